@@ -1,0 +1,43 @@
+import type { FastifyInstance } from 'fastify';
+import type { Cache, CachePolicy } from '../cache/cache.js';
+import type { DecoderDefinition } from '../codec/abstract-decoder.js';
+import type { Encoder } from '../codec/encoder.js';
+import type { Config } from '../config/config.js';
+import type { Keys } from '../config/key.js';
+import type { CoreKeys } from '../config/schema.js';
+import type { Source } from '../source/source.js';
+import type { SourceTools } from '../source/tools.js';
+import type { Log } from '../support/log.js';
+
+export interface PluginContext<K extends Keys = Record<never, never>> {
+  readonly config: Config<CoreKeys & K>;
+  readonly log: Log;
+}
+
+export type SourceContext<K extends Keys = Record<never, never>> = PluginContext<K> & SourceTools;
+export type CacheContext<K extends Keys = Record<never, never>> = PluginContext<K> & CachePolicy;
+
+/**
+ * A plugin's default export. Its module is loaded at every start, so it should be light: the functions in it run only
+ * when the configuration needs them, and are the place to import an SDK.
+ */
+export interface Plugin<K extends Keys = Record<never, never>> {
+  readonly name: string;
+  readonly description: string;
+  readonly keys?: K;
+  /** By the name that `source.static` or a delegate gives. */
+  readonly sources?: Readonly<Record<string, (context: SourceContext<K>) => Source | Promise<Source>>>;
+  /** By the name that `cache.server.*.implementation` gives. */
+  readonly caches?: Readonly<Record<string, (context: CacheContext<K>) => Cache | Promise<Cache>>>;
+  readonly decoders?: readonly DecoderDefinition<K>[];
+  readonly encoders?: readonly Encoder<K>[];
+  /** Adds routes. */
+  endpoints?(app: FastifyInstance, context: PluginContext<K>): void | Promise<void>;
+  /** A sentence for the start-up log and `casaba plugins`. */
+  status?(context: PluginContext<K>): string | Promise<string>;
+}
+
+/** Gives a plugin's functions the types of its keys. */
+export function definePlugin<K extends Keys = Record<never, never>>(plugin: Plugin<K>): Plugin<K> {
+  return plugin;
+}

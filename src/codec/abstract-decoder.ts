@@ -1,0 +1,145 @@
+import type { SharpOptions } from 'sharp';
+import type { Config } from '../config/config.js';
+import type { Keys } from '../config/key.js';
+import type { CoreKeys } from '../config/schema.js';
+import type { Format, Info, Level, Metadata, ReductionFactor, Region, Size } from '../image/index.js';
+import type { ByteRange, ByteReader } from '../source/byte-reader.js';
+import type { Log } from '../support/log.js';
+import type { Raster } from './raster.js';
+
+/** Everything is in stored orientation: the renderer applies the page's. */
+export interface DecodeRequest {
+  /** From 0. */
+  readonly page: number;
+  /** In full-size pixels, inside the page. */
+  readonly region: Region;
+  /** What the region will be scaled to. */
+  readonly target: Size;
+  /** The most that the region may be halved and still have the detail for `target`. */
+  readonly reductionFactor: ReductionFactor;
+  /** All frames of an animation are wanted, not one page. */
+  readonly animated?: boolean;
+  readonly signal?: AbortSignal | undefined;
+}
+
+/** Pixels left for sharp to read, so that a large image streams through the renderer instead of filling memory. */
+export interface EncodedPixels {
+  readonly input: string | Buffer;
+  readonly options: SharpOptions;
+  /** After conversion to grey or RGB, as in a Raster. */
+  readonly channels: Raster['channels'];
+  /** The embedded profile, if it is a valid RGB or grey one that fits the pixels. */
+  readonly profile?: Buffer | undefined;
+  /** Called when sharp is done with `input`. */
+  readonly release?: () => void;
+}
+
+/** What a decoder did. It may reduce less, and decode more, than it was asked to. */
+export interface Decoded {
+  readonly pixels: Raster | EncodedPixels;
+  /** The resolution of the pixels. It need not be one that the file stores. */
+  readonly level: Level;
+  /** The part of that level which the pixels hold. It contains `regionOnLevel(request.region, page.size, level)`. */
+  readonly area: Region;
+}
+
+/** A level stored as a grid of baseline or progressive 8-bit JPEG streams, grey or three-component. */
+export interface JpegTiles {
+  readonly tileSize: Size;
+  readonly channels: 1 | 3;
+  /** The samples are RGB rather than YCbCr. */
+  readonly rgb: boolean;
+  /** The DQT and DHT segments that the tiles share, without SOI or EOI. Empty if each has its own. */
+  readonly tables: Buffer;
+  /** As in a Raster. */
+  readonly profile?: Buffer | undefined;
+  /** The streams of a block of columns and rows, row by row, each from its SOI. A tile that is not stored is empty. */
+  read(block: Region): Promise<Buffer[]>;
+}
+
+export interface CodecContext<K extends Keys = Record<never, never>> {
+  readonly config: Config<CoreKeys & K>;
+  readonly log: Log;
+}
+
+/**
+ * Reads one version of one source. It is kept between requests, which use it concurrently, and is dropped without
+ * notice, so it keeps parsed headers but no pixels, descriptors or native handles.
+ */
+export abstract class AbstractDecoder {
+  #info: Promise<Info> | undefined;
+
+  constructor(protected readonly reader: ByteReader) {}
+
+  /** Pages, resolutions, tile size and thumbnails. Read once, unless that fails. */
+  info(): Promise<Info> {
+    this.#info ??= this.readInfo().catch((error) => {
+      this.#info = undefined;
+      throw error;
+    });
+    return this.#info;
+  }
+
+  protected abstract readInfo(): Promise<Info>;
+
+  /** Reads no more than the request needs. Called only after `info()` has succeeded, as are the methods below. */
+  abstract decode(request: DecodeRequest): Promise<Decoded>;
+
+  async readMetadata(_page: number): Promise<Metadata> {
+    return {};
+  }
+
+  /** One of the page's `thumbnails`. Undefined if its colours would not match the page's. */
+  async decodeThumbnail(_page: number, _index: number): Promise<Raster | undefined> {
+    return undefined;
+  }
+
+  /** The tiles of one of the page's `levels`, if they are JPEG streams that a browser can show. */
+  async jpegTiles(_page: number, _level: number): Promise<JpegTiles | undefined> {
+    return undefined;
+  }
+
+  /**
+   * The source's own bytes as a reply: ranges of it, and replacements, that together make a whole and sound file with
+   * the same pixels and profile but no EXIF, IPTC, XMP or other metadata. Undefined where that cannot be promised.
+   */
+  async unchangedParts(): Promise<UnchangedFile | undefined> {
+    return undefined;
+  }
+
+  /** About how many bytes `decode` and reading its result need at their peak. */
+  memoryFor(request: DecodeRequest): number {
+    return request.region.width * request.region.height * 4;
+  }
+
+  /** About how many bytes of parsed headers this instance holds, or will once it has been used. */
+  get retainedBytes(): number {
+    return 4096;
+  }
+}
+
+export interface UnchangedFile {
+  readonly parts: readonly (ByteRange | Buffer)[];
+  /** The profile that the parts embed, as in a Raster. */
+  readonly profile?: Buffer | undefined;
+}
+
+/** What the registry knows about a decoder before its code is loaded. */
+export interface DecoderDefinition<K extends Keys = Record<never, never>> {
+  /** As written in `decoder.formats`. */
+  readonly name: string;
+  readonly format: Format;
+  /** Used only when `decoder.formats` lists it. */
+  readonly optIn?: boolean;
+  /** Whether a file that starts with these bytes (the first 1024, or all of a shorter one) is of this format. */
+  matches(head: Buffer): boolean;
+  /** The keys that change its infos or pixels, and so belong in cache keys. */
+  readonly settings?: readonly string[];
+  /** Called on first use, once for each server. */
+  load(context: CodecContext<K>): Promise<DecoderFactory> | DecoderFactory;
+}
+
+export interface DecoderFactory {
+  create(reader: ByteReader): AbstractDecoder;
+  close?(): void | Promise<void>;
+}

@@ -1,0 +1,24 @@
+import type { Sharp } from 'sharp';
+import type { Config } from '../config/config.js';
+import type { Keys } from '../config/key.js';
+import type { CoreKeys } from '../config/schema.js';
+import type { Format, Size } from '../image/index.js';
+import type { EncoderSettings } from '../operation/encode.js';
+import type { Raster } from './raster.js';
+
+/** Writes one format. It has `pipe`, `encode` or both. */
+export interface Encoder<K extends Keys = Record<never, never>> {
+  /** As written in `encoder.formats`. */
+  readonly name: string;
+  readonly format: Format;
+  /** Its files can hold an ICC profile. If not, it is given sRGB. */
+  readonly carriesProfile?: boolean;
+  /** Its files can be animations. */
+  readonly animates?: boolean;
+  /** Everything in the configuration that changes its output. It becomes part of cache keys. */
+  settings?(config: Config<CoreKeys & K>): EncoderSettings;
+  /** Ends a sharp pipeline, whose result has the given size, with this format's output step. */
+  pipe?(image: Sharp, settings: EncoderSettings, size: Size): Sharp;
+  /** Encodes pixels and their profile. With `pipe` present it is a shortcut, and may decline with undefined. */
+  encode?(raster: Raster, settings: EncoderSettings): Promise<Buffer | undefined>;
+}

@@ -1,0 +1,40 @@
+import type { Region, Size } from '../image/index.js';
+
+/** 8-bit pixels, interleaved, with no padding between rows. */
+export interface Raster extends Size {
+  readonly data: Buffer;
+  /** Grey, grey and alpha, RGB, or RGB and alpha. Alpha is not premultiplied. */
+  readonly channels: 1 | 2 | 3 | 4;
+  /** A valid ICC profile, RGB or grey to match the channels, that gives the values their meaning. Absent is sRGB. */
+  readonly profile?: Buffer | undefined;
+}
+
+/** Copies `area` of `from` into `to`, with its corner at `x`, `y`. Both have the same channels. */
+export function copyPixels(from: Raster, area: Region, to: Raster, x: number, y: number): void {
+  const { channels } = from;
+  const length = area.width * channels;
+  let source = (area.y * from.width + area.x) * channels;
+  let target = (y * to.width + x) * channels;
+  for (let row = 0; row < area.height; row++) {
+    from.data.copy(to.data, target, source, source + length);
+    source += from.width * channels;
+    target += to.width * channels;
+  }
+}
+
+/** `area` of the raster. Where `size` is larger than it, the last column and row are repeated. */
+export function cropRaster(raster: Raster, area: Region, size: Size = area): Raster {
+  const { width, height } = size;
+  const whole = area.width === raster.width && area.height === raster.height;
+  if (whole && width === area.width && height === area.height) return raster;
+  const { channels, profile } = raster;
+  const stride = width * channels;
+  const data = Buffer.allocUnsafe(stride * height);
+  const result = { data, width, height, channels, profile };
+  copyPixels(raster, area, result, 0, 0);
+  for (let row = 0; row < area.height && width > area.width; row++) {
+    for (let at = row * stride + area.width * channels; at < (row + 1) * stride; at++) data[at] = data[at - channels]!;
+  }
+  for (let row = area.height; row < height; row++) data.copy(data, row * stride, (row - 1) * stride, row * stride);
+  return result;
+}

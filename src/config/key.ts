@@ -1,0 +1,107 @@
+import { parseColor } from '../support/parse-color.js';
+
+/** One configuration key: how its value is read, its default and its meaning. */
+export interface Key<T = unknown> {
+  /** Completes "expected …" in errors, and is the type in the reference. */
+  readonly expected: string;
+  /** Takes a YAML value or the text of a property or variable. Undefined means that it is not valid. */
+  readonly parse: (raw: unknown) => T | undefined;
+  /** The default, as an operator would write it. */
+  readonly written: unknown;
+  readonly default: T;
+  readonly doc: string;
+  /** Never shown or logged. */
+  readonly secret?: boolean;
+  /** A change takes effect at the next start. */
+  readonly restart?: boolean;
+  /** A file or folder: a relative one is taken from the folder of the file that sets it. */
+  readonly path?: boolean;
+}
+
+export type Keys = Readonly<Record<string, Key>>;
+export type ValueOf<K> = K extends Key<infer T> ? T : never;
+type Traits = Pick<Key, 'secret' | 'restart'>;
+type Bounds = { readonly min?: number; readonly max?: number };
+/** A key whose default is `undefined` may be unset. */
+type Maybe<T, Default> = Default extends undefined ? T | undefined : T;
+
+function define<T, D>(
+  expected: string,
+  parse: (raw: unknown) => T | undefined,
+  written: D,
+  doc: string,
+  traits?: Partial<Key>,
+): Key<Maybe<T, D>> {
+  const value = written === undefined ? undefined : parse(written);
+  return { ...traits, expected, parse, written, default: value, doc } as Key<Maybe<T, D>>;
+}
+
+const scalar = (raw: unknown): string | undefined => (typeof raw === 'object' ? undefined : String(raw));
+
+function numeric(whole: boolean) {
+  return <D extends number | undefined>(written: D, doc: string, options: Traits & Bounds = {}) => {
+    const { min = 0, max = Number.MAX_SAFE_INTEGER, ...traits } = options;
+    const range = options.max === undefined ? `of ${min} or more` : `from ${min} to ${max}`;
+    const parse = (raw: unknown) => {
+      const value = Number(scalar(raw)?.trim() || Number.NaN);
+      return value >= min && value <= max && (!whole || Number.isInteger(value)) ? value : undefined;
+    };
+    return define(`a ${whole ? 'whole ' : ''}number ${range}`, parse, written, doc, traits);
+  };
+}
+
+function parseBytes(raw: unknown): number | undefined {
+  const match = /^(\d+(?:\.\d+)?)\s*(?:([kmgtp])i?)?b?$/i.exec(scalar(raw)?.trim() ?? '');
+  if (!match) return undefined;
+  return Math.round(Number(match[1]) * 1024 ** (match[2] ? 'kmgtp'.indexOf(match[2].toLowerCase()) + 1 : 0));
+}
+
+function parseList(raw: unknown): readonly string[] | undefined {
+  const items = Array.isArray(raw) ? raw.map(scalar) : scalar(raw)?.split(',');
+  return items?.every((item) => item !== undefined) ? items.map((item) => item.trim()).filter(Boolean) : undefined;
+}
+
+function parseMap(raw: unknown): Readonly<Record<string, string>> | undefined {
+  if (typeof raw !== 'object' || raw === null || Array.isArray(raw)) return undefined;
+  const entries = Object.entries(raw).map(([name, value]) => [name, scalar(value)] as const);
+  return entries.every(([, value]) => value !== undefined)
+    ? (Object.fromEntries(entries) as Record<string, string>)
+    : undefined;
+}
+
+const BOOLEANS = new Map([...['true', '1'].map((word) => [word, true] as const), ['false', false], ['0', false]]);
+
+/** Makes keys. Each takes the default as an operator would write it, then a sentence on what the key means. */
+export const key = {
+  boolean: (written: boolean, doc: string, traits?: Traits) =>
+    define('true or false', (raw) => BOOLEANS.get(scalar(raw)?.trim().toLowerCase() ?? ''), written, doc, traits),
+  integer: numeric(true),
+  number: numeric(false),
+  bytes: <D extends string | undefined>(written: D, doc: string, traits?: Traits) =>
+    define('a size such as 512K, 100M or 2G', parseBytes, written, doc, traits),
+  text: <D extends string | undefined>(written: D, doc: string, traits?: Traits) =>
+    define('text', scalar, written, doc, traits),
+  path: <D extends string | undefined>(written: D, doc: string, traits?: Traits) =>
+    define('a path', scalar, written, doc, { ...traits, path: true }),
+  color: (written: string, doc: string, traits?: Traits) =>
+    define('a CSS colour', (raw) => parseColor(scalar(raw) ?? ''), written, doc, traits),
+  list: (written: readonly string[], doc: string, traits?: Traits) => define('a list', parseList, written, doc, traits),
+  map: (written: Readonly<Record<string, string>>, doc: string, traits?: Traits) =>
+    define('a map of names to text', parseMap, written, doc, traits),
+
+  /** One of `choices`, in any letter case. `synonyms` maps other spellings to them. */
+  choice<const C extends string>(
+    choices: readonly C[],
+    written: NoInfer<C>,
+    doc: string,
+    { synonyms = {}, ...traits }: Traits & { readonly synonyms?: Readonly<Record<string, NoInfer<C>>> } = {},
+  ): Key<C> {
+    const spellings = [...choices.map((choice) => [choice, choice] as const), ...Object.entries(synonyms)];
+    const byName = new Map(spellings.map(([name, choice]) => [name.toLowerCase(), choice]));
+    const parse = (raw: unknown) => byName.get(scalar(raw)?.trim().toLowerCase() ?? '');
+    return define(`one of ${choices.join(', ')}`, parse, written, doc, traits) as Key<C>;
+  },
+
+  /** A key with a syntax of its own. */
+  custom: define,
+};

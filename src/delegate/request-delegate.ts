@@ -1,0 +1,67 @@
+import type { Metadata, MetaIdentifier, ScaleConstraint, Size } from '../image/index.js';
+import type { Overlay } from '../operation/overlay.js';
+import type { Redaction } from '../operation/redaction.js';
+
+/** Who is asking, and for what. Fields may be getters that do work, so they are read only when a script wants them. */
+export interface Caller {
+  readonly clientIp: string;
+  /** With lower-case names. */
+  readonly headers: Readonly<Record<string, string | string[] | undefined>>;
+  /** The URL as the client wrote it, and as it reached this server. */
+  readonly requestUri: string;
+  readonly localUri: string;
+  /** The kind of request, such as `iiif3.image`, `iiif2.info`, `deepzoom.tile` or `cli`. */
+  readonly resource: string;
+}
+
+/** What is known once the source's info has been read. */
+export interface SourceFacts {
+  /** Upright, and not reduced by the scale constraint. */
+  readonly fullSize: Size;
+  readonly pageCount: number;
+  /** May read the source. Its result is kept. */
+  readonly metadata: () => Promise<Metadata>;
+}
+
+/** What is known about an image request. Both are computed when called, from the operations as they then stand. */
+export interface VariantFacts {
+  readonly resultingSize: () => Size;
+  readonly operations: () => readonly Readonly<Record<string, unknown>>[];
+}
+
+export type Verdict =
+  | { readonly kind: 'allow' }
+  | { readonly kind: 'refuse'; readonly status: number; readonly challenge?: string | undefined }
+  | { readonly kind: 'redirect'; readonly status: number; readonly location: string }
+  | { readonly kind: 'constrain'; readonly status: number; readonly scaleConstraint: ScaleConstraint };
+
+/**
+ * The operator's script as the server sees it during one request. Every answer has been checked. A hook that throws,
+ * is late or answers nonsense fails with DELEGATE_FAILED or DELEGATE_TIMEOUT; a missing one gives the neutral answer.
+ * Answers are promises only when the script's are, which keeps a simple script off the cost of a tile.
+ */
+export interface RequestDelegate {
+  /** A hook that can change the reply has run, so the reply may depend on who asked. */
+  readonly consulted: boolean;
+  /** Each fills in more of the script's context. `outputFormat` is a media type. */
+  setTarget(meta: MetaIdentifier, outputFormat?: string): void;
+  setSource(facts: SourceFacts): void;
+  setVariant(facts: VariantFacts): void;
+
+  deserializeMetaIdentifier(text: string): Awaitable<MetaIdentifier>;
+  serializeMetaIdentifier(meta: MetaIdentifier): Awaitable<string>;
+  authorizeBeforeAccess(): Awaitable<Verdict>;
+  authorize(): Awaitable<Verdict>;
+  /** The name of a source. */
+  source(): Awaitable<string | undefined>;
+  /** See `Lookup`. */
+  lookup(method: string): Promise<unknown>;
+  redactions(): Awaitable<readonly Redaction[]>;
+  overlay(): Awaitable<Overlay | undefined>;
+  /** RDF/XML to embed in the variant. */
+  xmp(): Awaitable<string | undefined>;
+  /** Changes `info` in place. */
+  customizeInfo(version: 1 | 2 | 3, info: Record<string, unknown>): Awaitable<void>;
+}
+
+export type Awaitable<T> = T | Promise<T>;

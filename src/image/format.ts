@@ -1,0 +1,38 @@
+export interface Format {
+  /** The usual extension, which also names the format in URLs, configuration and infos. */
+  readonly key: string;
+  readonly name: string;
+  /** In lower case, without the dot. */
+  readonly extensions: readonly string[];
+  /** The first is the one that is sent. */
+  readonly mediaTypes: readonly [string, ...string[]];
+  readonly alpha: boolean;
+  /** The longest side that can be written. */
+  readonly maxSide: number;
+}
+
+const UNBOUNDED = 10_000_000;
+
+function format(name: string, extensions: [string, ...string[]], mediaTypes: Format['mediaTypes'], maxSide: number) {
+  const key = extensions[0];
+  return Object.freeze({ key, name, extensions, mediaTypes, alpha: key !== 'jpg', maxSide }) as Format;
+}
+
+/** The formats that Casaba and its bundled plugins know. A plugin may bring others. */
+export const FORMATS = {
+  jpg: format('JPEG', ['jpg', 'jpeg', 'jpe', 'jfif'], ['image/jpeg', 'image/jpg', 'image/pjpeg'], 65_500),
+  png: format('PNG', ['png'], ['image/png'], UNBOUNDED),
+  gif: format('GIF', ['gif'], ['image/gif'], 65_535),
+  tif: format('TIFF', ['tif', 'tiff', 'ptif', 'btf', 'tf8', 'svs'], ['image/tiff', 'image/x-tiff'], UNBOUNDED),
+  webp: format('WebP', ['webp'], ['image/webp'], 16_383),
+  avif: format('AVIF', ['avif'], ['image/avif'], 16_384),
+  bmp: format('BMP', ['bmp', 'dib'], ['image/bmp', 'image/x-bmp', 'image/x-ms-bmp'], UNBOUNDED),
+  jp2: format(
+    'JPEG 2000',
+    ['jp2', 'jpx', 'jpf', 'j2k', 'j2c', 'jpc', 'jph', 'jhc'],
+    ['image/jp2', 'image/jpx', 'image/jph', 'image/j2c', 'image/jphc'],
+    UNBOUNDED,
+  ),
+  pdf: format('PDF', ['pdf'], ['application/pdf'], UNBOUNDED),
+  svg: format('SVG', ['svg'], ['image/svg+xml'], UNBOUNDED),
+} as const;

@@ -1,0 +1,62 @@
+import { CasabaError } from '../support/errors.js';
+import type { Level } from './level.js';
+import { type Orientation, orientSize } from './orientation.js';
+import type { Size } from './size.js';
+
+/** One page or frame. Sizes are as stored, before `orientation` is applied. */
+export interface PageInfo {
+  readonly size: Size;
+  readonly orientation: Orientation;
+  /** The resolutions that the file stores, from the full size down. */
+  readonly levels: readonly [Level, ...Level[]];
+  /** Of the full-size level. Absent if it is untiled or a single tile. */
+  readonly tileSize?: Size;
+  /** Embedded previews, in the page's stored orientation. */
+  readonly thumbnails?: readonly Size[];
+  readonly colorSpace: 'rgb' | 'gray' | 'cmyk' | 'lab';
+  readonly alpha: boolean;
+  readonly bitsPerSample: number;
+  /** For people: JPEG, LZW, HTJ2K and so on. */
+  readonly compression?: string;
+  /** Pixels per inch, across. */
+  readonly density?: number;
+  /** The embedded ICC profile. */
+  readonly profile?: { readonly description: string; readonly bytes: number };
+}
+
+/** What is known about a source without decoding it. Plain JSON, because info caches store it. */
+export interface Info {
+  /** A Format's key. */
+  readonly format: string;
+  readonly pages: readonly [PageInfo, ...PageInfo[]];
+  /** The pages are the frames of an animation. */
+  readonly animated?: boolean;
+}
+
+/** Embedded metadata, read only when something asks for it. Plain JSON. */
+export interface Metadata {
+  /** By tag name, such as DateTimeOriginal. */
+  readonly exif?: Readonly<Record<string, unknown>>;
+  readonly iptc?: Readonly<Record<string, unknown>>;
+  /** RDF/XML from `<rdf:RDF` on, with extended XMP merged in. */
+  readonly xmp?: string;
+  /** By qualified name, such as dc:creator. */
+  readonly xmpElements?: Readonly<Record<string, unknown>>;
+  /** Fields of the format itself: PNG text chunks, GIF delays, a PDF's document information. */
+  readonly native?: Readonly<Record<string, unknown>>;
+}
+
+export function pageAt(info: Info, index: number): PageInfo {
+  const page = info.pages[index];
+  if (page) return page;
+  const count = info.pages.length;
+  throw new CasabaError(
+    'BAD_PAGE',
+    `There is no page ${index + 1}: the image has ${count} page${count > 1 ? 's' : ''}.`,
+  );
+}
+
+/** The size that clients see. */
+export function uprightSize(page: PageInfo): Size {
+  return orientSize(page.size, page.orientation);
+}

@@ -1,0 +1,28 @@
+import type { Color, Format } from '../image/index.js';
+
+export type EncoderSettings = Readonly<Record<string, string | number | boolean>>;
+
+/** The last operation of every list. An endpoint gives the format; the server adds the rest. */
+export interface Encode {
+  readonly kind: 'encode';
+  readonly format: Format;
+  /** The encoder's name and settings. */
+  readonly encoder?: string;
+  readonly settings?: EncoderSettings;
+  /** What shows through transparency. Only for formats without alpha. */
+  readonly background?: Color | undefined;
+  /** Stored JPEG data may be sent as it is, whatever the encoder's settings. */
+  readonly passthrough?: boolean;
+  /** Convert to sRGB instead of carrying the source's profile. */
+  readonly srgb?: boolean;
+  /** Keep every frame. */
+  readonly animated?: boolean;
+  /** RDF/XML to embed. */
+  readonly xmp?: string | undefined;
+  /** Embed the source's rights (unless `xmp` is given) and resolution. */
+  readonly keepRights?: boolean;
+}
+
+export function encode(format: Format): Encode {
+  return { kind: 'encode', format };
+}

@@ -1,0 +1,14 @@
+// The public plugin API, published as `casaba/plugin`. The bundled plugins import nothing else from Casaba.
+export * from './app/plugin-definition.js';
+export * from './cache/public.js';
+export * from './codec/public.js';
+export type { Config } from './config/config.js';
+export { type Key, type Keys, key } from './config/key.js';
+export type { CoreKeys } from './config/schema.js';
+export * from './image/index.js';
+export type { EncoderSettings } from './operation/encode.js';
+export * from './source/public.js';
+export * from './support/digest.js';
+export * from './support/errors.js';
+export type { Log } from './support/log.js';
+export * from './support/single-flight.js';

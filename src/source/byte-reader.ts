@@ -1,0 +1,43 @@
+import type { Readable } from 'node:stream';
+
+export interface ByteRange {
+  readonly offset: number;
+  readonly length: number;
+}
+
+/** What identifies one version of a source object. Plain JSON. */
+export interface ObjectStat {
+  /** The same for every request that reaches this object, and for no other object. It holds no secret. */
+  readonly location: string;
+  /** An ETag, or a modification time and size. */
+  readonly version: string;
+  readonly size: number;
+  /** Milliseconds since the epoch. */
+  readonly lastModified?: number | undefined;
+}
+
+/** A file on this machine that stays in place until it is released. */
+export interface FileLease {
+  readonly path: string;
+  release(): void;
+}
+
+/**
+ * The bytes of one version of one object. Many requests share a reader and it is never closed: it holds no socket or
+ * descriptor of its own. Once the object has been replaced, a read gives the old bytes or fails with SOURCE_CHANGED.
+ */
+export interface ByteReader extends ObjectStat {
+  /** The file name, key or URL path, whose extension hints at the format. */
+  readonly name: string;
+  readonly mediaType?: string | undefined;
+  /** Set only for a local file. */
+  readonly path?: string | undefined;
+  /** Shorter than `length` only at the end of the object. The buffer may be shared: do not change it. */
+  read(offset: number, length: number): Promise<Buffer>;
+  /** Several ranges, in the order given. Neighbours are fetched together. */
+  readRanges(ranges: readonly ByteRange[]): Promise<Buffer[]>;
+  /** The whole object, or one range of it, in bounded memory. */
+  stream(range?: ByteRange): Readable;
+  /** The object as a file. A remote one is downloaded once, however many callers wait. */
+  localFile(signal?: AbortSignal): Promise<FileLease>;
+}

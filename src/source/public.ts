@@ -1,0 +1,2 @@
+export type * from './byte-reader.js';
+export type * from './source.js';

@@ -1,0 +1,24 @@
+import type { Identifier } from '../image/index.js';
+import type { ByteReader } from './byte-reader.js';
+
+/**
+ * Calls a lookup method of the request's delegate by its camelCase name, such as `s3SourceObjectInfo`. The keys of an
+ * object that it returns are in camelCase. It fails with DELEGATE_FAILED if there is no such method.
+ */
+export type Lookup = (method: string) => Promise<unknown>;
+
+/** Where an identifier leads for one request. */
+export interface SourceObject {
+  /** Equal keys mean the same object, reached with the same credentials. It holds no secret in clear. */
+  readonly key: string;
+  /** On this machine, and so cheap to check again. */
+  readonly local?: boolean;
+  /** Asks the origin for the current version. Fails with SOURCE_NOT_FOUND, SOURCE_REFUSED or an ORIGIN_ code. */
+  open(): Promise<ByteReader>;
+}
+
+export interface Source {
+  /** Runs for every request and does not contact the origin. */
+  locate(identifier: Identifier, lookup: Lookup): SourceObject | Promise<SourceObject>;
+  close?(): void | Promise<void>;
+}

@@ -1,0 +1,2 @@
+/** What the server lends to every source. */
+export type SourceTools = Record<never, never>;
