@@ -1,0 +1,62 @@
+export const TAG = {
+  newSubfileType: 254,
+  subfileType: 255,
+  width: 256,
+  height: 257,
+  bitsPerSample: 258,
+  compression: 259,
+  photometric: 262,
+  fillOrder: 266,
+  stripOffsets: 273,
+  orientation: 274,
+  samplesPerPixel: 277,
+  rowsPerStrip: 278,
+  stripByteCounts: 279,
+  xResolution: 282,
+  planarConfiguration: 284,
+  t4Options: 292,
+  t6Options: 293,
+  resolutionUnit: 296,
+  predictor: 317,
+  colorMap: 320,
+  tileWidth: 322,
+  tileHeight: 323,
+  tileOffsets: 324,
+  tileByteCounts: 325,
+  subDirectories: 330,
+  inkSet: 332,
+  extraSamples: 338,
+  sampleFormat: 339,
+  minSample: 340,
+  maxSample: 341,
+  jpegTables: 347,
+  oldJpegStream: 513,
+  oldJpegLength: 514,
+  yCbCrCoefficients: 529,
+  yCbCrSubsampling: 530,
+  referenceBlackWhite: 532,
+  xmp: 700,
+  iptc: 33723,
+  exifDirectory: 34665,
+  profile: 34675,
+  gpsDirectory: 34853,
+} as const;
+
+export const TYPE = { short: 3, long: 4, undefined: 7 } as const;
+
+/** Bytes in a value of each field type. Unknown types have none. */
+export const TYPE_SIZES: readonly number[] = [0, 1, 1, 2, 4, 8, 1, 1, 2, 4, 8, 4, 8, 4, 0, 0, 8, 8, 8];
+
+export const PHOTOMETRIC = {
+  minIsWhite: 0,
+  minIsBlack: 1,
+  rgb: 2,
+  palette: 3,
+  mask: 4,
+  separated: 5,
+  yCbCr: 6,
+  cieLab: 8,
+  iccLab: 9,
+} as const;
+
+export const UNASSOCIATED_ALPHA = 2;
