@@ -1,0 +1,44 @@
+import { areaOf, FORMATS, type Region, sameSize, tilesTouching } from '../../../image/index.js';
+import type { JpegTiles } from '../../abstract-decoder.js';
+import { isOnGrid, joinTiles } from './join.js';
+import { lastLayoutOf, layoutOf } from './layout.js';
+import { spliceTile } from './splice.js';
+
+export interface CutJpeg {
+  readonly data: Buffer;
+  /** False when it is one stored tile, whole. */
+  readonly joined: boolean;
+}
+
+/** The most pixels of stored tiles that one join reads: a crop of 1024 a side that straddles tiles of 256. */
+const MAX_JOINED_PIXELS = 1280 * 1280;
+const SMALLEST_MCU = { width: 8, height: 8 };
+
+/**
+ * The JPEG of exactly `crop`, in pixels of the level, made from its stored tiles without decoding them. Undefined where
+ * that cannot be done, damaged tiles included: decoding them then gives the picture, or names the fault.
+ */
+export async function cutJpeg(tiles: JpegTiles, crop: Region): Promise<CutJpeg | undefined> {
+  const { tileSize } = tiles;
+  const block = tilesTouching(crop, tileSize);
+  const mayBeWhole = areaOf(block) === 1 && crop.x % tileSize.width === 0 && crop.y % tileSize.height === 0;
+  if (!mayBeWhole && !mayJoin(tiles, block, crop)) return undefined;
+
+  const streams = await tiles.read(block);
+  if (streams.length !== areaOf(block)) return undefined;
+  const layout = mayBeWhole ? layoutOf(tiles, streams[0]!) : undefined;
+  if (layout && sameSize(layout.size, crop)) {
+    const data = spliceTile(layout, streams[0]!);
+    return data && { data, joined: false };
+  }
+  const data = mayJoin(tiles, block, crop) ? joinTiles(tiles, block, streams, crop) : undefined;
+  return data && { data, joined: true };
+}
+
+function mayJoin(tiles: JpegTiles, block: Region, crop: Region): boolean {
+  return (
+    areaOf(block) * areaOf(tiles.tileSize) <= MAX_JOINED_PIXELS &&
+    Math.max(crop.width, crop.height) <= FORMATS.jpg.maxSide &&
+    isOnGrid(crop, tiles.tileSize, lastLayoutOf(tiles)?.mcu ?? SMALLEST_MCU)
+  );
+}

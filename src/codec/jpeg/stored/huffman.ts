@@ -1,0 +1,86 @@
+import { LRUCache } from 'lru-cache';
+
+/** How many bits one lookup sees. Two tables of this width fit the processor's first cache. */
+export const WINDOW = 12;
+/** In an entry of `skips`: the last symbol skipped ends the block. */
+export const ENDS_BLOCK = 0x20;
+/** In an entry of `skips`: where the count of coefficients starts. The lowest five bits count bits. */
+export const ADVANCE_SHIFT = 6;
+
+const ZERO_RUN = 0xf0;
+
+export interface HuffmanTable {
+  /** By the next WINDOW bits: `length << 8 | symbol`, or 0 if the code is longer. */
+  readonly short: Uint16Array;
+  /** By the next WINDOW bits, read as AC symbols: what skipping all the codes that end in them does. */
+  readonly skips: Uint16Array;
+  /** By symbol: `length << 16 | code`, or 0 if it has none. */
+  readonly codes: Int32Array;
+  /** By length: the first code that is too high to have it, and what turns a code into its place in `symbols`. */
+  readonly limits: Int32Array;
+  readonly offsets: Int32Array;
+  readonly symbols: Uint8Array;
+}
+
+/** Most files use the same four tables. */
+const built = new LRUCache<string, HuffmanTable>({ max: 64 });
+
+/** `stored` is sixteen counts that `layoutOf` has checked, then the symbols. */
+export function huffmanTable(stored: Buffer): HuffmanTable {
+  const key = stored.toString('latin1');
+  const table = built.get(key) ?? buildTable(stored);
+  built.set(key, table);
+  return table;
+}
+
+function buildTable(stored: Buffer): HuffmanTable {
+  const symbols = Uint8Array.from(stored.subarray(16));
+  const short = new Uint16Array(1 << WINDOW);
+  const codes = new Int32Array(256);
+  const limits = new Int32Array(17);
+  const offsets = new Int32Array(17);
+  for (let length = 1, code = 0, index = 0; length <= 16; length++, code <<= 1) {
+    offsets[length] = index - code;
+    for (let left = stored[length - 1]!; left > 0; left--, code++) {
+      const symbol = symbols[index++]!;
+      const spare = WINDOW - length;
+      codes[symbol] = (length << 16) | code;
+      if (spare >= 0) short.fill((length << 8) | symbol, code << spare, (code + 1) << spare);
+    }
+    limits[length] = code;
+  }
+  return { short, skips: short.map((_, window) => skipFor(short, window)), codes, limits, offsets, symbols };
+}
+
+/** The value bits of the last symbol may lie beyond the window, as only their number matters. */
+function skipFor(short: Uint16Array, window: number): number {
+  let bits = 0;
+  let advance = 0;
+  while (bits < WINDOW) {
+    const entry = short[(window << bits) & ((1 << WINDOW) - 1)]!;
+    const length = entry >> 8;
+    if (length === 0 || bits + length > WINDOW) break;
+    if (isEndOfBlock(entry & 0xff)) return (bits + length) | ENDS_BLOCK | (advance << ADVANCE_SHIFT);
+    bits += length + (entry & 15);
+    advance += ((entry >> 4) & 15) + 1;
+  }
+  // An advance past any block's end sends the reader to `readSymbol`.
+  return bits | ((bits === 0 ? 64 : advance) << ADVANCE_SHIFT);
+}
+
+export function isEndOfBlock(symbol: number): boolean {
+  return (symbol & 15) === 0 && symbol !== ZERO_RUN;
+}
+
+/** `length << 8 | symbol` for the code at the top of 32 bits, or 0 if they start no code. */
+export function readSymbol(table: HuffmanTable, bits: number): number {
+  return table.short[bits >>> (32 - WINDOW)]! || readLongSymbol(table, bits);
+}
+
+function readLongSymbol({ limits, offsets, symbols }: HuffmanTable, bits: number): number {
+  for (let length = WINDOW + 1; length <= 16; length++) {
+    const code = bits >>> (32 - length);
+    if (code < limits[length]!) return (length << 8) | symbols[code + offsets[length]!]!;
+  }
+  return 0;
+}

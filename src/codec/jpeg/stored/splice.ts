@@ -1,0 +1,40 @@
+import { unstuff } from './bits.js';
+import type { Layout } from './layout.js';
+import { END_OF_IMAGE, MARKER } from './segments.js';
+import { findRuns } from './walk.js';
+
+/** Half a disk sector, so that a lost one cannot fall between two samples. */
+const SAMPLE_STEP = 256;
+
+/** A tile as a file of its own. Undefined if it is cut short, or part of it was lost. */
+export function spliceTile(layout: Layout, stream: Buffer): Buffer | undefined {
+  const { fileHeader, storedHeader } = layout;
+  const start = storedHeader.length;
+  const end = endOf(stream, start);
+  if (end <= start + END_OF_IMAGE.length) return undefined;
+  if (hasZeroedStretch(stream, start, end) && !isSound(layout, stream)) return undefined;
+  const file = Buffer.allocUnsafe(fileHeader.length + end - start);
+  file.set(fileHeader);
+  file.set(new Uint8Array(stream.buffer, stream.byteOffset + start, end - start), fileHeader.length);
+  return file;
+}
+
+/** Some writers pad a tile after its last marker. */
+function endOf(stream: Buffer, start: number): number {
+  const { length } = stream;
+  if (stream[length - 2] === 0xff && stream[length - 1] === MARKER.endOfImage) return length;
+  return stream.indexOf(END_OF_IMAGE, start) + END_OF_IMAGE.length;
+}
+
+/** Rare in sound data, though a flat tile with tables of its own is all zeros. */
+function hasZeroedStretch(stream: Buffer, start: number, end: number): boolean {
+  for (let at = start; at + 4 < end; at += SAMPLE_STEP) {
+    if (stream[at] === 0 && stream.readInt32LE(at) === 0) return true;
+  }
+  return false;
+}
+
+function isSound(layout: Layout, stream: Buffer): boolean {
+  const scan = unstuff(stream, layout.storedHeader.length, 0);
+  return scan !== undefined && findRuns(layout, scan, { first: 0, end: 0 }) !== undefined;
+}

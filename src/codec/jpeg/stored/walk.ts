@@ -1,0 +1,156 @@
+import { peek, type Scan } from './bits.js';
+import {
+  ADVANCE_SHIFT,
+  ENDS_BLOCK,
+  type HuffmanTable,
+  huffmanTable,
+  isEndOfBlock,
+  readSymbol,
+  WINDOW,
+} from './huffman.js';
+import type { Layout } from './layout.js';
+
+/**
+ * A run is MCUs of one row that follow each other in the stream. All its bits can be copied as they are, but for each
+ * component's first DC difference. It is stored as these fields for each component, in bits from the scan's start.
+ */
+export const RUN = {
+  /** The bits to copy: from the end of that difference to the next component's, or to the end of the run. */
+  from: 0,
+  to: 1,
+  firstDc: 2,
+  lastDc: 3,
+  fields: 4,
+} as const;
+
+/** Columns of MCUs in a tile. */
+export interface Span {
+  readonly first: number;
+  readonly end: number;
+}
+
+/** Beyond what 8-bit samples can give, so a sign of damage. */
+const MAX_DC = 2047;
+const FAILED = 0x7fff_ffff >> 1;
+
+/**
+ * Follows a tile's codes without decoding them, to find the runs within `span`. For each row of MCUs the result holds
+ * the number of runs, then the runs. Undefined unless the codes are sound and end exactly where the data does.
+ */
+export function findRuns(layout: Layout, scan: Scan, span: Span): Int32Array | undefined {
+  const columns = Math.ceil(layout.size.width / layout.mcu.width);
+  const rows = Math.ceil(layout.size.height / layout.mcu.height);
+  const walker = new Walker(layout, scan);
+  const runs: number[] = [];
+  for (let row = 0; row < rows; row++) {
+    const counter = runs.push(0) - 1;
+    for (let column = 0; column < columns; ) {
+      const wanted = column >= span.first && column < span.end;
+      const stop = wanted ? span.end : column < span.first ? span.first : columns;
+      const passed = walker.pass(stop - column, wanted ? runs : []);
+      if (passed === 0) return undefined;
+      if (wanted) runs[counter]!++;
+      column += passed;
+    }
+  }
+  return walker.isAtEnd() ? new Int32Array(runs) : undefined;
+}
+
+class Walker {
+  readonly #components: { readonly blocks: number; readonly dc: HuffmanTable; readonly ac: HuffmanTable }[];
+  readonly #predictors = new Int32Array(3);
+  readonly #interval: number;
+  readonly #scan: Scan;
+  #position: number;
+  #restarts = 0;
+  #untilRestart: number;
+
+  constructor({ components, restartInterval }: Layout, scan: Scan) {
+    this.#components = components.map(({ blocks, dc, ac }) => ({ blocks, dc: huffmanTable(dc), ac: huffmanTable(ac) }));
+    this.#interval = restartInterval || FAILED;
+    this.#untilRestart = this.#interval;
+    this.#scan = scan;
+    this.#position = scan.start * 8;
+  }
+
+  /** Passes up to `most` MCUs as one run, which it appends to `runs`. Returns how many, or 0 on damage. */
+  pass(most: number, runs: number[]): number {
+    if (this.#untilRestart === 0 && !this.#restart()) return 0;
+    const count = Math.min(most, this.#untilRestart);
+    const components = this.#components;
+    const predictors = this.#predictors;
+    const origin = this.#scan.start * 8;
+    const limit = this.#scan.end * 8;
+    const run = runs.length;
+    let position = this.#position;
+    for (let mcu = 0; mcu < count; mcu++) {
+      for (let index = 0; index < components.length; index++) {
+        const { blocks, dc, ac } = components[index]!;
+        let value = predictors[index]!;
+        for (let block = 0; block < blocks; block++) {
+          const code = readSymbol(dc, peek(position));
+          const size = code & 0xff;
+          if (code === 0 || size > 11) return 0;
+          const afterCode = position + (code >> 8);
+          value += differenceOf(peek(afterCode), size);
+          if (mcu === 0 && block === 0) {
+            if (index > 0) runs[runs.length - RUN.fields + RUN.to] = position - origin;
+            runs.push(afterCode + size - origin, 0, value, 0);
+          }
+          position = skipCoefficients(ac, afterCode + size);
+          if (position > limit || value > MAX_DC || value < -MAX_DC) return 0;
+        }
+        predictors[index] = value;
+      }
+    }
+    runs[runs.length - RUN.fields + RUN.to] = position - origin;
+    for (let index = 0; index < components.length; index++) {
+      runs[run + index * RUN.fields + RUN.lastDc] = predictors[index]!;
+    }
+    this.#position = position;
+    this.#untilRestart -= count;
+    return count;
+  }
+
+  isAtEnd(): boolean {
+    return (this.#position + 7) >> 3 === this.#scan.end;
+  }
+
+  #restart(): boolean {
+    const byte = (this.#position + 7) >> 3;
+    this.#position = byte * 8;
+    this.#predictors.fill(0);
+    this.#untilRestart = this.#interval;
+    return this.#scan.restarts[this.#restarts++] === byte - this.#scan.start;
+  }
+}
+
+/** The signed value in the top `size` bits. It has no branch, as the sign cannot be predicted. */
+function differenceOf(bits: number, size: number): number {
+  return ((bits >>> 1) >>> (31 - size)) + (~(bits >> 31) & (1 - (1 << size)));
+}
+
+/** The position after the AC coefficients of the block, or FAILED. */
+function skipCoefficients(table: HuffmanTable, start: number): number {
+  const { skips } = table;
+  let position = start;
+  let next = 1;
+  for (;;) {
+    const bits = peek(position);
+    const skip = skips[bits >>> (32 - WINDOW)]!;
+    const advanced = next + (skip >> ADVANCE_SHIFT);
+    if (advanced < 64) {
+      position += skip & 31;
+      if (skip & ENDS_BLOCK) return position;
+      next = advanced;
+      continue;
+    }
+    // A long code, or a block that may end within the window with no code to say so.
+    const code = readSymbol(table, bits);
+    if (code === 0) return FAILED;
+    position += (code >> 8) + (code & 15);
+    if (isEndOfBlock(code & 0xff)) return position;
+    next += ((code >> 4) & 15) + 1;
+    if (next >= 64) return next === 64 ? position : FAILED;
+  }
+}

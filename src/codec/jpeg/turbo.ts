@@ -1,0 +1,122 @@
+import sharp from 'sharp';
+import { areaOf, describeSize } from '../../image/index.js';
+import { CasabaError } from '../../support/errors.js';
+import type { JpegTiles } from '../abstract-decoder.js';
+import { checkRasterSize } from '../limits.js';
+import type { Raster } from '../raster.js';
+import {
+  colorSegment,
+  frameSize,
+  isFrame,
+  profileSegments,
+  readHeader,
+  START_OF_IMAGE,
+  writeSegment,
+} from './stored/segments.js';
+import { type TurboBinding, turboBinding, turboDecompress } from './turbo-library.js';
+
+export interface JpegOptions {
+  readonly quality: number;
+  readonly subsampling: '4:2:0' | '4:4:4';
+}
+
+/** Up to this many pixels, the trip to the thread pool costs more than it frees. */
+const SMALL = 256 * 256;
+/** TurboJPEG wants room for the worst case, up to 6 bytes a pixel; past this many pixels sharp needs less memory. */
+const LARGEST_ENCODE = 4096 * 4096;
+/** Every block of 64 pixels takes at least a bit. */
+const MAX_PIXELS_PER_BYTE = 64 * 8;
+
+/** The pixels of one stored tile or strip, at the size that its own header gives. */
+export async function decodeJpegTile(
+  tiles: Pick<JpegTiles, 'tables' | 'rgb' | 'channels'>,
+  stream: Buffer,
+  options: { readonly parallel?: boolean } = {},
+): Promise<Raster> {
+  const { channels } = tiles;
+  const header = readHeader(stream);
+  const frame = header?.segments.find(isFrame);
+  if (!header || !frame || frame.body[5] !== channels) throw damaged('its header is missing or does not fit the image');
+  const size = frameSize(frame);
+  if (areaOf(size) === 0 || areaOf(size) > stream.length * MAX_PIXELS_PER_BYTE) {
+    throw damaged(`${stream.length} bytes cannot hold the ${describeSize(size)} pixels that it declares`);
+  }
+  checkRasterSize(size, channels);
+
+  const lead = [START_OF_IMAGE, colorSegment(tiles), tiles.tables, ...header.segments.map(writeSegment)];
+  const jpeg = Buffer.concat([...lead, stream.subarray(header.length)]);
+  const decompress = turboDecompress();
+  if (decompress) {
+    const raster = { ...size, channels, data: Buffer.allocUnsafe(areaOf(size) * channels) };
+    if (await decompress(jpeg, raster, options.parallel === true || areaOf(size) > SMALL)) return raster;
+  }
+  return { ...size, channels, data: await decodeWithSharp(jpeg, channels) };
+}
+
+/** Also the second opinion on whatever TurboJPEG refuses. */
+async function decodeWithSharp(jpeg: Buffer, channels: number): Promise<Buffer> {
+  try {
+    const image = sharp(jpeg, { failOn: 'warning', limitInputPixels: false, ignoreIcc: true });
+    return await image.toColourspace(colourspaceOf(channels)).raw().toBuffer();
+  } catch (cause) {
+    throw damaged('it is cut short or cannot be decoded', cause);
+  }
+}
+
+function damaged(reason: string, cause?: unknown): CasabaError {
+  return new CasabaError('SOURCE_CORRUPT', `A JPEG tile of the source is damaged: ${reason}.`, { cause });
+}
+
+function colourspaceOf(channels: number): string {
+  return channels === 1 ? 'b-w' : 'srgb';
+}
+
+/** A baseline JPEG of grey or RGB pixels, with their profile. */
+export async function encodeJpeg(raster: Raster, options: JpegOptions): Promise<Buffer> {
+  if (raster.channels !== 1 && raster.channels !== 3) {
+    throw new CasabaError('INTERNAL', 'Pixels with alpha must be flattened before they are encoded as JPEG.');
+  }
+  // TurboJPEG keeps its fast DCT up to quality 95, and above 90 that loses as much as 1.5 dB.
+  const accurate = options.quality <= 90 || options.quality > 95;
+  const turbo = accurate && areaOf(raster) <= LARGEST_ENCODE ? turboBinding() : undefined;
+  if (turbo) return encodeWithTurbo(turbo, raster, options);
+
+  const { data, width, height, channels } = raster;
+  const jpeg = await sharp(data, { raw: { width, height, channels }, limitInputPixels: false })
+    .toColourspace(colourspaceOf(channels))
+    .jpeg({ quality: options.quality, chromaSubsampling: options.subsampling, optimiseCoding: false })
+    .toBuffer();
+  return withProfile(jpeg, raster.profile);
+}
+
+/** Output buffers, reused because allocating one for each tile keeps the garbage collector busy. */
+const spareBuffers: Buffer[] = [];
+const MAX_SPARE_BUFFERS = 8;
+const SPARE_BYTES = 2 * 1024 * 1024;
+
+async function encodeWithTurbo(turbo: TurboBinding, raster: Raster, options: JpegOptions): Promise<Buffer> {
+  const gray = raster.channels === 1;
+  const settings = {
+    width: raster.width,
+    height: raster.height,
+    quality: options.quality,
+    format: gray ? turbo.FORMAT_GRAY : turbo.FORMAT_RGB,
+    subsampling: gray ? turbo.SAMP_GRAY : options.subsampling === '4:4:4' ? turbo.SAMP_444 : turbo.SAMP_420,
+  };
+  const needed = turbo.bufferSize(settings);
+  const reusable = needed <= SPARE_BYTES;
+  const scratch = (reusable && spareBuffers.pop()) || Buffer.allocUnsafeSlow(Math.max(needed, SPARE_BYTES));
+  const jpeg =
+    areaOf(raster) <= SMALL
+      ? turbo.compressSync(raster.data, scratch, settings)
+      : await turbo.compress(raster.data, scratch, settings);
+  const result = withProfile(jpeg, raster.profile);
+  if (reusable && spareBuffers.length < MAX_SPARE_BUFFERS) spareBuffers.push(scratch);
+  return result;
+}
+
+/** A copy, with the profile after the JFIF segment, which must stay first. */
+function withProfile(jpeg: Buffer, profile: Buffer | undefined): Buffer {
+  const at = jpeg[3] === 0xe0 ? 4 + jpeg.readUInt16BE(4) : 2;
+  return Buffer.concat([jpeg.subarray(0, at), ...profileSegments(profile), jpeg.subarray(at)]);
+}
