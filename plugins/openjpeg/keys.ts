@@ -1,0 +1,20 @@
+import { key } from '../../src/plugin.js';
+
+export const keys = {
+  'decoder.OpenJPEGDecoder.implementation': key.choice(
+    ['auto', 'native', 'wasm'],
+    'auto',
+    "What decodes JPEG 2000: the system's libopenjp2, the bundled WebAssembly build, or the first if it is installed.",
+    { restart: true },
+  ),
+  'decoder.OpenJPEGDecoder.library': key.path(undefined, 'The libopenjp2 file, if it is not in a usual place.', {
+    restart: true,
+  }),
+  'decoder.OpenJPEGDecoder.timeout': key.number(
+    120,
+    'Seconds allowed for decoding one piece, of about four megapixels, of a JPEG 2000 image. 0 means no limit.',
+    { max: 86_400 },
+  ),
+};
+
+export type OpenJpegKeys = typeof keys;
