@@ -1,1 +1,2 @@
 export type * from './cache.js';
+export * from './layout.js';

@@ -1,0 +1,232 @@
+import { randomBytes } from 'node:crypto';
+import type { Config } from '../config/config.js';
+import type { Identifier } from '../image/index.js';
+import { CasabaError, messageOf, quote, systemCodeOf } from '../support/errors.js';
+import type { Log } from '../support/log.js';
+import { within } from './backoff.js';
+import type { Cache, CacheKey, CachePolicy, EntryKind } from './cache.js';
+import { FilesystemCache } from './filesystem/filesystem-cache.js';
+import { GuardedCache, type Outcome } from './guarded-cache.js';
+import { HeapCache, idOf } from './heap-cache.js';
+import { ENTRY_KINDS } from './layout.js';
+
+export interface CachesContext {
+  readonly config: Config;
+  readonly log: Log;
+}
+
+export type CacheFactory = (context: CachesContext & CachePolicy) => Cache | Promise<Cache>;
+
+export interface CacheStats extends Readonly<Record<EntryKind, Readonly<Record<Outcome, number>>>> {
+  readonly heapBytes: number;
+  readonly heapEntries: number;
+  /** Of entries that wait to be written. */
+  readonly pendingBytes: number;
+}
+
+const CHECK_TIMEOUT_MS = 10_000;
+const noCounts = (): Record<Outcome, number> => ({ hits: 0, misses: 0, writes: 0, droppedWrites: 0, errors: 0 });
+
+/** The info and variant caches of one server. Reads and writes never fail; evictions do, and say which cache. */
+export class Caches {
+  readonly #context: CachesContext;
+  readonly #byKind: Partial<Record<EntryKind, GuardedCache>> = {};
+  readonly #all: GuardedCache[] = [];
+  readonly #counts = { info: noCounts(), variant: noCounts() };
+  readonly #observers = new Set<(key: CacheKey) => void>();
+  #stopWorker: (() => void) | undefined;
+  #closing: Promise<void> | undefined;
+
+  private constructor(context: CachesContext) {
+    this.#context = context;
+  }
+
+  /** `memoryShare` is this process's fraction of the memory budgets. */
+  static async create(
+    context: CachesContext,
+    factories: Readonly<Record<string, CacheFactory>>,
+    { memoryShare = 1 }: { readonly memoryShare?: number } = {},
+  ): Promise<Caches> {
+    const { config, log } = context;
+    const known: Record<string, CacheFactory> = {
+      HeapCache: (given) => new HeapCache(given, memoryShare),
+      FilesystemCache: (given) => new FilesystemCache(given),
+      ...factories,
+    };
+    const ttlSeconds = (kind: EntryKind) => config.get(`cache.server.${kind}.ttl_seconds`);
+    const caches = new Caches(context);
+    const report = caches.#report.bind(caches);
+    try {
+      for (const kind of ENTRY_KINDS.filter((kind) => config.get(`cache.server.${kind}.enabled`))) {
+        const name = chosenName(config, kind, Object.keys(known));
+        let guarded = caches.#all.find((other) => other.name === name);
+        if (!guarded) {
+          const cache = await known[name]!({ config, log, ttlSeconds });
+          guarded = new GuardedCache(name, cache, { config, log, memoryShare, report });
+          caches.#all.push(guarded);
+        }
+        caches.#byKind[kind] = guarded;
+      }
+    } catch (error) {
+      await caches.close();
+      throw error;
+    }
+    return caches;
+  }
+
+  enabled(kind: EntryKind): boolean {
+    return this.#byKind[kind] !== undefined;
+  }
+
+  /** The name of the cache that holds a kind, if one does. */
+  nameOf(kind: EntryKind): string | undefined {
+    return this.#byKind[kind]?.name;
+  }
+
+  /** The buffer may be shared: do not change it. */
+  get(key: CacheKey): Buffer | undefined | Promise<Buffer | undefined> {
+    return this.#closing ? undefined : this.#byKind[key.kind]?.get(key);
+  }
+
+  /** Stores an entry in the background, or drops it. Do not change `data` afterwards. */
+  put(key: CacheKey, data: Buffer): void {
+    if (!this.#closing) this.#byKind[key.kind]?.put(key, data);
+  }
+
+  evict(key: CacheKey): Promise<void> {
+    return this.#evict(
+      (other) => idOf(other) === idOf(key),
+      (cache) => cache.evict(key),
+    );
+  }
+
+  evictIdentifier(identifier: Identifier): Promise<void> {
+    return this.#evict(
+      (key) => key.identifier === identifier,
+      (cache) => cache.evictIdentifier(identifier),
+    );
+  }
+
+  evictInfos(): Promise<void> {
+    return this.#evict(
+      (key) => key.kind === 'info',
+      (cache) => cache.evictInfos(),
+    );
+  }
+
+  evictExpired(): Promise<void> {
+    return this.#each('be swept', ({ cache }) => cache.evictExpired());
+  }
+
+  purge(): Promise<void> {
+    return this.#evict(
+      () => true,
+      (cache) => cache.purge(),
+    );
+  }
+
+  /** Calls `observer` when an entry has been stored whole. Returns a function that stops this. */
+  onWrite(observer: (key: CacheKey) => void): () => void {
+    this.#observers.add(observer);
+    return () => this.#observers.delete(observer);
+  }
+
+  /** Writes, reads and deletes a probe in each cache. */
+  check(): Promise<void> {
+    return this.#each('store an entry', async ({ cache }) => {
+      // Memory cannot be unreachable, and a heap sized to hold nothing is the operator's choice.
+      if (!(cache instanceof HeapCache)) await within(CHECK_TIMEOUT_MS, probe(cache));
+    });
+  }
+
+  /** Resolves when no write is pending. */
+  async settled(): Promise<void> {
+    await Promise.all(this.#all.map((guarded) => guarded.settled()));
+  }
+
+  /** Sweeps expired entries while `cache.server.worker.enabled` is on. One process of a server should call it. */
+  startWorker(): void {
+    if (this.#stopWorker || this.#closing) return;
+    const { config, log } = this.#context;
+    let sweptAt = Date.now();
+    let sweeping = false;
+    // Looking each second follows changes of both keys, and intervals longer than a timer can hold.
+    const timer = setInterval(async () => {
+      const due = Date.now() - sweptAt >= config.get('cache.server.worker.interval') * 1000;
+      if (sweeping || !due || !config.get('cache.server.worker.enabled')) return;
+      sweeping = true;
+      await this.evictExpired().catch((error) => log.warn(`${messageOf(error)} ${messageOf(error.cause)}`));
+      sweptAt = Date.now();
+      sweeping = false;
+    }, 1000).unref();
+    this.#stopWorker = () => clearInterval(timer);
+  }
+
+  get stats(): CacheStats {
+    const heap = this.#all.map(({ cache }) => cache).find((cache) => cache instanceof HeapCache);
+    return {
+      info: { ...this.#counts.info },
+      variant: { ...this.#counts.variant },
+      heapBytes: heap?.bytes ?? 0,
+      heapEntries: heap?.count ?? 0,
+      pendingBytes: this.#all.reduce((sum, guarded) => sum + guarded.pendingBytes, 0),
+    };
+  }
+
+  /** Gives pending writes a few seconds to land, then closes the caches. */
+  close(): Promise<void> {
+    this.#stopWorker?.();
+    this.#closing ??= this.#each('be closed', (guarded) => guarded.close()).catch((error) =>
+      this.#context.log.warn(messageOf(error)),
+    );
+    return this.#closing;
+  }
+
+  #report(key: CacheKey, outcome: Outcome): void {
+    this.#counts[key.kind][outcome]++;
+    if (outcome !== 'writes') return;
+    for (const observer of this.#observers) {
+      try {
+        observer(key);
+      } catch (error) {
+        this.#context.log.warn(`An observer of cache writes failed: ${messageOf(error)}`);
+      }
+    }
+  }
+
+  #evict(covers: (key: CacheKey) => boolean, eviction: (cache: Cache) => Promise<void>): Promise<void> {
+    return this.#each('evict', (guarded) => guarded.evict(covers, eviction));
+  }
+
+  /** Runs `work` on every cache, even if one fails. */
+  async #each(aim: string, work: (guarded: GuardedCache) => Promise<void>): Promise<void> {
+    const results = await Promise.allSettled(this.#all.map(work));
+    for (const [index, result] of results.entries()) {
+      if (result.status === 'fulfilled') continue;
+      const cause = result.reason;
+      throw new CasabaError('INTERNAL', `${this.#all[index]!.name} could not ${aim}: ${reasonOf(cause)}`, { cause });
+    }
+  }
+}
+
+/** The message of a system error holds a path or an address, which clients may not see. */
+function reasonOf(error: unknown): string {
+  return (error instanceof Error && 'syscall' in error && systemCodeOf(error)) || messageOf(error);
+}
+
+function chosenName(config: Config, kind: EntryKind, known: readonly string[]): string {
+  const key = `cache.server.${kind}.implementation` as const;
+  const given = config.get(key).trim() || String(config.keys[key]?.default);
+  const wanted = given.toLowerCase().replace(/^azurestoragecache$/, 'azureblobstoragecache');
+  const name = known.find((candidate) => candidate.toLowerCase() === wanted);
+  if (name) return name;
+  throw new CasabaError('BAD_CONFIG', `${key}: there is no cache ${quote(given)}; expected one of ${known.join(', ')}`);
+}
+
+async function probe(cache: Cache): Promise<void> {
+  const data = randomBytes(16);
+  const key: CacheKey = { kind: 'variant', identifier: '\0probe', name: `${data.toString('hex')}.bin` };
+  await cache.put(key, data);
+  const read = await cache.get(key).finally(() => cache.evict(key));
+  if (!read?.equals(data)) throw new Error('what was written did not come back');
+}

@@ -1,0 +1,80 @@
+import type { EntryFile } from './tree.js';
+
+/** Shows each entry to `visit`, and removes those for which it gives true. */
+export type Sweep = (visit: (file: EntryFile) => boolean) => Promise<void>;
+
+/** A trim leaves this share of the limit, so that the next is some way off. */
+const TRIM_TO = 0.8;
+
+/** Ages in steps of about 1%, so that millions of entries are ranked in a few kilobytes. */
+const rankOf = (age: number): number => Math.floor(Math.log2(1 + Math.max(0, age)) * 64);
+
+/** Measures the entries and, if they are over `limit`, removes the least recently used. Gives the bytes that are left. */
+export async function trim(sweep: Sweep, limit: number): Promise<number> {
+  const now = Date.now();
+  const bytesByRank: number[] = [];
+  let total = 0;
+  await sweep(({ bytes, usedAt }) => {
+    const rank = rankOf(now - usedAt);
+    bytesByRank[rank] = (bytesByRank[rank] ?? 0) + bytes;
+    total += bytes;
+    return false;
+  });
+  if (total <= limit) return total;
+
+  let owed = total - limit * TRIM_TO;
+  let cutoff = bytesByRank.length - 1;
+  while (cutoff > 0 && (bytesByRank[cutoff] ?? 0) < owed) owed -= bytesByRank[cutoff--] ?? 0;
+  await sweep(({ bytes, usedAt }) => {
+    const rank = rankOf(now - usedAt);
+    if (rank < cutoff || (rank === cutoff && owed <= 0)) return false;
+    if (rank === cutoff) owed -= bytes;
+    total -= bytes;
+    return true;
+  });
+  return total;
+}
+
+/** Decides when the folder is measured again. It sees only this process's writes, so it also measures on a schedule. */
+export class SizeBound {
+  #measured: number | undefined;
+  #written = 0;
+  #running: Promise<void> | undefined;
+
+  constructor(
+    private readonly sweep: Sweep,
+    private readonly limit: () => number,
+    private readonly onError: (error: unknown) => void,
+  ) {}
+
+  /** Writes have outrun the trim under way, and should be dropped until it ends. */
+  get overrun(): boolean {
+    return this.#running !== undefined && this.#written > this.limit() / 2;
+  }
+
+  noteWrite(bytes: number): void {
+    this.#written += bytes;
+    if (this.#due()) this.#running ??= this.#run();
+  }
+
+  async settled(): Promise<void> {
+    await this.#running;
+  }
+
+  #due(): boolean {
+    const limit = this.limit();
+    if (limit === 0) return false;
+    return this.#measured === undefined || this.#measured + this.#written > limit || this.#written > limit / 5;
+  }
+
+  async #run(): Promise<void> {
+    do {
+      this.#written = 0;
+      this.#measured = await trim(this.sweep, this.limit()).catch((error) => {
+        this.onError(error);
+        return 0;
+      });
+    } while (this.#written > 0 && this.#due());
+    this.#running = undefined;
+  }
+}

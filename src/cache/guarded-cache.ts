@@ -1,0 +1,104 @@
+import type { Config } from '../config/config.js';
+import type { Log } from '../support/log.js';
+import { Backoff, within } from './backoff.js';
+import type { Cache, CacheKey } from './cache.js';
+import { HeapCache } from './heap-cache.js';
+import { WriteQueue } from './write-queue.js';
+
+export type Outcome = 'hits' | 'misses' | 'writes' | 'droppedWrites' | 'errors';
+
+export interface GuardContext {
+  readonly config: Config;
+  readonly log: Log;
+  readonly memoryShare: number;
+  report(key: CacheKey, outcome: Outcome): void;
+}
+
+/** How long an eviction or a shutdown waits for writes that a store has not answered. */
+const PATIENCE_MS = 5000;
+
+/** A cache that can neither fail a request nor hold one up for long. */
+export class GuardedCache {
+  readonly #context: GuardContext;
+  readonly #queue: WriteQueue;
+  // A full store still answers reads, so the two back off apart.
+  readonly #reads: Backoff;
+  readonly #writes: Backoff;
+
+  constructor(
+    readonly name: string,
+    readonly cache: Cache,
+    context: GuardContext,
+  ) {
+    const { log, report } = context;
+    this.#context = context;
+    this.#reads = new Backoff(`Reading from ${name}`, log);
+    this.#writes = new Backoff(`Writing to ${name}`, log);
+    this.#queue = new WriteQueue(cache, {
+      written: (key) => {
+        this.#writes.succeeded();
+        report(key, 'writes');
+      },
+      failed: (key, error) => {
+        this.#writes.failed(error);
+        report(key, 'errors');
+      },
+    });
+  }
+
+  get pendingBytes(): number {
+    return this.#queue.bytes;
+  }
+
+  get(key: CacheKey): Buffer | undefined | Promise<Buffer | undefined> {
+    if (this.cache instanceof HeapCache) return this.#counted(key, this.cache.getNow(key));
+    const pending = this.#queue.find(key);
+    if (pending !== undefined || !this.#reads.allows()) return this.#counted(key, pending ?? undefined);
+    return this.#read(key).then((data) => this.#counted(key, data));
+  }
+
+  put(key: CacheKey, data: Buffer): void {
+    const { config, memoryShare, report } = this.#context;
+    const fits = data.length <= config.get('cache.server.max_entry_size');
+    if (this.cache instanceof HeapCache) {
+      report(key, fits && this.cache.putNow(key, data) ? 'writes' : 'droppedWrites');
+      return;
+    }
+    const room = config.get('cache.server.max_pending_size') * memoryShare;
+    if (!(fits && this.#writes.allows() && this.#queue.add(key, data, room))) report(key, 'droppedWrites');
+  }
+
+  /** Runs an eviction, and sees that no pending write of a key that it `covers` brings an entry back. */
+  async evict(covers: (key: CacheKey) => boolean, eviction: (cache: Cache) => Promise<void>): Promise<void> {
+    const revoked = this.#queue.revoke(covers);
+    await eviction(this.cache);
+    await within(PATIENCE_MS, revoked).catch(() => {});
+  }
+
+  settled(): Promise<void> {
+    return this.#queue.settled();
+  }
+
+  async close(): Promise<void> {
+    await within(PATIENCE_MS, this.settled()).catch(() => {});
+    for (const key of this.#queue.dropWaiting()) this.#context.report(key, 'droppedWrites');
+    await this.cache.close?.();
+  }
+
+  async #read(key: CacheKey): Promise<Buffer | undefined> {
+    try {
+      const data = await within(this.#context.config.get('cache.server.read_timeout_ms'), this.cache.get(key));
+      this.#reads.succeeded();
+      return data;
+    } catch (error) {
+      this.#reads.failed(error);
+      this.#context.report(key, 'errors');
+      return undefined;
+    }
+  }
+
+  #counted(key: CacheKey, data: Buffer | undefined): Buffer | undefined {
+    this.#context.report(key, data ? 'hits' : 'misses');
+    return data;
+  }
+}

@@ -1,0 +1,132 @@
+import { LRUCache } from 'lru-cache';
+import type { Config } from '../config/config.js';
+import type { Identifier } from '../image/index.js';
+import type { Cache, CacheKey, CachePolicy, EntryKind } from './cache.js';
+
+interface Entry {
+  readonly kind: EntryKind;
+  readonly identifier: Identifier;
+  readonly data: Buffer;
+  readonly bytes: number;
+  usedAt: number;
+}
+
+/** What an entry costs beside its data and text: the Buffer, its backing store, and its places in the index. */
+const OVERHEAD_BYTES = 400;
+
+export const idOf = ({ kind, name, identifier }: CacheKey): string => `${kind}/${name}/${identifier}`;
+
+/** A Buffer that keeps no more memory alive than its own length. */
+export function compact(data: Buffer): Buffer {
+  if (data.buffer.byteLength === data.length) return data;
+  const copy = Buffer.allocUnsafeSlow(data.length);
+  data.copy(copy);
+  return copy;
+}
+
+/** Entries in this process's memory. They expire by last use, and the least recently used make room. */
+export class HeapCache implements Cache {
+  readonly #policy: CachePolicy;
+  readonly #targetBytes: () => number;
+  readonly #stopListening: () => void;
+  // lru-cache fixes its bounds when it is made, so the ones that may change are applied here.
+  readonly #entries = new LRUCache<string, Entry>({
+    maxSize: Number.MAX_SAFE_INTEGER,
+    sizeCalculation: (entry) => entry.bytes,
+  });
+
+  constructor(context: { readonly config: Config } & CachePolicy, memoryShare = 1) {
+    const { config } = context;
+    this.#policy = context;
+    this.#targetBytes = () => config.get('cache.HeapCache.target_size') * memoryShare;
+    this.#stopListening = config.onChange(() => this.#trim());
+  }
+
+  get bytes(): number {
+    return this.#entries.calculatedSize;
+  }
+
+  get count(): number {
+    return this.#entries.size;
+  }
+
+  getNow(key: CacheKey): Buffer | undefined {
+    const id = idOf(key);
+    const entry = this.#entries.get(id);
+    if (!entry) return undefined;
+    const now = Date.now();
+    if (this.#expired(entry, now)) {
+      this.#entries.delete(id);
+      return undefined;
+    }
+    entry.usedAt = now;
+    return entry.data;
+  }
+
+  /** False if the entry is too large for this cache. */
+  putNow(key: CacheKey, data: Buffer): boolean {
+    const id = idOf(key);
+    const bytes = data.length + 2 * (id.length + key.identifier.length) + OVERHEAD_BYTES;
+    // One download must not push out every tile.
+    if (bytes > this.#targetBytes() / 4) {
+      this.#entries.delete(id);
+      return false;
+    }
+    const { kind, identifier } = key;
+    this.#entries.set(id, { kind, identifier, data: compact(data), bytes, usedAt: Date.now() });
+    this.#trim();
+    return true;
+  }
+
+  async get(key: CacheKey): Promise<Buffer | undefined> {
+    return this.getNow(key);
+  }
+
+  async put(key: CacheKey, data: Buffer): Promise<void> {
+    this.putNow(key, data);
+  }
+
+  async evict(key: CacheKey): Promise<void> {
+    this.#entries.delete(idOf(key));
+  }
+
+  async evictIdentifier(identifier: Identifier): Promise<void> {
+    this.#remove((entry) => entry.identifier === identifier);
+  }
+
+  async evictInfos(): Promise<void> {
+    this.#remove((entry) => entry.kind === 'info');
+  }
+
+  async evictExpired(): Promise<void> {
+    const now = Date.now();
+    this.#remove((entry) => this.#expired(entry, now));
+  }
+
+  async purge(): Promise<void> {
+    this.#entries.clear();
+  }
+
+  close(): void {
+    this.#stopListening();
+    this.#entries.clear();
+  }
+
+  #expired(entry: Entry, now: number): boolean {
+    const ttl = this.#policy.ttlSeconds(entry.kind);
+    return ttl > 0 && now - entry.usedAt > ttl * 1000;
+  }
+
+  #remove(chosen: (entry: Entry) => boolean): void {
+    const ids: string[] = [];
+    this.#entries.forEach((entry, id) => {
+      if (chosen(entry)) ids.push(id);
+    });
+    for (const id of ids) this.#entries.delete(id);
+  }
+
+  #trim(): void {
+    const target = this.#targetBytes();
+    while (this.#entries.calculatedSize > target) this.#entries.pop();
+  }
+}
