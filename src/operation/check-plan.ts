@@ -1,0 +1,38 @@
+import { areaOf, describeSize, fitsIn, scaleSize } from '../image/index.js';
+import { CasabaError } from '../support/errors.js';
+import type { Plan } from './plan.js';
+
+/** Refuses a result larger than the request itself, the scale constraint, the server or the format allows. */
+export function checkPlan(plan: Plan, constrained: boolean): void {
+  const { size, shownRegion, resultingSize, bounds, scale, encode } = plan;
+  const tooLarge = (limit: string) => `The size ${describeSize(size)} is ${limit}.`;
+  if (!fitsIn(size, shownRegion)) {
+    const region = `larger than the region (${describeSize(shownRegion)})`;
+    if (constrained) {
+      throw new CasabaError('OVER_SCALE_CONSTRAINT', tooLarge(`${region}, which the scale constraint forbids`));
+    }
+    if (!scale?.upscale) throw new CasabaError('BAD_SIZE', tooLarge(`${region}; begin it with ^ to upscale`));
+    if (bounds.maxScale <= 1) {
+      throw new CasabaError('UPSCALING_UNSUPPORTED', tooLarge(`${region}, and this server does not upscale`));
+    }
+  }
+  if (bounds.maxScale !== Infinity && !fitsIn(size, scaleSize(shownRegion, bounds.maxScale))) {
+    throw new CasabaError(
+      'OVER_SIZE_LIMIT',
+      tooLarge(`over this server's limit of ${bounds.maxScale} times the region`),
+    );
+  }
+  if (Math.max(resultingSize.width, resultingSize.height) > bounds.maxSide) {
+    throw new CasabaError(
+      'BAD_SIZE',
+      tooLarge(`too large for ${encode.format.name}, whose longest side is ${bounds.maxSide}`),
+    );
+  }
+  if (areaOf(resultingSize) > bounds.maxPixels) {
+    const turned = plan.degrees % 90 === 0 ? '' : ' once rotated';
+    throw new CasabaError(
+      'OVER_SIZE_LIMIT',
+      tooLarge(`over this server's limit of ${bounds.maxPixels} pixels${turned}`),
+    );
+  }
+}

@@ -1,0 +1,10 @@
+export * from './adjustments.js';
+export * from './crop.js';
+export * from './encode.js';
+export type { Operation, OperationKind } from './operation.js';
+export * from './operation-list.js';
+export * from './overlay.js';
+export { isFullSize, onlyCropsAndScales, type Plan } from './plan.js';
+export * from './redaction.js';
+export { type Filter, NO_LIMITS, type Scale, type SizeLimits, scale, scaledSize } from './scale.js';
+export { RESAMPLING_REACH, type ServerMutations } from './server-mutations.js';

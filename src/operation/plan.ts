@@ -1,0 +1,104 @@
+import {
+  constrainSize,
+  isWhole,
+  type Region,
+  rotateSize,
+  type ScaleConstraint,
+  type Size,
+  sameSize,
+  unconstrainRegion,
+  wholeRegion,
+} from '../image/index.js';
+import { CasabaError } from '../support/errors.js';
+import type { ColorTransform } from './adjustments.js';
+import { cropRegion } from './crop.js';
+import type { Encode } from './encode.js';
+import { DRAWING_ORDER, type Operation, type OperationKind, type OperationOf } from './operation.js';
+import type { Overlay } from './overlay.js';
+import type { Redaction } from './redaction.js';
+import { type Bounds, type Scale, type SizeLimits, scaledSize } from './scale.js';
+
+/** What a list of operations comes to for an image of a given size. */
+export interface Plan {
+  /** Upright. */
+  readonly fullSize: Size;
+  /** The image and the region as the client sees them, under the scale constraint. */
+  readonly shownSize: Size;
+  readonly shownRegion: Region;
+  /** In upright full-size pixels. */
+  readonly region: Region;
+  /** Before and after rotation. */
+  readonly size: Size;
+  readonly resultingSize: Size;
+  readonly bounds: Bounds;
+  readonly redactions: readonly Redaction[];
+  readonly scale: Scale | undefined;
+  readonly mirror: boolean;
+  readonly degrees: number;
+  readonly color: ColorTransform['to'] | undefined;
+  readonly sharpen: number;
+  readonly overlay: Overlay | undefined;
+  readonly encode: Encode;
+}
+
+export function planOperations(
+  operations: readonly Operation[],
+  fullSize: Size,
+  constraint: ScaleConstraint | undefined,
+  limits: SizeLimits,
+): Plan {
+  checkOrder(operations);
+  const first = <Kind extends OperationKind>(kind: Kind) =>
+    operations.find((operation) => operation.kind === kind) as OperationOf<Kind> | undefined;
+  const encode = first('encode');
+  if (!encode) throw new CasabaError('BAD_OPERATIONS', 'The operations must end with an encode.');
+  const crop = first('crop');
+  const scale = first('scale');
+  const degrees = first('rotate')?.degrees ?? 0;
+  const maxScale = constraint ? Math.min(1, limits.maxScale) : limits.maxScale;
+  const bounds = { maxPixels: limits.maxPixels, maxScale, maxSide: encode.format.maxSide, degrees };
+  const shownSize = constrainSize(fullSize, constraint);
+  const shownRegion = crop ? cropRegion(crop, shownSize) : wholeRegion(shownSize);
+  const size = scale
+    ? scaledSize(scale, shownRegion, bounds)
+    : { width: shownRegion.width, height: shownRegion.height };
+  return {
+    fullSize,
+    shownSize,
+    shownRegion,
+    region: unconstrainRegion(shownRegion, fullSize, constraint),
+    size,
+    resultingSize: rotateSize(size, degrees),
+    bounds,
+    redactions: operations.filter((operation) => operation.kind === 'redaction'),
+    scale,
+    mirror: first('transpose') !== undefined,
+    degrees,
+    color: first('color')?.to,
+    sharpen: first('sharpen')?.amount ?? 0,
+    overlay: first('overlay'),
+    encode,
+  };
+}
+
+function checkOrder(operations: readonly Operation[]): void {
+  for (let index = 1; index < operations.length; index++) {
+    const before = operations[index - 1]!.kind;
+    const { kind } = operations[index]!;
+    if (DRAWING_ORDER[kind] < DRAWING_ORDER[before] || (kind === before && kind !== 'redaction')) {
+      const order = Object.keys(DRAWING_ORDER).join(', ');
+      throw new CasabaError('BAD_OPERATIONS', `A ${kind} cannot follow a ${before}. The order is ${order}.`);
+    }
+  }
+}
+
+/** The plan only selects and scales pixels. */
+export function onlyCropsAndScales(plan: Plan): boolean {
+  const { redactions, mirror, degrees, color, sharpen, overlay } = plan;
+  return redactions.length === 0 && !mirror && degrees === 0 && !color && sharpen === 0 && !overlay;
+}
+
+/** The plan asks for every pixel of the page. */
+export function isFullSize(plan: Plan): boolean {
+  return isWhole(plan.region, plan.fullSize) && sameSize(plan.size, plan.fullSize);
+}

@@ -1,0 +1,108 @@
+import { areaOf, rotateSize, roundLength, type Size, scaleSize } from '../image/index.js';
+import { CasabaError } from '../support/errors.js';
+
+export type Filter = 'nearest' | 'linear' | 'cubic' | 'mitchell' | 'lanczos2' | 'lanczos3' | 'mks2013' | 'mks2021';
+
+type Sizing =
+  | { readonly by: 'max' }
+  | { readonly by: 'width'; readonly width: number }
+  | { readonly by: 'height'; readonly height: number }
+  | { readonly by: 'percent'; readonly percent: number }
+  | { readonly by: 'fit' | 'exact'; readonly width: number; readonly height: number };
+
+export type Scale = Sizing & {
+  readonly kind: 'scale';
+  /** The result may be larger than the region. */
+  readonly upscale: boolean;
+  /** Added by the server. */
+  readonly filter?: Filter;
+  readonly linear?: boolean;
+};
+
+export const scale = {
+  /** As large as the limits allow. */
+  max: (upscale = false): Scale => ({ kind: 'scale', by: 'max', upscale }),
+  width: (width: number, upscale = false): Scale => ({ kind: 'scale', by: 'width', width, upscale }),
+  height: (height: number, upscale = false): Scale => ({ kind: 'scale', by: 'height', height, upscale }),
+  percent: (percent: number, upscale = false): Scale => ({ kind: 'scale', by: 'percent', percent, upscale }),
+  /** As large as fits both the box and the limits. */
+  fit: (width: number, height: number, upscale = false): Scale => ({
+    kind: 'scale',
+    by: 'fit',
+    width,
+    height,
+    upscale,
+  }),
+  exact: (width: number, height: number, upscale = false): Scale => ({
+    kind: 'scale',
+    by: 'exact',
+    width,
+    height,
+    upscale,
+  }),
+};
+
+/** What the server will produce. Infinity is no limit. */
+export interface SizeLimits {
+  /** Of the output, after rotation. */
+  readonly maxPixels: number;
+  readonly maxScale: number;
+}
+
+export const NO_LIMITS: SizeLimits = Object.freeze({ maxPixels: Infinity, maxScale: Infinity });
+
+/** The limits on one request's result. */
+export interface Bounds extends SizeLimits {
+  readonly maxSide: number;
+  readonly degrees: number;
+}
+
+/** The size that a scale gives a region. Only `max` and `fit` yield to the bounds; the others are checked later. */
+export function scaledSize(operation: Scale, region: Size, bounds: Bounds): Size {
+  const { width, height } = region;
+  const maxScale = operation.upscale ? bounds.maxScale : Math.min(1, bounds.maxScale);
+  switch (operation.by) {
+    case 'max':
+      // With no max_scale nothing says how far to enlarge, and the IIIF validator expects the full size.
+      return largestWithin(region, maxScale === Infinity ? 1 : maxScale, bounds);
+    case 'fit': {
+      const box = Math.min(positive(operation.width) / width, positive(operation.height) / height);
+      return largestWithin(region, Math.min(box, maxScale), bounds);
+    }
+    case 'width':
+      return { width: roundLength(positive(operation.width)), height: roundLength((height * operation.width) / width) };
+    case 'height':
+      return {
+        width: roundLength((width * operation.height) / height),
+        height: roundLength(positive(operation.height)),
+      };
+    case 'percent':
+      positive((Math.max(width, height) * operation.percent) / 100);
+      return scaleSize(region, operation.percent / 100);
+    case 'exact':
+      return { width: roundLength(positive(operation.width)), height: roundLength(positive(operation.height)) };
+  }
+}
+
+function positive(length: number): number {
+  if (length >= 0.5) return length;
+  throw new CasabaError('BAD_SIZE', 'The size must come to at least one pixel.');
+}
+
+export function isWithin(size: Size, { maxPixels, maxSide, degrees }: Bounds): boolean {
+  const turned = rotateSize(size, degrees);
+  return areaOf(turned) <= maxPixels && turned.width <= maxSide && turned.height <= maxSide;
+}
+
+function largestWithin(region: Size, scale: number, bounds: Bounds): Size {
+  const wanted = scaleSize(region, scale);
+  if (isWithin(wanted, bounds)) return wanted;
+  const longest = Math.max(region.width, region.height);
+  let [fits, over] = [1, Math.min(Math.max(wanted.width, wanted.height), 2 * bounds.maxSide)];
+  while (over - fits > 1) {
+    const middle = Math.floor((fits + over) / 2);
+    if (isWithin(scaleSize(region, middle / longest), bounds)) fits = middle;
+    else over = middle;
+  }
+  return scaleSize(region, fits / longest);
+}
