@@ -1,4 +1,5 @@
 import { createRequire } from 'node:module';
+import { promisify } from 'node:util';
 import type * as Binding from '@julusian/jpeg-turbo';
 import type { Raster } from '../raster.js';
 
@@ -7,7 +8,7 @@ const require = createRequire(import.meta.url);
 export type TurboBinding = typeof Binding;
 
 /** Fills `into` from a whole JPEG of its size. False on any error or warning. */
-export type Decompress = (jpeg: Buffer, into: Raster, inPool: boolean) => boolean | Promise<boolean>;
+export type Decompress = (jpeg: Buffer, into: Raster, inPool: boolean) => Promise<boolean>;
 
 function once<T>(load: () => T): () => T | undefined {
   let loaded: { readonly value: T | undefined } | undefined;
@@ -25,8 +26,8 @@ function once<T>(load: () => T): () => T | undefined {
 export const turboBinding = once((): TurboBinding => require('@julusian/jpeg-turbo'));
 
 /**
- * The binding always decodes with the fast inverse DCT, which costs up to 8 dB on smooth pictures at quality 80 and far
- * more on sharp ones at 95. So its library is called directly, for the accurate one. Undefined where that is not possible.
+ * The binding always decodes with the fast inverse DCT, which loses several decibels on smooth pictures and at high
+ * qualities. So its library is called directly, for the accurate one. Undefined where that is not possible.
  */
 export const turboDecompress = once((): Decompress | undefined => {
   const binding = turboBinding();
@@ -38,22 +39,24 @@ export const turboDecompress = once((): Decompress | undefined => {
   const run = library.func('int tjDecompress2(void *, const void *, unsigned long, void *, int, int, int, int, int)');
   const STOP_ON_WARNING = 8192;
   const LIMIT_SCANS = 32768;
+  const runInPool = promisify(run.async);
+  /** Holds buffers while another thread uses them, which the garbage collector cannot see. */
+  const inUse = new Set<unknown>();
 
-  return (jpeg, { data, width, height, channels }, inPool) => {
+  return async (jpeg, { data, width, height, channels }, inPool) => {
     // A handle remembers tables, which would let a tile without any borrow another image's.
     const handle = create();
     const format = channels === 1 ? binding.FORMAT_GRAY : binding.FORMAT_RGB;
     const args = [handle, jpeg, jpeg.length, data, width, 0, height, format, STOP_ON_WARNING | LIMIT_SCANS];
-    if (!inPool) {
-      const status = run(...args);
+    inUse.add(args);
+    try {
+      return (inPool ? await Reflect.apply(runInPool, undefined, args) : run(...args)) === 0;
+    } catch {
+      // Koffi refuses calls past a few hundred at once.
+      return false;
+    } finally {
+      inUse.delete(args);
       destroy(handle);
-      return status === 0;
     }
-    return new Promise<boolean>((resolve) => {
-      // The callback names `args` so that the buffers outlive the call.
-      run.async(...args, (error: unknown, status: number) => resolve(!error && status === 0 && args.length > 0));
-    })
-      .catch(() => false)
-      .finally(() => destroy(handle));
   };
 });

@@ -76,7 +76,7 @@ export async function encodeJpeg(raster: Raster, options: JpegOptions): Promise<
   if (raster.channels !== 1 && raster.channels !== 3) {
     throw new CasabaError('INTERNAL', 'Pixels with alpha must be flattened before they are encoded as JPEG.');
   }
-  // TurboJPEG keeps its fast DCT up to quality 95, and above 90 that loses as much as 1.5 dB.
+  // TurboJPEG keeps its fast DCT up to quality 95, and above 90 that loses more than a decibel.
   const accurate = options.quality <= 90 || options.quality > 95;
   const turbo = accurate && areaOf(raster) <= LARGEST_ENCODE ? turboBinding() : undefined;
   if (turbo) return encodeWithTurbo(turbo, raster, options);

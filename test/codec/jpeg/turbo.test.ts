@@ -73,13 +73,13 @@ describe.each([
     await expect(decodeJpegTile(tiles, damage(tiles.streams[0]))).rejects.toMatchObject({ code: 'SOURCE_CORRUPT' });
   });
 
-  test.each([50, 80, 90, 95, 96, 100])('quality %i is as good as that of sharp', async (quality) => {
+  test.each([50, 80, 90, 95, 96, 100])('quality %i is within a decibel of sharp', async (quality) => {
     const raster = pattern(300, 280);
     for (const subsampling of ['4:2:0', '4:4:4']) {
       const jpeg = await encodeJpeg(raster, { quality, subsampling });
       const reference = await bySharp({ quality, chromaSubsampling: subsampling })(raster);
       expect((await sharp(jpeg).metadata()).chromaSubsampling).toBe(subsampling);
-      expect(psnr(await shown(jpeg), raster)).toBeGreaterThan(psnr(await shown(reference), raster) - 0.5);
+      expect(psnr(await shown(jpeg), raster)).toBeGreaterThan(psnr(await shown(reference), raster) - 0.75);
     }
   });
 

@@ -1,6 +1,6 @@
 import { MARKER } from './segments.js';
 
-/** The most coded bytes that one call handles, which bounds how long it holds the event loop: about 3 ms. */
+/** The most coded bytes that one call handles, which bounds how long it holds the event loop. */
 export const MAX_BYTES = 512 * 1024;
 /** Room for a reader to run one block past the end of damaged data before it notices. */
 const SLACK = 512;
