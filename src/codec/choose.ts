@@ -1,0 +1,40 @@
+import type { Format } from '../image/index.js';
+import { quote } from '../support/errors.js';
+
+interface Codec {
+  readonly name: string;
+  readonly format: Format;
+}
+
+/** Classes of Galia's plugins, whose work Casaba's own codec for the format does. */
+const GALIA_NAMES = /^(turbojpeg|jpegli|geotiff|kakadu|grok|openjpeg|pdfbox|libwebp|libheif|heif)(de|en)coder$/;
+
+/** Galia also takes a class name with its package. */
+const plainName = (name: string) => name.slice(name.lastIndexOf('.') + 1).toLowerCase();
+
+/** The codecs that a map of formats to names asks for. A name that none has falls back to the format's first. */
+export function listedCodecs<C extends Codec>(
+  key: string,
+  listed: Readonly<Record<string, string>>,
+  codecs: readonly C[],
+  warn: (message: string) => void,
+): C[] {
+  return Object.entries(listed).flatMap(([extension, name]) => {
+    const rivals = codecs.filter(({ format }) => format.extensions.includes(extension.toLowerCase()));
+    const named = rivals.find((codec) => plainName(codec.name) === plainName(name));
+    if (named) return [named];
+    if (!rivals[0]) {
+      const known = [...new Set(codecs.map(({ format }) => format.key))].join(', ');
+      warn(`${key}: ${quote(extension)} is ignored, because the formats are ${known}.`);
+      return [];
+    }
+    if (!GALIA_NAMES.test(plainName(name))) {
+      warn(`${key}: there is no ${quote(name)} for ${rivals[0].format.key}, so ${rivals[0].name} is used.`);
+    }
+    return [rivals[0]];
+  });
+}
+
+export function firstOfEachFormat<C extends Codec>(codecs: readonly C[]): C[] {
+  return codecs.filter((codec) => codecs.find(({ format }) => format.key === codec.format.key) === codec);
+}

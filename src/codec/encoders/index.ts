@@ -1,0 +1,70 @@
+import { areaOf, FORMATS } from '../../image/index.js';
+import type { Encoder } from '../encoder.js';
+import { jpegEncoder } from './jpeg.js';
+
+/** A classic TIFF ends at 4 GB. A pixel is at most 4 bytes, and LZW can make noise half as large again. */
+const CLASSIC_TIFF_PIXELS = 2 ** 32 / 6;
+
+const pngEncoder: Encoder = {
+  name: 'PNGEncoder',
+  format: FORMATS.png,
+  carriesProfile: true,
+  settings: (config) => ({ level: config.get('encoder.PNGEncoder.compression_level') }),
+  pipe: (image, { level }) => image.png({ compressionLevel: Number(level), adaptiveFiltering: level !== 0 }),
+};
+
+const gifEncoder: Encoder = {
+  name: 'GIFEncoder',
+  format: FORMATS.gif,
+  animates: true,
+  settings: (config) => ({ effort: config.get('encoder.GIFEncoder.effort') }),
+  // A source's palette lacks the colours of overlays and greys, and a frame that is dropped would renumber the pages.
+  pipe: (image, { effort }) => image.gif({ effort: Number(effort), reuse: false, keepDuplicateFrames: true }),
+};
+
+const tiffEncoder: Encoder = {
+  name: 'TIFFEncoder',
+  format: FORMATS.tif,
+  carriesProfile: true,
+  settings: (config) => ({ compression: config.get('encoder.TIFFEncoder.compression').toLowerCase() }),
+  pipe: (image, { compression }, size) =>
+    image.tiff({
+      compression: compression as 'none' | 'lzw' | 'deflate' | 'packbits',
+      predictor: compression === 'lzw' || compression === 'deflate' ? 'horizontal' : 'none',
+      bigtiff: areaOf(size) > CLASSIC_TIFF_PIXELS,
+    }),
+};
+
+const webpEncoder: Encoder = {
+  name: 'WebPEncoder',
+  format: FORMATS.webp,
+  carriesProfile: true,
+  animates: true,
+  settings: (config) => ({
+    quality: config.get('encoder.WebPEncoder.quality'),
+    lossless: config.get('encoder.WebPEncoder.lossless'),
+    effort: config.get('encoder.WebPEncoder.effort'),
+  }),
+  pipe: (image, { quality, lossless, effort }) =>
+    image.webp({ quality: Number(quality), lossless: Boolean(lossless), effort: Number(effort) }),
+};
+
+const avifEncoder: Encoder = {
+  name: 'AVIFEncoder',
+  format: FORMATS.avif,
+  carriesProfile: true,
+  settings: (config) => ({
+    quality: config.get('encoder.AVIFEncoder.quality'),
+    effort: config.get('encoder.AVIFEncoder.effort'),
+  }),
+  pipe: (image, { quality, effort }) => image.avif({ quality: Number(quality), effort: Number(effort) }),
+};
+
+export const BUILT_IN_ENCODERS: readonly Encoder[] = [
+  jpegEncoder,
+  pngEncoder,
+  gifEncoder,
+  tiffEncoder,
+  webpEncoder,
+  avifEncoder,
+];

@@ -1,0 +1,31 @@
+import { QUANTIZATION_TABLES } from '../../config/keys/codec.js';
+import { FORMATS } from '../../image/index.js';
+import type { Encoder } from '../encoder.js';
+import { encodeJpeg } from '../jpeg/turbo.js';
+
+export const jpegEncoder: Encoder = {
+  name: 'JPEGEncoder',
+  format: FORMATS.jpg,
+  carriesProfile: true,
+  settings: (config) => ({
+    quality: config.get('encoder.JPEGEncoder.quality'),
+    progressive: config.get('encoder.JPEGEncoder.progressive'),
+    subsampling: config.get('encoder.JPEGEncoder.chroma_subsampling'),
+    optimizeHuffman: config.get('encoder.JPEGEncoder.optimize_huffman'),
+    quantizationTable: QUANTIZATION_TABLES.indexOf(config.get('encoder.JPEGEncoder.quantization_table')),
+  }),
+  pipe: (image, settings) =>
+    image.jpeg({
+      quality: Number(settings.quality),
+      progressive: Boolean(settings.progressive),
+      chromaSubsampling: String(settings.subsampling),
+      optimiseCoding: Boolean(settings.optimizeHuffman),
+      quantisationTable: Number(settings.quantizationTable),
+    }),
+  async encode(raster, settings) {
+    const needsMozjpeg = settings.progressive || settings.optimizeHuffman || settings.quantizationTable;
+    if (needsMozjpeg || raster.channels === 2 || raster.channels === 4) return undefined;
+    const subsampling = settings.subsampling === '4:4:4' ? '4:4:4' : '4:2:0';
+    return encodeJpeg(raster, { quality: Number(settings.quality), subsampling });
+  },
+};

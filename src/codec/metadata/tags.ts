@@ -1,0 +1,68 @@
+import ExifReader from 'exifreader';
+import { exifStructure } from './exif.js';
+
+type Fields = Record<string, unknown>;
+interface Tag {
+  readonly value?: unknown;
+  readonly computed?: unknown;
+  readonly description?: unknown;
+}
+
+/** Tags that locate or hold other data, and mean nothing by themselves. */
+const STRUCTURAL =
+  /IFD Pointer$|^(Strip|Tile)(Offsets|ByteCounts)$|^JPEG(Tables|InterchangeFormat)|^(MakerNote|ApplicationNotes|IPTC-NAA|ICC_Profile|ImageSourceData|PhotoshopSettings|PrintIM|Thumbnail)$/;
+/** Text that EXIF stores as bytes. */
+const BYTE_TEXT =
+  /^(UserComment|XP[A-Z]\w+|(Exif|Flashpix|Interoperability)Version|GPS(ProcessingMethod|AreaInformation))$/;
+const MAX_VALUES = 256;
+
+/** Damaged metadata is no reason to refuse an image. */
+function load(tiff: Buffer, group: 'exif' | 'iptc'): [string, Tag | Tag[]][] {
+  try {
+    const tags = ExifReader.load(tiff, { expanded: true, computed: true, includeTags: { [group]: true } });
+    return Object.entries(tags[group] ?? {});
+  } catch {
+    return [];
+  }
+}
+
+const fieldsOf = (entries: (readonly [string, unknown])[]) =>
+  entries.length ? Object.fromEntries(entries) : undefined;
+
+export function parseExif(exif: Buffer): Fields | undefined {
+  const tiff = exifStructure(exif);
+  const tags = tiff ? (load(tiff, 'exif') as [string, Tag][]) : [];
+  return fieldsOf(
+    tags
+      .filter(([name]) => !STRUCTURAL.test(name))
+      .map(([name, tag]) => [name, BYTE_TEXT.test(name) ? tag.description : (tag.computed ?? tag.value)] as const)
+      .filter(([, value]) => value !== undefined && !(Array.isArray(value) && value.length > MAX_VALUES)),
+  );
+}
+
+/** Takes IIM records, bare or among Photoshop's resources. A repeated field becomes a list. */
+export function parseIptc(iptc: Buffer): Fields | undefined {
+  const records = iptc[0] === 0x1c ? iptc : iptcResource(iptc);
+  const tags = records?.length ? load(asTiff(records), 'iptc') : [];
+  return fieldsOf(
+    tags.map(([name, tag]) => [name, Array.isArray(tag) ? tag.map((item) => item.description) : tag.description]),
+  );
+}
+
+function iptcResource(resources: Buffer): Buffer | undefined {
+  for (let at = resources.indexOf('8BIM'); at >= 0 && at + 12 <= resources.length; ) {
+    const start = at + 10 + ((resources[at + 6]! + 2) & ~1);
+    if (start > resources.length) break;
+    const end = start + resources.readUInt32BE(start - 4);
+    if (resources.readUInt16BE(at + 4) === 0x0404) return resources.subarray(start, end);
+    at = resources.indexOf('8BIM', end);
+  }
+  return undefined;
+}
+
+/** The library reads IPTC only inside an image, so this is a TIFF whose one tag is IPTC-NAA. */
+function asTiff(records: Buffer): Buffer {
+  const head = Buffer.from('4d4d002a00000008' + '0001' + '83bb0007000000000000001a' + '00000000', 'hex');
+  head.writeUInt32BE(records.length, 14);
+  return Buffer.concat([head, records]);
+}

@@ -1,0 +1,88 @@
+export type ProfileSpace = 'rgb' | 'gray' | 'cmyk';
+
+const HEADER_BYTES = 128;
+const SPACES: Readonly<Record<ProfileSpace, string>> = { rgb: 'RGB ', gray: 'GRAY', cmyk: 'CMYK' };
+/** Links, abstract profiles and named colours do not describe an image's values. */
+const DEVICE_CLASSES = ['mntr', 'scnr', 'prtr', 'spac'];
+/** How many numbers each kind of parametric curve has. */
+const CURVE_PARAMETERS = [1, 3, 4, 5, 7];
+
+type Tags = ReadonlyMap<string, Buffer>;
+
+const signature = (bytes: Buffer, at = 0) => bytes.toString('latin1', at, at + 4);
+
+/** The profile without any padding, if it is sound and can give meaning to pixels of this colour space. */
+export function usableProfile(bytes: Buffer | undefined, colorSpace: ProfileSpace): Buffer | undefined {
+  if (!bytes || bytes.length < HEADER_BYTES + 4 || bytes.readUInt32BE(0) > bytes.length) return undefined;
+  const size = bytes.readUInt32BE(0);
+  const profile = size === bytes.length ? bytes : bytes.subarray(0, size);
+  const tags = readTags(profile);
+  const sound =
+    tags &&
+    profile[8]! <= 4 &&
+    DEVICE_CLASSES.includes(signature(profile, 12)) &&
+    signature(profile, 16) === SPACES[colorSpace] &&
+    ['XYZ ', 'Lab '].includes(signature(profile, 20)) &&
+    hasTransform(tags, colorSpace);
+  return sound ? profile : undefined;
+}
+
+/** Takes any bytes: a profile that is malformed or has no name is described as such. */
+export function describeProfile(bytes: Buffer): { description: string; bytes: number } {
+  const tags = readTags(bytes);
+  const description = tags ? readText(tags.get('desc')) || 'Unnamed profile' : 'Malformed profile';
+  return { description, bytes: bytes.length };
+}
+
+function readTags(profile: Buffer): Tags | undefined {
+  if (profile.length < HEADER_BYTES + 4 || signature(profile, 36) !== 'acsp') return undefined;
+  const count = profile.readUInt32BE(HEADER_BYTES);
+  const tableEnd = HEADER_BYTES + 4 + count * 12;
+  // Little CMS, which libvips and most viewers use, refuses more than 100 tags.
+  if (count > 100 || tableEnd > profile.length) return undefined;
+  const tags = new Map<string, Buffer>();
+  for (let at = HEADER_BYTES + 4; at < tableEnd; at += 12) {
+    const offset = profile.readUInt32BE(at + 4);
+    const end = offset + profile.readUInt32BE(at + 8);
+    if (end > profile.length) return undefined;
+    tags.set(signature(profile, at), profile.subarray(offset, end));
+  }
+  return tags;
+}
+
+function hasTransform(tags: Tags, colorSpace: ProfileSpace): boolean {
+  if (tags.has('A2B0')) return isTable(tags.get('A2B0')!);
+  if (colorSpace === 'gray') return isCurve(tags.get('kTRC'));
+  return (
+    colorSpace === 'rgb' && [...'rgb'].every((c) => isColorant(tags.get(`${c}XYZ`)) && isCurve(tags.get(`${c}TRC`)))
+  );
+}
+
+function isTable(tag: Buffer): boolean {
+  return tag.length >= 32 && ['mft1', 'mft2', 'mAB '].includes(signature(tag));
+}
+
+function isColorant(tag: Buffer | undefined): boolean {
+  return tag !== undefined && tag.length >= 20 && signature(tag) === 'XYZ ';
+}
+
+function isCurve(tag: Buffer | undefined): boolean {
+  if (!tag || tag.length < 12) return false;
+  if (signature(tag) === 'curv') return tag.length >= 12 + 2 * tag.readUInt32BE(8);
+  const parameters = CURVE_PARAMETERS[tag.readUInt16BE(8)];
+  return signature(tag) === 'para' && parameters !== undefined && tag.length >= 12 + 4 * parameters;
+}
+
+function readText(tag: Buffer | undefined): string {
+  let text = '';
+  if (tag && tag.length >= 12 && signature(tag) === 'desc') {
+    text = tag.toString('latin1', 12, 12 + Math.min(tag.readUInt32BE(8), 200));
+  } else if (tag && tag.length >= 28 && signature(tag) === 'mluc') {
+    const start = tag.readUInt32BE(24);
+    const units = tag.subarray(start, start + Math.min(tag.readUInt32BE(20), 400));
+    text = Buffer.from(units.subarray(0, units.length & ~1))
+      .swap16()
+      .toString('utf16le');
+  }
+  return text.replace(/\p{Cc}/gu, '').trim();
+}

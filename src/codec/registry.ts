@@ -1,0 +1,155 @@
+import { FORMATS, type Format, type Info } from '../image/index.js';
+import type { ByteReader } from '../source/byte-reader.js';
+import { CasabaError, hasCode } from '../support/errors.js';
+import type { AbstractDecoder, CodecContext, DecoderDefinition, DecoderFactory } from './abstract-decoder.js';
+import { firstOfEachFormat, listedCodecs } from './choose.js';
+import { BUILT_IN_DECODERS } from './decoders.js';
+import type { Encoder } from './encoder.js';
+import { BUILT_IN_ENCODERS } from './encoders/index.js';
+import { unreadable } from './unreadable.js';
+
+const HEAD_BYTES = 1024;
+
+export interface ExtraCodecs {
+  readonly decoders?: readonly DecoderDefinition[];
+  readonly encoders?: readonly Encoder[];
+}
+
+/** One line of `casaba formats`. */
+export interface FormatRow {
+  readonly format: Format;
+  /** The names of those in use. */
+  readonly decoder: string | undefined;
+  readonly encoder: string | undefined;
+  /** Those that the configuration could choose instead, or turn on. */
+  readonly unused: readonly string[];
+}
+
+/** The decoders and encoders of one server. Built-in ones come first, unless the configuration names a rival. */
+export class CodecRegistry {
+  readonly #context: CodecContext;
+  readonly #decoders: readonly DecoderDefinition[];
+  readonly #encoders: readonly Encoder[];
+  readonly #formats: ReadonlyMap<string, Format>;
+  readonly #factories = new Map<DecoderDefinition, Promise<DecoderFactory>>();
+  readonly #warned = new Set<string>();
+  readonly #reading: () => { readonly decoders: readonly DecoderDefinition[]; readonly signature: string };
+  readonly #writing: () => { readonly byExtension: ReadonlyMap<string, Encoder>; readonly formats: Format[] };
+
+  constructor(context: CodecContext, extra: ExtraCodecs = {}) {
+    this.#context = context;
+    this.#decoders = [...BUILT_IN_DECODERS, ...(extra.decoders ?? [])];
+    this.#encoders = [...BUILT_IN_ENCODERS, ...(extra.encoders ?? [])];
+    const brought = [...this.#decoders, ...this.#encoders].map(({ format }) => format);
+    this.#formats = new Map([...brought, ...Object.values(FORMATS)].map((format) => [format.key, format]));
+    this.#reading = context.config.derive(() => this.#chooseDecoders());
+    this.#writing = context.config.derive(() => this.#chooseEncoders());
+    this.#reading();
+    if (this.outputFormats().length === 0) {
+      throw new CasabaError('BAD_CONFIG', 'encoder.formats: none of the formats listed can be written.');
+    }
+  }
+
+  /** Finds the decoder for a source and reads its info. */
+  async open(reader: ByteReader, identifier: string): Promise<{ decoder: AbstractDecoder; info: Info }> {
+    const head = reader.size > 0 ? await reader.read(0, HEAD_BYTES) : Buffer.alloc(0);
+    let failure: CasabaError | undefined;
+    for (const definition of this.#candidates(reader, identifier, head)) {
+      try {
+        const decoder = (await this.#load(definition)).create(reader);
+        return { decoder, info: await decoder.info() };
+      } catch (error) {
+        if (!hasCode(error, 'SOURCE_CORRUPT', 'SOURCE_UNSUPPORTED')) throw error;
+        failure ??= error;
+      }
+    }
+    throw failure ?? unreadable(head, this.#decoders);
+  }
+
+  /** Undefined for a format that is unknown or not allowed. */
+  encoderFor(extension: string): Encoder | undefined {
+    return this.#writing().byExtension.get(extension.toLowerCase());
+  }
+
+  outputFormats(): Format[] {
+    return this.#writing().formats;
+  }
+
+  formatByKey(key: string): Format | undefined {
+    return this.#formats.get(key);
+  }
+
+  /** In lower case, without the dot. */
+  readableExtensions(): Set<string> {
+    return new Set(this.#reading().decoders.flatMap(({ format }) => format.extensions));
+  }
+
+  /** The decoders in use and their settings. It changes whenever infos or pixels might. */
+  decoderSignature(): string {
+    return this.#reading().signature;
+  }
+
+  describe(): FormatRow[] {
+    const codecs = [...this.#decoders, ...this.#encoders];
+    return firstOfEachFormat(codecs).map(({ format }) => {
+      const decoder = this.#reading().decoders.find((chosen) => chosen.format.key === format.key);
+      const encoder = this.encoderFor(format.key);
+      const unused = codecs.filter((one) => one.format.key === format.key && one !== decoder && one !== encoder);
+      return { format, decoder: decoder?.name, encoder: encoder?.name, unused: unused.map(({ name }) => name) };
+    });
+  }
+
+  async close(): Promise<void> {
+    const loaded = await Promise.allSettled(this.#factories.values());
+    this.#factories.clear();
+    await Promise.all(loaded.map((factory) => factory.status === 'fulfilled' && factory.value.close?.()));
+  }
+
+  /** The decoders that recognise the bytes. Names and the media type only put them in order, so a wrong one is harmless. */
+  #candidates(reader: ByteReader, identifier: string, head: Buffer): Set<DecoderDefinition> {
+    const matching = this.#reading().decoders.filter((decoder) => head.length > 0 && decoder.matches(head));
+    const mediaType = reader.mediaType?.split(';')[0]!.trim().toLowerCase() ?? '';
+    const byName = (name: string) => {
+      const extension = /\.([^./]+)$/.exec(name)?.[1]!.toLowerCase() ?? '';
+      return matching.filter(({ format }) => format.extensions.includes(extension));
+    };
+    const byType = matching.filter(({ format }) => format.mediaTypes.includes(mediaType));
+    return new Set([...byName(reader.name), ...byName(identifier), ...byType, ...matching]);
+  }
+
+  #load(definition: DecoderDefinition): Promise<DecoderFactory> {
+    let factory = this.#factories.get(definition);
+    if (!factory) {
+      factory = (async () => definition.load(this.#context))();
+      this.#factories.set(definition, factory);
+      factory.catch(() => this.#factories.delete(definition));
+    }
+    return factory;
+  }
+
+  #chooseDecoders() {
+    const { config } = this.#context;
+    const listed = this.#listed('decoder.formats', this.#decoders);
+    const chosen = firstOfEachFormat([...listed, ...this.#decoders.filter(({ optIn }) => !optIn)]);
+    const decoders = this.#decoders.filter((decoder) => chosen.includes(decoder));
+    const signature = decoders.map(({ name, settings = [] }) => {
+      const values = settings.map((key) => config.get(key as Parameters<typeof config.get>[0]));
+      return values.length > 0 ? `${name}${JSON.stringify(values)}` : name;
+    });
+    return { decoders, signature: signature.join() };
+  }
+
+  #chooseEncoders() {
+    const restricted = Object.keys(this.#context.config.get('encoder.formats')).length > 0;
+    const encoders = firstOfEachFormat(restricted ? this.#listed('encoder.formats', this.#encoders) : this.#encoders);
+    const pairs = encoders.flatMap((encoder) => encoder.format.extensions.map((one) => [one, encoder] as const));
+    return { byExtension: new Map(pairs), formats: encoders.map(({ format }) => format) };
+  }
+
+  #listed<C extends DecoderDefinition | Encoder>(key: 'decoder.formats' | 'encoder.formats', codecs: readonly C[]) {
+    return listedCodecs(key, this.#context.config.get(key), codecs, (message) => {
+      if (!this.#warned.has(message)) this.#context.log.warn(message);
+      this.#warned.add(message);
+    });
+  }
+}

@@ -1,0 +1,24 @@
+import { CasabaError } from '../support/errors.js';
+import type { DecoderDefinition } from './abstract-decoder.js';
+
+/** What often stands where an image should, by how it starts. */
+const KINDS: readonly (readonly [RegExp, string])[] = [
+  [/^(\xef\xbb\xbf)?\s*<(!doctype html|html|head|body|title|h1)/i, 'an HTML page, perhaps an error page, not an image'],
+  [/^(\xef\xbb\xbf)?\s*<[?!a-z]/i, 'an XML or HTML document, perhaps an error page, not an image'],
+  [/^(\xef\xbb\xbf)?\s*\{\s*"/, 'a JSON document, perhaps an error message, not an image'],
+  [/^version https:\/\/git-lfs/, 'a Git LFS pointer, not the image that it stands for'],
+  [/^.{4}ftyp(hei[cxms]|hev[cx]|mif1)/s, 'a HEIC image, a format that cannot be read'],
+  [/^(\xff\n|.{4}JXL )/s, 'a JPEG XL image, a format that cannot be read'],
+  [/^8BPS/, 'a Photoshop document, a format that cannot be read'],
+  [/^PK/, 'a ZIP archive, not an image'],
+];
+
+/** Why no decoder in use takes a file that starts with `head`. */
+export function unreadable(head: Buffer, decoders: readonly DecoderDefinition[]): CasabaError {
+  if (head.length === 0) return new CasabaError('SOURCE_CORRUPT', 'The source is empty.');
+  const off = decoders.find((decoder) => decoder.optIn && decoder.matches(head));
+  const kind = off
+    ? `${off.format.name}, which is read only when decoder.formats lists ${off.format.key}: ${off.name}`
+    : KINDS.find(([pattern]) => pattern.test(head.toString('latin1')))?.[1];
+  return new CasabaError('SOURCE_UNSUPPORTED', `The source is ${kind ?? 'not an image in a format that can be read'}.`);
+}
