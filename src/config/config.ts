@@ -1,43 +1,85 @@
+import { isDeepStrictEqual } from 'node:util';
 import { CasabaError } from '../support/errors.js';
+import { whyNotApplicable } from './compat/not-applicable.js';
+import { entriesOf, flatten } from './entry.js';
 import type { Keys, ValueOf } from './key.js';
+import { type Conflict, findConflicts } from './rules.js';
 import { CORE_KEYS, type CoreKeys } from './schema.js';
+import { findKey, MASK, readValue, showName, shownSpelling, suggestion } from './value.js';
+
+type Settings = Readonly<Record<string, unknown>>;
+/** `written` is undefined for a key at its default. */
+type State = Map<string, { readonly written: unknown; readonly value: unknown }>;
+
+export interface ConfigChange {
+  readonly changed: string[];
+  /** Keys that were given a new value, but keep the old one until the next start. */
+  readonly needRestart: string[];
+}
 
 /** The settings of one server. Read a key each time it is needed: its value may change while the server runs. */
 export class Config<K extends Keys = CoreKeys> {
-  readonly #values = new Map<string, unknown>();
+  #state: State = new Map();
   readonly #listeners = new Set<(changed: readonly string[]) => void>();
+  readonly #hasDelegate: boolean;
   #revision = 0;
 
-  private constructor(readonly keys: Keys) {}
+  private constructor(
+    readonly keys: Keys,
+    hasDelegate: boolean,
+  ) {
+    this.#hasDelegate = hasDelegate;
+    for (const [name, key] of Object.entries(keys)) this.#state.set(name, { written: undefined, value: key.default });
+  }
 
-  /** A configuration from flat keys and values as an operator would write them. */
+  /** A configuration from keys and values as an operator would write them. Rules that span keys are not applied. */
   static from<Extra extends Keys = Record<never, never>>(
-    settings: Readonly<Record<string, unknown>> = {},
+    settings: Settings = {},
     extraKeys?: Extra,
+    { hasDelegate = false } = {},
   ): Config<CoreKeys & Extra> {
-    const config = new Config<CoreKeys & Extra>({ ...CORE_KEYS, ...extraKeys });
-    for (const [name, key] of Object.entries(config.keys)) config.#values.set(name, key.default);
-    config.update(settings);
+    const config = new Config<CoreKeys & Extra>({ ...CORE_KEYS, ...extraKeys }, hasDelegate);
+    config.#state = config.#stateWith(config.#flat(settings));
     return config;
   }
 
   get<Name extends keyof K & string>(name: Name): ValueOf<K[Name]> {
-    return this.#values.get(name) as ValueOf<K[Name]>;
+    return this.#state.get(name)?.value as ValueOf<K[Name]>;
   }
 
-  /** Changes all the given keys or, if one is not valid, none. */
-  update(settings: Readonly<Record<string, unknown>>): void {
-    const parsed = Object.entries(settings).map(([name, raw]) => {
-      const key = this.keys[name];
-      if (!key) throw new CasabaError('BAD_CONFIG', `${name}: no such key`);
-      if (raw === undefined || raw === null) return [name, key.default] as const;
-      const value = key.parse(raw);
-      if (value === undefined) throw new CasabaError('BAD_CONFIG', `${name}: expected ${key.expected}`);
-      return [name, value] as const;
+  /** Whether the key was given a value, rather than left blank or out. */
+  isSet(name: keyof K & string): boolean {
+    return this.#state.get(name)?.written !== undefined;
+  }
+
+  /** Every key's value as an operator would write it, with secrets masked, and null where there is none. */
+  snapshot(): Record<string, unknown> {
+    const shown = Object.entries(this.keys).map(([name, key]) => {
+      return [name, shownSpelling(key, this.#state.get(name)!.written ?? key.written)] as const;
     });
-    for (const [name, value] of parsed) this.#values.set(name, value);
-    this.#revision++;
-    for (const listener of this.#listeners) listener(parsed.map(([name]) => name));
+    return Object.fromEntries(shown);
+  }
+
+  toJSON(): Record<string, unknown> {
+    return this.snapshot();
+  }
+
+  /** The rules spanning keys that these settings break. */
+  conflicts(): Conflict[] {
+    return this.#conflictsOf(this.#state);
+  }
+
+  /** Changes all the given keys or, if one is not valid, none. What `snapshot` gave may be sent back unharmed. */
+  update(settings: Settings): ConfigChange {
+    const shown = this.snapshot();
+    const isEcho = (name: string, raw: unknown) =>
+      (raw === MASK && findKey(this.keys, name)?.secret) || (raw !== undefined && isDeepStrictEqual(raw, shown[name]));
+    return this.#apply(this.#stateWith(this.#flat(settings).filter(([name, raw]) => !isEcho(name, raw))));
+  }
+
+  /** As `update`, with every value of another configuration. */
+  adopt(other: Config<K>): ConfigChange {
+    return this.#apply(new Map([...this.#state].map(([name, old]) => [name, other.#state.get(name) ?? old])));
   }
 
   /** Calls `listener` after each change. Returns a function that stops this. */
@@ -58,4 +100,56 @@ export class Config<K extends Keys = CoreKeys> {
       return value;
     };
   }
+
+  #flat(settings: Settings): [string, unknown][] {
+    return flatten(entriesOf(settings), this.keys).map(({ name, value }) => [name, value]);
+  }
+
+  #stateWith(settings: readonly [string, unknown][]): State {
+    const state = new Map(this.#state);
+    const problems: string[] = [];
+    for (const [name, raw] of settings) {
+      const key = findKey(this.keys, name);
+      const reading = key ? readValue(name, key, raw) : { problem: this.#whyUnknown(name) };
+      if ('problem' in reading) problems.push(`${showName(name)}: ${reading.problem}`);
+      else state.set(name, reading);
+      if (problems.length >= 20) break;
+    }
+    refuse(problems);
+    return state;
+  }
+
+  #whyUnknown(name: string): string {
+    const reason = whyNotApplicable(name);
+    return reason ? `not applicable. ${reason}` : `no such key.${suggestion(name, Object.keys(this.keys))}`;
+  }
+
+  #conflictsOf(state: State): Conflict[] {
+    return findConflicts((name) => state.get(name)?.value, Object.keys(this.keys), this.#hasDelegate);
+  }
+
+  #apply(wanted: State): ConfigChange {
+    const differs = (name: string) => !isDeepStrictEqual(wanted.get(name)!.value, this.#state.get(name)!.value);
+    const different = [...wanted.keys()].filter(differs);
+    const needRestart = different.filter((name) => this.keys[name]!.restart);
+    const changed = different.filter((name) => !this.keys[name]!.restart);
+    const next = new Map([...wanted, ...needRestart.map((name) => [name, this.#state.get(name)!] as const)]);
+
+    const lines = (state: State) => this.#conflictsOf(state).map(({ name, text }) => `${name}: ${text}`);
+    const standing = lines(this.#state);
+    const added = (state: State) => lines(state).filter((line) => !standing.includes(line));
+    refuse(added(wanted));
+    refuse(added(next).map((line) => `${line}, and restart`));
+
+    this.#state = next;
+    if (changed.length > 0) {
+      this.#revision++;
+      for (const listener of this.#listeners) listener(changed);
+    }
+    return { changed, needRestart };
+  }
+}
+
+function refuse(problems: readonly string[]): void {
+  if (problems.length > 0) throw new CasabaError('BAD_CONFIG', problems.join('\n'), { status: 400 });
 }

@@ -1,0 +1,87 @@
+import type { Entry } from '../entry.js';
+import type { Keys } from '../key.js';
+import { findKey, isBlank } from '../value.js';
+
+/** Cantaloupe's keys whose names here follow no pattern. A name that this schema also has takes Cantaloupe's sense. */
+const RENAMED: Readonly<Record<string, readonly string[]>> = {
+  'HttpSource.chunking.cache.enabled': ['source.chunk_cache.enabled'],
+  'HttpSource.chunking.cache.max_size': ['source.chunk_cache.max_size'],
+  'S3Source.secret_key': ['source.S3Source.secret_access_key'],
+  'S3Source.BasicLookupStrategy.bucket.name': ['source.S3Source.BasicLookupStrategy.bucket'],
+  'S3Cache.secret_key': ['cache.S3Cache.secret_access_key'],
+  'S3Cache.bucket.name': ['cache.S3Cache.bucket'],
+  'AzureStorageCache.object_key_prefix': ['cache.AzureBlobStorageCache.blob_name_prefix'],
+  'processor.jpg.progressive': ['encoder.JPEGEncoder.progressive'],
+  'processor.jpg.quality': ['encoder.JPEGEncoder.quality'],
+  'processor.tif.compression': ['encoder.TIFFEncoder.compression'],
+  'processor.dpi': ['decoder.PDFDecoder.dpi'],
+  'cache.server.purge_missing': ['cache.server.evict_missing'],
+  'cache.server.derivative': ['cache.server.variant.implementation', 'cache.server.info.implementation'],
+  'cache.server.derivative.enabled': ['cache.server.variant.enabled', 'cache.server.info.enabled'],
+  'cache.server.derivative.ttl_seconds': ['cache.server.variant.ttl_seconds', 'cache.server.info.ttl_seconds'],
+  'cache.server.info.enabled': ['cache.server.heap_info.enabled'],
+  'delegate_script.enabled': ['delegate.enabled'],
+  // Version 4's names for two restrictions, which must not lapse as unknown keys.
+  'overlays.enabled': ['overlays.BasicStrategy.enabled'],
+  'endpoint.iiif.2.restrict_to_sizes': ['endpoint.iiif.restrict_to_sizes'],
+};
+
+/** The start of a key here, and what Cantaloupe has in its place. */
+const PREFIXES = [
+  ['server.http.', 'http.'],
+  ['server.https.', 'https.'],
+  ['source.FilesystemSource.', 'FilesystemSource.'],
+  ['source.HTTPSource.', 'HttpSource.'],
+  ['source.S3Source.', 'S3Source.'],
+  ['source.AzureBlobStorageSource.', 'AzureStorageSource.'],
+  ['cache.FilesystemCache.', 'FilesystemCache.'],
+  ['cache.HeapCache.', 'HeapCache.'],
+  ['cache.S3Cache.', 'S3Cache.'],
+  ['cache.AzureBlobStorageCache.', 'AzureStorageCache.'],
+  ['cache.RedisCache.', 'RedisCache.'],
+] as const;
+
+/** The families of keys that have the same names in both. */
+const SHARED =
+  /^(temp_pathname|base_uri|slash_substitute|max_|meta_identifier|log|print_|endpoint|overlays|processor|source\.(static|delegate)|cache\.(client|server))/;
+
+const VALUES = new Map([
+  ['httpsource', 'HTTPSource'],
+  ['azurestoragesource', 'AzureBlobStorageSource'],
+  ['azurestoragecache', 'AzureBlobStorageCache'],
+  ['scriptlookupstrategy', 'DelegateLookupStrategy'],
+  ['scriptstrategy', 'DelegateStrategy'],
+]);
+const NAMES_A_CLASS = /(^source\.static|strategy|\.implementation)$/;
+
+export type Aliases = ReadonlyMap<string, readonly string[]>;
+
+/** Each of Cantaloupe's names, with the keys that it sets. */
+export function cantaloupeAliases(keys: Keys): Aliases {
+  const aliases = new Map<string, readonly string[]>();
+  for (const name of Object.keys(keys)) {
+    const prefix = PREFIXES.find(([ours]) => name.startsWith(ours));
+    if (prefix) aliases.set(name.replace(prefix[0], prefix[1]), [name]);
+    else if (SHARED.test(name)) aliases.set(name, [name]);
+    if (/^log\..*\.format$/.test(name)) aliases.set(name.replace(/format$/, 'logstash.enabled'), [name]);
+  }
+  for (const [alias, names] of Object.entries(RENAMED)) {
+    if (names.every((name) => findKey(keys, name))) aliases.set(alias, names);
+  }
+  return aliases;
+}
+
+/** Names that are not Cantaloupe's pass unchanged, so a properties file can also hold Casaba's own keys. */
+export function fromCantaloupe(entry: Entry, aliases: Aliases): Entry[] {
+  const names = aliases.get(entry.name) ?? [entry.name];
+  return names.map((name) => ({ ...entry, name, alias: entry.name, value: translateValue(entry, name) }));
+}
+
+function translateValue({ name: alias, value }: Entry, name: string): unknown {
+  if (isBlank(value)) return value;
+  const word = String(value).toLowerCase();
+  if (alias.endsWith('.logstash.enabled')) {
+    return /^(true|1)$/.test(word) ? 'logstash' : /^(false|0)$/.test(word) ? 'standard' : value;
+  }
+  return NAMES_A_CLASS.test(name) ? (VALUES.get(word) ?? value) : value;
+}

@@ -1,0 +1,16 @@
+/** Keys that only Galia has. Its sample holds several, so a file that began as that sample is known by them. */
+const GALIA_ONLY =
+  /^(customer_key|report_errors|artifact_repo\.|http_client\.|server\.http\.m(in|ax)_threads|delegate\.JRubyDelegate\.)/;
+
+export const isGaliaKey = (name: string): boolean => GALIA_ONLY.test(name);
+
+/** What Galia does when a key is absent or blank, where clients would notice Casaba's default instead. */
+export const GALIA_WHEN_ABSENT: Readonly<Record<string, unknown>> = {
+  'endpoint.iiif.1.enabled': true,
+  'endpoint.health.enabled': false,
+  max_pixels: 0,
+  'cache.client.enabled': false,
+  'cache.server.resolve_first': true,
+  'cache.server.variant.ttl_seconds': 0,
+  'cache.server.info.ttl_seconds': 0,
+};

@@ -1,0 +1,51 @@
+/** A setting that is valid alone, but not with the others. */
+export interface Conflict {
+  readonly name: string;
+  readonly text: string;
+}
+
+type Get = (name: string) => unknown;
+
+/** Every rule that spans keys. `hasDelegate` says that a program supplies the delegate itself. */
+export function findConflicts(get: Get, names: readonly string[], hasDelegate: boolean): Conflict[] {
+  const conflicts: Conflict[] = [];
+  const needs = (name: string, applies: unknown, ...others: string[]) => {
+    const missing = others.filter((other) => get(other) === undefined);
+    if (applies && missing.length > 0) conflicts.push({ name, text: `needs ${missing.join(' and ')}` });
+  };
+
+  const credentials = ['endpoint.api.username', 'endpoint.api.secret'];
+  needs('endpoint.api.enabled', get('endpoint.api.enabled'), ...credentials);
+  needs('endpoint.metrics.access', get('endpoint.metrics.access') === 'authenticated', ...credentials);
+  needs('delegate.enabled', get('delegate.enabled') && !hasDelegate, 'delegate.pathname');
+
+  const logstash = 'log.application.LogstashAppender';
+  needs(`${logstash}.enabled`, get(`${logstash}.enabled`), `${logstash}.host`, `${logstash}.port`);
+  if (get(`${logstash}.enabled`) && get(`${logstash}.ssl`) && get(`${logstash}.protocol`) === 'UDP') {
+    conflicts.push({ name: `${logstash}.ssl`, text: 'needs the TCP protocol' });
+  }
+
+  const overlay = 'overlays.BasicStrategy';
+  const drawn = get(`${overlay}.enabled`) && get('overlays.strategy') === 'BasicStrategy';
+  needs(`${overlay}.enabled`, drawn, `${overlay}.${get(`${overlay}.type`)}`);
+
+  if (get('server.http.enabled') === false && !get('server.https.enabled')) {
+    conflicts.push({
+      name: 'server.http.enabled',
+      text: 'is off, as is server.https.enabled, so nothing would listen',
+    });
+  }
+
+  if (!hasDelegate && !get('delegate.enabled')) {
+    const text = 'needs a delegate: set delegate.enabled and delegate.pathname';
+    conflicts.push(...delegatedKeys(get).map((name) => ({ name, text })));
+  }
+  return conflicts.filter(({ name }) => names.includes(name));
+}
+
+/** The lookup strategy of a source that is not in use asks nothing of a delegate. */
+function delegatedKeys(get: Get): string[] {
+  const strategies = [`source.${get('source.static')}.lookup_strategy`, 'meta_identifier.transformer'];
+  const delegated = [...strategies, 'overlays.strategy'].filter((name) => String(get(name)).startsWith('Delegate'));
+  return get('source.delegate') ? ['source.delegate', ...delegated] : delegated;
+}

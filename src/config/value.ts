@@ -1,0 +1,74 @@
+import { isDeepStrictEqual } from 'node:util';
+import { closest, distance } from 'fastest-levenshtein';
+import { parseDocument } from 'yaml';
+import { quote } from '../support/errors.js';
+import type { Key, Keys } from './key.js';
+
+/** What stands for a secret wherever settings are shown. */
+export const MASK = '********';
+
+/** Keys whose blank is a value of its own in Galia and Cantaloupe. */
+const BLANK_MEANS = new Map([['encoder.TIFFEncoder.compression', 'none']]);
+
+export const isBlank = (raw: unknown): boolean => raw === undefined || raw === null || raw === '';
+
+export function isRecord(value: unknown): value is Readonly<Record<string, unknown>> {
+  return typeof value === 'object' && value !== null && !Array.isArray(value);
+}
+
+/** Names come from users, and `constructor` is not a key. */
+export const findKey = (keys: Keys, name: string): Key | undefined =>
+  Object.hasOwn(keys, name) ? keys[name] : undefined;
+
+export const takesMap = (key: Key): boolean => isRecord(key.written) || key.expected.startsWith('a map');
+
+/** `written` is undefined when the key is left at its default. */
+export type Reading = { readonly written: unknown; readonly value: unknown } | { readonly problem: string };
+
+export function readValue(name: string, key: Key, raw: unknown): Reading {
+  const written = isBlank(raw) ? (raw === undefined ? undefined : BLANK_MEANS.get(name)) : unfold(key, raw);
+  if (written === undefined) return { written, value: key.default };
+  const value = key.parse(written);
+  if (value !== undefined) return { written, value };
+  const found = key.secret || typeof raw === 'object' || String(raw).includes('@') ? '' : `, not ${quote(String(raw))}`;
+  return { problem: `expected ${key.expected}${found}` };
+}
+
+/** Variables and properties are only text, so lists and maps come in YAML's one-line form. */
+function unfold(key: Key, raw: unknown): unknown {
+  if (typeof raw !== 'string') return raw;
+  if (!(takesMap(key) && raw.startsWith('{')) && !(Array.isArray(key.written) && raw.startsWith('['))) return raw;
+  const document = parseDocument(raw, { schema: 'failsafe' });
+  return document.errors.length === 0 && !/[\s,[]\*/.test(raw) ? document.toJS() : raw;
+}
+
+/** A valid value in its plainest spelling: `true` for "TRUE" and `80` for "80", but still "2G". */
+export function plainSpelling(key: Key, written: unknown): unknown {
+  if (written === undefined) return null;
+  const value = key.parse(written);
+  if (isBlank(value) || (typeof value === 'number' && Number(written) !== value)) return written;
+  return isDeepStrictEqual(key.parse(value), value) ? value : written;
+}
+
+/** As `plainSpelling`, without secrets, even one inside a URL. */
+export function shownSpelling(key: Key, written: unknown): unknown {
+  if (key.secret && written !== undefined) return MASK;
+  const plain = plainSpelling(key, written);
+  if (typeof plain !== 'string' || !/^[a-z][\w+.-]*:\/\//i.test(plain)) return plain;
+  return plain
+    .replace(/^([^/]+\/\/[^/:]*:)[^/]*@/, `$1${MASK}@`)
+    .replace(/([?&][\w-]*(?:sig|signature|token|key|secret|password)=)[^&]+/gi, `$1${MASK}`);
+}
+
+/** A sentence that names the nearest of `names`, or nothing if none is near. */
+export function suggestion(name: string, names: readonly string[]): string {
+  const lower = names.map((candidate) => candidate.toLowerCase());
+  const wanted = name.slice(0, 200).toLowerCase();
+  const nearest = closest(wanted, lower);
+  const near = nearest !== undefined && distance(wanted, nearest) <= Math.max(2, wanted.length / 3);
+  const best = near ? nearest : lower.find((candidate) => candidate.endsWith(`.${wanted}`));
+  return best === undefined ? '' : ` Did you mean ${names[lower.indexOf(best)]}?`;
+}
+
+/** A name from a file or a request, fit for a message. */
+export const showName = (name: string): string => (/^[\w.-]{1,120}$/.test(name) ? name : quote(name));

@@ -1,0 +1,92 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { messageOf } from '../support/errors.js';
+
+/** Where lines go. `send` is never called again before it settles. */
+export interface Destination {
+  readonly name: string;
+  /** How many characters to send at once, unless one line is longer. */
+  readonly batchSize: number;
+  /** The rest after a batch that was not full, in which lines gather. */
+  readonly pauseMs: number;
+  send(lines: readonly string[]): Promise<void>;
+  close?(): void | Promise<void>;
+}
+
+export interface LineQueue {
+  push(line: string): void;
+  close(): Promise<void>;
+}
+
+/** Characters that may wait for one destination. */
+export const MAX_WAITING = 2 * 1024 * 1024;
+const CLOSE_MS = 2000;
+const MAX_RETRY_MS = 5000;
+
+/** Keeps a slow or dead destination away from requests: lines wait up to a bound, and past it are counted and lost. */
+export function createQueue(destination: Destination, report: (message: string) => void): LineQueue {
+  const lines: string[] = [];
+  const closing = new AbortController();
+  let waiting = 0;
+  let dropped = 0;
+  let failures = 0;
+  let draining: Promise<void> | undefined;
+
+  const rest = (ms: number, ref: boolean) => sleep(ms, undefined, { signal: closing.signal, ref }).catch(() => {});
+  // Later, because the report is itself logged, perhaps to this queue.
+  const tell = (news: string) => queueMicrotask(() => report(`The log to ${destination.name} ${news}`));
+
+  function nextBatch(): { batch: string[]; size: number } {
+    let count = 0;
+    let size = 0;
+    while (count < lines.length && (count === 0 || size + lines[count]!.length < destination.batchSize)) {
+      size += lines[count++]!.length + 1;
+    }
+    return { batch: lines.slice(0, count), size };
+  }
+
+  async function drain(): Promise<void> {
+    while (lines.length > 0) {
+      const { batch, size } = nextBatch();
+      const isLast = batch.length === lines.length;
+      try {
+        await destination.send(batch);
+      } catch (error) {
+        if (closing.signal.aborted) break;
+        if (failures++ === 0) tell(`is failing: ${messageOf(error)}`);
+        await rest(Math.min(MAX_RETRY_MS, 50 * 2 ** failures), false);
+        continue;
+      }
+      lines.splice(0, batch.length);
+      waiting -= size;
+      if (failures > 0) tell('works again.');
+      failures = 0;
+      if (dropped > 0 && waiting < MAX_WAITING / 2) {
+        tell(`could not keep up, and lost ${dropped} lines.`);
+        dropped = 0;
+      }
+      if (isLast && destination.pauseMs > 0) await rest(destination.pauseMs, true);
+    }
+    draining = undefined;
+  }
+
+  return {
+    push(line) {
+      if (closing.signal.aborted) return;
+      if (waiting + line.length >= MAX_WAITING) return void dropped++;
+      lines.push(line);
+      waiting += line.length + 1;
+      draining ??= drain();
+    },
+    async close() {
+      closing.abort();
+      const done = new AbortController();
+      const limit = sleep(CLOSE_MS, undefined, { signal: done.signal }).catch(() => {});
+      await Promise.race([draining, limit]);
+      lines.length = 0;
+      await Promise.race([destination.close?.(), limit]);
+      done.abort();
+    },
+  };
+}
+
+export const joinLines = (lines: readonly string[]): string => `${lines.join('\n')}\n`;

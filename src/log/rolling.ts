@@ -1,0 +1,108 @@
+import { randomUUID } from 'node:crypto';
+import { createReadStream, createWriteStream } from 'node:fs';
+import { mkdir, rename, rm, stat, utimes } from 'node:fs/promises';
+import { dirname, resolve } from 'node:path';
+import { pipeline } from 'node:stream/promises';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { createGzip } from 'node:zlib';
+import { messageOf, systemCodeOf } from '../support/errors.js';
+import { archivePattern } from './archive-pattern.js';
+import { fileDestination } from './destinations.js';
+import type { Destination } from './queue.js';
+
+interface RollingOptions {
+  readonly path: string;
+  readonly pattern: string;
+  readonly maxHistory: number;
+  readonly report: (message: string) => void;
+}
+
+/** A lock is held for a rename, so one this old was left by a process that died. */
+const STALE_LOCK_MS = 5000;
+/** Time for other processes to finish the appends that they began before the file was moved. */
+const SETTLE_MS = 500;
+const RETRY_MS = 60_000;
+
+const statOf = (path: string) => stat(path).catch(() => undefined);
+
+/** A file that any number of processes append to, and that the first to see the date change moves to its archive. */
+export function rollingDestination({ path, pattern, maxHistory, report }: RollingOptions): Destination {
+  const file = fileDestination(path);
+  const archives = archivePattern(pattern);
+  let known: { readonly id: string; readonly time: number } | undefined;
+  let background = Promise.resolve();
+  let retryAt = 0;
+  const complain = (error: unknown) => report(`The log ${path} could not be archived: ${messageOf(error)}`);
+
+  /** The file's time when first seen counts, since an append that straddles midnight makes it look like today's. */
+  async function dueArchive(): Promise<string | undefined> {
+    const stats = await statOf(path);
+    if (!stats?.size || !stats.isFile()) return undefined;
+    const id = `${stats.ino} ${stats.birthtimeMs}`;
+    if (known?.id !== id) known = { id, time: stats.mtimeMs };
+    const archive = archives.nameAt(known.time);
+    return known.time < Date.now() && archive !== archives.nameAt(Date.now()) ? archive : undefined;
+  }
+
+  async function roll(): Promise<void> {
+    const archive = await dueArchive();
+    if (!archive) return;
+    await mkdir(dirname(archive), { recursive: true });
+    const isPlain = !archive.endsWith('.gz') && !(await statOf(archive));
+    const onOneDisk = (await stat(dirname(archive))).dev === (await stat(dirname(path))).dev;
+    const moved = isPlain && onOneDisk ? archive : `${path}.${randomUUID()}.rolling`;
+    await rename(path, moved);
+    known = undefined;
+    background = background
+      .then(() => (moved === archive ? undefined : appendToArchive(moved, archive)))
+      .then(prune)
+      .catch(complain);
+  }
+
+  async function prune(): Promise<void> {
+    if (maxHistory === 0) return;
+    const names = (await archives.list()).filter((name) => name !== resolve(path));
+    const dated = await Promise.all(names.map(async (name) => ({ name, time: (await statOf(name))?.mtimeMs ?? 0 })));
+    for (const { name } of dated.sort((a, b) => b.time - a.time).slice(maxHistory)) await rm(name, { force: true });
+  }
+
+  return {
+    ...file,
+    async send(lines) {
+      // A log that cannot be archived is still written.
+      if (Date.now() >= retryAt && (await dueArchive())) {
+        await withLock(`${path}.lock`, roll).catch((error) => {
+          retryAt = Date.now() + RETRY_MS;
+          complain(error);
+        });
+      }
+      await file.send(lines);
+    },
+    close: () => background,
+  };
+}
+
+/** Appends, since the archive may exist. Gzip files may be joined too. */
+async function appendToArchive(moved: string, archive: string): Promise<void> {
+  await sleep(SETTLE_MS);
+  const { mtime } = await stat(moved);
+  const [from, to] = [createReadStream(moved), createWriteStream(archive, { flags: 'a' })];
+  await (archive.endsWith('.gz') ? pipeline(from, createGzip(), to) : pipeline(from, to));
+  await utimes(archive, mtime, mtime);
+  await rm(moved);
+}
+
+async function withLock(lock: string, action: () => Promise<void>): Promise<void> {
+  for (;;) {
+    try {
+      await mkdir(lock);
+      break;
+    } catch (error) {
+      if (systemCodeOf(error) !== 'EEXIST') throw error;
+      const held = await statOf(lock);
+      if (held && Math.abs(Date.now() - held.mtimeMs) > STALE_LOCK_MS) await rm(lock, { recursive: true, force: true });
+      else await sleep(10);
+    }
+  }
+  await action().finally(() => rm(lock, { recursive: true, force: true }));
+}
