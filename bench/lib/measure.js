@@ -1,0 +1,48 @@
+import { drive } from './load.js';
+import { figure, median, progress, sum } from './report.js';
+import { pathsOf, shuffled } from './requests.js';
+import { settle, watch } from './usage.js';
+import { verify } from './verify.js';
+
+/**
+ * Checks and warms each entry, `{ server, image, requests }`, then times them in turn, so that drift in the machine's
+ * speed falls on all alike. In each round they all get the same order of requests.
+ */
+export async function measure(entries, { seconds, rounds }) {
+  const checks = [];
+  for (const { server, image, requests } of entries) {
+    checks.push(await verify(server, image, requests));
+    await drive(server, shuffled(pathsOf(requests), 0), Math.min(seconds, 2));
+    await settle(server);
+  }
+  const runs = entries.map(() => []);
+  for (let round = 1; round <= rounds; round++) {
+    for (const [index, { server, image, requests }] of entries.entries()) {
+      const paths = shuffled(pathsOf(requests), round);
+      const run = await watch(server, () => drive(server, paths, seconds));
+      await settle(server);
+      progress(`${server.name}, ${image.id}: ${figure(run.replies / run.seconds)}/s`);
+      runs[index].push(run);
+    }
+  }
+  return entries.map(({ server }, index) => ({ name: server.name, ...checks[index], ...summarise(runs[index]) }));
+}
+
+export function summarise(runs) {
+  const all = (field) => runs.map((run) => run[field]);
+  const replies = sum(all('replies'));
+  return {
+    rate: median(runs.map((run) => run.replies / run.seconds)),
+    p99: replies > 0 ? median(all('p99')) : Number.NaN,
+    cpu: sum(all('cpuTime')) / replies,
+    bytes: sum(all('bytes')) / replies,
+    memory: Math.max(...all('memory')),
+    errors: sum(all('errors')),
+  };
+}
+
+/** The same requests for each of several servers, which are stopped afterwards. */
+export async function compare(servers, image, requests, options) {
+  const entries = servers.map((server) => ({ server, image, requests }));
+  return measure(entries, options).finally(() => Promise.all(servers.map((server) => server.stop())));
+}

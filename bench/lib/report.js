@@ -1,0 +1,63 @@
+/** Thrown where this machine lacks something that a suite or workload needs. */
+export class Skip extends Error {}
+
+export function print(...sentences) {
+  console.log(`${sentences.join(' ')}\n`);
+}
+
+export function progress(text) {
+  console.error(`  … ${text}`);
+}
+
+/** `rows` are objects whose keys are the headings. */
+export function formatTable(rows) {
+  const headings = [...new Set(rows.flatMap(Object.keys))];
+  const cells = [headings, ...rows.map((row) => headings.map((heading) => String(row[heading] ?? '')))];
+  const widths = headings.map((_, column) => Math.max(3, ...cells.map((row) => row[column].length)));
+  cells.splice(
+    1,
+    0,
+    widths.map((width) => '-'.repeat(width)),
+  );
+  return cells.map((row) => `| ${row.map((cell, column) => cell.padEnd(widths[column])).join(' | ')} |`).join('\n');
+}
+
+export function printTable(rows) {
+  if (rows.length > 0) print(formatTable(rows));
+}
+
+/** To three significant digits. */
+export function figure(value, unit = '') {
+  if (!Number.isFinite(value)) return 'n/a';
+  return value.toLocaleString('en-US', { maximumSignificantDigits: 3 }) + unit;
+}
+
+export const kilobytes = (bytes) => figure(bytes / 2 ** 10, ' KB');
+export const megabytes = (bytes) => figure(bytes / 2 ** 20, ' MB');
+export const verdict = (target, met) => `${target}: ${met ? 'met' : 'MISSED'}`;
+
+/** The columns for one result of `measure`. */
+export function columnsOf(result) {
+  return {
+    Server: result.name,
+    'Replies/s': figure(result.rate),
+    p99: figure(result.p99, ' ms'),
+    'CPU/reply': figure(result.cpu, ' ms'),
+    'Bytes/reply': kilobytes(result.bytes),
+    'Peak memory': megabytes(result.memory),
+    PSNR: result.psnr === undefined ? '' : figure(result.psnr, ' dB'),
+    Errors: result.errors,
+    Routes: result.routes.join(', '),
+  };
+}
+
+export function percentile(values, share) {
+  return values.toSorted((a, b) => a - b)[Math.max(0, Math.ceil(values.length * share) - 1)] ?? Number.NaN;
+}
+
+export const sum = (values) => values.reduce((total, value) => total + value, 0);
+
+export function median(values) {
+  const sorted = values.toSorted((a, b) => a - b);
+  return (sorted[(sorted.length - 1) >> 1] + sorted[sorted.length >> 1]) / 2;
+}

@@ -1,0 +1,72 @@
+// A request is `{ path }`, and for an image also the `region` that it shows and its `size`.
+
+/** Numbers from 0 to 1 that depend only on the seed (mulberry32). */
+export function seeded(seed) {
+  let state = seed;
+  return () => {
+    state = (state + 0x6d2b79f5) | 0;
+    let mixed = Math.imul(state ^ (state >>> 15), state | 1);
+    mixed ^= mixed + Math.imul(mixed ^ (mixed >>> 7), mixed | 61);
+    return ((mixed ^ (mixed >>> 14)) >>> 0) / 2 ** 32;
+  };
+}
+
+export function shuffled(items, seed) {
+  const random = seeded(seed);
+  const result = [...items];
+  for (let last = result.length - 1; last > 0; last--) {
+    const other = Math.floor(random() * (last + 1));
+    [result[last], result[other]] = [result[other], result[last]];
+  }
+  return result;
+}
+
+export const pathsOf = (requests) => requests.map(({ path }) => path);
+
+function imageRequest(image, region, size, sizeText, format = 'jpg') {
+  const { left, top, width, height } = region;
+  const regionText = width === image.width && height === image.height ? 'full' : `${left},${top},${width},${height}`;
+  return { path: `/iiif/3/${image.id}/${regionText}/${sizeText}/0/default.${format}`, region, size };
+}
+
+const wholeOf = ({ width, height }) => ({ left: 0, top: 0, width, height });
+
+/** Every tile of every level, full size first. Sizes are `w,` because IIPImage takes its tile path for no other form. */
+export function tileRequests(image, side) {
+  const requests = [];
+  for (let shrink = 1; ; shrink *= 2) {
+    const step = side * shrink;
+    for (let top = 0; top < image.height; top += step) {
+      for (let left = 0; left < image.width; left += step) {
+        const [width, height] = [Math.min(step, image.width - left), Math.min(step, image.height - top)];
+        const size = { width: Math.ceil(width / shrink), height: Math.ceil(height / shrink) };
+        requests.push(imageRequest(image, { left, top, width, height }, size, `${size.width},`));
+      }
+    }
+    if (step >= Math.max(image.width, image.height)) return requests;
+  }
+}
+
+/** Regions at any offset, scaled to 800x600, and spread evenly over the levels. */
+export function regionRequests(image, count, format = 'jpg') {
+  const random = seeded(1);
+  const most = Math.min(image.width / 800, image.height / 600);
+  return Array.from({ length: count }, () => {
+    const unit = Math.floor(200 * most ** random());
+    const [width, height] = [4 * unit, 3 * unit];
+    const left = Math.floor(random() * (image.width - width));
+    const top = Math.floor(random() * (image.height - height));
+    return imageRequest(image, { left, top, width, height }, { width: 800, height: 600 }, '800,600', format);
+  });
+}
+
+export function thumbnailRequests(image) {
+  return [100, 150, 200, 300, 400].map((side) => {
+    const size = { width: side, height: Math.round((side * image.height) / image.width) };
+    return imageRequest(image, wholeOf(image), size, `!${side},${side}`);
+  });
+}
+
+export const exportRequest = (image) => imageRequest(image, wholeOf(image), wholeOf(image), 'max');
+
+export const infoRequest = (image) => ({ path: `/iiif/3/${image.id}/info.json` });

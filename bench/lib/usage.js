@@ -1,0 +1,59 @@
+// What a server's processes use, from /proc. Without it every figure is NaN, and is reported as n/a.
+import { existsSync, readdirSync, readFileSync } from 'node:fs';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { sum } from './report.js';
+
+const hasProc = existsSync('/proc/self/smaps_rollup');
+const TICK_MS = 10;
+
+/** A process may end while it is being read. */
+function orElse(read, fallback) {
+  try {
+    return read();
+  } catch {
+    return fallback;
+  }
+}
+
+/** From the process's state on, as its name may hold spaces. */
+const statOf = (pid) => orElse(() => readFileSync(`/proc/${pid}/stat`, 'latin1').split(') ').at(-1).split(' '), []);
+
+/** Each program is started as a process group, which its workers inherit. */
+function total(server, measure) {
+  if (!hasProc) return Number.NaN;
+  const members = readdirSync('/proc').filter(
+    (pid) => /^\d+$/.test(pid) && server.pids.includes(Number(statOf(pid)[2])),
+  );
+  return sum(members.map((pid) => orElse(() => measure(pid), 0) || 0));
+}
+
+/** In bytes of proportional set size, so that pages which workers share count once. */
+export const memoryOf = (server) =>
+  total(server, (pid) => 1024 * /^Pss: +(\d+)/m.exec(readFileSync(`/proc/${pid}/smaps_rollup`, 'latin1'))[1]);
+
+/** In milliseconds since it started. */
+export const cpuOf = (server) => total(server, (pid) => TICK_MS * sum(statOf(pid).slice(11, 15).map(Number)));
+
+export const openFilesOf = (server) => total(server, (pid) => readdirSync(`/proc/${pid}/fd`).length);
+
+/** The result of `work`, with the peak memory and the CPU time of the server meanwhile. */
+export async function watch(server, work, everyMs = 500) {
+  const cpuBefore = cpuOf(server);
+  let memory = memoryOf(server);
+  const sample = () => {
+    memory = Math.max(memory, memoryOf(server));
+  };
+  const timer = setInterval(sample, everyMs);
+  const result = await work().finally(() => clearInterval(timer));
+  sample();
+  return { ...result, memory, cpuTime: cpuOf(server) - cpuBefore };
+}
+
+/** Requests cut off at the end of a run may still be at work, and must not slow the next server's. */
+export async function settle(server) {
+  for (let tries = 0; tries < 400; tries++) {
+    const before = cpuOf(server);
+    await sleep(150);
+    if (!(cpuOf(server) - before > 2 * TICK_MS)) return;
+  }
+}

@@ -1,0 +1,84 @@
+// Runs the benchmark suites and prints their results as Markdown. Progress goes to standard error.
+import { availableParallelism, cpus, totalmem } from 'node:os';
+import { Command, InvalidArgumentError } from 'commander';
+import sharp from 'sharp';
+import { createFixtures } from './lib/fixtures.js';
+import { hasWrk } from './lib/load.js';
+import { stopAll } from './lib/processes.js';
+import { print, progress, Skip } from './lib/report.js';
+
+const SUITES = {
+  baseline: 'tiles beside a plain sharp pipeline per request',
+  iipimage: 'six workloads beside IIPImage, and nginx sending a static tile',
+  extras: 'info.json and thumbnails',
+  defaults: 'the six workloads with the default caches and working pyramids on',
+  scale: 'an image of ten times the pixels, and the first tile of 10,000 files',
+  delegate: 'the cost of a delegate that allows everything',
+  pyramid: 'building working pyramids, and the tile rate before and after',
+  origin: 'reads and bytes per tile from a slow HTTP origin',
+  overload: 'tiles and exports at ten times capacity in 1 GB',
+  soak: 'memory and open files over ten minutes and 2,000 images',
+  replicas: 'two replicas behind nginx that share an S3 cache',
+  fixtures: 'only builds the images that the others use',
+};
+
+const FULL = { megapixels: 85, seconds: 4, rounds: 3, files: 10_000, soakSeconds: 600, overloadSeconds: 30 };
+const QUICK = { megapixels: 3, seconds: 1, rounds: 1, files: 100, soakSeconds: 3, overloadSeconds: 2 };
+
+function count(text) {
+  if (!/^[1-9]\d*$/.test(text)) throw new InvalidArgumentError('Expected a whole number above 0.');
+  return Number(text);
+}
+
+function addSetting(text, settings) {
+  const [, name, value] = /^([^=]+)=(.*)$/.exec(text) ?? [];
+  if (!name) throw new InvalidArgumentError('Expected KEY=VALUE.');
+  return { ...settings, [name]: value };
+}
+
+const suiteList = Object.entries(SUITES).map(([name, summary]) => `  ${name.padEnd(10)}${summary}`);
+const command = new Command('npm run bench --')
+  .argument('[suites...]', 'suites to run, or "all"', ['baseline', 'iipimage'])
+  .option('--quick', 'a small image and one-second runs, to try the harness')
+  .option('--megapixels <n>', `size of the test image (${FULL.megapixels})`, count)
+  .option('--seconds <n>', `length of a run; twice that for JPEG 2000 (${FULL.seconds})`, count)
+  .option('--rounds <n>', `runs of each server (${FULL.rounds})`, count)
+  .option('--files <n>', `distinct files in the scale suite; the soak uses a fifth (${FULL.files})`, count)
+  .option('--soak-seconds <n>', `length of the soak (${FULL.soakSeconds})`, count)
+  .option('--overload-seconds <n>', `length of the overload (${FULL.overloadSeconds})`, count)
+  .option('--only <text>', 'only the workloads whose name holds this text')
+  .option('--iipsrv <path>', 'iipsrv.fcgi of IIPImage 1.3 (IIPSRV)', process.env.IIPSRV)
+  .option('--set <key=value>', "a configuration key for Casaba, over the suite's own; may be repeated", addSetting)
+  .addHelpText('after', `\nSuites:\n${suiteList.join('\n')}`)
+  .parse();
+
+const options = { ...(command.opts().quick ? QUICK : FULL), ...command.opts() };
+const names = command.processedArgs[0].flatMap((name) =>
+  name === 'all' ? Object.keys(SUITES).filter((suite) => suite !== 'fixtures') : name,
+);
+for (const name of names) {
+  if (!Object.hasOwn(SUITES, name)) command.error(`There is no suite "${name}". Choose from:\n${suiteList.join('\n')}`);
+}
+
+sharp.cache(false);
+const fixtures = await createFixtures(options.megapixels, process.env.CASABA_CORPUS);
+print(
+  `${availableParallelism()} cores of ${cpus()[0]?.model}, ${Math.round(totalmem() / 2 ** 30)} GB, Node ${process.version}.`,
+  `Image: ${fixtures.description}. Load: ${hasWrk ? 'wrk' : 'the built-in client, as wrk is not installed'}, on the same cores.`,
+  `Rates are medians of ${options.rounds} runs of ${options.seconds} s over 8 connections.`,
+);
+
+for (const name of names) {
+  const started = performance.now();
+  print(`## ${name}: ${SUITES[name]}`);
+  try {
+    const suite = await import(`./suites/${name}.js`);
+    await suite.run({ options, fixtures });
+  } catch (error) {
+    print(`${error instanceof Skip ? 'Skipped' : 'Failed'}: ${error.message}`);
+    if (!(error instanceof Skip)) process.exitCode = 1;
+  } finally {
+    await stopAll();
+  }
+  progress(`${name} took ${Math.round((performance.now() - started) / 1000)} s`);
+}

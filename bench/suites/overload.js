@@ -1,0 +1,99 @@
+import { createHash } from 'node:crypto';
+import { availableParallelism } from 'node:os';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { Pool } from 'undici';
+import { driveBuiltIn, get } from '../lib/load.js';
+import { figure, megabytes, percentile, print, printTable, verdict } from '../lib/report.js';
+import { exportRequest, pathsOf, shuffled, tileRequests } from '../lib/requests.js';
+import { settle, watch } from '../lib/usage.js';
+import { checkPicture } from '../lib/verify.js';
+import { CACHES_OFF, startCasaba } from '../servers/casaba.js';
+
+const TILES_PER_EXPORT = 30;
+const BUDGET = 2 ** 30;
+const GIVE_UP_MS = 180_000;
+const newHash = () => createHash('sha1');
+
+export async function run(bench) {
+  const image = await bench.fixtures.jpegPyramid();
+  const server = await startCasaba(bench, { ...CACHES_OFF, 'server.memory_budget': '1G' });
+  const fullSize = tileRequests(image, 256).filter(({ region, size }) => region.width === size.width);
+  const tiles = shuffled(fullSize, 1).slice(0, TILES_PER_EXPORT);
+  const digests = new Map();
+  for (const request of [...tiles, exportRequest(image)]) {
+    const { body } = await get(server, request.path);
+    await checkPicture(body, image, request);
+    digests.set(request.path, newHash().update(body).digest('hex'));
+  }
+  const mix = [...digests.keys()];
+  const capacity = await measureCapacity(server, mix);
+  await settle(server);
+
+  const seconds = bench.options.overloadSeconds;
+  const { replies, memory } = await watch(server, () => flood(server, digests, 10 * capacity, seconds), 100);
+  const kinds = { Tiles: pathsOf(tiles), Exports: mix.slice(-1), '/health': ['/health'] };
+  const of = (kind) => replies.filter(({ path }) => kinds[kind].includes(path));
+  printTable(Object.keys(kinds).map((kind) => ({ Requests: kind, ...tally(of(kind)) })));
+  const healthy = of('/health').every(({ outcome }) => outcome === 'right') && p99Of(of('/health')) < 100;
+  print(
+    `Capacity is ${figure(capacity)} requests/s at ${TILES_PER_EXPORT} tiles to an export; ten times that was offered for ${seconds} s.`,
+    `${verdict('Every reply right or a 503', !replies.some(({ outcome }) => outcome === 'wrong'))}.`,
+    `Peak memory ${megabytes(memory)}, ${verdict('within 1 GB', memory <= BUDGET)}.`,
+    `${verdict('/health p99 under 100 ms', healthy)}.`,
+  );
+}
+
+/** Requests a second that the server answers when they come no faster than it finishes them. */
+async function measureCapacity(server, mix) {
+  const pass = await driveBuiltIn(server, Array(4).fill(mix).flat(), { connections: availableParallelism() });
+  return (pass.replies - pass.errors) / pass.seconds;
+}
+
+/** Sends requests on schedule whether or not earlier ones are answered, as a crowd does. */
+async function flood(server, digests, rate, seconds) {
+  const mix = [...digests.keys()];
+  const pool = new Pool(server.url);
+  const pending = [];
+  const started = performance.now();
+  for (let sent = 0, elapsed = 0; elapsed < seconds; elapsed = (performance.now() - started) / 1000) {
+    pending.push(ask(pool, '/health'));
+    for (; sent < rate * elapsed; sent++) pending.push(ask(pool, mix[sent % mix.length], digests));
+    await sleep(25);
+  }
+  const replies = await Promise.all(pending);
+  await pool.destroy();
+  return { replies };
+}
+
+async function ask(pool, path, digests) {
+  const started = performance.now();
+  let outcome = 'wrong';
+  try {
+    const signal = AbortSignal.timeout(GIVE_UP_MS);
+    const { statusCode, headers, body } = await pool.request({ method: 'GET', path, signal });
+    const hash = newHash();
+    for await (const chunk of body) hash.update(chunk);
+    if (statusCode === 503 && headers['retry-after']) outcome = 'refused';
+    if (statusCode === 200 && (!digests || digests.get(path) === hash.digest('hex'))) outcome = 'right';
+  } catch {
+    // A broken or unanswered request is a wrong reply.
+  }
+  return { path, outcome, milliseconds: performance.now() - started };
+}
+
+const p99Of = (replies) =>
+  percentile(
+    replies.map(({ milliseconds }) => milliseconds),
+    0.99,
+  );
+
+function tally(replies) {
+  const count = (wanted) => replies.filter(({ outcome }) => outcome === wanted).length;
+  return {
+    Sent: replies.length,
+    Right: count('right'),
+    '503 with Retry-After': count('refused'),
+    Wrong: count('wrong'),
+    p99: figure(p99Of(replies), ' ms'),
+  };
+}

@@ -1,0 +1,85 @@
+import { once } from 'node:events';
+import { readFileSync } from 'node:fs';
+import { createServer } from 'node:http';
+import { join } from 'node:path';
+import sharp from 'sharp';
+import { beforeAll, describe, expect, onTestFinished, test } from 'vitest';
+import { drive, driveBuiltIn } from '../../bench/lib/load.js';
+import { drawPicture } from '../../bench/lib/picture.js';
+import { formatTable, median, percentile, sum } from '../../bench/lib/report.js';
+import { pathsOf, regionRequests, shuffled, tileRequests } from '../../bench/lib/requests.js';
+import { checkPicture } from '../../bench/lib/verify.js';
+import { startSlowOrigin } from '../../bench/servers/slow-origin.js';
+import { tempDir } from '../support/files.js';
+
+const image = { id: 'a.tif', width: 1024, height: 640, reference: join(tempDir(), 'a.tif') };
+beforeAll(async () => (await drawPicture(image, [])).tiff({ compression: 'none' }).toFile(image.reference));
+
+test('tiles cover every level once', () => {
+  const requests = tileRequests(image, 256);
+  expect(requests).toHaveLength(12 + 4 + 1);
+  expect(sum(requests.map(({ region }) => region.width * region.height))).toBe(3 * 1024 * 640);
+  expect(requests[11].path).toBe('/iiif/3/a.tif/768,512,256,128/256,/0/default.jpg');
+  expect(requests[16].path).toBe('/iiif/3/a.tif/full/256,/0/default.jpg');
+});
+
+test('regions lie inside the image and are never enlarged', () => {
+  for (const { region } of regionRequests(image, 200)) {
+    expect(region.width).toBeGreaterThanOrEqual(800);
+    expect(region.left + region.width).toBeLessThanOrEqual(1024);
+    expect(region.top + region.height).toBeLessThanOrEqual(640);
+  }
+});
+
+test('a shuffle keeps every request and depends only on its seed', () => {
+  const paths = pathsOf(tileRequests(image, 256));
+  expect(shuffled(paths, 1)).toEqual(shuffled(paths, 1));
+  expect(shuffled(paths, 1)).not.toEqual(shuffled(paths, 2));
+  expect(shuffled(paths, 1).sort()).toEqual(paths.toSorted());
+});
+
+test('figures are summarised and laid out', () => {
+  expect([median([30, 4, 100]), median([1, 2, 4, 10])]).toEqual([30, 3]);
+  expect(percentile([...Array(200).keys()], 0.99)).toBe(197);
+  expect(formatTable([{ Name: 'a', N: 0 }])).toBe('| Name | N   |\n| ---- | --- |\n| a    | 0   |');
+});
+
+describe('the check of a reply', () => {
+  const request = tileRequests(image, 256)[5];
+  const tile = (change) => sharp(image.reference).extract({ ...request.region, ...change });
+
+  test('passes the right picture', async () => {
+    expect(await checkPicture(await tile().jpeg().toBuffer(), image, request)).toBeGreaterThan(30);
+  });
+
+  test.each([
+    ['blank', () => tile().linear(0, 128), /not the right picture/],
+    ['misplaced', () => tile({ left: 272 }), /not the right picture/],
+    ['of the wrong size', () => tile().resize(250), /250x250/],
+  ])('fails one that is %s', async (_, make, message) => {
+    await expect(checkPicture(await make().jpeg().toBuffer(), image, request)).rejects.toThrow(message);
+  });
+});
+
+test('the load clients count replies and errors', async () => {
+  const http = createServer((request, response) =>
+    response.writeHead(request.url === '/good' ? 200 : 500).end('12345'),
+  );
+  await once(http.listen(0, '127.0.0.1'), 'listening');
+  onTestFinished(() => http.close().closeAllConnections());
+  const server = { url: `http://127.0.0.1:${http.address().port}` };
+  expect(await driveBuiltIn(server, ['/good', '/bad', '/good'])).toMatchObject({ replies: 3, errors: 1, bytes: 15 });
+  const { replies, errors } = await drive(server, ['/bad'], 1);
+  expect(errors).toBe(replies);
+});
+
+test('the slow origin serves and counts ranges', async () => {
+  const file = readFileSync(image.reference);
+  const origin = await startSlowOrigin({ ...image, path: image.reference, bytes: file.length }, 1);
+  onTestFinished(origin.stop);
+  const read = async (range) =>
+    Buffer.from(await (await fetch(`${origin.url}/a.tif`, { headers: { range } })).arrayBuffer());
+  expect(await read('bytes=10-19')).toEqual(file.subarray(10, 20));
+  expect(await read('bytes=-5')).toEqual(file.subarray(-5));
+  expect(origin.take()).toEqual({ reads: 2, bytes: 15 });
+});
