@@ -1,0 +1,131 @@
+// Checks what hooks return. Each reader gives the server's form of an answer, or throws Malformed.
+import { checkMetaIdentifier, type MetaIdentifier, regionBetween } from '../image/index.js';
+import { type Redaction, redaction } from '../operation/redaction.js';
+import { parseColor } from '../support/parse-color.js';
+import type { Verdict } from './request-delegate.js';
+
+/** Its message completes "expected …". */
+export class Malformed extends Error {}
+
+export type Fields = Readonly<Record<string, unknown>>;
+
+export const ALLOW: Verdict = Object.freeze({ kind: 'allow' });
+const FORBID: Verdict = Object.freeze({ kind: 'refuse', status: 403 });
+const REDIRECTS = [300, 301, 302, 303, 307, 308];
+
+export function isRecord(value: unknown): value is Fields {
+  return Object.prototype.toString.call(value) === '[object Object]';
+}
+
+const camelCase = (name: string) => name.replace(/(?<=[^_])_([a-z\d])/g, (_, letter) => letter.toUpperCase());
+
+/** The keys in camelCase, without those that are null or undefined. */
+export function fieldsOf(value: unknown, expected: string): Fields {
+  if (!isRecord(value)) throw new Malformed(expected);
+  const entries = Object.entries(value).filter(([, field]) => field != null);
+  const fields = Object.fromEntries(entries.map(([name, field]) => [camelCase(name), field]));
+  if (Object.keys(fields).length < entries.length) throw new Malformed('each key in only one spelling');
+  return fields;
+}
+
+/** A key that would be ignored is a restriction that would not be applied. */
+export function refuseOthers(rest: Fields, where: string): void {
+  const [name] = Object.keys(rest);
+  if (name !== undefined) throw new Malformed(`no ${name} ${where}`);
+}
+
+const isCount = (value: unknown): value is number => Number.isSafeInteger(value) && (value as number) >= 1;
+
+export function readVerdict(answer: unknown): Verdict {
+  if (typeof answer === 'boolean') return answer ? ALLOW : FORBID;
+  const { statusCode: status, ...rest } = fieldsOf(answer, 'true, false or an object with a statusCode');
+  if (isCount(status) && status >= 200 && status <= 299) {
+    refuseOthers(rest, `with status ${status}`);
+    return ALLOW;
+  }
+  if (isCount(status) && REDIRECTS.includes(status)) return readRedirect(status, rest);
+  if (isCount(status) && status >= 400 && status <= 599) return readRefusal(status, rest);
+  throw new Malformed('a statusCode that allows (2xx), redirects (3xx) or refuses (4xx, 5xx)');
+}
+
+function readRedirect(status: number, { location, ...rest }: Fields): Verdict {
+  if (location === undefined) {
+    const { scaleNumerator: numerator, scaleDenominator: denominator, ...others } = rest;
+    if (!isCount(numerator) || !isCount(denominator) || numerator > denominator) {
+      throw new Malformed('a location, or whole numbers with 1 <= scaleNumerator <= scaleDenominator');
+    }
+    refuseOthers(others, 'with a scale constraint');
+    return { kind: 'constrain', status, scaleConstraint: { numerator, denominator } };
+  }
+  refuseOthers(rest, 'with a location');
+  const text = location instanceof URL ? location.href : location;
+  if (typeof text !== 'string' || !/^[^\p{Cc}\p{Cs}]+$/u.test(text)) throw new Malformed('a location on one line');
+  return { kind: 'redirect', status, location: text.replace(/[^!-~]+/g, encodeURI) };
+}
+
+function readRefusal(status: number, { challenge, ...rest }: Fields): Verdict {
+  refuseOthers(rest, `with status ${status}`);
+  if (challenge === undefined && status !== 401) return { kind: 'refuse', status };
+  if (typeof challenge !== 'string' || !/^[!-~][ -~]*$/.test(challenge)) {
+    throw new Malformed('a challenge in printable ASCII');
+  }
+  return { kind: 'refuse', status, challenge };
+}
+
+export function readName(answer: unknown): string {
+  if (typeof answer !== 'string' || answer === '') throw new Malformed('a string that is not empty');
+  return answer;
+}
+
+/** The source that asked checks the rest. */
+export function readLookup(answer: unknown): unknown {
+  if (answer instanceof URL) return answer.href;
+  if (!isRecord(answer)) return answer ?? undefined;
+  const entries = Object.entries(fieldsOf(answer, 'an object'));
+  return Object.fromEntries(entries.map(([name, value]) => [name, name === 'headers' ? value : readLookup(value)]));
+}
+
+/** A page or constraint out of range came from the URL, and so is the client's error. */
+export function readMetaIdentifier(answer: unknown): MetaIdentifier {
+  const { identifier, pageNumber: page, scaleConstraint: ratio, ...rest } = fieldsOf(answer, 'an object');
+  refuseOthers(rest, 'in a meta-identifier');
+  if (typeof identifier !== 'string') throw new Malformed('an identifier that is a string');
+  if (page !== undefined && typeof page !== 'number') throw new Malformed('a pageNumber that is a number');
+  const isPair = Array.isArray(ratio) && ratio.length === 2 && ratio.every((term) => typeof term === 'number');
+  if (ratio !== undefined && !isPair) throw new Malformed('a scaleConstraint of two numbers');
+  const scaleConstraint = isPair ? { numerator: ratio[0]!, denominator: ratio[1]! } : undefined;
+  return checkMetaIdentifier({ identifier, page, scaleConstraint });
+}
+
+/** Undefined is refused, because it is what a forgotten `return` gives. */
+export function readRedactions(answer: unknown): readonly Redaction[] {
+  if (answer === null) return [];
+  if (!Array.isArray(answer)) throw new Malformed('an array, which may be empty');
+  return Array.from(answer, readRedaction).filter((item) => item !== undefined);
+}
+
+function readRedaction(item: unknown): Redaction | undefined {
+  if (!isRecord(item)) throw new Malformed('objects with x, y, width and height');
+  const [left, right] = readSpan(item.x, item.width);
+  const [top, bottom] = readSpan(item.y, item.height);
+  const color = parseColor(String(item.color ?? 'black'));
+  if (!color) throw new Malformed('a color that is a CSS colour');
+  return right > left && bottom > top ? redaction(regionBetween(left, top, right, bottom), color) : undefined;
+}
+
+function readSpan(start: unknown, length: unknown): [number, number] {
+  if (typeof start !== 'number' || typeof length !== 'number' || !Number.isFinite(start + length) || length < 0) {
+    throw new Malformed('finite numbers for x, y, width and height, and no negative size');
+  }
+  const clamp = (edge: number) => Math.min(Math.max(edge, 0), 2 ** 31 - 1);
+  return length === 0 ? [0, 0] : [clamp(Math.floor(start)), clamp(Math.ceil(start + length))];
+}
+
+/** A copy that is plain JSON and shares nothing with the script. */
+export function readJson(answer: unknown): Fields {
+  try {
+    const copy: unknown = JSON.parse(JSON.stringify(answer));
+    if (isRecord(answer) && isRecord(copy)) return copy;
+  } catch {}
+  throw new Malformed('an object that can be written as JSON');
+}

@@ -1,0 +1,119 @@
+import { inspect } from 'node:util';
+import type { Metadata, MetaIdentifier } from '../image/index.js';
+import type { DelegateContext, DelegateMetadata } from './public.js';
+import type { Caller, SourceFacts, VariantFacts } from './request-delegate.js';
+
+/** What the server knows of a request so far. */
+export interface Facts {
+  readonly caller: Caller;
+  target: MetaIdentifier | undefined;
+  outputFormat: string | undefined;
+  source: SourceFacts | undefined;
+  variant: VariantFacts | undefined;
+  metadata: Metadata | undefined;
+  /** How often the script has asked for metadata before it had been read. */
+  metadataMisses: number;
+}
+
+/** Each gives a copy, so that nothing a script does to its context reaches the server or another request. */
+const FIELDS: { readonly [Name in keyof DelegateContext]: (facts: Facts) => DelegateContext[Name] } = {
+  identifier: ({ target }) => target?.identifier ?? '',
+  pageNumber: ({ target }) => target?.page ?? 1,
+  scaleConstraint: ({ target }) => [target?.scaleConstraint?.numerator ?? 1, target?.scaleConstraint?.denominator ?? 1],
+  clientIp: ({ caller }) => caller.clientIp,
+  cookies: ({ caller }) => parseCookies([caller.headers.cookie ?? []].flat().join(';')),
+  requestHeaders: ({ caller }) => copyHeaders(caller.headers),
+  requestUri: ({ caller }) => caller.requestUri,
+  localUri: ({ caller }) => caller.localUri,
+  resourceClass: ({ caller }) => caller.resource,
+  outputFormat: (facts) => facts.outputFormat,
+  fullSize: ({ source }) => source && { ...source.fullSize },
+  pageCount: ({ source }) => source?.pageCount,
+  metadata: readMetadata,
+  resultingSize: ({ variant }) => variant && { ...variant.resultingSize() },
+  operations: ({ variant }) => variant && structuredClone(variant.operations()),
+};
+
+const isField = (name: string | symbol): name is keyof DelegateContext => Object.hasOwn(FIELDS, name);
+
+/** Holds the fields that are worth keeping, and whatever the script stores in its context. */
+class Context {
+  readonly #facts: Facts;
+
+  constructor(facts: Facts) {
+    this.#facts = facts;
+  }
+
+  [inspect.custom]() {
+    return { ...this };
+  }
+
+  /** A proxy costs one allocation, yet lists its fields to spread, `Object.keys` and JSON as getters on a class do not. */
+  static readonly lazily: ProxyHandler<Context> = {
+    get(context, name) {
+      if (!isField(name) || Object.hasOwn(context, name)) return Reflect.get(context, name);
+      const facts = context.#facts;
+      const value = FIELDS[name](facts);
+      const settled = name === 'cookies' || name === 'requestHeaders' || (name === 'metadata' && facts.metadata);
+      if (settled) Reflect.set(context, name, value);
+      return value;
+    },
+    set: (context, name, value) => Reflect.set(context, name, value),
+    has: (context, name) => isField(name) || name in context,
+    ownKeys: (context) => [...new Set([...Object.keys(FIELDS), ...Reflect.ownKeys(context)])],
+    getOwnPropertyDescriptor(context, name) {
+      const own = Reflect.getOwnPropertyDescriptor(context, name);
+      if (own || !isField(name)) return own;
+      return { enumerable: true, configurable: true, get: () => FIELDS[name](context.#facts) };
+    },
+    // Freezing a context fills it in first, as a proxy may not list what its frozen target lacks.
+    preventExtensions(context) {
+      for (const [name, read] of Object.entries(FIELDS)) {
+        if (!Object.hasOwn(context, name)) {
+          Object.defineProperty(context, name, { enumerable: true, get: () => read(context.#facts) });
+        }
+      }
+      return Reflect.preventExtensions(context);
+    },
+  };
+}
+
+export function createContext(facts: Facts): DelegateContext {
+  return new Proxy(new Context(facts), Context.lazily) as unknown as DelegateContext;
+}
+
+function readMetadata(facts: Facts): DelegateMetadata | undefined {
+  if (!facts.source) return undefined;
+  if (!facts.metadata) facts.metadataMisses++;
+  const { exif = {}, iptc = {}, xmp, xmpElements = {}, native = {} } = structuredClone(facts.metadata ?? {});
+  return { exif, iptc, xmpString: xmp, xmpElements, native };
+}
+
+function copyHeaders(headers: Caller['headers']): Record<string, string> {
+  const copy: Record<string, string> = Object.create(null);
+  for (const name of Object.keys(headers)) {
+    const value = headers[name];
+    if (value !== undefined) copy[name] = typeof value === 'string' ? value : value.join(', ');
+  }
+  return copy;
+}
+
+/** Of two cookies with one name the first counts, which browsers make the more specific. */
+function parseCookies(header: string): Record<string, string> {
+  const cookies: Record<string, string> = Object.create(null);
+  for (const pair of header.split(';')) {
+    const equals = pair.indexOf('=');
+    const name = pair.slice(0, Math.max(equals, 0)).trim();
+    if (name) cookies[name] ??= decodeCookie(pair.slice(equals + 1).trim());
+  }
+  return cookies;
+}
+
+function decodeCookie(text: string): string {
+  const value = text.replace(/^"(.*)"$/, '$1');
+  try {
+    return decodeURIComponent(value);
+  } catch {
+    return value;
+  }
+}

@@ -1,0 +1,118 @@
+import { readFileSync, realpathSync, statSync } from 'node:fs';
+import { isBuiltin } from 'node:module';
+import { dirname, isAbsolute, resolve } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { runInThisContext } from 'node:vm';
+import { createJiti, type Jiti } from 'jiti';
+
+/** Lets a script import this package from a folder where it is not installed. */
+const OWN_MODULES = new Map([
+  ['casaba', fileURLToPath(new URL('../index.js', import.meta.url))],
+  ['casaba/plugin', fileURLToPath(new URL('../plugin.js', import.meta.url))],
+]);
+
+/** The names by which jiti's output reaches its surroundings. */
+const PARAMETERS = 'exports, require, module, __filename, __dirname, jitiImport, jitiESMResolve';
+
+/** Differs after an edit, a rename over the file, or a swap of a link on the way to it. */
+export function stampOf(path: string): string {
+  try {
+    const { ino, size, mtimeMs, ctimeMs } = statSync(path);
+    return `${ino}:${size}:${mtimeMs}:${ctimeMs}`;
+  } catch {
+    return 'absent';
+  }
+}
+
+/**
+ * One load of a script and the operator's files that it imports. jiti compiles them, but they are run from here: jiti
+ * hands JavaScript and JSON to Node, which keeps a file for good. Packages do go that way, and so are loaded once.
+ */
+export class ScriptModules {
+  /** The files that this load depends on, each as it was just before it was read. */
+  readonly stamps = new Map<string, string>();
+  /** The compiled text of each file, without comments. */
+  readonly code = new Map<string, string>();
+  readonly #loaded = new Map<string, { exports: unknown }>();
+
+  async import(path: string): Promise<unknown> {
+    return this.#load(path, true);
+  }
+
+  changed(): boolean {
+    return [...this.stamps].some(([path, stamp]) => stampOf(path) !== stamp);
+  }
+
+  #watch(path: string): void {
+    if (!this.stamps.has(path)) this.stamps.set(path, stampOf(path));
+  }
+
+  #load(path: string, async: boolean): unknown {
+    this.#watch(path);
+    const file = realpathSync(path);
+    const known = this.#loaded.get(file);
+    if (known) return known.exports;
+    const source = readText(file);
+    const module = { exports: /\.json$/i.test(file) ? parseJson(source, file) : {} };
+    this.#loaded.set(file, module);
+    if (/\.json$/i.test(file)) return module.exports;
+
+    const jiti = createJiti(file, { fsCache: false });
+    const code = compile(jiti, source, file, async);
+    this.code.set(file, code);
+    const run = runInThisContext(`(${async ? 'async ' : ''}function (${PARAMETERS}) {${code}\n})`, { filename: file });
+    const require = Object.assign((id: string) => this.#require(jiti, file, id, false), { resolve: jiti.resolve });
+    const load = async (id: string) => this.#require(jiti, file, id, true);
+    const done = run.call(module.exports, module.exports, require, module, file, dirname(file), load, jiti.esmResolve);
+    return async ? done.then(() => module.exports) : module.exports;
+  }
+
+  #require(jiti: Jiti, parent: string, id: string, async: boolean): unknown {
+    const local = !isBuiltin(id) && this.#findLocal(jiti, parent, id);
+    if (local) return this.#load(local, async);
+    const target = OWN_MODULES.get(id) ?? id;
+    return async ? jiti.import(target) : jiti(target);
+  }
+
+  #findLocal(jiti: Jiti, parent: string, id: string): string | undefined {
+    if (!/^(\.\.?(\/|$)|file:)/.test(id) && !isAbsolute(id)) return undefined;
+    const written = id.startsWith('file:') ? fileURLToPath(id) : resolve(dirname(parent), id);
+    // These are watched too, so that a file that is missing now, or behind a link, is noticed.
+    const stem = written.replace(/\.js$/, '');
+    for (const path of [written, `${stem}.ts`, `${stem}.js`]) {
+      if (!statSync(path, { throwIfNoEntry: false })?.isDirectory()) this.#watch(path);
+    }
+    const found = jiti.esmResolve(written, { try: true });
+    if (!found) throw new Error(`Cannot find '${id}', which ${parent} imports`);
+    const file = fileURLToPath(found);
+    return /\.([cm]?[jt]s|json)$/i.test(file) ? file : undefined;
+  }
+}
+
+function readText(file: string): string {
+  const bytes = readFileSync(file);
+  return new TextDecoder(bytes[0] === 0xff && bytes[1] === 0xfe ? 'utf-16le' : 'utf-8').decode(bytes);
+}
+
+function parseJson(source: string, file: string): unknown {
+  try {
+    return JSON.parse(source);
+  } catch (error) {
+    throw new SyntaxError(`${file}: ${(error as Error).message}`);
+  }
+}
+
+function compile(jiti: Jiti, source: string, filename: string, async: boolean): string {
+  const code = jiti.transform({
+    source: source.replace(/^#!/, '//'),
+    filename,
+    async,
+    ts: !/\.[cm]?js$/i.test(filename),
+    retainLines: true,
+    babel: { comments: false },
+  });
+  const failure = /^exports\.__JITI_ERROR__ = (\{.*\})$/s.exec(code);
+  if (!failure) return code;
+  const { line, column, message } = JSON.parse(failure[1]!);
+  throw new SyntaxError(`${filename}:${line}:${column + 1}: ${message.trim()}`);
+}

@@ -1,0 +1,27 @@
+import { DOMParser, onWarningStopParsing } from '@xmldom/xmldom';
+import { LRUCache } from 'lru-cache';
+import { messageOf } from '../support/errors.js';
+import { Malformed } from './answers.js';
+
+/** Every tile of an image brings the same text, and parsing it costs more than sending the tile. */
+const wellFormed = new LRUCache<string, true>({ maxSize: 2 ** 20, sizeCalculation: (_, xmp) => xmp.length + 100 });
+
+/** Characters that XML forbids, and an ampersand that starts no reference. The parser lets both through. */
+const NOT_XML = /(?![\t\n\r\x7f-\x9f])[\p{Cc}\p{Cs}\ufffe\uffff]|&(?!#?\w+;)/u;
+
+export function readXmp(answer: unknown): string | undefined {
+  if (answer == null) return undefined;
+  const xmp = typeof answer === 'string' ? answer.trim() : '';
+  if (wellFormed.get(xmp)) return xmp;
+  if (!/^<rdf:RDF[\s>/]/.test(xmp)) throw new Malformed('null, or XMP that starts with <rdf:RDF');
+  try {
+    const markup = xmp.replace(/<!\[CDATA\[.*?\]\]>|<!--.*?-->/gs, (literal) => literal.replaceAll('&', ''));
+    if (NOT_XML.test(markup)) throw new Error('a control character, or an & that is not escaped');
+    // U+FFFD is sound XML, but draws a warning.
+    new DOMParser({ onError: onWarningStopParsing }).parseFromString(xmp.replaceAll('\ufffd', '?'), 'text/xml');
+  } catch (error) {
+    throw new Malformed(`well-formed XML (${messageOf(error)})`);
+  }
+  wellFormed.set(xmp, true);
+  return xmp;
+}

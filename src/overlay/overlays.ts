@@ -1,0 +1,108 @@
+import { LRUCache } from 'lru-cache';
+import type { OverlayOptions } from 'sharp';
+import type { Config } from '../config/config.js';
+import type { Size } from '../image/index.js';
+import type { ImageOverlay, Overlay, TextOverlay } from '../operation/overlay.js';
+import { CasabaError, hasCode } from '../support/errors.js';
+import type { Log } from '../support/log.js';
+import { SingleFlight } from '../support/single-flight.js';
+import { Pictures } from './pictures.js';
+import { place, roomFor, sizeWithin } from './placement.js';
+import { resizeStamp, type Stamp, toLayer } from './stamp.js';
+import { drawText } from './text.js';
+
+const STAMP_CACHE_BYTES = 32 * 2 ** 20;
+
+/** Turns overlays into layers for sharp. Every failure is OVERLAY_FAILED, so that no image goes out unmarked. */
+export class Overlays {
+  readonly #config: Config;
+  readonly #configured: () => Overlay;
+  readonly #pictures: Pictures;
+  readonly #drawing = new SingleFlight<Stamp>();
+  readonly #stamps = new LRUCache<string, Stamp>({
+    maxSize: STAMP_CACHE_BYTES,
+    sizeCalculation: (stamp, key) => stamp.data.length + key.length + 500,
+  });
+
+  constructor({ config, log }: { readonly config: Config; readonly log: Log }) {
+    this.#config = config;
+    this.#configured = config.derive(() => configuredOverlay(config));
+    this.#pictures = new Pictures(log);
+  }
+
+  /** The overlay that BasicStrategy gives an image of this size, if it is the strategy in use. */
+  basic(outputSize: Size): Overlay | undefined {
+    const config = this.#config;
+    const applies =
+      config.get('overlays.BasicStrategy.enabled') &&
+      config.get('overlays.strategy') === 'BasicStrategy' &&
+      outputSize.width >= config.get('overlays.BasicStrategy.output_width_threshold') &&
+      outputSize.height >= config.get('overlays.BasicStrategy.output_height_threshold');
+    return applies ? this.#configured() : undefined;
+  }
+
+  /** Gives an image overlay the version of its picture, so that cache keys follow the picture. */
+  async pin(overlay: Overlay): Promise<Overlay> {
+    if (overlay.type !== 'image') return overlay;
+    const { version } = await this.#pictures.current(overlay.image).catch(fail);
+    return { ...overlay, version };
+  }
+
+  /** What to composite on a finished picture of this size. No layer is larger than the picture. */
+  async layers(overlay: Overlay, size: Size): Promise<OverlayOptions[]> {
+    const drawn = overlay.type === 'image' ? this.#picture(overlay, size) : this.#text(overlay, size);
+    const stamp = await drawn.catch(fail);
+    return [{ ...toLayer(stamp), ...place(overlay, stamp, size) }];
+  }
+
+  async #picture(overlay: ImageOverlay, size: Size): Promise<Stamp> {
+    const { stamp, version } = await this.#pictures.pinned(overlay.image, overlay.version);
+    const { width, height } = sizeWithin(overlay, stamp, size);
+    if (width === stamp.width && height === stamp.height) return stamp;
+    return this.#cached(`${version}:${width}x${height}`, () => resizeStamp(stamp, { width, height }));
+  }
+
+  #text(overlay: TextOverlay, size: Size): Promise<Stamp> {
+    const room = roomFor(overlay, size);
+    return this.#cached(JSON.stringify([overlay, room]), () => drawText(overlay, room));
+  }
+
+  async #cached(key: string, draw: () => Promise<Stamp>): Promise<Stamp> {
+    const known = this.#stamps.get(key);
+    if (known) return known;
+    const stamp = await this.#drawing.run(key, draw);
+    this.#stamps.set(key, stamp);
+    return stamp;
+  }
+}
+
+function fail(cause: unknown): never {
+  if (hasCode(cause, 'OVERLAY_FAILED')) throw cause;
+  throw new CasabaError('OVERLAY_FAILED', 'The overlay could not be drawn.', { cause });
+}
+
+function configuredOverlay(config: Config): Overlay {
+  const type = config.get('overlays.BasicStrategy.type');
+  const content = config.get(`overlays.BasicStrategy.${type}`);
+  if (!content?.trim()) {
+    throw new CasabaError('OVERLAY_FAILED', `Overlays are enabled, but overlays.BasicStrategy.${type} is not set.`);
+  }
+  const position = config.get('overlays.BasicStrategy.position');
+  const placed = { kind: 'overlay', position, inset: config.get('overlays.BasicStrategy.inset') } as const;
+  if (type === 'image') return { ...placed, type, image: content };
+  return {
+    ...placed,
+    type,
+    string: content,
+    font: config.get('overlays.BasicStrategy.string.font'),
+    fontSize: config.get('overlays.BasicStrategy.string.font.size'),
+    fontMinSize: config.get('overlays.BasicStrategy.string.font.min_size'),
+    fontWeight: config.get('overlays.BasicStrategy.string.font.weight'),
+    glyphSpacing: config.get('overlays.BasicStrategy.string.glyph_spacing'),
+    color: config.get('overlays.BasicStrategy.string.color'),
+    backgroundColor: config.get('overlays.BasicStrategy.string.background.color'),
+    strokeColor: config.get('overlays.BasicStrategy.string.stroke.color'),
+    strokeWidth: config.get('overlays.BasicStrategy.string.stroke.width'),
+    wordWrap: config.get('overlays.BasicStrategy.string.word_wrap'),
+  };
+}
