@@ -18,9 +18,9 @@ export const infoKey = (identifier, name = 'a1.json') => ({ kind: 'info', identi
  */
 export function cacheContract(name, setUp, { shared = true } = {}) {
   describe(`${name} keeps the cache contract`, () => {
-    let ttl;
-    let store;
-    let cache;
+    let ttl = { info: 0, variant: 0 };
+    let store = null;
+    let cache = null;
     const text = async (key, from = cache) => (await from.get(key))?.toString();
     const all = [variantKey('a'), variantKey('a', 'b2.png'), infoKey('a'), variantKey('ab'), infoKey('ab')];
     const fill = () => Promise.all(all.map((key, index) => cache.put(key, Buffer.from(`${index}`))));

@@ -1,0 +1,116 @@
+import { stat } from 'node:fs/promises';
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { AbstractDecoder } from '../codec/abstract-decoder.js';
+import type { Config } from '../config/config.js';
+import { type Color, type PageInfo, sameSize, uprightSize } from '../image/index.js';
+import { CasabaError, hasCode, messageOf, systemCodeOf } from '../support/errors.js';
+import { expectedBytes } from './policy.js';
+import type { PyramidStore } from './store.js';
+import { memoryToWrite, writePyramid } from './write-pyramid.js';
+
+/** Runs `work` once the server can spare that much memory. */
+export type Admit = (bytes: number, work: () => Promise<void>) => Promise<void>;
+
+export interface Order {
+  readonly name: string;
+  readonly page: number;
+  readonly info: PageInfo;
+  readonly quality: number;
+  readonly background: Color | undefined;
+  decoder(): Promise<AbstractDecoder>;
+  /** Asked only when the store is full. */
+  mayEvict(): boolean;
+  /** Try even if earlier builds failed. */
+  readonly insist: boolean;
+  readonly signal: AbortSignal;
+}
+
+export type BuildResult = 'built' | 'present' | 'no room' | 'given up';
+
+export interface BuilderContext {
+  readonly config: Config;
+  readonly store: PyramidStore;
+  readonly admit: Admit;
+  /** The first page of a finished file, as requests will see it. */
+  inspect(path: string): Promise<PageInfo>;
+  onEvict(name: string): void;
+}
+
+const MAX_ATTEMPTS = 3;
+const LOCK_POLL_MS = 200;
+const TILE_SIZE = 256;
+
+/** libvips gives the system's words, but not its code. */
+export function isDiskFull(error: unknown): boolean {
+  return /ENOSPC|EDQUOT|no space left|quota exceeded/i.test(`${systemCodeOf(error)} ${messageOf(error)}`);
+}
+
+/** Waits until no other process is building, then builds one pyramid and keeps the store within its size. */
+export async function buildPyramid(context: BuilderContext, order: Order): Promise<BuildResult> {
+  const { store } = context;
+  for (;;) {
+    order.signal.throwIfAborted();
+    if (await store.has(order.name)) return 'present';
+    const release = await store.tryLock();
+    if (release) return buildAlone(context, order).finally(release);
+    await sleep(LOCK_POLL_MS, undefined, { signal: order.signal });
+  }
+}
+
+async function buildAlone(context: BuilderContext, order: Order): Promise<BuildResult> {
+  const { store } = context;
+  const { name } = order;
+  if (await store.has(name)) return 'present';
+  const attempts = await store.attempts(name);
+  if (attempts >= MAX_ATTEMPTS && !order.insist) return 'given up';
+  const limit = context.config.get('cache.pyramid.max_size') || Number.POSITIVE_INFINITY;
+  const held = totalOf(await store.survey());
+  const expected = expectedBytes(order.info);
+  if (held + expected > limit && !order.mayEvict()) return 'no room';
+  if (expected > 4 * limit) throw tooLarge();
+  // The last of a disk is better left to logs and everything else.
+  if ((await store.freeBytes()) < 2 * expected) throw new Error('there is no space left on its disk');
+
+  // Counted first, so that an image whose build ends the process is not tried for ever.
+  await store.setAttempts(name, attempts + 1);
+  try {
+    await store.publish(name, (path) => write(context, order, path, limit));
+  } catch (error) {
+    const blameless = order.signal.aborted || isDiskFull(error) || hasCode(error, 'OVERLOADED', 'SOURCE_CHANGED');
+    if (blameless) await store.setAttempts(name, attempts).catch(() => {});
+    throw error;
+  }
+  await store.touch(name).catch(() => {});
+  await trim(context, limit, name);
+  return 'built';
+}
+
+async function write(context: BuilderContext, order: Order, path: string, limit: number): Promise<void> {
+  const { page, info, quality, background, signal } = order;
+  const reading = { decoder: await order.decoder(), page, signal };
+  await reading.decoder.info();
+  await context.admit(memoryToWrite(reading, info), () =>
+    writePyramid({ ...reading, path, compression: 'jpeg', quality, tileSize: TILE_SIZE, background }),
+  );
+  if ((await stat(path)).size > limit) throw tooLarge();
+  if (!sameSize((await context.inspect(path)).size, uprightSize(info))) {
+    throw new CasabaError('SOURCE_CORRUPT', "The source's pixels are not of the size that its header gave.");
+  }
+  signal.throwIfAborted();
+}
+
+async function trim({ store, onEvict }: BuilderContext, limit: number, spared: string): Promise<void> {
+  const stored = await store.survey();
+  let total = totalOf(stored);
+  for (const { name, bytes } of stored) {
+    if (total <= limit) return;
+    if (name === spared) continue;
+    onEvict(name);
+    await store.remove(name);
+    total -= bytes;
+  }
+}
+
+const totalOf = (stored: readonly { readonly bytes: number }[]) => stored.reduce((sum, { bytes }) => sum + bytes, 0);
+
+const tooLarge = () => new CasabaError('SOURCE_TOO_LARGE', 'The pyramid would not fit in cache.pyramid.max_size.');

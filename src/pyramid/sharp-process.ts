@@ -1,0 +1,59 @@
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { createRequire } from 'node:module';
+import type { Sharp, SharpOptions } from 'sharp';
+
+type Method = 'flatten' | 'flop' | 'keepIccProfile' | 'rotate' | 'tiff' | 'toColourspace' | 'withXmp';
+export type SharpCall = { [M in Method]: readonly [M, ...Parameters<Sharp[M]>] }[Method];
+
+export interface SharpJob {
+  readonly input: string | Buffer;
+  readonly options: SharpOptions;
+  readonly calls: readonly SharpCall[];
+  readonly output: string;
+}
+
+// It ends with its parent, even one that was killed. sharp has no public way to reset the orientation tag alone.
+const SCRIPT = `
+const sharp = require(process.argv[1]);
+sharp.cache(false);
+sharp.concurrency(1);
+process.on('disconnect', () => process.kill(process.pid, 'SIGKILL'));
+process.once('message', async ({ input, options, calls, output }) => {
+  let error;
+  try {
+    const image = calls.reduce((image, [method, ...values]) => image[method](...values), sharp(input, options));
+    image.options.withMetadataOrientation = 1;
+    await image.toFile(output);
+  } catch (failure) {
+    error = String(failure.message);
+  }
+  process.send({ error });
+});
+`;
+
+/**
+ * Runs one long sharp pipeline in a process of its own. Unlike one in this process, it can be stopped, takes none of
+ * the threads that serve requests, gives all its memory back, and keeps libvips's temporary files in `scratch`.
+ */
+export async function runSharp(job: SharpJob, scratch: string, signal?: AbortSignal): Promise<void> {
+  signal?.throwIfAborted();
+  const child = spawn(process.execPath, ['-e', SCRIPT, createRequire(import.meta.url).resolve('sharp')], {
+    env: { ...process.env, NODE_OPTIONS: '', TMPDIR: scratch, TMP: scratch, VIPS_DISC_THRESHOLD: '32m' },
+    stdio: ['ignore', 'ignore', 'ignore', 'ipc'],
+    serialization: 'advanced',
+  });
+  let reply: { readonly error?: string } | undefined;
+  const stop = () => child.kill('SIGKILL');
+  signal?.addEventListener('abort', stop);
+  child.once('message', (message) => {
+    reply = message as typeof reply;
+    stop();
+  });
+  // A child that cannot take the job has died, which is reported below.
+  child.once('spawn', () => child.send(job, () => {}));
+  const [code, killer] = await once(child, 'exit').finally(() => signal?.removeEventListener('abort', stop));
+  signal?.throwIfAborted();
+  if (!reply) throw new Error(`the process that wrote it ended with ${killer ?? `status ${code}`}`);
+  if (reply.error !== undefined) throw new Error(reply.error.trim().replace(/\s*\n\s*/g, '; '));
+}

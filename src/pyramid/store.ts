@@ -1,0 +1,130 @@
+import { appendFile, mkdir, rename, rm, statfs, truncate, utimes } from 'node:fs/promises';
+import { join } from 'node:path';
+import { ifMissing, namesIn, removeFile, statIfPresent } from '../cache/disk.js';
+import type { Identifier } from '../image/index.js';
+import { digest } from '../support/digest.js';
+import { tryLock } from './build-lock.js';
+
+interface Stored {
+  readonly name: string;
+  readonly bytes: number;
+  readonly usedAt: number;
+}
+
+const NAME = '[0-9a-f]{32}-[0-9a-f]{16}-[0-9a-f]{16}';
+const FILES = new RegExp(`^${NAME}\\.(tif|use)$`);
+const WORKSHOPS = new RegExp(`^${NAME}\\.\\d+\\.build$`);
+const NOTE_LIFETIME_MS = 86_400_000;
+
+/** `subject` tells one of an identifier's pyramids from another; `version` tells it from its own past. */
+export function pyramidName(identifier: Identifier, subject: unknown, version: unknown): string {
+  const short = (value: unknown) => digest(JSON.stringify(value)).slice(0, 16);
+  return `${digest(identifier)}-${short(subject)}-${short(version)}`;
+}
+
+/**
+ * The folder of working pyramids, shared by any number of processes. Beside each NAME.tif is a note, NAME.use, whose
+ * time is the last use and whose length is the number of builds begun. Readers would take a touched TIFF for a new one.
+ */
+export class PyramidStore {
+  readonly folder: string;
+
+  constructor(root: string) {
+    this.folder = join(root, 'v1');
+  }
+
+  pathOf(name: string): string {
+    return join(this.folder, `${name}.tif`);
+  }
+
+  async has(name: string): Promise<boolean> {
+    return (await statIfPresent(this.pathOf(name)).catch(() => undefined)) !== undefined;
+  }
+
+  async touch(name: string): Promise<void> {
+    const now = new Date();
+    await utimes(this.#noteOf(name), now, now).catch(() => appendFile(this.#noteOf(name), ''));
+  }
+
+  async tryLock(): ReturnType<typeof tryLock> {
+    await mkdir(this.folder, { recursive: true });
+    return tryLock(join(this.folder, 'build.lock'));
+  }
+
+  /** How many builds of a pyramid have begun, unless the last was over a day ago. */
+  async attempts(name: string): Promise<number> {
+    const stats = await statIfPresent(this.#noteOf(name));
+    return stats && Date.now() - stats.mtimeMs < NOTE_LIFETIME_MS ? stats.size : 0;
+  }
+
+  async setAttempts(name: string, count: number): Promise<void> {
+    if (count === 0) return removeFile(this.#noteOf(name));
+    await appendFile(this.#noteOf(name), '');
+    await truncate(this.#noteOf(name), count);
+  }
+
+  /** For the holder of the lock: has `write` make a file out of sight, then puts it in place of older versions. */
+  async publish(name: string, write: (path: string) => Promise<void>): Promise<void> {
+    const workshop = join(this.folder, `${name}.${process.pid}.build`);
+    const path = join(workshop, 'pyramid.tif');
+    await mkdir(workshop);
+    try {
+      await write(path);
+      await rename(path, this.pathOf(name));
+    } finally {
+      await removeFolder(workshop);
+    }
+    const subject = name.slice(0, name.lastIndexOf('-'));
+    for (const file of await namesIn(this.folder, FILES)) {
+      if (file.startsWith(subject) && !file.startsWith(name)) await removeFile(join(this.folder, file));
+    }
+  }
+
+  /** For the holder of the lock: clears what dead processes left, and lists the pyramids, least recently used first. */
+  async survey(): Promise<Stored[]> {
+    await this.#removeWorkshops('');
+    const stored: Stored[] = [];
+    for (const name of new Set((await namesIn(this.folder, FILES)).map((file) => file.slice(0, -4)))) {
+      const [file, note] = await Promise.all([statIfPresent(this.pathOf(name)), statIfPresent(this.#noteOf(name))]);
+      if (file) stored.push({ name, bytes: file.size, usedAt: (note ?? file).mtimeMs });
+      else if (note && Date.now() - note.mtimeMs > NOTE_LIFETIME_MS) await removeFile(this.#noteOf(name));
+    }
+    return stored.sort((a, b) => a.usedAt - b.usedAt);
+  }
+
+  async freeBytes(): Promise<number> {
+    const { bavail, blocks, bsize } = await statfs(this.folder);
+    // Some network filesystems report no size at all.
+    return blocks === 0 ? Number.POSITIVE_INFINITY : bavail * bsize;
+  }
+
+  async remove(name: string): Promise<void> {
+    await removeFile(this.pathOf(name));
+    await removeFile(this.#noteOf(name));
+  }
+
+  /** For a damaged pyramid, whose rebuilds should stay counted. */
+  removeKeepingNote(name: string): Promise<void> {
+    return removeFile(this.pathOf(name));
+  }
+
+  /** Removes the pyramids whose names start with `prefix`. A build of one, in any process, is left nowhere to end. */
+  async removeAll(prefix: string): Promise<void> {
+    await this.#removeWorkshops(prefix);
+    for (const file of await namesIn(this.folder, FILES)) {
+      if (file.startsWith(prefix)) await removeFile(join(this.folder, file));
+    }
+  }
+
+  async #removeWorkshops(prefix: string): Promise<void> {
+    for (const name of await namesIn(this.folder, WORKSHOPS)) {
+      if (name.startsWith(prefix)) await removeFolder(join(this.folder, name));
+    }
+  }
+
+  #noteOf(name: string): string {
+    return join(this.folder, `${name}.use`);
+  }
+}
+
+const removeFolder = (path: string) => rm(path, { recursive: true, force: true, maxRetries: 3 }).catch(ifMissing);

@@ -1,0 +1,101 @@
+import { join } from 'node:path';
+import sharp from 'sharp';
+import type { AbstractDecoder, DecodeRequest, EncodedPixels } from '../codec/abstract-decoder.js';
+import type { Raster } from '../codec/raster.js';
+import { areaOf, intersect, isWhole, type PageInfo, type Region, type Size, wholeRegion } from '../image/index.js';
+import { VipsFile } from './vips-file.js';
+
+export interface PageReading {
+  readonly decoder: AbstractDecoder;
+  /** From 0. */
+  readonly page: number;
+  readonly signal?: AbortSignal | undefined;
+  /** About how much memory one decode may take. */
+  readonly blockBytes?: number | undefined;
+}
+
+const BLOCK_BYTES = 96 * 1024 * 1024;
+
+function requestFor({ page, signal }: PageReading, region: Region): DecodeRequest {
+  return { page, region, target: region, reductionFactor: 0, signal };
+}
+
+/** The part of a page to decode at a time: all of it, else a band, else a part of a band, in whole tiles. */
+export function planBlocks(reading: PageReading, info: PageInfo): { readonly block: Size; readonly bytes: number } {
+  const memory = (size: Size) => reading.decoder.memoryFor(requestFor(reading, wholeRegion(size)));
+  const unit = info.tileSize ?? { width: info.size.width, height: 64 };
+  const half = (length: number, step: number) => Math.min(length, Math.ceil(length / 2 / step) * step);
+  let block = info.size;
+  while (memory(block) > (reading.blockBytes ?? BLOCK_BYTES)) {
+    const { width, height } = block;
+    const next =
+      height > unit.height ? { width, height: half(height, unit.height) } : { width: half(width, unit.width), height };
+    // A decoder that needs about as much for a part as for the whole would repeat its work for each.
+    if (areaOf(next) === areaOf(block) || memory(next) > 0.9 * memory(block)) break;
+    block = next;
+  }
+  return { block, bytes: memory(block) };
+}
+
+/** A full-size page as something that sharp can stream: the source itself, or else a file in `scratch`. */
+export async function readWholePage(
+  reading: PageReading,
+  info: PageInfo,
+  scratch: string,
+  onProgress: (fraction: number) => void,
+): Promise<EncodedPixels & { readonly eightBit?: true }> {
+  const path = join(scratch, 'page.v');
+  const blocks = gridOf(info.size, planBlocks(reading, info).block);
+  let file: VipsFile | undefined;
+  let written: Region | undefined;
+  try {
+    for (const [index, region] of blocks.entries()) {
+      reading.signal?.throwIfAborted();
+      // A decoder may give more than it was asked for.
+      if (written && contains(written, region)) continue;
+      const { pixels, area } = await reading.decoder.decode(requestFor(reading, region));
+      if ('input' in pixels && isWhole(area, info.size)) return pixels;
+      const raster = 'input' in pixels ? await rasterOf(pixels) : pixels;
+      file ??= await VipsFile.create(path, info.size, raster);
+      await file.write(raster, area.x, area.y);
+      written = area;
+      onProgress((index + 1) / blocks.length);
+    }
+    await file!.finish();
+    return { input: path, options: {}, channels: file!.channels, profile: file!.profile, eightBit: true };
+  } finally {
+    await file?.close();
+  }
+}
+
+function gridOf(size: Size, block: Size): Region[] {
+  const regions: Region[] = [];
+  for (let y = 0; y < size.height; y += block.height) {
+    for (let x = 0; x < size.width; x += block.width) regions.push(intersect({ ...block, x, y }, wholeRegion(size))!);
+  }
+  return regions;
+}
+
+function contains(outer: Region, inner: Region): boolean {
+  const shared = intersect(outer, inner);
+  return shared !== undefined && areaOf(shared) === areaOf(inner);
+}
+
+async function rasterOf({ input, options, channels, profile, release }: EncodedPixels): Promise<Raster> {
+  try {
+    const image = sharp(input, { ...options, ignoreIcc: profile !== undefined });
+    const space = channels < 3 ? 'b-w' : 'srgb';
+    // sharp's raw grey output has no alpha, so grey with alpha goes by way of four channels.
+    const raw = image.toColourspace(channels === 2 ? 'srgb' : space).raw();
+    const { data, info } = await raw.toBuffer({ resolveWithObject: true });
+    const { width, height } = info;
+    if (channels !== 2) return { data, width, height, channels: info.channels, profile };
+    for (let from = 0, to = 0; from < data.length; from += 4) {
+      data[to++] = data[from]!;
+      data[to++] = data[from + 3]!;
+    }
+    return { data: data.subarray(0, width * height * 2), width, height, channels, profile };
+  } finally {
+    release?.();
+  }
+}

@@ -1,0 +1,265 @@
+import { resolve } from 'node:path';
+import { LRUCache } from 'lru-cache';
+import { statIfPresent, userCachePath } from '../cache/disk.js';
+import type { AbstractDecoder, CodecContext, DecoderFactory } from '../codec/abstract-decoder.js';
+import { tiffDecoder } from '../codec/tiff/definition.js';
+import { type Identifier, type Info, type PageInfo, pageAt } from '../image/index.js';
+import type { ObjectStat } from '../source/byte-reader.js';
+import { openLocalFile } from '../source/filesystem/local-files.js';
+import { digest } from '../support/digest.js';
+import { hasCode, messageOf } from '../support/errors.js';
+import type { Admit } from './builder.js';
+import { needsPyramid } from './policy.js';
+import { type Job, Scheduler } from './scheduler.js';
+import { PyramidStore, pyramidName } from './store.js';
+
+export { needsPyramid };
+
+/** One version of a source. Pass the same object each time: what is worked out from it is remembered. */
+export interface PyramidSource {
+  readonly identifier: Identifier;
+  readonly stat: ObjectStat;
+  /** The decoder's settings. */
+  readonly signature: string;
+  readonly info: Info;
+  decoder(): Promise<AbstractDecoder>;
+}
+
+export interface WorkingPyramid {
+  /** Its page 0 is the source's page, upright. */
+  readonly decoder: AbstractDecoder;
+  readonly page: PageInfo;
+  /** Call when a read from it fails. */
+  discard(): void;
+}
+
+/** What this process knows of one pyramid, built or not. */
+interface Slot {
+  readonly name: string;
+  pyramid?: WorkingPyramid | undefined;
+  lookup?: Promise<void> | undefined;
+  lookedAt: number;
+  touchedAt: number;
+  uses: number;
+  usedAt: number;
+  builtAt: number;
+  retryAt: number;
+}
+
+const MAX_SLOTS = 1000;
+/** How often to look for a pyramid that another process may have built. */
+const LOOKUP_MS = 1000;
+/** How often a use is noted on disk, and the pyramid seen to be still there. */
+const TOUCH_MS = 10_000;
+/** Uses further apart than this do not add up. */
+const VISIT_MS = 60_000;
+
+/** JPEG-tiled copies of slow sources, built in the background and kept on disk. */
+export class WorkingPyramids {
+  readonly #context: CodecContext;
+  readonly #store: PyramidStore;
+  readonly #scheduler: Scheduler;
+  readonly #slots = new LRUCache<string, Slot>({ max: MAX_SLOTS });
+  /** By page; null where there is to be no pyramid. */
+  readonly #names: () => WeakMap<PyramidSource, Map<number, string | null>>;
+  readonly #chores = new Set<Promise<void>>();
+  readonly #counts = { hits: 0, misses: 0, evicted: 0, discarded: 0 };
+  #tiff: Promise<DecoderFactory> | undefined;
+  #closed = false;
+
+  constructor(context: CodecContext, { admit = (_, work) => work() }: { readonly admit?: Admit } = {}) {
+    const { config, log } = context;
+    const store = new PyramidStore(resolve(config.get('cache.pyramid.pathname') || userCachePath('pyramids')));
+    const inspect = async (path: string) => (await this.#open(path)).page;
+    const onEvict = (name: string) => {
+      this.#counts.evicted++;
+      const slot = this.#slots.peek(name);
+      if (slot) Object.assign(slot, { pyramid: undefined, uses: 0 });
+    };
+    this.#context = context;
+    this.#store = store;
+    this.#scheduler = new Scheduler({ config, log, store, admit, inspect, onEvict });
+    this.#names = config.derive(() => new WeakMap());
+  }
+
+  /** Opens the page's pyramid if it is on disk, so that `find` has it. Never fails, and starts no build. */
+  async load(source: PyramidSource, page: number): Promise<void> {
+    const slot = this.#slotOf(source, page);
+    if (slot && !slot.pyramid) await this.#lookUp(slot);
+  }
+
+  /** The page's pyramid, if it is ready. Each call counts as a use, and may start a build. */
+  find(source: PyramidSource, page: number): WorkingPyramid | undefined {
+    const slot = this.#slotOf(source, page);
+    if (!slot) return undefined;
+    const now = Date.now();
+    slot.uses = now - slot.usedAt > VISIT_MS ? 1 : slot.uses + 1;
+    slot.usedAt = now;
+    if (slot.pyramid) {
+      this.#counts.hits++;
+      if (now - slot.touchedAt > TOUCH_MS) this.#touch(slot);
+      return slot.pyramid;
+    }
+    this.#counts.misses++;
+    const request = () => {
+      const current = !slot.pyramid && !this.#closed && this.#slots.peek(slot.name) === slot;
+      if (current && this.#scheduler.wants(slot)) this.#scheduler.add(this.#jobFor(source, page, slot));
+    };
+    if (now - slot.lookedAt > LOOKUP_MS) this.#chore(this.#lookUp(slot).then(request));
+    else if (!slot.lookup) request();
+    return undefined;
+  }
+
+  /** Builds the page's pyramid now, evicting others if it must. */
+  async build(source: PyramidSource, page: number, signal?: AbortSignal): Promise<'built' | 'present' | 'unneeded'> {
+    pageAt(source.info, page);
+    const slot = this.#slotOf(source, page);
+    if (!slot) return 'unneeded';
+    // A damaged one is discarded here.
+    await this.#lookUp(slot);
+    return this.#scheduler.insist(this.#jobFor(source, page, slot), signal);
+  }
+
+  evictIdentifier(identifier: Identifier): Promise<void> {
+    return this.#removeAll(digest(identifier));
+  }
+
+  purge(): Promise<void> {
+    return this.#removeAll('');
+  }
+
+  /** Resolves when no build is running or waiting. */
+  async settled(): Promise<void> {
+    do await Promise.all([...this.#chores, this.#scheduler.settled()]);
+    while (this.#chores.size + this.#scheduler.running + this.#scheduler.waiting > 0);
+  }
+
+  get stats() {
+    const { counts, waiting, running, paused } = this.#scheduler;
+    return { ...this.#counts, ...counts, waiting, building: running, paused } as const;
+  }
+
+  /** Ends the builds, leaving nothing of them behind. */
+  async close(): Promise<void> {
+    this.#closed = true;
+    await this.#scheduler.cancel('');
+    await this.settled();
+    this.#slots.clear();
+    await (await this.#tiff?.catch(() => undefined))?.close?.();
+    this.#tiff = undefined;
+  }
+
+  #slotOf(source: PyramidSource, page: number): Slot | undefined {
+    const bySource = this.#names();
+    let names = bySource.get(source);
+    if (!names) {
+      names = new Map();
+      bySource.set(source, names);
+    }
+    if (!names.has(page)) names.set(page, this.#nameOf(source, page));
+    const name = names.get(page);
+    if (!name || this.#closed) return undefined;
+    let slot = this.#slots.get(name);
+    if (!slot) {
+      slot = { name, lookedAt: 0, touchedAt: 0, uses: 0, usedAt: 0, builtAt: 0, retryAt: 0 };
+      this.#slots.set(name, slot);
+    }
+    return slot;
+  }
+
+  #nameOf({ identifier, stat, signature, info }: PyramidSource, page: number): string | null {
+    const { config } = this.#context;
+    const pageInfo = info.pages[page];
+    if (!pageInfo || !config.get('cache.pyramid.enabled')) return null;
+    if (!needsPyramid(pageInfo, info, config.get('cache.pyramid.min_pixels'))) return null;
+    const { quality, background } = this.#settingsFor(pageInfo);
+    const color = background && [background.r, background.g, background.b];
+    return pyramidName(identifier, [stat.location, page, signature, quality, color], [stat.version, stat.size]);
+  }
+
+  #settingsFor(info: PageInfo) {
+    const { config } = this.#context;
+    const background = info.alpha ? config.get('processor.background_color') : undefined;
+    return { quality: config.get('cache.pyramid.quality'), background };
+  }
+
+  #jobFor(source: PyramidSource, page: number, slot: Slot): Job {
+    const info = pageAt(source.info, page);
+    const order = { page, info, ...this.#settingsFor(info), decoder: () => source.decoder() };
+    const ready = async () => {
+      // A lookup under way may have begun before the file was there.
+      await slot.lookup;
+      await this.#lookUp(this.#slots.peek(slot.name) ?? slot);
+    };
+    return { identifier: source.identifier, demand: slot, order, ready };
+  }
+
+  #lookUp(slot: Slot): Promise<void> {
+    slot.lookedAt = Date.now();
+    slot.lookup ??= this.#adopt(slot).finally(() => {
+      slot.lookup = undefined;
+    });
+    return slot.lookup;
+  }
+
+  async #adopt(slot: Slot): Promise<void> {
+    const path = this.#store.pathOf(slot.name);
+    const opened = await statIfPresent(path).catch(() => undefined);
+    // Another process may have put a sound one in its place.
+    const remove = async () => {
+      if ((await statIfPresent(path))?.mtimeMs === opened?.mtimeMs) await this.#store.removeKeepingNote(slot.name);
+    };
+    try {
+      const found = opened && (await this.#open(path));
+      const discard = () => {
+        if (slot.pyramid !== pyramid) return;
+        this.#counts.discarded++;
+        slot.pyramid = undefined;
+        slot.lookup = this.#chore(remove()).finally(() => {
+          slot.lookup = undefined;
+        });
+      };
+      const pyramid: WorkingPyramid | undefined = found && { ...found, discard };
+      slot.pyramid = pyramid;
+    } catch (error) {
+      slot.pyramid = undefined;
+      this.#context.log.debug(`The working pyramid ${path} cannot be read: ${messageOf(error)}`);
+      if (hasCode(error, 'SOURCE_CORRUPT', 'SOURCE_UNSUPPORTED', 'SOURCE_TOO_LARGE')) await remove().catch(() => {});
+      else slot.retryAt = Date.now() + VISIT_MS;
+    }
+  }
+
+  async #open(path: string): Promise<Omit<WorkingPyramid, 'discard'>> {
+    this.#tiff ??= Promise.resolve(tiffDecoder.load(this.#context));
+    const decoder = (await this.#tiff).create(await openLocalFile(path));
+    return { decoder, page: (await decoder.info()).pages[0] };
+  }
+
+  #touch(slot: Slot): void {
+    slot.touchedAt = Date.now();
+    const touch = async () => {
+      if (await this.#store.has(slot.name)) await this.#store.touch(slot.name);
+      else Object.assign(slot, { pyramid: undefined, uses: 0 });
+    };
+    this.#chore(touch());
+  }
+
+  #chore(work: Promise<void>): Promise<void> {
+    const chore = work
+      .catch((error) => this.#context.log.debug(`Keeping the working pyramids failed: ${messageOf(error)}`))
+      .finally(() => this.#chores.delete(chore));
+    this.#chores.add(chore);
+    return chore;
+  }
+
+  async #removeAll(prefix: string): Promise<void> {
+    const forget = () => {
+      for (const name of [...this.#slots.keys()]) if (name.startsWith(prefix)) this.#slots.delete(name);
+    };
+    forget();
+    await this.#scheduler.cancel(prefix);
+    await this.#store.removeAll(prefix);
+    // A request may have opened one meanwhile.
+    forget();
+  }
+}

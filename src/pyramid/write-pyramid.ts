@@ -1,0 +1,110 @@
+import { mkdtemp, open, rename, rm } from 'node:fs/promises';
+import { dirname, join, resolve } from 'node:path';
+import type { EncodedPixels } from '../codec/abstract-decoder.js';
+import { areaOf, type Color, describeSize, type PageInfo, pageAt, turnAfterOrienting, WHITE } from '../image/index.js';
+import { CasabaError } from '../support/errors.js';
+import { runSharp, type SharpCall } from './sharp-process.js';
+import { type PageReading, planBlocks, readWholePage } from './whole-page.js';
+
+export interface PyramidOptions extends PageReading {
+  /** It appears, or is replaced, only once it is whole. */
+  readonly path: string;
+  readonly compression: 'jpeg' | 'webp' | 'deflate' | 'lzw' | 'zstd' | 'none';
+  /** For JPEG and WebP. From 90 up, JPEG tiles are RGB instead of YCbCr 4:2:0, and far larger. */
+  readonly quality: number;
+  /** A multiple of 16. */
+  readonly tileSize: number;
+  /** What JPEG tiles show through transparency. White unless given. */
+  readonly background?: Color | undefined;
+  readonly xmp?: string | undefined;
+  /** Pixels per inch. The page's unless given. */
+  readonly density?: number | undefined;
+  /** Told the fraction done. A source that libvips reads by itself reports only its end. */
+  readonly onProgress?: ((fraction: number) => void) | undefined;
+}
+
+/** sharp holds a whole JPEG-compressed TIFF, not just its tiles, to the limit of one JPEG. */
+export const MAX_JPEG_PYRAMID_SIDE = 65_535;
+
+/** About how many bytes `writePyramid` needs at its peak. */
+export function memoryToWrite(reading: PageReading, info: PageInfo): number {
+  const rowsInFlight = 2048;
+  return planBlocks(reading, info).bytes + Math.max(info.size.width, info.size.height) * 4 * rowsInFlight;
+}
+
+/** Writes a page as an upright, tiled, pyramidal TIFF with the same profile, in bounded memory. */
+export async function writePyramid(options: PyramidOptions): Promise<void> {
+  const { signal, onProgress } = options;
+  const info = pageAt(await options.decoder.info(), options.page);
+  if (options.compression === 'jpeg' && Math.max(info.size.width, info.size.height) > MAX_JPEG_PYRAMID_SIDE) {
+    const limit = `a pyramid of JPEG tiles can be ${MAX_JPEG_PYRAMID_SIDE} pixels a side`;
+    throw new CasabaError('SOURCE_TOO_LARGE', `The source is ${describeSize(info.size)}, but ${limit}.`);
+  }
+  const scratch = await mkdtemp(join(dirname(resolve(options.path)), '.casaba-'));
+  let pixels: Awaited<ReturnType<typeof readWholePage>> | undefined;
+  try {
+    pixels = await readWholePage(options, info, scratch, (fraction) => onProgress?.(fraction * 0.8));
+    const output = join(scratch, 'pyramid.tif');
+    const deep = !pixels.eightBit && keepsSixteenBits(info, pixels, options);
+    const calls = [...colorCalls(pixels, deep, options), ...turnCalls(info), ...outputCalls(info, deep, options)];
+    // To turn an image that it reads in sequence, sharp would hold all of it in memory; libvips uses the disk.
+    const sequentialRead = info.orientation <= 2;
+    const reading = { ...pixels.options, autoOrient: false, limitInputPixels: false, sequentialRead };
+    await runSharp({ input: pixels.input, options: reading, calls, output }, scratch, signal);
+    const file = await open(output, 'r+');
+    await file.sync().finally(() => file.close());
+    signal?.throwIfAborted();
+    await rename(output, options.path);
+    onProgress?.(1);
+  } finally {
+    pixels?.release?.();
+    await rm(scratch, { recursive: true, force: true });
+  }
+}
+
+const isLossy = ({ compression }: PyramidOptions): boolean => compression === 'jpeg' || compression === 'webp';
+
+/** Pixels that must be converted to sRGB come out in 8 bits. */
+function keepsSixteenBits(info: PageInfo, pixels: EncodedPixels, options: PyramidOptions): boolean {
+  const untouched = pixels.profile !== undefined || (!info.profile && ['rgb', 'gray'].includes(info.colorSpace));
+  return info.bitsPerSample > 8 && untouched && !isLossy(options);
+}
+
+function colorCalls({ channels, profile }: EncodedPixels, deep: boolean, options: PyramidOptions): SharpCall[] {
+  const { r, g, b } = options.background ?? WHITE;
+  const flatten = channels % 2 === 0 && options.compression === 'jpeg';
+  // Grey cannot show a coloured background, and WebP has no grey.
+  const gray = channels < 3 && !(flatten && (r !== g || g !== b)) && options.compression !== 'webp';
+  const calls: SharpCall[] = [['toColourspace', gray ? (deep ? 'grey16' : 'b-w') : deep ? 'rgb16' : 'srgb']];
+  if (profile && gray === channels < 3) calls.push(['keepIccProfile']);
+  if (flatten) calls.push(['flatten', { background: { r, g, b } }]);
+  return calls;
+}
+
+function turnCalls(info: PageInfo): SharpCall[] {
+  const { mirror, degrees } = turnAfterOrienting(info.orientation, { mirror: false, degrees: 0 });
+  return [
+    ['flop', mirror],
+    ['rotate', degrees],
+  ];
+}
+
+function outputCalls(info: PageInfo, deep: boolean, options: PyramidOptions): SharpCall[] {
+  const { compression, quality, tileSize, xmp } = options;
+  const perMillimetre = (options.density ?? info.density ?? 72) / 25.4;
+  const mostBytes = areaOf(info.size) * (isLossy(options) ? 3 : deep ? 16 : 8);
+  const tiff = {
+    compression,
+    quality,
+    predictor: isLossy(options) || compression === 'none' ? 'none' : 'horizontal',
+    pyramid: true,
+    tile: true,
+    tileWidth: tileSize,
+    tileHeight: tileSize,
+    bigtiff: mostBytes >= 2 ** 32,
+    xres: perMillimetre,
+    yres: perMillimetre,
+    resolutionUnit: 'inch',
+  } as const;
+  return [...(xmp ? [['withXmp', xmp] as const] : []), ['tiff', tiff]];
+}
