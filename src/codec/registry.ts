@@ -108,9 +108,9 @@ export class CodecRegistry {
   /** The decoders that recognise the bytes. Names and the media type only put them in order, so a wrong one is harmless. */
   #candidates(reader: ByteReader, identifier: string, head: Buffer): Set<DecoderDefinition> {
     const matching = this.#reading().decoders.filter((decoder) => head.length > 0 && decoder.matches(head));
-    const mediaType = reader.mediaType?.split(';')[0]!.trim().toLowerCase() ?? '';
+    const mediaType = reader.mediaType?.split(';')[0]?.trim().toLowerCase() ?? '';
     const byName = (name: string) => {
-      const extension = /\.([^./]+)$/.exec(name)?.[1]!.toLowerCase() ?? '';
+      const extension = /\.([^./]+)$/.exec(name)?.[1]?.toLowerCase() ?? '';
       return matching.filter(({ format }) => format.extensions.includes(extension));
     };
     const byType = matching.filter(({ format }) => format.mediaTypes.includes(mediaType));

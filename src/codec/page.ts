@@ -1,0 +1,19 @@
+import type { PageInfo } from '../image/index.js';
+import { checkPageSize } from './limits.js';
+import { describeProfile } from './profile.js';
+
+export interface PageFields extends Omit<PageInfo, 'levels' | 'profile' | 'density'> {
+  readonly density?: number | undefined;
+  /** The embedded profile, usable or not. */
+  readonly icc?: Buffer | undefined;
+}
+
+/** The info of a page that is stored at one resolution. */
+export function flatPage({ icc, density, ...fields }: PageFields): PageInfo {
+  return {
+    ...fields,
+    levels: [{ size: checkPageSize(fields.size), shrink: 1 }],
+    ...(density ? { density: Math.round(density * 10) / 10 } : {}),
+    ...(icc && { profile: describeProfile(icc) }),
+  };
+}
