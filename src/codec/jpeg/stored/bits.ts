@@ -1,14 +1,14 @@
 import { MARKER } from './segments.js';
 
 /** The most coded bytes that one call handles, which bounds how long it holds the event loop. */
-export const MAX_BYTES = 512 * 1024;
+export const MAX_BYTES = 384 * 1024;
 /** Room for a reader to run one block past the end of damaged data before it notices. */
 const SLACK = 512;
 
 // Scratch space. It is only used within one synchronous call, so all callers can share it.
 const plainBytes = new Uint8Array(MAX_BYTES + SLACK);
 /** Coded data with its stuffed bytes and restart markers taken out. */
-export const plain = new DataView(plainBytes.buffer);
+const plain = new DataView(plainBytes.buffer);
 /** Stuffing can double the bytes, and the rest is for the DC differences that grow. */
 const outputBytes = new Uint8Array(4 * MAX_BYTES);
 const output = new DataView(outputBytes.buffer);

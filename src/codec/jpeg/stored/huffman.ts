@@ -1,13 +1,15 @@
 import { LRUCache } from 'lru-cache';
+import { peek } from './bits.js';
 
 /** How many bits one lookup sees. Two tables of this width fit the processor's first cache. */
-export const WINDOW = 12;
+const WINDOW = 12;
 /** In an entry of `skips`: the last symbol skipped ends the block. */
-export const ENDS_BLOCK = 0x20;
+const ENDS_BLOCK = 0x20;
 /** In an entry of `skips`: where the count of coefficients starts. The lowest five bits count bits. */
-export const ADVANCE_SHIFT = 6;
+const ADVANCE_SHIFT = 6;
 
 const ZERO_RUN = 0xf0;
+const FAILED = 2 ** 29;
 
 export interface HuffmanTable {
   /** By the next WINDOW bits: `length << 8 | symbol`, or 0 if the code is longer. */
@@ -68,7 +70,7 @@ function skipFor(short: Uint16Array, window: number): number {
   return bits | ((bits === 0 ? 64 : advance) << ADVANCE_SHIFT);
 }
 
-export function isEndOfBlock(symbol: number): boolean {
+function isEndOfBlock(symbol: number): boolean {
   return (symbol & 15) === 0 && symbol !== ZERO_RUN;
 }
 
@@ -83,4 +85,29 @@ function readLongSymbol({ limits, offsets, symbols }: HuffmanTable, bits: number
     if (code < limits[length]!) return (length << 8) | symbols[code + offsets[length]!]!;
   }
   return 0;
+}
+
+/** The position after the AC coefficients of the block, or one beyond any data if they are damaged. */
+export function skipCoefficients(table: HuffmanTable, start: number): number {
+  const { skips } = table;
+  let position = start;
+  let next = 1;
+  for (;;) {
+    const bits = peek(position);
+    const skip = skips[bits >>> (32 - WINDOW)]!;
+    const advanced = next + (skip >> ADVANCE_SHIFT);
+    if (advanced < 64) {
+      position += skip & 31;
+      if (skip & ENDS_BLOCK) return position;
+      next = advanced;
+      continue;
+    }
+    // A long code, or a block that may end within the window with no code to say so.
+    const code = readSymbol(table, bits);
+    if (code === 0) return FAILED;
+    position += (code >> 8) + (code & 15);
+    if (isEndOfBlock(code & 0xff)) return position;
+    next += ((code >> 4) & 15) + 1;
+    if (next >= 64) return next === 64 ? position : FAILED;
+  }
 }

@@ -1,6 +1,6 @@
 import { fitsIn, intersect, type Region, relativeTo, type Size } from '../../../image/index.js';
 import type { JpegTiles } from '../../abstract-decoder.js';
-import { BitWriter, unstuff } from './bits.js';
+import { BitWriter, MAX_BYTES, unstuff } from './bits.js';
 import { huffmanTable } from './huffman.js';
 import { type Layout, layoutOf } from './layout.js';
 import { runsOf } from './run-index.js';
@@ -25,6 +25,7 @@ export function isOnGrid(crop: Region, tile: Size, mcu: Size): boolean {
 
 /** One JPEG of `crop` with the very coefficients of the tiles in `block`, if they are sound and coded alike. */
 export function joinTiles(tiles: JpegTiles, block: Region, streams: Buffer[], crop: Region): Buffer | undefined {
+  if (streams.reduce((sum, stream) => sum + stream.length, 0) > MAX_BYTES) return undefined;
   const layout = streams[0] && layoutOf(tiles, streams[0]);
   if (!layout || !isOnGrid(crop, tiles.tileSize, layout.mcu)) return undefined;
   const pieces = findPieces(tiles, block, streams, crop, layout);

@@ -127,6 +127,7 @@ function readCoding(frame: Buffer, scan: Buffer, segments: readonly Segment[]): 
     const dc = selectors >> 4 < 4 ? huffman?.get(selectors >> 4) : undefined;
     const ac = huffman?.get(0x10 | (selectors & 15));
     if (!quantiser || !dc || !ac || id !== scanId || ids.has(id) || !isUsualSampling(stored, index)) return undefined;
+    if (dc.subarray(16).some((size) => size > 15)) return undefined;
     // A lone component is coded block by block, whatever its sampling factors say.
     const sampling = count === 1 ? 0x11 : stored;
     if (index === 0) Object.assign(mcu, { width: 8 * (sampling >> 4), height: 8 * (sampling & 15) });

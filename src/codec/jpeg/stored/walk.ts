@@ -1,13 +1,5 @@
 import { peek, type Scan } from './bits.js';
-import {
-  ADVANCE_SHIFT,
-  ENDS_BLOCK,
-  type HuffmanTable,
-  huffmanTable,
-  isEndOfBlock,
-  readSymbol,
-  WINDOW,
-} from './huffman.js';
+import { type HuffmanTable, huffmanTable, readSymbol, skipCoefficients } from './huffman.js';
 import type { Layout } from './layout.js';
 
 /**
@@ -31,7 +23,7 @@ export interface Span {
 
 /** Beyond what 8-bit samples can give, so a sign of damage. */
 const MAX_DC = 2047;
-const FAILED = 0x7fff_ffff >> 1;
+const NEVER = 2 ** 29;
 
 /**
  * Follows a tile's codes without decoding them, to find the runs within `span`. For each row of MCUs the result holds
@@ -67,7 +59,7 @@ class Walker {
 
   constructor({ components, restartInterval }: Layout, scan: Scan) {
     this.#components = components.map(({ blocks, dc, ac }) => ({ blocks, dc: huffmanTable(dc), ac: huffmanTable(ac) }));
-    this.#interval = restartInterval || FAILED;
+    this.#interval = restartInterval || NEVER;
     this.#untilRestart = this.#interval;
     this.#scan = scan;
     this.#position = scan.start * 8;
@@ -128,29 +120,4 @@ class Walker {
 /** The signed value in the top `size` bits. It has no branch, as the sign cannot be predicted. */
 function differenceOf(bits: number, size: number): number {
   return ((bits >>> 1) >>> (31 - size)) + (~(bits >> 31) & (1 - (1 << size)));
-}
-
-/** The position after the AC coefficients of the block, or FAILED. */
-function skipCoefficients(table: HuffmanTable, start: number): number {
-  const { skips } = table;
-  let position = start;
-  let next = 1;
-  for (;;) {
-    const bits = peek(position);
-    const skip = skips[bits >>> (32 - WINDOW)]!;
-    const advanced = next + (skip >> ADVANCE_SHIFT);
-    if (advanced < 64) {
-      position += skip & 31;
-      if (skip & ENDS_BLOCK) return position;
-      next = advanced;
-      continue;
-    }
-    // A long code, or a block that may end within the window with no code to say so.
-    const code = readSymbol(table, bits);
-    if (code === 0) return FAILED;
-    position += (code >> 8) + (code & 15);
-    if (isEndOfBlock(code & 0xff)) return position;
-    next += ((code >> 4) & 15) + 1;
-    if (next >= 64) return next === 64 ? position : FAILED;
-  }
 }

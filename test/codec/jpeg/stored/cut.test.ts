@@ -3,6 +3,7 @@ import fc from 'fast-check';
 import sharp from 'sharp';
 import { describe, expect, test } from 'vitest';
 import { cutJpeg } from '../../../../src/codec/jpeg/stored/cut.js';
+import { readHeader } from '../../../../src/codec/jpeg/stored/segments.js';
 import { cropRaster } from '../../../../src/codec/raster.js';
 import { findProgram } from '../../../support/files.js';
 import { pattern, patternImage, pixelsOf, psnr, shown, toSharp } from '../../../support/pixels.js';
@@ -106,6 +107,18 @@ describe('one whole tile', () => {
     expect(await cutJpeg(tiles, four)).toBeUndefined();
   });
 
+  test('is never sent with a header that libjpeg refuses', async () => {
+    const tiles = await tilesOf(picture, 64, bySharp(), { ownTables: true });
+    const clean = tiles.streams[1];
+    for (let at = 0; at < readHeader(clean).length; at++) {
+      tiles.streams[1] = Buffer.from(clean).fill(clean[at] ^ 0x90, at, at + 1);
+      const cut = await cutJpeg(tiles, whole);
+      // Other symbols in a sound table change what the coded data means, which only a join reads.
+      if (cut) await sharp(cut.data, { failOn: 'error' }).raw().toBuffer();
+      if (at < 2) expect(cut).toBeUndefined();
+    }
+  });
+
   test('is not sent without tables', async () => {
     expect(await cutJpeg(await tilesOf(picture, 64, bySharp(), { tables: Buffer.alloc(0) }), whole)).toBeUndefined();
   });
@@ -188,6 +201,12 @@ describe('what cannot be cut', () => {
     ],
   ])('tiles that %s', async (_, encoder) => {
     expect(await cutJpeg(await tilesOf(picture, 64, encoder(), { ownTables: true }), four)).toBeUndefined();
+  });
+
+  test('tiles with more bytes than can be joined without holding up other requests', async () => {
+    const tiles = await tilesOf(grainy(1024, 512, 120), 256, bySharp({ quality: 100, chromaSubsampling: '4:4:4' }));
+    expect(await cutJpeg(tiles, { x: 0, y: 0, width: 512, height: 256 })).toBeDefined();
+    expect(await cutJpeg(tiles, { x: 0, y: 0, width: 1024, height: 512 })).toBeUndefined();
   });
 
   test('a seam whose DC difference has no code', async () => {
