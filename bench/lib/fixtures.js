@@ -66,6 +66,16 @@ export async function createFixtures(megapixels, corpus) {
   const jp2 = (extra) => (from, to) =>
     runProgram(needProgram('opj_compress'), ['-i', from, '-o', to, ...JP2, ...extra], 1200);
 
+  const tenfold = (id, quality) =>
+    derived(
+      id,
+      (from, to) =>
+        open(Array(10).fill(from), { join: { across: 5 } })
+          .tiff({ ...JPEG_PYRAMID, quality, bigtiff: true })
+          .toFile(to),
+      { width: 5 * size.width, height: 2 * size.height },
+    );
+
   const smallSize = { width: Math.min(2048, size.width), height: Math.min(1536, size.height) };
   const smallPyramid = derived(
     'small.tif',
@@ -89,14 +99,9 @@ export async function createFixtures(megapixels, corpus) {
     tiledJp2: derived('tiled.jp2', jp2(['-t', '1024,1024', '-TLM'])),
     untiledJp2: derived('untiled.jp2', jp2([])),
     flatJpeg: derived('flat.jpg', (from, to) => open(from).jpeg({ quality: 90, optimiseCoding: false }).toFile(to)),
-    tenfoldPyramid: derived(
-      'tenfold.tif',
-      (from, to) =>
-        open(Array(10).fill(from), { join: { across: 5 } })
-          .tiff({ ...JPEG_PYRAMID, bigtiff: true })
-          .toFile(to),
-      { width: 5 * size.width, height: 2 * size.height },
-    ),
+    tenfoldPyramid: tenfold('tenfold.tif', JPEG_PYRAMID.quality),
+    /** Over 200 MB, at the default size. */
+    heavyPyramid: tenfold('heavy.tif', 86),
     /** Hard links to one small pyramid: distinct files to a server, at no cost in disk. */
     async manyPyramids(count) {
       const small = await smallPyramid();

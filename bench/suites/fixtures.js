@@ -1,7 +1,7 @@
 import { megabytes, printTable } from '../lib/report.js';
 import { forEachChosen } from '../lib/workloads.js';
 
-const NAMES = ['jpegPyramid', 'deflatePyramid', 'tiledJp2', 'untiledJp2', 'flatJpeg', 'tenfoldPyramid'];
+const NAMES = ['jpegPyramid', 'deflatePyramid', 'tiledJp2', 'untiledJp2', 'flatJpeg', 'tenfoldPyramid', 'heavyPyramid'];
 
 export async function run({ options, fixtures }) {
   const rows = [];

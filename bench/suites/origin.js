@@ -9,7 +9,7 @@ const DELAY_MS = 20;
 const LATER_TILES = 500;
 
 export async function run(bench) {
-  const image = await bench.fixtures.tenfoldPyramid();
+  const image = await bench.fixtures.heavyPyramid();
   const origin = await startSlowOrigin(image, DELAY_MS);
   try {
     const server = await startCasaba(bench, {
