@@ -1,2 +1,62 @@
+import type { Readable } from 'node:stream';
+import type { ByteRange, ByteReader } from './byte-reader.js';
+
+/** What an origin says about an object. */
+export interface RemoteStat {
+  /** Of the whole object. */
+  readonly size: number | undefined;
+  readonly etag?: string | undefined;
+  /** Milliseconds since the epoch. */
+  readonly lastModified?: number | undefined;
+  readonly mediaType?: string | undefined;
+}
+
+export interface RemoteReply extends RemoteStat {
+  /** Where the body starts in the object. Undefined if the body is the whole object and no range was applied. */
+  readonly offset: number | undefined;
+  /** It is always read to its end or destroyed. */
+  readonly body: Readable;
+}
+
+/**
+ * One attempt each at asking an origin about an object. For a reply that is not a success, throw `originError(status)`.
+ * Any other CasabaError is final, and any other error is taken for a broken connection and tried again.
+ */
+export interface RemoteObject {
+  /** See `ByteReader`. */
+  readonly location: string;
+  readonly name: string;
+  /** A HEAD request. Without it, or if it gives undefined, a short `get` is used, which saves a round trip later. */
+  stat?(signal: AbortSignal): Promise<(RemoteStat & { readonly acceptsRanges: boolean }) | undefined>;
+  /** One range, which may reach past the end, or the whole object. */
+  get(range: ByteRange | undefined, signal: AbortSignal): Promise<RemoteReply>;
+}
+
+export interface RemoteOptions {
+  /** If false, the object is downloaded whole. The default is true. */
+  readonly chunking?: boolean;
+  /** The default is 512 KB. */
+  readonly chunkSize?: number;
+  /** The longest wait for a reply, or for more of its body. The default is 30, and 0 is no limit. */
+  readonly timeoutSeconds?: number;
+}
+
 /** What the server lends to every source. */
-export type SourceTools = Record<never, never>;
+export interface SourceTools {
+  /**
+   * Opens the current version of a remote object. The reader caches and merges ranges, shares fetches, retries, times
+   * out, notices a replaced object, and downloads to the bounded store when it has to.
+   */
+  openRemote(object: RemoteObject, options?: RemoteOptions): Promise<ByteReader>;
+  /** Opens a file at a trusted path. */
+  openLocalFile(path: string): Promise<ByteReader>;
+}
+
+/** Totals since the start, over all remote sources. */
+export interface SourceStats {
+  /** Requests to origins, probes and retries included. */
+  originReads: number;
+  originBytes: number;
+  chunkHits: number;
+  chunkMisses: number;
+}

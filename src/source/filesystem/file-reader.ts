@@ -1,0 +1,170 @@
+import { constants, fstat, fstatSync, open, openSync, read, readSync, type Stats } from 'node:fs';
+import { Readable } from 'node:stream';
+import { promisify } from 'node:util';
+import { systemCodeOf } from '../../support/errors.js';
+import type { ByteRange, ByteReader, FileLease } from '../byte-reader.js';
+import { sourceChanged } from '../lookup.js';
+import { clampRange, readMerged } from '../ranges.js';
+import { closeQuietly, type Descriptor, type Descriptors } from './descriptors.js';
+import { fileError } from './file-error.js';
+import type { Pace } from './pace.js';
+
+const openAsync = promisify(open);
+const readAsync = promisify(read);
+const fstatAsync = promisify(fstat);
+
+/** The path was resolved and checked, so a link or a FIFO that has since taken its place must not be entered. */
+const FLAGS = constants.O_RDONLY | constants.O_NOFOLLOW | constants.O_NONBLOCK;
+const MAX_BLOCKING_BYTES = 512 * 1024;
+const MAX_CALL_BYTES = 2 ** 30;
+const STREAM_BYTES = 256 * 1024;
+const MERGE_GAP = 8 * 1024;
+
+export interface FileFacts {
+  /** With every link resolved. */
+  readonly path: string;
+  readonly name: string;
+  readonly stats: Stats;
+}
+
+export class FileReader implements ByteReader {
+  readonly location: string;
+  readonly version: string;
+  readonly size: number;
+  readonly lastModified: number;
+  readonly name: string;
+  readonly path: string;
+  readonly #mtimeMs: number;
+  readonly #ctimeMs: number;
+  readonly #key: string;
+  readonly #descriptors: Descriptors;
+  readonly #pace: Pace;
+
+  constructor({ path, name, stats }: FileFacts, descriptors: Descriptors, pace: Pace) {
+    this.path = path;
+    this.name = name;
+    this.location = `file://${path}`;
+    // The change time tells apart copies that keep their modification time. Inode numbers would too, but network and
+    // FUSE mounts make them up anew.
+    this.version = `${stats.mtimeMs}-${stats.ctimeMs}-${stats.size}`;
+    this.size = stats.size;
+    this.lastModified = Math.floor(stats.mtimeMs);
+    this.#mtimeMs = stats.mtimeMs;
+    this.#ctimeMs = stats.ctimeMs;
+    this.#key = `${this.version}-${stats.ino} ${path}`;
+    this.#descriptors = descriptors;
+    this.#pace = pace;
+  }
+
+  /** Fails with the system's error if the file cannot be opened. */
+  async checkAccess(): Promise<void> {
+    this.#descriptors.release(this.#descriptors.acquire(this.#key) ?? (await this.#open()));
+  }
+
+  async read(offset: number, length: number): Promise<Buffer> {
+    const range = clampRange(offset, length, this.size);
+    return (await this.#readSpans([range], range.length <= MAX_BLOCKING_BYTES))[0]!;
+  }
+
+  async readRanges(ranges: readonly ByteRange[]): Promise<Buffer[]> {
+    const clamped = ranges.map(({ offset, length }) => clampRange(offset, length, this.size));
+    const small = clamped.reduce((sum, { length }) => sum + length, 0) <= MAX_BLOCKING_BYTES;
+    if (clamped.length === 1) return this.#readSpans(clamped, small);
+    return readMerged(clamped, MERGE_GAP, (spans) => this.#readSpans(spans, small));
+  }
+
+  stream(range: ByteRange = { offset: 0, length: this.size }): Readable {
+    return Readable.from(this.#pieces(range), { objectMode: false });
+  }
+
+  async localFile(): Promise<FileLease> {
+    // The caller opens the path itself, so what counts is the file that is there now.
+    const descriptor = await this.#open().catch((error) => Promise.reject(readError(error)));
+    this.#descriptors.release(descriptor);
+    return { path: this.path, release() {} };
+  }
+
+  async *#pieces(range: ByteRange): AsyncGenerator<Buffer> {
+    const { offset, length } = clampRange(range.offset, range.length, this.size);
+    for (let done = 0; done < length; done += STREAM_BYTES) {
+      const piece = { offset: offset + done, length: Math.min(STREAM_BYTES, length - done) };
+      yield* await this.#readSpans([piece], length <= STREAM_BYTES);
+    }
+  }
+
+  async #readSpans(spans: readonly ByteRange[], mayBlock: boolean): Promise<Buffer[]> {
+    let descriptor: Descriptor | undefined;
+    try {
+      descriptor = this.#descriptors.acquire(this.#key) ?? (await this.#open());
+      const { fd } = descriptor;
+      const later = () => this.#readLater(fd, spans);
+      const result = mayBlock ? this.#pace.run(() => this.#readNow(fd, spans), later) : later();
+      return Array.isArray(result) ? result : await result;
+    } catch (error) {
+      throw readError(error);
+    } finally {
+      if (descriptor) this.#descriptors.release(descriptor);
+    }
+  }
+
+  #readNow(fd: number, spans: readonly ByteRange[]): Buffer[] {
+    const buffers = spans.map(({ offset, length }) => {
+      const buffer = Buffer.allocUnsafe(length);
+      for (let done = 0; done < length; ) done += progress(readSync(fd, buffer, done, length - done, offset + done));
+      return buffer;
+    });
+    this.#checkVersion(fstatSync(fd));
+    return buffers;
+  }
+
+  async #readLater(fd: number, spans: readonly ByteRange[]): Promise<Buffer[]> {
+    const buffers: Buffer[] = [];
+    for (const { offset, length } of spans) {
+      const buffer = Buffer.allocUnsafe(length);
+      for (let done = 0; done < length; ) {
+        const count = Math.min(length - done, MAX_CALL_BYTES);
+        done += progress((await readAsync(fd, buffer, done, count, offset + done)).bytesRead);
+      }
+      buffers.push(buffer);
+    }
+    this.#checkVersion(await this.#stat(fd));
+    return buffers;
+  }
+
+  async #open(): Promise<Descriptor> {
+    const fd = await this.#pace.run(
+      () => openSync(this.path, FLAGS),
+      () => openAsync(this.path, FLAGS),
+    );
+    try {
+      this.#checkVersion(await this.#stat(fd));
+    } catch (error) {
+      closeQuietly(fd);
+      throw error;
+    }
+    return this.#descriptors.adopt(this.#key, fd);
+  }
+
+  #stat(fd: number): Stats | Promise<Stats> {
+    return this.#pace.run(
+      () => fstatSync(fd),
+      () => fstatAsync(fd),
+    );
+  }
+
+  /** Follows every read, as a file can be overwritten in place. One that was only unlinked still has the old bytes. */
+  #checkVersion({ size, mtimeMs, ctimeMs, nlink }: Stats): void {
+    const same = size === this.size && mtimeMs === this.#mtimeMs && (ctimeMs === this.#ctimeMs || nlink === 0);
+    if (!same) throw sourceChanged();
+  }
+}
+
+function progress(bytesRead: number): number {
+  if (bytesRead === 0) throw sourceChanged();
+  return bytesRead;
+}
+
+function readError(cause: unknown): Error {
+  const error = fileError(cause);
+  return error.code === 'SOURCE_NOT_FOUND' || systemCodeOf(cause) === 'ESTALE' ? sourceChanged() : error;
+}

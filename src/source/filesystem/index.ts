@@ -1,0 +1,3 @@
+export { FilesystemSource } from './filesystem-source.js';
+export type { Listing, ListOptions } from './listing.js';
+export { openLocalFile } from './local-files.js';

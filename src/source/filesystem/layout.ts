@@ -1,0 +1,46 @@
+import { statSync } from 'node:fs';
+import { resolve, sep } from 'node:path';
+import type { Config } from '../../config/config.js';
+import { CasabaError } from '../../support/errors.js';
+
+/** How identifiers map to paths: `folder + namePrefix + identifier + suffix`. */
+export interface Layout {
+  /** Absolute, and ending in a separator. */
+  readonly folder: string;
+  readonly namePrefix: string;
+  readonly suffix: string;
+  /** Links may not lead out of the folder. */
+  readonly confined: boolean;
+  /** The prefix lacks its last slash or is the root, so identifiers may bring their own. */
+  readonly leadingSlash: boolean;
+}
+
+const PREFIX_KEY = 'source.FilesystemSource.BasicLookupStrategy.path_prefix';
+
+export function layoutOf(config: Config): Layout {
+  const prefix = config.get(PREFIX_KEY);
+  if (!prefix?.trim()) {
+    throw new CasabaError(
+      'BAD_CONFIG',
+      `No folder of images is set: pass one to "casaba serve", or set ${PREFIX_KEY}.`,
+    );
+  }
+  const afterSlash = prefix.slice(Math.max(prefix.lastIndexOf('/'), prefix.lastIndexOf(sep)) + 1);
+  const namePrefix = afterSlash && !isFolder(prefix) ? afterSlash : '';
+  const folder = resolve(prefix.slice(0, prefix.length - namePrefix.length));
+  return {
+    folder: folder.endsWith(sep) ? folder : folder + sep,
+    namePrefix,
+    suffix: config.get('source.FilesystemSource.BasicLookupStrategy.path_suffix') ?? '',
+    confined: !config.get('source.FilesystemSource.BasicLookupStrategy.allow_external_symlinks'),
+    leadingSlash: prefix === '/' || afterSlash !== namePrefix,
+  };
+}
+
+function isFolder(path: string): boolean {
+  try {
+    return statSync(path).isDirectory();
+  } catch {
+    return false;
+  }
+}

@@ -1,0 +1,65 @@
+import { realpathSync, statSync } from 'node:fs';
+import { realpath, stat } from 'node:fs/promises';
+import { basename, sep } from 'node:path';
+import type { ByteReader } from '../byte-reader.js';
+import { notFound } from '../lookup.js';
+import { Descriptors } from './descriptors.js';
+import { fileError } from './file-error.js';
+import { FileReader } from './file-reader.js';
+import { Pace } from './pace.js';
+
+export interface OpenOptions {
+  /** A folder that the file must be inside once links are resolved. */
+  readonly within?: string | undefined;
+  /** What errors call the file. */
+  readonly identifier?: string | undefined;
+}
+
+export function isInside(realFolder: string, realPath: string): boolean {
+  return realPath.startsWith(realFolder.endsWith(sep) ? realFolder : realFolder + sep);
+}
+
+/** Opens files as readers that share one bounded set of descriptors. */
+export class LocalFiles {
+  constructor(
+    private readonly descriptors = new Descriptors(),
+    private readonly pace = new Pace(),
+  ) {}
+
+  async open(path: string, { within, identifier }: OpenOptions = {}): Promise<ByteReader> {
+    try {
+      const real = await this.#resolve(path);
+      // The folder is resolved each time, as it may itself be a link that is switched to publish new images.
+      if (within && !isInside(within, real) && !isInside(await this.#resolve(within), real)) throw notFound(identifier);
+      const stats = await this.pace.run(
+        () => statSync(real),
+        () => stat(real),
+      );
+      if (!stats.isFile()) throw notFound(identifier);
+      const reader = new FileReader({ path: real, name: basename(path), stats }, this.descriptors, this.pace);
+      await reader.checkAccess();
+      return reader;
+    } catch (error) {
+      throw fileError(error, identifier);
+    }
+  }
+
+  close(): void {
+    this.descriptors.close();
+  }
+
+  #resolve(path: string): string | Promise<string> {
+    return this.pace.run(
+      () => realpathSync.native(path),
+      () => realpath(path),
+    );
+  }
+}
+
+// Descriptors belong to the process, not to a server, and this set holds no configuration.
+const trustedFiles = new LocalFiles();
+
+/** Opens a file at a trusted path. */
+export function openLocalFile(path: string): Promise<ByteReader> {
+  return trustedFiles.open(path);
+}

@@ -1,0 +1,35 @@
+/** A call that takes longer than this waited for a disk or a network, not for the page cache. */
+const QUICK_MS = 1;
+/** Slow calls may block this share of the time, and this much at a stretch. */
+const BLOCKED_SHARE = 0.2;
+const BLOCKED_MS = 30;
+const BACK_OFF_MS = 5000;
+
+/**
+ * Chooses between blocking and asynchronous file calls. A blocking call to the page cache takes microseconds and does
+ * not queue behind encodes in the thread pool; on a slow disk it would stall every request.
+ */
+export class Pace {
+  #blocked = 0;
+  #blockedAt = 0;
+  #asyncUntil = 0;
+
+  constructor(private readonly now: () => number = () => performance.now()) {}
+
+  run<T>(blocking: () => T, asynchronous: () => Promise<T>): T | Promise<T> {
+    const start = this.now();
+    if (start < this.#asyncUntil) return asynchronous();
+    try {
+      return blocking();
+    } finally {
+      const end = this.now();
+      if (end - start > QUICK_MS) this.#noteSlowCall(start, end);
+    }
+  }
+
+  #noteSlowCall(start: number, end: number): void {
+    this.#blocked = Math.max(0, this.#blocked - (start - this.#blockedAt) * BLOCKED_SHARE) + (end - start);
+    this.#blockedAt = end;
+    if (this.#blocked > BLOCKED_MS) this.#asyncUntil = end + BACK_OFF_MS;
+  }
+}

@@ -1,0 +1,110 @@
+import type { Dispatcher } from 'undici';
+import type { Config } from '../../config/config.js';
+import { CasabaError } from '../../support/errors.js';
+import { isHostListed, parseHttpUrl } from './urls.js';
+
+const MAX_REDIRECTS = 5;
+const REDIRECTS = new Set([301, 302, 303, 307, 308]);
+/** Ranges and sizes must refer to the stored bytes, hence no compression. */
+const COMMON_HEADERS = { 'user-agent': 'Casaba', accept: '*/*', 'accept-encoding': 'identity' };
+
+export interface HttpRequest {
+  readonly method: 'GET' | 'HEAD';
+  readonly url: URL;
+  /** Sent only to the origin of `url`. */
+  readonly headers: Readonly<Record<string, string>>;
+  readonly range?: string | undefined;
+  readonly signal: AbortSignal;
+}
+
+export type HttpResponse = Dispatcher.ResponseData;
+
+export function headerOf({ headers }: HttpResponse, name: string): string | undefined {
+  const value = headers[name];
+  return Array.isArray(value) ? value[0] : value;
+}
+
+/** Reads a short body so that its connection can be used again, and destroys a long or slow one. */
+export function discard({ body }: HttpResponse): void {
+  body.on('error', () => {});
+  body.dump({ limit: 64 * 1024, signal: AbortSignal.timeout(1000) }).catch(() => {});
+}
+
+/** Sends requests over pooled connections, and follows the redirects that are allowed. */
+export class HttpClient {
+  #current: { readonly settings: string; readonly dispatcher: Promise<Dispatcher> } | undefined;
+
+  constructor(private readonly config: Config) {}
+
+  async send({ method, url: first, headers, range, signal }: HttpRequest): Promise<HttpResponse> {
+    const dispatcher = await this.#dispatcher();
+    let url = first;
+    let trusted = true;
+    for (let redirects = 0; ; redirects++) {
+      const response = await dispatcher.request({
+        method,
+        origin: url.origin,
+        path: url.pathname + url.search,
+        headers: { ...COMMON_HEADERS, ...(trusted && headers), ...(range && { range }) },
+        signal,
+      });
+      if (!REDIRECTS.has(response.statusCode)) return response;
+      discard(response);
+      if (redirects === MAX_REDIRECTS) throw badRedirect('redirected too many times');
+      url = this.#redirectTarget(first, url, headerOf(response, 'location'));
+      trusted &&= isSameSite(first, url);
+    }
+  }
+
+  async close(): Promise<void> {
+    await (await this.#current?.dispatcher)?.destroy();
+  }
+
+  #redirectTarget(first: URL, from: URL, location: string | undefined): URL {
+    const url = location && parseHttpUrl(location, from);
+    if (!url) throw badRedirect('redirected to something that is not an HTTP URL');
+    const allowed = this.config.get('source.HTTPSource.allowed_hosts');
+    if (allowed.length === 0 || isSameSite(first, url) || isHostListed(url, allowed)) return url;
+    throw new CasabaError('SOURCE_REFUSED', 'The origin of the source image redirected to a host that is not allowed.');
+  }
+
+  #dispatcher(): Promise<Dispatcher> {
+    const insecure = this.config.get('source.HTTPSource.allow_insecure');
+    const timeout = this.config.get('source.HTTPSource.request_timeout') * 1000;
+    const proxy = this.#proxyUrl();
+    const settings = `${insecure} ${timeout} ${proxy}`;
+    if (this.#current?.settings !== settings) {
+      this.#current?.dispatcher.then((old) => old.close()).catch(() => {});
+      this.#current = { settings, dispatcher: makeDispatcher(insecure, Math.ceil(timeout), proxy) };
+    }
+    return this.#current.dispatcher;
+  }
+
+  #proxyUrl(): string | undefined {
+    const host = this.config.get('source.HTTPSource.proxy.http.host');
+    if (!host) return undefined;
+    const url = parseHttpUrl(host.includes('://') ? host : `http://${host}`);
+    if (!url) throw new CasabaError('BAD_CONFIG', 'source.HTTPSource.proxy.http.host is not a host name.');
+    url.port = String(this.config.get('source.HTTPSource.proxy.http.port') ?? url.port);
+    return url.href;
+  }
+}
+
+async function makeDispatcher(insecure: boolean, timeout: number, proxy: string | undefined): Promise<Dispatcher> {
+  const { Agent, ProxyAgent } = await import('undici');
+  const connect = { rejectUnauthorized: !insecure, timeout };
+  // Readers time their own waits.
+  const options = { headersTimeout: 0, bodyTimeout: 0 };
+  if (!proxy) return new Agent({ ...options, connect });
+  // Proxies commonly allow tunnels only to port 443.
+  return new ProxyAgent({ ...options, uri: proxy, requestTls: connect, proxyTunnel: false });
+}
+
+/** The same origin, or its upgrade to https. */
+function isSameSite(from: URL, to: URL): boolean {
+  return from.origin === to.origin || (to.protocol === 'https:' && !to.port && from.host === to.host);
+}
+
+function badRedirect(what: string): CasabaError {
+  return new CasabaError('ORIGIN_FAILED', `The origin of the source image ${what}.`);
+}

@@ -1,0 +1,95 @@
+import type { Config } from '../../config/config.js';
+import type { Identifier } from '../../image/index.js';
+import { digest } from '../../support/digest.js';
+import { CasabaError } from '../../support/errors.js';
+import { badLookup, lookUpFields } from '../lookup.js';
+import type { Lookup, Source, SourceObject } from '../source.js';
+import type { SourceTools } from '../tools.js';
+import { HttpClient } from './http-client.js';
+import { type HttpResource, httpObject } from './http-object.js';
+import { decodeLeniently, isSigned, parseHttpUrl, urlFor } from './urls.js';
+
+const LOOKUP = { method: 'httpSourceResourceInfo', required: 'uri', optional: ['username', 'secret'] } as const;
+const BASIC = 'source.HTTPSource.BasicLookupStrategy';
+
+/** Headers that would change how bytes are framed or which are sent, should a script pass on its client's. */
+const RESERVED_HEADER =
+  /^(range|if-.*|accept-encoding|connection|keep-alive|content-length|transfer-encoding|te|upgrade|expect)$/;
+
+export class HttpSource implements Source {
+  readonly #config: Config;
+  readonly #tools: SourceTools;
+  readonly #client: HttpClient;
+
+  constructor(context: { readonly config: Config } & SourceTools) {
+    this.#config = context.config;
+    this.#tools = context;
+    this.#client = new HttpClient(context.config);
+  }
+
+  locate(identifier: Identifier, lookup: Lookup): SourceObject | Promise<SourceObject> {
+    if (this.#config.get('source.HTTPSource.lookup_strategy') === 'BasicLookupStrategy') {
+      return this.#object(configuredResource(this.#config, identifier));
+    }
+    return delegatedResource(lookup, identifier).then((resource) => this.#object(resource));
+  }
+
+  close(): Promise<void> {
+    return this.#client.close();
+  }
+
+  #object(resource: HttpResource): SourceObject {
+    const { url, headers } = resource;
+    const access = Object.keys(headers).length > 0 || url.search ? digest(url.search + JSON.stringify(headers)) : '';
+    const open = () =>
+      this.#tools.openRemote(httpObject(this.#client, resource), {
+        chunking: this.#config.get('source.HTTPSource.chunking.enabled'),
+        chunkSize: this.#config.get('source.HTTPSource.chunking.chunk_size'),
+        timeoutSeconds: this.#config.get('source.HTTPSource.request_timeout'),
+      });
+    return { key: `${url.origin}${url.pathname}#${access}`, open };
+  }
+}
+
+function configuredResource(config: Config, identifier: Identifier): HttpResource {
+  const url = urlFor(identifier, {
+    prefix: config.get(`${BASIC}.url_prefix`) ?? '',
+    suffix: config.get(`${BASIC}.url_suffix`) ?? '',
+    allowedHosts: config.get('source.HTTPSource.allowed_hosts'),
+  });
+  const headers = checkHeaders(config.get(`${BASIC}.headers`));
+  if (!headers) throw new CasabaError('BAD_CONFIG', `${BASIC}.headers holds something that is not an HTTP header.`);
+  const login = basicAuth(url, config.get(`${BASIC}.auth.basic.username`), config.get(`${BASIC}.auth.basic.secret`));
+  return { url, headers: { ...login, ...headers }, sendHead: config.get(`${BASIC}.send_head_requests`) };
+}
+
+async function delegatedResource(lookup: Lookup, identifier: Identifier): Promise<HttpResource> {
+  const info = await lookUpFields(lookup, identifier, LOOKUP);
+  const url = parseHttpUrl(info.uri);
+  if (!url) throw badLookup(LOOKUP.method, 'an http or https URL');
+  const headers = checkHeaders(info.headers ?? {});
+  if (!headers) throw badLookup(LOOKUP.method, 'valid header names and values in "headers"');
+  // A signature covers the method, so HEAD would be refused.
+  const sendHead = info.sendHeadRequest ?? !isSigned(url);
+  if (typeof sendHead !== 'boolean') throw badLookup(LOOKUP.method, 'true or false for "sendHeadRequest"');
+  return { url, headers: { ...basicAuth(url, info.username, info.secret), ...headers }, sendHead };
+}
+
+function basicAuth(url: URL, username: string | undefined, secret: string | undefined): Record<string, string> {
+  const login = `${username || decodeLeniently(url.username)}:${secret || decodeLeniently(url.password)}`;
+  return login === ':' ? {} : { authorization: `Basic ${Buffer.from(login).toString('base64')}` };
+}
+
+/** Undefined if anything in `given` is not a header. */
+function checkHeaders(given: unknown): Record<string, string> | undefined {
+  if (typeof given !== 'object' || Array.isArray(given)) return undefined;
+  const headers: Record<string, string> = {};
+  const entries = given instanceof Map || given instanceof Headers ? given : Object.entries(given ?? {});
+  for (const [name, value] of entries) {
+    if (value === undefined || value === null) continue;
+    const isText = typeof value === 'string' || typeof value === 'number';
+    if (!isText || !/^[\w!#$%&'*+.^`|~-]+$/.test(name) || /[^\t -~\x80-\xff]/.test(String(value))) return undefined;
+    if (!RESERVED_HEADER.test(name.toLowerCase())) headers[name.toLowerCase()] = String(value);
+  }
+  return headers;
+}

@@ -1,0 +1,101 @@
+import { digest } from '../../support/digest.js';
+import { CasabaError } from '../../support/errors.js';
+import { joinUnderPrefix, notFound } from '../lookup.js';
+
+/** An http or https URL, or undefined. */
+export function parseHttpUrl(text: string, base?: URL): URL | undefined {
+  const url = URL.canParse(text, base?.href) ? new URL(text, base) : undefined;
+  return url?.protocol === 'http:' || url?.protocol === 'https:' ? url : undefined;
+}
+
+/** Each pattern is a name, `name:port` or `*.domain`. */
+export function isHostListed(url: URL, patterns: readonly string[]): boolean {
+  const spellings = [url.hostname, `${url.hostname}:${url.port || (url.protocol === 'https:' ? 443 : 80)}`];
+  return patterns.some((written) => {
+    const pattern = written.toLowerCase();
+    return spellings.some((host) => (pattern.startsWith('*.') ? host.endsWith(pattern.slice(1)) : host === pattern));
+  });
+}
+
+export interface UrlLayout {
+  readonly prefix: string;
+  readonly suffix: string;
+  readonly allowedHosts: readonly string[];
+}
+
+/** The URL of an identifier, which is data: none of its characters can end the host or the path, or start a query. */
+export function urlFor(identifier: string, layout: UrlLayout): URL {
+  if (/^(https?:\/\/)?$/i.test(layout.prefix)) return wholeUrl(identifier, layout);
+  const hostOnly = /^https?:\/\/[^/?]+$/i.test(layout.prefix);
+  const prefix = hostOnly ? `${layout.prefix}/` : layout.prefix;
+  const name = hostOnly ? identifier.replace(/^\//, '') : identifier;
+  joinUnderPrefix(prefix, name, layout.suffix);
+  const encoded = encodeURIComponent(name);
+  const path = prefix.includes('?') ? encoded : encoded.replace(/%(2F|3A|40|2C)/g, decodeURIComponent);
+  const url = /^https?:\/\/[^/]/i.test(prefix) && parseHttpUrl(prefix + path + layout.suffix);
+  if (url) return url;
+  throw new CasabaError('BAD_CONFIG', 'source.HTTPSource.BasicLookupStrategy.url_prefix must be an http or https URL.');
+}
+
+function wholeUrl(identifier: string, { prefix, suffix, allowedHosts }: UrlLayout): URL {
+  if (allowedHosts.length === 0) {
+    const message =
+      'HTTPSource needs source.HTTPSource.BasicLookupStrategy.url_prefix or, for identifiers that are whole URLs, ' +
+      'source.HTTPSource.allowed_hosts.';
+    throw new CasabaError('BAD_CONFIG', message);
+  }
+  const url = parseHttpUrl(prefix + identifier + suffix);
+  if (!url) throw notFound(identifier);
+  if (url.username || url.password || !isHostListed(url, allowedHosts)) {
+    throw new CasabaError('SOURCE_REFUSED', 'The identifier is not a plain URL on an allowed host.');
+  }
+  return url;
+}
+
+/** The query parameters that mark a signed URL, and all those that belong to its signature. */
+const SIGNATURE_SCHEMES = [
+  {
+    marks: ['x-amz-signature'],
+    parts: /^x-amz-(algorithm|credential|date|expires|signedheaders|signature|security-token|content-sha256)$/,
+  },
+  { marks: ['x-goog-signature'], parts: /^x-goog-(algorithm|credential|date|expires|signedheaders|signature)$/ },
+  { marks: ['signature', 'awsaccesskeyid'], parts: /^(signature|awsaccesskeyid|expires|x-amz-security-token)$/ },
+  { marks: ['signature', 'googleaccessid'], parts: /^(signature|googleaccessid|expires)$/ },
+  { marks: ['signature', 'key-pair-id'], parts: /^(signature|key-pair-id|expires|policy)$/ },
+  { marks: ['sig', 'sv'], parts: /^(sig|s[eiprstv]|srt|spr|sip|sdd|ses|sk(oid|tid|[estv])|s[au]oid|scid)$/ },
+  { marks: ['temp_url_sig'], parts: /^temp_url_(sig|expires)$/ },
+];
+
+function signatureOf(url: URL): RegExp | undefined {
+  if (!url.search) return undefined;
+  const names = [...url.searchParams.keys()].map((name) => name.toLowerCase());
+  return SIGNATURE_SCHEMES.find(({ marks }) => marks.every((mark) => names.includes(mark)))?.parts;
+}
+
+export const isSigned = (url: URL): boolean => signatureOf(url) !== undefined;
+
+/**
+ * Names what a request selects. A storage service's signature only grants access, so it is left out. The rest of the
+ * query and the headers may select the content and may be secret, so they are digested.
+ */
+export function locationOf(url: URL, headers: Readonly<Record<string, string>>): string {
+  const signature = signatureOf(url);
+  const parameters = url.search.slice(1).split('&');
+  const query = parameters.filter((pair) => pair && !signature?.test(pair.split('=')[0]!.toLowerCase()));
+  const selectors = [...query, ...Object.entries(headers).sort()];
+  return url.origin + url.pathname + (selectors.length > 0 ? `#${digest(JSON.stringify(selectors))}` : '');
+}
+
+/** The last part of the path. */
+export function fileNameOf(url: URL): string {
+  const name = url.pathname.slice(url.pathname.lastIndexOf('/') + 1);
+  return decodeLeniently(name);
+}
+
+export function decodeLeniently(text: string): string {
+  try {
+    return decodeURIComponent(text);
+  } catch {
+    return text;
+  }
+}

@@ -1,0 +1,175 @@
+import { randomUUID } from 'node:crypto';
+import { existsSync } from 'node:fs';
+import { mkdir, writeFile } from 'node:fs/promises';
+import { join } from 'node:path';
+import { CasabaError, systemCodeOf } from '../../support/errors.js';
+import type { ByteReader, FileLease } from '../byte-reader.js';
+import { LocalFiles } from '../filesystem/local-files.js';
+import { abandoned } from './origin.js';
+import { makeScratchFolder, removeQuietly } from './scratch-folder.js';
+
+const IDLE_MS = 10 * 60_000;
+const MAX_FILES = 2000;
+
+export interface StorePolicy {
+  parentFolder(): string;
+  maxBytes(): number;
+  /** The fraction of `maxBytes` that this process may fill with files that are not in use. */
+  readonly share: number;
+}
+
+export interface Download {
+  readonly key: string;
+  /** If it is known beforehand. */
+  readonly size: number | undefined;
+  bytes(signal: AbortSignal): AsyncIterable<Buffer>;
+}
+
+export interface StoredFile extends FileLease {
+  readonly reader: ByteReader;
+}
+
+interface Entry {
+  readonly key: string;
+  readonly controller: AbortController;
+  file?: Promise<ByteReader>;
+  /** Set once the file is complete. */
+  path?: string;
+  bytes: number;
+  users: number;
+  idle?: NodeJS.Timeout;
+}
+
+/** Temporary copies of remote objects: each downloaded once, kept while leased, then dropped least recently used. */
+export class DownloadStore {
+  readonly #entries = new Map<string, Entry>();
+  readonly #files = new LocalFiles();
+  #folder: Promise<string> | undefined;
+  #bytes = 0;
+
+  constructor(private readonly policy: StorePolicy) {}
+
+  has(key: string): boolean {
+    return this.#entries.get(key)?.path !== undefined;
+  }
+
+  /** A download stops when every caller that waits for it has aborted. */
+  async lease(download: Download, signal?: AbortSignal): Promise<StoredFile> {
+    if (signal?.aborted) throw abandoned();
+    const entry = this.#use(download.key);
+    entry.file ??= this.#save(entry, download);
+    let held = true;
+    const release = () => {
+      if (held) this.#release(entry);
+      held = false;
+    };
+    try {
+      const reader = await unlessAborted(entry.file, signal);
+      return { path: reader.path!, reader, release };
+    } catch (error) {
+      release();
+      throw error;
+    }
+  }
+
+  async close(): Promise<void> {
+    const entries = [...this.#entries.values()];
+    for (const entry of entries) this.#drop(entry);
+    await Promise.allSettled(entries.map(({ file }) => file));
+    this.#files.close();
+    await this.#folder?.then(removeQuietly, () => {});
+  }
+
+  #use(key: string): Entry {
+    const known = this.#entries.get(key);
+    // Cleaners of temporary folders remove files behind the server's back.
+    if (known?.path && known.users === 0 && !existsSync(known.path)) this.#drop(known);
+    const entry = this.#entries.get(key) ?? { key, controller: new AbortController(), bytes: 0, users: 0 };
+    this.#entries.delete(key);
+    this.#entries.set(key, entry);
+    entry.users++;
+    return entry;
+  }
+
+  #release(entry: Entry): void {
+    if (--entry.users > 0 || entry.controller.signal.aborted) return;
+    if (!entry.path) this.#drop(entry);
+    else if (entry.idle) entry.idle.refresh();
+    else entry.idle = setTimeout(() => entry.users === 0 && this.#drop(entry), IDLE_MS).unref();
+  }
+
+  async #save(entry: Entry, download: Download): Promise<ByteReader> {
+    let path: string | undefined;
+    try {
+      this.#reserve(entry, download.size ?? 0);
+      path = join(await this.#makeFolder(), randomUUID());
+      await writeFile(path, this.#counted(entry, download.bytes(entry.controller.signal)), { mode: 0o600 });
+      const reader = await this.#files.open(path);
+      if (entry.controller.signal.aborted) throw abandoned();
+      entry.path = path;
+      return reader;
+    } catch (cause) {
+      this.#drop(entry);
+      if (path) await removeQuietly(path);
+      if (cause instanceof CasabaError) throw cause;
+      const message = `The source image could not be saved to the temporary folder (${systemCodeOf(cause)}).`;
+      throw new CasabaError('INTERNAL', message, { cause });
+    }
+  }
+
+  async #makeFolder(): Promise<string> {
+    this.#folder ??= makeScratchFolder(this.policy.parentFolder()).catch((error) => {
+      this.#folder = undefined;
+      throw error;
+    });
+    const folder = await this.#folder;
+    await mkdir(folder, { recursive: true, mode: 0o700 });
+    return folder;
+  }
+
+  async *#counted(entry: Entry, pieces: AsyncIterable<Buffer>): AsyncGenerator<Buffer> {
+    let written = 0;
+    for await (const piece of pieces) {
+      if (entry.controller.signal.aborted) throw abandoned();
+      written += piece.length;
+      if (written > entry.bytes) this.#reserve(entry, written);
+      yield piece;
+    }
+  }
+
+  #reserve(entry: Entry, bytes: number): void {
+    const max = this.policy.maxBytes();
+    if (bytes > max) {
+      const message = 'The source image must be downloaded whole, and is larger than source.download_store.max_size.';
+      throw new CasabaError('SOURCE_TOO_LARGE', message);
+    }
+    this.#bytes += bytes - entry.bytes;
+    entry.bytes = bytes;
+    for (const other of this.#entries.values()) {
+      if (this.#bytes <= max * this.policy.share && this.#entries.size <= MAX_FILES) break;
+      if (other.users === 0) this.#drop(other);
+    }
+    if (this.#bytes > max) {
+      const message = 'The temporary space for downloads is full of images that are in use.';
+      throw new CasabaError('OVERLOADED', message, { headers: { 'retry-after': '5' } });
+    }
+  }
+
+  #drop(entry: Entry): void {
+    if (entry.controller.signal.aborted) return;
+    entry.controller.abort();
+    clearTimeout(entry.idle);
+    this.#entries.delete(entry.key);
+    this.#bytes -= entry.bytes;
+    if (entry.path) void removeQuietly(entry.path);
+  }
+}
+
+function unlessAborted<T>(work: Promise<T>, signal: AbortSignal | undefined): Promise<T> {
+  if (!signal) return work;
+  return new Promise((resolve, reject) => {
+    const abandon = () => reject(abandoned());
+    signal.addEventListener('abort', abandon);
+    work.then(resolve, reject).finally(() => signal.removeEventListener('abort', abandon));
+  });
+}

@@ -1,0 +1,69 @@
+import { CasabaError, systemCodeOf } from '../../support/errors.js';
+import type { ByteRange } from '../byte-reader.js';
+import { notFound, sourceChanged } from '../lookup.js';
+import type { RemoteReply, RemoteStat } from '../tools.js';
+
+/** A failure that may pass. */
+export class TransientError extends CasabaError {
+  constructor(reason: string) {
+    super('ORIGIN_FAILED', `The origin of the source image failed: ${reason}.`);
+  }
+}
+
+/** The error for an origin's HTTP status. `detail` is the service's name for the fault, such as `NoSuchBucket`. */
+export function originError(status: number, detail?: string): CasabaError {
+  const answer = `it answered ${status}${isPlainWord(detail) ? ` (${detail})` : ''}`;
+  if (status === 404 || status === 410) return notFound();
+  if (status === 401 || status === 403) {
+    return new CasabaError('SOURCE_REFUSED', `The origin refused access to the source image: ${answer}.`);
+  }
+  if (status === 412 || status === 416) return sourceChanged();
+  if (status === 408 || status === 429 || (status >= 500 && status !== 501)) return new TransientError(answer);
+  return new CasabaError('ORIGIN_FAILED', `The origin of the source image failed: ${answer}.`);
+}
+
+/** Clients' errors can hold URLs, headers and keys, so only their code is kept, and they are never made a cause. */
+export function connectionError(error: unknown): CasabaError {
+  if (error instanceof CasabaError) return error;
+  const code = systemCodeOf(error) ?? (error instanceof Error ? error.name : undefined);
+  if (code === 'ETIMEDOUT' || code === 'UND_ERR_CONNECT_TIMEOUT') return originTimeout();
+  return new TransientError(`the request did not complete${isPlainWord(code) ? ` (${code})` : ''}`);
+}
+
+export function originTimeout(): CasabaError {
+  return new CasabaError('ORIGIN_TIMEOUT', 'The origin of the source image took too long to answer.');
+}
+
+function isPlainWord(text: unknown): boolean {
+  return typeof text === 'string' && /^\w{1,60}$/.test(text) && text !== 'Error';
+}
+
+export function rangeHeader({ offset, length }: ByteRange): string {
+  return `bytes=${offset}-${offset + length - 1}`;
+}
+
+/** The `offset` and `size` of a reply, from its Content-Range and Content-Length. */
+export function extentOf(
+  contentRange: string | undefined,
+  contentLength: number | undefined,
+): Pick<RemoteReply, 'offset' | 'size'> {
+  const match = /^bytes[ =](\d+)-\d+\/(\d+|\*)$/i.exec(contentRange?.trim() ?? '');
+  if (!match) return { offset: undefined, size: contentLength };
+  return { offset: Number(match[1]), size: match[2] === '*' ? undefined : Number(match[2]) };
+}
+
+/** Proxies weaken ETags, and services differ on quoting them. */
+const bare = (etag: string) => etag.replace(/^W\//, '').replaceAll('"', '');
+
+/** Undefined if the origin gives nothing to tell versions apart by. */
+export function versionOf({ etag, lastModified, size }: RemoteStat): string | undefined {
+  const validator = etag ? bare(etag) : lastModified;
+  return validator === undefined ? undefined : `${validator}-${size}`;
+}
+
+/** Replies are compared rather than requests made conditional, since many origins ignore If-Match. */
+export function isSameVersion(a: RemoteStat, b: RemoteStat): boolean {
+  const agree = (x: unknown, y: unknown) => x === undefined || y === undefined || x === y;
+  const sameValidator = a.etag && b.etag ? bare(a.etag) === bare(b.etag) : agree(a.lastModified, b.lastModified);
+  return sameValidator && agree(a.size, b.size);
+}

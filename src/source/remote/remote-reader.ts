@@ -1,0 +1,145 @@
+import { Readable } from 'node:stream';
+import { SingleFlight } from '../../support/single-flight.js';
+import type { ByteRange, ByteReader } from '../byte-reader.js';
+import { clampRange, readMerged } from '../ranges.js';
+import type { RemoteObject, RemoteStat } from '../tools.js';
+import type { ChunkCache, Chunked } from './chunk-cache.js';
+import type { DownloadStore, StoredFile } from './download-store.js';
+import { type OriginPolicy, transfer } from './origin.js';
+
+const MERGE_GAP = 64 * 1024;
+const PARALLEL_FETCHES = 8;
+
+/** One version of an object, as its probe found it. */
+export interface Probed {
+  readonly stat: RemoteStat & { readonly size: number };
+  readonly version: string;
+  /** Names the version in the chunk cache and the download store. */
+  readonly key: string;
+  /** Ranges cannot or may not be fetched. */
+  readonly wholeOnly: boolean;
+  readonly head?: Buffer;
+}
+
+export interface RemoteAccess {
+  readonly policy: OriginPolicy;
+  readonly chunkSize: number;
+  readonly downloads: DownloadStore;
+  chunks(): ChunkCache;
+  object(): RemoteObject;
+}
+
+export class RemoteReader implements ByteReader {
+  readonly location: string;
+  readonly name: string;
+  readonly version: string;
+  readonly size: number;
+  readonly lastModified: number | undefined;
+  readonly mediaType: string | undefined;
+  readonly #stat: Probed['stat'];
+  readonly #access: RemoteAccess;
+  readonly #chunked: Chunked;
+  readonly #fetches = new SingleFlight<Buffer>();
+  #wholeOnly: boolean;
+
+  constructor({ stat, version, key, wholeOnly }: Probed, access: RemoteAccess) {
+    this.location = access.object().location;
+    this.name = access.object().name;
+    this.version = version;
+    this.size = stat.size;
+    this.lastModified = stat.lastModified;
+    this.mediaType = stat.mediaType;
+    this.#stat = stat;
+    this.#access = access;
+    this.#wholeOnly = wholeOnly;
+    this.#chunked = { key, size: stat.size, chunkSize: access.chunkSize, fetch: (range) => this.#fetch(range) };
+  }
+
+  async read(offset: number, length: number): Promise<Buffer> {
+    return (await this.readRanges([{ offset, length }]))[0]!;
+  }
+
+  async readRanges(wanted: readonly ByteRange[]): Promise<Buffer[]> {
+    const ranges = wanted.map(({ offset, length }) => clampRange(offset, length, this.size));
+    if (this.#isReadFromFile()) {
+      const file = await this.localFile();
+      return file.reader.readRanges(ranges).finally(file.release);
+    }
+    const chunks = this.#access.chunks();
+    // A read that is large for the cache would only push out what others need.
+    const total = ranges.reduce((sum, { length }) => sum + length, 0);
+    if (Math.max(total, this.#access.chunkSize) <= chunks.budget / 4) return chunks.read(this.#chunked, ranges);
+    return readMerged(ranges, MERGE_GAP, (spans) => this.#fetchSpans(spans));
+  }
+
+  stream(range: ByteRange = { offset: 0, length: this.size }): Readable {
+    const controller = new AbortController();
+    const pieces = this.#pieces(range, controller.signal);
+    // Readable.from would wait for a stalled origin before it let go of the connection.
+    return new Readable({
+      read() {
+        pieces.next().then(
+          ({ done, value }) => this.push(done ? null : value),
+          (error) => this.destroy(error),
+        );
+      },
+      destroy(error, callback) {
+        controller.abort();
+        const finish = () => callback(error);
+        pieces.return(undefined).then(finish, finish);
+      },
+    });
+  }
+
+  localFile(signal?: AbortSignal): Promise<StoredFile> {
+    const { key, size } = this.#chunked;
+    const bytes = (stop: AbortSignal) => this.#transfer({ offset: 0, length: size }, stop);
+    return this.#access.downloads.lease({ key, size, bytes }, signal);
+  }
+
+  #isReadFromFile(): boolean {
+    return this.#wholeOnly || this.#access.downloads.has(this.#chunked.key);
+  }
+
+  async *#pieces(wanted: ByteRange, signal: AbortSignal): AsyncGenerator<Buffer, void> {
+    const range = clampRange(wanted.offset, wanted.length, this.size);
+    if (range.length === 0) return;
+    if (this.#isReadFromFile()) {
+      const file = await this.localFile(signal);
+      try {
+        yield* file.reader.stream(range);
+      } finally {
+        file.release();
+      }
+    } else if (range.length <= this.#access.chunkSize) yield await this.read(range.offset, range.length);
+    else yield* this.#transfer(range, signal);
+  }
+
+  async #fetchSpans(spans: readonly ByteRange[]): Promise<Buffer[]> {
+    const buffers: Buffer[] = [];
+    for (let start = 0; start < spans.length; start += PARALLEL_FETCHES) {
+      const batch = spans.slice(start, start + PARALLEL_FETCHES);
+      const fetches = batch.map((span) => this.#fetches.run(`${span.offset}+${span.length}`, () => this.#fetch(span)));
+      buffers.push(...(await Promise.all(fetches)));
+    }
+    return buffers;
+  }
+
+  async #fetch(range: ByteRange): Promise<Buffer> {
+    const buffer = Buffer.allocUnsafeSlow(range.length);
+    let filled = 0;
+    for await (const piece of this.#transfer(range)) {
+      buffer.set(piece, filled);
+      filled += piece.length;
+    }
+    return buffer;
+  }
+
+  #transfer(range: ByteRange, signal?: AbortSignal): AsyncGenerator<Buffer> {
+    const onRangeIgnored = () => {
+      this.#wholeOnly = true;
+    };
+    const object = this.#access.object();
+    return transfer(this.#access.policy, { object, stat: this.#stat, range, signal, onRangeIgnored });
+  }
+}

@@ -1,0 +1,84 @@
+import type { Config } from '../config/config.js';
+import { CasabaError, quote } from '../support/errors.js';
+import type { Log } from '../support/log.js';
+import { FilesystemSource, openLocalFile } from './filesystem/index.js';
+import { HttpSource } from './http/http-source.js';
+import { RemoteObjects } from './remote/remote-objects.js';
+import type { Source } from './source.js';
+import type { SourceStats, SourceTools } from './tools.js';
+
+interface ServerContext {
+  readonly config: Config;
+  readonly log: Log;
+}
+
+export type SourceFactory = (context: ServerContext & SourceTools) => Source | Promise<Source>;
+
+const BUILT_IN: Readonly<Record<string, SourceFactory>> = {
+  FilesystemSource: (context) => new FilesystemSource(context),
+  HTTPSource: (context) => new HttpSource(context),
+};
+
+/** Cantaloupe's names, in lower case, where they differ by more than case. */
+const SYNONYMS = new Map([['azurestoragesource', 'azureblobstoragesource']]);
+
+/** A server's sources, each made when it is first wanted. */
+export class Sources {
+  readonly stats: Readonly<SourceStats>;
+  readonly #factories: Readonly<Record<string, SourceFactory>>;
+  readonly #context: ServerContext & SourceTools;
+  readonly #remote: RemoteObjects;
+  readonly #made = new Map<string, Source | Promise<Source>>();
+
+  /** `memoryShare` is this process's fraction of the memory budgets. */
+  constructor(
+    { config, log }: ServerContext,
+    factories: Readonly<Record<string, SourceFactory>> = {},
+    { memoryShare = 1 }: { readonly memoryShare?: number } = {},
+  ) {
+    const remote = new RemoteObjects(config, memoryShare);
+    this.stats = remote.stats;
+    this.#remote = remote;
+    this.#factories = { ...BUILT_IN, ...factories };
+    this.#context = { config, log, openLocalFile, openRemote: (object, options) => remote.open(object, options) };
+  }
+
+  /** Takes a name in any letter case. The result is a promise only while the source is being made. */
+  get(name: string): Source | Promise<Source> {
+    const made = this.#made.get(name);
+    if (made) return made;
+    const known = this.#spell(name);
+    return this.#made.get(known) ?? this.#make(known);
+  }
+
+  names(): string[] {
+    return Object.keys(this.#factories);
+  }
+
+  async close(): Promise<void> {
+    const sources = [...this.#made.values()];
+    this.#made.clear();
+    await this.#remote.close();
+    await Promise.allSettled(sources.map(async (source) => (await source).close?.()));
+  }
+
+  #spell(name: string): string {
+    const lower = name.trim().toLowerCase();
+    const known = this.names().find((candidate) => [lower, SYNONYMS.get(lower)].includes(candidate.toLowerCase()));
+    if (known) return known;
+    const message = `There is no source named ${quote(name)}. The sources are ${this.names().join(', ')}.`;
+    throw new CasabaError('BAD_CONFIG', message);
+  }
+
+  #make(name: string): Source | Promise<Source> {
+    const source = this.#factories[name]!(this.#context);
+    this.#made.set(name, source);
+    if (source instanceof Promise) {
+      source.then(
+        (ready) => this.#made.has(name) && this.#made.set(name, ready),
+        () => this.#made.delete(name),
+      );
+    }
+    return source;
+  }
+}
