@@ -13,6 +13,9 @@ export class TransientError extends CasabaError {
 /** The error for an origin's HTTP status. `detail` is the service's name for the fault, such as `NoSuchBucket`. */
 export function originError(status: number, detail?: string): CasabaError {
   const answer = `it answered ${status}${isPlainWord(detail) ? ` (${detail})` : ''}`;
+  if (status === 404 && /bucket|container/i.test(answer)) {
+    return new CasabaError('SOURCE_NOT_FOUND', `The source image was not found at its origin: ${answer}.`);
+  }
   if (status === 404 || status === 410) return notFound();
   if (status === 401 || status === 403) {
     return new CasabaError('SOURCE_REFUSED', `The origin refused access to the source image: ${answer}.`);

@@ -1,0 +1,42 @@
+import { key, sourceKey } from '../../src/plugin.js';
+
+const endpoint = () => key.text(undefined, "The service's URL, if it is not AWS.");
+const region = () => key.text('us-east-1', 'The region. AWS_REGION in the environment wins.');
+const accessKeyId = () => key.text(undefined, 'The access key. AWS_ACCESS_KEY_ID in the environment wins.');
+const secretAccessKey = () => key.text(undefined, 'The secret that goes with the access key.', { secret: true });
+const addressingStyle = () =>
+  key.choice(
+    ['auto', 'path', 'virtual'],
+    'auto',
+    'Whether the bucket is named in the path or in the host. auto is path if an endpoint is set.',
+  );
+
+export const s3Keys = {
+  'source.S3Source.endpoint': endpoint(),
+  'source.S3Source.region': region(),
+  'source.S3Source.access_key_id': accessKeyId(),
+  'source.S3Source.secret_access_key': secretAccessKey(),
+  'source.S3Source.addressing_style': addressingStyle(),
+  'source.S3Source.request_timeout': sourceKey.timeout(),
+  'source.S3Source.lookup_strategy': sourceKey.lookupStrategy(
+    'joins the prefix, the identifier and the suffix',
+    's3SourceObjectInfo',
+  ),
+  'source.S3Source.BasicLookupStrategy.bucket': key.text(undefined, 'The bucket of source images.'),
+  'source.S3Source.BasicLookupStrategy.path_prefix': key.text(undefined, 'Text placed before the identifier.'),
+  'source.S3Source.BasicLookupStrategy.path_suffix': key.text(undefined, 'Text placed after the identifier.'),
+  'source.S3Source.chunking.enabled': sourceKey.chunking(),
+  'source.S3Source.chunking.chunk_size': sourceKey.chunkSize(),
+
+  'cache.S3Cache.endpoint': endpoint(),
+  'cache.S3Cache.region': region(),
+  'cache.S3Cache.access_key_id': accessKeyId(),
+  'cache.S3Cache.secret_access_key': secretAccessKey(),
+  'cache.S3Cache.addressing_style': addressingStyle(),
+  'cache.S3Cache.bucket': key.text(undefined, 'The bucket for cache entries.'),
+  'cache.S3Cache.object_key_prefix': key.text(undefined, 'The folder for cache entries within the bucket.'),
+  'cache.S3Cache.multipart_uploads': key.boolean(false, 'Uploads entries larger than 5 MB in parts.'),
+  'cache.S3Cache.max_retries': key.integer(5, 'How often a failed or throttled write is tried again.', { max: 20 }),
+};
+
+export type S3Keys = typeof s3Keys;
