@@ -3,6 +3,8 @@ import { CasabaError, type ErrorCode, messageOf } from '../support/errors.js';
 /** libvips's messages hold paths, so each is matched to a sentence and none is quoted. The first match counts. */
 const CAUSES: readonly (readonly [RegExp, ErrorCode, string])[] = [
   [/^timeout: /m, 'TIMEOUT', 'The image took too long to process.'],
+  [/too many open files/i, 'OVERLOADED', 'The server has too many files open.'],
+  [/input\/output error|stale file handle/i, 'ORIGIN_FAILED', 'The storage that holds the source failed.'],
   [/^Input file is missing/, 'SOURCE_CHANGED', 'The source was removed while it was being read.'],
   [/^Processed image is too large/, 'OVER_SIZE_LIMIT', 'The image is too large for the output format.'],
   [
@@ -17,7 +19,7 @@ const CAUSES: readonly (readonly [RegExp, ErrorCode, string])[] = [
   ],
   [/\bCRC\b|checksum|incorrect data check/i, 'SOURCE_CORRUPT', 'The source is damaged: its data fails a checksum.'],
   [
-    /arithmetic cod|data precision|unsupported JPEG process|not (implemented|configured|supported)|not been built in|no decod(ing|er) plugin|unsupported (feature|codec|compression|colou?r)/i,
+    /data precision|unsupported JPEG process|not (implemented|configured|supported)|not been built in|no decod(ing|er) plugin|unsupported (feature|codec|compression|colou?r)/i,
     'SOURCE_UNSUPPORTED',
     'The source uses a compression, bit depth or other feature that cannot be read.',
   ],

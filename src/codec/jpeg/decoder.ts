@@ -16,20 +16,23 @@ const MAX_SHRUNK_PIXELS = 4_000_000;
 
 export class JpegDecoder extends SharpDecoder {
   #progressive = false;
+  #arithmetic = false;
   #knownTolerance: Tolerance | undefined;
 
   readonly #tolerance = once(async () => {
     const { size, colorSpace } = this.page;
-    const facts = { size, bytes: this.reader.size, cmyk: colorSpace === 'cmyk', progressive: this.#progressive };
+    const baseline = !this.#progressive && !this.#arithmetic;
+    const facts = { size, bytes: this.reader.size, cmyk: colorSpace === 'cmyk', baseline };
     this.#knownTolerance = await this.withInput((input) => findTolerance(input, facts));
     return this.#knownTolerance;
   });
 
   protected async readHeader(): Promise<SharpHeader> {
-    const { size, components, progressive, density, icc, exif, xmp } = await readJpegHeader(this.reader);
+    const { size, components, progressive, arithmetic, density, icc, exif, xmp } = await readJpegHeader(this.reader);
     const thumbnail = exif && readThumbnail(exif);
     const preview = thumbnail && (await readJpegHeader(inMemory(thumbnail)).catch(() => undefined));
     this.#progressive = progressive;
+    this.#arithmetic = arithmetic;
     return {
       format: 'jpg',
       page: {
@@ -54,8 +57,12 @@ export class JpegDecoder extends SharpDecoder {
     const plan = this.#shrinkFor(request);
     const pixels = plan && (await this.#decodeShrunk(plan.level, plan.area, request.signal));
     if (plan && pixels) return { pixels, ...plan };
-    const failOn = (await this.#tolerance()) === 'none' ? 'none' : SHARP_OPTIONS.failOn;
-    return this.leaveToSharp(request, { failOn });
+    return this.leaveToSharp(request, { failOn: await this.#checkedFailOn() });
+  }
+
+  /** Fails if image data is lost. What is left after that, browsers overlook. */
+  async #checkedFailOn(): Promise<Tolerance> {
+    return (await this.#tolerance()) === 'none' ? 'none' : SHARP_OPTIONS.failOn;
   }
 
   /** The level that libjpeg can produce while decoding, which is far cheaper than shrinking afterwards. */
@@ -87,10 +94,7 @@ export class JpegDecoder extends SharpDecoder {
           .toColourspace(channels === 1 ? 'b-w' : 'srgb')
           .raw()
           .toBuffer();
-      const data = await read(this.#knownTolerance ?? 'warning').catch(async () => {
-        // The check stops at the last whole block, so a fault that it missed can only be a small one.
-        return read((await this.#tolerance()) === 'none' ? 'none' : SHARP_OPTIONS.failOn);
-      });
+      const data = await read(this.#knownTolerance ?? 'warning').catch(async () => read(await this.#checkedFailOn()));
       return { data, width, height, channels, profile };
     }, signal);
   }
@@ -113,6 +117,8 @@ export class JpegDecoder extends SharpDecoder {
   }
 
   protected override async findParts() {
+    // Browsers cannot show arithmetic coding.
+    if (this.#arithmetic) return undefined;
     const parts = await jpegParts(new FileWindow(this.reader, 'JPEG', SCAN_BYTES));
     return (await this.#tolerance()) === 'warning' ? parts : undefined;
   }

@@ -6,12 +6,14 @@ import type { MetadataBlocks } from '../metadata/index.js';
 import { MARKER, type Segment, segments, startsWith } from './segments.js';
 
 const EXTENDED_XMP = 'http://ns.adobe.com/xmp/extension/\0';
-const PROGRESSIVE = 0xc2;
+/** The low bits of a frame's marker name its process, and the next one its entropy coding. */
+const [PROCESS_BITS, PROGRESSIVE, ARITHMETIC] = [7, 2, 8];
 
 export interface JpegHeader extends MetadataBlocks {
   readonly size: Size;
   readonly components: number;
   readonly progressive: boolean;
+  readonly arithmetic: boolean;
   readonly density: number | undefined;
   readonly icc: Buffer | undefined;
 }
@@ -50,15 +52,14 @@ export async function readJpegHeader(reader: Pick<ByteReader, 'read' | 'size'>):
 function readFrame(frame: Segment | undefined) {
   if (!frame || frame.data.length < 6) throw corrupt('JPEG', 'has no frame header');
   const { marker, data } = frame;
-  const [bits, components] = [data[0]!, data[5]!];
+  const [bits, components, process] = [data[0]!, data[5]!, marker & PROCESS_BITS];
   const variety =
-    (marker >= 0xc9 && 'arithmetic coding') ||
-    (marker > PROGRESSIVE && 'lossless or hierarchical coding') ||
+    (process > PROGRESSIVE && 'lossless or hierarchical coding') ||
     (bits !== 8 && `${bits}-bit samples`) ||
     (![1, 3, 4].includes(components) && `${components} components`);
   if (variety) throw new CasabaError('SOURCE_UNSUPPORTED', `A JPEG with ${variety} cannot be read.`);
   const size = { width: data.readUInt16BE(3), height: data.readUInt16BE(1) };
-  return { size, components, progressive: marker === PROGRESSIVE };
+  return { size, components, progressive: process === PROGRESSIVE, arithmetic: (marker & ARITHMETIC) !== 0 };
 }
 
 function jfifDensity(jfif: Buffer | undefined): number | undefined {

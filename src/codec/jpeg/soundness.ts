@@ -12,7 +12,8 @@ export interface JpegFacts {
   readonly size: Size;
   readonly bytes: number;
   readonly cmyk: boolean;
-  readonly progressive: boolean;
+  /** Huffman-coded and not progressive. Only then does a decoder notice when data stops early. */
+  readonly baseline: boolean;
 }
 
 const EOI = Buffer.from([0xff, 0xd9]);
@@ -36,8 +37,7 @@ export async function findTolerance(input: string | Buffer, file: JpegFacts): Pr
   try {
     row = await lastRow(input, file.size, 'error', file.cmyk);
   } catch (error) {
-    // A progressive file can end between two scans, and would then pass for a whole one.
-    if (file.progressive || file.bytes > MAX_MENDED_BYTES || !/premature end/i.test(messageOf(error))) throw error;
+    if (!file.baseline || file.bytes > MAX_MENDED_BYTES || !/premature end/i.test(messageOf(error))) throw error;
     const bytes = typeof input === 'string' ? await readFile(input) : input;
     if (await isClean(Buffer.concat([bytes, EOI]), file)) return 'none';
     throw error;

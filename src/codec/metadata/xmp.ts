@@ -2,9 +2,8 @@ import { DOMParser, type Element, type Node, XMLSerializer } from '@xmldom/xmldo
 import type { Metadata } from '../../image/index.js';
 
 export const RDF = 'http://www.w3.org/1999/02/22-rdf-syntax-ns#';
-/** Parsing holds up the event loop, so a larger packet is passed on as text only. */
-const MAX_PARSED_LENGTH = 2_000_000;
-const MAX_DEPTH = 16;
+/** Parsing holds up the event loop, so a packet past these limits is passed on as text only. */
+const MAX = { length: 8_000_000, nodes: 20_000, depth: 64 };
 
 export const serialize = (node: Node): string => new XMLSerializer().serializeToString(node);
 
@@ -14,8 +13,8 @@ export function childrenOf(node: Node): Element[] {
 
 /** The rdf:RDF element of a packet. Entities are never expanded, and nothing is fetched. */
 export function parseRdf(packet: string): Element | undefined {
-  const text = withoutAncestors(packet);
-  if (text.length > MAX_PARSED_LENGTH) return undefined;
+  const text = [packet, withoutAncestors(packet)].find(isModest);
+  if (text === undefined) return undefined;
   try {
     const xml = text.slice(text.indexOf('<'), text.lastIndexOf('>') + 1).replace(/<\?xpacket[^<>]*>/g, '');
     const document = new DOMParser({ onError() {} }).parseFromString(xml.trim(), 'text/xml');
@@ -25,13 +24,24 @@ export function parseRdf(packet: string): Element | undefined {
   }
 }
 
+/** An estimate from the punctuation of elements and attributes. */
+function isModest(text: string): boolean {
+  if (text.length > MAX.length) return false;
+  let [nodes, depth] = [0, 0];
+  for (const [token] of text.matchAll(/<[/!?]?|\/>|=/g)) {
+    if (token === '<') depth++;
+    if (token === '</' || token === '/>') depth = Math.max(0, depth - 1);
+    else nodes++;
+    if (nodes > MAX.nodes || depth > MAX.depth) return false;
+  }
+  return true;
+}
+
 /** Photoshop's list of every file ever pasted from can run to many megabytes. */
 function withoutAncestors(text: string): string {
   const closing = '</photoshop:DocumentAncestors>';
   const [start, end] = [text.indexOf('<photoshop:DocumentAncestors>'), text.indexOf(closing)];
-  return text.length > MAX_PARSED_LENGTH && start >= 0 && end > start
-    ? text.slice(0, start) + text.slice(end + closing.length)
-    : text;
+  return start >= 0 && end > start ? text.slice(0, start) + text.slice(end + closing.length) : text;
 }
 
 function decode(packet: Buffer | string): string {
@@ -68,7 +78,7 @@ function propertiesOf(resource: Element, depth: number): [string, unknown][] {
 
 /** Text, a list or a structure. Of alternatives, such as translations, it is the default one. */
 function propertyValue(property: Element, depth: number): unknown {
-  if (depth > MAX_DEPTH) return null;
+  if (depth > MAX.depth) return null;
   const [inner] = childrenOf(property);
   const kind = inner?.namespaceURI === RDF ? inner.localName : undefined;
   if (inner && (kind === 'Seq' || kind === 'Bag')) return childrenOf(inner).map((li) => propertyValue(li, depth + 1));
