@@ -10,7 +10,8 @@ export interface Facts {
   outputFormat: string | undefined;
   source: SourceFacts | undefined;
   variant: VariantFacts | undefined;
-  metadata: Metadata | undefined;
+  /** The script's copy, once it has been read. */
+  metadata: (() => DelegateMetadata) | undefined;
   /** How often the script has asked for metadata before it had been read. */
   metadataMisses: number;
 }
@@ -34,6 +35,13 @@ const FIELDS: { readonly [Name in keyof DelegateContext]: (facts: Facts) => Dele
   operations: ({ variant }) => variant && structuredClone(variant.operations()),
 };
 
+/** A ported check of `context.client_ip` would otherwise see undefined, and might let everyone in. */
+const RUBY_NAMES = new Map<string | symbol, string>(
+  Object.keys(FIELDS)
+    .filter((name) => /[A-Z]/.test(name))
+    .map((name) => [name.replace(/[A-Z]/g, (letter) => `_${letter.toLowerCase()}`), name]),
+);
+
 const isField = (name: string | symbol): name is keyof DelegateContext => Object.hasOwn(FIELDS, name);
 
 /** Holds the fields that are worth keeping, and whatever the script stores in its context. */
@@ -51,11 +59,12 @@ class Context {
   /** A proxy costs one allocation, yet lists its fields to spread, `Object.keys` and JSON as getters on a class do not. */
   static readonly lazily: ProxyHandler<Context> = {
     get(context, name) {
-      if (!isField(name) || Object.hasOwn(context, name)) return Reflect.get(context, name);
-      const facts = context.#facts;
-      const value = FIELDS[name](facts);
-      const settled = name === 'cookies' || name === 'requestHeaders' || (name === 'metadata' && facts.metadata);
-      if (settled) Reflect.set(context, name, value);
+      if (Object.hasOwn(context, name)) return Reflect.get(context, name);
+      if (RUBY_NAMES.has(name))
+        throw new Error(`context.${String(name)} is called context.${RUBY_NAMES.get(name)} here.`);
+      if (!isField(name)) return Reflect.get(context, name);
+      const value = FIELDS[name](context.#facts);
+      if (name === 'cookies' || name === 'requestHeaders') Reflect.set(context, name, value);
       return value;
     },
     set: (context, name, value) => Reflect.set(context, name, value),
@@ -84,9 +93,19 @@ export function createContext(facts: Facts): DelegateContext {
 
 function readMetadata(facts: Facts): DelegateMetadata | undefined {
   if (!facts.source) return undefined;
-  if (!facts.metadata) facts.metadataMisses++;
-  const { exif = {}, iptc = {}, xmp, xmpElements = {}, native = {} } = structuredClone(facts.metadata ?? {});
-  return { exif, iptc, xmpString: xmp, xmpElements, native };
+  if (facts.metadata) return facts.metadata();
+  facts.metadataMisses++;
+  return copyOnDemand({})();
+}
+
+export function copyOnDemand(metadata: Metadata): () => DelegateMetadata {
+  let copy: DelegateMetadata | undefined;
+  return () => {
+    if (copy) return copy;
+    const { exif = {}, iptc = {}, xmp, xmpElements = {}, native = {} } = structuredClone(metadata);
+    copy = { exif, iptc, xmpString: xmp, xmpElements, native };
+    return copy;
+  };
 }
 
 function copyHeaders(headers: Caller['headers']): Record<string, string> {

@@ -30,10 +30,7 @@ export class DelegateHost {
   /** Fails with BAD_CONFIG if the script is broken. It is watched unless `watch` is false. */
   static async load(context: HostContext, { watch = true }: { readonly watch?: boolean } = {}): Promise<DelegateHost> {
     const host = new DelegateHost(context);
-    if (!context.config.get('delegate.enabled')) {
-      for (const warning of overlayWarnings(context.config, false)) context.log.warn(warning);
-      return host;
-    }
+    if (!context.config.get('delegate.enabled')) return host;
     const pathname = context.config.get('delegate.pathname');
     if (!pathname) throw new CasabaError('BAD_CONFIG', 'delegate.enabled is true, but delegate.pathname is not set.');
     const path = resolve(pathname);
@@ -92,5 +89,5 @@ function overlayWarnings(config: Config, hasHook: boolean): string[] {
   if (hasHook === (config.get('overlays.strategy') === 'DelegateStrategy')) return [];
   return hasHook
     ? ["The delegate's overlay method is not called unless overlays.strategy is DelegateStrategy."]
-    : ['overlays.strategy is DelegateStrategy, but no delegate has an overlay method, so images get no overlay.'];
+    : ['overlays.strategy is DelegateStrategy, but the delegate has no overlay method, so images get no overlay.'];
 }

@@ -13,7 +13,7 @@ import {
   readRedactions,
   readVerdict,
 } from './answers.js';
-import { createContext, type Facts } from './context.js';
+import { copyOnDemand, createContext, type Facts } from './context.js';
 import { withDeadline } from './deadline.js';
 import { canonicalName, type HookName } from './hooks.js';
 import { readOverlay } from './overlay-answer.js';
@@ -136,7 +136,7 @@ export class ScriptDelegate implements RequestDelegate {
     this.consulted = true;
     if (method.wantsMetadata && facts.source && !facts.metadata) {
       return facts.source.metadata().then((metadata) => {
-        facts.metadata = metadata ?? {};
+        facts.metadata ??= copyOnDemand(metadata);
         return this.#call(method, read, argument);
       });
     }

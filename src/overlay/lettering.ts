@@ -14,7 +14,7 @@ const PANGO_SCALE = 1024;
 /** Sets the text at a size in pixels, in lines of at most `width`. The mask is cropped to the ink. */
 export async function letter(text: Lettering, fontSize: number, width: number): Promise<Mask> {
   const attributes = [
-    `font_family="${escapeMarkup(text.font.replace(/\s+/g, ' '))},sans-serif"`,
+    `font_family="${escapeMarkup(text.font.replace(/\s+/g, ' ')).trim() || 'sans-serif'}"`,
     `size="${Math.round(fontSize * PANGO_SCALE)}"`,
     `weight="${Math.min(Math.round(100 + 300 * text.fontWeight), 1000)}"`,
     `letter_spacing="${Math.round(text.glyphSpacing * fontSize * PANGO_SCALE)}"`,

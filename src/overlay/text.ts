@@ -61,9 +61,13 @@ async function setToFit(overlay: TextOverlay, room: Size): Promise<Setting> {
     const guess = Math.ceil(setting.fontSize * scaleFor(setting, room) ** (wrapIn ? 0.5 : 1));
     setting = await set(overlay, Math.max(Math.min(guess, setting.fontSize - 1), least), wrapIn);
   }
-  if (wrapIn || fitsIn(setting.size, room)) return setting;
-  const wrapped = await set(overlay, least, room);
-  return scaleFor(wrapped, room) > scaleFor(setting, room) ? wrapped : setting;
+  if (fitsIn(setting.size, room)) return setting;
+  const wrapped = wrapIn ? setting : await set(overlay, least, room);
+  if (fitsIn(wrapped.size, room)) return wrapped;
+  // It will be shrunk, and loses least if its block has the shape of the room.
+  const width = Math.ceil(Math.sqrt((areaOf(wrapped.size) * room.width) / room.height));
+  const reshaped = await set(overlay, least, { ...room, width });
+  return [setting, wrapped, reshaped].reduce((a, b) => (scaleFor(b, room) > scaleFor(a, room) ? b : a));
 }
 
 /** Set at about the size that fills the room, so that the letters stay sharp. */

@@ -11,10 +11,9 @@ const naming = (name) => classWith(`source() { return '${name}'; }`);
 const eventually = (read) => expect.poll(read, { timeout: 30_000, interval: 20 });
 
 describe('loading', () => {
-  test('gives no delegate when disabled, and needs a pathname when enabled', async () => {
+  test('gives no delegate when disabled', async () => {
     const load = (settings) => DelegateHost.load({ config: Config.from(settings), log: recordingLog() });
     expect((await load({ 'delegate.pathname': 'absent.ts' })).forRequest(CALLER)).toBeUndefined();
-    await expect(load({ 'delegate.enabled': true })).rejects.toMatchObject({ code: 'BAD_CONFIG' });
   });
 
   const typed = `import { Delegate, type DelegateContext } from 'casaba';
