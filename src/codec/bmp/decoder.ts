@@ -40,7 +40,7 @@ export class BmpDecoder extends AbstractDecoder {
     checkRasterSize(region, channels);
     const data = Buffer.alloc(areaOf(region) * channels);
     const pixels = { data, width: region.width, height: region.height, channels, profile: this.#profile };
-    await (this.#header.runLength ? readRuns : readRows)(this.reader, this.#header, region, pixels, signal);
+    await (this.#header.runLength ? readRuns : readRows)(this.reader, this.#header, { region, data, channels, signal });
     return { pixels, level: levels[0], area: region };
   }
 

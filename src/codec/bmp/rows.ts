@@ -1,11 +1,18 @@
 import type { Region } from '../../image/index.js';
 import type { ByteReader } from '../../source/byte-reader.js';
 import { truncated } from '../file-window.js';
-import type { Raster } from '../raster.js';
 import type { BmpHeader } from './header.js';
 
 /** How much is read and converted before other requests get a turn. */
 const BAND_BYTES = 1024 * 1024;
+
+/** A region to read, and the pixels to fill with it. */
+export interface Fill {
+  readonly region: Region;
+  readonly data: Buffer;
+  readonly channels: number;
+  readonly signal: AbortSignal | undefined;
+}
 
 /** Converts pixels `from` up to `to` of a stored row, writing them at `at`. */
 type RowReader = (row: Buffer, from: number, to: number, out: Buffer, at: number) => void;
@@ -27,14 +34,9 @@ async function* bands(reader: ByteReader, header: BmpHeader, first: number, coun
   }
 }
 
-/** Fills `raster` with a region of an uncompressed file. */
-export async function readRows(
-  reader: ByteReader,
-  header: BmpHeader,
-  region: Region,
-  { data, channels }: Raster,
-  signal: AbortSignal | undefined,
-): Promise<void> {
+/** Reads a region of an uncompressed file. */
+export async function readRows(reader: ByteReader, header: BmpHeader, fill: Fill): Promise<void> {
+  const { region, data, channels, signal } = fill;
   const readRow = header.palette
     ? paletteRow(header, channels)
     : header.bits === 24

@@ -1,21 +1,14 @@
-import type { Region } from '../../image/index.js';
 import type { ByteReader } from '../../source/byte-reader.js';
 import { FileWindow, truncated } from '../file-window.js';
-import type { Raster } from '../raster.js';
 import type { BmpHeader } from './header.js';
-import { firstStoredRow } from './rows.js';
+import { type Fill, firstStoredRow } from './rows.js';
 
 const [END_OF_ROW, END_OF_IMAGE, JUMP] = [0, 1, 2];
 const LONGEST_COMMAND = 258;
 
-/** Fills `raster` with a region of an RLE4 or RLE8 file, reading from its start to the region's last row. */
-export async function readRuns(
-  reader: ByteReader,
-  header: BmpHeader,
-  region: Region,
-  { data, channels }: Raster,
-  signal: AbortSignal | undefined,
-): Promise<void> {
+/** Reads a region of an RLE4 or RLE8 file, going from its start to the region's last row. */
+export async function readRuns(reader: ByteReader, header: BmpHeader, fill: Fill): Promise<void> {
+  const { region, data, channels, signal } = fill;
   const { bits, topDown } = header;
   const palette = header.palette!;
   const first = firstStoredRow(header, region);
