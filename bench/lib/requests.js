@@ -60,8 +60,10 @@ export function regionRequests(image, count, format = 'jpg') {
   });
 }
 
+/** Every size from 100 to 400, because a server may render identical concurrent requests only once. */
 export function thumbnailRequests(image) {
-  return [100, 150, 200, 300, 400].map((side) => {
+  return Array.from({ length: 301 }, (_, index) => {
+    const side = 100 + index;
     const size = { width: side, height: Math.round((side * image.height) / image.width) };
     return imageRequest(image, wholeOf(image), size, `!${side},${side}`);
   });
