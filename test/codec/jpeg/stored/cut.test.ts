@@ -2,6 +2,7 @@ import { spawnSync } from 'node:child_process';
 import fc from 'fast-check';
 import sharp from 'sharp';
 import { describe, expect, test } from 'vitest';
+import { MAX_BYTES } from '../../../../src/codec/jpeg/stored/bits.js';
 import { cutJpeg } from '../../../../src/codec/jpeg/stored/cut.js';
 import { readHeader } from '../../../../src/codec/jpeg/stored/segments.js';
 import { cropRaster } from '../../../../src/codec/raster.js';
@@ -204,9 +205,10 @@ describe('what cannot be cut', () => {
   });
 
   test('tiles with more bytes than can be joined without holding up other requests', async () => {
-    const tiles = await tilesOf(grainy(1024, 512, 120), 256, bySharp({ quality: 100, chromaSubsampling: '4:4:4' }));
-    expect(await cutJpeg(tiles, { x: 0, y: 0, width: 512, height: 256 })).toBeDefined();
-    expect(await cutJpeg(tiles, { x: 0, y: 0, width: 1024, height: 512 })).toBeUndefined();
+    const tiles = await tilesOf(grainy(512, 256, 120), 256, bySharp({ quality: 100, chromaSubsampling: '4:4:4' }));
+    expect(tiles.streams[0].length + tiles.streams[1].length).toBeGreaterThan(MAX_BYTES);
+    expect(await cutJpeg(tiles, { x: 0, y: 0, width: 250, height: 256 })).toBeDefined();
+    expect(await cutJpeg(tiles, { x: 0, y: 0, width: 512, height: 256 })).toBeUndefined();
   });
 
   test('a seam whose DC difference has no code', async () => {
