@@ -1,5 +1,4 @@
 import { readFileSync, realpathSync, statSync } from 'node:fs';
-import { isBuiltin } from 'node:module';
 import { dirname, isAbsolute, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { runInThisContext } from 'node:vm';
@@ -13,6 +12,11 @@ const OWN_MODULES = new Map([
 
 /** The names by which jiti's output reaches its surroundings. */
 const PARAMETERS = 'exports, require, module, __filename, __dirname, jitiImport, jitiESMResolve';
+
+interface Module {
+  exports: unknown;
+  running?: Promise<void> | undefined;
+}
 
 /** Differs after an edit, a rename over the file, or a swap of a link on the way to it. */
 export function stampOf(path: string): string {
@@ -33,10 +37,10 @@ export class ScriptModules {
   readonly stamps = new Map<string, string>();
   /** The compiled text of each file, without comments. */
   readonly code = new Map<string, string>();
-  readonly #loaded = new Map<string, { exports: unknown }>();
+  readonly #loaded = new Map<string, Module>();
 
   async import(path: string): Promise<unknown> {
-    return this.#load(path, true);
+    return this.#load(path, true, []);
   }
 
   changed(): boolean {
@@ -47,29 +51,44 @@ export class ScriptModules {
     if (!this.stamps.has(path)) this.stamps.set(path, stampOf(path));
   }
 
-  #load(path: string, async: boolean): unknown {
+  /** `importers` are the files that led to this one, so that a cycle does not wait for itself. */
+  #load(path: string, async: boolean, importers: readonly string[]): unknown {
     this.#watch(path);
     const file = realpathSync(path);
-    const known = this.#loaded.get(file);
-    if (known) return known.exports;
-    const source = readText(file);
-    const module = { exports: /\.json$/i.test(file) ? parseJson(source, file) : {} };
-    this.#loaded.set(file, module);
-    if (/\.json$/i.test(file)) return module.exports;
+    let module = this.#loaded.get(file);
+    if (!module) {
+      module = { exports: {} };
+      this.#loaded.set(file, module);
+      try {
+        module.running = this.#run(module, file, async, [...importers, file]);
+      } catch (error) {
+        this.#loaded.delete(file);
+        throw error;
+      }
+    }
+    const waits = async && module.running && !importers.includes(file);
+    return waits ? module.running!.then(() => module.exports) : module.exports;
+  }
 
+  #run(module: Module, file: string, async: boolean, importers: readonly string[]): Promise<void> | undefined {
+    const source = readText(file);
+    if (/\.json$/i.test(file)) {
+      module.exports = parseJson(source, file);
+      return undefined;
+    }
     const jiti = createJiti(file, { fsCache: false });
     const code = compile(jiti, source, file, async);
     this.code.set(file, code);
     const run = runInThisContext(`(${async ? 'async ' : ''}function (${PARAMETERS}) {${code}\n})`, { filename: file });
-    const require = Object.assign((id: string) => this.#require(jiti, file, id, false), { resolve: jiti.resolve });
-    const load = async (id: string) => this.#require(jiti, file, id, true);
+    const require = Object.assign((id: string) => this.#require(jiti, id, false, importers), { resolve: jiti.resolve });
+    const load = async (id: string) => this.#require(jiti, id, true, importers);
     const done = run.call(module.exports, module.exports, require, module, file, dirname(file), load, jiti.esmResolve);
-    return async ? done.then(() => module.exports) : module.exports;
+    return async ? done : undefined;
   }
 
-  #require(jiti: Jiti, parent: string, id: string, async: boolean): unknown {
-    const local = !isBuiltin(id) && this.#findLocal(jiti, parent, id);
-    if (local) return this.#load(local, async);
+  #require(jiti: Jiti, id: string, async: boolean, importers: readonly string[]): unknown {
+    const local = this.#findLocal(jiti, importers.at(-1)!, id);
+    if (local) return this.#load(local, async, importers);
     const target = OWN_MODULES.get(id) ?? id;
     return async ? jiti.import(target) : jiti(target);
   }

@@ -47,6 +47,10 @@ describe('loading', () => {
         'd.js': classWith("async source() { return (await import('./a')).a; }"),
         'a/index.ts': "export const a = 'A';",
       },
+      'two imports of one file at once': {
+        'd.js': classWith("async source() { return (await Promise.all([import('./a'), import('./a')]))[1].a; }"),
+        'a.js': "export const a = await new Promise((resolve) => setImmediate(resolve, 'A'));",
+      },
       'its own packages': {
         'd.ts': `import old from 'old'; import { modern } from 'modern'; ${classWith('source() { return old() + modern; }')}`,
         'node_modules/old/index.js': "module.exports = () => 'A';",

@@ -6,8 +6,10 @@ import { pathToFileURL } from 'node:url';
 import fc from 'fast-check';
 import sharp from 'sharp';
 import { afterEach, describe, expect, onTestFinished, test, vi } from 'vitest';
+import { Config } from '../../src/config/config.js';
 import { overlayKeys } from '../../src/config/keys/overlay.js';
 import { OVERLAY_POSITIONS } from '../../src/operation/overlay.js';
+import { Overlays } from '../../src/overlay/overlays.js';
 import { tempDir } from '../support/files.js';
 import { pixelAt } from '../support/pixels.js';
 import { basicOverlays, marks } from './drawing.js';
@@ -39,8 +41,18 @@ describe('BasicStrategy', () => {
     expect(() => at(40, 30)).toThrow('overlays.BasicStrategy.string is not set');
     config.update({ 'overlays.BasicStrategy.string': 'a\\nb' });
     expect(at(40, 30).string).toBe('a\nb');
-    config.update({ 'overlays.strategy': 'ScriptStrategy', 'delegate.enabled': true, 'delegate.pathname': 'd.ts' });
+    config.update({ 'overlays.BasicStrategy.enabled': false });
     expect(at(40, 30)).toBeUndefined();
+  });
+
+  test('gives way to the delegate', () => {
+    const config = Config.from({
+      'delegate.enabled': true,
+      'delegate.pathname': 'delegates.ts',
+      'overlays.strategy': 'ScriptStrategy',
+      'overlays.BasicStrategy.enabled': true,
+    });
+    expect(new Overlays({ config, log: console }).basic({ width: 999, height: 999 })).toBeUndefined();
   });
 
   test('reads every position, in any spelling', () => {
@@ -115,7 +127,7 @@ describe('pictures', () => {
     const { overlays, draw } = basicOverlays({ image, inset: 0 });
     const pin = () => overlays.pin(overlays.basic({ width: 1, height: 1 }));
     const first = await pin();
-    writeFileSync(`${image}`, Buffer.concat([BLUE, Buffer.alloc(9)]));
+    writeFileSync(image, Buffer.concat([BLUE, Buffer.alloc(9)]));
     later();
     expect((await pin()).version).not.toBe(first.version);
     expect(pixelAt(await draw(20, 10), 0, 0)).toEqual([0, 0, 255, 255]);
