@@ -3,7 +3,8 @@ import { once } from 'node:events';
 import { createRequire } from 'node:module';
 import type { Sharp, SharpOptions } from 'sharp';
 
-type Method = 'flatten' | 'flop' | 'keepIccProfile' | 'rotate' | 'tiff' | 'toColourspace' | 'withXmp';
+type Method =
+  'flatten' | 'flop' | 'keepIccProfile' | 'pipelineColourspace' | 'rotate' | 'tiff' | 'toColourspace' | 'withXmp';
 export type SharpCall = { [M in Method]: readonly [M, ...Parameters<Sharp[M]>] }[Method];
 
 export interface SharpJob {

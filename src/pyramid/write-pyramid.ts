@@ -77,6 +77,7 @@ function colorCalls({ channels, profile }: EncodedPixels, deep: boolean, options
   const gray = channels < 3 && !(flatten && (r !== g || g !== b)) && options.compression !== 'webp';
   const calls: SharpCall[] = [['toColourspace', gray ? (deep ? 'grey16' : 'b-w') : deep ? 'rgb16' : 'srgb']];
   if (profile && gray === channels < 3) calls.push(['keepIccProfile']);
+  if (flatten && channels === 2 && !gray) calls.push(['pipelineColourspace', 'srgb']);
   if (flatten) calls.push(['flatten', { background: { r, g, b } }]);
   return calls;
 }
