@@ -1,4 +1,5 @@
 import { dirname } from 'node:path';
+import { distance } from 'fastest-levenshtein';
 import { CasabaError } from '../support/errors.js';
 import { type Aliases, cantaloupeAliases, fromCantaloupe } from './compat/cantaloupe.js';
 import { GALIA_WHEN_ABSENT, isGaliaKey } from './compat/galia.js';
@@ -151,7 +152,9 @@ function addImplied(entries: Map<string, Entry>, dialect: Dialect, keys: Keys): 
 
 function ignore(entry: Entry, keys: Keys, aliases: Aliases): Ignored {
   const reason = whyNotApplicable(entry.name);
-  if (reason) return { entry, reason, isUnknown: false };
+  // The patterns for other decoders' and encoders' keys would also hide a slip in one of ours.
+  const isSlip = Object.keys(keys).some((name) => distance(name.toLowerCase(), entry.name.toLowerCase()) <= 2);
+  if (reason && !(isSlip && /^(de|en)coder\./.test(entry.name))) return { entry, reason, isUnknown: false };
   const ours = aliases.get(entry.name);
   const names = entry.alias ? [...aliases.keys(), ...Object.keys(keys)] : Object.keys(keys);
   const hint = ours ? ` In YAML it is ${ours.join(' and ')}.` : suggestion(entry.name, names);

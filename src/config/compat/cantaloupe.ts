@@ -14,7 +14,6 @@ const RENAMED: Readonly<Record<string, readonly string[]>> = {
   'processor.jpg.progressive': ['encoder.JPEGEncoder.progressive'],
   'processor.jpg.quality': ['encoder.JPEGEncoder.quality'],
   'processor.tif.compression': ['encoder.TIFFEncoder.compression'],
-  'processor.dpi': ['decoder.PDFDecoder.dpi'],
   'cache.server.purge_missing': ['cache.server.evict_missing'],
   'cache.server.derivative': ['cache.server.variant.implementation', 'cache.server.info.implementation'],
   'cache.server.derivative.enabled': ['cache.server.variant.enabled', 'cache.server.info.enabled'],

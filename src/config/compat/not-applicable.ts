@@ -58,6 +58,10 @@ export const NOT_APPLICABLE: readonly NotApplicable[] = [
     reason: 'Decoders read byte ranges from every source, so originals are not copied to a cache.',
   },
   {
+    names: ['cache.FilesystemCache.dir.*', 'FilesystemCache.dir.*'],
+    reason: 'The cache keeps a shallow tree of folders, so that it cannot use up inodes.',
+  },
+  {
     names: ['HeapCache.persist', 'HeapCache.persist.*'],
     reason: 'The heap cache ends with the process; FilesystemCache outlives it.',
   },

@@ -6,14 +6,16 @@ import { isBlank } from '../value.js';
 const GALIA_SCRIPT = 'delegate.JRubyDelegate.script_pathname';
 const GALIA_SAMPLE_SCRIPT = 'config/delegates.rb';
 export const CANTALOUPE_SCRIPT = 'delegate_script.pathname';
-const PUBLIC_PASSWORD = 'endpoint.public.auth.basic.enabled';
+const CANTALOUPE_SWITCH = 'delegate_script.enabled';
+export const PUBLIC_PASSWORD = 'endpoint.public.auth.basic.enabled';
 
 /** Not in the schema, but read from variables as well as files, because they may stop the start. */
 export const GALIA_GUARDS = [GALIA_SCRIPT];
 export const CANTALOUPE_GUARDS = [CANTALOUPE_SCRIPT, PUBLIC_PASSWORD];
 
+export const RUBY_DELEGATE = 'a Ruby delegate cannot run here';
 const DIRECTIONS =
-  'a Ruby delegate cannot run here, and it may restrict images. Rewrite it in TypeScript (see delegates.ts.sample) ' +
+  `${RUBY_DELEGATE}, and it may restrict images. Rewrite it in TypeScript (see delegates.ts.sample) ` +
   'and set delegate.pathname, or, to serve every image without it, set';
 
 export const isModulePath = (value: unknown): boolean => /\.[cm]?[jt]s$/i.test(String(value));
@@ -38,9 +40,9 @@ export function checkRestrictions(entries: ReadonlyMap<string, Entry>, hasDelega
   if (hasDelegate || isOff(enabled)) return;
   if (/\.rb$/i.test(String(pathname?.value))) return void refuse(pathname!, `${DIRECTIONS} delegate.enabled to false.`);
   if (!isBlank(pathname?.value)) return;
-  if (isOn(enabled) && enabled!.alias === 'delegate_script.enabled') {
-    return void refuse(enabled!, `${DIRECTIONS} delegate_script.enabled to false.`);
-  }
+  // In YAML the name is not translated, but someone who copied it there still means it.
+  const cantaloupe = enabled?.alias === CANTALOUPE_SWITCH ? enabled : entries.get(CANTALOUPE_SWITCH);
+  if (isOn(cantaloupe)) return void refuse(cantaloupe!, `${DIRECTIONS} ${CANTALOUPE_SWITCH} to false.`);
 
   const script = entries.get(GALIA_SCRIPT);
   if (!script || isBlank(script.value)) return;

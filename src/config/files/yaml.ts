@@ -59,7 +59,7 @@ function openQuoteBefore(document: Document, offset: number): number {
 }
 
 function requoteWindowsPaths(text: string): string {
-  return text.replace(/(?<=[:,[-] *)"([^"\n]*)"/g, (quoted, inner: string) =>
+  return text.replace(/"(?<=^[^'\n]{0,400}[:,[-] *")([^"\n]*)"/gm, (quoted, inner: string) =>
     UNESCAPED_WINDOWS_PATH.test(inner) ? `'${inner.replaceAll("'", "''")}'` : quoted,
   );
 }

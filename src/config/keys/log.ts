@@ -29,7 +29,7 @@ function parsePattern(raw: unknown): string | undefined {
   if (typeof raw !== 'string' || !raw.includes('%d')) return undefined;
   const dates = /%d(?!\{)|%d\{(?:[yMdwHms]|'[^']*'|[^a-z{}',%])+(?:,\s*(?:aux|UTC|GMT))*\}/gi;
   const letters = [...raw.matchAll(/%d\{([^,}]*)/g)].map((match) => match[1]!.replace(/'[^']*'/g, '')).join('');
-  return raw.replace(dates, '').includes('%') || /[a-z]/i.test(letters.replace(/y|M{2}(?!M)|d|w|H|m|s/g, ''))
+  return raw.replace(dates, '').includes('%') || /[a-z]/i.test(letters.replace(/y|(?<!M)MM?(?!M)|d|w|H|m|s/g, ''))
     ? undefined
     : raw;
 }
