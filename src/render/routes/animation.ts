@@ -1,0 +1,44 @@
+import sharp, { type FormatEnum } from 'sharp';
+import type { EncodedPixels } from '../../codec/abstract-decoder.js';
+import { checkRasterSize } from '../../codec/limits.js';
+import type { Raster } from '../../codec/raster.js';
+import type { Rendered } from '../body.js';
+import { openCanvas, toRaster } from '../canvas.js';
+import type { Selection } from '../decode.js';
+import type { RenderJob, RenderTools } from '../job.js';
+import { endPipeline, write } from '../steps/encode.js';
+import { draw } from './general.js';
+
+/** Takes each frame through the general route's steps, since sharp cannot turn or draw on a whole animation. */
+export async function animation(
+  job: RenderJob,
+  selection: Selection,
+  pixels: EncodedPixels,
+  tools: RenderTools,
+): Promise<Rendered> {
+  const { pages = 1, delay, loop } = await sharp(pixels.input, pixels.options).metadata();
+  const { width, height } = selection.size;
+  checkRasterSize(selection.size, 4 * pages);
+  checkRasterSize(job.plan.resultingSize, 4 * pages);
+  const opening = { keepValues: false, embedProfile: false, timeoutSeconds: tools.timeoutSeconds };
+  const strip = await toRaster(openCanvas(pixels, selection.size, opening));
+  const frameBytes = width * height * strip.channels;
+
+  const frames: Raster[] = [];
+  for (let start = 0; start < strip.data.length; start += frameBytes) {
+    job.signal?.throwIfAborted();
+    const frame = { ...strip, height, data: strip.data.subarray(start, start + frameBytes) };
+    frames.push(await toRaster(await draw({ job, selection: { ...selection, pixels: frame }, opening, tools })));
+  }
+
+  const first = frames[0]!;
+  const raw = { width: first.width, height: first.height * frames.length, channels: first.channels };
+  const image = sharp(Buffer.concat(frames.map((frame) => frame.data)), {
+    raw: { ...raw, pageHeight: first.height },
+    animated: true,
+    limitInputPixels: false,
+  });
+  const canvas = { image, size: first, gray: false, alpha: first.channels % 2 === 0, profile: undefined };
+  endPipeline(canvas, job).toFormat(job.encoder.format.key as keyof FormatEnum, { delay, loop });
+  return { route: 'general', body: await write(image, true, tools) };
+}

@@ -1,0 +1,76 @@
+import type { AbstractDecoder } from '../../codec/abstract-decoder.js';
+import type { Identifier, Info, Metadata } from '../../image/index.js';
+import type { ByteReader, ObjectStat } from '../../source/byte-reader.js';
+import { digest } from '../../support/digest.js';
+
+/** What is known about one version of a source. Plain JSON, which info caches store. */
+export interface SourceRecord {
+  readonly stat: ObjectStat;
+  readonly info: Info;
+  /** The decoders and settings that the info was read with. */
+  readonly signature: string;
+  /** When the origin last confirmed the version, in milliseconds since the epoch. */
+  readonly checkedAt: number;
+}
+
+export interface Opened {
+  readonly reader: ByteReader;
+  readonly decoder: AbstractDecoder;
+}
+
+/** One version of one source. If its info came from a cache, the source is opened only when pixels are needed. */
+export class SourceImage {
+  readonly stat: ObjectStat;
+  readonly info: Info;
+  readonly signature: string;
+  /** Stands for the object, its version and how it is decoded, in cache keys and ETags. */
+  readonly fingerprint: string;
+  checkedAt: number;
+  /** The pages whose working pyramid has been looked for. */
+  readonly pyramidsSought = new Map<number, Promise<void>>();
+  #opened: Promise<Opened> | undefined;
+  readonly #metadata = new Map<number, Promise<Metadata>>();
+
+  constructor(
+    readonly identifier: Identifier,
+    readonly local: boolean,
+    record: SourceRecord,
+    private readonly connect: () => Promise<Opened>,
+  ) {
+    this.stat = record.stat;
+    this.info = record.info;
+    this.signature = record.signature;
+    this.checkedAt = record.checkedAt;
+    this.fingerprint = digest(JSON.stringify([this.stat.location, this.stat.version, this.stat.size, this.signature]));
+  }
+
+  open(): Promise<Opened> {
+    this.#opened ??= this.connect().catch((error) => {
+      this.#opened = undefined;
+      throw error;
+    });
+    return this.#opened;
+  }
+
+  async decoder(): Promise<AbstractDecoder> {
+    return (await this.open()).decoder;
+  }
+
+  metadata(page: number): Promise<Metadata> {
+    let metadata = this.#metadata.get(page);
+    if (!metadata) {
+      metadata = this.decoder().then((decoder) => decoder.readMetadata(page));
+      metadata.catch(() => this.#metadata.delete(page));
+      this.#metadata.set(page, metadata);
+    }
+    return metadata;
+  }
+}
+
+export function statOf({ location, version, size, lastModified }: ObjectStat): ObjectStat {
+  return { location, version, size, lastModified };
+}
+
+export function sameVersion(a: ObjectStat, b: ObjectStat): boolean {
+  return a.version === b.version && a.size === b.size && a.location === b.location;
+}

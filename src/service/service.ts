@@ -1,0 +1,116 @@
+import { tmpdir } from 'node:os';
+import type { Caches } from '../cache/caches.js';
+import type { CodecRegistry } from '../codec/registry.js';
+import type { Config } from '../config/config.js';
+import type { DelegateHost } from '../delegate/host.js';
+import type { Identifier } from '../image/index.js';
+import { Overlays } from '../overlay/overlays.js';
+import { WorkingPyramids } from '../pyramid/working-pyramids.js';
+import type { SourceObject } from '../source/source.js';
+import type { Sources } from '../source/sources.js';
+import { CasabaError, messageOf, quote } from '../support/errors.js';
+import type { Log } from '../support/log.js';
+import { SourceImages } from './images/source-images.js';
+import { Admission } from './load/admission.js';
+import type { Budget } from './load/budget.js';
+import type { Gate } from './load/lane.js';
+import { type VariantSettings, variantSettings } from './variant-settings.js';
+import { Variants } from './variants.js';
+
+export interface ServiceParts {
+  readonly config: Config;
+  readonly log: Log;
+  readonly budget: Budget;
+  readonly largeLane: Gate;
+  readonly sources: Sources;
+  readonly codecs: CodecRegistry;
+  readonly caches: Caches;
+  readonly delegates: DelegateHost;
+}
+
+/** What the requests of one process share. A Session takes one request through it. */
+export class Service {
+  readonly config: Config;
+  readonly log: Log;
+  readonly budget: Budget;
+  readonly sources: Sources;
+  readonly codecs: CodecRegistry;
+  readonly caches: Caches;
+  readonly delegates: DelegateHost;
+  readonly admission: Admission;
+  readonly overlays: Overlays;
+  readonly pyramids: WorkingPyramids;
+  readonly images: SourceImages;
+  readonly variants: Variants;
+  readonly settings: () => VariantSettings;
+  /** By source name, what was last served from it. */
+  readonly lastServed = new Map<string, SourceObject>();
+
+  constructor(parts: ServiceParts) {
+    const { config, log, budget, codecs, caches } = parts;
+    this.config = config;
+    this.log = log;
+    this.budget = budget;
+    this.sources = parts.sources;
+    this.codecs = codecs;
+    this.caches = caches;
+    this.delegates = parts.delegates;
+    this.settings = config.derive(() => variantSettings(config));
+    const admission = new Admission(budget, config.get('server.queue_limit'), parts.largeLane);
+    const overlays = new Overlays({ config, log });
+    const pyramids = new WorkingPyramids({ config, log }, { admit: admission.runInBackground.bind(admission) });
+    const tools = config.derive(() => ({
+      overlays,
+      tempDir: config.get('temp_pathname') ?? tmpdir(),
+      timeoutSeconds: config.get('server.request_timeout'),
+    }));
+    const onMissing = (identifier: Identifier) => this.#evictMissing(identifier);
+    this.admission = admission;
+    this.overlays = overlays;
+    this.pyramids = pyramids;
+    this.images = new SourceImages({ config, log, codecs, caches, cacheShare: budget.cacheShare, onMissing });
+    this.variants = new Variants({ config, caches, pyramids, admission, tools });
+  }
+
+  /** Removes all that is kept of one image. */
+  async evictIdentifier(identifier: Identifier): Promise<void> {
+    this.images.evict(identifier);
+    await Promise.all([this.caches.evictIdentifier(identifier), this.pyramids.evictIdentifier(identifier)]);
+  }
+
+  async evictInfos(): Promise<void> {
+    this.images.evict();
+    await this.caches.evictInfos();
+  }
+
+  async purge(): Promise<void> {
+    this.images.evict();
+    await Promise.all([this.caches.purge(), this.pyramids.purge()]);
+  }
+
+  /** Fails, naming the source or cache, unless each of them answers. */
+  async checkDependencies(): Promise<void> {
+    const sources = [...this.lastServed].map(([name, object]) =>
+      object.open().catch((cause) => {
+        // An image that was removed is no fault of its source, which has just answered.
+        if (cause instanceof CasabaError && cause.code === 'SOURCE_NOT_FOUND') return;
+        const reason = cause instanceof CasabaError ? cause.message : 'It failed.';
+        throw new CasabaError('ORIGIN_FAILED', `${name}: ${reason}`, { cause });
+      }),
+    );
+    await Promise.all([...sources, this.caches.check()]);
+  }
+
+  async close(): Promise<void> {
+    this.delegates.close();
+    await this.pyramids.close();
+    await Promise.all([this.caches.close(), this.sources.close(), this.codecs.close()]);
+  }
+
+  #evictMissing(identifier: Identifier): void {
+    if (!this.config.get('cache.server.evict_missing')) return;
+    this.evictIdentifier(identifier).catch((error) =>
+      this.log.warn(`Could not evict ${quote(identifier)}, whose source is gone: ${messageOf(error)}`),
+    );
+  }
+}

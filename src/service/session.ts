@@ -1,0 +1,227 @@
+import type { Encoder } from '../codec/encoder.js';
+import type { Awaitable, Caller, RequestDelegate } from '../delegate/request-delegate.js';
+import {
+  checkMetaIdentifier,
+  constrainSize,
+  formatMetaIdentifier,
+  isWhole,
+  type MetaIdentifier,
+  type PageInfo,
+  pageAt,
+  parseMetaIdentifier,
+  reduceConstraint,
+  type Size,
+  uprightSize,
+} from '../image/index.js';
+import { type Encode, type Operation, OperationList, type Overlay, type Plan } from '../operation/index.js';
+import type { SourceObject } from '../source/source.js';
+import { CasabaError, hasCode } from '../support/errors.js';
+import type { SourceImage } from './images/source-image.js';
+import type { CacheMode } from './images/source-images.js';
+import type { WatchClient } from './load/shared-work.js';
+import type { Service } from './service.js';
+import { type Delivery, discardBrokenPyramid, type Order } from './variants.js';
+import { enforce, refusalOf } from './verdicts.js';
+
+export interface SessionOptions {
+  readonly caller: Caller;
+  readonly cache?: CacheMode;
+  readonly watchClient?: WatchClient;
+  /** Read this, whatever the identifier, instead of asking a source. */
+  readonly object?: SourceObject;
+}
+
+/** A page as its client sees it. */
+export interface Subject {
+  readonly meta: MetaIdentifier;
+  readonly image: SourceImage;
+  readonly page: PageInfo;
+  /** Upright, and reduced by the scale constraint. */
+  readonly size: Size;
+}
+
+export interface VariantRequest {
+  readonly meta: MetaIdentifier;
+  readonly encoder: Encoder;
+  /** The request's operations, without the Encode. */
+  operations(subject: Subject): readonly (Operation | undefined)[];
+  /** A protocol's own rules. Throws to refuse. */
+  check?(plan: Plan, subject: Subject): void;
+  /** max_pixels does not hold if the source file itself is the answer. */
+  readonly wholeFileExempt?: boolean;
+  /** Whether the client already has the variant. */
+  isCurrent?(etag: string, lastModified: number | undefined): boolean;
+}
+
+export interface Variant {
+  readonly plan: Plan;
+  readonly etag: string;
+  readonly lastModified: number | undefined;
+  /** Undefined if the client's copy is current. */
+  readonly delivery: Delivery | undefined;
+  /** From the start until the source was open and the request authorised. */
+  readonly prepareMs: number;
+}
+
+/** The order of steps in one request, for every endpoint and the command line. */
+export class Session {
+  readonly #delegate: RequestDelegate | undefined;
+
+  constructor(
+    private readonly service: Service,
+    private readonly options: SessionOptions,
+  ) {
+    this.#delegate = service.delegates.forRequest(options.caller);
+  }
+
+  /** The reply may depend on who asked. */
+  get personal(): boolean {
+    return this.#delegate?.consulted ?? false;
+  }
+
+  parseMetaIdentifier(text: string): Awaitable<MetaIdentifier> {
+    if (!this.#delegatesIdentifiers()) return parseMetaIdentifier(text, this.#delimiter());
+    return Promise.resolve(this.#requireDelegate().deserializeMetaIdentifier(text)).then(checkMetaIdentifier);
+  }
+
+  formatMetaIdentifier(meta: MetaIdentifier): Awaitable<string> {
+    if (!this.#delegatesIdentifiers()) return formatMetaIdentifier(meta, this.#delimiter());
+    return this.#requireDelegate().serializeMetaIdentifier(meta);
+  }
+
+  /** The page, for a description. A refused client may still be told its size, which viewers need to offer a login. */
+  async describe(meta: MetaIdentifier): Promise<Subject & { readonly refusal: CasabaError | undefined }> {
+    const delegate = this.#delegate;
+    delegate?.setTarget(meta);
+    const early = delegate && refusalOf(await delegate.authorizeBeforeAccess(), meta);
+    if (early && early.status !== 401) throw early;
+    const subject = await this.#open(meta).catch((error) => {
+      throw early ?? error;
+    });
+    const refusal = early ?? (delegate && refusalOf(await delegate.authorize(), meta));
+    if (refusal) delegate?.setSource({ ...sourceFacts(subject), metadata: async () => ({}) });
+    return { ...subject, refusal };
+  }
+
+  customizeInfo(version: 1 | 2 | 3, info: Record<string, unknown>): Awaitable<void> {
+    return this.#delegate?.customizeInfo(version, info);
+  }
+
+  /** Both authorisations run before anything is taken from a cache, and before a client is told its copy is current. */
+  async variant(request: VariantRequest, attempts = 3): Promise<Variant> {
+    const startedAt = performance.now();
+    const { service } = this;
+    const { meta, encoder } = request;
+    const delegate = this.#delegate;
+    if (delegate) {
+      delegate.setTarget(meta, encoder.format.mediaTypes[0]);
+      enforce(await delegate.authorizeBeforeAccess(), meta);
+    }
+
+    const subject = await this.#open(meta);
+    const { image, object } = subject;
+    const fullSize = uprightSize(subject.page);
+    const list = await this.#operations(request, subject, fullSize);
+    if (delegate) enforce(await delegate.authorize(), meta);
+    const unlessUnchanged = validate(list, fullSize, request, subject);
+
+    const plan = list.plan(fullSize);
+    const order = await service.variants.order(image, list, plan, encoder);
+    const etag = `"${order.digest}"`;
+    const { lastModified } = image.stat;
+    const prepareMs = performance.now() - startedAt;
+    if (request.isCurrent?.(etag, lastModified)) return { plan, etag, lastModified, delivery: undefined, prepareMs };
+    try {
+      const { cache = 'use', watchClient } = this.options;
+      const delivery = await service.variants.deliver(order, { cache, watchClient, unlessUnchanged });
+      return { plan, etag, lastModified, delivery, prepareMs };
+    } catch (error) {
+      if (attempts > 1 && (await this.#isWorthRepeating(error, order, object)))
+        return this.variant(request, attempts - 1);
+      throw error;
+    }
+  }
+
+  async #open(meta: MetaIdentifier): Promise<Subject & { readonly object: SourceObject }> {
+    const { config, sources, images, lastServed } = this.service;
+    const delegated = config.get('source.delegate') ? await this.#requireDelegate().source() : undefined;
+    const name = delegated ?? config.get('source.static');
+    const lookup = (method: string) => this.#requireDelegate().lookup(method);
+    const object = this.options.object ?? (await (await sources.get(name)).locate(meta.identifier, lookup));
+    const image = await images.get(object, meta.identifier, this.options.cache ?? 'use');
+    lastServed.set(name, object);
+    const page = pageAt(image.info, (meta.page ?? 1) - 1);
+    const size = constrainSize(uprightSize(page), meta.scaleConstraint && reduceConstraint(meta.scaleConstraint));
+    const subject = { meta, image, page, size, object };
+    this.#delegate?.setSource(sourceFacts(subject));
+    return subject;
+  }
+
+  /** The request's operations with the server's and the delegate's, frozen. */
+  async #operations(request: VariantRequest, subject: Subject, fullSize: Size): Promise<OperationList> {
+    const { config, overlays } = this.service;
+    const settings = this.service.settings();
+    const delegate = this.#delegate;
+    const base = settings.encodeFor(request.encoder);
+    const list = new OperationList(request.meta, [...request.operations(subject), base], settings.limits);
+    const plan = list.plan(fullSize);
+    delegate?.setVariant({
+      resultingSize: () => list.resultingSize(fullSize),
+      operations: () => list.toMap(fullSize).operations,
+    });
+
+    const redactions = delegate && (await delegate.redactions());
+    let overlay: Overlay | undefined =
+      config.get('overlays.strategy') === 'DelegateStrategy'
+        ? await this.#requireDelegate().overlay()
+        : overlays.basic(plan.resultingSize);
+    if (overlay) overlay = await overlays.pin(overlay);
+    const xmp = delegate && (await delegate.xmp());
+    const animated = subject.image.info.animated && request.encoder.animates && request.meta.page === undefined;
+    const keepRights = config.get('processor.keep_rights_metadata') && isWhole(plan.region, fullSize);
+    const encode: Encode = xmp || animated || keepRights ? { ...base, xmp, animated, keepRights } : base;
+    return list.applyNonEndpointMutations(fullSize, { ...settings.mutations, redactions, overlay, encode }).freeze();
+  }
+
+  /** The source was replaced, or its working pyramid lost, in the middle of the request. */
+  async #isWorthRepeating(error: unknown, order: Order, object: SourceObject): Promise<boolean> {
+    if (discardBrokenPyramid(order, error)) return true;
+    if (!hasCode(error, 'SOURCE_CHANGED', 'SOURCE_CORRUPT', 'SOURCE_UNSUPPORTED')) return false;
+    return this.service.images.hasChanged(object, order.image);
+  }
+
+  #requireDelegate(): RequestDelegate {
+    if (this.#delegate) return this.#delegate;
+    throw new CasabaError('DELEGATE_FAILED', 'The configuration calls for a delegate, but none is enabled.');
+  }
+
+  #delegatesIdentifiers(): boolean {
+    return this.service.config.get('meta_identifier.transformer') === 'DelegateMetaIdentifierTransformer';
+  }
+
+  #delimiter(): string {
+    return this.service.config.get('meta_identifier.transformer.StandardMetaIdentifierTransformer.delimiter') || ';';
+  }
+}
+
+function sourceFacts({ meta, image, page }: Subject) {
+  return {
+    fullSize: uprightSize(page),
+    pageCount: image.info.pages.length,
+    metadata: () => image.metadata((meta.page ?? 1) - 1),
+  };
+}
+
+/** Throws if the request is refused, or returns the refusal that holds unless the file can be sent unchanged. */
+function validate(list: OperationList, fullSize: Size, request: VariantRequest, subject: Subject): Error | undefined {
+  let overLimit: Error | undefined;
+  try {
+    list.validate(fullSize);
+  } catch (error) {
+    const exempt = request.wholeFileExempt && !list.hasEffect(fullSize, subject.image.info);
+    if (!exempt || !hasCode(error, 'OVER_SIZE_LIMIT')) throw error;
+    overLimit = error;
+  }
+  request.check?.(list.plan(fullSize), subject);
+  return overLimit;
+}

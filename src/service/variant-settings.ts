@@ -1,0 +1,41 @@
+import type { Encoder } from '../codec/encoder.js';
+import type { Config } from '../config/config.js';
+import type { Encode, ServerMutations, SizeLimits } from '../operation/index.js';
+
+/** What the configuration says about every variant. Computed again when it changes. */
+export interface VariantSettings {
+  readonly limits: SizeLimits;
+  readonly mutations: ServerMutations;
+  /** The same object each time, so that its part of the cache key is computed once. */
+  encodeFor(encoder: Encoder): Encode;
+}
+
+export function variantSettings(config: Config): VariantSettings {
+  const encodes = new Map<Encoder, Encode>();
+  return {
+    limits: { maxPixels: config.get('max_pixels') || Infinity, maxScale: config.get('max_scale') || Infinity },
+    mutations: {
+      downscaleFilter: config.get('processor.downscale_filter'),
+      upscaleFilter: config.get('processor.upscale_filter'),
+      downscaleLinear: config.get('processor.downscale_linear'),
+      sharpen: config.get('processor.sharpen'),
+    },
+    encodeFor(encoder) {
+      let encode = encodes.get(encoder);
+      if (!encode) {
+        encode = Object.freeze({
+          kind: 'encode',
+          format: encoder.format,
+          encoder: encoder.name,
+          settings: encoder.settings?.(config) ?? {},
+          background: encoder.format.alpha ? undefined : config.get('processor.background_color'),
+          passthrough: config.get('processor.passthrough'),
+          srgb: config.get('processor.force_srgb'),
+          thumbnails: config.get('processor.use_embedded_thumbnails'),
+        });
+        encodes.set(encoder, encode);
+      }
+      return encode;
+    },
+  };
+}
