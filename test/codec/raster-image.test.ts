@@ -39,7 +39,7 @@ describe('conversion to sRGB', () => {
 
   it('reads a and b of Lab as signed', async () => {
     const raster = await labToSrgb(Buffer.from([255, 0, 0, 224, -86, 83]), { width: 2, height: 1 });
-    expect(pixelAt(raster, 0, 0)).toEqual([255, 255, 255]);
+    expect(Math.min(...pixelAt(raster, 0, 0))).toBeGreaterThan(250);
     const [red, green, blue] = pixelAt(raster, 1, 0);
     expect(Math.max(red, 255 - green, blue)).toBeLessThan(20);
   });

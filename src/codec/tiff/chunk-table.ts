@@ -1,0 +1,103 @@
+import { areaOf, type Region, type Size } from '../../image/index.js';
+import type { ByteRange } from '../../source/byte-reader.js';
+import { SingleFlight } from '../../support/single-flight.js';
+import { corrupt, truncated } from './faults.js';
+import { isWholeNumber, type TiffFile } from './file.js';
+import { chunkStride, gridOf, type Layout } from './layout.js';
+import { codecOf } from './variety.js';
+
+/** Entries loaded at a time, so that a huge table costs only the parts in use. */
+const SECTION = 8192;
+
+interface Section {
+  readonly offsets: Float64Array;
+  readonly lengths: Float64Array;
+}
+
+/** Where an image's tiles or strips are in the file. */
+export class ChunkTable {
+  readonly #sections = new Map<number, Section>();
+  readonly #loading = new SingleFlight<void>();
+  readonly #grid: Size;
+  readonly #plain: boolean;
+  readonly #stride: number;
+  readonly #kind: string;
+
+  constructor(
+    private readonly file: TiffFile,
+    private readonly layout: Layout,
+  ) {
+    this.#grid = gridOf(layout);
+    this.#plain = codecOf(layout) === 'none';
+    this.#stride = chunkStride(layout);
+    this.#kind = layout.tiled ? 'tile' : 'strip';
+  }
+
+  /** The ranges of a block of columns and rows, row by row. One that is not stored has no length. */
+  async locate(block: Region, plane = 0): Promise<ByteRange[]> {
+    const { width, height } = this.#grid;
+    if (block.x < 0 || block.y < 0 || block.x + block.width > width || block.y + block.height > height) {
+      throw new RangeError('The block of tiles lies outside the level.');
+    }
+    const ranges: ByteRange[] = [];
+    for (let row = block.y; row < block.y + block.height; row++) {
+      const first = (plane * height + row) * width + block.x;
+      for (let index = first; index < first + block.width; index++) {
+        const number = Math.floor(index / SECTION);
+        if (!this.#sections.has(number)) await this.#loading.run(String(number), () => this.#load(number));
+        ranges.push(this.#range(this.#sections.get(number)!, index % SECTION, row));
+      }
+    }
+    return ranges;
+  }
+
+  /** The stored bytes of a block, as `locate` orders them. */
+  async read(block: Region, plane = 0): Promise<Buffer[]> {
+    return this.fetch(await this.locate(block, plane));
+  }
+
+  async fetch(ranges: readonly ByteRange[]): Promise<Buffer[]> {
+    const stored = ranges.every(isStored) ? ranges : ranges.filter(isStored);
+    const buffers = stored.length > 0 ? await this.file.reader.readRanges(stored) : [];
+    if (buffers.some((buffer, index) => buffer.length < stored[index]!.length)) throw truncated(`a ${this.#kind}`);
+    if (stored === ranges) return buffers;
+    let next = 0;
+    return ranges.map((range) => (isStored(range) ? buffers[next++]! : Buffer.alloc(0)));
+  }
+
+  async #load(number: number): Promise<void> {
+    const [offsets, lengths] = await Promise.all([
+      this.file.numbers(this.layout.offsets, SECTION, number * SECTION),
+      this.file.numbers(this.layout.byteCounts, SECTION, number * SECTION),
+    ]);
+    this.#sections.set(number, { offsets, lengths });
+  }
+
+  #range({ offsets, lengths }: Section, index: number, row: number): ByteRange {
+    const { tiled, chunk, size } = this.layout;
+    const offset = offsets[index]!;
+    const stated = lengths[index];
+    const left = this.file.reader.size - offset;
+    const single = this.#grid.width * this.#grid.height === 1;
+    if (offset === 0 || (stated === 0 && !single)) return { offset: 0, length: 0 };
+    const rawLength = this.#stride * (tiled ? chunk.height : Math.min(chunk.height, size.height - row * chunk.height));
+    // No compression swells data this much, so a longer claim would only be a way to fill memory.
+    const longest = 4 * rawLength + 1024 * 1024;
+    // Old writers leave the length out, or give that of a whole strip for the short last one.
+    const length = this.#plain ? Math.min(stated || rawLength, rawLength) : stated || Math.min(left, longest);
+    if (left <= 0 || length > left) throw truncated(`a ${this.#kind}`);
+    if (!isWholeNumber(offset) || !isWholeNumber(length) || length > longest) {
+      throw corrupt(`a ${this.#kind} has an impossible offset or length`);
+    }
+    return { offset, length };
+  }
+}
+
+export function isStored(range: ByteRange): boolean {
+  return range.length > 0;
+}
+
+/** The size of an image's table once all of it has been loaded. */
+export function tableBytes(layout: Layout): number {
+  return 16 * areaOf(gridOf(layout)) * (layout.planar ? layout.samples : 1);
+}

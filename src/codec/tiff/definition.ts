@@ -1,0 +1,13 @@
+import { FORMATS } from '../../image/index.js';
+import type { DecoderDefinition } from '../abstract-decoder.js';
+import { isTiff } from './file.js';
+
+export const tiffDecoder: DecoderDefinition = {
+  name: 'TIFFDecoder',
+  format: FORMATS.tif,
+  matches: isTiff,
+  async load() {
+    const { TiffDecoder } = await import('./decoder.js');
+    return { create: (reader) => new TiffDecoder(reader) };
+  },
+};

@@ -1,0 +1,23 @@
+import { CasabaError } from '../../support/errors.js';
+
+export const corrupt = (what: string, cause?: unknown) =>
+  new CasabaError('SOURCE_CORRUPT', `The TIFF is damaged: ${what}.`, { cause });
+
+export const truncated = (what: string) =>
+  new CasabaError('SOURCE_CORRUPT', `The TIFF is truncated: ${what} lies beyond the end of the file.`);
+
+export const unsupported = (what: string) =>
+  new CasabaError('SOURCE_UNSUPPORTED', `A TIFF with ${what} cannot be read.`);
+
+export const overLimit = (what: string, limit: number) =>
+  new CasabaError('SOURCE_TOO_LARGE', `The TIFF is over the limit of ${limit} ${what}.`);
+
+/** Limits of this format alone, set well above real scans. */
+export const TIFF_LIMITS = {
+  /** Pages, levels, thumbnails and masks together. */
+  directories: 250_000,
+  tagsInDirectory: 4096,
+  /** In all directories together, which may overlap. */
+  tags: 10_000_000,
+  samplesPerPixel: 256,
+} as const;

@@ -1,0 +1,54 @@
+import type { Metadata } from '../../image/index.js';
+import { hasCode } from '../../support/errors.js';
+import { parseMetadata } from '../metadata/index.js';
+import { byteLengthOf, type Directory, type TiffFile } from './file.js';
+import { TAG } from './tags.js';
+import { type Field, writeTiff } from './writer.js';
+
+/** The tags of a page that describe it, as opposed to those that store it. */
+const DESCRIPTIVE = new Set([
+  256, 257, 258, 259, 262, 269, 270, 271, 272, 274, 277, 282, 283, 284, 285, 296, 297, 305, 306, 315, 316, 318, 319,
+  33432,
+]);
+/** The interoperability link and maker notes hold offsets into the original file. */
+const UNMOVABLE = new Set([TAG.exifDirectory, TAG.gpsDirectory, 37500, 40965]);
+const MAX_VALUE_BYTES = 64 * 1024;
+const MAX_FIELDS = 256;
+/** Later types are links, or exist only in BigTIFF. */
+const LAST_PLAIN_TYPE = 12;
+
+export async function readTiffMetadata(file: TiffFile, offset: number): Promise<Metadata> {
+  const directory = await file.directory(offset);
+  const fields = await copyFields(file, directory, (tag) => DESCRIPTIVE.has(tag));
+  for (const tag of [TAG.exifDirectory, TAG.gpsDirectory]) {
+    const linked = await readLinked(file, directory, tag);
+    if (linked) fields.push({ tag, directory: await copyFields(file, linked, (other) => !UNMOVABLE.has(other)) });
+  }
+  const block = (tag: number) => {
+    const entry = directory.entries.get(tag);
+    return entry && file.holds(entry) ? file.bytes(entry) : undefined;
+  };
+  const [iptc, xmp] = await Promise.all([block(TAG.iptc), block(TAG.xmp)]);
+  return parseMetadata({ exif: writeTiff(fields, [], file.littleEndian), iptc, xmp });
+}
+
+/** Editors often leave these links dangling, which is no reason to lose the rest. */
+async function readLinked(file: TiffFile, parent: Directory, tag: number): Promise<Directory | undefined> {
+  try {
+    const offset = await file.integer(parent.entries.get(tag));
+    return offset ? await file.directory(offset) : undefined;
+  } catch (error) {
+    if (hasCode(error, 'SOURCE_CORRUPT', 'SOURCE_TOO_LARGE')) return undefined;
+    throw error;
+  }
+}
+
+function copyFields(file: TiffFile, { entries }: Directory, wanted: (tag: number) => boolean): Promise<Field[]> {
+  const kept = [...entries].filter(
+    ([tag, entry]) =>
+      wanted(tag) && entry.type <= LAST_PLAIN_TYPE && byteLengthOf(entry) <= MAX_VALUE_BYTES && file.holds(entry),
+  );
+  return Promise.all(
+    kept.slice(0, MAX_FIELDS).map(async ([tag, entry]) => ({ tag, type: entry.type, bytes: await file.bytes(entry) })),
+  );
+}

@@ -1,0 +1,85 @@
+import {
+  areaOf,
+  intersect,
+  type Level,
+  type Region,
+  regionOnLevel,
+  type Size,
+  scaleOutward,
+  wholeRegion,
+} from '../../image/index.js';
+import type { DecodeRequest } from '../abstract-decoder.js';
+import { bandBytes, rowCost } from './bands.js';
+import { channelsOf, type Layout } from './layout.js';
+import { sharpReads } from './streaming.js';
+
+const MB = 1024 * 1024;
+/** Pixels up to this size are simply decoded into memory. */
+const SMALL = 16 * MB;
+/** Above this, streaming is worth even a download or decoding rows that are not wanted. */
+const HUGE = 256 * MB;
+
+/** How a region is read from a level. */
+export interface Plan {
+  /** The part of the stored level to read, and how many times smaller to make it. */
+  readonly stored: Region;
+  readonly factor: number;
+  /** What that gives. */
+  readonly level: Level;
+  readonly area: Region;
+  /** Better left for sharp to stream from the file, if every tile is there. */
+  readonly stream: boolean;
+}
+
+interface Source {
+  readonly layout: Layout;
+  readonly level: Level;
+  readonly full: Size;
+  /** The file would have to be downloaded for sharp to read it. */
+  readonly remote: boolean;
+}
+
+export function planDecode(request: DecodeRequest, source: Source): Plan {
+  const { layout, full } = source;
+  const wanted = regionOnLevel(request.region, full, source.level);
+  const bytes = areaOf(wanted) * channelsOf(layout);
+  const factor = bytes > SMALL ? factorFor(request, source.level, bytes) : 1;
+  const stream = sharpReads(layout) && worthStreaming(source, wanted, bytes, factor);
+  if (factor === 1) return { stored: wanted, factor, level: source.level, area: wanted, stream };
+  const size = { width: Math.ceil(layout.size.width / factor), height: Math.ceil(layout.size.height / factor) };
+  const level = { size, shrink: source.level.shrink * factor };
+  const area = regionOnLevel(request.region, full, level);
+  const stored = intersect(scaleOutward(area, factor, factor), wholeRegion(layout.size))!;
+  return { stored, factor, level, area, stream };
+}
+
+function factorFor(request: DecodeRequest, level: Level, bytes: number): number {
+  const most = 2 ** Math.max(0, Math.floor(request.reductionFactor - Math.log2(level.shrink) + 1e-9));
+  // Averaging is softer than the renderer's filter, so that does the last halving when memory allows.
+  return most > 1 && bytes / (most / 2) ** 2 <= 2 * SMALL ? most / 2 : most;
+}
+
+function worthStreaming({ layout, full, remote }: Source, area: Region, bytes: number, factor: number): boolean {
+  const band = bandBytes(layout, area);
+  if (bytes / factor ** 2 > HUGE || band > HUGE) return true;
+  const hugeStrip = !layout.tiled && band > 4 * SMALL;
+  if (bytes <= SMALL && !hugeStrip) return false;
+  const share =
+    Math.max(band, rowCost(layout, area) * area.height) /
+    (rowCost(layout, wholeRegion(layout.size)) * layout.size.height);
+  if (remote && (share * areaOf(layout.size)) / areaOf(full) < 0.5) return false;
+  // sharp reads strips from the top of the image, whatever the region.
+  return layout.tiled || hugeStrip || area.y <= 3 * area.height;
+}
+
+/** Peak bytes for a plan. */
+export function memoryOf(plan: Plan, layout: Layout): number {
+  if (plan.stream) {
+    // libvips keeps a few rows of tiles, or some hundred lines, and libtiff one compressed strip.
+    const line = rowCost(layout, wholeRegion(layout.size));
+    const rows = layout.tiled ? 4 * layout.chunk.height : 512 + layout.chunk.height / 2;
+    return line * Math.min(rows, layout.size.height);
+  }
+  // A band is held compressed, decompressed and as 8-bit samples.
+  return areaOf(plan.area) * channelsOf(layout) + 3 * bandBytes(layout, plan.stored);
+}

@@ -1,0 +1,70 @@
+import type { Size } from '../../image/index.js';
+import { corrupt, unsupported } from './faults.js';
+import type { TiffFile } from './file.js';
+import type { Layout } from './layout.js';
+import { TAG } from './tags.js';
+import { predictorOf } from './variety.js';
+
+/** YCbCr samples outside a JPEG stream. */
+export interface YCbCr {
+  /** The pixels that share one pair of chroma samples. */
+  readonly block: Size;
+  /** The shares of red, green and blue in luma. */
+  readonly weights: readonly [number, number, number];
+  /** Black and white of Y, Cb and Cr in turn. */
+  readonly reference: readonly number[];
+}
+
+export async function readYCbCr(file: TiffFile, layout: Layout): Promise<YCbCr> {
+  const { entries, planar, samples } = layout;
+  const usual = planar ? 1 : 2;
+  const [width = usual, height = usual] = await file.numbers(entries.get(TAG.yCbCrSubsampling), 2);
+  if (![width, height].every((side) => [1, 2, 4].includes(side))) throw corrupt('its YCbCr subsampling is impossible');
+  if (width * height > 1 && (planar || samples > 3 || predictorOf(layout) !== 1)) {
+    throw unsupported('subsampled YCbCr that has planes, extra samples or a predictor');
+  }
+  const [red = 0.299, green = 0.587, blue = 0.114] = await file.numbers(entries.get(TAG.yCbCrCoefficients), 3);
+  const stated = [...(await file.numbers(entries.get(TAG.referenceBlackWhite), 6))];
+  const reference = stated.length === 6 ? stated : [0, 255, 128, 255, 128, 255];
+  return { block: { width, height }, weights: [red, green, blue], reference };
+}
+
+/** Bytes in a row of blocks, each of which holds its lumas, then Cb and Cr. */
+export function blockRowBytes(width: number, block: Size): number {
+  return Math.ceil(width / block.width) * (block.width * block.height + 2);
+}
+
+/** Gives every pixel its own Y, Cb and Cr. */
+export function expandBlocks(data: Buffer, { width, height }: Size, block: Size): Buffer {
+  const lumas = block.width * block.height;
+  const stride = blockRowBytes(width, block);
+  if (data.length < stride * Math.ceil(height / block.height)) throw corrupt('a tile or strip has too few pixels');
+  const pixels = Buffer.allocUnsafe(width * height * 3);
+  for (let y = 0, to = 0; y < height; y++) {
+    const rowStart = Math.floor(y / block.height) * stride;
+    const lumaRow = (y % block.height) * block.width;
+    for (let x = 0; x < width; x++) {
+      const start = rowStart + Math.floor(x / block.width) * (lumas + 2);
+      pixels[to++] = data[start + lumaRow + (x % block.width)]!;
+      pixels[to++] = data[start + lumas]!;
+      pixels[to++] = data[start + lumas + 1]!;
+    }
+  }
+  return pixels;
+}
+
+/** In place. */
+export function yCbCrToRgb(data: Buffer, channels: number, { weights, reference }: YCbCr): void {
+  const [red, green, blue] = weights;
+  const pixels = new Uint8ClampedArray(data.buffer, data.byteOffset, data.length);
+  const decode = (code: number, sample: number, range: number) =>
+    ((code - reference[2 * sample]!) * range) / (reference[2 * sample + 1]! - reference[2 * sample]!);
+  for (let at = 0; at < pixels.length; at += channels) {
+    const luma = decode(pixels[at]!, 0, 255);
+    const b = luma + decode(pixels[at + 1]!, 1, 127) * (2 - 2 * blue);
+    const r = luma + decode(pixels[at + 2]!, 2, 127) * (2 - 2 * red);
+    pixels[at] = r;
+    pixels[at + 1] = (luma - blue * b - red * r) / green;
+    pixels[at + 2] = b;
+  }
+}
