@@ -1,0 +1,191 @@
+import { type Bounds, cellsTouching, countOf, indexIn, mapCells, overlap, subsample } from '../bounds.js';
+import { corrupt, tooLarge } from '../errors.js';
+import { JP2_LIMITS } from '../limits.js';
+import type { Coding } from './coding.js';
+import { type MainHeader, tileCount } from './main-header.js';
+import type { Ordered } from './progression.js';
+import {
+  type Block,
+  blockFinder,
+  Contributions,
+  type PacketContext,
+  readPacketHeader,
+  stateLength,
+} from './read-packet.js';
+import { blocksOfPrecinct, type Resolution, resolutionsOf } from './resolutions.js';
+
+export interface Precinct extends Ordered {
+  readonly column: number;
+  readonly row: number;
+  /** How many of its packet headers have been read. */
+  read: number;
+  /** The offset and length of each packet after those, where PLT segments give them. */
+  unread: number[] | undefined;
+  state: Int32Array | undefined;
+}
+
+/** The code-blocks wanted from one resolution of a component: columns and rows for each band. */
+export interface Wanted {
+  readonly component: number;
+  readonly level: number;
+  readonly bands: readonly Bounds[];
+}
+
+const TILE_BYTES = 3000;
+const PRECINCT_BYTES = 120;
+const RESOLUTION_BYTES = 600;
+const ARRAY_BYTES = 200;
+const STATE_BYTES_A_BLOCK = 20;
+/** With the room that their array keeps for growth. */
+const CONTRIBUTION_BYTES = 30;
+
+/** About what the index of a tile comes to once all its packets have been read. */
+export function expectedIndexBytes(header: MainHeader, tile: Bounds): number {
+  const { layers, components } = header.coding;
+  let bytes = TILE_BYTES;
+  let blocks = 0;
+  for (const [index, { dx, dy }] of header.components.entries()) {
+    for (const resolution of resolutionsOf(subsample(tile, dx, dy), components[index]!.style)) {
+      const { precincts, bands, blockWidth, blockHeight } = resolution;
+      bytes += RESOLUTION_BYTES + countOf(precincts) * (PRECINCT_BYTES + ARRAY_BYTES);
+      for (const { bounds } of bands) blocks += countOf(cellsTouching(bounds, blockWidth, blockHeight));
+    }
+  }
+  // A block takes part in only some of the layers, and never without a few bytes of the file.
+  const contributions = Math.min(blocks * Math.ceil(layers / 2), header.end / tileCount(header) / 4);
+  return bytes + blocks * STATE_BYTES_A_BLOCK + contributions * CONTRIBUTION_BYTES;
+}
+
+/** The precincts of a tile, and what their packet headers have said about each code-block. */
+export class Precincts {
+  /** By component, then from the smallest. */
+  readonly resolutions: readonly (readonly Resolution[])[];
+  readonly all: readonly Precinct[];
+  /** A measure of the work done on headers. */
+  blockVisits = 0;
+  readonly #byResolution: Precinct[][][];
+  readonly #contributions = new Contributions();
+  #bytes: number;
+
+  constructor(
+    header: MainHeader,
+    readonly bounds: Bounds,
+    readonly coding: Coding,
+  ) {
+    this.resolutions = header.components.map(({ dx, dy }, index) =>
+      resolutionsOf(subsample(bounds, dx, dy), coding.components[index]!.style),
+    );
+    const flat = this.resolutions.flat();
+    const count = flat.reduce((sum, { precincts }) => sum + countOf(precincts), 0);
+    if (count > JP2_LIMITS.precincts || count * coding.layers > JP2_LIMITS.packets) {
+      throw tooLarge(`a tile of over ${JP2_LIMITS.precincts} precincts or ${JP2_LIMITS.packets} packets`);
+    }
+    if (count > header.end + 4096) throw corrupt('it has more precincts than bytes');
+    this.#bytes = TILE_BYTES + count * PRECINCT_BYTES + flat.length * RESOLUTION_BYTES;
+    this.#byResolution = header.components.map(({ dx, dy }, component) =>
+      this.resolutions[component]!.map(({ precincts, precinctWidth, precinctHeight, bandScale }, level) =>
+        mapCells(precincts, (column, row) => {
+          const x = Math.max(bounds.x0, column * precinctWidth * bandScale * dx);
+          const y = Math.max(bounds.y0, row * precinctHeight * bandScale * dy);
+          return { component, level, x, y, column, row, listed: 0, read: 0, unread: undefined, state: undefined };
+        }),
+      ),
+    );
+    this.all = this.#byResolution.flat(2);
+  }
+
+  get bytes(): number {
+    return this.#bytes + this.#contributions.bytes;
+  }
+
+  /** The precincts that hold any of the blocks. */
+  holding({ component, level, bands }: Wanted): Precinct[] {
+    return [...new Set(bands.flatMap((blocks) => this.#touching(component, level, blocks)))];
+  }
+
+  /** For each band, the wanted blocks row by row. Their precincts must have been read. */
+  blocks({ component, level, bands }: Wanted): (Block | undefined)[][] {
+    return bands.map((wanted, band) => {
+      const blocks = new Array<Block | undefined>(countOf(wanted));
+      for (const precinct of this.#touching(component, level, wanted)) {
+        if (!precinct.state) continue;
+        const grids = this.#gridsOf(precinct);
+        const find = blockFinder(precinct.state, grids, band, this.#contributions);
+        const { x0, y0, x1, y1 } = overlap(wanted, grids[band]!);
+        for (let y = y0; y < y1; y++) for (let x = x0; x < x1; x++) blocks[indexIn(wanted, x, y)] = find(x, y);
+      }
+      return blocks;
+    });
+  }
+
+  /** Enough bytes for most packet headers of the precinct. */
+  likelyHeaderLength(precinct: Precinct): number {
+    return 64 + 4 * this.#gridsOf(precinct).reduce((sum, grid) => sum + countOf(grid), 0);
+  }
+
+  /** Notes where a packet is, to be read when it is needed. */
+  defer(precinct: Precinct, offset: number, length: number): void {
+    precinct.unread ??= [];
+    precinct.unread.push(offset, length);
+    this.#grow(24);
+  }
+
+  /**
+   * Reads the precinct's next packet header from `bytes`. `placeBody` gives the offset of the body, or undefined to
+   * refuse. Returns false, with nothing changed, if it refuses or `bytes` ends first.
+   */
+  readPacket(
+    precinct: Precinct,
+    bytes: Uint8Array,
+    placeBody: (headerLength: number, bodyLength: number) => number | undefined,
+  ): boolean {
+    const context = this.#contextFor(precinct);
+    const contributions = this.#contributions;
+    const first = contributions.count;
+    let offset: number | undefined;
+    try {
+      const packet = readPacketHeader(bytes, context);
+      offset = packet && placeBody(packet.headerLength, packet.bodyLength);
+    } finally {
+      if (offset === undefined) contributions.count = first;
+    }
+    if (offset === undefined) return false;
+    contributions.move(first, offset);
+    if (!precinct.state) this.#bytes += context.state.byteLength + ARRAY_BYTES;
+    precinct.state = context.state;
+    precinct.read++;
+    return true;
+  }
+
+  /** With a copy of the state, so that a failure leaves no trace. */
+  #contextFor(precinct: Precinct): PacketContext {
+    const grids = this.#gridsOf(precinct);
+    const length = stateLength(grids);
+    this.#grow(0, precinct.state ? 0 : length * 4);
+    this.blockVisits += 1 + length / 5;
+    if (this.blockVisits > JP2_LIMITS.blockVisits) {
+      throw tooLarge(`a tile whose code-blocks times quality layers come to over ${JP2_LIMITS.blockVisits}`);
+    }
+    const { blockStyle } = this.coding.components[precinct.component]!.style;
+    const state = precinct.state?.slice() ?? new Int32Array(length);
+    return { state, grids, layer: precinct.read, blockStyle, contributions: this.#contributions };
+  }
+
+  #grow(bytes: number, planned = 0): void {
+    this.#bytes += bytes;
+    if (this.bytes + planned > JP2_LIMITS.indexBytes) {
+      throw tooLarge(`a tile whose index needs over ${JP2_LIMITS.indexBytes} bytes`);
+    }
+  }
+
+  #gridsOf({ component, level, column, row }: Precinct): Bounds[] {
+    return blocksOfPrecinct(this.resolutions[component]![level]!, column, row);
+  }
+
+  #touching(component: number, level: number, blocks: Bounds): Precinct[] {
+    const { precincts, precinctWidth, precinctHeight, blockWidth, blockHeight } = this.resolutions[component]![level]!;
+    const cells = cellsTouching(blocks, precinctWidth / blockWidth, precinctHeight / blockHeight);
+    const list = this.#byResolution[component]![level]!;
+    return mapCells(overlap(cells, precincts), (column, row) => list[indexIn(precincts, column, row)]!);
+  }
+}

@@ -1,0 +1,85 @@
+import { type Bounds, cellAt, cellsTouching, overlap, subsample } from '../bounds.js';
+import type { Style } from './coding.js';
+
+export interface Band {
+  /** 1 if it is high-pass across, or down. */
+  readonly highX: number;
+  readonly highY: number;
+  readonly bounds: Bounds;
+}
+
+/** One resolution of one component of a tile. Precincts and code-blocks are cells of grids that start at 0, 0. */
+export interface Resolution {
+  readonly bounds: Bounds;
+  readonly bands: readonly Band[];
+  /** The columns and rows of its precincts. */
+  readonly precincts: Bounds;
+  // In the samples of a band.
+  readonly precinctWidth: number;
+  readonly precinctHeight: number;
+  readonly blockWidth: number;
+  readonly blockHeight: number;
+  /** How many of the component's samples a side of a band's sample stands for. */
+  readonly bandScale: number;
+}
+
+const DETAIL = [
+  [1, 0],
+  [0, 1],
+  [1, 1],
+] as const;
+
+/** The samples of a band that lie in `bounds` once the resolution's four bands are interleaved. */
+export function deinterleave({ x0, y0, x1, y1 }: Bounds, highX: number, highY: number): Bounds {
+  return { x0: (x0 + 1 - highX) >> 1, y0: (y0 + 1 - highY) >> 1, x1: (x1 + 1 - highX) >> 1, y1: (y1 + 1 - highY) >> 1 };
+}
+
+/** From the smallest. */
+export function resolutionsOf(component: Bounds, style: Style): Resolution[] {
+  return style.precincts.map((sizes, index) => {
+    const scale = 2 ** (style.levels - index);
+    const bounds = subsample(component, scale);
+    const split = index === 0 ? 1 : 2;
+    const precinctWidth = (1 << (sizes & 15)) / split;
+    const precinctHeight = (1 << (sizes >> 4)) / split;
+    return {
+      bounds,
+      bands:
+        index === 0
+          ? [{ highX: 0, highY: 0, bounds }]
+          : DETAIL.map(([highX, highY]) => ({ highX, highY, bounds: deinterleave(bounds, highX, highY) })),
+      precincts: cellsTouching(bounds, precinctWidth * split, precinctHeight * split),
+      precinctWidth,
+      precinctHeight,
+      blockWidth: Math.min(1 << style.blockWidth, precinctWidth),
+      blockHeight: Math.min(1 << style.blockHeight, precinctHeight),
+      bandScale: scale * split,
+    };
+  });
+}
+
+/** For each band, the columns and rows of the code-blocks in one precinct. */
+export function blocksOfPrecinct(resolution: Resolution, column: number, row: number): Bounds[] {
+  const { bands, precinctWidth, precinctHeight, blockWidth, blockHeight } = resolution;
+  const cell = cellAt(column, row, precinctWidth, precinctHeight);
+  return bands.map((band) => cellsTouching(overlap(band.bounds, cell), blockWidth, blockHeight));
+}
+
+/** For each resolution and band, the code-blocks on which `window`, at the last of `resolutions`, depends. */
+export function blocksBehind(window: Bounds, resolutions: readonly Resolution[], reversible: boolean): Bounds[][] {
+  // Synthesis reaches this far from an odd sample, and one less from an even one.
+  const reach = (at: number) => (reversible ? 1 : 3) + (at & 1);
+  const blocks: Bounds[][] = [];
+  let wanted = window;
+  for (let index = resolutions.length - 1; index >= 0; index--) {
+    const { bounds, bands, blockWidth, blockHeight } = resolutions[index]!;
+    const { x0, y0, x1, y1 } = wanted;
+    const grown = { x0: x0 - reach(x0), y0: y0 - reach(y0), x1: x1 + reach(x1 - 1), y1: y1 + reach(y1 - 1) };
+    const support = overlap(grown, bounds);
+    blocks[index] = bands.map(({ highX, highY }) =>
+      cellsTouching(index === 0 ? wanted : deinterleave(support, highX, highY), blockWidth, blockHeight),
+    );
+    wanted = deinterleave(support, 0, 0);
+  }
+  return blocks;
+}

@@ -1,0 +1,53 @@
+import { corrupt } from '../errors.js';
+import type { ReadAhead } from '../read-ahead.js';
+import { joinBodies, MARKER, readSegments, type Segment } from './markers.js';
+import { SOT_LENGTH, type TilePart } from './tile-parts.js';
+
+export interface TilePartHeader {
+  /** Those that bear on coding and progression. */
+  readonly segments: readonly Segment[];
+  /** Of its packets. */
+  readonly start: number;
+  readonly end: number;
+  readonly packetLengths: readonly number[] | undefined;
+  /** Its packet headers, if they are kept apart from the bodies. */
+  readonly packedHeaders: Buffer | undefined;
+}
+
+/** Undefined unless the PLT segments add up to `total`: some writers get them wrong. */
+function readPacketLengths(segments: readonly Segment[], total: number): number[] | undefined {
+  const bytes = joinBodies(segments, MARKER.PLT);
+  if (!bytes) return undefined;
+  const lengths: number[] = [];
+  let sum = 0;
+  let length = 0;
+  for (const byte of bytes) {
+    length = length * 128 + (byte & 0x7f);
+    if (byte & 0x80) continue;
+    if (length === 0) return undefined;
+    lengths.push(length);
+    sum += length;
+    length = 0;
+  }
+  return sum === total ? lengths : undefined;
+}
+
+export async function readTilePartHeader(source: ReadAhead, part: TilePart, tile: number): Promise<TilePartHeader> {
+  const end = part.offset + part.length;
+  const sot = await source.from(part.offset, SOT_LENGTH);
+  if (sot.readUInt16BE(0) !== MARKER.SOT || sot.readUInt16BE(4) !== tile) {
+    throw corrupt('a tile is not where it should be');
+  }
+  const { segments, offset } =
+    part.length === SOT_LENGTH
+      ? { segments: [], offset: end - 2 }
+      : await readSegments(source, part.offset + SOT_LENGTH, end, MARKER.SOD);
+  const start = offset + 2;
+  return {
+    segments: segments.filter(({ marker }) => marker !== MARKER.PLT && marker !== MARKER.PPT),
+    start,
+    end,
+    packetLengths: readPacketLengths(segments, end - start),
+    packedHeaders: part.packedHeaders ?? joinBodies(segments, MARKER.PPT),
+  };
+}

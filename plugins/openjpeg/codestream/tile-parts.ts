@@ -1,0 +1,131 @@
+import type { ByteRange, ByteReader } from '../../../src/plugin.js';
+import { corrupt, cutShort, tooLarge } from '../errors.js';
+import { JP2_LIMITS } from '../limits.js';
+import { ReadAhead } from '../read-ahead.js';
+import { type MainHeader, tileCount } from './main-header.js';
+import { MARKER } from './markers.js';
+
+/** From its SOT marker to the end of its packets. */
+export interface TilePart extends ByteRange {
+  /** Its packet headers, if the main header holds them. */
+  readonly packedHeaders: Buffer | undefined;
+}
+
+export const SOT_LENGTH = 12;
+const TAIL = 64;
+const EOC = Buffer.from([0xff, 0xd9]);
+
+/** The tile and length of each tile-part that the TLM segments list. */
+function listedParts(segments: readonly Buffer[]): [tile: number, length: number][] {
+  const parts: [number, number][] = [];
+  for (const body of segments.toSorted((a, b) => a[0]! - b[0]!)) {
+    const tileBytes = (body[1]! >> 4) & 3;
+    const lengthBytes = body[1]! & 0x40 ? 4 : 2;
+    for (let at = 2; at + tileBytes + lengthBytes <= body.length; at += tileBytes + lengthBytes) {
+      if (parts.length >= JP2_LIMITS.tileParts) return [];
+      const tile = tileBytes ? body.readUIntBE(at, tileBytes) : parts.length;
+      parts.push([tile, body.readUIntBE(at + tileBytes, lengthBytes)]);
+    }
+  }
+  return parts;
+}
+
+/** Where the parts of each tile lie: from TLM segments, or else found by stepping from part to part as far as needed. */
+export class TileParts {
+  /** The codestream has its end marker, so packets that it lacks were left out on purpose. */
+  closed = false;
+  readonly #byTile = new Map<number, TilePart[]>();
+  readonly #tiles: number;
+  #count = 0;
+  #next: number;
+  #end: number;
+  #packedAt = 0;
+  #walk: Promise<unknown> = Promise.resolve();
+
+  private constructor(
+    private readonly reader: ByteReader,
+    private readonly header: MainHeader,
+  ) {
+    this.#tiles = tileCount(header);
+    this.#next = header.tilesStart;
+    this.#end = header.end;
+  }
+
+  /** Fails if the codestream is cut short. */
+  static async open(reader: ByteReader, header: MainHeader): Promise<TileParts> {
+    const parts = new TileParts(reader, header);
+    const tailStart = Math.max(header.tilesStart, header.end - TAIL);
+    const tail = await reader.read(tailStart, header.end - tailStart);
+    const marker = tail.lastIndexOf(EOC);
+    if (marker >= 0 && tail.subarray(marker + 2).every((byte) => byte === 0)) {
+      parts.closed = true;
+      parts.#end = tailStart + marker;
+      parts.#adopt(listedParts(header.tileLengths));
+      return parts;
+    }
+    await parts.find(-1, 0, new ReadAhead(reader));
+    // A download that stopped may have left zeros in place of the rest.
+    if (parts.#byTile.size < parts.#tiles || (!parts.closed && tail.every((byte) => byte === 0))) throw cutShort();
+    return parts;
+  }
+
+  get retainedBytes(): number {
+    return Math.max(this.#count, this.#tiles) * 100;
+  }
+
+  /** Undefined if the tile has no more parts. */
+  async find(tile: number, index: number, source: ReadAhead): Promise<TilePart | undefined> {
+    const found = () => this.#byTile.get(tile)?.[index];
+    if (found() || this.#next >= this.#end) return found();
+    const walk = this.#walk.then(async () => {
+      while (!found() && this.#next < this.#end) await this.#step(source);
+    });
+    this.#walk = walk.catch(() => {});
+    await walk;
+    return found();
+  }
+
+  /** Some writers get the list wrong, so it is used only if it adds up. */
+  #adopt(listed: readonly [number, number][]): void {
+    const total = listed.reduce((sum, [, length]) => sum + length, 0);
+    const sound = listed.every(([tile, length]) => tile < this.#tiles && length >= SOT_LENGTH);
+    if (!sound || this.#next + total !== this.#end || new Set(listed.map(([tile]) => tile)).size < this.#tiles) return;
+    for (const [tile, length] of listed) this.#add(tile, length);
+  }
+
+  async #step(source: ReadAhead): Promise<void> {
+    const head = await source.from(this.#next, Math.min(SOT_LENGTH, this.reader.size - this.#next));
+    if (head.length >= 2 && head.readUInt16BE(0) === MARKER.EOC) {
+      this.closed = true;
+      this.#end = this.#next;
+      return;
+    }
+    if (this.#next + SOT_LENGTH > this.#end) throw cutShort();
+    const tile = head.readUInt16BE(4);
+    const stated = head.readUInt32BE(6);
+    if (head.readUInt16BE(0) !== MARKER.SOT || tile >= this.#tiles || (stated > 0 && stated < SOT_LENGTH)) {
+      throw corrupt('a tile is not where it should be');
+    }
+    if (stated === 0 ? !this.closed : this.#next + stated > this.#end) throw cutShort();
+    this.#add(tile, stated || this.#end - this.#next);
+  }
+
+  #add(tile: number, length: number): void {
+    if (this.#count >= JP2_LIMITS.tileParts) throw tooLarge(`over ${JP2_LIMITS.tileParts} tile-parts`);
+    const part = { offset: this.#next, length, packedHeaders: this.#takePackedHeaders() };
+    const parts = this.#byTile.get(tile);
+    if (parts) parts.push(part);
+    else this.#byTile.set(tile, [part]);
+    this.#count++;
+    this.#next += length;
+  }
+
+  #takePackedHeaders(): Buffer | undefined {
+    const all = this.header.packedHeaders;
+    if (!all) return undefined;
+    const start = this.#packedAt + 4;
+    if (start > all.length) throw corrupt('packet headers are missing');
+    this.#packedAt = start + all.readUInt32BE(start - 4);
+    return all.subarray(start, this.#packedAt);
+  }
+}

@@ -1,0 +1,115 @@
+import type { ByteRange } from '../../../src/plugin.js';
+import { type Bounds, heightOf, widthOf } from '../bounds.js';
+import { corrupt } from '../errors.js';
+import { JP2_LIMITS } from '../limits.js';
+import { StreamWriter } from './bits.js';
+import type { ComponentCoding, Style } from './coding.js';
+import { MARKER } from './markers.js';
+import { blocksOfPrecinct, resolutionsOf } from './resolutions.js';
+import { type ChosenBlocks, writePacketHeader } from './write-packet.js';
+
+export interface ExcerptComponent {
+  readonly precision: number;
+  readonly coding: ComponentCoding;
+  /** For each resolution that is kept, and each band. */
+  readonly chosen: readonly (readonly ChosenBlocks[])[];
+}
+
+/** Bytes of the source that belong at `at` in an excerpt. */
+export interface Gap extends ByteRange {
+  readonly at: number;
+}
+
+const u16 = (value: number) => [value >> 8, value & 0xff];
+const u32 = (value: number) => [...u16(value >>> 16), ...u16(value & 0xffff)];
+
+function writeSegment(out: StreamWriter, marker: number, body: readonly number[]): void {
+  out.bytes([...u16(marker), ...u16(body.length + 2), ...body]);
+}
+
+/** Precincts of at most 1024 samples a side make the unwanted parts of an excerpt cheap to write: a byte each. */
+function styleOf({ coding: { style }, chosen }: ExcerptComponent): Style {
+  const width = (sizes: number) => Math.min(sizes & 15, Math.max(10, style.blockWidth + 1));
+  const height = (sizes: number) => Math.min(sizes >> 4, Math.max(10, style.blockHeight + 1));
+  const precincts = style.precincts.slice(0, chosen.length).map((sizes) => (height(sizes) << 4) | width(sizes));
+  return { ...style, levels: chosen.length - 1, precincts };
+}
+
+function styleBytes({ levels, blockWidth, blockHeight, blockStyle, reversible, precincts }: Style): number[] {
+  return [levels, blockWidth - 2, blockHeight - 2, blockStyle, reversible ? 1 : 0, ...precincts];
+}
+
+function writeMainHeader(out: StreamWriter, bounds: Bounds, components: readonly ExcerptComponent[], cap?: Buffer) {
+  const { x0, y0, x1, y1 } = bounds;
+  out.bytes(u16(MARKER.SOC));
+  writeSegment(out, MARKER.SIZ, [
+    ...u16(cap ? 0x4000 : 0),
+    ...[x1, y1, x0, y0, widthOf(bounds), heightOf(bounds), x0, y0].flatMap(u32),
+    ...u16(components.length),
+    // Declaring signed samples unsigned has the decoder shift them into the range that is shown.
+    ...components.flatMap(({ precision }) => [precision - 1, 1, 1]),
+  ]);
+  if (cap) writeSegment(out, MARKER.CAP, [...cap]);
+  const first = components[0]!;
+  writeSegment(out, MARKER.COD, [1, 0, ...u16(1), components.length === 3 ? 1 : 0, ...styleBytes(styleOf(first))]);
+  writeSegment(out, MARKER.QCD, [...first.coding.quantization]);
+  for (const [index, component] of components.entries()) {
+    const { style, quantization, roiShift } = component.coding;
+    if (style !== first.coding.style) writeSegment(out, MARKER.COC, [index, 1, ...styleBytes(styleOf(component))]);
+    if (quantization !== first.coding.quantization) writeSegment(out, MARKER.QCC, [index, ...quantization]);
+    if (roiShift) writeSegment(out, MARKER.RGN, [index, 0, roiShift]);
+  }
+}
+
+function writePackets(out: StreamWriter, bounds: Bounds, components: readonly ExcerptComponent[]): Gap[] {
+  const gaps: { offset: number; length: number; at: number }[] = [];
+  const leave = ({ offset, length }: ByteRange) => {
+    const at = out.reserve(length);
+    const last = gaps.at(-1);
+    if (last && last.offset + last.length === offset && last.at + last.length === at) last.length += length;
+    else if (length > 0) gaps.push({ offset, length, at });
+  };
+  const layouts = components.map((component) => resolutionsOf(bounds, styleOf(component)));
+  for (let level = 0; layouts.some((resolutions) => level < resolutions.length); level++) {
+    for (const [index, { coding, chosen }] of components.entries()) {
+      const resolution = layouts[index]![level];
+      if (!resolution) continue;
+      const { x0, y0, x1, y1 } = resolution.precincts;
+      for (let row = y0; row < y1; row++) {
+        for (let column = x0; column < x1; column++) {
+          const grids = blocksOfPrecinct(resolution, column, row);
+          const blocks = writePacketHeader(out, grids, chosen[level]!, coding.style.blockStyle);
+          for (const block of blocks) block.contributions.forEach(leave);
+        }
+      }
+    }
+  }
+  return gaps;
+}
+
+function dataLength(components: readonly ExcerptComponent[]): number {
+  let total = 0;
+  for (const { blocks } of components.flatMap(({ chosen }) => chosen.flat())) {
+    // A few bytes more for the header's share.
+    for (const block of blocks) for (const { length } of block?.contributions ?? []) total += length + 8;
+  }
+  return total;
+}
+
+/**
+ * A codestream of one tile and one layer that covers `bounds` but holds only the chosen code-blocks, with gaps for their
+ * data. It has one component, or three with a colour transform.
+ */
+export function writeExcerpt(bounds: Bounds, components: readonly ExcerptComponent[], capabilities?: Buffer) {
+  const length = dataLength(components);
+  if (length > JP2_LIMITS.excerptBytes) throw corrupt('its code-blocks are impossibly long');
+  const out = new StreamWriter(length + 1024);
+  writeMainHeader(out, bounds, components, capabilities);
+  const tileStart = out.length;
+  writeSegment(out, MARKER.SOT, [...u16(0), ...u32(0), 0, 1]);
+  out.bytes(u16(MARKER.SOD));
+  const gaps = writePackets(out, bounds, components);
+  out.written.writeUInt32BE(out.length - tileStart, tileStart + 6);
+  out.bytes(u16(MARKER.EOC));
+  return { bytes: out.written, gaps };
+}

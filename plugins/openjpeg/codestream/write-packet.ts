@@ -1,0 +1,92 @@
+import { type Bounds, heightOf, indexIn, isEmpty, overlap, widthOf } from '../bounds.js';
+import type { StreamWriter } from './bits.js';
+import { type Block, passesInSegment } from './read-packet.js';
+import { TagTree } from './tag-tree.js';
+
+/** The blocks of one band that an excerpt includes, row by row. */
+export interface ChosenBlocks {
+  readonly grid: Bounds;
+  readonly blocks: readonly (Block | undefined)[];
+}
+
+const NEVER = 256;
+const bitLength = (value: number) => 32 - Math.clz32(value);
+
+function writePassCount(out: StreamWriter, count: number): void {
+  if (count === 1) out.bit(0);
+  else if (count === 2) out.bits(0b10, 2);
+  else if (count < 6) out.bits(0b1100 | (count - 3), 4);
+  else if (count < 37) out.bits((0b1111 << 5) | (count - 6), 9);
+  else out.bits((0x1ff << 7) | (count - 37), 16);
+}
+
+/** Writes a block's passes and lengths, with all its quality layers as one. */
+function writeBlock(out: StreamWriter, block: Block, blockStyle: number): void {
+  const segments: { passes: number; length: number }[] = [];
+  let total = 0;
+  let room = 0;
+  for (const { passes, length } of block.contributions) {
+    if (room === 0) {
+      room = passesInSegment(total, blockStyle);
+      segments.push({ passes: 0, length: 0 });
+    }
+    segments.at(-1)!.passes += passes;
+    segments.at(-1)!.length += length;
+    room -= passes;
+    total += passes;
+  }
+  writePassCount(out, total);
+  let lengthBits = 3;
+  for (const { passes, length } of segments) {
+    for (; lengthBits + bitLength(passes) - 1 < bitLength(length); lengthBits++) out.bit(1);
+  }
+  out.bit(0);
+  for (const { passes, length } of segments) out.bits(length, lengthBits + bitLength(passes) - 1);
+}
+
+function writeBand(out: StreamWriter, grid: Bounds, chosen: ChosenBlocks, blockStyle: number, included: Block[]): void {
+  const [width, height] = [widthOf(grid), heightOf(grid)];
+  const count = TagTree.nodeCount(width, height);
+  const nodes = new Int32Array(2 * count);
+  const values = new Int32Array(2 * count).fill(NEVER);
+  const inclusion = new TagTree(nodes, 0, width, height);
+  const zeroPlanes = new TagTree(nodes, count, width, height);
+  const blocks = new Array<Block | undefined>(width * height);
+  const shared = overlap(grid, chosen.grid);
+  for (let row = shared.y0; row < shared.y1; row++) {
+    for (let column = shared.x0; column < shared.x1; column++) {
+      const block = chosen.blocks[indexIn(chosen.grid, column, row)];
+      if (!block) continue;
+      blocks[indexIn(grid, column, row)] = block;
+      inclusion.place(values, column - grid.x0, row - grid.y0, 0);
+      zeroPlanes.place(values, column - grid.x0, row - grid.y0, block.zeroPlanes);
+    }
+  }
+  for (let y = 0; y < height; y++) {
+    for (let x = 0; x < width; x++) {
+      inclusion.write(out, values, x, y, 1);
+      const block = blocks[y * width + x];
+      if (!block) continue;
+      zeroPlanes.write(out, values, x, y, NEVER);
+      writeBlock(out, block, blockStyle);
+      included.push(block);
+    }
+  }
+}
+
+/** Writes the header of a precinct's only packet, and returns the blocks whose data must follow it. */
+export function writePacketHeader(
+  out: StreamWriter,
+  grids: readonly Bounds[],
+  bands: readonly ChosenBlocks[],
+  blockStyle: number,
+): Block[] {
+  const included: Block[] = [];
+  const touched = grids.some((grid, band) => !isEmpty(overlap(grid, bands[band]!.grid)));
+  out.bit(touched ? 1 : 0);
+  for (const [band, grid] of grids.entries()) {
+    if (touched && !isEmpty(grid)) writeBand(out, grid, bands[band]!, blockStyle, included);
+  }
+  out.align();
+  return included;
+}

@@ -1,0 +1,93 @@
+import { type ByteRange, LIMITS } from '../../../src/plugin.js';
+import { corrupt, cutShort, tooLarge, unsupported } from '../errors.js';
+import { JP2_LIMITS } from '../limits.js';
+import type { ReadAhead } from '../read-ahead.js';
+
+/** What the boxes of a JP2, JPX or JPH file hold. A raw codestream has only `codestream`. */
+export interface Container {
+  readonly codestream: ByteRange;
+  /** The contents of the header boxes of each type, in file order. */
+  readonly headers: ReadonlyMap<string, readonly Buffer[]>;
+  readonly metadata: Readonly<Partial<Record<MetadataKind, ByteRange>>>;
+}
+
+export type MetadataKind = 'exif' | 'iptc' | 'xmp' | 'xml';
+
+interface Box extends ByteRange {
+  readonly type: string;
+}
+
+const SUPERBOXES = new Set(['jp2h', 'res ', 'jpch', 'jplh', 'cgrp']);
+const HEADERS = new Set(['colr', 'pclr', 'cmap', 'cdef', 'resc', 'resd']);
+const METADATA_BY_UUID: Readonly<Record<string, MetadataKind>> = {
+  '4a706754696666457869662d3e4a5032': 'exif',
+  '0537cdab9d0c4431a72afa561f2a113e': 'exif',
+  '33c7a4d2b81d4723a0baf1a3e097ad38': 'iptc',
+  be7acfcb97a942e89c71999491e3afac: 'xmp',
+};
+
+/** Undefined if no whole box starts at `offset`. */
+async function readBox(source: ReadAhead, offset: number, end: number): Promise<Box | undefined> {
+  if (offset + 8 > end) return undefined;
+  const head = await source.from(offset, Math.min(16, end - offset));
+  const stated = head.readUInt32BE(0);
+  const headLength = stated === 1 ? 16 : 8;
+  if (offset + headLength > end) return undefined;
+  const length = stated === 1 ? Number(head.readBigUInt64BE(8)) : stated || end - offset;
+  if (length < headLength || offset + length > end) return undefined;
+  return { type: head.toString('latin1', 4, 8), offset: offset + headLength, length: length - headLength };
+}
+
+export async function readContainer(source: ReadAhead, size: number): Promise<Container> {
+  const headers = new Map<string, Buffer[]>();
+  const metadata: Partial<Record<MetadataKind, ByteRange>> = {};
+  if ((await source.from(0, 2)).readUInt16BE(0) === 0xff4f) {
+    return { codestream: { offset: 0, length: size }, headers, metadata };
+  }
+  let codestream: ByteRange | undefined;
+  let boxes = 0;
+  let headerBytes = 0;
+
+  async function take({ type, offset, length }: Box): Promise<void> {
+    if (type === 'jp2c') codestream ??= { offset, length };
+    else if (type === 'ftbl' && !codestream) throw unsupported('a fragmented codestream');
+    else if (type === 'xml ') metadata.xml ??= { offset, length };
+    else if (type === 'uuid' && length > 16) {
+      const kind = METADATA_BY_UUID[(await source.from(offset, 16)).toString('hex', 0, 16)];
+      if (kind) metadata[kind] ??= { offset: offset + 16, length: length - 16 };
+    } else if (HEADERS.has(type)) {
+      headerBytes += length;
+      if (headerBytes > LIMITS.metadataBytes) throw tooLarge(`over ${LIMITS.metadataBytes} bytes of header boxes`);
+      headers.set(type, [...(headers.get(type) ?? []).slice(0, 7), await source.copy(offset, length)]);
+    }
+  }
+
+  /** Whether whole boxes fill the span. */
+  async function walk(start: number, end: number, depth: number): Promise<boolean> {
+    for (let at = start; at < end; ) {
+      const box = await readBox(source, at, end);
+      if (!box) return false;
+      if (++boxes > JP2_LIMITS.boxes) {
+        if (codestream) return true;
+        throw tooLarge(`over ${JP2_LIMITS.boxes} boxes`);
+      }
+      at = box.offset + box.length;
+      if (SUPERBOXES.has(box.type) && depth < 3) await walk(box.offset, at, depth + 1);
+      else await take(box);
+    }
+    return true;
+  }
+
+  // Stray bytes after the codestream harm nothing.
+  const whole = await walk(0, size, 0);
+  if (!codestream) throw whole ? corrupt('it has no codestream') : cutShort();
+  return { codestream, headers, metadata };
+}
+
+/** Pixels per inch, across. */
+export function densityOf({ headers }: Container): number | undefined {
+  const box = (headers.get('resc') ?? headers.get('resd'))?.[0];
+  if (!box || box.length < 10) return undefined;
+  const perInch = (box.readUInt16BE(4) / box.readUInt16BE(6)) * 10 ** box.readInt8(9) * 0.0254;
+  return perInch >= 1 && perInch < 1e7 ? Math.round(perInch * 100) / 100 : undefined;
+}

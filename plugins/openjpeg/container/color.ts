@@ -1,0 +1,132 @@
+import type { Component } from '../codestream/main-header.js';
+import { corrupt, unsupported } from '../errors.js';
+import type { Container } from './boxes.js';
+
+/** Where one channel of the output comes from. */
+export interface Channel {
+  readonly component: number;
+  /** 8-bit values by sample. */
+  readonly palette?: Uint8Array;
+}
+
+/** How components become 8-bit channels: those of the colour space in their usual order, then any alpha. */
+export interface ColorPlan {
+  readonly space: 'gray' | 'rgb' | 'ycc' | 'cmyk';
+  readonly channels: readonly Channel[];
+  readonly alpha: 'none' | 'straight' | 'premultiplied';
+}
+
+type Space = ColorPlan['space'];
+
+const COLOR_COUNTS = { gray: 1, rgb: 3, ycc: 3, cmyk: 4 } as const;
+const WHITE_IS_ZERO = 0;
+const ENUMERATED: Readonly<Record<number, Space>> = {
+  [WHITE_IS_ZERO]: 'gray',
+  1: 'ycc',
+  3: 'ycc',
+  4: 'ycc',
+  12: 'cmyk',
+  15: 'gray',
+  16: 'rgb',
+  17: 'gray',
+  18: 'ycc',
+  20: 'rgb',
+  21: 'rgb',
+  24: 'ycc',
+};
+const UNREADABLE: Readonly<Record<number, string>> = { 9: 'PhotoYCC', 11: 'CMY', 13: 'YCCK', 14: 'Lab', 19: 'Jab' };
+const PROFILE_SPACES: Readonly<Record<string, Space>> = { GRAY: 'gray', 'RGB ': 'rgb', CMYK: 'cmyk' };
+
+/** The first embedded ICC profile, valid or not. */
+export function embeddedProfile({ headers }: Container): Buffer | undefined {
+  return headers
+    .get('colr')
+    ?.find((box) => box[0] === 2 || box[0] === 3)
+    ?.subarray(3);
+}
+
+function enumeratedSpace({ headers }: Container): number | undefined {
+  return headers
+    .get('colr')
+    ?.find((box) => box[0] === 1 && box.length >= 7)
+    ?.readUInt32BE(3);
+}
+
+function readPalette(box: Buffer): Uint8Array[] {
+  const entries = box.length < 3 ? 0 : box.readUInt16BE(0);
+  const depths = [...box.subarray(3, 3 + (box[2] ?? 0))].map((depth) => (depth & 0x7f) + 1);
+  const rowLength = depths.reduce((sum, depth) => sum + Math.ceil(depth / 8), 0);
+  let at = 3 + depths.length;
+  if (!entries || depths.some((depth) => depth > 38) || box.length < at + entries * rowLength) {
+    throw corrupt('its palette is incomplete');
+  }
+  return depths.map((depth) => {
+    const start = at;
+    const bytes = Math.ceil(depth / 8);
+    at += bytes;
+    const entry = (index: number) => box.readUIntBE(start + index * rowLength, bytes) % 2 ** depth;
+    return Uint8Array.from({ length: entries }, (_, index) => Math.round((entry(index) * 255) / (2 ** depth - 1)));
+  });
+}
+
+function storedChannels({ headers }: Container, count: number): Channel[] {
+  const palette = headers.get('pclr')?.[0];
+  const mapping = headers.get('cmap')?.[0];
+  if (!palette) return Array.from({ length: count }, (_, component) => ({ component }));
+  const columns = readPalette(palette);
+  if (!mapping) return columns.map((column) => ({ component: 0, palette: column }));
+  return Array.from({ length: Math.min(mapping.length >> 2, 1024) }, (_, index) => {
+    const component = mapping.readUInt16BE(index * 4);
+    const direct = mapping[index * 4 + 2] === 0;
+    const column = columns[mapping[index * 4 + 3]!];
+    if (component >= count || !(direct || column)) throw corrupt('it maps a channel that it does not have');
+    return direct ? { component } : { component, palette: column! };
+  });
+}
+
+function chooseSpace(container: Container, components: readonly Component[], channelCount: number): Space {
+  const enumerated = enumeratedSpace(container) ?? -1;
+  if (UNREADABLE[enumerated]) throw unsupported(`the ${UNREADABLE[enumerated]} colour space`);
+  const stated = ENUMERATED[enumerated] ?? PROFILE_SPACES[embeddedProfile(container)?.toString('latin1', 16, 20) ?? ''];
+  if (channelCount < 3) return 'gray';
+  // Writers leave luma with subsampled chroma labelled as RGB, or unlabelled.
+  const [first, second] = components;
+  const chromaSubsampled = components.length === 3 && second!.dx > first!.dx && components[2]!.dx > first!.dx;
+  if (chromaSubsampled) return 'ycc';
+  return stated && COLOR_COUNTS[stated] <= channelCount ? stated : 'rgb';
+}
+
+function readDefinitions(box: Buffer | undefined, channels: readonly Channel[]) {
+  if (!box || box.length < 2) return [];
+  const count = Math.min(box.readUInt16BE(0), Math.floor((box.length - 2) / 6));
+  return Array.from({ length: count }, (_, index) => ({
+    channel: channels[box.readUInt16BE(2 + index * 6)],
+    type: box.readUInt16BE(4 + index * 6),
+    color: box.readUInt16BE(6 + index * 6),
+  })).filter(({ channel }) => channel);
+}
+
+function inverted({ component }: Channel, { precision }: Component): Channel {
+  const top = 2 ** precision - 1;
+  return { component, palette: Uint8Array.from({ length: top + 1 }, (_, at) => 255 - Math.round((at * 255) / top)) };
+}
+
+export function planColor(container: Container, components: readonly Component[]): ColorPlan {
+  const stored = storedChannels(container, components.length);
+  if (stored.length === 0) throw corrupt('it has no channels');
+  const space = chooseSpace(container, components, stored.length);
+  const count = COLOR_COUNTS[space];
+  const definitions = readDefinitions(container.headers.get('cdef')?.[0], stored);
+  const colors = stored
+    .slice(0, count)
+    .map((usual, index) => definitions.find(({ type, color }) => type === 0 && color === index + 1)?.channel ?? usual);
+  if (enumeratedSpace(container) === WHITE_IS_ZERO && space === 'gray' && !colors[0]!.palette) {
+    colors[0] = inverted(colors[0]!, components[colors[0]!.component]!);
+  }
+  // With no definitions, one spare channel is alpha, as other readers take it.
+  const spare = definitions.length === 0 && stored.length === count + 1 ? stored[count] : undefined;
+  const opacity = definitions.find(({ type }) => type === 1 || type === 2);
+  const alpha = opacity?.channel ?? spare;
+  if (!alpha || colors.includes(alpha)) return { space, channels: colors, alpha: 'none' };
+  return { space, channels: [...colors, alpha], alpha: opacity?.type === 2 ? 'premultiplied' : 'straight' };
+}

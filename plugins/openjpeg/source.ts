@@ -1,0 +1,95 @@
+import {
+  type ByteReader,
+  describeProfile,
+  type Level,
+  LIMITS,
+  type Metadata,
+  type PageInfo,
+  parseMetadata,
+  readOrientation,
+  usableProfile,
+} from '../../src/plugin.js';
+import { heightOf, isEmpty, sizeOf, subsample, widthOf } from './bounds.js';
+import { BLOCK_STYLE } from './codestream/coding.js';
+import { Excerpts } from './codestream/excerpts.js';
+import { type MainHeader, readMainHeader, tileCount } from './codestream/main-header.js';
+import { TileParts } from './codestream/tile-parts.js';
+import { type Container, densityOf, type MetadataKind, readContainer } from './container/boxes.js';
+import { type ColorPlan, embeddedProfile, planColor } from './container/color.js';
+import { ReadAhead } from './read-ahead.js';
+
+/** All that is kept of a file between requests. */
+export interface Source {
+  readonly container: Container;
+  readonly header: MainHeader;
+  readonly parts: TileParts;
+  readonly excerpts: Excerpts;
+  readonly color: ColorPlan;
+  /** The embedded profile, if it fits the colour space. */
+  readonly profile: Buffer | undefined;
+  readonly page: PageInfo;
+}
+
+/** The orientation is in EXIF's first directory. */
+const EXIF_HEAD = 64 * 1024;
+
+function levelsOf({ image, coding }: MainHeader): [Level, ...Level[]] {
+  const levels: [Level, ...Level[]] = [{ size: sizeOf(image), shrink: 1 }];
+  const most = Math.min(...coding.components.map(({ style }) => style.levels));
+  const longest = Math.max(widthOf(image), heightOf(image));
+  for (let shrink = 2; levels.length <= most && shrink < 2 * longest; shrink *= 2) {
+    const bounds = subsample(image, shrink);
+    if (isEmpty(bounds)) break;
+    levels.push({ size: sizeOf(bounds), shrink });
+  }
+  return levels;
+}
+
+function compressionOf({ coding }: MainHeader): string {
+  const { blockStyle, reversible } = coding.components[0]!.style;
+  const name = blockStyle & BLOCK_STYLE.highThroughput ? 'HTJ2K' : 'JPEG 2000';
+  return `${name}, ${reversible ? 'reversible' : 'irreversible'}`;
+}
+
+export async function openSource(reader: ByteReader): Promise<Source> {
+  const ahead = new ReadAhead(reader);
+  const container = await readContainer(ahead, reader.size);
+  const header = await readMainHeader(ahead, container.codestream);
+  const color = planColor(container, header.components);
+  const parts = await TileParts.open(reader, header);
+  const { exif } = container.metadata;
+  const size = sizeOf(header.image);
+  const colorSpace = color.space === 'ycc' ? 'rgb' : color.space;
+  const icc = embeddedProfile(container);
+  const density = densityOf(container);
+  const tileSize = {
+    width: Math.min(header.tileSize.width, size.width),
+    height: Math.min(header.tileSize.height, size.height),
+  };
+  const page: PageInfo = {
+    size,
+    orientation: exif ? readOrientation(await reader.read(exif.offset, Math.min(exif.length, EXIF_HEAD))) : 1,
+    levels: levelsOf(header),
+    ...(tileCount(header) > 1 && { tileSize }),
+    colorSpace,
+    alpha: color.alpha !== 'none',
+    bitsPerSample: header.components[color.channels[0]!.component]!.precision,
+    compression: compressionOf(header),
+    ...(density && { density }),
+    ...(icc && { profile: describeProfile(icc) }),
+  };
+  const excerpts = new Excerpts({ reader, header, parts });
+  return { container, header, parts, excerpts, color, profile: usableProfile(icc, colorSpace), page };
+}
+
+export async function readSourceMetadata(reader: ByteReader, { container, header }: Source): Promise<Metadata> {
+  const read = (kind: MetadataKind) => {
+    const box = container.metadata[kind];
+    return box && box.length <= LIMITS.metadataBytes ? reader.read(box.offset, box.length) : undefined;
+  };
+  const [exif, iptc, xmp] = await Promise.all([read('exif'), read('iptc'), read('xmp')]);
+  // Some writers put XMP in a plain XML box.
+  const xml = xmp ? undefined : await read('xml');
+  const native = header.comments.length > 0 ? { comment: header.comments.join('\n') } : undefined;
+  return parseMetadata({ exif, iptc, xmp: xmp ?? (xml?.includes('<rdf:RDF') ? xml : undefined), native });
+}

@@ -1,0 +1,158 @@
+import { type Bounds, countOf, heightOf, indexIn, widthOf } from '../bounds.js';
+import type { Channel } from '../container/color.js';
+import type { Excerpt, Job, Samples } from './job.js';
+
+/** Where the samples of a window go. */
+interface Target {
+  readonly data: Uint8Array | Uint16Array;
+  readonly start: number;
+  readonly step: number;
+  readonly stride: number;
+}
+
+const scales = new Map<number, Uint8Array>();
+
+/** The 8-bit value of every sample of a channel. */
+function tableFor({ palette }: Channel, precision: number): Uint8Array {
+  const length = 2 ** precision;
+  if (palette) {
+    const table = new Uint8Array(length).fill(palette.at(-1)!);
+    table.set(palette.subarray(0, length));
+    return table;
+  }
+  let table = scales.get(precision);
+  if (!table) {
+    table = Uint8Array.from({ length }, (_, value) => Math.round((value * 255) / (length - 1)));
+    scales.set(precision, table);
+  }
+  return table;
+}
+
+function copyChannel(from: Samples, to: Target, window: Bounds, table?: Uint8Array): void {
+  const [width, height] = [widthOf(window), heightOf(window)];
+  const { data: source, step: sourceStep } = from;
+  const { data, step } = to;
+  for (let y = 0; y < height; y++) {
+    let read = from.start + y * from.stride;
+    let write = to.start + y * to.stride;
+    const end = write + width * step;
+    if (table) for (; write < end; write += step, read += sourceStep) data[write] = table[source[read]!]!;
+    else for (; write < end; write += step, read += sourceStep) data[write] = source[read]!;
+  }
+}
+
+/** The usual case, in one pass. */
+function copyRgb(from: readonly Samples[], { data, start, step, stride }: Target, window: Bounds): void {
+  const [width, height] = [widthOf(window), heightOf(window)];
+  const [{ data: red, start: first, step: sourceStep, stride: sourceStride }, second, third] = from as [
+    Samples,
+    Samples,
+    Samples,
+  ];
+  const [green, blue] = [second.data.subarray(second.start - first), third.data.subarray(third.start - first)];
+  for (let y = 0; y < height; y++) {
+    let read = first + y * sourceStride;
+    for (let write = start + y * stride, end = write + width * step; write < end; write += step, read += sourceStep) {
+      data[write] = red[read]!;
+      data[write + 1] = green[read]!;
+      data[write + 2] = blue[read]!;
+    }
+  }
+}
+
+function yccToRgb(pixels: Uint8Array, step: number): void {
+  const clamped = new Uint8ClampedArray(pixels.buffer);
+  for (let at = 0; at < pixels.length; at += step) {
+    const luma = pixels[at]!;
+    const blue = pixels[at + 1]! - 128;
+    const red = pixels[at + 2]! - 128;
+    clamped[at] = luma + 1.402 * red;
+    clamped[at + 1] = luma - 0.344136 * blue - 0.714136 * red;
+    clamped[at + 2] = luma + 1.772 * blue;
+  }
+}
+
+function unpremultiply(pixels: Uint8Array, step: number): void {
+  const clamped = new Uint8ClampedArray(pixels.buffer);
+  for (let at = 0; at < pixels.length; at += step) {
+    const alpha = pixels[at + step - 1]!;
+    for (let color = at; alpha > 0 && color < at + step - 1; color++) clamped[color] = (pixels[color]! * 255) / alpha;
+  }
+}
+
+/** Gathers decoded excerpts into interleaved 8-bit pixels. */
+export class Canvas {
+  readonly #pixels: Uint8Array<ArrayBuffer>;
+  readonly #tables: readonly Uint8Array[];
+  /** Subsampled components wait here, because a pixel's sample may lie in the next tile. */
+  readonly #planes = new Map<number, Uint16Array>();
+  readonly #plainRgb: boolean;
+
+  constructor(private readonly job: Job) {
+    const { area, components, windows, color } = job;
+    this.#pixels = new Uint8Array(countOf(area) * color.channels.length);
+    this.#tables = color.channels.map((channel) => tableFor(channel, components[channel.component]!.precision));
+    for (const { component } of color.channels) {
+      const { dx, dy } = components[component]!;
+      if (dx > 1 || dy > 1) this.#planes.set(component, new Uint16Array(countOf(windows[component]!)));
+    }
+    const isPlain = ({ component, palette }: Channel, index: number) =>
+      index < 3 ? component === index && !palette && components[component]!.precision === 8 : component >= 3;
+    this.#plainRgb = color.channels.length >= 3 && this.#planes.size === 0 && color.channels.every(isPlain);
+  }
+
+  draw({ components, window }: Excerpt, samples: readonly Samples[]): void {
+    const { area, windows, color } = this.job;
+    const step = color.channels.length;
+    const start = indexIn(area, window.x0, window.y0) * step;
+    const target = { data: this.#pixels, start, step, stride: widthOf(area) * step };
+    if (this.#plainRgb && components.length === 3) {
+      copyRgb(samples, target, window);
+      return;
+    }
+    for (const [index, { component }] of color.channels.entries()) {
+      const from = samples[components.indexOf(component)];
+      const data = this.#planes.get(component);
+      const plane = windows[component]!;
+      if (!from) continue;
+      if (!data) copyChannel(from, { ...target, start: start + index }, window, this.#tables[index]);
+      else
+        copyChannel(
+          from,
+          { data, start: indexIn(plane, window.x0, window.y0), step: 1, stride: widthOf(plane) },
+          window,
+        );
+    }
+  }
+
+  finish(): Uint8Array<ArrayBuffer> {
+    const { space, channels, alpha } = this.job.color;
+    for (const [index, { component }] of channels.entries()) {
+      if (this.#planes.has(component)) this.#upsample(component, index);
+    }
+    if (space === 'ycc') yccToRgb(this.#pixels, channels.length);
+    if (alpha === 'premultiplied') unpremultiply(this.#pixels, channels.length);
+    return this.#pixels;
+  }
+
+  #upsample(component: number, channel: number): void {
+    const { area, components, windows, color } = this.job;
+    const { dx, dy, precision } = components[component]!;
+    const window = windows[component]!;
+    const plane = this.#planes.get(component)!;
+    const table = this.#tables[channel]!;
+    const step = color.channels.length;
+    const nearest = (at: number, first: number, end: number) => Math.max(0, Math.min(Math.floor(at), end - 1) - first);
+    const columns = Int32Array.from({ length: widthOf(area) }, (_, x) =>
+      nearest((area.x0 + x) / dx, window.x0, window.x1),
+    );
+    // A tiny image at an odd origin can lack the component altogether.
+    const neutral = 1 << (precision - 1);
+    for (let y = area.y0, write = channel; y < area.y1; y++) {
+      const row = nearest(y / dy, window.y0, window.y1) * widthOf(window);
+      for (let x = 0; x < columns.length; x++, write += step) {
+        this.#pixels[write] = table[plane[row + columns[x]!] ?? neutral]!;
+      }
+    }
+  }
+}

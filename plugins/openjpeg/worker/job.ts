@@ -1,0 +1,38 @@
+import type { Bounds } from '../bounds.js';
+import type { Component } from '../codestream/main-header.js';
+import type { ColorPlan } from '../container/color.js';
+import type { Engine } from '../engine.js';
+
+/** A codestream that holds part of one tile. Coordinates are in its components' samples, at the reduction asked for. */
+export interface Excerpt {
+  readonly bytes: Uint8Array<ArrayBuffer>;
+  /** Which of the file's components it holds. */
+  readonly components: readonly number[];
+  /** What it spans. */
+  readonly bounds: Bounds;
+  /** The part of that which decodes to the right values. */
+  readonly window: Bounds;
+}
+
+/** All that a thread needs to make the pixels of `area`. */
+export interface Job {
+  readonly engine: Engine;
+  readonly area: Bounds;
+  readonly components: readonly Component[];
+  /** For each component, the samples that cover `area`. The excerpts' windows fill them. */
+  readonly windows: readonly Bounds[];
+  readonly excerpts: readonly Excerpt[];
+  readonly color: ColorPlan;
+}
+
+/** One component of an excerpt's window, within a larger array. */
+export interface Samples {
+  readonly data: Int32Array | Uint16Array | Uint8Array;
+  readonly start: number;
+  /** From one sample to the next, and from one row to the next. */
+  readonly step: number;
+  readonly stride: number;
+}
+
+/** Decodes an excerpt and lends its samples to `use`. Returns why it could not, if so. */
+export type DecodeExcerpt = (excerpt: Excerpt, use: (samples: readonly Samples[]) => void) => string | undefined;
