@@ -35,17 +35,18 @@ export class Accounts {
   constructor(private readonly maxTries: number) {}
 
   async client(account: Account): Promise<BlobServiceClient> {
+    const { name, key } = account;
+    const credential = name && key ? new StorageSharedKeyCredential(name, key) : await this.#signIn();
     const id = JSON.stringify(account);
     const known = this.#clients.get(id);
     if (known) return known;
     const retryOptions = { maxTries: this.maxTries, retryDelayInMs: 100, maxRetryDelayInMs: 2000 };
-    const client = new BlobServiceClient(account.url, await this.#credential(account), { retryOptions });
+    const client = new BlobServiceClient(account.url, credential, { retryOptions });
     this.#clients.set(id, client);
     return client;
   }
 
-  #credential({ name, key }: Account): StorageSharedKeyCredential | Promise<TokenCredential> {
-    if (name && key) return new StorageSharedKeyCredential(name, key);
+  #signIn(): Promise<TokenCredential> {
     this.#defaultCredential ??= import('@azure/identity').then((identity) => new identity.DefaultAzureCredential());
     return this.#defaultCredential;
   }

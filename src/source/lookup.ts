@@ -1,3 +1,4 @@
+import type { Config } from '../config/config.js';
 import { CasabaError, quote } from '../support/errors.js';
 import type { Lookup } from './source.js';
 
@@ -67,6 +68,14 @@ export async function lookUpFields<Required extends string, Optional extends str
 
 // Servlet containers read `..;x` as `..`, and Windows origins read a backslash as a slash.
 const UNSAFE = /(?:^|[/\\])\.\.?(?:[/\\;]|$)|[\0\p{Surrogate}]/u;
+
+export const couldClimb = (path: string): boolean => UNSAFE.test(path);
+
+/**
+ * After a prefix that lacks its last slash, Galia's identifiers bring their own. That is a second spelling of each
+ * identifier, which would slip past a delegate that restricts images by the first.
+ */
+export const allowsLeadingSlash = (config: Config): boolean => !config.get('delegate.enabled');
 
 /** Joins the parts of a path or key. An identifier that could climb out of the prefix names no image. */
 export function joinUnderPrefix(prefix: string, identifier: string, suffix = ''): string {

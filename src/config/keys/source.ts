@@ -76,7 +76,7 @@ export const sourceKeys = {
   'source.HTTPSource.allowed_hosts': key.list(
     [],
     'Hosts that whole-URL identifiers may name and, if any are listed, the only other hosts that redirects may lead to. ' +
-      'Each is a name, name:port or *.domain.',
+      'Each is a name or *.domain, with :port unless the port is the standard one.',
   ),
   'source.HTTPSource.allow_insecure': key.boolean(false, "Skips the check of an origin's TLS certificate."),
   'source.HTTPSource.request_timeout': sourceKey.timeout(),

@@ -1,6 +1,6 @@
 import { digest } from '../../support/digest.js';
 import { CasabaError } from '../../support/errors.js';
-import { joinUnderPrefix, notFound } from '../lookup.js';
+import { couldClimb, joinUnderPrefix, notFound } from '../lookup.js';
 
 /** An http or https URL, or undefined. */
 export function parseHttpUrl(text: string, base?: URL): URL | undefined {
@@ -8,9 +8,9 @@ export function parseHttpUrl(text: string, base?: URL): URL | undefined {
   return url?.protocol === 'http:' || url?.protocol === 'https:' ? url : undefined;
 }
 
-/** Each pattern is a name, `name:port` or `*.domain`. */
+/** Each pattern is a name, `name:port` or `*.domain`. Without a port, it allows only the scheme's own. */
 export function isHostListed(url: URL, patterns: readonly string[]): boolean {
-  const spellings = [url.hostname, `${url.hostname}:${url.port || (url.protocol === 'https:' ? 443 : 80)}`];
+  const spellings = [url.host, `${url.hostname}:${url.port || (url.protocol === 'https:' ? 443 : 80)}`];
   return patterns.some((written) => {
     const pattern = written.toLowerCase();
     return spellings.some((host) => (pattern.startsWith('*.') ? host.endsWith(pattern.slice(1)) : host === pattern));
@@ -21,6 +21,8 @@ export interface UrlLayout {
   readonly prefix: string;
   readonly suffix: string;
   readonly allowedHosts: readonly string[];
+  /** After a prefix that is only a host, an identifier may start with the slash. */
+  readonly leadingSlash: boolean;
 }
 
 /** The URL of an identifier, which is data: none of its characters can end the host or the path, or start a query. */
@@ -28,13 +30,21 @@ export function urlFor(identifier: string, layout: UrlLayout): URL {
   if (/^(https?:\/\/)?$/i.test(layout.prefix)) return wholeUrl(identifier, layout);
   const hostOnly = /^https?:\/\/[^/?]+$/i.test(layout.prefix);
   const prefix = hostOnly ? `${layout.prefix}/` : layout.prefix;
-  const name = hostOnly ? identifier.replace(/^\//, '') : identifier;
+  const name = hostOnly && layout.leadingSlash ? identifier.replace(/^\//, '') : identifier;
   joinUnderPrefix(prefix, name, layout.suffix);
+  const inQuery = prefix.includes('?');
+  if (!inQuery && isAmbiguous(name, prefix)) throw notFound(identifier);
   const encoded = encodeURIComponent(name);
-  const path = prefix.includes('?') ? encoded : encoded.replace(/%(2F|3A|40|2C)/g, decodeURIComponent);
+  const path = inQuery ? encoded : encoded.replace(/%(2F|3A|40|2C)/g, decodeURIComponent);
   const url = /^https?:\/\/[^/]/i.test(prefix) && parseHttpUrl(prefix + path + layout.suffix);
   if (url) return url;
   throw new CasabaError('BAD_CONFIG', 'source.HTTPSource.BasicLookupStrategy.url_prefix must be an http or https URL.');
+}
+
+/** Origins merge slashes, and chains of proxies decode a path more than once. */
+function isAmbiguous(name: string, prefix: string): boolean {
+  const decoded = name.replace(/%(?:25)*(2e|2f|5c|3b)/gi, (_, hex: string) => decodeURIComponent(`%${hex}`));
+  return couldClimb(decoded) || /(?<!:)\/\//.test(prefix.slice(-1) + name);
 }
 
 function wholeUrl(identifier: string, { prefix, suffix, allowedHosts }: UrlLayout): URL {

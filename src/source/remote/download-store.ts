@@ -30,7 +30,7 @@ export interface StoredFile extends FileLease {
 }
 
 interface Entry {
-  readonly key: string;
+  key: string;
   readonly controller: AbortController;
   file?: Promise<ByteReader>;
   /** Set once the file is complete. */
@@ -46,6 +46,7 @@ export class DownloadStore {
   readonly #files = new LocalFiles();
   #folder: Promise<string> | undefined;
   #bytes = 0;
+  #closed = false;
 
   constructor(private readonly policy: StorePolicy) {}
 
@@ -55,7 +56,7 @@ export class DownloadStore {
 
   /** A download stops when every caller that waits for it has aborted. */
   async lease(download: Download, signal?: AbortSignal): Promise<StoredFile> {
-    if (signal?.aborted) throw abandoned();
+    if (signal?.aborted || this.#closed) throw abandoned();
     const entry = this.#use(download.key);
     entry.file ??= this.#save(entry, download);
     let held = true;
@@ -72,7 +73,19 @@ export class DownloadStore {
     }
   }
 
+  /** Gives a finished download the key that its content has earned. A second copy of that content is dropped. */
+  rename(from: string, to: string): void {
+    const entry = this.#entries.get(from);
+    if (!entry) return;
+    if (this.#entries.has(to)) this.#drop(entry);
+    else {
+      this.#entries.delete(from);
+      this.#entries.set(to, Object.assign(entry, { key: to }));
+    }
+  }
+
   async close(): Promise<void> {
+    this.#closed = true;
     const entries = [...this.#entries.values()];
     for (const entry of entries) this.#drop(entry);
     await Promise.allSettled(entries.map(({ file }) => file));

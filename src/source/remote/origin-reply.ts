@@ -64,9 +64,13 @@ export function versionOf({ etag, lastModified, size }: RemoteStat): string | un
   return validator === undefined ? undefined : `${validator}-${size}`;
 }
 
-/** Replies are compared rather than requests made conditional, since many origins ignore If-Match. */
-export function isSameVersion(a: RemoteStat, b: RemoteStat): boolean {
-  const agree = (x: unknown, y: unknown) => x === undefined || y === undefined || x === y;
-  const sameValidator = a.etag && b.etag ? bare(a.etag) === bare(b.etag) : agree(a.lastModified, b.lastModified);
-  return sameValidator && agree(a.size, b.size);
+/**
+ * Replies are compared rather than requests made conditional, since many origins ignore If-Match. One that states
+ * nothing to compare, as an error page sent with status 200 may, is not taken for the object.
+ */
+export function isSameVersion(reply: RemoteStat, known: RemoteStat): boolean {
+  if (reply.size !== undefined && reply.size !== known.size) return false;
+  if (reply.etag && known.etag) return bare(reply.etag) === bare(known.etag);
+  if (reply.lastModified && known.lastModified) return reply.lastModified === known.lastModified;
+  return reply.size !== undefined;
 }

@@ -129,6 +129,8 @@ export interface Transfer {
   readonly signal?: AbortSignal | undefined;
   /** Called if the origin sends the whole object in place of a range. */
   readonly onRangeIgnored?: () => void;
+  /** The caller checks the bytes itself, so a reply need not state its version. */
+  readonly byContent?: boolean;
 }
 
 /** Yields exactly the bytes of a range of one version, resuming where a broken reply stopped. */
@@ -142,7 +144,7 @@ export async function* transfer(policy: OriginPolicy, request: Transfer): AsyncG
     const exchange = new Exchange(policy, signal);
     try {
       const reply = await exchange.get(object, wanted);
-      if (!isSameVersion(reply, stat)) throw sourceChanged();
+      if (!request.byContent && !isSameVersion(reply, stat)) throw sourceChanged();
       if (wanted && reply.offset === undefined) request.onRangeIgnored?.();
       let at = reply.offset ?? 0;
       if (at > start) throw new TransientError('it sent the wrong range');

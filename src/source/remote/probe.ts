@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
-import { digest } from '../../support/digest.js';
 import { CasabaError, hasCode } from '../../support/errors.js';
 import type { RemoteObject, RemoteReply, RemoteStat } from '../tools.js';
+import { ContentVersion } from './content-version.js';
 import type { DownloadStore } from './download-store.js';
 import { cutShort, Exchange, type OriginPolicy, withRetries } from './origin.js';
 import { versionOf } from './origin-reply.js';
@@ -34,9 +34,15 @@ async function probeByGet(request: Probe, ranged: boolean): Promise<Probed> {
   const exchange = new Exchange(request.policy);
   try {
     const reply = await exchange.get(request.object, ranged ? { offset: 0, length: HEAD_BYTES } : undefined);
-    const small = reply.size !== undefined && reply.size <= HEAD_BYTES;
-    if (reply.offset === undefined && !small) return await keepWhole(request, reply, exchange);
-    if (reply.size !== undefined && !reply.offset) return await keepHead(request, reply, reply.size, exchange);
+    const { offset, size } = reply;
+    const small = size !== undefined && size <= HEAD_BYTES;
+    // Without a validator, ranges of two versions could not be told apart: only a whole copy is safe.
+    const version = versionOf(reply);
+    if (version && size !== undefined && (offset === 0 || (offset === undefined && small))) {
+      const head = await readHead(reply, size, exchange);
+      return { ...describe(request.object, reply, size, version, !request.chunking), head };
+    }
+    if (offset === undefined || (offset === 0 && small)) return await keepWhole(request, reply, exchange);
     if (!ranged) throw new CasabaError('ORIGIN_FAILED', 'The origin sent only a part of the source image.');
   } catch (error) {
     // An empty object has no range to give.
@@ -47,7 +53,7 @@ async function probeByGet(request: Probe, ranged: boolean): Promise<Probed> {
   return probeByGet(request, false);
 }
 
-async function keepHead(request: Probe, reply: RemoteReply, size: number, exchange: Exchange): Promise<Probed> {
+async function readHead(reply: RemoteReply, size: number, exchange: Exchange): Promise<Buffer> {
   const pieces: Buffer[] = [];
   let length = 0;
   for await (const piece of exchange.body()) {
@@ -56,15 +62,14 @@ async function keepHead(request: Probe, reply: RemoteReply, size: number, exchan
     if (length > HEAD_BYTES) break;
   }
   if (length < size && reply.offset === undefined) throw cutShort();
-  const head = Buffer.concat(pieces, Math.min(length, size, HEAD_BYTES));
-  const version = versionOf(reply) ?? `${digest(head)}-${size}`;
-  return { ...describe(request.object, reply, size, version, !request.chunking), head };
+  return Buffer.concat(pieces, Math.min(length, size, HEAD_BYTES));
 }
 
 /** The origin is sending the whole object, so it is saved now instead of being asked for twice. */
 async function keepWhole({ object, downloads }: Probe, reply: RemoteReply, exchange: Exchange): Promise<Probed> {
-  const known = versionOf(reply);
-  const key = keyOf(object, known ?? randomUUID());
+  const stated = versionOf(reply);
+  const key = keyOf(object, stated ?? randomUUID());
+  const content = stated ? undefined : new ContentVersion();
   async function* bytes() {
     let length = 0;
     for await (const piece of exchange.body()) {
@@ -73,14 +78,17 @@ async function keepWhole({ object, downloads }: Probe, reply: RemoteReply, excha
     }
     if (reply.size !== undefined && length !== reply.size) throw cutShort();
   }
-  const { reader, release } = await downloads.lease({ key, size: reply.size, bytes });
-  try {
-    const version = versionOf({ ...reply, size: reader.size });
-    const fallback = async () => `${digest(await reader.read(0, HEAD_BYTES))}-${reader.size}`;
-    return { ...describe(object, reply, reader.size, version ?? (await fallback()), true), key };
-  } finally {
-    release();
-  }
+  const { reader, release } = await downloads.lease({
+    key,
+    size: reply.size,
+    bytes: () => content?.follow(bytes()) ?? bytes(),
+  });
+  release();
+  const { size } = reader;
+  if (!content) return { ...describe(object, reply, size, versionOf({ ...reply, size })!, true), key };
+  const probed = describe(object, reply, size, content.finish(), true);
+  downloads.rename(key, probed.key);
+  return { ...probed, byContent: true };
 }
 
 const keyOf = (object: RemoteObject, version: string) => `${object.location}\n${version}`;

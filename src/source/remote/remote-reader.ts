@@ -4,6 +4,7 @@ import type { ByteRange, ByteReader } from '../byte-reader.js';
 import { clampRange, readMerged } from '../ranges.js';
 import type { RemoteObject, RemoteStat } from '../tools.js';
 import type { ChunkCache, Chunked } from './chunk-cache.js';
+import { ContentVersion } from './content-version.js';
 import type { DownloadStore, StoredFile } from './download-store.js';
 import { type OriginPolicy, transfer } from './origin.js';
 
@@ -18,6 +19,8 @@ export interface Probed {
   readonly key: string;
   /** Ranges cannot or may not be fetched. */
   readonly wholeOnly: boolean;
+  /** The version is a `ContentVersion`. */
+  readonly byContent?: boolean;
   readonly head?: Buffer;
 }
 
@@ -40,9 +43,10 @@ export class RemoteReader implements ByteReader {
   readonly #access: RemoteAccess;
   readonly #chunked: Chunked;
   readonly #fetches = new SingleFlight<Buffer>();
+  readonly #byContent: boolean;
   #wholeOnly: boolean;
 
-  constructor({ stat, version, key, wholeOnly }: Probed, access: RemoteAccess) {
+  constructor({ stat, version, key, wholeOnly, byContent = false }: Probed, access: RemoteAccess) {
     this.location = access.object().location;
     this.name = access.object().name;
     this.version = version;
@@ -52,6 +56,7 @@ export class RemoteReader implements ByteReader {
     this.#stat = stat;
     this.#access = access;
     this.#wholeOnly = wholeOnly;
+    this.#byContent = byContent;
     this.#chunked = { key, size: stat.size, chunkSize: access.chunkSize, fetch: (range) => this.#fetch(range) };
   }
 
@@ -93,7 +98,10 @@ export class RemoteReader implements ByteReader {
 
   localFile(signal?: AbortSignal): Promise<StoredFile> {
     const { key, size } = this.#chunked;
-    const bytes = (stop: AbortSignal) => this.#transfer({ offset: 0, length: size }, stop);
+    const bytes = (stop: AbortSignal) => {
+      const pieces = this.#transfer({ offset: 0, length: size }, stop);
+      return this.#byContent ? new ContentVersion().follow(pieces, this.version) : pieces;
+    };
     return this.#access.downloads.lease({ key, size, bytes }, signal);
   }
 
@@ -140,6 +148,7 @@ export class RemoteReader implements ByteReader {
       this.#wholeOnly = true;
     };
     const object = this.#access.object();
-    return transfer(this.#access.policy, { object, stat: this.#stat, range, signal, onRangeIgnored });
+    const byContent = this.#byContent;
+    return transfer(this.#access.policy, { object, stat: this.#stat, range, signal, onRangeIgnored, byContent });
   }
 }
