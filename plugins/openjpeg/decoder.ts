@@ -7,13 +7,17 @@ import {
   type DecodeRequest,
   FORMATS,
   type Info,
+  labToSrgb,
   type Metadata,
   type Raster,
   regionOnLevel,
+  type Size,
   type WorkerPool,
 } from '../../src/plugin.js';
+import { forEachAtOnce } from './at-once.js';
 import { type Bounds, countOf, indexIn, shift, sizeOf, subsample, widthOf } from './bounds.js';
 import type { Engine } from './engine.js';
+import { FewerLevels } from './errors.js';
 import { peakBytesOf, retainedBytesOf } from './estimates.js';
 import { piecesOf, windowsOf } from './pieces.js';
 import { openSource, readSourceMetadata, type Source } from './source.js';
@@ -29,8 +33,15 @@ export interface Workshop {
 /** The most pieces of one request that are decoded at once, so that it leaves threads and memory to others. */
 const PIECES_AT_ONCE = 4;
 
+function rasterOf(data: Buffer, size: Size, { color, profile }: Source): Raster | Promise<Raster> {
+  if (color.space === 'cmyk') return cmykToSrgb(data, size, { profile, alpha: color.alpha !== 'none' });
+  if (color.space === 'lab') return labToSrgb(data, size);
+  return { data, ...size, channels: color.channels.length as Raster['channels'], profile };
+}
+
 export class OpenJpegDecoder extends AbstractDecoder {
   #source!: Source;
+  #mostReduction = 32;
 
   constructor(
     reader: ByteReader,
@@ -45,17 +56,16 @@ export class OpenJpegDecoder extends AbstractDecoder {
   }
 
   async decode(request: DecodeRequest): Promise<Decoded> {
-    const { color, profile } = this.#source;
     const { reduction, level, area, bounds } = this.#place(request);
-    const channels = color.channels.length;
-    checkRasterSize(area, channels);
-    const data = await this.#decodeArea(bounds, reduction, request.signal);
-    const size = sizeOf(bounds);
-    const pixels: Raster =
-      color.space === 'cmyk'
-        ? await cmykToSrgb(data, size, { profile, alpha: color.alpha !== 'none' })
-        : { data, ...size, channels: channels as Raster['channels'], profile };
-    return { pixels, level, area };
+    checkRasterSize(area, this.#source.color.channels.length);
+    try {
+      const data = await this.#decodeArea(bounds, reduction, request.signal);
+      return { pixels: await rasterOf(data, sizeOf(bounds), this.#source), level, area };
+    } catch (error) {
+      if (!(error instanceof FewerLevels)) throw error;
+      this.#mostReduction = Math.min(this.#mostReduction, error.levels);
+      return this.decode(request);
+    }
   }
 
   override readMetadata(): Promise<Metadata> {
@@ -78,7 +88,7 @@ export class OpenJpegDecoder extends AbstractDecoder {
   /** `area` counts from the level's corner, and `bounds` from the origin of the reduced reference grid. */
   #place({ region, reductionFactor }: DecodeRequest) {
     const { page, header } = this.#source;
-    const reduction = Math.min(reductionFactor, page.levels.length - 1);
+    const reduction = Math.min(reductionFactor, page.levels.length - 1, this.#mostReduction);
     const level = page.levels[reduction]!;
     const area = regionOnLevel(region, page.size, level);
     const corner = subsample(header.image, level.shrink);
@@ -87,23 +97,17 @@ export class OpenJpegDecoder extends AbstractDecoder {
   }
 
   async #decodeArea(area: Bounds, reduction: number, signal: AbortSignal | undefined): Promise<Buffer> {
-    const waiting = piecesOf(this.#source.header, area, reduction);
-    if (waiting.length === 1) return this.#decodePiece(area, reduction, signal);
+    const pieces = piecesOf(this.#source.header, area, reduction);
+    if (pieces.length === 1) return this.#decodePiece(area, reduction, signal);
     const channels = this.#source.color.channels.length;
     const data = Buffer.allocUnsafe(countOf(area) * channels);
-    const failures: unknown[] = [];
-    const work = async () => {
-      for (let piece = waiting.shift(); piece && failures.length === 0; piece = waiting.shift()) {
-        const pixels = await this.#decodePiece(piece, reduction, signal);
-        const stride = widthOf(piece) * channels;
-        for (let y = piece.y0, from = 0; y < piece.y1; y++, from += stride) {
-          pixels.copy(data, indexIn(area, piece.x0, y) * channels, from, from + stride);
-        }
+    await forEachAtOnce(pieces, this.#atOnce, async (piece) => {
+      const pixels = await this.#decodePiece(piece, reduction, signal);
+      const stride = widthOf(piece) * channels;
+      for (let y = piece.y0, from = 0; y < piece.y1; y++, from += stride) {
+        pixels.copy(data, indexIn(area, piece.x0, y) * channels, from, from + stride);
       }
-    };
-    // Pieces under way are waited for even after a failure, since the caller accounts for their memory.
-    await Promise.all(Array.from({ length: this.#atOnce }, () => work().catch((error) => failures.push(error))));
-    if (failures.length > 0) throw failures[0];
+    });
     return data;
   }
 

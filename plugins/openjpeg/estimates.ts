@@ -43,7 +43,7 @@ export function peakBytesOf(
   const piece = pieceArea(area);
   const decoded = engine.kind === 'wasm' ? Math.max(piece, wasmArea(header, area, reduction)) : piece;
   const atOnce = Math.min(threads, Math.ceil(countOf(area) / piece));
-  const copies = color.space === 'cmyk' ? 3 : 1;
+  const copies = color.space === 'cmyk' || color.space === 'lab' ? 3 : 1;
   const samples = Math.min(decoded * channels, JP2_LIMITS.wasmSamples);
   return Math.ceil(countOf(area) * channels * copies + atOnce * samples * BYTES_A_SAMPLE);
 }

@@ -78,8 +78,9 @@ export async function openSource(reader: ByteReader): Promise<Source> {
     ...(density && { density }),
     ...(icc && { profile: describeProfile(icc) }),
   };
+  const profile = colorSpace === 'lab' ? undefined : usableProfile(icc, colorSpace);
   const excerpts = new Excerpts({ reader, header, parts });
-  return { container, header, parts, excerpts, color, profile: usableProfile(icc, colorSpace), page };
+  return { container, header, parts, excerpts, color, profile, page };
 }
 
 export async function readSourceMetadata(reader: ByteReader, { container, header }: Source): Promise<Metadata> {

@@ -2,9 +2,10 @@
 // of one tile depends on. So a request reads and decodes little, whatever the file's tiling, and threads keep no state.
 import { LRUCache } from 'lru-cache';
 import { CasabaError } from '../../../src/plugin.js';
+import { forEachAtOnce } from '../at-once.js';
 import { type Bounds, countOf, enclose, indexIn, isEmpty, magnify, mapCells, overlap, subsample } from '../bounds.js';
 import { type Engine, INSTALL_ADVICE } from '../engine.js';
-import { corrupt, tooLarge, unsupported } from '../errors.js';
+import { corrupt, FewerLevels, tooLarge } from '../errors.js';
 import { JP2_LIMITS } from '../limits.js';
 import { ReadAhead } from '../read-ahead.js';
 import { readScattered } from '../read-scattered.js';
@@ -18,6 +19,8 @@ import { type Gap, writeExcerpt } from './write-excerpt.js';
 
 /** Indexes kept for each file. The tile last used is kept whatever its size. */
 export const KEPT_INDEX_BYTES = 32 * 1024 * 1024;
+
+const TILES_AT_ONCE = 16;
 
 export interface ExcerptRequest {
   readonly reduction: number;
@@ -36,6 +39,12 @@ interface Selection {
   readonly wanted: readonly (readonly Wanted[])[];
 }
 
+/** An excerpt that still lacks the data of its code-blocks. */
+interface Draft {
+  readonly excerpt: Excerpt;
+  readonly gaps: readonly Gap[];
+}
+
 function groupsOf({ joint }: Coding, components: readonly Component[]): number[][] {
   const singles = components.map((_, index) => [index]);
   if (!joint) return singles;
@@ -51,7 +60,7 @@ function select(precincts: Precincts, components: number[], { reduction, windows
   if (isEmpty(asked)) return [];
   const kept = components.map((component) => {
     const all = precincts.resolutions[component]!;
-    if (all.length <= reduction) throw unsupported('a tile with fewer resolutions than the main header states');
+    if (all.length <= reduction) throw new FewerLevels(all.length - 1);
     return all.slice(0, all.length - reduction);
   });
   const tile = kept[0]!.at(-1)!.bounds;
@@ -95,11 +104,6 @@ export class Excerpts {
 
   constructor(private readonly codestream: Codestream) {}
 
-  /** About how many bytes the indexes hold now. */
-  get retainedBytes(): number {
-    return this.#indexes.calculatedSize;
-  }
-
   async read(request: ExcerptRequest): Promise<Excerpt[]> {
     const { header, reader } = this.codestream;
     const scale = 2 ** request.reduction;
@@ -110,7 +114,15 @@ export class Excerpts {
       return isEmpty(window) ? window : { x0, y0, x1: x1 - dx * scale + 1, y1: y1 - dy * scale + 1 };
     });
     const tiles = tilesIn(header, overlap(onGrid.reduce(enclose), header.image));
-    const drafts = (await Promise.all(mapCells(tiles, (column, row) => this.#draft(column, row, request)))).flat();
+    const drafts: Draft[] = [];
+    await forEachAtOnce(
+      mapCells(tiles, (column, row) => ({ column, row })),
+      TILES_AT_ONCE,
+      async ({ column, row }) => {
+        request.signal?.throwIfAborted();
+        drafts.push(...(await this.#draft(column, row, request)));
+      },
+    );
     request.signal?.throwIfAborted();
     const gaps = drafts.flatMap((draft) => draft.gaps);
     const data = await readScattered(reader, gaps);
@@ -119,7 +131,7 @@ export class Excerpts {
     return drafts.map(({ excerpt }) => excerpt);
   }
 
-  async #draft(column: number, row: number, request: ExcerptRequest): Promise<{ excerpt: Excerpt; gaps: Gap[] }[]> {
+  async #draft(column: number, row: number, request: ExcerptRequest): Promise<Draft[]> {
     const { header, reader } = this.codestream;
     const tile = indexIn(tilesIn(header, header.image), column, row);
     const source = new ReadAhead(reader);

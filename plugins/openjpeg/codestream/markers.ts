@@ -36,20 +36,24 @@ export interface Segment {
 /** The segments from `start` up to the marker `last`, and the offset of that marker. */
 export async function readSegments(source: ReadAhead, start: number, end: number, last: number) {
   const segments: Segment[] = [];
-  for (let at = start; ; ) {
+  for (let at = start, count = 0; ; count++) {
     if (at + 2 > end) throw cutShort();
     const head = await source.from(at, Math.min(4, end - at));
     const marker = head.readUInt16BE(0);
     if (marker === last) return { segments, offset: at };
-    if (marker >= 0xff30 && marker <= 0xff3f) throw unsupported('a reserved marker');
+    if (at - start > JP2_LIMITS.headerBytes || count >= JP2_LIMITS.headerSegments) {
+      throw tooLarge(`a header of over ${JP2_LIMITS.headerBytes} bytes or ${JP2_LIMITS.headerSegments} segments`);
+    }
+    // These are reserved, and have no length.
+    if (marker >= 0xff30 && marker <= 0xff3f) {
+      at += 2;
+      continue;
+    }
     if (at + 4 > end) throw cutShort();
     const length = head.readUInt16BE(2);
     if (marker < 0xff00 || length < 2) throw corrupt('a header holds something other than a marker');
     if (EXTENSIONS.has(marker)) throw unsupported('the extended transforms of Part 2');
     if (at + 2 + length > end) throw cutShort();
-    if (at - start > JP2_LIMITS.headerBytes || segments.length >= JP2_LIMITS.headerSegments) {
-      throw tooLarge(`a header of over ${JP2_LIMITS.headerBytes} bytes or ${JP2_LIMITS.headerSegments} segments`);
-    }
     segments.push({ marker, body: await source.copy(at + 4, length - 2) });
     at += 2 + length;
   }
@@ -59,8 +63,10 @@ export function bodiesOf(segments: readonly Segment[], marker: number): Buffer[]
   return segments.filter((segment) => segment.marker === marker).map((segment) => segment.body);
 }
 
-/** The data of segments that continue one another, each after a byte that counts them. */
+/** The data of segments that continue one another, each after a byte that gives its place. */
 export function joinBodies(segments: readonly Segment[], marker: number): Buffer | undefined {
   const bodies = bodiesOf(segments, marker);
+  // Past 256 segments the count wraps, and only their order in the file is left.
+  if (bodies.length <= 256) bodies.sort((a, b) => (a[0] ?? 0) - (b[0] ?? 0));
   return bodies.length > 0 ? Buffer.concat(bodies.map((body) => body.subarray(1))) : undefined;
 }

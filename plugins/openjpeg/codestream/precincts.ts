@@ -63,6 +63,7 @@ export class Precincts {
   readonly all: readonly Precinct[];
   /** A measure of the work done on headers. */
   blockVisits = 0;
+  packetsRead = 0;
   readonly #byResolution: Precinct[][][];
   readonly #contributions = new Contributions();
   #bytes: number;
@@ -80,7 +81,9 @@ export class Precincts {
     if (count > JP2_LIMITS.precincts || count * coding.layers > JP2_LIMITS.packets) {
       throw tooLarge(`a tile of over ${JP2_LIMITS.precincts} precincts or ${JP2_LIMITS.packets} packets`);
     }
-    if (count > header.end + 4096) throw corrupt('it has more precincts than bytes');
+    // Each needs a byte of the file, of which a tile has about its share.
+    if (count > 4096 + (4 * header.end * countOf(bounds)) / countOf(header.image))
+      throw corrupt('it has more precincts than bytes');
     this.#bytes = TILE_BYTES + count * PRECINCT_BYTES + flat.length * RESOLUTION_BYTES;
     this.#byResolution = header.components.map(({ dx, dy }, component) =>
       this.resolutions[component]!.map(({ precincts, precinctWidth, precinctHeight, bandScale }, level) =>
@@ -154,6 +157,7 @@ export class Precincts {
     if (!precinct.state) this.#bytes += context.state.byteLength + ARRAY_BYTES;
     precinct.state = context.state;
     precinct.read++;
+    this.packetsRead++;
     return true;
   }
 

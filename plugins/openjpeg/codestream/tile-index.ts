@@ -21,6 +21,12 @@ export interface Codestream {
 /** Header work between turns of the event loop: a few milliseconds. */
 const VISITS_PER_TURN = 20_000;
 
+/** Zeros that a writer may leave after a tile's last packet. */
+const PADDING = 64;
+/** Among more packets than this, a hole throws the later ones out of step, which shows it. */
+const LONGEST_HOLE_CHECK = 4096;
+
+const hole = () => corrupt('zeros stand where the data of a tile should be');
 const overflow = () => corrupt('a packet runs past the end of its tile');
 
 /**
@@ -80,6 +86,8 @@ export class TileIndex {
         }
       }
       await this.#readDeferred(wanted);
+      // Detail may be left out on purpose, but without the smallest resolution the picture would be grey.
+      if (wanted.some(({ level, read }) => level === 0 && read === 0)) throw corrupt('a tile has no data');
     });
     this.#queue = turn.catch(() => {});
     await turn;
@@ -126,10 +134,20 @@ export class TileIndex {
     else if (this.#part.packetLengths) this.#deferListed(this.#current, this.#part.packetLengths);
     else {
       if (this.#current.unread) await this.#readDeferred([this.#current]);
+      await this.#checkForHole(source);
       this.#offset = await this.#readAt(this.#current, this.#offset, this.#part.end, source);
     }
     this.#current = undefined;
     await this.#pause();
+  }
+
+  /** Zeros where data was lost would read as empty packets, a byte each, and give a grey picture. */
+  async #checkForHole(source: ReadAhead): Promise<void> {
+    const { all, coding, packetsRead } = this.precincts;
+    const length = all.length * coding.layers - packetsRead + PADDING;
+    if (length > LONGEST_HOLE_CHECK || this.#offset + length > this.#part.end) return;
+    if ((await source.from(this.#offset, 1))[0] !== 0) return;
+    if ((await source.from(this.#offset, length)).subarray(0, length).every((byte) => byte === 0)) throw hole();
   }
 
   #deferListed(first: Precinct, lengths: readonly number[]): void {
@@ -155,7 +173,7 @@ export class TileIndex {
     if (!done) throw corrupt('packet headers are missing');
   }
 
-  /** Reads the packet at `offset`, and returns where it ends. `known` is as much of it as has been fetched. */
+  /** Reads the packet at `offset`, and returns where it ends. `known` is the start of one that must end at `limit`. */
   async #readAt(precinct: Precinct, offset: number, limit: number, source: ReadAhead, known?: Buffer) {
     const room = limit - offset;
     let bytes = known ?? (await source.from(offset, Math.min(room, this.precincts.likelyHeaderLength(precinct))));
@@ -166,6 +184,7 @@ export class TileIndex {
         if (!whole && headerLength + 2 > bytes.length) return undefined;
         end = offset + headerLength + bodyLength;
         if (end > limit) throw overflow();
+        if (known && end < limit) throw corrupt('a packet is not of the length that is listed for it');
         return offset + headerLength;
       });
       if (done) return end;

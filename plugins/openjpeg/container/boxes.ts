@@ -33,9 +33,12 @@ async function readBox(source: ReadAhead, offset: number, end: number): Promise<
   const stated = head.readUInt32BE(0);
   const headLength = stated === 1 ? 16 : 8;
   if (offset + headLength > end) return undefined;
-  const length = stated === 1 ? Number(head.readBigUInt64BE(8)) : stated || end - offset;
+  const type = head.toString('latin1', 4, 8);
+  const full = stated === 1 ? Number(head.readBigUInt64BE(8)) : stated || end - offset;
+  // Some writers overstate the codestream. If it is cut short, its own structure shows that.
+  const length = type === 'jp2c' ? Math.min(full, end - offset) : full;
   if (length < headLength || offset + length > end) return undefined;
-  return { type: head.toString('latin1', 4, 8), offset: offset + headLength, length: length - headLength };
+  return { type, offset: offset + headLength, length: length - headLength };
 }
 
 export async function readContainer(source: ReadAhead, size: number): Promise<Container> {

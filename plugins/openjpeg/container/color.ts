@@ -11,21 +11,24 @@ export interface Channel {
 
 /** How components become 8-bit channels: those of the colour space in their usual order, then any alpha. */
 export interface ColorPlan {
-  readonly space: 'gray' | 'rgb' | 'ycc' | 'cmyk';
+  readonly space: 'gray' | 'rgb' | 'ycc' | 'cmyk' | 'lab';
   readonly channels: readonly Channel[];
   readonly alpha: 'none' | 'straight' | 'premultiplied';
 }
 
 type Space = ColorPlan['space'];
 
-const COLOR_COUNTS = { gray: 1, rgb: 3, ycc: 3, cmyk: 4 } as const;
+const COLOR_COUNTS = { gray: 1, rgb: 3, ycc: 3, cmyk: 4, lab: 3 } as const;
 const WHITE_IS_ZERO = 0;
+/** The standard allows 1024 entries of 255 columns. */
+const MOST_PALETTE_VALUES = 2 ** 18;
 const ENUMERATED: Readonly<Record<number, Space>> = {
   [WHITE_IS_ZERO]: 'gray',
   1: 'ycc',
   3: 'ycc',
   4: 'ycc',
   12: 'cmyk',
+  14: 'lab',
   15: 'gray',
   16: 'rgb',
   17: 'gray',
@@ -34,7 +37,7 @@ const ENUMERATED: Readonly<Record<number, Space>> = {
   21: 'rgb',
   24: 'ycc',
 };
-const UNREADABLE: Readonly<Record<number, string>> = { 9: 'PhotoYCC', 11: 'CMY', 13: 'YCCK', 14: 'Lab', 19: 'Jab' };
+const UNREADABLE: Readonly<Record<number, string>> = { 9: 'PhotoYCC', 11: 'CMY', 13: 'YCCK', 19: 'Jab' };
 const PROFILE_SPACES: Readonly<Record<string, Space>> = { GRAY: 'gray', 'RGB ': 'rgb', CMYK: 'cmyk' };
 
 /** The first embedded ICC profile, valid or not. */
@@ -45,20 +48,21 @@ export function embeddedProfile({ headers }: Container): Buffer | undefined {
     ?.subarray(3);
 }
 
-function enumeratedSpace({ headers }: Container): number | undefined {
-  return headers
-    .get('colr')
-    ?.find((box) => box[0] === 1 && box.length >= 7)
-    ?.readUInt32BE(3);
-}
+const enumeratedBox = ({ headers }: Container) => headers.get('colr')?.find((box) => box[0] === 1 && box.length >= 7);
+const enumeratedSpace = (container: Container) => enumeratedBox(container)?.readUInt32BE(3);
 
 function readPalette(box: Buffer): Uint8Array[] {
   const entries = box.length < 3 ? 0 : box.readUInt16BE(0);
   const depths = [...box.subarray(3, 3 + (box[2] ?? 0))].map((depth) => (depth & 0x7f) + 1);
   const rowLength = depths.reduce((sum, depth) => sum + Math.ceil(depth / 8), 0);
   let at = 3 + depths.length;
-  if (!entries || depths.some((depth) => depth > 38) || box.length < at + entries * rowLength) {
-    throw corrupt('its palette is incomplete');
+  if (
+    !entries ||
+    entries * depths.length > MOST_PALETTE_VALUES ||
+    depths.some((depth) => depth > 38) ||
+    box.length < at + entries * rowLength
+  ) {
+    throw corrupt('its palette is not valid');
   }
   return depths.map((depth) => {
     const start = at;
@@ -74,14 +78,18 @@ function storedChannels({ headers }: Container, count: number): Channel[] {
   const mapping = headers.get('cmap')?.[0];
   if (!palette) return Array.from({ length: count }, (_, component) => ({ component }));
   const columns = readPalette(palette);
-  if (!mapping) return columns.map((column) => ({ component: 0, palette: column }));
-  return Array.from({ length: Math.min(mapping.length >> 2, 1024) }, (_, index) => {
+  const inOrder = columns.map((column) => ({ component: 0, palette: column }));
+  if (!mapping) return inOrder;
+  const mapped = Array.from({ length: Math.min(mapping.length >> 2, 1024) }, (_, index): Channel => {
     const component = mapping.readUInt16BE(index * 4);
     const direct = mapping[index * 4 + 2] === 0;
     const column = columns[mapping[index * 4 + 3]!];
     if (component >= count || !(direct || column)) throw corrupt('it maps a channel that it does not have');
     return direct ? { component } : { component, palette: column! };
   });
+  // Some writers fill in only the first entry of the mapping.
+  const unused = columns.some((column) => !mapped.some((channel) => channel.palette === column));
+  return count === 1 && unused ? inOrder : mapped;
 }
 
 function chooseSpace(container: Container, components: readonly Component[], channelCount: number): Space {
@@ -92,7 +100,7 @@ function chooseSpace(container: Container, components: readonly Component[], cha
   // Writers leave luma with subsampled chroma labelled as RGB, or unlabelled.
   const [first, second] = components;
   const chromaSubsampled = components.length === 3 && second!.dx > first!.dx && components[2]!.dx > first!.dx;
-  if (chromaSubsampled) return 'ycc';
+  if (chromaSubsampled && stated !== 'lab') return 'ycc';
   return stated && COLOR_COUNTS[stated] <= channelCount ? stated : 'rgb';
 }
 
@@ -111,6 +119,19 @@ function inverted({ component }: Channel, { precision }: Component): Channel {
   return { component, palette: Uint8Array.from({ length: top + 1 }, (_, at) => 255 - Math.round((at * 255) / top)) };
 }
 
+/** Maps samples to L from 0 to 255, or to a or b as a signed byte, by the range and offset that `box` may state. */
+function labChannel({ component, palette }: Channel, axis: number, { precision }: Component, box: Buffer): Channel {
+  if (palette) throw unsupported('a palette of Lab colours');
+  const top = 2 ** precision - 1;
+  const stated = box.length >= 31;
+  const range = stated ? box.readUInt32BE(7 + axis * 8) : [100, 170, 200][axis]!;
+  const offset = stated ? box.readUInt32BE(11 + axis * 8) : [0, 1 / 2, 3 / 8][axis]! * (top + 1);
+  const [scale, least] = axis === 0 ? [2.55, 0] : [1, -128];
+  const byteOf = (sample: number) => Math.round(((sample - offset) * range * scale) / top);
+  const clamped = (sample: number) => Math.max(least, Math.min(byteOf(sample), least + 255));
+  return { component, palette: Uint8Array.from({ length: top + 1 }, (_, sample) => clamped(sample)) };
+}
+
 export function planColor(container: Container, components: readonly Component[]): ColorPlan {
   const stored = storedChannels(container, components.length);
   if (stored.length === 0) throw corrupt('it has no channels');
@@ -122,6 +143,14 @@ export function planColor(container: Container, components: readonly Component[]
     .map((usual, index) => definitions.find(({ type, color }) => type === 0 && color === index + 1)?.channel ?? usual);
   if (enumeratedSpace(container) === WHITE_IS_ZERO && space === 'gray' && !colors[0]!.palette) {
     colors[0] = inverted(colors[0]!, components[colors[0]!.component]!);
+  }
+  if (space === 'lab') {
+    const box = enumeratedBox(container)!;
+    return {
+      space,
+      channels: colors.map((it, axis) => labChannel(it, axis, components[it.component]!, box)),
+      alpha: 'none',
+    };
   }
   // With no definitions, one spare channel is alpha, as other readers take it.
   const spare = definitions.length === 0 && stored.length === count + 1 ? stored[count] : undefined;
