@@ -1,6 +1,8 @@
 import { type Region, regionBetween, tilesTouching } from '../../image/index.js';
+import { needsColorEngine } from './color.js';
 import { decodedStride } from './decompress.js';
 import type { Layout } from './layout.js';
+import { SLICE_BYTES } from './pace.js';
 import { isReadByRows } from './pieces.js';
 
 /** About how much is decompressed at a time. */
@@ -30,12 +32,21 @@ export function bandBytes(layout: Layout, area: Region): number {
   return Math.min(rows, bandHeight(layout, area)) * rowCost(layout, area);
 }
 
-/** `area` cut into slices, from the top. */
+/** `area` cut into bands, from the top. */
 export function* bandsOf(layout: Layout, area: Region): Generator<Region> {
   const height = bandHeight(layout, area);
   const bottom = area.y + area.height;
   const first = isReadByRows(layout) ? area.y : area.y - (area.y % layout.chunk.height);
   for (let top = first; top < bottom; top += height) {
     yield regionBetween(area.x, Math.max(top, area.y), area.x + area.width, Math.min(top + height, bottom));
+  }
+}
+
+/** A band cut into parts whose colours are quick to convert. The colour engine has threads, but is slow to start. */
+export function* slicesOf(layout: Layout, band: Region): Generator<Region> {
+  const bytes = needsColorEngine(layout) ? 4 * BAND_BYTES : SLICE_BYTES;
+  const height = Math.ceil(bytes / (band.width * (layout.colors + 1)));
+  for (let top = 0; top < band.height; top += height) {
+    yield { ...band, y: band.y + top, height: Math.min(height, band.height - top) };
   }
 }

@@ -12,6 +12,16 @@ export interface ColorModel {
   readonly yCbCr: YCbCr | undefined;
 }
 
+/** False if the 8-bit samples are already the pixels of a Raster. */
+export function changesSamples({ layout, yCbCr }: ColorModel): boolean {
+  return yCbCr !== undefined || layout.alpha?.premultiplied === true || needsColorEngine(layout);
+}
+
+export function needsColorEngine(layout: Layout): boolean {
+  const space = colorSpaceOf(layout);
+  return space === 'cmyk' || space === 'lab';
+}
+
 /** Turns 8-bit samples in the file's colour model into grey or RGB. It may change `data`. */
 export async function toRaster(data: Buffer, { width, height }: Size, model: ColorModel): Promise<Raster> {
   const { layout, profile, yCbCr } = model;

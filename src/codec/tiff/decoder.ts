@@ -6,6 +6,7 @@ import {
   levelOf,
   type Metadata,
   type PageInfo,
+  regionOnLevel,
   wholeRegion,
 } from '../../image/index.js';
 import { AbstractDecoder, type Decoded, type DecodeRequest, type JpegTiles } from '../abstract-decoder.js';
@@ -17,7 +18,7 @@ import { TiffFile } from './file.js';
 import { colorSpaceOf, type Layout } from './layout.js';
 import { groupPages, type PageLayouts, sameColors } from './pages.js';
 import { memoryOf, planDecode } from './plan.js';
-import { Profiles } from './profiles.js';
+import { Profiles, profileBytes } from './profiles.js';
 import { StoredImage } from './stored-image.js';
 import { streamLevel } from './streaming.js';
 import { checkDecodable, checkStructure, compressionName, obstacleIn } from './variety.js';
@@ -57,9 +58,12 @@ export class TiffDecoder extends AbstractDecoder {
   async decode(request: DecodeRequest): Promise<Decoded> {
     const { page, layout, level, plan } = this.#plan(request);
     const image = await this.#image(layout, page.levels[0]);
-    const streamed = plan.stream && (await streamLevel(this.reader, image, plan.stored, request.signal));
+    const { region, signal } = request;
+    const streamed =
+      plan.stream && (await streamLevel(this.reader, image, regionOnLevel(region, page.info.size, level), signal));
     if (streamed) return { pixels: streamed, level, area: wholeRegion(level.size) };
-    return { pixels: await image.read(plan.stored, plan.factor, request.signal), level: plan.level, area: plan.area };
+    const pixels = await image.scaled(plan.shrink).read(plan.stored, plan.factor, signal);
+    return { pixels, level: plan.level, area: plan.area };
   }
 
   override async jpegTiles(page: number, level: number): Promise<JpegTiles | undefined> {
@@ -101,7 +105,8 @@ export class TiffDecoder extends AbstractDecoder {
     const index = chooseLevel(page.info.levels, request.region, request.target);
     const layout = page.levels[index]!;
     const level = page.info.levels[index]!;
-    const plan = planDecode(request, { layout, level, full: page.info.size, remote: !this.reader.path });
+    const profiled = profileBytes(layout) === profileBytes(page.levels[0]);
+    const plan = planDecode(request, { layout, level, full: page.info.size, remote: !this.reader.path, profiled });
     return { page, layout, level, plan };
   }
 

@@ -1,14 +1,13 @@
-import { setImmediate } from 'node:timers/promises';
-import { promisify } from 'node:util';
-import { inflate, inflateSync } from 'node:zlib';
 import { CasabaError } from '../../support/errors.js';
-import type { JpegTiles } from '../abstract-decoder.js';
-import { decodeJpegTile } from '../jpeg/turbo.js';
 import { corrupt } from './faults.js';
+import { inflateChunk } from './inflate.js';
+import { decodeJpegChunk, type JpegOptions } from './jpeg.js';
 import { chunkSamples, chunkStride, type Layout } from './layout.js';
+import type { Pace } from './pace.js';
 import { PHOTOMETRIC, TAG, UNASSOCIATED_ALPHA } from './tags.js';
 import { codecOf, compressionName } from './variety.js';
 import { blob, type Field, longs, type StripedImage, shorts, stripsToSharp } from './writer.js';
+import { unzstdChunk } from './zstd.js';
 
 /** One stored tile or strip, and how many rows it holds. Only the last of a batch may have fewer. */
 export interface Chunk {
@@ -24,15 +23,9 @@ export interface Rows {
 export interface CodecOptions {
   /** Bytes in a decompressed row. */
   readonly stride: number;
-  /** As in JpegTiles. */
-  readonly jpeg: Pick<JpegTiles, 'tables' | 'rgb' | 'channels'>;
+  readonly jpeg: JpegOptions;
   readonly t4Options: number;
 }
-
-/** Up to this much output, a trip to the thread pool costs more than it frees. */
-const INLINE_BYTES = 256 * 1024;
-
-const inflateInPool = promisify(inflate);
 
 /** The depth of decompressed samples: libvips gives a byte for each bit of a fax. */
 export function decodedBits(layout: Layout): number {
@@ -44,30 +37,43 @@ export function decodedStride(layout: Layout): number {
 }
 
 /** The rows of each chunk, with any predictor still applied. Only uncompressed ones share memory with the input. */
-export async function decompress(layout: Layout, stored: readonly Chunk[], options: CodecOptions): Promise<Rows[]> {
+export async function decompress(
+  layout: Layout,
+  stored: readonly Chunk[],
+  options: CodecOptions,
+  pace: Pace,
+): Promise<Rows[]> {
   const reverse = layout.reversedBits && codecOf(layout) !== 'jpeg';
   const chunks = reverse ? stored.map(({ bytes, rows }) => ({ bytes: reverseBits(bytes), rows })) : stored;
   try {
-    return chunks.length > 0 ? await runCodec(layout, chunks, options) : [];
+    return chunks.length > 0 ? await runCodec(layout, chunks, options, pace) : [];
   } catch (error) {
-    if (error instanceof CasabaError) throw error;
+    if (error instanceof CasabaError || pace.aborted) throw error;
     throw corrupt(`its ${compressionName(layout)} data cannot be decompressed`, error);
   }
 }
 
-function runCodec(layout: Layout, chunks: readonly Chunk[], options: CodecOptions): Promise<Rows[]> | Rows[] {
+function runCodec(
+  layout: Layout,
+  chunks: readonly Chunk[],
+  options: CodecOptions,
+  pace: Pace,
+): Promise<Rows[]> | Rows[] {
   const { stride, jpeg } = options;
   const samples = chunkSamples(layout);
   const { width } = layout.chunk;
+  // Some writers pad the last strip to the length of the others.
+  const whole = stride * layout.chunk.height;
   switch (codecOf(layout)) {
     case 'none':
       return chunks.map(({ bytes }) => ({ data: bytes, stride }));
     case 'deflate':
-      return inflateChunks(chunks, stride, layout.chunk.height);
+      return inTurn(chunks, pace, async ({ bytes }) => ({ data: await inflateChunk(bytes, whole), stride }));
     case 'zstd':
-      return unzstdChunks(chunks, stride);
+      return inTurn(chunks, pace, async ({ bytes }) => ({ data: await unzstdChunk(bytes, whole, pace), stride }));
     case 'jpeg':
-      if (samples === 1 || samples === 3) return decodeJpegs(chunks, jpeg);
+      if (samples === 1 || samples === 3)
+        return inTurn(chunks, pace, ({ bytes }) => decodeJpegChunk(bytes, layout.chunk, jpeg));
       return viaLibtiff(layout, chunks, { width, samples, bits: 8, fields: jpegTablesField(jpeg.tables) });
     case 'webp':
       return viaLibtiff(layout, chunks, { width, samples, bits: 8, fields: [] });
@@ -89,38 +95,15 @@ export function reverseBits(bytes: Buffer): Buffer {
   return reversed;
 }
 
-async function inflateChunks(chunks: readonly Chunk[], stride: number, fullRows: number): Promise<Rows[]> {
-  const whole = stride * fullRows;
-  // Room to spare in the first buffer saves zlib a second one and a copy. Some writers pad the last strip.
-  const options = { chunkSize: whole + 64, maxOutputLength: 2 * whole + INLINE_BYTES };
-  const inline = whole * chunks.length <= INLINE_BYTES;
-  const outputs = inline
-    ? chunks.map(({ bytes }) => inflateSync(bytes, options))
-    : await Promise.all(chunks.map(({ bytes }) => inflateInPool(bytes, options)));
-  return outputs.map((data) => ({ data, stride }));
-}
-
-async function unzstdChunks(chunks: readonly Chunk[], stride: number): Promise<Rows[]> {
-  const { decompress } = await import('fzstd');
+/** Each core has a process of its own, so handing small chunks to other threads would only add to their cost. */
+async function inTurn(chunks: readonly Chunk[], pace: Pace, decode: (chunk: Chunk) => Promise<Rows>): Promise<Rows[]> {
   const outputs: Rows[] = [];
-  let sinceYield = 0;
-  for (const { bytes, rows } of chunks) {
-    if (sinceYield >= INLINE_BYTES) {
-      sinceYield = 0;
-      await setImmediate();
-    }
-    const data = Buffer.alloc(stride * rows);
-    decompress(bytes, data);
-    outputs.push({ data, stride });
-    sinceYield += data.length;
+  for (const chunk of chunks) {
+    const rows = await decode(chunk);
+    outputs.push(rows);
+    if (pace.spend(rows.data.length)) await pace.rest();
   }
   return outputs;
-}
-
-async function decodeJpegs(chunks: readonly Chunk[], jpeg: CodecOptions['jpeg']): Promise<Rows[]> {
-  const options = { parallel: chunks.length > 1 || chunks[0]!.bytes.length > INLINE_BYTES / 4 };
-  const rasters = await Promise.all(chunks.map(({ bytes }) => decodeJpegTile(jpeg, bytes, options)));
-  return rasters.map(({ data, width, channels }) => ({ data, stride: width * channels }));
 }
 
 function jpegTablesField(tables: Buffer): Field[] {

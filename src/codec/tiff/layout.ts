@@ -67,7 +67,7 @@ export async function readLayout(file: TiffFile, directory: Directory, address: 
   return {
     directory: directory.offset,
     address,
-    role: roleOf((await integer(TAG.newSubfileType)) ?? 0, await integer(TAG.subfileType), samples.photometric),
+    role: await readRole(integer, samples.photometric),
     size: { width, height },
     tiled: tile !== undefined,
     chunk: tile ?? { width, height: Math.min((await integer(TAG.rowsPerStrip)) || height, height) },
@@ -90,10 +90,14 @@ function detach(entry: Entry | undefined): Entry | undefined {
   return entry?.bytes ? { ...entry, bytes: Buffer.from(new Uint8Array(entry.bytes).buffer) } : entry;
 }
 
-function roleOf(flags: number, oldType: number | undefined, photometric: number): Layout['role'] {
+async function readRole(
+  integer: (tag: number) => Promise<number | undefined>,
+  photometric: number,
+): Promise<Layout['role']> {
+  const [flags = 0, oldType] = [await integer(TAG.newSubfileType), await integer(TAG.subfileType)];
   if (flags & 4 || photometric === PHOTOMETRIC.mask) return 'mask';
   if (flags & 1 || oldType === 2) return 'reduced';
-  return flags & 2 || oldType === 3 ? 'page' : undefined;
+  return flags & 2 || oldType === 3 || (await integer(TAG.pageNumber)) ? 'page' : undefined;
 }
 
 async function readSamples(file: TiffFile, { entries }: Directory, compression: number) {

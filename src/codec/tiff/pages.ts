@@ -50,11 +50,22 @@ function withMainImageFirst(families: Family[]): Family[] {
 /** Whether an image of the main chain goes with the page before it, rather than being a page itself. */
 function belongsTo(page: PageLayouts, layout: Layout, next: Layout | undefined): boolean {
   const [full] = page.levels;
-  if (layout.role === 'page' || !isSmaller(layout, full)) return false;
-  if (layout.role === 'reduced' || isLevel(page, layout)) return true;
+  if (!isSmaller(layout, full)) return false;
+  if (layout.role === 'reduced') return true;
+  const chained = page.levels[1]?.address !== undefined && page.levels[1].address.subifd === undefined;
+  if (layout.role === 'page') {
+    // Some writers call every level a page. No document has three tiled pages that each halve the one before.
+    return halves(layout, page.levels.at(-1)!) && (chained || (next !== undefined && halves(next, layout)));
+  }
+  if (isLevel(page, layout)) return true;
   // Slide scanners put unmarked, striped thumbnails and labels among the tiled levels.
-  const inPyramid = page.levels.length > 1 || (next !== undefined && isLevel(page, next));
-  return full.tiled && !layout.tiled && inPyramid;
+  return (
+    full.tiled && !layout.tiled && (chained || (next !== undefined && next.role !== 'page' && isLevel(page, next)))
+  );
+}
+
+function halves(layout: Layout, from: Layout): boolean {
+  return layout.tiled && from.tiled && sameColors(layout, from) && isShrunk(layout.size, from.size, 2);
 }
 
 function attach(page: PageLayouts, layout: Layout): void {
@@ -68,7 +79,7 @@ function attach(page: PageLayouts, layout: Layout): void {
 function isLevel({ levels }: PageLayouts, layout: Layout): boolean {
   const last = levels.at(-1)!;
   const marked = layout.role === 'reduced';
-  if (layout.role === 'page' || !isSmaller(layout, last) || !sameColors(layout, last)) return false;
+  if (!isSmaller(layout, last) || !sameColors(layout, last)) return false;
   if (!marked && !(layout.tiled && last.tiled)) return false;
   const steps = !layout.tiled ? [2] : fitsIn(layout.size, layout.chunk) ? [2, 3, 4] : [2, 3, 4, 8];
   return steps.some((step) => isShrunk(layout.size, last.size, step));

@@ -4,6 +4,7 @@ import { type ChunkTable, isStored } from './chunk-table.js';
 import { type CodecOptions, decodedStride, decompress, type Rows, reverseBits } from './decompress.js';
 import { corrupt } from './faults.js';
 import { chunkSamples, chunkStride, type Layout } from './layout.js';
+import type { Pace } from './pace.js';
 import { codecOf, isPlainYCbCr } from './variety.js';
 import { blockRowBytes, expandBlocks, type YCbCr } from './ycbcr.js';
 
@@ -27,11 +28,11 @@ export function isReadByRows(layout: Layout): boolean {
 }
 
 /** Pieces that together cover `area`. */
-export function readPieces(source: PieceSource, area: Region, plane: number): Promise<Piece[]> {
-  return isReadByRows(source.layout) ? readRows(source, area, plane) : readChunks(source, area, plane);
+export function readPieces(source: PieceSource, area: Region, plane: number, pace: Pace): Promise<Piece[]> {
+  return isReadByRows(source.layout) ? readRows(source, area, plane) : readChunks(source, area, plane, pace);
 }
 
-async function readChunks(source: PieceSource, area: Region, plane: number): Promise<Piece[]> {
+async function readChunks(source: PieceSource, area: Region, plane: number, pace: Pace): Promise<Piece[]> {
   const { chunk, size, tiled } = source.layout;
   const block = tilesTouching(area, chunk);
   const stored = await source.table.read(block, plane);
@@ -43,8 +44,8 @@ async function readChunks(source: PieceSource, area: Region, plane: number): Pro
   const chunks = stored.map((bytes, index) => ({ bytes, rows: regions[index]!.height }));
   const present = chunks.filter(({ bytes }) => bytes.length > 0);
   const decoded = await (source.yCbCr && areaOf(source.yCbCr.block) > 1
-    ? decompressSubsampled(source, present, source.yCbCr)
-    : decompress(source.layout, present, source.codec));
+    ? decompressSubsampled(source, present, source.yCbCr, pace)
+    : decompress(source.layout, present, source.codec, pace));
   let next = 0;
   return regions.map((region, index) => ({ region, rows: stored[index]!.length > 0 ? decoded[next++] : undefined }));
 }
@@ -53,10 +54,11 @@ async function decompressSubsampled(
   { layout, codec }: PieceSource,
   chunks: Parameters<typeof decompress>[1],
   { block }: YCbCr,
+  pace: Pace,
 ): Promise<Rows[]> {
   const { width } = layout.chunk;
   const blockRows = chunks.map(({ bytes, rows }) => ({ bytes, rows: Math.ceil(rows / block.height) }));
-  const decoded = await decompress(layout, blockRows, { ...codec, stride: blockRowBytes(width, block) });
+  const decoded = await decompress(layout, blockRows, { ...codec, stride: blockRowBytes(width, block) }, pace);
   return decoded.map(({ data }, index) => ({
     data: expandBlocks(data, { width, height: chunks[index]!.rows }, block),
     stride: decodedStride(layout),

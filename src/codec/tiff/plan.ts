@@ -10,18 +10,23 @@ import {
 } from '../../image/index.js';
 import type { DecodeRequest } from '../abstract-decoder.js';
 import { bandBytes, rowCost } from './bands.js';
+import { mostJpegShrink, scaledLayout } from './jpeg.js';
 import { channelsOf, type Layout } from './layout.js';
 import { sharpReads } from './streaming.js';
 
 const MB = 1024 * 1024;
 /** Pixels up to this size are simply decoded into memory. */
 const SMALL = 16 * MB;
+/** Up to this size, scaled JPEG decoding saves more than streaming would. */
+const LARGE = 64 * MB;
 /** Above this, streaming is worth even a download or decoding rows that are not wanted. */
 const HUGE = 256 * MB;
 
 /** How a region is read from a level. */
 export interface Plan {
-  /** The part of the stored level to read, and how many times smaller to make it. */
+  /** How many times smaller the JPEG decoder makes the stored level. */
+  readonly shrink: number;
+  /** The part of that to read, and how many times smaller again to make it. */
   readonly stored: Region;
   readonly factor: number;
   /** What that gives. */
@@ -37,24 +42,37 @@ interface Source {
   readonly full: Size;
   /** The file would have to be downloaded for sharp to read it. */
   readonly remote: boolean;
+  /** sharp would find the page's profile on this level. */
+  readonly profiled: boolean;
 }
 
 export function planDecode(request: DecodeRequest, source: Source): Plan {
   const { layout, full } = source;
-  const wanted = regionOnLevel(request.region, full, source.level);
+  const shrink = Math.min(mostShrink(request, source.level), mostJpegShrink(layout));
+  const read =
+    shrink > 1 ? { size: scaledLayout(layout, shrink).size, shrink: source.level.shrink * shrink } : source.level;
+  const wanted = regionOnLevel(request.region, full, read);
   const bytes = areaOf(wanted) * channelsOf(layout);
-  const factor = bytes > SMALL ? factorFor(request, source.level, bytes) : 1;
-  const stream = sharpReads(layout) && worthStreaming(source, wanted, bytes, factor);
-  if (factor === 1) return { stored: wanted, factor, level: source.level, area: wanted, stream };
-  const size = { width: Math.ceil(layout.size.width / factor), height: Math.ceil(layout.size.height / factor) };
-  const level = { size, shrink: source.level.shrink * factor };
+  const factor = bytes > SMALL ? factorFor(request, read, bytes) : 1;
+  const stream =
+    sharpReads(layout) &&
+    source.profiled &&
+    (shrink > 1 ? bytes / factor ** 2 > LARGE : worthStreaming(source, wanted, bytes, factor));
+  if (factor === 1) return { shrink, stored: wanted, factor, level: read, area: wanted, stream };
+  const size = { width: Math.ceil(read.size.width / factor), height: Math.ceil(read.size.height / factor) };
+  const level = { size, shrink: read.shrink * factor };
   const area = regionOnLevel(request.region, full, level);
-  const stored = intersect(scaleOutward(area, factor, factor), wholeRegion(layout.size))!;
-  return { stored, factor, level, area, stream };
+  const stored = intersect(scaleOutward(area, factor, factor), wholeRegion(read.size))!;
+  return { shrink, stored, factor, level, area, stream };
+}
+
+/** The power of two by which a level can still be shrunk. */
+function mostShrink({ reductionFactor }: DecodeRequest, level: Level): number {
+  return 2 ** Math.max(0, Math.floor(reductionFactor - Math.log2(level.shrink) + 1e-9));
 }
 
 function factorFor(request: DecodeRequest, level: Level, bytes: number): number {
-  const most = 2 ** Math.max(0, Math.floor(request.reductionFactor - Math.log2(level.shrink) + 1e-9));
+  const most = mostShrink(request, level);
   // Averaging is softer than the renderer's filter, so that does the last halving when memory allows.
   return most > 1 && bytes / (most / 2) ** 2 <= 2 * SMALL ? most / 2 : most;
 }
@@ -81,5 +99,5 @@ export function memoryOf(plan: Plan, layout: Layout): number {
     return line * Math.min(rows, layout.size.height);
   }
   // A band is held compressed, decompressed and as 8-bit samples.
-  return areaOf(plan.area) * channelsOf(layout) + 3 * bandBytes(layout, plan.stored);
+  return areaOf(plan.area) * channelsOf(layout) + 3 * bandBytes(scaledLayout(layout, plan.shrink), plan.stored);
 }

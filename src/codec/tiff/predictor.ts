@@ -7,8 +7,19 @@ export interface RowFormat {
 /** Turns one row of differences back into samples, in place and in the file's byte order. */
 export function undoPredictor(predictor: number, row: Buffer, format: RowFormat): void {
   if (predictor === 3) undoFloatPredictor(row, format);
-  else if (format.bytesPerSample === 1) addBytes(row, format.samples);
-  else addWords(row, format);
+  else if (format.bytesPerSample > 1) addWords(row, format);
+  else if (format.samples === 3) addTriples(row);
+  else addBytes(row, format.samples);
+}
+
+/** The usual case. Sums kept in variables do not wait for the byte just written. */
+function addTriples(row: Buffer): void {
+  const end = row.length - 2;
+  for (let at = 0, red = 0, green = 0, blue = 0; at < end; at += 3) {
+    row[at] = red = (red + row[at]!) | 0;
+    row[at + 1] = green = (green + row[at + 1]!) | 0;
+    row[at + 2] = blue = (blue + row[at + 2]!) | 0;
+  }
 }
 
 function addBytes(row: Buffer, distance: number): void {

@@ -49,3 +49,9 @@ export class Profiles {
     return entry && this.file.holds(entry) ? entry : undefined;
   }
 }
+
+/** The length of an image's own profile; 0 if it has none. */
+export function profileBytes(layout: Layout): number {
+  const entry = layout.entries.get(TAG.profile);
+  return entry ? byteLengthOf(entry) : 0;
+}

@@ -2,18 +2,19 @@ import { intersect, type Region, sameSize } from '../../image/index.js';
 import type { JpegTiles } from '../abstract-decoder.js';
 import { checkRasterSize, LIMITS } from '../limits.js';
 import type { Raster } from '../raster.js';
-import { bandBytes, bandsOf } from './bands.js';
+import { bandBytes, bandsOf, slicesOf } from './bands.js';
 import { type Channel, readChannels } from './channels.js';
 import { ChunkTable } from './chunk-table.js';
-import { type ColorModel, toRaster } from './color.js';
+import { type ColorModel, changesSamples, toRaster } from './color.js';
 import { type CodecOptions, decodedBits, decodedStride } from './decompress.js';
 import { corrupt, overLimit } from './faults.js';
 import type { TiffFile } from './file.js';
+import { scaledLayout } from './jpeg.js';
 import { readJpegTables } from './jpeg-tables.js';
 import { channelsOf, chunkSamples, colorSpaceOf, type Layout } from './layout.js';
-import { Pace } from './pace.js';
+import { Pace, SLICE_BYTES } from './pace.js';
 import { type Piece, type PieceSource, readPieces } from './pieces.js';
-import { undoPredictor } from './predictor.js';
+import { type RowFormat, undoPredictor } from './predictor.js';
 import { Shrinker } from './shrinker.js';
 import { PHOTOMETRIC, TAG } from './tags.js';
 import { checkDecodable, codecOf, isPlainYCbCr, predictorOf } from './variety.js';
@@ -21,12 +22,12 @@ import { readYCbCr, type YCbCr } from './ycbcr.js';
 
 /** The pixels of one directory: a level or a thumbnail. */
 export class StoredImage implements PieceSource, ColorModel {
-  readonly table: ChunkTable;
   /** Set if a browser could show the tiles as they are. */
   readonly jpegTiles: JpegTiles | undefined;
   /** Decompressed rows are already the channels, interleaved. */
   readonly #verbatim: boolean;
   readonly #planes: readonly number[];
+  readonly #row: RowFormat;
 
   static async open(file: TiffFile, layout: Layout, profile: Buffer | undefined): Promise<StoredImage> {
     checkDecodable(layout);
@@ -38,27 +39,42 @@ export class StoredImage implements PieceSource, ColorModel {
       isPlainYCbCr(layout) ? readYCbCr(file, layout) : undefined,
     ]);
     const grey = chunkSamples(layout) === 1;
-    const jpeg = { tables, channels: grey ? 1 : 3, rgb: !grey && photometric !== PHOTOMETRIC.yCbCr } as const;
+    const jpeg = {
+      tables,
+      shrink: 1,
+      channels: grey ? 1 : 3,
+      rgb: !grey && photometric !== PHOTOMETRIC.yCbCr,
+    } as const;
     const codec = { stride: decodedStride(layout), jpeg, t4Options: t4Options & 7 };
-    return new StoredImage(file, layout, profile, channels, codec, yCbCr);
+    return new StoredImage(file, layout, new ChunkTable(file, layout), profile, channels, codec, yCbCr);
   }
 
   private constructor(
     private readonly file: TiffFile,
     readonly layout: Layout,
+    readonly table: ChunkTable,
     readonly profile: Buffer | undefined,
     private readonly channels: readonly Channel[],
     readonly codec: CodecOptions,
     readonly yCbCr: YCbCr | undefined,
   ) {
-    const table = new ChunkTable(file, layout);
-    this.table = table;
     this.#planes = layout.planar ? [...new Set(channels.map(({ sample }) => sample))] : [0];
+    const { littleEndian } = file;
+    this.#row = { samples: chunkSamples(layout), bytesPerSample: decodedBits(layout) / 8, littleEndian };
     this.#verbatim = !layout.planar && channels.length === layout.samples && channels.every((one) => one.verbatim);
     const viewable = this.#verbatim && layout.samples === channelsOf(layout) && !layout.alpha;
     if (layout.tiled && codecOf(layout) === 'jpeg' && viewable && colorSpaceOf(layout) !== 'lab') {
-      this.jpegTiles = { ...codec.jpeg, tileSize: layout.chunk, profile, read: (block) => table.read(block) };
+      const { tables, channels, rgb } = codec.jpeg;
+      this.jpegTiles = { tables, channels, rgb, tileSize: layout.chunk, profile, read: (block) => table.read(block) };
     }
+  }
+
+  /** The same JPEG chunks, decoded `shrink` times smaller. */
+  scaled(shrink: number): StoredImage {
+    if (shrink === 1) return this;
+    const layout = scaledLayout(this.layout, shrink);
+    const codec = { ...this.codec, jpeg: { ...this.codec.jpeg, shrink } };
+    return new StoredImage(this.file, layout, this.table, this.profile, this.channels, codec, this.yCbCr);
   }
 
   /** The profile of the decoded pixels. */
@@ -78,42 +94,62 @@ export class StoredImage implements PieceSource, ColorModel {
     const pace = new Pace(signal);
     const stride = area.width * channels;
     const shrinker = factor > 1 ? new Shrinker(area, channels, factor) : undefined;
+    const converts = changesSamples(this);
     let data = shrinker?.data;
     for (const band of bandsOf(layout, area)) {
       signal?.throwIfAborted();
-      const raster = await toRaster(await this.#readSamples(band, pace), band, this);
-      if (!shrinker && band.height === area.height) return raster;
+      const planes = await Promise.all(this.#planes.map((plane) => readPieces(this, band, plane, pace)));
+      const ready = shrinker || converts ? undefined : this.#inPlace(planes[0]![0]!, area);
+      if (ready) return { data: ready, ...size, channels, profile: this.profile };
       data ??= Buffer.allocUnsafe(stride * area.height);
-      if (!shrinker) raster.data.copy(data, (band.y - area.y) * stride);
-      for (let at = 0; shrinker && at < raster.data.length; at += stride) {
-        shrinker.addRow(raster.data.subarray(at, at + stride));
-        if (pace.spend(stride)) await pace.rest();
+      for (const slice of slicesOf(layout, band)) {
+        const start = (slice.y - area.y) * stride;
+        const length = slice.width * slice.height * this.channels.length;
+        const samples = shrinker || converts ? Buffer.allocUnsafe(length) : data.subarray(start, start + length);
+        await this.#unpackAll(planes, slice, samples, pace);
+        const pixels = converts ? (await toRaster(samples, slice, this)).data : samples;
+        if (converts && !shrinker) pixels.copy(data, start);
+        for (let at = 0; shrinker && at < pixels.length; at += stride) {
+          shrinker.addRow(pixels.subarray(at, at + stride));
+          if (pace.spend(stride)) await pace.rest();
+        }
       }
     }
     return { data: data!, ...size, channels, profile: this.rasterProfile };
   }
 
-  /** The 8-bit channels of a band, interleaved, in a buffer of its own. */
-  async #readSamples(band: Region, pace: Pace): Promise<Buffer> {
-    const planes = await Promise.all(this.#planes.map((plane) => readPieces(this, band, plane)));
-    const stride = band.width * this.channels.length;
-    const length = stride * band.height;
-    const { region, rows } = planes[0]![0]!;
-    const asDecoded = this.#verbatim && codecOf(this.layout) !== 'none' && predictorOf(this.layout) === 1;
-    if (asDecoded && region.x === band.x && region.y === band.y && sameSize(region, band)) {
-      if (rows?.stride === stride && rows.data.length === length) return rows.data;
-    }
-    const sparse = planes.some((pieces) => pieces.some((piece) => !piece.rows));
-    const samples = sparse ? Buffer.alloc(length) : Buffer.allocUnsafe(length);
-    for (const [index, pieces] of planes.entries()) {
-      for (const piece of pieces) await this.#unpack(piece, this.#planes[index]!, band, samples, pace);
-    }
-    return samples;
+  /** The pixels of a tile that is all of `area`, in the buffer that it was decompressed into. */
+  #inPlace({ region, rows }: Piece, area: Region): Buffer | undefined {
+    const { layout } = this;
+    if (!this.#verbatim || codecOf(layout) === 'none' || !rows) return undefined;
+    const { data, stride } = rows;
+    const fits = stride === area.width * layout.samples && data.length === stride * area.height;
+    if (!fits || region.x !== area.x || region.y !== area.y || !sameSize(region, area)) return undefined;
+    const predictor = predictorOf(layout);
+    if (predictor === 1) return data;
+    if (data.length > SLICE_BYTES) return undefined;
+    for (let at = 0; at < data.length; at += stride)
+      undoPredictor(predictor, data.subarray(at, at + stride), this.#row);
+    return data;
   }
 
-  async #unpack(piece: Piece, plane: number, band: Region, to: Buffer, pace: Pace): Promise<void> {
+  /** Writes the 8-bit channels of `area`, interleaved. It changes the pieces, so no row may be unpacked twice. */
+  async #unpackAll(planes: readonly Piece[][], area: Region, to: Buffer, pace: Pace): Promise<void> {
+    for (const [index, pieces] of planes.entries()) {
+      for (const piece of pieces) {
+        const shared = intersect(piece.region, area);
+        for (let done = 0; shared && done < shared.height; ) {
+          const rest = { ...shared, y: shared.y + done, height: shared.height - done };
+          done += this.#unpack(piece, this.#planes[index]!, rest, area, to, pace);
+          if (pace.spend(0)) await pace.rest();
+        }
+      }
+    }
+  }
+
+  /** Goes down `shared` until it is time to rest, and returns how many rows it did. */
+  #unpack(piece: Piece, plane: number, shared: Region, band: Region, to: Buffer, pace: Pace): number {
     const { layout, channels } = this;
-    const shared = intersect(piece.region, band)!;
     const step = chunkSamples(layout);
     const bits = decodedBits(layout);
     const left = shared.x - piece.region.x;
@@ -127,14 +163,13 @@ export class StoredImage implements PieceSource, ColorModel {
     if ((piece.rows && stride < used) || from.length < (top + shared.height - 1) * stride + used) {
       throw corrupt('a tile or strip has too few pixels');
     }
-    const format = { samples: step, bytesPerSample: bits / 8, littleEndian: this.file.littleEndian };
     const toStep = channels.length;
     const count = shared.width;
     const blankYCbCr = !piece.rows && this.yCbCr !== undefined;
     for (let row = 0; row < shared.height; row++) {
       const rowStart = (top + row) * stride;
       const toRow = ((shared.y - band.y + row) * band.width + shared.x - band.x) * toStep;
-      if (predictor !== 1) undoPredictor(predictor, from.subarray(rowStart, rowStart + used), format);
+      if (predictor !== 1) undoPredictor(predictor, from.subarray(rowStart, rowStart + used), this.#row);
       if (blankYCbCr) to.fill(BLACK_YCBCR.subarray(0, toStep), toRow, toRow + count * toStep);
       else if (this.#verbatim) from.copy(to, toRow, rowStart + left * step, rowStart + rowBytes);
       else {
@@ -144,8 +179,9 @@ export class StoredImage implements PieceSource, ColorModel {
           convert({ from, rowStart, first, step, count, to, toStart: toRow + index, toStep });
         }
       }
-      if (pace.spend(predictor === 1 ? count * toStep : used)) await pace.rest();
+      if (pace.spend(predictor === 1 ? count * toStep : used)) return row + 1;
     }
+    return shared.height;
   }
 }
 

@@ -16,6 +16,7 @@ export const TAG = {
   planarConfiguration: 284,
   t4Options: 292,
   resolutionUnit: 296,
+  pageNumber: 297,
   predictor: 317,
   colorMap: 320,
   tileWidth: 322,

@@ -1,0 +1,49 @@
+import { createRequire } from 'node:module';
+import { promisify } from 'node:util';
+import { inflate, inflateSync } from 'node:zlib';
+
+/** Up to this much output, a trip to the thread pool costs more than it frees. */
+const INLINE_BYTES = 1024 * 1024;
+/** Deflate cannot shrink data more than this. */
+const MAX_RATIO = 1032;
+const LIBRARY_NAMES = ['libdeflate.so.0', 'libdeflate.0.dylib'];
+
+const inflateInPool = promisify(inflate);
+
+/** Undefined on any fault. */
+type Inflate = (bytes: Buffer, length: number) => Buffer | undefined;
+
+let systemInflate: Inflate | undefined;
+
+/** A zlib stream that should give up to `length` bytes. */
+export function inflateChunk(bytes: Buffer, length: number): Buffer | Promise<Buffer> {
+  const most = Math.min(length, bytes.length * MAX_RATIO);
+  // Room to spare in the first buffer saves zlib a second one and a copy.
+  const options = { chunkSize: most + 64, maxOutputLength: 2 * most + INLINE_BYTES };
+  if (most > INLINE_BYTES) return inflateInPool(bytes, options);
+  systemInflate ??= loadLibdeflate();
+  return systemInflate(bytes, most) ?? inflateSync(bytes, options);
+}
+
+/** The system's libdeflate, where there is one, is much faster than zlib. */
+function loadLibdeflate(): Inflate {
+  for (const name of LIBRARY_NAMES) {
+    try {
+      const library = (createRequire(import.meta.url)('koffi') as typeof import('koffi')).load(name);
+      const run = library.func(
+        'int libdeflate_zlib_decompress(void *, const void *, size_t, void *, size_t, _Out_ size_t *)',
+      );
+      const decompressor = library.func('void *libdeflate_alloc_decompressor()')();
+      if (!decompressor) break;
+      return (bytes, length) => {
+        const data = Buffer.allocUnsafe(length);
+        const written = [0];
+        if (run(decompressor, bytes, bytes.length, data, length, written) !== 0) return undefined;
+        return written[0] === length ? data : data.subarray(0, written[0]);
+      };
+    } catch {
+      // Not installed under this name.
+    }
+  }
+  return () => undefined;
+}
