@@ -115,9 +115,8 @@ export class OpenJpegDecoder extends AbstractDecoder {
     const { engine, pool, timeoutMs } = this.workshop;
     const { header, color } = this.#source;
     const windows = windowsOf(header, color, area, reduction);
-    const excerpts = await this.#source.excerpts.read({ reduction, windows, engine: engine.kind, signal });
-    const job = { engine, area, components: header.components, windows, excerpts, color };
-    const transfer = excerpts.map(({ bytes }) => bytes.buffer);
+    const { parts, transfer } = await this.#source.excerpts.read({ reduction, windows, engine: engine.kind, signal });
+    const job = { engine, area, components: header.components, windows, parts, color };
     const pixels = await pool.run('decode', job, { signal, transfer, timeoutMs: timeoutMs() });
     return Buffer.from(pixels.buffer, pixels.byteOffset, pixels.length);
   }

@@ -1,15 +1,20 @@
 // What a file costs in memory, judged from its main header.
-import { type Bounds, countOf, heightOf, subsample, widthOf } from './bounds.js';
+
+import { areaOf, type Size } from '../../src/plugin.js';
+import { type Bounds, countOf, heightOf, widthOf } from './bounds.js';
+import { isHighThroughput } from './codestream/coding.js';
 import { KEPT_INDEX_BYTES } from './codestream/excerpts.js';
 import { type MainHeader, tileBounds, tileCount } from './codestream/main-header.js';
 import { expectedIndexBytes } from './codestream/precincts.js';
+import { resolutionsOf } from './codestream/resolutions.js';
+import { bandsDecodeApart, wholeAreaFor } from './codestream/selection.js';
 import type { Engine } from './engine.js';
 import { JP2_LIMITS } from './limits.js';
-import { pieceArea } from './pieces.js';
+import { PIECE_SIDE } from './pieces.js';
 import type { Source } from './source.js';
 
-/** OpenJPEG holds a sample in four bytes, about twice over; the excerpt and the piece's pixels add to that. */
-const BYTES_A_SAMPLE = 10;
+/** OpenJPEG holds a sample in four bytes, up to twice over. */
+const BYTES_A_SAMPLE = 8;
 
 /** Once every tile has been asked for at full size. */
 export function retainedBytesOf({ container, header, parts }: Source): number {
@@ -19,31 +24,34 @@ export function retainedBytesOf({ container, header, parts }: Source): number {
   return Math.ceil(buffers.reduce((sum, buffer) => sum + (buffer?.length ?? 0), 8192 + parts.retainedBytes + indexes));
 }
 
-/** The WebAssembly build decodes all that the coarsest code-blocks of a piece span, as far as their tile goes. */
-function wasmArea({ image, tileSize, coding }: MainHeader, area: Bounds, reduction: number): number {
-  const { levels, blockWidth, blockHeight } = coding.components[0]!.style;
-  const all = subsample(image, 2 ** reduction);
-  const side = (wanted: number, block: number, tile: number, whole: number) =>
-    Math.min(wanted + 2 * 2 ** (block + levels - reduction), tile / 2 ** reduction, whole);
+/** What the coarsest code-blocks of a piece can span, as far as their tile goes. */
+function spannedArea({ image, tileSize, coding }: MainHeader, piece: Size, reduction: number): number {
+  const resolutions = resolutionsOf(image, coding.components[0]!.style).slice(0, -reduction || undefined);
+  const side = (wanted: number, block: 'blockWidth' | 'blockHeight', limit: number) => {
+    const span = Math.max(...resolutions.map((it) => it[block] * it.bandScale)) / 2 ** reduction;
+    return Math.min(wanted + 2 * span, Math.ceil(limit / 2 ** reduction));
+  };
   return (
-    side(widthOf(area), blockWidth, tileSize.width, widthOf(all)) *
-    side(heightOf(area), blockHeight, tileSize.height, heightOf(all))
+    side(piece.width, 'blockWidth', Math.min(tileSize.width, widthOf(image))) *
+    side(piece.height, 'blockHeight', Math.min(tileSize.height, heightOf(image)))
   );
 }
 
-/** The peak of decoding `area`, with `threads` pieces under way at once. */
-export function peakBytesOf(
-  { header, color }: Source,
-  area: Bounds,
-  reduction: number,
-  engine: Engine,
-  threads: number,
-) {
-  const channels = color.channels.length;
-  const piece = pieceArea(area);
-  const decoded = engine.kind === 'wasm' ? Math.max(piece, wasmArea(header, area, reduction)) : piece;
-  const atOnce = Math.min(threads, Math.ceil(countOf(area) / piece));
-  const copies = color.space === 'cmyk' || color.space === 'lab' ? 3 : 1;
-  const samples = Math.min(decoded * channels, JP2_LIMITS.wasmSamples);
-  return Math.ceil(countOf(area) * channels * copies + atOnce * samples * BYTES_A_SAMPLE);
+/** The most pixels that a thread holds as samples while it decodes a piece. */
+function decodedArea(header: MainHeader, piece: Size, reduction: number, { kind }: Engine): number {
+  const coding = header.coding.components[0]!;
+  const spanned = spannedArea(header, piece, reduction);
+  if (bandsDecodeApart(coding, kind)) return Math.min(spanned, wholeAreaFor(areaOf(piece)));
+  return kind === 'wasm' || isHighThroughput(coding.style) ? spanned : Math.min(spanned, areaOf(piece));
+}
+
+/** The peak of decoding `area`, with up to `threads` pieces under way at once. */
+export function peakBytesOf(source: Source, area: Bounds, reduction: number, engine: Engine, threads: number): number {
+  const { space, channels } = source.color;
+  const piece = { width: Math.min(widthOf(area), PIECE_SIDE), height: Math.min(heightOf(area), PIECE_SIDE) };
+  const samples = decodedArea(source.header, piece, reduction, engine) * channels.length;
+  const thread = Math.min(samples, JP2_LIMITS.wholeSamples) * BYTES_A_SAMPLE + areaOf(piece) * channels.length * 2;
+  const copies = space === 'cmyk' || space === 'lab' ? 3 : 1;
+  const atOnce = Math.min(threads, Math.ceil(countOf(area) / areaOf(piece)));
+  return Math.ceil(countOf(area) * channels.length * copies + atOnce * thread);
 }

@@ -1,15 +1,5 @@
 // A large region is decoded in pieces, which bounds the memory of each thread and lets several share the work.
-import {
-  type Bounds,
-  cellsTouching,
-  countOf,
-  heightOf,
-  mapCells,
-  NOTHING,
-  overlap,
-  subsample,
-  widthOf,
-} from './bounds.js';
+import { type Bounds, cellsTouching, mapCells, NOTHING, overlap, subsample } from './bounds.js';
 import type { Layout } from './codestream/main-header.js';
 import type { ColorPlan } from './container/color.js';
 
@@ -52,7 +42,3 @@ export function windowsOf({ image, components }: Layout, color: ColorPlan, area:
     return overlap({ x0, y0, x1: Math.max(x1, all.x0 + 1), y1: Math.max(y1, all.y0 + 1) }, all);
   });
 }
-
-/** The most pixels in one piece of `area`. */
-export const pieceArea = (area: Bounds) =>
-  countOf({ x0: 0, y0: 0, x1: Math.min(widthOf(area), PIECE_SIDE), y1: Math.min(heightOf(area), PIECE_SIDE) });

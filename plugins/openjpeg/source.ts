@@ -10,7 +10,7 @@ import {
   usableProfile,
 } from '../../src/plugin.js';
 import { heightOf, isEmpty, sizeOf, subsample, widthOf } from './bounds.js';
-import { BLOCK_STYLE } from './codestream/coding.js';
+import { isHighThroughput } from './codestream/coding.js';
 import { Excerpts } from './codestream/excerpts.js';
 import { type MainHeader, readMainHeader, tileCount } from './codestream/main-header.js';
 import { TileParts } from './codestream/tile-parts.js';
@@ -46,9 +46,8 @@ function levelsOf({ image, coding }: MainHeader): [Level, ...Level[]] {
 }
 
 function compressionOf({ coding }: MainHeader): string {
-  const { blockStyle, reversible } = coding.components[0]!.style;
-  const name = blockStyle & BLOCK_STYLE.highThroughput ? 'HTJ2K' : 'JPEG 2000';
-  return `${name}, ${reversible ? 'reversible' : 'irreversible'}`;
+  const { style } = coding.components[0]!;
+  return `${isHighThroughput(style) ? 'HTJ2K' : 'JPEG 2000'}, ${style.reversible ? 'reversible' : 'irreversible'}`;
 }
 
 export async function openSource(reader: ByteReader): Promise<Source> {

@@ -15,6 +15,8 @@ export interface Style {
   readonly precincts: readonly number[];
 }
 
+export const isHighThroughput = ({ blockStyle }: Style) => (blockStyle & BLOCK_STYLE.highThroughput) !== 0;
+
 export interface ComponentCoding {
   readonly style: Style;
   /** As stored. */

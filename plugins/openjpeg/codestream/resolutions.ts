@@ -65,21 +65,28 @@ export function blocksOfPrecinct(resolution: Resolution, column: number, row: nu
   return bands.map((band) => cellsTouching(overlap(band.bounds, cell), blockWidth, blockHeight));
 }
 
-/** For each resolution and band, the code-blocks on which `window`, at the last of `resolutions`, depends. */
-export function blocksBehind(window: Bounds, resolutions: readonly Resolution[], reversible: boolean): Bounds[][] {
+/** For each resolution, the samples on which `window`, at the last of them, depends, with its bands interleaved. */
+export function supportsOf(window: Bounds, resolutions: readonly Resolution[], reversible: boolean): Bounds[] {
   // Synthesis reaches this far from an odd sample, and one less from an even one.
   const reach = (at: number) => (reversible ? 1 : 3) + (at & 1);
-  const blocks: Bounds[][] = [];
+  const supports: Bounds[] = [];
   let wanted = window;
-  for (let index = resolutions.length - 1; index >= 0; index--) {
-    const { bounds, bands, blockWidth, blockHeight } = resolutions[index]!;
+  for (let index = resolutions.length - 1; index > 0; index--) {
     const { x0, y0, x1, y1 } = wanted;
     const grown = { x0: x0 - reach(x0), y0: y0 - reach(y0), x1: x1 + reach(x1 - 1), y1: y1 + reach(y1 - 1) };
-    const support = overlap(grown, bounds);
-    blocks[index] = bands.map(({ highX, highY }) =>
-      cellsTouching(index === 0 ? wanted : deinterleave(support, highX, highY), blockWidth, blockHeight),
-    );
-    wanted = deinterleave(support, 0, 0);
+    supports[index] = overlap(grown, resolutions[index]!.bounds);
+    wanted = deinterleave(supports[index]!, 0, 0);
   }
-  return blocks;
+  supports[0] = wanted;
+  return supports;
+}
+
+/** For each resolution and band, the code-blocks on which `window` depends. */
+export function blocksBehind(window: Bounds, resolutions: readonly Resolution[], reversible: boolean): Bounds[][] {
+  return supportsOf(window, resolutions, reversible).map((support, index) => {
+    const { bands, blockWidth, blockHeight } = resolutions[index]!;
+    return bands.map(({ highX, highY }) =>
+      cellsTouching(index === 0 ? support : deinterleave(support, highX, highY), blockWidth, blockHeight),
+    );
+  });
 }

@@ -20,6 +20,12 @@ export interface Gap extends ByteRange {
   readonly at: number;
 }
 
+/** A codestream that still lacks the data of its code-blocks. */
+export interface Written {
+  readonly bytes: Uint8Array<ArrayBuffer>;
+  readonly gaps: readonly Gap[];
+}
+
 const u16 = (value: number) => [value >> 8, value & 0xff];
 const u32 = (value: number) => [...u16(value >>> 16), ...u16(value & 0xffff)];
 
@@ -100,7 +106,7 @@ function dataLength(components: readonly ExcerptComponent[]): number {
  * A codestream of one tile and one layer that covers `bounds` but holds only the chosen code-blocks, with gaps for their
  * data. It has one component, or three with a colour transform.
  */
-export function writeExcerpt(bounds: Bounds, components: readonly ExcerptComponent[], capabilities?: Buffer) {
+export function writeExcerpt(bounds: Bounds, components: readonly ExcerptComponent[], capabilities?: Buffer): Written {
   const length = dataLength(components);
   if (length > JP2_LIMITS.excerptBytes) throw corrupt('its code-blocks are impossibly long');
   const out = new StreamWriter(length + 1024);

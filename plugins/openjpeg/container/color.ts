@@ -68,8 +68,10 @@ function readPalette(box: Buffer): Uint8Array[] {
     const start = at;
     const bytes = Math.ceil(depth / 8);
     at += bytes;
-    const entry = (index: number) => box.readUIntBE(start + index * rowLength, bytes) % 2 ** depth;
-    return Uint8Array.from({ length: entries }, (_, index) => Math.round((entry(index) * 255) / (2 ** depth - 1)));
+    const values = Array.from({ length: entries }, (_, index) => box.readUIntBE(start + index * rowLength, bytes));
+    // Some writers state the depth of the indexes, and fill whole bytes.
+    const top = 2 ** (values.some((value) => value >= 2 ** depth) ? 8 * bytes : depth) - 1;
+    return Uint8Array.from(values, (value) => Math.round((value * 255) / top));
   });
 }
 

@@ -1,6 +1,6 @@
 import { type Bounds, countOf, heightOf, indexIn, widthOf } from '../bounds.js';
 import type { Channel } from '../container/color.js';
-import type { Excerpt, Job, Samples } from './job.js';
+import type { Job, Part, Samples } from './job.js';
 
 /** Where the samples of a window go. */
 interface Target {
@@ -101,7 +101,7 @@ export class Canvas {
     this.#plainRgb = color.channels.length >= 3 && this.#planes.size === 0 && color.channels.every(isPlain);
   }
 
-  draw({ components, window }: Excerpt, samples: readonly Samples[]): void {
+  draw({ components, window }: Part, samples: readonly Samples[]): void {
     const { area, windows, color } = this.job;
     const step = color.channels.length;
     const start = indexIn(area, window.x0, window.y0) * step;

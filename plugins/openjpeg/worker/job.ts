@@ -12,16 +12,41 @@ export interface Excerpt {
   readonly bounds: Bounds;
   /** The part of that which decodes to the right values. */
   readonly window: Bounds;
+  /** OpenJPEG gives grey for an area of HTJ2K, so all of `bounds` must be decoded. */
+  readonly wholeOnly: boolean;
 }
+
+/** The coefficients of one band, which are `(sample - zero) * step`. */
+export interface BandSamples {
+  readonly excerpt: Excerpt;
+  readonly highX: number;
+  readonly highY: number;
+  readonly zero: number;
+  readonly step: number;
+}
+
+/** For each resolution of a component, from the smallest: the part that is needed, and the bands that have data. */
+export interface Decomposition {
+  readonly precision: number;
+  readonly reversible: boolean;
+  readonly levels: readonly { readonly support: Bounds; readonly bands: readonly BandSamples[] }[];
+}
+
+/** A window of one tile, as bands that are decoded apart. It has one component, or three with a colour transform. */
+export interface BandSet extends Pick<Excerpt, 'components' | 'window'> {
+  readonly decompositions: readonly Decomposition[];
+}
+
+export type Part = Excerpt | BandSet;
 
 /** All that a thread needs to make the pixels of `area`. */
 export interface Job {
   readonly engine: Engine;
   readonly area: Bounds;
   readonly components: readonly Component[];
-  /** For each component, the samples that cover `area`. The excerpts' windows fill them. */
+  /** For each component, the samples that cover `area`. The parts' windows fill them. */
   readonly windows: readonly Bounds[];
-  readonly excerpts: readonly Excerpt[];
+  readonly parts: readonly Part[];
   readonly color: ColorPlan;
 }
 

@@ -1,0 +1,114 @@
+// Which code-blocks of a tile a request needs, and how they are to be decoded.
+import { CasabaError } from '../../../src/plugin.js';
+import { type Bounds, countOf, enclose, isEmpty, magnify, overlap, subsample } from '../bounds.js';
+import { type Engine, INSTALL_ADVICE } from '../engine.js';
+import { corrupt, FewerLevels, tooLarge } from '../errors.js';
+import { JP2_LIMITS } from '../limits.js';
+import { coefficientsFit } from './band-excerpts.js';
+import { type Coding, type ComponentCoding, isHighThroughput } from './coding.js';
+import type { Component } from './main-header.js';
+import type { Precincts, Wanted } from './precincts.js';
+import { blocksBehind } from './resolutions.js';
+
+/** The widest samples that each engine gives. */
+export const SAMPLE_BITS = { native: 30, wasm: 16 } as const;
+
+export interface ExcerptRequest {
+  readonly reduction: number;
+  /** For each component, the samples wanted at that reduction. Empty if none are. */
+  readonly windows: readonly Bounds[];
+  readonly engine: Engine['kind'];
+  readonly signal: AbortSignal | undefined;
+}
+
+/** Components that are decoded together, and what they need of a tile. */
+export interface Selection {
+  readonly components: readonly number[];
+  readonly window: Bounds;
+  /** The smallest part of the tile that holds the wanted blocks whole. */
+  readonly bounds: Bounds;
+  readonly wanted: readonly (readonly Wanted[])[];
+  /** As in an Excerpt. */
+  readonly wholeOnly: boolean;
+  /** Each band is to be an excerpt of its own. */
+  readonly byBands: boolean;
+}
+
+export const bandsDecodeApart = (coding: ComponentCoding, engine: Engine['kind']) =>
+  isHighThroughput(coding.style) && coefficientsFit(coding, SAMPLE_BITS[engine]);
+
+/** The most pixels that OpenJPEG decodes whole in about the time that a window takes band by band. */
+export const wholeAreaFor = (window: number) => 2 * window + 2 ** 19;
+
+function groupsOf({ joint }: Coding, components: readonly Component[]): number[][] {
+  const singles = components.map((_, index) => [index]);
+  if (!joint) return singles;
+  const { dx, dy } = components[0]!;
+  if (components.slice(1, 3).some((other) => other.dx !== dx || other.dy !== dy)) {
+    throw corrupt('it has a colour transform over components of different sizes');
+  }
+  return [[0, 1, 2], ...singles.slice(3)];
+}
+
+function select(
+  precincts: Precincts,
+  components: number[],
+  { reduction, windows, engine }: ExcerptRequest,
+): Selection[] {
+  const asked = components.map((component) => windows[component]!).reduce(enclose);
+  if (isEmpty(asked)) return [];
+  const kept = components.map((component) => {
+    const all = precincts.resolutions[component]!;
+    if (all.length <= reduction) throw new FewerLevels(all.length - 1);
+    return all.slice(0, all.length - reduction);
+  });
+  const tile = kept[0]!.at(-1)!.bounds;
+  const window = overlap(asked, tile);
+  if (isEmpty(window)) return [];
+  let bounds = window;
+  const wanted = components.map((component, index) => {
+    const { reversible } = precincts.coding.components[component]!.style;
+    return blocksBehind(window, kept[index]!, reversible).map((bands, level) => {
+      const { blockWidth, blockHeight, bandScale } = kept[index]![level]!;
+      const scale = bandScale / 2 ** reduction;
+      for (const blocks of bands) bounds = enclose(bounds, magnify(blocks, blockWidth * scale, blockHeight * scale));
+      return { component, level, bands };
+    });
+  });
+  bounds = overlap(bounds, tile);
+  const codings = components.map((component) => precincts.coding.components[component]!);
+  const wholeOnly = codings.some(({ style }) => isHighThroughput(style));
+  const byBands =
+    countOf(bounds) > wholeAreaFor(countOf(window)) && codings.every((it) => bandsDecodeApart(it, engine));
+  return [{ components, window, bounds, wanted, wholeOnly, byBands }];
+}
+
+function checkSize(
+  { components, bounds, wanted, wholeOnly }: Selection,
+  precincts: Precincts,
+  engine: Engine['kind'],
+): void {
+  const samples = countOf(bounds) * components.length;
+  if (engine === 'wasm' && samples > JP2_LIMITS.wholeSamples) {
+    const message = `The JPEG 2000 file has tiles too large for the built-in decoder. ${INSTALL_ADVICE}`;
+    throw new CasabaError('SOURCE_TOO_LARGE', message);
+  }
+  if (wholeOnly && samples > JP2_LIMITS.wholeSamples) throw tooLarge('an HTJ2K tile too large for its precision');
+  let blocks = 0;
+  for (const levels of wanted) {
+    for (const { component, level } of levels) {
+      const { blockWidth, blockHeight, bands } = precincts.resolutions[component]![level]!;
+      const scale = 2 ** (levels.length - Math.max(level, 1));
+      blocks += bands.length * countOf(subsample(bounds, blockWidth * scale, blockHeight * scale));
+    }
+  }
+  if (blocks > JP2_LIMITS.excerptBlocks) {
+    throw tooLarge(`a tile so large that a region of it spans over ${JP2_LIMITS.excerptBlocks} code-blocks`);
+  }
+}
+
+export function selectAll(precincts: Precincts, components: readonly Component[], request: ExcerptRequest) {
+  const selections = groupsOf(precincts.coding, components).flatMap((group) => select(precincts, group, request));
+  for (const selection of selections) if (!selection.byBands) checkSize(selection, precincts, request.engine);
+  return selections;
+}
