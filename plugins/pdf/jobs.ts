@@ -1,0 +1,69 @@
+// What the PDF threads run.
+import { closeSync, openSync, readSync } from 'node:fs';
+import type { Size, WorkerTools } from '../../src/plugin.js';
+import type { Read } from './blocks.js';
+import type { Document, View } from './document.js';
+import { BAND_PIXELS } from './limits.js';
+import { type DocumentName, withDocument } from './open-documents.js';
+
+export interface File extends DocumentName {
+  /** A downloaded copy, to read in place of the job's reader. */
+  readonly copy?: string | undefined;
+}
+
+const INFORMATION = ['Title', 'Author', 'Subject', 'Keywords', 'Creator', 'Producer', 'CreationDate', 'ModDate'];
+const MAX_TEXT_BYTES = 256 * 1024;
+const MEGABYTE = 1024 * 1024;
+
+/**
+ * The size in points of each page that is not damaged. It gives up, with undefined, once the pages have proved to lie
+ * in over `maxPlaces` different megabytes of the file.
+ */
+export function measure(input: { file: File; maxPages: number; maxPlaces: number }, tools: WorkerTools) {
+  const places = new Set<number>();
+  const read: Read = (offset, length) => {
+    places.add(Math.floor(offset / MEGABYTE));
+    return tools.read(offset, length);
+  };
+  return using(input.file, { ...tools, read }, (document) => {
+    const count = document.pageCount;
+    if (count > input.maxPages) throw tools.error('SOURCE_TOO_LARGE', `The source has over ${input.maxPages} pages.`);
+    const sizes: (Size | undefined)[] = [];
+    while (sizes.length < count) {
+      if (places.size > input.maxPlaces) return undefined;
+      sizes.push(document.pageSize(sizes.length));
+    }
+    return sizes;
+  });
+}
+
+export function draw({ file, page, view }: { file: File; page: number; view: View }, tools: WorkerTools) {
+  const { width, height, offset } = view;
+  const rows = Math.max(1, Math.floor(BAND_PIXELS / width));
+  const pixels = new Uint8Array(width * height * 3);
+  return using(file, tools, (document) => {
+    for (let top = 0; top < height; top += rows) {
+      const band: View = { ...view, height: Math.min(rows, height - top), offset: [offset[0], offset[1] + top] };
+      document.draw(page, band, pixels.subarray(top * width * 3));
+    }
+    tools.transfer(pixels);
+    return pixels;
+  });
+}
+
+export function information({ file }: { file: File }, tools: WorkerTools) {
+  return using(file, tools, (document) => {
+    const entries = INFORMATION.map((name) => [name, document.text(name, MAX_TEXT_BYTES)] as const);
+    return Object.fromEntries(entries.filter(([, text]) => text));
+  });
+}
+
+async function using<T>(file: File, tools: WorkerTools, work: (document: Document) => T): Promise<T> {
+  if (!file.copy) return withDocument(file, tools, work);
+  const descriptor = openSync(file.copy, 'r');
+  const read: Read = (offset, length) => {
+    const data = Buffer.allocUnsafe(length);
+    return data.subarray(0, readSync(descriptor, data, 0, length, offset));
+  };
+  return withDocument(file, { ...tools, read }, work).finally(() => closeSync(descriptor));
+}
