@@ -30,6 +30,9 @@ export function readValue(name: string, key: Key, raw: unknown): Reading {
   if (written === undefined) return { written, value: key.default };
   const value = key.parse(written);
   if (value !== undefined) return { written, value };
+  // Quotes are part of the value in properties and in some .env files, but no number or switch is meant to have them.
+  const unquoted = typeof raw === 'string' && /^(["'])([^"']+)\1$/.exec(raw)?.[2];
+  if (unquoted) return readValue(name, key, unquoted);
   const found = key.secret || typeof raw === 'object' || String(raw).includes('@') ? '' : `, not ${quote(String(raw))}`;
   return { problem: `expected ${key.expected}${found}` };
 }

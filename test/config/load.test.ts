@@ -134,6 +134,17 @@ describe('files as people save them', () => {
     expect([config.get('max_pixels'), config.get('slash_substitute')]).toEqual([7, 'é']);
   });
 
+  test('quotes count only in text, where properties and variables keep them', async () => {
+    const text = `http.port = "81"\nHeapCache.target_size = '1K'\nslash_substitute = "x"`;
+    const { config } = await loadProperties(text, { env: { CASABA_LOG_ERROR_RESPONSES: '"true"' } });
+    const names = ['server.http.port', 'cache.HeapCache.target_size', 'slash_substitute', 'log_error_responses'];
+    expect(names.map((name) => config.get(name))).toEqual([81, 1024, '"x"', true]);
+  });
+
+  test('a no-break space may follow a key', async () => {
+    expect((await loadYaml('max_scale:\u00a02\nmax_pixels: 9')).config.get('max_scale')).toBe(2);
+  });
+
   test("reads Java's properties syntax, in Latin-1", async () => {
     const text = '! note \\\nslash_substitute:©\\u00e9\\ \nendpoint.api.secret a=b#c\\\n   d\\\\\nmax_pixels\n';
     const { config } = await loadProperties(Buffer.from(text, 'latin1'));

@@ -25,6 +25,8 @@ const CAUSES: Partial<Record<ErrorCode, string>> = {
   TAB_AS_INDENT: 'a tab indents this line. Use spaces.',
   TAG_RESOLVE_FAILED: `a value starts with !. ${QUOTE_IT}`,
 };
+/** Text copied from a web page may have a no-break space after a key. */
+const PASTED_SPACE = /^( *[\w.-]+:)\u00a0/gm;
 const MAX_NODES = 20_000;
 const MAX_DEPTH = 16;
 
@@ -32,7 +34,7 @@ const MAX_DEPTH = 16;
 export function parseYaml(text: string, file: string, remarks: Remarks): Entry[] {
   const lineCounter = new LineCounter();
   const options = { schema: 'failsafe', uniqueKeys: false, prettyErrors: false, lineCounter } as const;
-  const document = parseDocument(requoteWindowsPaths(text), options);
+  const document = parseDocument(requoteWindowsPaths(text).replace(PASTED_SPACE, '$1 '), options);
   const placeAt = (offset = 0): Place => ({ file, line: lineCounter.linePos(offset).line });
   const fail = (place: Place, cause: string) => remarks.problems.push({ place, text: `not valid YAML: ${cause}` });
 
