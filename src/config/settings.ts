@@ -147,7 +147,9 @@ function addImplied(entries: Map<string, Entry>, dialect: Dialect, keys: Keys): 
   if (!isBlank(entries.get('delegate.pathname')?.value)) imply('delegate.enabled', true);
   if (dialect !== 'galia') return;
   for (const [name, value] of Object.entries(GALIA_WHEN_ABSENT)) imply(name, value);
-  if (/^(true|1)$/i.test(String(entries.get('server.https.enabled')?.value))) imply('server.http.enabled', false);
+  const name = 'server.https.enabled';
+  const https = readValue(name, CORE_KEYS[name], entries.get(name)?.value);
+  if ('value' in https && https.value) imply('server.http.enabled', false);
 }
 
 function ignore(entry: Entry, keys: Keys, aliases: Aliases): Ignored {

@@ -114,6 +114,8 @@ HttpSource.lookup_strategy = ScriptLookupStrategy`);
   test("absent keys have Galia's meaning only in Galia's files", async () => {
     const { config } = await loadYaml('customer_key:\nserver.https.enabled: true');
     expect(config.snapshot()).toMatchObject({ ...GALIA_WHEN_ABSENT, 'server.http.enabled': false });
+    const quoted = await loadYaml('customer_key:', { env: { GALIA_SERVER_HTTPS_ENABLED: '"true"' } });
+    expect(quoted.config.get('server.http.enabled')).toBe(false);
     const own = await loadYaml('max_scale: 1');
     expect([own.dialect, own.config.get('max_pixels'), own.warnings]).toEqual(['casaba', 100_000_000, []]);
   });
@@ -161,6 +163,7 @@ describe('restrictions that cannot be honoured', () => {
 
   test.each([
     [{ 'c.properties': 'delegate_script.enabled = false\ndelegate_script.pathname = d.rb', 'd.rb': '' }, false],
+    [{ 'c.properties': 'delegate_script.enabled = "false"\nlog.error.FileAppender.logstash.enabled = "true"' }, false],
     [{ 'config.yml': `${sample}\ndelegate.enabled: false`, 'delegates.rb': '' }, false],
     [{ 'config.yml': `${sample}\ndelegate.pathname: d.ts`, 'delegates.rb': '' }, true],
   ])('do not when turned off or replaced: %j', async (files, enabled) => {

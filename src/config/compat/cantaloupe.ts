@@ -78,7 +78,9 @@ export function fromCantaloupe(entry: Entry, aliases: Aliases): Entry[] {
 
 function translateValue({ name: alias, value }: Entry, name: string): unknown {
   if (isBlank(value)) return value;
-  const word = String(value).toLowerCase();
+  const word = String(value)
+    .toLowerCase()
+    .replace(/^(["'])(.*)\1$/, '$2');
   if (alias.endsWith('.logstash.enabled')) {
     return /^(true|1)$/.test(word) ? 'logstash' : /^(false|0)$/.test(word) ? 'standard' : value;
   }

@@ -19,7 +19,7 @@ const DIRECTIONS =
   'and set delegate.pathname, or, to serve every image without it, set';
 
 export const isModulePath = (value: unknown): boolean => /\.[cm]?[jt]s$/i.test(String(value));
-const isOff = (entry: Entry | undefined) => /^(false|0)$/i.test(String(entry?.value).trim());
+const isOff = (entry: Entry | undefined) => /^(["']?)(false|0)\1$/i.test(String(entry?.value).trim());
 const isOn = (entry: Entry | undefined) => entry !== undefined && !isBlank(entry.value) && !isOff(entry);
 
 /** Stops the start when the other product restricted access in a way that cannot be carried over. */
