@@ -7,7 +7,7 @@ import { pixelsOf, psnr, shown, toSharp } from '../support/pixels.js';
 import { open, picture, unchanged } from './decoding.js';
 
 const folder = join(corpus ?? '', 'formats');
-const names = corpus ? readdirSync(folder).filter((name) => /^(jpg|png|gif|webp|bmp)-/.test(name)) : [];
+const names = corpus ? readdirSync(folder).filter((name) => /^(jpg|png|gif|webp|bmp|tif)-/.test(name)) : [];
 const read = (name) => readFileSync(join(folder, name));
 
 /** ImageMagick's decoding. Inks are left for `shown` to convert, because colour engines differ on them. */
@@ -15,7 +15,7 @@ function reference(name, { colorSpace }, page) {
   const out = join(tempDir(), colorSpace === 'cmyk' ? 'reference.tif' : 'reference.png');
   const source = `${name.split('-')[0]}:${join(folder, name)}`;
   const frame = /^gif/.test(name) ? ['-coalesce', '-strip', '(', '-clone', `${page}`, ')', '-delete', '0--2'] : [];
-  execFileSync('convert', ['-quiet', source, ...frame, '-depth', '8', out]);
+  execFileSync('convert', ['-quiet', /^tif/.test(name) ? `${source}[${page}]` : source, ...frame, '-depth', '8', out]);
   return shown(out);
 }
 
@@ -41,12 +41,37 @@ describe.skipIf(!corpus || !findProgram('convert'))('real files', () => {
   });
 });
 
+describe.skipIf(!corpus || !findProgram('vips'))('real pyramids', () => {
+  const paintings = join(corpus ?? '', 'paintings');
+  test.each(corpus ? readdirSync(paintings).filter((name) => name.endsWith('.tif')) : [])('%s', async (name) => {
+    const path = join(paintings, name);
+    const { decoder, info, page } = await open(readFileSync(path));
+    expect(info.pages).toHaveLength(1);
+    expect(page.levels.length).toBeGreaterThan(3);
+    for (const [index, level] of page.levels.entries()) {
+      const out = join(tempDir(), 'level.v');
+      execFileSync('vips', ['copy', `${path}[page=${index}]`, out]);
+      const target = {
+        width: Math.floor(page.size.width / level.shrink),
+        height: Math.floor(page.size.height / level.shrink),
+      };
+      const expected = await shown(out);
+      expect(psnr(await picture(decoder, { target, reductionFactor: index }), expected)).toBeGreaterThan(45);
+      if (index > 0) continue;
+      const region = { x: 1001, y: 777, width: 900, height: 650 };
+      const part = await pixelsOf(toSharp(expected).extract({ left: region.x, top: region.y, ...region }));
+      expect(psnr(await picture(decoder, { region }), part)).toBeGreaterThan(45);
+    }
+  });
+});
+
 describe.skipIf(!corpus)('real metadata', () => {
   test.each([
     ['jpg-exif-orientation-270.jpg', 8],
     ['jpg-exif-orientation-illegal.jpg', 1],
     ['jpg-xmp-orientation-90.jpg', 6],
     ['png-rotated.png', 6],
+    ['tif-rotated.tif', 6],
     ['gif-xmp-orientation-90.gif', 6],
   ])('%s has orientation %d', async (name, orientation) => {
     expect((await open(read(name))).page.orientation).toBe(orientation);
@@ -56,6 +81,9 @@ describe.skipIf(!corpus)('real metadata', () => {
     ['jpg-exif.jpg', { exif: { Model: 'iPhone 5s', FNumber: 2.2, ExifVersion: '0221' } }],
     ['jpg-iptc.jpg', { iptc: { City: 'Urbana' } }],
     ['jpg-xmp-extended.jpg', { xmp: expect.stringMatching(/HasExtendedXMP.{65000,}<\/rdf:RDF>$/s) }],
+    ['tif-exif.tif', { exif: { Model: expect.any(String) } }],
+    ['tif-iptc.tif', { iptc: { 'Date Created': '2002-07-14' } }],
+    ['tif-xmp.tif', { xmp: expect.stringMatching(/^<rdf:RDF/) }],
     ['png-xmp.png', { xmpElements: { 'tiff:Orientation': '1' } }],
     ['gif-xmp.gif', { xmp: expect.stringMatching(/^<rdf:RDF/), xmpElements: {} }],
   ])('%s', async (name, expected) => {

@@ -4,10 +4,13 @@ import { SingleFlight } from '../../support/single-flight.js';
 import { corrupt, truncated } from './faults.js';
 import { isWholeNumber, type TiffFile } from './file.js';
 import { chunkStride, gridOf, type Layout } from './layout.js';
-import { codecOf } from './variety.js';
+import { type Codec, codecOf } from './variety.js';
 
 /** Entries loaded at a time, so that a huge table costs only the parts in use. */
 const SECTION = 8192;
+
+/** More than each compression can expand its data, so that a few bytes cannot ask for gigabytes. */
+const MAX_RATIOS: Partial<Record<Codec, number>> = { packbits: 256, deflate: 4096, lzw: 8192, zstd: 131_072 };
 
 interface Section {
   readonly offsets: Float64Array;
@@ -20,6 +23,7 @@ export class ChunkTable {
   readonly #loading = new SingleFlight<void>();
   readonly #grid: Size;
   readonly #plain: boolean;
+  readonly #maxRatio: number;
   readonly #stride: number;
   readonly #kind: string;
 
@@ -29,6 +33,7 @@ export class ChunkTable {
   ) {
     this.#grid = gridOf(layout);
     this.#plain = codecOf(layout) === 'none';
+    this.#maxRatio = MAX_RATIOS[codecOf(layout)!] ?? Infinity;
     this.#stride = chunkStride(layout);
     this.#kind = layout.tiled ? 'tile' : 'strip';
   }
@@ -89,6 +94,7 @@ export class ChunkTable {
     if (!isWholeNumber(offset) || !isWholeNumber(length) || length > longest) {
       throw corrupt(`a ${this.#kind} has an impossible offset or length`);
     }
+    if (length * this.#maxRatio < rawLength) throw corrupt(`a ${this.#kind} has too few pixels`);
     return { offset, length };
   }
 }

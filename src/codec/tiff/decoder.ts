@@ -36,6 +36,8 @@ export class TiffDecoder extends AbstractDecoder {
   #pages: readonly Page[] = [];
   #structureBytes = DIRECTORY_BYTES;
   readonly #images = new Map<Layout, Promise<StoredImage>>();
+  /** Levels found to have gaps, which sharp cannot stream. */
+  readonly #sparse = new Set<Layout>();
 
   protected async readInfo(): Promise<Info> {
     const file = await TiffFile.open(this.reader);
@@ -62,6 +64,7 @@ export class TiffDecoder extends AbstractDecoder {
     const streamed =
       plan.stream && (await streamLevel(this.reader, image, regionOnLevel(region, page.info.size, level), signal));
     if (streamed) return { pixels: streamed, level, area: wholeRegion(level.size) };
+    if (plan.stream) this.#sparse.add(layout);
     const pixels = await image.scaled(plan.shrink).read(plan.stored, plan.factor, signal);
     return { pixels, level: plan.level, area: plan.area };
   }
@@ -105,8 +108,9 @@ export class TiffDecoder extends AbstractDecoder {
     const index = chooseLevel(page.info.levels, request.region, request.target);
     const layout = page.levels[index]!;
     const level = page.info.levels[index]!;
-    const profiled = profileBytes(layout) === profileBytes(page.levels[0]);
-    const plan = planDecode(request, { layout, level, full: page.info.size, remote: !this.reader.path, profiled });
+    // sharp would take a level's colours from its own profile, or lack of one.
+    const streamable = profileBytes(layout) === profileBytes(page.levels[0]) && !this.#sparse.has(layout);
+    const plan = planDecode(request, { layout, level, full: page.info.size, remote: !this.reader.path, streamable });
     return { page, layout, level, plan };
   }
 

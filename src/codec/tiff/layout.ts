@@ -29,6 +29,8 @@ export interface Layout {
   readonly predictor: number;
   readonly reversedBits: boolean;
   readonly orientation: Orientation;
+  /** A tag is out of range, which is overlooked here but is an error to libtiff. */
+  readonly oddValues: boolean;
   readonly density: number | undefined;
   readonly offsets: Entry | undefined;
   readonly byteCounts: Entry | undefined;
@@ -49,6 +51,14 @@ const DECODING_TAGS = [
   TAG.referenceBlackWhite,
   TAG.profile,
 ];
+
+const HIGHEST_VALUES = [
+  [TAG.fillOrder, 2],
+  [TAG.orientation, 8],
+  [TAG.rowsPerStrip, Infinity],
+  [TAG.planarConfiguration, 2],
+  [TAG.resolutionUnit, 3],
+] as const;
 
 const FORMATS: Readonly<Record<number, Layout['format']>> = { 2: 'signed', 3: 'float', 5: 'complex', 6: 'complex' };
 
@@ -78,6 +88,7 @@ export async function readLayout(file: TiffFile, directory: Directory, address: 
     predictor: (await integer(TAG.predictor)) || 1,
     reversedBits: (await integer(TAG.fillOrder)) === 2,
     orientation: toOrientation(await integer(TAG.orientation)),
+    oddValues: await hasOddValues(integer),
     density: await readDensity(file, directory),
     offsets: chunkTag(TAG.tileOffsets, TAG.stripOffsets),
     byteCounts: chunkTag(TAG.tileByteCounts, TAG.stripByteCounts),
@@ -90,10 +101,17 @@ function detach(entry: Entry | undefined): Entry | undefined {
   return entry?.bytes ? { ...entry, bytes: Buffer.from(new Uint8Array(entry.bytes).buffer) } : entry;
 }
 
-async function readRole(
-  integer: (tag: number) => Promise<number | undefined>,
-  photometric: number,
-): Promise<Layout['role']> {
+type ReadInteger = (tag: number) => Promise<number | undefined>;
+
+async function hasOddValues(integer: ReadInteger): Promise<boolean> {
+  for (const [tag, highest] of HIGHEST_VALUES) {
+    const value = (await integer(tag)) ?? 1;
+    if (value < 1 || value > highest) return true;
+  }
+  return false;
+}
+
+async function readRole(integer: ReadInteger, photometric: number): Promise<Layout['role']> {
   const [flags = 0, oldType] = [await integer(TAG.newSubfileType), await integer(TAG.subfileType)];
   if (flags & 4 || photometric === PHOTOMETRIC.mask) return 'mask';
   if (flags & 1 || oldType === 2) return 'reduced';

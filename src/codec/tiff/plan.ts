@@ -42,8 +42,8 @@ interface Source {
   readonly full: Size;
   /** The file would have to be downloaded for sharp to read it. */
   readonly remote: boolean;
-  /** sharp would find the page's profile on this level. */
-  readonly profiled: boolean;
+  /** False if sharp would get it wrong, though it reads the variety. */
+  readonly streamable: boolean;
 }
 
 export function planDecode(request: DecodeRequest, source: Source): Plan {
@@ -56,7 +56,7 @@ export function planDecode(request: DecodeRequest, source: Source): Plan {
   const factor = bytes > SMALL ? factorFor(request, read, bytes) : 1;
   const stream =
     sharpReads(layout) &&
-    source.profiled &&
+    source.streamable &&
     (shrink > 1 ? bytes / factor ** 2 > LARGE : worthStreaming(source, wanted, bytes, factor));
   if (factor === 1) return { shrink, stored: wanted, factor, level: read, area: wanted, stream };
   const size = { width: Math.ceil(read.size.width / factor), height: Math.ceil(read.size.height / factor) };

@@ -12,6 +12,7 @@ export function sharpReads(layout: Layout): boolean {
   const { address, bits, samples, colors, alpha, photometric, planar, tiled } = layout;
   const codec = codecOf(layout);
   if (!address || obstacleIn(layout) || codec === 'zstd' || layout.format !== 'unsigned') return false;
+  if (layout.oddValues && !tiled) return false;
   if (samples !== colors + (alpha ? 1 : 0) || alpha?.premultiplied || isPlainYCbCr(layout)) return false;
   if (planar && (tiled || codec === 'jpeg' || layout.chunk.height > 128)) return false;
   if (codec === 'jpeg' && samples !== 1 && samples !== 3) return false;
@@ -45,9 +46,11 @@ export async function streamLevel(
   }
   const { page, subifd = -1 } = layout.address!;
   const file = await reader.localFile(signal);
+  // libvips counts a damaged tile as only a warning, and would leave it blank. In strips, odd tags are warnings too.
+  const failOn = layout.tiled ? 'warning' : 'error';
   return {
     input: file.path,
-    options: { page, tiff: { subifd }, unlimited: true, limitInputPixels: false, failOn: 'error', ignoreIcc: !profile },
+    options: { page, tiff: { subifd }, unlimited: true, limitInputPixels: false, failOn, ignoreIcc: !profile },
     channels: channelsOf(layout),
     profile: image.rasterProfile,
     release: () => file.release(),

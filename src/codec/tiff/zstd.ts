@@ -3,6 +3,8 @@ import type { Pace } from './pace.js';
 const MAGIC = 0xfd2fb528;
 const SINGLE_SEGMENT = 0x20;
 const SMALLEST_WINDOW_LOG = 10;
+/** The most that the reference decoder allows by default. */
+const LARGEST_WINDOW = 2 ** 27;
 const INPUT_STEP = 2048;
 
 /** One Zstandard frame that should give up to `length` bytes. It is fed in steps, so as not to hold the event loop. */
@@ -15,7 +17,7 @@ export async function unzstdChunk(bytes: Buffer, length: number, pace: Pace): Pr
     filled += block.length;
     pace.spend(block.length);
   });
-  const frame = withBoundedWindow(bytes, length);
+  const frame = withBoundedWindow(bytes, Math.min(length, LARGEST_WINDOW));
   for (let at = 0; at < frame.length && filled < length; at += INPUT_STEP) {
     stream.push(frame.subarray(at, at + INPUT_STEP), at + INPUT_STEP >= frame.length);
     if (pace.spend(0)) await pace.rest();

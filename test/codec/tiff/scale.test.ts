@@ -134,8 +134,18 @@ describe('large requests', () => {
   });
 
   test('a tag of 60 MB does not stop an export, or blank it', async () => {
-    const { decoder } = await openTiff(tiffOf([large({ tags: { 37724: Buffer.alloc(60 * MB), 65000: 1 } })]));
+    const { decoder } = await openTiff(tiffOf([large({ tags: { 37724: Buffer.alloc(60 * MB) } })]));
     expect(psnr(await picture(decoder), rasterOf(size, 3, at))).toBe(Infinity);
+  });
+
+  test.each([64, undefined])('faulty tags do not stop an export, with tiles of %s', async (tile) => {
+    for (const tags of [
+      { 274: 0, 296: 9 },
+      { 315: { type: 2, values: [65, 66] }, 65000: 1 },
+    ]) {
+      const bytes = tiffOf([flatImage(size.width, size.height, 77, { tile, tags })]);
+      expect(pixelAt(await picture((await openTiff(bytes)).decoder), 2999, 1999)).toEqual([77, 77, 77]);
+    }
   });
 
   test('decoding stops when the request is given up', async () => {
