@@ -56,6 +56,9 @@ export async function gatherSettings(inputs: Inputs): Promise<Settings> {
       const reading = key && readValue(entry.name, key, entry.value);
       if (reading && 'problem' in reading) {
         remarks.problems.push({ place: entry.place, text: `${entry.alias ?? entry.name}: ${reading.problem}` });
+      } else if ((entry.alias || entry.place.variable) && /^(["']).*\1$/.test(String(reading?.written))) {
+        const text = `${entry.alias ?? entry.name}: the quotes are part of the value. Remove them unless they are meant.`;
+        remarks.warnings.push({ place: entry.place, text });
       }
       entries.set(entry.name, entry);
     }

@@ -136,9 +136,10 @@ describe('files as people save them', () => {
 
   test('quotes count only in text, where properties and variables keep them', async () => {
     const text = `http.port = "81"\nHeapCache.target_size = '1K'\nslash_substitute = "x"`;
-    const { config } = await loadProperties(text, { env: { CASABA_LOG_ERROR_RESPONSES: '"true"' } });
+    const { config, warnings } = await loadProperties(text, { env: { CASABA_LOG_ERROR_RESPONSES: '"true"' } });
     const names = ['server.http.port', 'cache.HeapCache.target_size', 'slash_substitute', 'log_error_responses'];
     expect(names.map((name) => config.get(name))).toEqual([81, 1024, '"x"', true]);
+    expect(warnings.filter((line) => line.includes('quotes'))).toEqual([expect.stringContaining('slash_substitute')]);
   });
 
   test('a no-break space may follow a key', async () => {
