@@ -163,20 +163,35 @@ describe('open files', () => {
     descriptors.release(held);
     expect(descriptors.size).toBe(0);
   });
+});
 
-  it('are read off the main thread while the disk is slow', async () => {
+describe('file calls', () => {
+  function paced() {
     let now = 0;
     const pace = new Pace(() => now);
+    const wait = (ms) => {
+      now += ms;
+      return 'blocking';
+    };
     const call = (ms) =>
       pace.run(
-        () => {
-          now += ms;
-          return 'blocking';
-        },
-        async () => 'asynchronous',
+        () => wait(ms),
+        () => 'asynchronous',
       );
-    expect([call(0.01), call(20), call(20), await call(0.01)].join()).toBe('blocking,blocking,blocking,asynchronous');
-    now += 6000;
+    return { call, wait };
+  }
+
+  it.each([[[8, 8, 8, 8]], [[2000]]])('leave the main thread for a while after taking %j ms', (times) => {
+    const { call, wait } = paced();
+    for (const ms of times) expect(call(ms)).toBe('blocking');
+    expect(call(0.01)).toBe('asynchronous');
+    wait(6000);
     expect(call(0.01)).toBe('blocking');
+  });
+
+  it('stay on it when a busy machine interrupts a few of many', () => {
+    const { call } = paced();
+    const ways = Array.from({ length: 5000 }, (_, index) => call(index % 100 === 0 ? 40 : 0.01));
+    expect(new Set(ways)).toEqual(new Set(['blocking']));
   });
 });

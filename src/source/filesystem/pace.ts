@@ -3,6 +3,13 @@ const QUICK_MS = 1;
 /** Slow calls may block this share of the time, and this much at a stretch. */
 const BLOCKED_SHARE = 0.2;
 const BLOCKED_MS = 30;
+/**
+ * On a busy machine, a call also looks slow when the process loses the CPU or collects garbage. Such calls are rare among
+ * quick ones, so each quick call earns some time back, and one slow call counts for little unless it is a real stall.
+ */
+const EARNED_MS = 0.25;
+const COUNTED_MS = 12;
+const STALL_MS = 250;
 const BACK_OFF_MS = 5000;
 
 /**
@@ -24,11 +31,13 @@ export class Pace {
     } finally {
       const end = this.now();
       if (end - start > QUICK_MS) this.#noteSlowCall(start, end);
+      else this.#blocked -= EARNED_MS;
     }
   }
 
   #noteSlowCall(start: number, end: number): void {
-    this.#blocked = Math.max(0, this.#blocked - (start - this.#blockedAt) * BLOCKED_SHARE) + (end - start);
+    const counted = end - start < STALL_MS ? Math.min(end - start, COUNTED_MS) : end - start;
+    this.#blocked = Math.max(0, this.#blocked - (start - this.#blockedAt) * BLOCKED_SHARE) + counted;
     this.#blockedAt = end;
     if (this.#blocked > BLOCKED_MS) this.#asyncUntil = end + BACK_OFF_MS;
   }
