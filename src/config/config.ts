@@ -60,6 +60,12 @@ export class Config<K extends Keys = CoreKeys> {
     return Object.fromEntries(shown);
   }
 
+  /** The keys that were given a value, secrets included. `Config.from` makes an equal configuration of them. */
+  given(): Record<string, unknown> {
+    const given = [...this.#state].filter(([, { written }]) => written !== undefined);
+    return Object.fromEntries(given.map(([name, { written }]) => [name, written]));
+  }
+
   toJSON(): Record<string, unknown> {
     return this.snapshot();
   }

@@ -1,4 +1,4 @@
-import { areaOf, describeSize, fitsIn, scaleSize } from '../image/index.js';
+import { areaOf, describeSize, fitsIn } from '../image/index.js';
 import { CasabaError } from '../support/errors.js';
 import type { Plan } from './plan.js';
 
@@ -16,7 +16,9 @@ export function checkPlan(plan: Plan, constrained: boolean): void {
       throw new CasabaError('UPSCALING_UNSUPPORTED', tooLarge(`${region}, and this server does not upscale`));
     }
   }
-  if (bounds.maxScale !== Infinity && !fitsIn(size, scaleSize(shownRegion, bounds.maxScale))) {
+  // Viewers round an edge tile's size up.
+  const most = (length: number) => Math.ceil(length * bounds.maxScale - 1e-9);
+  if (size.width > most(shownRegion.width) || size.height > most(shownRegion.height)) {
     throw new CasabaError(
       'OVER_SIZE_LIMIT',
       tooLarge(`over this server's limit of ${bounds.maxScale} times the region`),

@@ -12,6 +12,7 @@ for (const name of Object.keys(process.env)) {
 const home = mkdtempSync(join(tmpdir(), 'casaba-home-'));
 Object.assign(process.env, {
   AWS_EC2_METADATA_DISABLED: 'true',
+  AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED: 'true',
   AWS_CONFIG_FILE: join(home, 'aws-config'),
   AWS_SHARED_CREDENTIALS_FILE: join(home, 'aws-credentials'),
   // Leaves managed identity, which asks the metadata address, out of DefaultAzureCredential.

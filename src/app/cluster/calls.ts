@@ -1,0 +1,29 @@
+import type { Control, Member } from '../../service/control/control.js';
+import type { Budget } from '../../service/load/budget.js';
+import type { Claim } from '../../service/load/lane.js';
+
+/** A worker reads no configuration file, so one that starts late runs on the same values as the others. */
+export interface Briefing {
+  readonly settings: Record<string, unknown>;
+  readonly pluginFiles: readonly string[];
+  readonly budget: Budget;
+  readonly leads: boolean;
+}
+
+/** What a worker may ask of the primary process. */
+export interface PrimaryCalls extends Control {
+  /** The worker can now hear calls. */
+  hello(): Promise<void>;
+  /** Waits for room in the lane of large renders. */
+  enter(ticket: number, claim: Claim): Promise<void>;
+  /** Gives a claim back, or stops waiting for it. */
+  leave(ticket: number): Promise<void>;
+}
+
+/** What the primary process may ask of a worker. */
+export interface WorkerCalls extends Member {
+  /** Resolves to the base URLs. */
+  start(briefing: Briefing): Promise<string[]>;
+  adopt(settings: Record<string, unknown>): Promise<void>;
+  stop(): Promise<void>;
+}

@@ -1,0 +1,137 @@
+import cluster, { type Worker } from 'node:cluster';
+import { fileURLToPath } from 'node:url';
+import { Coordinator } from '../../service/control/coordinator.js';
+import { type Budget, planBudget } from '../../service/load/budget.js';
+import { CasabaError, messageOf } from '../../support/errors.js';
+import type { Log } from '../../support/log.js';
+import type { Configured } from '../configure.js';
+import type { PrimaryCalls, WorkerCalls } from './calls.js';
+import { connect, type Port } from './channel.js';
+import { lendLane } from './shared-lane.js';
+
+/** These are read only as a process starts. The operator's own values win. */
+const WORKER_ENVIRONMENT = {
+  // More than the lanes admit at once, so that file reads and DNS never wait behind encodes.
+  UV_THREADPOOL_SIZE: '16',
+  // glibc would give each thread an arena, and they fragment without end.
+  MALLOC_ARENA_MAX: '2',
+  // It speaks of later releases of the SDK than the one that Casaba depends on.
+  AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED: 'true',
+};
+/** A worker that dies sooner than this after its start is replaced after a growing pause. */
+const STEADY_MS = 10_000;
+const MAX_PAUSE_MS = 10_000;
+/** For writing out caches and logs, after the shutdown timeout. */
+const CLEAN_UP_MS = 4000;
+
+/** The first process of `casaba serve`. It serves no request: it starts the workers, and replaces any that dies. */
+export class Primary {
+  readonly budget: Budget;
+  readonly #coordinator: Coordinator;
+  readonly #workers = new Map<Worker, { readonly remote: WorkerCalls; readonly exited: Promise<unknown> }>();
+  /** Those that have been given the configuration, and so have to hear of changes. */
+  readonly #briefed = new Set<WorkerCalls>();
+  #running = false;
+
+  constructor(
+    private readonly configured: Configured,
+    private readonly log: Log,
+  ) {
+    const { config } = configured;
+    this.budget = planBudget(config);
+    this.#coordinator = new Coordinator(config, log, this.budget);
+    config.onChange(() => {
+      this.#coordinator.spread = Promise.allSettled([...this.#briefed].map((remote) => remote.adopt(config.given())));
+    });
+  }
+
+  /** Resolves to the base URLs once every worker listens. */
+  async start(): Promise<string[]> {
+    cluster.setupPrimary({ exec: fileURLToPath(new URL('./worker.js', import.meta.url)), args: [] });
+    this.#running = true;
+    try {
+      const slots = Array.from({ length: this.budget.workers }, (_, slot) => this.#fill(slot));
+      return (await Promise.all(slots))[0]!;
+    } catch (error) {
+      await this.stop();
+      throw error;
+    }
+  }
+
+  /** Lets the workers drain, and ends those that take too long. */
+  async stop(): Promise<void> {
+    this.#running = false;
+    const limit = 1000 * this.configured.config.get('server.shutdown_timeout') + CLEAN_UP_MS;
+    const timer = setTimeout(() => this.kill(), limit);
+    const exits = [...this.#workers].map(([worker, { remote, exited }]) => {
+      if (this.#briefed.has(remote)) remote.stop().catch(() => {});
+      else worker.process.kill('SIGKILL');
+      return exited;
+    });
+    await Promise.all(exits);
+    clearTimeout(timer);
+  }
+
+  kill(): void {
+    for (const worker of this.#workers.keys()) worker.process.kill('SIGKILL');
+  }
+
+  /** Starts a worker, and another whenever it ends. Only the first failure to start is the caller's to deal with. */
+  #fill(slot: number, pause = 0): Promise<string[]> {
+    const bornAt = Date.now();
+    const { listening, exited, pid } = this.#fork(slot === 0);
+    exited.then((how) => {
+      if (!this.#running) return;
+      this.log.error(`Worker ${pid} ended with ${how}, and is being replaced.`);
+      const wait = Date.now() - bornAt > STEADY_MS ? 0 : pause;
+      const replace = () =>
+        this.#fill(slot, Math.min(MAX_PAUSE_MS, 2 * wait + 250)).catch((error) => {
+          if (this.#running) this.log.error(`A worker could not start: ${messageOf(error)}`);
+        });
+      setTimeout(() => this.#running && replace(), wait);
+    });
+    return listening;
+  }
+
+  #fork(leads: boolean) {
+    const worker = cluster.fork({ ...WORKER_ENVIRONMENT, ...process.env });
+    const coordinator = this.#coordinator;
+    const lane = lendLane(coordinator.largeLane);
+    let hello = () => {};
+    const calls: PrimaryCalls = {
+      ...lane,
+      hello: async () => hello(),
+      submit: (chore, verb) => coordinator.submit(chore, verb),
+      task: (uuid) => coordinator.task(uuid),
+      configure: (settings) => coordinator.configure(settings),
+      status: () => coordinator.status(),
+      metrics: () => coordinator.metrics(),
+    };
+    const remote = connect<WorkerCalls>(worker as unknown as Port, calls);
+    worker.on('error', (error) => this.log.debug(`Worker ${worker.process.pid}: ${error.message}`));
+    const exited = new Promise<string>((resolve) => {
+      worker.process.once('close', (code, signal) => {
+        lane.leaveAll();
+        coordinator.members.delete(remote);
+        this.#briefed.delete(remote);
+        this.#workers.delete(worker);
+        resolve(signal ?? `status ${code}`);
+      });
+    });
+    this.#workers.set(worker, { remote, exited });
+
+    const listening = new Promise<string[]>((resolve, reject) => {
+      hello = () => this.#brief(remote, leads).then(resolve, reject);
+      exited.then((how) => reject(new CasabaError('INTERNAL', `A worker ended with ${how} as it started.`)));
+    });
+    listening.catch(() => worker.process.kill('SIGKILL'));
+    return { listening, exited, pid: worker.process.pid };
+  }
+
+  #brief(remote: WorkerCalls, leads: boolean): Promise<string[]> {
+    const { config, pluginFiles } = this.configured;
+    this.#briefed.add(remote);
+    this.#coordinator.members.add(remote);
+    return remote.start({ settings: config.given(), pluginFiles, budget: this.budget, leads });
+  }
+}

@@ -1,0 +1,126 @@
+import { getHeapStatistics } from 'node:v8';
+import type { Config } from '../config/config.js';
+import { Metrics } from '../endpoint/admin/metrics.js';
+import { createRouter } from '../endpoint/endpoints.js';
+import type { Exchange } from '../endpoint/http/exchange.js';
+import type { Router } from '../endpoint/http/router.js';
+import type { Logs } from '../log/logs.js';
+import type { Control, Eviction, Member, ProcessStatus } from '../service/control/control.js';
+import type { Budget } from '../service/load/budget.js';
+import type { Gate } from '../service/load/lane.js';
+import type { Service } from '../service/service.js';
+import { Listeners } from './listeners.js';
+import { openService } from './open-service.js';
+import type { Plugin } from './plugin-definition.js';
+import { loadTls } from './tls.js';
+
+export interface InstanceOptions {
+  readonly config: Config;
+  readonly logs: Logs;
+  readonly plugins: readonly Plugin[];
+  readonly budget: Budget;
+  readonly control: Control;
+  readonly largeLane: Gate;
+  /** One process of a server sweeps the caches, and warns of what all of them would. */
+  readonly leads: boolean;
+}
+
+/** What serves requests in one process. */
+export class Instance implements Member {
+  readonly #metrics: Metrics;
+  readonly #router: Router;
+  readonly #logs: Logs;
+  #listeners: Listeners | undefined;
+
+  private constructor(
+    readonly service: Service,
+    { logs, control }: InstanceOptions,
+  ) {
+    this.#logs = logs;
+    this.#metrics = new Metrics(service);
+    this.#router = createRouter({ service, control, log: logs.log, onEnd: (exchange) => this.#record(exchange) });
+  }
+
+  static async create(options: InstanceOptions): Promise<Instance> {
+    const { config, logs, plugins, leads } = options;
+    const tls = config.get('server.https.enabled') ? await loadTls(config) : undefined;
+    const service = await openService({ ...options, log: logs.log, watch: true });
+    try {
+      // A misspelled source is better refused now than at the first request.
+      if (!config.get('source.delegate')) await service.sources.get(config.get('source.static'));
+      const instance = new Instance(service, options);
+      const router = instance.#router;
+      for (const plugin of plugins.filter(({ endpoints }) => endpoints)) {
+        router.extend((app) => plugin.endpoints?.(app, { config, log: logs.log }));
+      }
+      await router.app.ready();
+      instance.#listeners = new Listeners(router.app, config, tls);
+      if (leads) service.caches.startWorker();
+      return instance;
+    } catch (error) {
+      await service.close();
+      throw error;
+    }
+  }
+
+  listen(): Promise<string[]> {
+    return this.#listeners!.listen();
+  }
+
+  async close(): Promise<void> {
+    this.#router.site.draining = true;
+    await this.#listeners?.close();
+    await this.#router.app.close();
+    await this.service.close();
+  }
+
+  evict(eviction: Eviction): Promise<void> {
+    switch (eviction.verb) {
+      case 'PurgeCache':
+        return this.service.purge();
+      case 'EvictInfosFromCache':
+        return this.service.evictInfos();
+      case 'EvictInvalidFromCache':
+        return this.service.caches.evictExpired();
+      case 'EvictItemFromCache':
+        return this.service.evictIdentifier(eviction.identifier);
+    }
+  }
+
+  async status(): Promise<ProcessStatus> {
+    const heap = getHeapStatistics();
+    return {
+      pid: process.pid,
+      residentBytes: process.memoryUsage.rss(),
+      usedHeapBytes: heap.used_heap_size,
+      totalHeapBytes: heap.total_heap_size,
+      maxHeapBytes: heap.heap_size_limit,
+      infos: this.service.images.stats,
+    };
+  }
+
+  metrics(): Promise<object[]> {
+    return this.#metrics.toJson();
+  }
+
+  #record(exchange: Exchange): void {
+    const { request, response, headers } = exchange;
+    const ms = performance.now() - exchange.startedAt;
+    // nginx's number for a client that left before its reply began.
+    const status = response.headersSent ? response.statusCode : 499;
+    this.#metrics.record(exchange, status, ms);
+    this.#logs.access?.({
+      requestId: exchange.id,
+      clientIp: exchange.clientIp,
+      method: request.method ?? '',
+      url: exchange.path + exchange.search,
+      httpVersion: request.httpVersion,
+      status,
+      bytes: exchange.bytes ?? Number(response.getHeader('content-length') ?? 0),
+      ms,
+      route: exchange.route,
+      referer: headers.referer,
+      userAgent: headers['user-agent'],
+    });
+  }
+}

@@ -1,0 +1,46 @@
+import sharp from 'sharp';
+import { Caches } from '../cache/caches.js';
+import { CodecRegistry } from '../codec/registry.js';
+import type { Config } from '../config/config.js';
+import { DelegateHost } from '../delegate/host.js';
+import { createLargeLane } from '../service/load/admission.js';
+import { type Budget, planBudget } from '../service/load/budget.js';
+import type { Gate } from '../service/load/lane.js';
+import { Service } from '../service/service.js';
+import { Sources } from '../source/sources.js';
+import type { Log } from '../support/log.js';
+import type { Plugin } from './plugin-definition.js';
+
+export interface ServiceOptions {
+  readonly config: Config;
+  readonly log: Log;
+  readonly plugins: readonly Plugin[];
+  /** By default, this process has the machine to itself. */
+  readonly budget?: Budget;
+  readonly largeLane?: Gate;
+  /** Reload the delegate script when it changes. */
+  readonly watch?: boolean;
+}
+
+/** Puts together everything below HTTP, for a server or a command. */
+export async function openService(options: ServiceOptions): Promise<Service> {
+  const { config, log, plugins, budget = planBudget(config, 1), watch = false } = options;
+  // libvips would go on showing the old pixels of a replaced file.
+  sharp.cache(false);
+  const context = { config, log };
+  const share = { memoryShare: budget.cacheShare };
+  const codecs = new CodecRegistry(context, {
+    decoders: plugins.flatMap(({ decoders = [] }) => decoders),
+    encoders: plugins.flatMap(({ encoders = [] }) => encoders),
+  });
+  const delegates = await DelegateHost.load(context, { watch });
+  try {
+    const caches = await Caches.create(context, Object.assign({}, ...plugins.map(({ caches }) => caches)), share);
+    const sources = new Sources(context, Object.assign({}, ...plugins.map(({ sources }) => sources)), share);
+    const largeLane = options.largeLane ?? createLargeLane(budget);
+    return new Service({ config, log, budget, largeLane, sources, codecs, caches, delegates });
+  } catch (error) {
+    delegates.close();
+    throw error;
+  }
+}

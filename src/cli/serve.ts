@@ -1,0 +1,36 @@
+import { type Command, InvalidArgumentError } from 'commander';
+
+export interface ServeFlags {
+  readonly config?: string;
+  readonly host?: string;
+  readonly port?: number;
+  readonly demo?: boolean;
+}
+
+const EXAMPLES = `
+Examples:
+  casaba serve ~/scans                 a folder, with a viewer at http://127.0.0.1:8182/
+  casaba serve --config config.yml     a Casaba, Galia or Cantaloupe configuration file
+  casaba serve --host 0.0.0.0 /images  on every interface
+
+Flags win over CASABA_* variables, which win over the file.`;
+
+export function addServeCommand(program: Command): void {
+  program
+    .command('serve')
+    .description('Serve images over IIIF and Deep Zoom.')
+    .argument('[folder]', 'serve the images in this folder, whatever source the configuration names')
+    .option('-c, --config <file>', 'a YAML or properties file (default: $CASABA_CONFIG)')
+    .option('--host <address>', 'the address to listen on (default: 127.0.0.1)')
+    .option('-p, --port <number>', 'the port to listen on (default: 8182)', parsePort)
+    .option('--demo', 'with no folder or file given, serve a generated image under the identifier "demo"')
+    .addHelpText('after', EXAMPLES)
+    .action(async (folder: string | undefined, flags: ServeFlags) => {
+      await (await import('./serve/run.js')).serve(folder, flags);
+    });
+}
+
+function parsePort(text: string): number {
+  if (/^\d{1,5}$/.test(text) && Number(text) <= 65_535) return Number(text);
+  throw new InvalidArgumentError('Expected a number from 0 to 65535.');
+}

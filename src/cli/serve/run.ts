@@ -1,0 +1,94 @@
+import { Primary } from '../../app/cluster/primary.js';
+import { type Configured, configure } from '../../app/configure.js';
+import { folderSettings } from '../../app/folder.js';
+import { logStartUp } from '../../app/start-up.js';
+import type { Config } from '../../config/config.js';
+import { isLoopback } from '../../endpoint/http/proxies.js';
+import { createLogs } from '../../log/logs.js';
+import { CasabaError } from '../../support/errors.js';
+import { VERSION } from '../../support/package.js';
+import type { ServeFlags } from '../serve.js';
+import { announce } from './announce.js';
+
+/** Runs a server until it is told to stop. */
+export async function serve(given: string | undefined, flags: ServeFlags): Promise<void> {
+  const configFile = flags.config ?? (process.env.CASABA_CONFIG || undefined);
+  const isDemo = !!flags.demo && given === undefined && configFile === undefined;
+  const folder = isDemo ? await (await import('../demo/folder.js')).demoFolder() : given;
+  const configured = await configureFor(folder, configFile, flags, isDemo);
+  const { config } = configured;
+  const logs = createLogs(config);
+  const { log } = logs;
+  try {
+    await logStartUp(configured, log);
+    const primary = new Primary(configured, log);
+    const signal = stopSignal(() => primary.kill());
+    const urls = await Promise.race([primary.start(), signal.then(() => undefined)]);
+    if (urls) {
+      const { workers, memory } = primary.budget;
+      const size = `${workers} worker${workers > 1 ? 's' : ''} and ${Math.round(memory / 2 ** 20)} MB`;
+      log.info(`Casaba ${VERSION} is listening on ${urls.join(' and ')}, with ${size}.`);
+      if (isDemo || process.stdout.isTTY) await announce(config, urls[0]!, isDemo ? 'demo' : undefined);
+    }
+    const stopWatching = configured.watch(log);
+    log.info(`Stopping on ${await signal}.`);
+    stopWatching();
+    await primary.stop();
+  } finally {
+    await logs.close();
+  }
+}
+
+async function configureFor(
+  folder: string | undefined,
+  configFile: string | undefined,
+  flags: ServeFlags,
+  isDemo: boolean,
+) {
+  const settings: Record<string, unknown> = {
+    ...(folder !== undefined && folderSettings(folder)),
+    ...(isDemo && { 'source.FilesystemSource.BasicLookupStrategy.path_suffix': '.tif' }),
+    ...(flags.host !== undefined && { 'server.http.host': flags.host }),
+    ...(flags.port !== undefined && { 'server.http.port': flags.port }),
+  };
+  const load = (more = {}): Promise<Configured> =>
+    configure({ configFile, env: process.env, settings: { ...settings, ...more } });
+  const configured = await load();
+  requireSource(configured.config);
+  const lists =
+    folder !== undefined && isPrivate(configured.config) && !configured.config.isSet('endpoint.viewer.listing');
+  return lists ? load({ 'endpoint.viewer.listing': true }) : configured;
+}
+
+function requireSource(config: Config): void {
+  const prefix = 'source.FilesystemSource.BasicLookupStrategy.path_prefix';
+  const readsFolder =
+    !config.get('source.delegate') &&
+    /^filesystemsource$/i.test(config.get('source.static')) &&
+    config.get('source.FilesystemSource.lookup_strategy') === 'BasicLookupStrategy';
+  if (!readsFolder || config.get(prefix)) return;
+  throw new CasabaError('BAD_CONFIG', `There is nothing to serve. Give a folder, or --demo, or set ${prefix}.`);
+}
+
+/** Only this machine can reach the server, and nothing says that a proxy shows it to others. */
+function isPrivate(config: Config): boolean {
+  const isLocal = (scheme: 'http' | 'https') => {
+    const host = config.get(`server.${scheme}.host`);
+    return !config.get(`server.${scheme}.enabled`) || host === 'localhost' || isLoopback(host);
+  };
+  return isLocal('http') && isLocal('https') && !config.get('base_uri');
+}
+
+/** Resolves at the first signal to stop. Pressing Ctrl-C again cuts the wait short. */
+function stopSignal(hurry: () => void): Promise<NodeJS.Signals> {
+  let firstAt: number | undefined;
+  return new Promise((resolve) => {
+    const listener = (signal: NodeJS.Signals) => {
+      firstAt ??= Date.now();
+      // npm passes on the terminal's signal, so one press can arrive twice.
+      if (signal === 'SIGINT' && Date.now() - firstAt > 500) hurry();
+      resolve(signal);
+    };
+    process.on('SIGINT', listener).on('SIGTERM', listener);
+  });
+}

@@ -1,0 +1,34 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { CasabaError, messageOf } from '../../support/errors.js';
+import { SingleFlight } from '../../support/single-flight.js';
+import type { Handler } from '../http/router.js';
+import { sendJson } from '../http/send.js';
+import type { Site } from '../site.js';
+
+const POSSIBLE_COLORS = ['GREEN', 'YELLOW', 'RED'];
+const CHECK_SECONDS = 60;
+
+export function healthHandler(site: Site): Handler {
+  // Anyone may ask, so a crowd of askers shares one check.
+  const checks = new SingleFlight<string | undefined>();
+  return async (exchange) => {
+    const checked = site.config.get('endpoint.health.dependency_check');
+    const problem = checked ? await checks.run('', () => findProblem(site)) : undefined;
+    const health = { color: problem ? 'RED' : 'GREEN', message: problem ?? null, possibleColors: POSSIBLE_COLORS };
+    sendJson(exchange, problem ? 500 : 200, health);
+  };
+}
+
+async function findProblem({ service }: Site): Promise<string | undefined> {
+  const timer = new AbortController();
+  const late = `A source or cache did not answer within ${CHECK_SECONDS} seconds.`;
+  try {
+    const checked = service.checkDependencies().then(() => undefined);
+    return await Promise.race([checked, sleep(1000 * CHECK_SECONDS, late, { signal: timer.signal })]);
+  } catch (error) {
+    service.log.warn(`The health check failed: ${messageOf(error)}`);
+    return error instanceof CasabaError ? error.message : 'A source or cache failed. The log has the cause.';
+  } finally {
+    timer.abort();
+  }
+}

@@ -1,0 +1,55 @@
+import { CasabaError } from '../../support/errors.js';
+import type { Exchange } from '../http/exchange.js';
+import { hasForwardedHeaders, isLoopback } from '../http/proxies.js';
+import type { Handler, Router } from '../http/router.js';
+import { send, sendJson } from '../http/send.js';
+import { requireAdmin } from './basic-auth.js';
+import { healthHandler } from './health.js';
+import { readJsonObject } from './json-body.js';
+import { showMetrics } from './metrics.js';
+import { showStatus } from './status.js';
+import { showTask, submitTask } from './tasks.js';
+
+export function addAdminRoutes(router: Router): void {
+  const { site } = router;
+  const { config } = site;
+  const headers = { 'cache-control': 'no-cache' };
+  const api = { headers, resource: 'admin', guard: requireAdmin, enabled: () => config.get('endpoint.api.enabled') };
+  const showConfiguration: Handler = (exchange) => sendJson(exchange, 200, config.snapshot());
+  router.add('/status', { GET: showStatus }, api);
+  router.add('/configuration', { GET: showConfiguration, PUT: changeConfiguration }, api);
+  router.add('/tasks', { POST: submitTask }, api);
+  router.add('/tasks/*', { GET: showTask }, api);
+  router.add(
+    '/health',
+    { GET: healthHandler(site) },
+    { headers, resource: 'health', enabled: () => config.get('endpoint.health.enabled') },
+  );
+  router.add(
+    '/metrics',
+    { GET: showMetrics },
+    {
+      headers,
+      resource: 'metrics',
+      guard: guardMetrics,
+      enabled: () => config.get('endpoint.metrics.access') !== 'off',
+    },
+  );
+}
+
+async function changeConfiguration(exchange: Exchange): Promise<void> {
+  const { changed, needRestart } = await exchange.site.control.configure(await readJsonObject(exchange));
+  if (needRestart.length === 0) return send(exchange, 204, { 'cache-control': 'no-cache' });
+  const message = 'The keys in needRestart keep their values: set them in the file or the environment, and restart.';
+  sendJson(exchange, 200, { changed, needRestart, message });
+}
+
+function guardMetrics(exchange: Exchange): void {
+  const { headers, peer, site } = exchange;
+  const access = site.config.get('endpoint.metrics.access');
+  if (access === 'authenticated') requireAdmin(exchange);
+  const relayed = hasForwardedHeaders(headers) || headers.forwarded || headers.via || headers['x-real-ip'];
+  if (access === 'local' && (relayed || !isLoopback(peer))) {
+    throw new CasabaError('FORBIDDEN', 'Metrics are for this machine only. See endpoint.metrics.access.');
+  }
+}

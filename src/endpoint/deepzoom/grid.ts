@@ -1,0 +1,26 @@
+import type { Config } from '../../config/config.js';
+import { type Region, regionBetween, type Size } from '../../image/index.js';
+import type { Subject } from '../../service/session.js';
+import { CasabaError } from '../../support/errors.js';
+
+/** The stored tile if it is square and large enough, else the minimum. It is halved until `max_pixels` allows it. */
+export function tileSideOf({ page: { tileSize } }: Pick<Subject, 'page'>, config: Config): number {
+  const minimum = config.get('endpoint.deepzoom.min_tile_size');
+  let side = tileSize && tileSize.width === tileSize.height ? Math.max(tileSize.width, minimum) : minimum;
+  while (side * side > (config.get('max_pixels') || Infinity)) side = Math.ceil(side / 2);
+  return side;
+}
+
+/** The region that a tile shows, and the tile's size. Deep Zoom itself says that sizes round up. */
+export function tileAt(full: Size, side: number, level: number, column: number, row: number): [Region, Size] {
+  const top = Math.ceil(Math.log2(Math.max(full.width, full.height)));
+  if (level > top) throw new CasabaError('NOT_FOUND', `There is no level ${level}: the highest is ${top}.`);
+  const shrink = 2 ** (top - level);
+  const span = side * shrink;
+  const [x, y] = [column * span, row * span];
+  if (x >= full.width || y >= full.height) {
+    throw new CasabaError('NOT_FOUND', `Level ${level} has no tile ${column}_${row}.`);
+  }
+  const region = regionBetween(x, y, Math.min(x + span, full.width), Math.min(y + span, full.height));
+  return [region, { width: Math.ceil(region.width / shrink), height: Math.ceil(region.height / shrink) }];
+}

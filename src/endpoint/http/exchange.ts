@@ -1,0 +1,98 @@
+import { randomBytes } from 'node:crypto';
+import type { IncomingHttpHeaders, IncomingMessage, ServerResponse } from 'node:http';
+import type { Caller } from '../../delegate/request-delegate.js';
+import type { Site } from '../site.js';
+import { clientAddress, hasForwardedHeaders } from './proxies.js';
+import { type PublicBase, publicBase } from './public-base.js';
+
+const ID_PREFIX = randomBytes(4).toString('hex');
+let lastId = 0;
+
+/** One request and its reply. What takes work to find out is found when it is first wanted. */
+export class Exchange implements Caller {
+  readonly startedAt = performance.now();
+  readonly headers: IncomingHttpHeaders;
+  /** Both as sent, but without the base path. `search` is empty or starts with `?`. */
+  readonly path: string;
+  readonly search: string;
+  /** It came through a trusted proxy. */
+  readonly proxied: boolean;
+  /** Kept now, because a closed socket forgets it. */
+  readonly peer: string;
+  readonly id: string;
+  resource = 'other';
+  /** The render route. */
+  route: string | undefined;
+  /** Of the reply's body, once it is being sent. */
+  bytes: number | undefined;
+  /** The reply is complete, or the client has left. */
+  ended = false;
+  #query: URLSearchParams | undefined;
+  #base: PublicBase | undefined;
+
+  constructor(
+    readonly site: Site,
+    readonly request: IncomingMessage,
+    readonly response: ServerResponse,
+  ) {
+    const { url = '/', headers } = request;
+    const mark = url.indexOf('?');
+    this.headers = headers;
+    this.path = mark < 0 ? url : url.slice(0, mark);
+    this.search = mark < 0 ? '' : url.slice(mark);
+    this.peer = request.socket.remoteAddress ?? '';
+    this.proxied = hasForwardedHeaders(headers) && site.trusts(this.peer);
+    const given = this.forwarded('x-request-id');
+    this.id = given && /^[\w.:=-]{1,128}$/.test(given) ? given : `${ID_PREFIX}-${(++lastId).toString(36)}`;
+    response.on('close', () => {
+      this.ended = true;
+      site.onEnd(this);
+    });
+  }
+
+  /** A query argument. */
+  argument(name: string): string | undefined {
+    if (!this.search) return undefined;
+    this.#query ??= new URLSearchParams(this.search);
+    return this.#query.get(name) ?? undefined;
+  }
+
+  /** A header, if a trusted proxy sent it. */
+  forwarded(name: string): string | undefined {
+    return this.proxied ? (this.headers[name] as string | undefined) : undefined;
+  }
+
+  /** Fails if the Host header or a proxy's is malformed. */
+  get base(): PublicBase {
+    this.#base ??= publicBase(this.request, this.site.config, this.proxied);
+    return this.#base;
+  }
+
+  get clientIp(): string {
+    return clientAddress(this.peer, this.forwarded('x-forwarded-for'), this.site.trusts);
+  }
+
+  get requestUri(): string {
+    return this.publicUrl(this.path) + this.search;
+  }
+
+  /** The URL at which clients see a path of this server. */
+  publicUrl(path: string): string {
+    const { origin, path: basePath } = this.base;
+    const renamed = this.site.publicPaths().find(({ own }) => path === own || path.startsWith(`${own}/`));
+    return renamed?.shown === undefined
+      ? origin + basePath + path
+      : origin + renamed.shown + path.slice(renamed.own.length);
+  }
+
+  get localUri(): string {
+    return publicBase(this.request, undefined, false).origin + this.path + this.search;
+  }
+
+  /** Calls `listener` if the client leaves. Returns a function that stops watching. */
+  readonly watchClient = (listener: () => void): (() => void) => {
+    if (this.ended) listener();
+    else this.response.once('close', listener);
+    return () => this.response.off('close', listener);
+  };
+}

@@ -1,0 +1,55 @@
+import type { IncomingHttpHeaders, IncomingMessage } from 'node:http';
+import { isIPv6 } from 'node:net';
+import type { Config } from '../../config/config.js';
+import { CasabaError, quote } from '../../support/errors.js';
+import { escapeUnsafe } from './url-text.js';
+
+/** Where clients see the server. `path` is empty, or has a slash at its start and none at its end. */
+export interface PublicBase {
+  readonly origin: string;
+  readonly path: string;
+}
+
+const AUTHORITY = /^([\w.~-]+|\[[\da-f:.]+\])(?::(\d{0,5}))?$/i;
+
+/** From `base_uri`, else a trusted proxy's headers, else the request itself. */
+export function publicBase(request: IncomingMessage, config: Config | undefined, proxied: boolean): PublicBase {
+  const fixed = config?.get('base_uri');
+  if (fixed) {
+    const slash = fixed.indexOf('/', 'https://'.length);
+    return slash < 0 ? { origin: fixed, path: '' } : { origin: fixed.slice(0, slash), path: fixed.slice(slash) };
+  }
+  const forwarded = proxied ? request.headers : {};
+  const ownScheme = 'encrypted' in request.socket ? 'https' : 'http';
+  const scheme = firstOf(forwarded, 'x-forwarded-proto')?.toLowerCase() ?? ownScheme;
+  if (scheme !== 'http' && scheme !== 'https') throw malformed('X-Forwarded-Proto', scheme);
+
+  const forwardedHost = firstOf(forwarded, 'x-forwarded-host');
+  const authority = forwardedHost ?? ownAuthority(request);
+  const [, host, portOfHost] = AUTHORITY.exec(authority) ?? [];
+  if (!host) throw malformed(forwardedHost ? 'X-Forwarded-Host' : 'Host', authority);
+  const port = firstOf(forwarded, 'x-forwarded-port') ?? portOfHost;
+  if (port && !/^\d{1,5}$/.test(port)) throw malformed('X-Forwarded-Port', port);
+  const isDefault = !port || port === (scheme === 'http' ? '80' : '443');
+  return { origin: `${scheme}://${host}${isDefault ? '' : `:${port}`}`, path: forwardedPath(forwarded) };
+}
+
+/** The base path that a proxy's headers name. */
+export function forwardedPath(headers: IncomingHttpHeaders): string {
+  const path = firstOf(headers, 'x-forwarded-basepath') ?? firstOf(headers, 'x-forwarded-path');
+  return path ? escapeUnsafe(`/${path}/`.replace(/\/+/g, '/').slice(0, -1)) : '';
+}
+
+function ownAuthority({ headers, socket }: IncomingMessage): string {
+  const given = (headers[':authority'] as string | undefined) ?? headers.host;
+  const { localAddress = 'localhost', localPort } = given ? { localPort: 0 } : socket;
+  return given || `${isIPv6(localAddress) ? `[${localAddress}]` : localAddress}:${localPort}`;
+}
+
+function firstOf(headers: IncomingHttpHeaders, name: string): string | undefined {
+  return (headers[name] as string | undefined)?.split(',', 1)[0]?.trim() || undefined;
+}
+
+function malformed(header: string, value: string): CasabaError {
+  return new CasabaError('BAD_REQUEST', `The ${header} header ${quote(value)} is malformed.`);
+}

@@ -1,0 +1,131 @@
+import Fastify, { type FastifyError, type FastifyInstance, type FastifyReply, type FastifyRequest } from 'fastify';
+import { CasabaError, quote } from '../../support/errors.js';
+import type { Site } from '../site.js';
+import { Exchange } from './exchange.js';
+import { forwardedPath } from './public-base.js';
+import { send } from './send.js';
+import { sendError } from './send-error.js';
+import { badEscape, escapeForHeader, escapeUnsafe } from './url-text.js';
+
+export type Handler = (exchange: Exchange) => void | Promise<void>;
+
+export interface RouteOptions {
+  /** The kind of request, for the metrics. */
+  readonly resource?: string;
+  /** Whether the route is served at the moment. If not, it is as if it did not exist. */
+  readonly enabled?: () => boolean;
+  /** Runs before every method, OPTIONS included, and throws to refuse. */
+  readonly guard?: (exchange: Exchange) => void;
+  /** Sent with errors, and with the answer to OPTIONS. */
+  readonly headers?: Readonly<Record<string, string>>;
+}
+
+type Methods = Partial<Record<'GET' | 'PUT' | 'POST' | 'OPTIONS', Handler>>;
+
+/** Casaba's own routes. Fastify finds them, and they write to the socket themselves, which costs a tile less. */
+export class Router {
+  readonly app: FastifyInstance;
+  readonly #paths: string[] = [];
+  readonly #own: ((app: FastifyInstance) => void)[] = [];
+
+  constructor(readonly site: Site) {
+    this.app = Fastify({
+      return503OnClosing: false,
+      keepAliveTimeout: 1000 * site.config.get('server.http.idle_timeout'),
+      routerOptions: { maxParamLength: 16_384 },
+      rewriteUrl: (request) => this.#withoutBasePath(request),
+      frameworkErrors: (error, request, reply) => this.#fail(error, request, reply as FastifyReply),
+    });
+    this.app.setErrorHandler((error: FastifyError, request, reply) => this.#fail(error, request, reply));
+    this.app.setNotFoundHandler((request, reply) => this.#run(notFound, request, reply));
+    this.app.register(async (scope) => {
+      // A handler reads the body itself, after it has checked who is asking.
+      scope.removeAllContentTypeParsers();
+      scope.addContentTypeParser('*', (_request, _body, done) => done(null));
+      for (const add of this.#own) add(scope);
+    });
+  }
+
+  /** `path` may end in `/*`. GET answers HEAD too. */
+  add(path: string, methods: Methods, { resource, enabled, guard, headers }: RouteOptions = {}): void {
+    const allow = [...new Set([...Object.keys(methods), 'OPTIONS'])].join(',').replace('GET', 'GET,HEAD');
+    const handlers: Partial<Record<string, Handler>> = {
+      OPTIONS: (exchange) => send(exchange, 204, { allow, ...headers }),
+      HEAD: methods.GET,
+      ...methods,
+    };
+    const dispatch: Handler = (exchange) => {
+      if (enabled?.() === false) return notFound(exchange);
+      if (resource) exchange.resource = resource;
+      guard?.(exchange);
+      const handler = handlers[exchange.request.method ?? ''];
+      if (!handler) throw notAllowed(exchange, allow);
+      return hasStraySlash(exchange) ? notFound(exchange) : handler(exchange);
+    };
+    this.#paths.push(path);
+    this.#own.push((app) => app.all(path, (request, reply) => this.#run(dispatch, request, reply, headers)));
+  }
+
+  /** Lets a plugin add routes in the usual Fastify way. They are logged and counted like the others. */
+  extend(addRoutes: (app: FastifyInstance) => void | Promise<void>): void {
+    this.app.register(async (scope) => {
+      scope.addHook('onRoute', ({ url }) => void this.#paths.push(url.replace(/\/:.*/, '/*')));
+      scope.addHook('onRequest', async (request, reply) => void this.#exchangeOf(request, reply));
+      await addRoutes(scope);
+    });
+  }
+
+  #run(handler: Handler, request: FastifyRequest, reply: FastifyReply, headers?: RouteOptions['headers']): void {
+    reply.hijack();
+    const exchange = this.#exchangeOf(request, reply);
+    const fail = (error: unknown) => sendError(exchange, error, { headers });
+    try {
+      handler(exchange)?.catch(fail);
+    } catch (error) {
+      fail(error);
+    }
+  }
+
+  #exchangeOf(request: FastifyRequest & { exchange?: Exchange }, reply: FastifyReply): Exchange {
+    request.exchange ??= new Exchange(this.site, request.raw, reply.raw);
+    return request.exchange;
+  }
+
+  #fail(error: FastifyError, request: FastifyRequest, reply: FastifyReply): void {
+    const status = error.statusCode ?? 500;
+    const handler: Handler = ({ path }) => {
+      if (error.code === 'FST_ERR_BAD_URL') throw badEscape(path);
+      throw status >= 400 && status < 500 ? new CasabaError('BAD_REQUEST', error.message, { status }) : error;
+    };
+    this.#run(handler, request, reply, { 'access-control-allow-origin': '*' });
+  }
+
+  /** A proxy may or may not have taken the base path off, so it goes only if what is left is a route. */
+  #withoutBasePath({ url: target = '/', headers, socket }: FastifyRequest['raw']): string {
+    const url = target.startsWith('/') ? target : target.replace(/^https?:\/\/[^/?]*\/?/i, '/');
+    const fixed = this.site.config.get('base_uri');
+    const base = fixed ? fixed.replace(/^https?:\/\/[^/]*/, '') : forwardedPath(headers);
+    if (!base || !url.startsWith(base) || !(fixed || this.site.trusts(socket.remoteAddress ?? ''))) return url;
+    const rest = url.slice(base.length).replace(/^(?=\?|$)/, '/');
+    const path = rest.split('?', 1)[0]!;
+    const isRoute = (known: string) => (known.endsWith('/*') ? path.startsWith(known.slice(0, -1)) : path === known);
+    return this.#paths.some(isRoute) ? rest : url;
+  }
+}
+
+function hasStraySlash({ path }: Exchange): boolean {
+  return path.length > 1 && path.endsWith('/');
+}
+
+function notFound(exchange: Exchange): void {
+  const { path, search, request } = exchange;
+  if (!hasStraySlash(exchange)) throw new CasabaError('NOT_FOUND', `Nothing is served at ${quote(path)}.`);
+  if (request.method !== 'GET' && request.method !== 'HEAD') throw notAllowed(exchange, 'GET,HEAD');
+  const trimmed = path.slice(0, path.search(/(?<!\/)\/+$/)) || '/';
+  const location = exchange.publicUrl(escapeUnsafe(trimmed)) + escapeForHeader(search, 'latin1');
+  send(exchange, 301, { location, 'access-control-allow-origin': '*' });
+}
+
+function notAllowed({ request }: Exchange, allow: string): CasabaError {
+  return new CasabaError('METHOD_NOT_ALLOWED', `${request.method} is not one of ${allow}.`, { headers: { allow } });
+}

@@ -1,0 +1,47 @@
+import type { OutgoingHttpHeaders } from 'node:http';
+import { pipeline } from 'node:stream';
+import type { Body } from '../../render/body.js';
+import { hasCode, messageOf, systemCodeOf } from '../../support/errors.js';
+import type { Exchange } from './exchange.js';
+
+/** A socket's buffer takes a body of this size whole, however slowly the client reads. */
+const SMALL_BYTES = 64 * 1024;
+/** A client gets the idle timeout, and then must have read at this rate. */
+const LEAST_BYTES_PER_SECOND = 32 * 1024;
+
+/** Writes the whole reply. It adds to `headers`, whose names are in lower case. */
+export function send(exchange: Exchange, status: number, headers: OutgoingHttpHeaders, body?: Body | string): void {
+  const { request, response, site } = exchange;
+  if (exchange.ended) return;
+  const content = typeof body === 'string' ? Buffer.from(body) : body;
+  const length = content?.length ?? 0;
+  if (status !== 204 && status !== 304) headers['content-length'] = length;
+  headers['x-content-type-options'] = 'nosniff';
+  headers['x-request-id'] = exchange.id;
+  if (site.draining && request.httpVersionMajor === 1) headers.connection = 'close';
+  response.writeHead(status, headers);
+  exchange.bytes = request.method === 'HEAD' ? 0 : length;
+
+  if (exchange.bytes > SMALL_BYTES) limitSendingTime(exchange, length);
+  if (!content || exchange.bytes === 0) response.end();
+  else if (Buffer.isBuffer(content)) response.end(content);
+  else pipeline(content.open(), response, (error) => error && reportBrokenStream(exchange, error));
+}
+
+export function sendJson(exchange: Exchange, status: number, value: unknown, headers: OutgoingHttpHeaders = {}): void {
+  const usual = { 'content-type': 'application/json;charset=UTF-8', 'cache-control': 'no-cache' };
+  send(exchange, status, { ...usual, ...headers }, JSON.stringify(value));
+}
+
+function limitSendingTime({ response, site }: Exchange, length: number): void {
+  const seconds = site.config.get('server.http.idle_timeout') + length / LEAST_BYTES_PER_SECOND;
+  const timer = setTimeout(() => response.destroy(), Math.min(1000 * seconds, 2 ** 31 - 1));
+  response.once('close', () => clearTimeout(timer));
+}
+
+/** The connection has been cut, which tells the client that the body is not whole. */
+function reportBrokenStream({ id, site }: Exchange, error: Error): void {
+  const clientLeft = /^(ERR_STREAM_PREMATURE_CLOSE|ERR_STREAM_UNABLE_TO_PIPE|ECONNRESET|EPIPE)$/;
+  if (clientLeft.test(systemCodeOf(error) ?? '') || hasCode(error, 'CLIENT_GONE')) return;
+  site.log.error({ requestId: id }, `A reply was cut short: ${messageOf(error)}`);
+}

@@ -1,0 +1,38 @@
+import { negotiate } from '../http/negotiate.js';
+import { send } from '../http/send.js';
+import { NEVER_CACHE } from '../http/send-error.js';
+import { CORS } from '../images/cors.js';
+import type { ImageCall } from '../images/image-call.js';
+import { sendDocument } from '../images/replies.js';
+import { advertise } from './advert.js';
+import { CONTEXTS, description, minimalDescription, PROFILES } from './description.js';
+import type { Version } from './parameters.js';
+
+const JSON_LD = 'application/ld+json';
+const PLAIN_JSON = 'application/json';
+
+export async function answerInfo(call: ImageCall, version: Version): Promise<void> {
+  const { exchange, session, config } = call;
+  const subject = await session.describe(await call.identify());
+  const { refusal, size, image } = subject;
+  const id = await call.publicUrl();
+  const formats = exchange.site.service.codecs.outputFormats().map(({ key }) => key);
+  const info = refusal
+    ? minimalDescription(version, id, size)
+    : description(version, id, size, { ...advertise(subject, config), formats, pageCount: image.info.pages.length });
+  await session.customizeInfo(version, info);
+
+  const type = negotiate(exchange, version === 3 ? [JSON_LD, PLAIN_JSON] : [PLAIN_JSON, JSON_LD]);
+  const links = [`<${PROFILES[version]}>;rel="profile"`];
+  if (version === 2 && type === PLAIN_JSON) {
+    links.push(`<${CONTEXTS[2]}>;rel="http://www.w3.org/ns/json-ld#context";type="${JSON_LD}"`);
+  }
+  const headers = {
+    'content-type': `${type};charset=UTF-8${version === 3 ? `;profile="${CONTEXTS[3]}"` : ''}`,
+    link: links.join(', '),
+    vary: 'Accept',
+  };
+  const body = JSON.stringify(info);
+  if (!refusal) return sendDocument(call, subject, body, headers);
+  send(exchange, refusal.status, { ...CORS, ...headers, ...refusal.headers, 'cache-control': NEVER_CACHE }, body);
+}

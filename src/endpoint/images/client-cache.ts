@@ -1,0 +1,58 @@
+import type { OutgoingHttpHeaders } from 'node:http';
+import type { Config } from '../../config/config.js';
+import { CORS } from './cors.js';
+import type { ImageCall } from './image-call.js';
+
+/** Whether the client's copy may be used. Only the ETag knows about redactions and overlays that depend on who asks. */
+export function isCurrent({ exchange, session, cache }: ImageCall, etag: string, lastModified: number | undefined) {
+  const { 'if-none-match': tags, 'if-modified-since': since } = exchange.headers;
+  if (cache !== 'use') return false;
+  if (tags !== undefined) return tags.split(',').some((tag) => ['*', etag, `W/${etag}`].includes(tag.trim()));
+  if (since === undefined || lastModified === undefined || session.personal) return false;
+  return Math.floor(lastModified / 1000) <= Date.parse(since) / 1000;
+}
+
+/** What a 200 and a 304 have in common. */
+export function cacheHeaders(call: ImageCall, etag: string, lastModified: number | undefined): OutgoingHttpHeaders {
+  const headers: OutgoingHttpHeaders = { ...CORS, etag };
+  if (lastModified !== undefined) headers['last-modified'] = httpDate(lastModified);
+  const policy = policyOf(call.config)();
+  const personal = call.session.personal && !call.config.get('cache.client.share_delegated');
+  const usual = call.cache === 'bypass' ? undefined : policy[personal ? 'personal' : 'shared'];
+  // With no Cache-Control at all, a shared cache might keep the reply by its own rules.
+  if (usual || personal) headers['cache-control'] = usual || 'private';
+  return headers;
+}
+
+const policies = new WeakMap<Config, () => { readonly shared: string; readonly personal: string }>();
+
+function policyOf(config: Config) {
+  let policy = policies.get(config);
+  if (!policy) {
+    policy = config.derive(() => ({ shared: cacheControl(config, false), personal: cacheControl(config, true) }));
+    policies.set(config, policy);
+  }
+  return policy;
+}
+
+function cacheControl(config: Config, personal: boolean): string {
+  if (!config.get('cache.client.enabled')) return '';
+  const [maxAge, sharedMaxAge] = [config.get('cache.client.max_age'), config.get('cache.client.shared_max_age')];
+  const isPublic = config.get('cache.client.public') && !personal;
+  const flags = ['no_cache', 'no_store', 'must_revalidate', 'proxy_revalidate', 'no_transform'] as const;
+  return [
+    maxAge !== undefined && `max-age=${maxAge}`,
+    sharedMaxAge !== undefined && !personal && `s-maxage=${sharedMaxAge}`,
+    isPublic ? 'public' : (personal || config.get('cache.client.private')) && 'private',
+    ...flags.map((flag) => config.get(`cache.client.${flag}`) && flag.replace('_', '-')),
+  ]
+    .filter(Boolean)
+    .join(', ');
+}
+
+let lastDate = { time: Number.NaN, text: '' };
+
+function httpDate(time: number): string {
+  if (time !== lastDate.time) lastDate = { time, text: new Date(time).toUTCString() };
+  return lastDate.text;
+}

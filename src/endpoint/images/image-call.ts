@@ -1,0 +1,95 @@
+import type { Encoder } from '../../codec/encoder.js';
+import type { Config } from '../../config/config.js';
+import { checkMetaIdentifier, type MetaIdentifier, reduceConstraint } from '../../image/index.js';
+import type { CacheMode } from '../../service/images/source-images.js';
+import { Session } from '../../service/session.js';
+import { Diversion } from '../../service/verdicts.js';
+import { CasabaError, quote } from '../../support/errors.js';
+import type { Exchange } from '../http/exchange.js';
+import { send } from '../http/send.js';
+import { decodePart, escapeForHeader, escapeUnsafe } from '../http/url-text.js';
+import { CORS } from './cors.js';
+import type { Target } from './protocol.js';
+
+/** A request about one image, in any protocol: which image it is, and the URLs that name it in public. */
+export class ImageCall {
+  readonly config: Config;
+  readonly session: Session;
+  readonly cache: CacheMode;
+  /** The page came from `?page=`, which a viewer would not repeat, so links have to carry it in the identifier. */
+  #paged: MetaIdentifier | undefined;
+
+  constructor(
+    readonly exchange: Exchange,
+    private readonly prefix: string,
+    private readonly target: Target,
+  ) {
+    const { config, service } = exchange.site;
+    this.config = config;
+    this.cache = config.get('cache.server.allow_query_arguments') ? cacheModeOf(exchange.argument('cache')) : 'use';
+    this.session = new Session(service, { caller: exchange, cache: this.cache, watchClient: exchange.watchClient });
+  }
+
+  /** The meta-identifier as it stands in the URL. */
+  async parse(): Promise<MetaIdentifier> {
+    const meta = await this.session.parseMetaIdentifier(this.#decode(this.target.id));
+    const page = meta.page === undefined ? this.exchange.argument('page') : undefined;
+    if (!page) return meta;
+    if (!/^\d{1,15}$/.test(page)) throw new CasabaError('BAD_PAGE', `The page ${quote(page)} is not a whole number.`);
+    this.#paged = checkMetaIdentifier({ ...meta, page: Number(page) });
+    return this.#paged;
+  }
+
+  /** As `parse`, but sends the client on if the scale constraint is not in lowest terms. */
+  async identify(encoder?: Encoder): Promise<MetaIdentifier> {
+    const meta = await this.parse();
+    const given = meta.scaleConstraint;
+    const scaleConstraint = given && reduceConstraint(given);
+    if (scaleConstraint?.denominator === given?.denominator) return meta;
+    // The first page goes without saying, except where leaving it out would ask for a whole animation.
+    const page = meta.page === 1 && !encoder?.animates ? undefined : meta.page;
+    throw new Diversion(301, { identifier: meta.identifier, page, scaleConstraint });
+  }
+
+  /** The image's base URL, with the identifier that the client sent. */
+  publicUrl(): string | Promise<string> {
+    if (this.#paged) return this.#urlOf(this.#paged);
+    return this.exchange.publicUrl(`${this.prefix}/${escapeUnsafe(this.#publicId())}`);
+  }
+
+  async divert({ status, to }: Diversion): Promise<void> {
+    const { exchange, target, session } = this;
+    const location =
+      typeof to === 'string'
+        ? escapeForHeader(to, 'utf8')
+        : (await this.#urlOf(to)) + escapeUnsafe(target.tail) + escapeForHeader(exchange.search, 'latin1');
+    send(exchange, status, { ...CORS, location, ...(session.personal && { 'cache-control': 'no-cache' }) });
+  }
+
+  #publicId(): string {
+    return this.exchange.forwarded('x-forwarded-id') || this.target.id;
+  }
+
+  #decode(raw: string): string {
+    const substitute = this.config.get('slash_substitute');
+    return substitute ? decodePart(raw).replaceAll(substitute, '/') : decodePart(raw);
+  }
+
+  /** The base URL of this image with another page or constraint, spelled as the client spells it. */
+  async #urlOf(meta: MetaIdentifier): Promise<string> {
+    const sent = this.#publicId();
+    const { identifier } = sent === this.target.id ? meta : await this.session.parseMetaIdentifier(this.#decode(sent));
+    const text = await this.session.formatMetaIdentifier({ ...meta, identifier });
+    const slash = sent.includes('/') ? '/' : encodePart(this.config.get('slash_substitute') || '/');
+    return this.exchange.publicUrl(`${this.prefix}/${text.split('/').map(encodePart).join(slash)}`);
+  }
+}
+
+function encodePart(text: string): string {
+  return encodeURIComponent(text).replace(/%3[AB]/g, decodeURIComponent);
+}
+
+function cacheModeOf(argument: string | undefined): CacheMode {
+  if (argument === 'false' || argument === 'nocache') return 'bypass';
+  return argument === 'recache' ? 'refresh' : 'use';
+}

@@ -1,0 +1,46 @@
+import type { OutgoingHttpHeaders } from 'node:http';
+import type { Encoder } from '../../codec/encoder.js';
+import type { Subject, Variant } from '../../service/session.js';
+import type { Delivery } from '../../service/variants.js';
+import { digest } from '../../support/digest.js';
+import { CasabaError, quote } from '../../support/errors.js';
+import { send } from '../http/send.js';
+import { cacheHeaders, isCurrent } from './client-cache.js';
+import type { ImageCall } from './image-call.js';
+
+export function encoderFor({ exchange }: ImageCall, extension: string): Encoder {
+  const { codecs } = exchange.site.service;
+  const encoder = codecs.encoderFor(extension);
+  if (encoder) return encoder;
+  const formats = codecs.outputFormats().map(({ key }) => key);
+  throw new CasabaError('BAD_FORMAT', `The format ${quote(extension)} is not one of ${formats.join(', ')}.`);
+}
+
+/** Sends an image, or a 304. */
+export function sendVariant(call: ImageCall, variant: Variant, extra?: OutgoingHttpHeaders): void {
+  const { exchange, config } = call;
+  const { delivery, plan, etag, lastModified } = variant;
+  const headers = Object.assign(cacheHeaders(call, etag, lastModified), extra);
+  exchange.route = delivery?.route;
+  if (delivery) headers['content-type'] = plan.encode.format.mediaTypes[0];
+  if (delivery && config.get('endpoint.server_timing')) {
+    headers['server-timing'] = serverTiming(delivery, variant.prepareMs, performance.now() - exchange.startedAt);
+  }
+  send(exchange, delivery ? 200 : 304, headers, delivery?.body);
+}
+
+/** Sends a description of an image, or a 304. */
+export function sendDocument(call: ImageCall, { image }: Subject, body: string, extra: OutgoingHttpHeaders): void {
+  const etag = `"${digest(extra['content-type'] + body)}"`;
+  const { lastModified } = image.stat;
+  const headers = Object.assign(cacheHeaders(call, etag, lastModified), extra);
+  if (isCurrent(call, etag, lastModified)) send(call.exchange, 304, headers);
+  else send(call.exchange, 200, headers, body);
+}
+
+function serverTiming({ route, fromPyramid, queueMs = 0 }: Delivery, prepareMs: number, totalMs: number): string {
+  const tenths = (ms: number) => Math.max(0, Math.round(10 * ms)) / 10;
+  const queue = queueMs >= 0.05 ? `, queue;dur=${tenths(queueMs)}` : '';
+  const render = `render;dur=${tenths(totalMs - prepareMs - queueMs)}`;
+  return `route;desc=${route}${fromPyramid ? ', working-pyramid' : ''}, open;dur=${tenths(prepareMs)}${queue}, ${render}`;
+}

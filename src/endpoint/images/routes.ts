@@ -1,0 +1,75 @@
+import type { Config } from '../../config/config.js';
+import { Diversion } from '../../service/verdicts.js';
+import { CasabaError, quote } from '../../support/errors.js';
+import type { Exchange } from '../http/exchange.js';
+import type { Router } from '../http/router.js';
+import { send } from '../http/send.js';
+import { sendError } from '../http/send-error.js';
+import type { Site } from '../site.js';
+import { CORS } from './cors.js';
+import { ImageCall } from './image-call.js';
+import type { Protocol } from './protocol.js';
+
+/** Protocols may share a path, as long as only one of them is on. */
+export function addImageRoutes(router: Router, protocols: readonly Protocol[]): void {
+  const { config } = router.site;
+  const pathOf = ({ name }: Protocol) => config.get(`endpoint.${name}.path`);
+  for (const prefix of new Set(protocols.map(pathOf))) {
+    const rivals = protocols.filter((protocol) => pathOf(protocol) === prefix);
+    const enabled = config.derive(() => rivals.filter(({ name }) => config.get(`endpoint.${name}.enabled`)));
+    if (enabled().length > 1) {
+      const keys = enabled().map(({ name }) => `endpoint.${name}.path`);
+      throw new CasabaError('BAD_CONFIG', `${keys.join(' and ')} are the same: ${quote(prefix || '/')}.`);
+    }
+    router.add(
+      `${prefix}/*`,
+      { GET: (exchange) => serve(exchange, enabled()[0]!, prefix), OPTIONS: preflight },
+      { enabled: () => enabled().length > 0, headers: CORS },
+    );
+  }
+}
+
+export function publicPathsOf(config: Config, protocols: readonly Protocol[]): Site['publicPaths'] {
+  return config.derive(() =>
+    protocols
+      .filter(({ name }) => config.get(`endpoint.${name}.enabled`))
+      .map(({ name }) => ({
+        own: config.get(`endpoint.${name}.path`),
+        shown: config.get(`endpoint.${name}.public_path`),
+      }))
+      .sort((a, b) => b.own.length - a.own.length),
+  );
+}
+
+async function serve(exchange: Exchange, protocol: Protocol, prefix: string): Promise<void> {
+  const { path, site } = exchange;
+  const { maxUrlLength } = protocol;
+  if (maxUrlLength && exchange.requestUri.length > maxUrlLength) {
+    throw new CasabaError('URL_TOO_LONG', `The URL is longer than ${maxUrlLength} characters.`);
+  }
+  const target = protocol.match(path.slice(prefix.length + 1), site.config.get('endpoint.unencoded_slashes'));
+  if (!target) {
+    throw new CasabaError('NOT_FOUND', `Nothing is served at ${quote(path)}. Write a / in an identifier as %2F.`);
+  }
+  exchange.resource = target.resource;
+  const call = new ImageCall(exchange, prefix, target);
+  try {
+    await target.answer(call);
+  } catch (error) {
+    if (error instanceof Diversion) return call.divert(error);
+    const status = error instanceof CasabaError ? protocol.statuses[error.code] : undefined;
+    sendError(exchange, error, { status, headers: CORS });
+  }
+}
+
+function preflight(exchange: Exchange): void {
+  const asked = exchange.headers['access-control-request-headers'];
+  send(exchange, 204, {
+    ...CORS,
+    allow: 'GET,HEAD,OPTIONS',
+    'access-control-allow-methods': 'GET, HEAD, OPTIONS',
+    'access-control-allow-headers': asked && /^[\w ,-]+$/.test(asked) ? asked : 'Authorization',
+    'access-control-max-age': '86400',
+    vary: 'Access-Control-Request-Headers',
+  });
+}

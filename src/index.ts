@@ -1,0 +1,7 @@
+// The public API, published as `casaba`. Plugins import `casaba/plugin`.
+export { createServer, type Server, type ServerOptions } from './app/server.js';
+export type { Config, ConfigChange } from './config/config.js';
+export type * from './delegate/public.js';
+export * from './image/index.js';
+export * from './operation/index.js';
+export { CasabaError, type ErrorCode } from './support/errors.js';

@@ -1,0 +1,48 @@
+import type { ConfigChange } from '../../config/config.js';
+import type { Identifier } from '../../image/index.js';
+
+export type Eviction =
+  | { readonly verb: 'PurgeCache' | 'EvictInfosFromCache' | 'EvictInvalidFromCache' }
+  | { readonly verb: 'EvictItemFromCache'; readonly identifier: Identifier };
+
+export type Chore = Eviction | { readonly verb: 'Sleep'; readonly duration: number };
+
+/** As the admin API shows it. */
+export interface Task {
+  readonly uuid: string;
+  readonly verb: string;
+  status: 'QUEUED' | 'RUNNING' | 'SUCCEEDED' | 'FAILED';
+  readonly queued_at: string;
+  started_at?: string;
+  stopped_at?: string;
+  exception?: string;
+}
+
+/** One process's memory and load. */
+export interface ProcessStatus {
+  readonly pid: number;
+  readonly residentBytes: number;
+  readonly usedHeapBytes: number;
+  readonly totalHeapBytes: number;
+  readonly maxHeapBytes: number;
+  readonly infos: { readonly count: number; readonly bytes: number; readonly maxBytes: number };
+}
+
+/** What is asked of each process that serves requests. Arguments and results are plain data. */
+export interface Member {
+  evict(eviction: Eviction): Promise<void>;
+  status(): Promise<ProcessStatus>;
+  /** prom-client's JSON. */
+  metrics(): Promise<object[]>;
+}
+
+/** What any process may ask of the whole server. Arguments and results are plain data. */
+export interface Control {
+  /** `verb` is the name that the client used. */
+  submit(chore: Chore, verb: string): Promise<Task>;
+  task(uuid: string): Promise<Task | undefined>;
+  /** Resolves once every process has the new values. */
+  configure(settings: Record<string, unknown>): Promise<ConfigChange>;
+  status(): Promise<{ readonly uptimeMs: number; readonly processes: ProcessStatus[] }>;
+  metrics(): Promise<{ readonly processes: object[][]; readonly largeLane: { running: number; waiting: number } }>;
+}

@@ -1,0 +1,69 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Config, ConfigChange } from '../../config/config.js';
+import type { Log } from '../../support/log.js';
+import { createLargeLane } from '../load/admission.js';
+import type { Budget } from '../load/budget.js';
+import type { Lane } from '../load/lane.js';
+import type { Chore, Control, Member, Task } from './control.js';
+import { TaskQueue } from './task-queue.js';
+
+/** How long a report waits for a process that is stuck. */
+const REPORT_TIMEOUT_MS = 5000;
+
+/** What a server has one of, however many processes it has. */
+export class Coordinator implements Control {
+  readonly members = new Set<Member>();
+  readonly largeLane: Lane;
+  /** Resolves when the latest change of the configuration has reached every process. */
+  spread: Promise<unknown> = Promise.resolve();
+  readonly #tasks: TaskQueue;
+  readonly #startedAt = Date.now();
+
+  constructor(
+    private readonly config: Config,
+    private readonly log: Log,
+    budget: Budget,
+  ) {
+    this.largeLane = createLargeLane(budget);
+    this.#tasks = new TaskQueue(log);
+  }
+
+  async submit(chore: Chore, verb: string): Promise<Task> {
+    return this.#tasks.submit(verb, () => this.#perform(chore));
+  }
+
+  async task(uuid: string): Promise<Task | undefined> {
+    return this.#tasks.get(uuid);
+  }
+
+  async configure(settings: Record<string, unknown>): Promise<ConfigChange> {
+    const change = this.config.update(settings);
+    if (change.changed.length > 0) this.log.info(`Changed through the admin API: ${change.changed.join(', ')}`);
+    await this.spread;
+    return change;
+  }
+
+  async status() {
+    return { uptimeMs: Date.now() - this.#startedAt, processes: await this.#gather((member) => member.status()) };
+  }
+
+  async metrics() {
+    return { processes: await this.#gather((member) => member.metrics()), largeLane: this.largeLane.load };
+  }
+
+  /** One process at a time: the first clears what they share, and the others find only their own memory left. */
+  async #perform(chore: Chore): Promise<void> {
+    if (chore.verb === 'Sleep') return sleep(1000 * chore.duration, undefined, { ref: false });
+    const failures: unknown[] = [];
+    for (const member of this.members) {
+      await member.evict(chore).catch((error) => this.members.has(member) && failures.push(error));
+    }
+    if (failures.length > 0) throw failures[0];
+  }
+
+  async #gather<T>(ask: (member: Member) => Promise<T>): Promise<T[]> {
+    const late = sleep(REPORT_TIMEOUT_MS, undefined, { ref: false });
+    const answers = [...this.members].map((member) => Promise.race([ask(member).catch(() => undefined), late]));
+    return (await Promise.all(answers)).filter((answer) => answer !== undefined);
+  }
+}
