@@ -38,6 +38,12 @@ export async function readChannels(file: TiffFile, layout: Layout): Promise<Chan
   return alpha ? [...channels, channelOf(layout, alpha.sample, [0, 1], file.littleEndian)] : channels;
 }
 
+/** The size of the tables that an image's channels keep. */
+export function lookupBytes({ bits, colors, photometric }: Layout): number {
+  const tabled = bits <= 16 && (bits % 8 !== 0 || photometric === PHOTOMETRIC.palette);
+  return tabled ? (colors + 2) * 2 ** bits : 0;
+}
+
 /** The floating-point values that become 0 and 255. */
 type Range = readonly [number, number];
 

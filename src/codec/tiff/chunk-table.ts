@@ -1,9 +1,9 @@
-import { areaOf, type Region, type Size } from '../../image/index.js';
+import type { Region, Size } from '../../image/index.js';
 import type { ByteRange } from '../../source/byte-reader.js';
 import { SingleFlight } from '../../support/single-flight.js';
 import { corrupt, truncated } from './faults.js';
 import { isWholeNumber, type TiffFile } from './file.js';
-import { chunkStride, gridOf, type Layout } from './layout.js';
+import { chunkCount, chunkStride, gridOf, type Layout } from './layout.js';
 import { type Codec, codecOf } from './variety.js';
 
 /** Entries loaded at a time, so that a huge table costs only the parts in use. */
@@ -71,9 +71,10 @@ export class ChunkTable {
   }
 
   async #load(number: number): Promise<void> {
+    const count = Math.min(SECTION, chunkCount(this.layout) - number * SECTION);
     const [offsets, lengths] = await Promise.all([
-      this.file.numbers(this.layout.offsets, SECTION, number * SECTION),
-      this.file.numbers(this.layout.byteCounts, SECTION, number * SECTION),
+      this.file.numbers(this.layout.offsets, count, number * SECTION),
+      this.file.numbers(this.layout.byteCounts, count, number * SECTION),
     ]);
     this.#sections.set(number, { offsets, lengths });
   }
@@ -105,5 +106,5 @@ export function isStored(range: ByteRange): boolean {
 
 /** The size of an image's table once all of it has been loaded. */
 export function tableBytes(layout: Layout): number {
-  return 16 * areaOf(gridOf(layout)) * (layout.planar ? layout.samples : 1);
+  return 16 * chunkCount(layout);
 }

@@ -11,6 +11,7 @@ import {
 } from '../../image/index.js';
 import { AbstractDecoder, type Decoded, type DecodeRequest, type JpegTiles } from '../abstract-decoder.js';
 import type { Raster } from '../raster.js';
+import { lookupBytes } from './channels.js';
 import { tableBytes } from './chunk-table.js';
 import { readFamilies } from './directories.js';
 import { corrupt } from './faults.js';
@@ -53,7 +54,10 @@ export class TiffDecoder extends AbstractDecoder {
     this.#file = file;
     this.#profiles = profiles;
     this.#pages = pages;
-    this.#structureBytes = layouts.reduce((sum, layout) => sum + DIRECTORY_BYTES + tableBytes(layout), 0);
+    this.#structureBytes = layouts.reduce(
+      (sum, layout) => sum + DIRECTORY_BYTES + tableBytes(layout) + lookupBytes(layout),
+      0,
+    );
     return { format: FORMATS.tif.key, pages: pages.map(({ info }) => info) as [PageInfo, ...PageInfo[]] };
   }
 
@@ -95,8 +99,8 @@ export class TiffDecoder extends AbstractDecoder {
   }
 
   override memoryFor(request: DecodeRequest): number {
-    const { layout, plan } = this.#plan(request);
-    return memoryOf(plan, layout);
+    const { page, layout, plan } = this.#plan(request);
+    return memoryOf(plan, layout, page.info.profile !== undefined);
   }
 
   override get retainedBytes(): number {

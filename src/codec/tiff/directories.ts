@@ -10,8 +10,6 @@ export interface Family {
   readonly children: readonly Layout[];
 }
 
-const MB = 1024 * 1024;
-
 /** Every image in the file, in order. */
 export async function readFamilies(file: TiffFile): Promise<Family[]> {
   const walk = new Walk(file);
@@ -49,7 +47,6 @@ async function readChildren(walk: Walk, parent: Directory, page: number): Promis
 class Walk {
   readonly seen = new Set<number>();
   #tags = 0;
-  #tailRead = false;
 
   constructor(readonly file: TiffFile) {}
 
@@ -58,7 +55,6 @@ class Walk {
     if (this.seen.size > TIFF_LIMITS.directories) throw overLimit('directories', TIFF_LIMITS.directories);
     // Reads from a cache or from memory never leave the microtask queue.
     if (this.seen.size % 128 === 0) await setImmediate();
-    await this.#readTail(offset);
     const directory = await this.file.directory(offset);
     this.countTags(directory.entries.size);
     return directory;
@@ -67,14 +63,5 @@ class Walk {
   countTags(count: number): void {
     this.#tags += count;
     if (this.#tags > TIFF_LIMITS.tags) throw overLimit('tags', TIFF_LIMITS.tags);
-  }
-
-  /** A large pyramid ends with many small levels, each before its directory. One remote read caches them all. */
-  async #readTail(offset: number): Promise<void> {
-    const { reader } = this.file;
-    const left = reader.size - offset;
-    if (this.#tailRead || reader.path || reader.size < 64 * MB || left <= 0 || left > 4 * MB) return;
-    this.#tailRead = true;
-    await reader.read(offset, left);
   }
 }

@@ -1,4 +1,4 @@
-import { type Orientation, type PageInfo, type Size, toOrientation } from '../../image/index.js';
+import { areaOf, type Orientation, type PageInfo, type Size, toOrientation } from '../../image/index.js';
 import { overLimit, TIFF_LIMITS } from './faults.js';
 import type { Directory, Entry, TiffFile } from './file.js';
 import { PHOTOMETRIC, TAG, UNASSOCIATED_ALPHA } from './tags.js';
@@ -186,4 +186,9 @@ export function chunkStride(layout: Layout, bits = layout.bits): number {
 /** Columns and rows of tiles or strips in a plane. */
 export function gridOf({ size, chunk }: Layout): Size {
   return { width: Math.ceil(size.width / chunk.width), height: Math.ceil(size.height / chunk.height) };
+}
+
+/** Tiles or strips in all planes. */
+export function chunkCount(layout: Layout): number {
+  return areaOf(gridOf(layout)) * (layout.planar ? layout.samples : 1);
 }

@@ -12,6 +12,7 @@ import type { DecodeRequest } from '../abstract-decoder.js';
 import { bandBytes, rowCost } from './bands.js';
 import { mostJpegShrink, scaledLayout } from './jpeg.js';
 import { channelsOf, type Layout } from './layout.js';
+import { isReadByRows } from './pieces.js';
 import { sharpReads } from './streaming.js';
 
 const MB = 1024 * 1024;
@@ -21,6 +22,8 @@ const SMALL = 16 * MB;
 const LARGE = 64 * MB;
 /** Above this, streaming is worth even a download or decoding rows that are not wanted. */
 const HUGE = 256 * MB;
+/** About how much of spent bands can wait for the garbage collector. */
+const UNCOLLECTED = 64 * MB;
 
 /** How a region is read from a level. */
 export interface Plan {
@@ -91,13 +94,18 @@ function worthStreaming({ layout, full, remote }: Source, area: Region, bytes: n
 }
 
 /** Peak bytes for a plan. */
-export function memoryOf(plan: Plan, layout: Layout): number {
+export function memoryOf(plan: Plan, layout: Layout, hasProfile: boolean): number {
   if (plan.stream) {
     // libvips keeps a few rows of tiles, or some hundred lines, and libtiff one compressed strip.
-    const line = rowCost(layout, wholeRegion(layout.size));
-    const rows = layout.tiled ? 4 * layout.chunk.height : 512 + layout.chunk.height / 2;
-    return line * Math.min(rows, layout.size.height);
+    const { tiled, chunk, size } = layout;
+    const strip = isReadByRows(layout) ? 0 : 1.25 * chunk.height;
+    const rows = tiled ? 4 * chunk.height : 512 + strip;
+    return rowCost(layout, wholeRegion(size)) * Math.min(rows, 1.25 * size.height);
   }
+  const read = scaledLayout(layout, plan.shrink);
+  // sharp can be given a profile only with a copy of the pixels.
+  const pixels = areaOf(plan.area) * channelsOf(layout) * (hasProfile ? 2 : 1);
+  const garbage = Math.min(UNCOLLECTED, rowCost(read, plan.stored) * plan.stored.height);
   // A band is held compressed, decompressed and as 8-bit samples.
-  return areaOf(plan.area) * channelsOf(layout) + 3 * bandBytes(scaledLayout(layout, plan.shrink), plan.stored);
+  return pixels + garbage + 3 * bandBytes(read, plan.stored);
 }

@@ -1,8 +1,7 @@
-import { areaOf } from '../../image/index.js';
 import { checkPageSize, LIMITS } from '../limits.js';
 import { corrupt, overLimit, truncated, unsupported } from './faults.js';
 import type { TiffFile } from './file.js';
-import { gridOf, type Layout } from './layout.js';
+import { chunkCount, type Layout } from './layout.js';
 import { PHOTOMETRIC } from './tags.js';
 
 export type Codec = 'none' | 'ccitt' | 'lzw' | 'jpeg' | 'deflate' | 'packbits' | 'zstd' | 'webp';
@@ -80,7 +79,7 @@ export function checkStructure(file: TiffFile, layout: Layout): void {
   const kind = tiled ? 'tile' : 'strip';
   if (Math.max(chunk.width, chunk.height) > LIMITS.side) throw overLimit('pixels in the side of a tile', LIMITS.side);
   if (!offsets) throw corrupt(`it has no ${kind} offsets`);
-  const count = areaOf(gridOf(layout)) * (layout.planar ? layout.samples : 1);
+  const count = chunkCount(layout);
   if (!byteCounts && count > 1 && codecOf(layout) !== 'none') throw corrupt(`it has no ${kind} lengths`);
   for (const table of byteCounts ? [offsets, byteCounts] : [offsets]) {
     if (!file.holds(table)) throw truncated(`its list of ${kind}s`);

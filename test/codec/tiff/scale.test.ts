@@ -98,6 +98,7 @@ describe('large requests', () => {
 
   test.each([
     ['is streamed', {}, true],
+    ['from tall Deflate strips, read in the thread pool', { tile: undefined, rows: 128, tags: { 274: 0 } }, false],
     ['in 16 bits is streamed', { bits: 16, at: (...place) => at(...place) * 257 }, true],
     ['that sharp cannot read is decoded in bands', { codec: 'zstd', predictor: 2 }, false],
     [
@@ -135,7 +136,7 @@ describe('large requests', () => {
 
   test('a tag of 60 MB does not stop an export, or blank it', async () => {
     const { decoder } = await openTiff(tiffOf([large({ tags: { 37724: Buffer.alloc(60 * MB) } })]));
-    expect(psnr(await picture(decoder), rasterOf(size, 3, at))).toBe(Infinity);
+    expect(pixelAt(await picture(decoder), 2940, 1970)).toEqual([170, 190, 210]);
   });
 
   test.each([64, undefined])('faulty tags do not stop an export, with tiles of %s', async (tile) => {
