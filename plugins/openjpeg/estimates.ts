@@ -41,7 +41,7 @@ function spannedArea({ image, tileSize, coding }: MainHeader, piece: Size, reduc
 function decodedArea(header: MainHeader, piece: Size, reduction: number, { kind }: Engine): number {
   const coding = header.coding.components[0]!;
   const spanned = spannedArea(header, piece, reduction);
-  if (bandsDecodeApart(coding, kind)) return Math.min(spanned, wholeAreaFor(areaOf(piece)));
+  if (bandsDecodeApart(coding)) return Math.min(spanned, wholeAreaFor(areaOf(piece)));
   return kind === 'wasm' || isHighThroughput(coding.style) ? spanned : Math.min(spanned, areaOf(piece));
 }
 
@@ -50,7 +50,7 @@ export function peakBytesOf(source: Source, area: Bounds, reduction: number, eng
   const { space, channels } = source.color;
   const piece = { width: Math.min(widthOf(area), PIECE_SIDE), height: Math.min(heightOf(area), PIECE_SIDE) };
   const samples = decodedArea(source.header, piece, reduction, engine) * channels.length;
-  const thread = Math.min(samples, JP2_LIMITS.wholeSamples) * BYTES_A_SAMPLE + areaOf(piece) * channels.length * 2;
+  const thread = Math.min(samples, JP2_LIMITS.wasmSamples) * BYTES_A_SAMPLE + areaOf(piece) * channels.length * 2;
   const copies = space === 'cmyk' || space === 'lab' ? 3 : 1;
   const atOnce = Math.min(threads, Math.ceil(countOf(area) / areaOf(piece)));
   return Math.ceil(countOf(area) * channels.length * copies + atOnce * thread);

@@ -17,6 +17,6 @@ export const JP2_LIMITS = {
   // The rest are for one excerpt.
   excerptBlocks: 2_000_000,
   excerptBytes: 256 * 1024 * 1024,
-  /** Where all of an excerpt must be decoded. WebAssembly takes over 5 bytes a sample, and has 2 GB. */
-  wholeSamples: 2 ** 27,
+  /** The WebAssembly build decodes all of an excerpt, at over 5 bytes a sample, within 2 GB. */
+  wasmSamples: 2 ** 27,
 } as const;

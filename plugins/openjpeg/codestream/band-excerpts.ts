@@ -2,12 +2,15 @@
 // But an HT block decodes alike in any band, so each band can be an image of its own, for worker/synthesis.ts to combine.
 import { type Bounds, isEmpty, magnify, overlap } from '../bounds.js';
 import type { BandSamples, Decomposition } from '../worker/job.js';
-import type { ComponentCoding, Style } from './coding.js';
-import { deinterleave, type Resolution, supportsOf } from './resolutions.js';
+import type { Style } from './coding.js';
+import { type Band, deinterleave, type Resolution, supportsOf } from './resolutions.js';
 import { type ExcerptComponent, type Written, writeExcerpt } from './write-excerpt.js';
 
 const NO_QUANTIZATION = 0;
 const DERIVED = 1;
+const EXPOUNDED = 2;
+/** The widest samples that the WebAssembly build gives. */
+const SAMPLE_BITS = 16;
 
 /** The exponent and mantissa of a band's step. `index` counts the bands of all resolutions, from the smallest. */
 function stepOf(quantization: Buffer, index: number): readonly [number, number] {
@@ -19,51 +22,55 @@ function stepOf(quantization: Buffer, index: number): readonly [number, number] 
   return [Math.max((value >> 11) - finer, 0), value & 0x7ff];
 }
 
-/** Whether every coefficient, with its sign and one more bit for the middle of its step, fits samples of `bits`. */
-export function coefficientsFit({ style, quantization, roiShift }: ComponentCoding, bits: number): boolean {
-  const exponents = Array.from({ length: 1 + 3 * style.levels }, (_, index) => stepOf(quantization, index)[0]);
-  return roiShift === 0 && (quantization[0]! >> 5) + Math.max(...exponents) + 1 <= bits;
+/**
+ * Quantization under which a band's coefficients come out as samples, and what one step of those stands for. Lossless
+ * ones come out as they are if they fit; all others are scaled to fill the range, far finer than 8-bit output shows.
+ */
+function requantize({ precision, coding }: ExcerptComponent, index: number, { highX, highY }: Band) {
+  const [exponent, mantissa] = stepOf(coding.quantization, index);
+  // With no guard bits, this exponent keeps the band's number of bit-planes.
+  const bits = Math.min((coding.quantization[0]! >> 5) + exponent, 31);
+  const { reversible } = coding.style;
+  if (reversible && bits <= SAMPLE_BITS) return { bytes: [NO_QUANTIZATION, bits << 3], exact: true, step: 1 };
+  const step = reversible ? 1 : 2 ** (precision + highX + highY - exponent) * (1 + mantissa / 2048);
+  return { bytes: [EXPOUNDED, bits << 3, 0], exact: false, step: step * 2 ** (bits - SAMPLE_BITS) };
 }
 
 /** No transform, and the resolution's own code-blocks, which only a precinct can make smaller than four samples. */
-function flatStyle({ blockStyle }: Style, resolution: Resolution): Style {
+function flatStyle({ blockStyle }: Style, resolution: Resolution, reversible: boolean): Style {
   const [width, height] = [Math.log2(resolution.blockWidth), Math.log2(resolution.blockHeight)];
   const precincts = [((height < 2 ? height : 15) << 4) | (width < 2 ? width : 15)];
   const [blockWidth, blockHeight] = [Math.max(width, 2), Math.max(height, 2)];
-  return { levels: 0, blockWidth, blockHeight, blockStyle, reversible: true, precincts };
+  return { levels: 0, blockWidth, blockHeight, blockStyle, reversible, precincts };
 }
 
 export interface BandRequest {
   readonly window: Bounds;
   /** Those that are kept. */
   readonly resolutions: readonly Resolution[];
-  /** The precision at which the engine gives coefficients. */
-  readonly bits: number;
   readonly capabilities: Buffer | undefined;
 }
 
 /** One component's share of a window, as an excerpt for each band that has data. */
-export function writeBands({ precision, coding, chosen }: ExcerptComponent, request: BandRequest) {
-  const { window, resolutions, bits, capabilities } = request;
-  const { style, quantization } = coding;
+export function writeBands(component: ExcerptComponent, request: BandRequest) {
+  const { window, resolutions, capabilities } = request;
+  const { precision, chosen } = component;
+  const { style } = component.coding;
   const written: Written[] = [];
   const levels = supportsOf(window, resolutions, style.reversible).map((support, level) => {
     const resolution = resolutions[level]!;
-    const bands = resolution.bands.flatMap(({ highX, highY, bounds: all }, band): BandSamples[] => {
-      const blocks = chosen[level]![band]!;
-      const bounds = overlap(all, magnify(blocks.grid, resolution.blockWidth, resolution.blockHeight));
+    const bands = resolution.bands.flatMap((band, index): BandSamples[] => {
+      const blocks = chosen[level]![index]!;
+      const bounds = overlap(band.bounds, magnify(blocks.grid, resolution.blockWidth, resolution.blockHeight));
       if (isEmpty(bounds) || !blocks.blocks.some(Boolean)) return [];
-      const [exponent, mantissa] = stepOf(quantization, level === 0 ? 0 : 3 * level - 2 + band);
-      // One more bit-plane doubles the values, which keeps the half step that lossy decoding adds.
-      const doubled = style.reversible ? 0 : 1;
-      const plain = Buffer.from([quantization[0]! & 0xe0, (exponent + doubled) << 3]);
-      const flat = { style: flatStyle(style, resolution), quantization: plain, roiShift: 0 };
-      const stream = writeExcerpt(bounds, [{ precision: bits, coding: flat, chosen: [[blocks]] }], capabilities);
+      const { bytes, exact, step } = requantize(component, level === 0 ? 0 : 3 * level - 2 + index, band);
+      const flat = { style: flatStyle(style, resolution, exact), quantization: Buffer.from(bytes), roiShift: 0 };
+      const stream = writeExcerpt(bounds, [{ precision: SAMPLE_BITS, coding: flat, chosen: [[blocks]] }], capabilities);
       written.push(stream);
+      const { highX, highY } = band;
       const part = level === 0 ? support : deinterleave(support, highX, highY);
-      const step = doubled ? 2 ** (precision + highX + highY - exponent - 1) * (1 + mantissa / 2048) : 1;
-      const excerpt = { bytes: stream.bytes, components: [0], bounds, window: part, wholeOnly: true };
-      return [{ excerpt, highX, highY, zero: 2 ** (bits - 1), step }];
+      const excerpt = { bytes: stream.bytes, components: [0], bounds, window: part, highThroughput: true };
+      return [{ excerpt, highX, highY, zero: 2 ** (SAMPLE_BITS - 1), step }];
     });
     return { support, bands };
   });

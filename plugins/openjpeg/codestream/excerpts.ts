@@ -9,7 +9,7 @@ import type { Part } from '../worker/job.js';
 import { writeBands } from './band-excerpts.js';
 import { type MainHeader, tileBounds, tilesIn } from './main-header.js';
 import type { Precincts } from './precincts.js';
-import { type ExcerptRequest, SAMPLE_BITS, type Selection, selectAll } from './selection.js';
+import { type ExcerptRequest, type Selection, selectAll } from './selection.js';
 import { type Codestream, TileIndex } from './tile-index.js';
 import { type Written, writeExcerpt } from './write-excerpt.js';
 
@@ -23,8 +23,8 @@ interface Draft {
   readonly written: readonly Written[];
 }
 
-function write(selection: Selection, precincts: Precincts, header: MainHeader, { engine }: ExcerptRequest): Draft {
-  const { components, window, bounds, wanted, wholeOnly } = selection;
+function write(selection: Selection, precincts: Precincts, header: MainHeader): Draft {
+  const { components, window, bounds, wanted, highThroughput } = selection;
   const { capabilities } = header;
   const contents = components.map((component, at) => ({
     precision: header.components[component]!.precision,
@@ -33,11 +33,11 @@ function write(selection: Selection, precincts: Precincts, header: MainHeader, {
   }));
   if (!selection.byBands) {
     const written = writeExcerpt(bounds, contents, capabilities);
-    return { part: { bytes: written.bytes, components, bounds, window, wholeOnly }, written: [written] };
+    return { part: { bytes: written.bytes, components, bounds, window, highThroughput }, written: [written] };
   }
   const sets = contents.map((content, at) => {
     const resolutions = precincts.resolutions[components[at]!]!.slice(0, content.chosen.length);
-    return writeBands(content, { window, resolutions, bits: SAMPLE_BITS[engine], capabilities });
+    return writeBands(content, { window, resolutions, capabilities });
   });
   const decompositions = sets.map(({ decomposition }) => decomposition);
   return { part: { components, window, decompositions }, written: sets.flatMap(({ written }) => written) };
@@ -91,7 +91,7 @@ export class Excerpts {
     const before = precincts.bytes;
     await index.complete(holding, source, request.signal);
     if (precincts.bytes !== before) this.#keep(tile, index);
-    return selections.map((selection) => write(selection, precincts, header, request));
+    return selections.map((selection) => write(selection, precincts, header));
   }
 
   #open(tile: number, bounds: Bounds, source: ReadAhead): Promise<TileIndex> {

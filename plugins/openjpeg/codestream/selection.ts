@@ -4,14 +4,10 @@ import { type Bounds, countOf, enclose, isEmpty, magnify, overlap, subsample } f
 import { type Engine, INSTALL_ADVICE } from '../engine.js';
 import { corrupt, FewerLevels, tooLarge } from '../errors.js';
 import { JP2_LIMITS } from '../limits.js';
-import { coefficientsFit } from './band-excerpts.js';
 import { type Coding, type ComponentCoding, isHighThroughput } from './coding.js';
 import type { Component } from './main-header.js';
 import type { Precincts, Wanted } from './precincts.js';
 import { blocksBehind } from './resolutions.js';
-
-/** The widest samples that each engine gives. */
-export const SAMPLE_BITS = { native: 30, wasm: 16 } as const;
 
 export interface ExcerptRequest {
   readonly reduction: number;
@@ -28,14 +24,12 @@ export interface Selection {
   /** The smallest part of the tile that holds the wanted blocks whole. */
   readonly bounds: Bounds;
   readonly wanted: readonly (readonly Wanted[])[];
-  /** As in an Excerpt. */
-  readonly wholeOnly: boolean;
+  readonly highThroughput: boolean;
   /** Each band is to be an excerpt of its own. */
   readonly byBands: boolean;
 }
 
-export const bandsDecodeApart = (coding: ComponentCoding, engine: Engine['kind']) =>
-  isHighThroughput(coding.style) && coefficientsFit(coding, SAMPLE_BITS[engine]);
+export const bandsDecodeApart = ({ style, roiShift }: ComponentCoding) => isHighThroughput(style) && roiShift === 0;
 
 /** The most pixels that OpenJPEG decodes whole in about the time that a window takes band by band. */
 export const wholeAreaFor = (window: number) => 2 * window + 2 ** 19;
@@ -50,11 +44,7 @@ function groupsOf({ joint }: Coding, components: readonly Component[]): number[]
   return [[0, 1, 2], ...singles.slice(3)];
 }
 
-function select(
-  precincts: Precincts,
-  components: number[],
-  { reduction, windows, engine }: ExcerptRequest,
-): Selection[] {
+function select(precincts: Precincts, components: number[], { reduction, windows }: ExcerptRequest): Selection[] {
   const asked = components.map((component) => windows[component]!).reduce(enclose);
   if (isEmpty(asked)) return [];
   const kept = components.map((component) => {
@@ -77,23 +67,22 @@ function select(
   });
   bounds = overlap(bounds, tile);
   const codings = components.map((component) => precincts.coding.components[component]!);
-  const wholeOnly = codings.some(({ style }) => isHighThroughput(style));
-  const byBands =
-    countOf(bounds) > wholeAreaFor(countOf(window)) && codings.every((it) => bandsDecodeApart(it, engine));
-  return [{ components, window, bounds, wanted, wholeOnly, byBands }];
+  const highThroughput = codings.some(({ style }) => isHighThroughput(style));
+  const byBands = countOf(bounds) > wholeAreaFor(countOf(window)) && codings.every(bandsDecodeApart);
+  return [{ components, window, bounds, wanted, highThroughput, byBands }];
 }
 
 function checkSize(
-  { components, bounds, wanted, wholeOnly }: Selection,
+  { components, bounds, wanted, highThroughput }: Selection,
   precincts: Precincts,
   engine: Engine['kind'],
 ): void {
   const samples = countOf(bounds) * components.length;
-  if (engine === 'wasm' && samples > JP2_LIMITS.wholeSamples) {
+  if ((highThroughput || engine === 'wasm') && samples > JP2_LIMITS.wasmSamples) {
+    if (highThroughput) throw tooLarge('a very large HTJ2K tile that cannot be decoded in parts');
     const message = `The JPEG 2000 file has tiles too large for the built-in decoder. ${INSTALL_ADVICE}`;
     throw new CasabaError('SOURCE_TOO_LARGE', message);
   }
-  if (wholeOnly && samples > JP2_LIMITS.wholeSamples) throw tooLarge('an HTJ2K tile too large for its precision');
   let blocks = 0;
   for (const levels of wanted) {
     for (const { component, level } of levels) {

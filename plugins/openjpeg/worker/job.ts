@@ -12,8 +12,7 @@ export interface Excerpt {
   readonly bounds: Bounds;
   /** The part of that which decodes to the right values. */
   readonly window: Bounds;
-  /** OpenJPEG gives grey for an area of HTJ2K, so all of `bounds` must be decoded. */
-  readonly wholeOnly: boolean;
+  readonly highThroughput: boolean;
 }
 
 /** The coefficients of one band, which are `(sample - zero) * step`. */

@@ -78,8 +78,8 @@ export function loadNative(path: string): DecodeExcerpt {
   }, MESSAGE);
 
   return (excerpt, use) => {
-    const { bytes, bounds, window, wholeOnly } = excerpt;
-    const area = wholeOnly || countOf(window) >= WHOLE_SHARE * countOf(bounds) ? bounds : window;
+    const { bytes, bounds, window } = excerpt;
+    const area = countOf(window) >= WHOLE_SHARE * countOf(bounds) ? bounds : window;
     unread = bytes;
     complaint = undefined;
     const codec: Pointer | null = opj.createCodec(RAW_CODESTREAM);

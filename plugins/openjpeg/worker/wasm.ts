@@ -39,7 +39,7 @@ export async function loadWasm(): Promise<DecodeExcerpt> {
       use(components.map((_, index) => ({ data, start: corner + index, step, stride })));
       return undefined;
     } catch {
-      return complaint ?? 'its components differ in a way that only the native library reads, or are not valid';
+      return complaint ?? 'its data is not valid, or needs more memory than WebAssembly has';
     } finally {
       decoder.delete();
     }
