@@ -1,6 +1,11 @@
 import { Command } from 'commander';
 import { VERSION } from '../support/package.js';
+import { addConfigCommand } from './config/command.js';
+import { addExportCommand } from './export/command.js';
 import { reportFailure } from './failure.js';
+import { addInspectCommand } from './inspect/command.js';
+import { addListingCommands } from './listings.js';
+import { addPrepareCommand } from './prepare/command.js';
 import { addServeCommand } from './serve.js';
 
 const program = new Command('casaba')
@@ -10,5 +15,10 @@ const program = new Command('casaba')
 
 // A command loads what it needs when it runs, so that the others, and the primary process of a server, stay light.
 addServeCommand(program);
+addInspectCommand(program);
+addPrepareCommand(program);
+addExportCommand(program);
+addConfigCommand(program);
+addListingCommands(program);
 
 await program.parseAsync().catch(reportFailure);

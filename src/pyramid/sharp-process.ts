@@ -4,7 +4,15 @@ import { createRequire } from 'node:module';
 import type { Sharp, SharpOptions } from 'sharp';
 
 type Method =
-  'flatten' | 'flop' | 'keepIccProfile' | 'pipelineColourspace' | 'rotate' | 'tiff' | 'toColourspace' | 'withXmp';
+  | 'flatten'
+  | 'flop'
+  | 'keepIccProfile'
+  | 'pipelineColourspace'
+  | 'rotate'
+  | 'tiff'
+  | 'toColourspace'
+  | 'withIccProfile'
+  | 'withXmp';
 export type SharpCall = { [M in Method]: readonly [M, ...Parameters<Sharp[M]>] }[Method];
 
 export interface SharpJob {

@@ -16,6 +16,8 @@ export interface PyramidOptions extends PageReading {
   readonly tileSize: number;
   /** What JPEG tiles show through transparency. White unless given. */
   readonly background?: Color | undefined;
+  /** Convert colours to sRGB instead of keeping their profile. */
+  readonly srgb?: boolean | undefined;
   readonly xmp?: string | undefined;
   /** Pixels per inch. The page's unless given. */
   readonly density?: number | undefined;
@@ -76,7 +78,9 @@ function colorCalls({ channels, profile }: EncodedPixels, deep: boolean, options
   // Grey cannot show a coloured background, and WebP has no grey.
   const gray = channels < 3 && !(flatten && (r !== g || g !== b)) && options.compression !== 'webp';
   const calls: SharpCall[] = [['toColourspace', gray ? (deep ? 'grey16' : 'b-w') : deep ? 'rgb16' : 'srgb']];
-  if (profile && gray === channels < 3) calls.push(['keepIccProfile']);
+  // Asked for by name, since sharp would otherwise leave 16-bit pixels in the wider space that it works in.
+  if (profile && options.srgb && !gray) calls.push(['withIccProfile', 'srgb']);
+  else if (profile && gray === channels < 3) calls.push(['keepIccProfile']);
   if (flatten && channels === 2 && !gray) calls.push(['pipelineColourspace', 'srgb']);
   if (flatten) calls.push(['flatten', { background: { r, g, b } }]);
   return calls;

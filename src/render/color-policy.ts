@@ -1,7 +1,7 @@
 import type { RenderJob } from './job.js';
 
 /** A larger profile would outweigh the tile that carries it. */
-const MAX_CARRIED_PROFILE = 16 * 1024;
+export const MAX_CARRIED_PROFILE = 16 * 1024;
 
 /**
  * The one colour policy. True if pixel values with this profile go out as they are, together with it; false if they

@@ -1,0 +1,131 @@
+import { readdir, realpath, stat } from 'node:fs/promises';
+import { basename, dirname, extname, join, relative, resolve, sep } from 'node:path';
+import type { Config } from '../../config/config.js';
+import { type Layout, layoutOf } from '../../source/filesystem/layout.js';
+import { isInside, openLocalFile } from '../../source/filesystem/local-files.js';
+import { CasabaError, hasCode, quote } from '../../support/errors.js';
+import { explain } from '../text.js';
+import type { Batch } from './batch.js';
+import { byName } from './report.js';
+
+export interface Input {
+  /** As the operator would write it. */
+  readonly input: string;
+  /** Absent for an identifier. */
+  readonly path?: string;
+  /** Its place below the folder that was given, with forward slashes. It never climbs. */
+  readonly relative: string;
+  /** What the configured source calls it or, for a file that the source does not hold, `relative`. */
+  readonly identifier: string;
+  /** A server with this configuration would find it by `identifier`. */
+  readonly served: boolean;
+}
+
+interface Gathering {
+  readonly identifiers?: boolean;
+  /** A folder that is never searched for inputs. */
+  readonly out?: string | undefined;
+}
+
+/** Turns the command's arguments into images, each once. What cannot be found is reported. */
+export async function gatherInputs(batch: Batch, names: readonly string[], options: Gathering): Promise<Input[]> {
+  const { config } = batch.service;
+  const out = options.out && (await realpath(options.out).catch(() => undefined));
+  const layout = await folderLayout(config);
+  const found = new Map<string, Input>();
+  const keep = (key: string, input: Input) => found.has(key) || found.set(key, input);
+  const addFile = async (path: string, place: string) => {
+    const real = join(await realpath(dirname(path)), basename(path));
+    const known =
+      layout && (identifierIn(layout, layout.folder, resolve(path)) ?? identifierIn(layout, layout.real, real));
+    const served = known !== undefined || !hasSource(config);
+    keep(`file:${real}`, { input: path, path, relative: place, identifier: known ?? place, served });
+  };
+
+  for (const name of names) {
+    const stats = options.identifiers ? undefined : await stat(name).catch(() => undefined);
+    if (stats?.isDirectory()) {
+      if ((await realpath(name)) === out) {
+        throw new CasabaError('BAD_REQUEST', `${quote(name)} is both an input and --out. Write to another folder.`);
+      }
+      let count = 0;
+      for await (const path of imagesIn(batch, name, out ? [out] : [])) {
+        await addFile(path, relative(name, path).split(sep).join('/'));
+        count++;
+      }
+      if (count === 0) batch.note({ input: name }, { status: 'failed', reason: 'The folder holds no images.' });
+    } else if (stats) await addFile(name, basename(name));
+    else if (name && (options.identifiers || hasSource(config))) {
+      keep(`identifier:${name}`, { input: name, relative: placeOf(name), identifier: name, served: true });
+    } else batch.note({ input: name }, { status: 'failed', reason: 'There is no such file or folder.' });
+  }
+  return [...found.values()];
+}
+
+/** Yields in order of name. `barred` holds the real paths not to enter: the output, and the folders above. */
+async function* imagesIn(batch: Batch, folder: string, barred: readonly string[]): AsyncGenerator<string> {
+  const fail = (input: string) => (error: unknown) =>
+    void batch.note({ input }, { status: 'failed', reason: explain(error) });
+  batch.signal.throwIfAborted();
+  const real = await realpath(folder);
+  if (barred.includes(real)) return;
+  const extensions = batch.service.codecs.readableExtensions();
+  const entries = (await readdir(folder, { withFileTypes: true }).catch(fail(folder))) ?? [];
+  for (const entry of entries.filter(({ name }) => !name.startsWith('.')).sort((a, b) => byName(a.name, b.name))) {
+    const path = join(folder, entry.name);
+    // A name that is not UTF-8 comes back changed, and only asking for it shows that it cannot be reached.
+    const kind = entry.isFile() && !entry.name.includes('\ufffd') ? entry : await stat(path).catch(fail(path));
+    if (kind?.isDirectory()) yield* imagesIn(batch, path, [...barred, real]);
+    else if (kind?.isFile() && (await isImage(batch, path, extensions))) yield path;
+    else if (kind) batch.report.ignored.push(path);
+  }
+}
+
+/** By its extension or, if it has none to speak of, its bytes. Raw camera files and backups stay out. */
+async function isImage({ service }: Batch, path: string, extensions: ReadonlySet<string>): Promise<boolean> {
+  const extension = extensionOf(path).slice(1).toLowerCase();
+  if (extension) return extensions.has(extension);
+  try {
+    await service.codecs.open(await openLocalFile(path), basename(path));
+    return true;
+  } catch (error) {
+    return !hasCode(error, 'SOURCE_UNSUPPORTED', 'SOURCE_CORRUPT');
+  }
+}
+
+/** With its dot. The end of `1998.12.4` or `Vol. 2` is part of the name. */
+export function extensionOf(name: string): string {
+  return /^\.[a-z][a-z\d]{1,4}$/i.test(extname(name)) ? extname(name) : '';
+}
+
+/** An identifier as a relative path that stays inside the output folder. */
+export function placeOf(identifier: string): string {
+  const text = identifier.replace(/^https?:\/\/([^?#]*).*$/is, '$1');
+  const segments = text.split('/').filter(Boolean);
+  return segments.map((part) => part.replace(/^\.|[\\:*?"<>|\p{Cc}]/gu, '_')).join('/') || '_';
+}
+
+export function usesFolder(config: Config): boolean {
+  return (
+    /^filesystemsource$/i.test(config.get('source.static').trim()) &&
+    !config.get('source.delegate') &&
+    config.get('source.FilesystemSource.lookup_strategy') === 'BasicLookupStrategy'
+  );
+}
+
+export function hasSource(config: Config): boolean {
+  return !usesFolder(config) || !!config.get('source.FilesystemSource.BasicLookupStrategy.path_prefix')?.trim();
+}
+
+async function folderLayout(config: Config): Promise<(Layout & { readonly real: string }) | undefined> {
+  if (!usesFolder(config) || !hasSource(config)) return undefined;
+  const layout = layoutOf(config);
+  return { ...layout, real: await realpath(layout.folder).catch(() => layout.folder) };
+}
+
+function identifierIn({ namePrefix, suffix }: Layout, folder: string, path: string): string | undefined {
+  if (!isInside(folder, path)) return undefined;
+  const name = relative(folder, path).split(sep).join('/');
+  if (!name.startsWith(namePrefix) || !name.endsWith(suffix)) return undefined;
+  return name.slice(namePrefix.length, name.length - suffix.length) || undefined;
+}

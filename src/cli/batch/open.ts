@@ -1,0 +1,59 @@
+import { resolve } from 'node:path';
+import type { Caller } from '../../delegate/request-delegate.js';
+import type { SourceImage } from '../../service/images/source-image.js';
+import type { WatchClient } from '../../service/load/shared-work.js';
+import type { Service } from '../../service/service.js';
+import { Session } from '../../service/session.js';
+import { openLocalFile } from '../../source/filesystem/index.js';
+import type { SourceObject } from '../../source/source.js';
+import type { Batch } from './batch.js';
+import type { Input } from './inputs.js';
+
+type Target = Pick<Input, 'identifier' | 'path'>;
+
+/** How a delegate sees the command line. */
+const CALLER: Caller = {
+  clientIp: '127.0.0.1',
+  headers: {},
+  requestUri: 'http://localhost/',
+  localUri: 'http://localhost/',
+  resource: 'cli',
+};
+
+function fileObject(path: string): SourceObject {
+  return { key: `trusted-file:${resolve(path)}`, local: true, open: () => openLocalFile(path) };
+}
+
+/** For one variant. The delegate authorises and redacts it as it would a request. */
+export function sessionFor({ service, signal }: Batch, { path }: Target): Session {
+  const watchClient: WatchClient = (listener) => {
+    signal.addEventListener('abort', listener);
+    return () => signal.removeEventListener('abort', listener);
+  };
+  return new Session(service, { caller: CALLER, watchClient, ...(path !== undefined && { object: fileObject(path) }) });
+}
+
+/** The source itself, which is the operator's to read: the delegate only helps to find it. */
+export async function openImage(service: Service, { identifier, path }: Target): Promise<SourceImage> {
+  const object = path === undefined ? await locate(service, identifier) : fileObject(path);
+  return service.images.get(object, identifier, 'use');
+}
+
+export async function locate({ config, delegates, sources }: Service, identifier: string): Promise<SourceObject> {
+  const delegate = delegates.forRequest(CALLER);
+  delegate?.setTarget({ identifier });
+  const delegated = config.get('source.delegate') ? await delegate?.source() : undefined;
+  const source = await sources.get(delegated ?? config.get('source.static'));
+  return source.locate(identifier, async (method) => delegate?.lookup(method));
+}
+
+/** The real path of the file that an identifier leads to, if that is on this machine. */
+export async function localPathOf(service: Service, identifier: string): Promise<string | undefined> {
+  try {
+    const object = await locate(service, identifier);
+    return object.local ? (await object.open()).path : undefined;
+  } catch {
+    // Reading the image reports this.
+    return undefined;
+  }
+}

@@ -1,0 +1,76 @@
+import { counted, printable, printJson } from '../text.js';
+
+/** What names one piece of work. */
+export interface Item {
+  readonly input: string;
+  /** From 1. Only for a file of several pages. */
+  readonly page?: number | undefined;
+  readonly output?: string | undefined;
+}
+
+/** Other fields go into the JSON as they are. */
+export interface Outcome {
+  readonly status: 'inspected' | 'written' | 'planned' | 'current' | 'skipped' | 'failed';
+  readonly reason?: string | undefined;
+  /** Printed in place of the usual line. */
+  readonly text?: string;
+  readonly [detail: string]: unknown;
+}
+
+export type Result = Item & Outcome;
+
+/** As a line begins, and as the summary counts it. */
+const WORDS: Readonly<Record<Outcome['status'], readonly [string, string]>> = {
+  inspected: ['inspected', 'inspected'],
+  written: ['wrote', 'written'],
+  planned: ['would write', 'to write'],
+  current: ['up to date', 'up to date'],
+  skipped: ['skipped', 'skipped'],
+  failed: ['failed', 'failed'],
+};
+
+export const nameOf = ({ input, page }: Item): string => (page === undefined ? input : `${input} page ${page}`);
+
+/** Tells the operator of each result as it comes, and sums them up. */
+export class Report {
+  readonly #results: Result[] = [];
+  /** Files in the input folders that are not images. */
+  readonly ignored: string[] = [];
+
+  constructor(private readonly json: boolean) {}
+
+  add({ text, ...result }: Result): void {
+    this.#results.push(result);
+    if (this.json) return;
+    const { status, output, reason } = result;
+    if (text !== undefined) console.log(text);
+    else if (status !== 'failed') {
+      const line = `${nameOf(result)}${output ? ` -> ${output}` : ''}${reason ? `: ${reason}` : ''}`;
+      console.log(`${WORDS[status][0].padEnd(11)} ${printable(line)}`);
+    }
+  }
+
+  /** Prints the summary, and returns whether all went well. */
+  finish(interrupted: boolean): boolean {
+    const having = (wanted: string) => this.#results.filter(({ status }) => status === wanted);
+    const counts = Object.entries(WORDS)
+      .map(([status, [, words]]) => ({ status, words, count: having(status).length }))
+      .filter(({ count }) => count > 0);
+    const failures = having('failed');
+    if (this.json) {
+      // Work ends in any order, but the same run should print the same thing.
+      const results = this.#results.toSorted((a, b) => byName(a.input, b.input) || (a.page ?? 0) - (b.page ?? 0));
+      const totals = Object.fromEntries(counts.map(({ status, count }) => [status, count]));
+      printJson({ interrupted, counts: totals, results, ignored: this.ignored });
+    } else {
+      const parts = counts.map(({ words, count }) => `${count} ${words}`);
+      if (this.ignored.length > 0) parts.push(`${counted(this.ignored.length, 'other file')} ignored`);
+      console.error(`${interrupted ? 'Interrupted: ' : ''}${parts.join(', ') || 'nothing done'}.`);
+      for (const failure of failures) console.error(`  ${printable(`${nameOf(failure)}: ${failure.reason}`)}`);
+    }
+    return failures.length === 0;
+  }
+}
+
+/** Puts scan2 before scan10, whatever the locale. */
+export const byName: (a: string, b: string) => number = new Intl.Collator('en', { numeric: true }).compare;

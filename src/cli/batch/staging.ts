@@ -1,0 +1,99 @@
+import { randomUUID } from 'node:crypto';
+import { link, mkdir, open, rename, rm, writeFile } from 'node:fs/promises';
+import { dirname, join, resolve } from 'node:path';
+import { namesIn, statIfPresent } from '../../cache/disk.js';
+import { tryLock } from '../../pyramid/build-lock.js';
+import type { Body } from '../../render/body.js';
+import { CasabaError, messageOf, quote, systemCodeOf } from '../../support/errors.js';
+
+const LOCKS = /^\.casaba-work-[\da-f-]{36}\.lock$/;
+
+type Step = (path: string) => Promise<void>;
+
+/** A hidden folder inside the output folder, where a file is made before it takes its name. */
+export class Staging {
+  readonly folder: string;
+  #release: (() => Promise<void>) | undefined;
+  #count = 0;
+
+  constructor(private readonly out: string) {
+    this.folder = resolve(out, `.casaba-work-${randomUUID()}`);
+  }
+
+  /** Has the folder there while `work` runs, and clears away those of runs that were killed. */
+  async during(work: () => Promise<void>): Promise<void> {
+    try {
+      await this.#open().catch((cause) => {
+        throw new CasabaError('BAD_REQUEST', `Cannot write to ${quote(this.out)}: ${messageOf(cause)}`);
+      });
+      await work();
+    } finally {
+      if (this.#release) await remove(this.folder).finally(this.#release);
+    }
+  }
+
+  /** Has `make` write a file, then gives it its name in one step. */
+  publishFile(output: string, replace: boolean, make: Step): Promise<void> {
+    return this.#stage(output, make, async (path) => {
+      if (replace) return rename(path, output);
+      // A link, unlike a rename, fails if a file has appeared meanwhile. Not every filesystem has links.
+      await link(path, output).catch(async (error) => {
+        if (systemCodeOf(error) === 'EEXIST' || (await statIfPresent(output))) throw inTheWay(output);
+        await rename(path, output);
+      });
+    });
+  }
+
+  /** As `publishFile`. A folder cannot be renamed over another, so the old one steps aside first. */
+  publishFolder(output: string, replace: boolean, make: Step): Promise<void> {
+    return this.#stage(output, make, async (path) => {
+      if (!replace || !(await statIfPresent(output))) return rename(path, output);
+      const old = `${path}.old`;
+      await rename(output, old);
+      await rename(path, output).catch(async (error) => {
+        await rename(old, output);
+        throw error;
+      });
+      await remove(old);
+    });
+  }
+
+  async #stage(output: string, make: Step, place: Step): Promise<void> {
+    const path = join(this.folder, String(this.#count++));
+    try {
+      await make(path);
+      await mkdir(dirname(output), { recursive: true });
+      await place(path);
+    } finally {
+      await remove(path);
+    }
+  }
+
+  async #open(): Promise<void> {
+    await mkdir(this.out, { recursive: true });
+    for (const name of await namesIn(this.out, LOCKS)) {
+      const release = await tryLock(join(this.out, name));
+      if (release) await remove(join(this.out, name.slice(0, -'.lock'.length))).finally(release);
+    }
+    this.#release = await tryLock(`${this.folder}.lock`);
+    await mkdir(this.folder);
+  }
+}
+
+export function inTheWay(output: string, state = 'exists'): CasabaError {
+  return new CasabaError('BAD_REQUEST', `${quote(output)} ${state}. Add --force to replace it.`);
+}
+
+const remove = (path: string) => rm(path, { recursive: true, force: true, maxRetries: 3 });
+
+/** Writes a new file through to the disk, so that a power cut cannot leave its name without its bytes. */
+export async function writeDurably(path: string, body: Body, mode?: number): Promise<void> {
+  const content = Buffer.isBuffer(body) ? body : body.open();
+  const file = await open(path, 'wx', mode);
+  try {
+    await writeFile(file, content);
+    await file.sync();
+  } finally {
+    await file.close();
+  }
+}

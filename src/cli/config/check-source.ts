@@ -1,0 +1,59 @@
+import { opendir } from 'node:fs/promises';
+import { describeSize, uprightSize } from '../../image/index.js';
+import type { Service } from '../../service/service.js';
+import { layoutOf } from '../../source/filesystem/layout.js';
+import { listImages } from '../../source/filesystem/listing.js';
+import { CasabaError, hasCode, quote, systemCodeOf } from '../../support/errors.js';
+import type { Log } from '../../support/log.js';
+import { usesFolder } from '../batch/inputs.js';
+import { locate, openImage } from '../batch/open.js';
+import { explain } from '../text.js';
+
+/** No image has this name, so "not found" shows that the origin answers. */
+const PROBE = 'casaba-config-check';
+const ADVICE = 'Add --identifier to read a real image.';
+
+/** Says what was found, or throws. */
+export async function checkSource(service: Service, identifier: string | undefined, log: Log): Promise<string> {
+  const folder = usesFolder(service.config) ? await checkFolder(service) : undefined;
+  if (identifier !== undefined) return read(service, identifier);
+  if (!folder) return probe(service, log);
+  const { path, first } = folder;
+  if (first === undefined) log.warn(`No image was found in ${path}.`);
+  // One damaged image is no fault of the configuration.
+  const found = first && (await read(service, first).catch((error) => log.warn(`${quote(first)}: ${explain(error)}`)));
+  return `${path} can be listed. ${found || ''}`.trim();
+}
+
+async function checkFolder({ config, codecs }: Service) {
+  const layout = layoutOf(config);
+  try {
+    await (await opendir(layout.folder)).close();
+  } catch (error) {
+    throw new CasabaError('BAD_CONFIG', `The folder ${layout.folder} cannot be read (${systemCodeOf(error)}).`);
+  }
+  const { identifiers } = await listImages(layout, { limit: 1, extensions: codecs.readableExtensions() });
+  return { path: layout.folder, first: identifiers[0] };
+}
+
+async function read(service: Service, identifier: string): Promise<string> {
+  const { info } = await openImage(service, { identifier });
+  const format = service.codecs.formatByKey(info.format)?.name ?? info.format;
+  return `Read ${quote(identifier)}: ${format}, ${describeSize(uprightSize(info.pages[0]))}.`;
+}
+
+async function probe(service: Service, log: Log): Promise<string> {
+  const name = service.config.get('source.delegate') ? "The delegate's source" : service.config.get('source.static');
+  const object = await locate(service, PROBE).catch((error) => {
+    // A delegate, or a source whose identifiers are URLs, may rightly have no place for a made-up name.
+    if (!hasCode(error, 'SOURCE_NOT_FOUND', 'SOURCE_REFUSED', 'BAD_IDENTIFIER', 'DELEGATE_FAILED')) throw error;
+    log.warn(`No origin was asked, because a made-up identifier leads nowhere: ${explain(error)}`);
+  });
+  if (!object) return `${name} is set up. ${ADVICE}`;
+  await object.open().catch((error) => {
+    if (hasCode(error, 'SOURCE_NOT_FOUND') && !/bucket|container/i.test(error.message)) return;
+    if (!hasCode(error, 'SOURCE_REFUSED') || /key|signature|token|auth|401/i.test(error.message)) throw error;
+    log.warn(`${error.message} Some origins say so of any name that they lack.`);
+  });
+  return `${name} answers. ${ADVICE}`;
+}

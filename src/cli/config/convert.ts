@@ -1,0 +1,48 @@
+import { realpath } from 'node:fs/promises';
+import { dirname } from 'node:path';
+import { BUNDLED_PLUGINS, findPlugin, keysOf, loadPlugin } from '../../app/plugins.js';
+import { statIfPresent } from '../../cache/disk.js';
+import { convertConfig } from '../../config/convert.js';
+import { gatherSettings } from '../../config/settings.js';
+import { CasabaError, quote } from '../../support/errors.js';
+import { inTheWay, Staging, writeDurably } from '../batch/staging.js';
+import { counted, printable, printJson } from '../text.js';
+import type { ConvertOptions } from './command.js';
+
+/** The file holds the same secrets as the one it was made from. */
+const OWNER_ONLY = 0o600;
+
+export async function convert(file: string, options: ConvertOptions): Promise<void> {
+  const { out, force = false, dryRun } = options;
+  const { yaml, dropped } = await convertConfig(file, pluginKeys);
+  if (out !== undefined) {
+    if (await statIfPresent(out)) await checkReplaceable(file, out, force);
+    const staging = new Staging(dirname(out));
+    const write = (path: string) => writeDurably(path, Buffer.from(yaml), OWNER_ONLY);
+    if (!dryRun) await staging.during(() => staging.publishFile(out, force, write));
+  }
+  if (options.json)
+    return printJson({ ...(out === undefined ? { yaml } : { output: out, written: !dryRun }), dropped });
+
+  if (out === undefined) process.stdout.write(yaml);
+  else console.error(`${dryRun ? 'Would write' : 'Wrote'} ${printable(out)}.`);
+  if (dropped.length > 0) console.error(`Dropped ${counted(dropped.length, 'setting')}:`);
+  for (const reason of new Set(dropped.map((one) => one.reason))) {
+    const keys = dropped.filter((one) => one.reason === reason).map(({ key }) => key);
+    console.error(`  ${printable(keys.join(', '))}\n    ${printable(reason)}`);
+  }
+}
+
+async function pluginKeys(names: readonly string[], baseDir: string) {
+  const files = new Set(await Promise.all(names.map((name) => findPlugin(name, baseDir))));
+  return keysOf([...BUNDLED_PLUGINS, ...(await Promise.all([...files].map(loadPlugin)))]);
+}
+
+async function checkReplaceable(file: string, out: string, force: boolean): Promise<void> {
+  const { files } = await gatherSettings({ file, extraKeys: pluginKeys });
+  const originals = await Promise.all(files.map(({ path }) => realpath(path)));
+  if (originals.includes(await realpath(out).catch(() => out))) {
+    throw new CasabaError('BAD_REQUEST', `${quote(out)} is being converted. Write to another file.`);
+  }
+  if (!force) throw inTheWay(out);
+}

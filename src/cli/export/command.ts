@@ -1,0 +1,71 @@
+import { type Command, Option } from 'commander';
+import {
+  type BatchOptions,
+  integer,
+  pathname,
+  tileSizeOption,
+  type WritingOptions,
+  withBatchOptions,
+  withExamples,
+  withWritingOptions,
+} from '../options.js';
+
+export interface ExportOptions extends BatchOptions, WritingOptions {
+  readonly out: string;
+  readonly region: string;
+  readonly size: string;
+  readonly rotation: string;
+  readonly quality: string;
+  readonly format: string;
+  readonly jpegQuality?: number;
+  readonly pages?: string;
+  readonly name?: string;
+  readonly start: number;
+  readonly flatten?: boolean;
+  readonly static?: string;
+  readonly tileSize: number;
+  readonly api: '2' | '3';
+}
+
+const OF_VARIANTS = ['region', 'size', 'rotation', 'name', 'start'];
+const OF_TILE_SETS = { tileSize: '--tile-size', api: '--api' };
+
+export function addExportCommand(program: Command): void {
+  const command = program
+    .command('export')
+    .summary('Write crops, sizes and pages of images, or static tile sets.')
+    .description('Write variants of images as the server would make them, or tile sets for a plain web server.')
+    .requiredOption('-o, --out <folder>', 'where to write', pathname)
+    .option('--region <region>', 'full, square, x,y,w,h or pct:x,y,w,h', 'full')
+    .option('--size <size>', 'max, "w,", ",h", "w,h", "!w,h" or pct:n, with ^ in front to enlarge', 'max')
+    .option('--rotation <degrees>', 'clockwise, with ! in front to mirror first', '0')
+    .option('--quality <quality>', 'default, color, gray or bitonal', 'default')
+    .addOption(new Option('--format <extension>', 'jpg, png, tif, webp, avif or gif').default('jpg').conflicts('name'))
+    .option('--jpeg-quality <n>', 'encode every JPEG anew, at this quality', integer(1, 100))
+    .option('--pages <ranges>', 'such as 3, 2..5, 2..-2 or 1,4..; negatives count from the end (default: all)')
+    .option('--name <pattern>', 'a file name with %d, %03d, {name}, {page} or {page:3}; its extension gives the format')
+    .option('--start <n>', 'the first number for %d', integer(0, 1e12), 1)
+    .option('--flatten', 'drop subfolders')
+    .addOption(
+      new Option('--static <base-url>', 'write level 0 tile sets, to be served at this URL').conflicts(OF_VARIANTS),
+    )
+    .addOption(tileSizeOption('the side of a static tile').default(512))
+    .addOption(new Option('--api <version>', "a tile set's IIIF Image API").choices(['2', '3']).default('3'));
+  withExamples(
+    withBatchOptions(withWritingOptions(command, 'replace outputs that exist')),
+    "casaba export masters/ --out thumbnails/ --size '!400,400'",
+    "casaba export book.pdf --out pages/ --pages=2..-2 --name 'p%03d.png' --start 7",
+    'casaba export map.tif --out details/ --region 2000,1000,800,600 --rotation 90',
+    'casaba export map.tif --out site/iiif/ --static https://example.org/iiif',
+  ).action(async (inputs: string[], options: ExportOptions) => {
+    if (options.static !== undefined)
+      return (await import('./static.js')).exportStatic(inputs, options.static, options);
+    for (const [name, flag] of Object.entries(OF_TILE_SETS)) {
+      if (command.getOptionValueSource(name) === 'cli') command.error(`error: ${flag} needs --static`);
+    }
+    if (command.getOptionValueSource('start') === 'cli' && !/%\d*d/.test(options.name ?? '')) {
+      command.error('error: --start needs a --name with %d in it');
+    }
+    return (await import('./variants.js')).exportVariants(inputs, options);
+  });
+}

@@ -1,0 +1,128 @@
+import { copyFile, mkdir, writeFile } from 'node:fs/promises';
+import { dirname, join, posix } from 'node:path';
+import { statIfPresent } from '../../cache/disk.js';
+import type { Encoder } from '../../codec/encoder.js';
+import { parseQuality } from '../../endpoint/iiif/parameters.js';
+import { isWhole } from '../../image/index.js';
+import { type ColorTransform, crop, scale } from '../../operation/index.js';
+import { CasabaError, quote } from '../../support/errors.js';
+import { type Batch, runBatch } from '../batch/batch.js';
+import { gatherInputs } from '../batch/inputs.js';
+import { sessionFor } from '../batch/open.js';
+import { folderOf, protectOriginals } from '../batch/outputs.js';
+import { forEachLimited } from '../batch/pool.js';
+import type { Outcome } from '../batch/report.js';
+import { inTheWay, Staging } from '../batch/staging.js';
+import type { ExportOptions } from './command.js';
+import { choosePages, encoderFor, metaOf, type Page, refuseCollisions, settingsFor } from './plan.js';
+import { describeTileSet, type Picture, picturesOf, type TileSet } from './tile-set.js';
+
+interface Target extends Page {
+  readonly output: string;
+  readonly id: string;
+}
+
+interface Run {
+  readonly batch: Batch;
+  readonly staging: Staging;
+  readonly options: ExportOptions;
+  readonly encoder: Encoder;
+  readonly color: ColorTransform | undefined;
+}
+
+export function exportStatic(names: readonly string[], baseUrl: string, options: ExportOptions): Promise<void> {
+  const base = parseBaseUrl(baseUrl);
+  const color = parseQuality(options.quality, 3);
+  const staging = new Staging(options.out);
+  // An untiled source would be decoded again for every tile, so it gets a working pyramid that lasts only this run.
+  const pyramids = { enabled: !options.dryRun, pathname: staging.folder, max_size: 0, min_pixels: 1_000_000 };
+  return runBatch(options, { ...settingsFor(options), 'cache.pyramid': pyramids }, async (batch) => {
+    const run = { batch, staging, options, color, encoder: encoderFor(batch, options.format) };
+    const inputs = await gatherInputs(batch, names, options);
+    const targets = (await choosePages(batch, inputs, options)).map((page): Target => {
+      const place = posix.join(options.flatten ? '' : folderOf(page), page.usualName);
+      const id = `${base}/${place.split('/').map(encodeURIComponent).join('/')}`;
+      return { ...page, id, output: join(options.out, place) };
+    });
+    refuseCollisions(targets, 'Rename one, or export them to separate folders.');
+    const checkOutput = await protectOriginals(batch, inputs);
+    const exportOne = async (target: Target, onProgress: (fraction: number) => void) => {
+      await checkOutput(target.output);
+      await checkRoom(target.output, options.force === true);
+      return writeTileSet(run, target, onProgress);
+    };
+    // The tiles of one image are made in parallel instead.
+    const exportAll = () => batch.each('Exporting', targets, exportOne, 1);
+    await (options.dryRun || targets.length === 0 ? exportAll() : staging.during(exportAll));
+  });
+}
+
+function parseBaseUrl(text: string): string {
+  const url = URL.canParse(text) ? new URL(text) : undefined;
+  if (url && /^https?:$/.test(url.protocol) && !url.search && !url.hash)
+    return url.origin + url.pathname.replace(/\/+$/, '');
+  throw new CasabaError('BAD_REQUEST', `The base URL ${quote(text)} is not an http or https URL with no query.`);
+}
+
+/** Replacing a folder removes all that is in it, so even --force replaces only a tile set. */
+async function checkRoom(output: string, force: boolean): Promise<void> {
+  const found = await statIfPresent(output);
+  if (!found) return;
+  if (!found.isDirectory() || !(await statIfPresent(join(output, 'info.json')))) {
+    throw new CasabaError('BAD_REQUEST', `${quote(output)} exists, and is not a tile set. Move it away.`);
+  }
+  if (!force) throw inTheWay(output);
+}
+
+async function writeTileSet(run: Run, target: Target, onProgress: (fraction: number) => void): Promise<Outcome> {
+  const { batch, options, encoder } = run;
+  const { pyramids } = batch.service;
+  const session = sessionFor(batch, target);
+  const { size, image, refusal } = await session.describe(metaOf(target));
+  if (refusal) throw refusal;
+  const set: TileSet = {
+    version: options.api === '2' ? 2 : 3,
+    size,
+    tileSize: options.tileSize,
+    format: encoder.format,
+  };
+  const pictures = picturesOf(set);
+  const details = { url: `${target.id}/info.json`, files: pictures.reduce((sum, { names }) => sum + names.length, 1) };
+  if (options.dryRun) return { status: 'planned', reason: details.url, ...details };
+
+  const info = describeTileSet(set, target.id);
+  await session.customizeInfo(set.version, info);
+  try {
+    if (encoder.format.key === 'jpg') await pyramids.build(image, (target.page ?? 1) - 1, batch.signal);
+    await run.staging.publishFolder(target.output, options.force === true, async (folder) => {
+      let done = 0;
+      await forEachLimited(pictures, 2 * batch.jobs, async (picture) => {
+        batch.signal.throwIfAborted();
+        await writePicture(run, target, picture, folder);
+        onProgress(++done / pictures.length);
+      });
+      await writeFile(join(folder, 'info.json'), `${JSON.stringify(info, null, 2)}\n`);
+    });
+  } finally {
+    await pyramids.purge();
+  }
+  return { status: 'written', reason: details.url, ...details };
+}
+
+async function writePicture({ batch, encoder, color }: Run, target: Target, picture: Picture, folder: string) {
+  const { region, size, names } = picture;
+  const paths = names.map((name) => join(folder, name, '0', `default.${encoder.format.key}`));
+  await Promise.all(paths.map((path) => mkdir(dirname(path), { recursive: true })));
+  const { delivery } = await sessionFor(batch, target).variant({
+    meta: metaOf(target),
+    encoder,
+    operations: (subject) => [
+      isWhole(region, subject.size) ? undefined : crop.pixels(region.x, region.y, region.width, region.height),
+      scale.exact(size.width, size.height),
+      color,
+    ],
+  });
+  const { body } = delivery!;
+  await writeFile(paths[0]!, Buffer.isBuffer(body) ? body : body.open());
+  for (const path of paths.slice(1)) await copyFile(paths[0]!, path);
+}

@@ -1,0 +1,93 @@
+import { areaOf, describeSize, type Metadata, type PageInfo, type Size } from '../../image/index.js';
+import type { Delivery } from '../../service/variants.js';
+import { counted, describeBytes, printable, table } from '../text.js';
+
+/** What `--json` gives of one image. The size is upright. */
+export interface Findings extends Size {
+  readonly format: string;
+  readonly bytes: number;
+  readonly pageCount: number;
+  readonly animated: boolean;
+  readonly page: number;
+  readonly stored: PageInfo;
+  readonly metadata: Metadata;
+  readonly advertisedTile: Size;
+  /** Null if no tile could be made. */
+  readonly route: Delivery['route'] | null;
+  /** The server builds a working pyramid of it, and then serves from that. */
+  readonly workingPyramid: boolean;
+  readonly advice: string;
+}
+
+type Row = readonly [string, string];
+
+const ROUTES: Readonly<Record<Delivery['route'], string>> = {
+  unchanged: 'the file is sent as it is',
+  'stored-tile': 'tiles are sent as they are stored',
+  'joined-tiles': 'stored tiles are joined without decoding',
+  'tile-pixels': 'the part asked for is decoded and encoded',
+  general: 'each tile is decoded, drawn and encoded',
+  cache: 'from the cache',
+};
+const COLOR_SPACES = { rgb: 'RGB', gray: 'grey', cmyk: 'CMYK', lab: 'Lab' };
+const MAX_VALUE_LENGTH = 200;
+
+export function showFindings(name: string, formatName: string, findings: Findings, everyField: boolean): string {
+  const { stored, route, pageCount, metadata } = findings;
+  const { profile, tileSize, compression, density, orientation } = stored;
+  const listed = (...parts: (string | false | undefined)[]) => parts.filter(Boolean).join(', ');
+  const megapixels = areaOf(findings) >= 1e5 && `${(areaOf(findings) / 1e6).toFixed(1)} megapixels`;
+  const dpi = density ? `${Math.round(density)} dpi` : undefined;
+  const pages = findings.animated ? `an animation of ${counted(pageCount, 'frame')}` : String(pageCount);
+  const levels = stored.levels.map(({ size }) => describeSize(size));
+  const way = route ? `${route}: ${ROUTES[route]}` : 'unknown: no tile could be made';
+  const rows: Row[] = [
+    ['Format', listed(formatName, compression && `compression ${compression}`, describeBytes(findings.bytes))],
+    ['Pages', pageCount > 1 ? `${pages} (this is number ${findings.page})` : pages],
+    [
+      'Size',
+      listed(describeSize(findings), megapixels, dpi, orientation > 1 && `stored in orientation ${orientation}`),
+    ],
+    ['Levels', `${levels.length}: ${levels.join(', ')}`],
+    [
+      'Tiles',
+      `${tileSize ? describeSize(tileSize) : 'none'} stored, ${describeSize(findings.advertisedTile)} advertised`,
+    ],
+    ['Colour', listed(COLOR_SPACES[stored.colorSpace], stored.alpha && 'alpha', counted(stored.bitsPerSample, 'bit'))],
+    ['Profile', profile ? listed(profile.description, describeBytes(profile.bytes)) : 'none'],
+    ...metadataRows(metadata, everyField),
+    ['Route', findings.workingPyramid ? `${way}; stored-tile once its working pyramid is built` : way],
+    ['Faster', findings.advice],
+  ];
+  return `${printable(name)}\n${table(rows, '  ')}\n`;
+}
+
+function metadataRows(
+  { exif = {}, iptc = {}, xmpElements: xmp = {}, native = {} }: Metadata,
+  everyField: boolean,
+): Row[] {
+  const groups = Object.entries({ EXIF: exif, IPTC: iptc, XMP: xmp, other: native })
+    .map(([group, fields]) => ({ group, fields: Object.entries(fields) }))
+    .filter(({ fields }) => fields.length > 0);
+  const located = groups.some(({ fields }) => fields.some(([name]) => /^(exif:)?GPSL(at|ong)itude$/.test(name)));
+  const sizes = groups.map(({ group, fields }) => `${group} (${counted(fields.length, 'field')})`);
+  const chosen = Object.entries({
+    Title: xmp['dc:title'] || iptc['Object Name'] || native.Title,
+    Creator: xmp['dc:creator'] || iptc['By-line'] || exif.Artist,
+    Rights: xmp['dc:rights'] || iptc['Copyright Notice'] || exif.Copyright,
+    Captured: exif.DateTimeOriginal,
+  });
+  const all = groups.flatMap(({ group, fields }) =>
+    fields.map(([name, value]): Row => ['', `${group} ${name}: ${showValue(value)}`]),
+  );
+  return [
+    ['Metadata', (sizes.join(', ') || 'none') + (located ? '; holds a GPS position' : '')],
+    ...(everyField ? all : chosen.flatMap(([name, value]): Row[] => (value ? [[name, showValue(value)]] : []))),
+  ];
+}
+
+function showValue(value: unknown): string {
+  const parts = [value].flat().map((part) => (typeof part === 'object' ? JSON.stringify(part) : String(part)));
+  const text = parts.join('; ').replace(/\s+/g, ' ');
+  return text.length > MAX_VALUE_LENGTH ? `${text.slice(0, MAX_VALUE_LENGTH)}…` : text;
+}

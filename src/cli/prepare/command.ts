@@ -1,0 +1,68 @@
+import { type Command, InvalidArgumentError, Option } from 'commander';
+import {
+  type BatchOptions,
+  integer,
+  pathname,
+  tileSizeOption,
+  type WritingOptions,
+  withBatchOptions,
+  withExamples,
+  withWritingOptions,
+} from '../options.js';
+
+export interface PrepareOptions extends BatchOptions, WritingOptions {
+  readonly out?: string;
+  readonly warm?: boolean;
+  readonly lossless?: boolean;
+  readonly jpegQuality: number;
+  readonly tileSize: number;
+  readonly keepExtension?: boolean;
+  readonly flatten?: boolean;
+  readonly groupByTime?: number;
+  readonly minGroup: number;
+  readonly timePattern?: string;
+  readonly utcOffset?: string;
+}
+
+const OF_FILES = ['out', 'lossless', 'jpegQuality', 'tileSize', 'keepExtension', 'flatten', 'groupByTime', 'force'];
+const OF_GROUPS = { minGroup: '--min-group', timePattern: '--time-pattern', utcOffset: '--utc-offset' };
+
+function hours(text: string): number {
+  if (/^\d{0,6}\.?\d+$/.test(text) && Number(text) > 0) return Number(text);
+  throw new InvalidArgumentError('Expected a number of hours above 0, such as 2 or 0.5.');
+}
+
+export function addPrepareCommand(program: Command): void {
+  const command = program
+    .command('prepare')
+    .summary('Convert images to the pyramids that are served fastest.')
+    .description(
+      'Convert images to tiled pyramidal TIFF, which is served fastest. Files that are up to date are skipped.',
+    )
+    .option('-o, --out <folder>', 'where to write, keeping the paths below each input folder', pathname)
+    .addOption(new Option('--warm', "fill the server's store of working pyramids instead").conflicts(OF_FILES))
+    .addOption(new Option('--lossless', 'write Deflate tiles, with alpha, instead of JPEG').conflicts('jpegQuality'))
+    .option('--jpeg-quality <n>', 'from 90 up, tiles are several times larger', integer(1, 100), 85)
+    .addOption(tileSizeOption('the side of a tile').default(256))
+    .option('--keep-extension', 'write a.jpg as a.jpg.tif instead of a.tif')
+    .option('--flatten', 'drop subfolders')
+    .option('--group-by-time <hours>', 'make a folder for each shoot, whose captures are at most this far apart', hours)
+    .option('--min-group <n>', 'the fewest captures that make a shoot', integer(1, 1_000_000), 2)
+    .option('--time-pattern <pattern>', 'how names give the time, such as dd.mm.yyyy_hhmm or %y%m%d-%H%M%S')
+    .option('--utc-offset <offset>', 'the zone of times that give none, such as +02:00 (default: local time)');
+  withExamples(
+    withBatchOptions(withWritingOptions(command, 'replace outputs that are not up to date')),
+    'casaba prepare masters/ --out images/',
+    'casaba prepare scans/*.jp2 --out images/ --lossless --dry-run',
+    'casaba prepare card/ --out shoots/ --group-by-time 2 --min-group 5 --flatten',
+    'casaba prepare --warm --config config.yml images/',
+  ).action(async (inputs: string[], options: PrepareOptions) => {
+    for (const [name, flag] of Object.entries(OF_GROUPS)) {
+      const given = command.getOptionValueSource(name) === 'cli';
+      if (given && options.groupByTime === undefined) command.error(`error: ${flag} needs --group-by-time`);
+    }
+    if (options.warm) return (await import('./warm.js')).warm(inputs, options);
+    if (options.out === undefined) return command.error('error: give --out <folder>, or --warm');
+    return (await import('./prepare.js')).prepare(inputs, options.out, options);
+  });
+}

@@ -1,0 +1,45 @@
+import { needsPyramid } from '../../pyramid/policy.js';
+import { CasabaError } from '../../support/errors.js';
+import { runBatch } from '../batch/batch.js';
+import { gatherInputs } from '../batch/inputs.js';
+import { openImage } from '../batch/open.js';
+import type { PrepareOptions } from './command.js';
+
+/** Builds now the working pyramids that the server would build on first use. */
+export function warm(names: readonly string[], options: PrepareOptions): Promise<void> {
+  return runBatch(options, {}, async (batch) => {
+    const { service, signal } = batch;
+    const { config, pyramids } = service;
+    if (!config.get('cache.pyramid.enabled')) {
+      throw new CasabaError('BAD_CONFIG', 'cache.pyramid.enabled is off, so the server would use no working pyramid.');
+    }
+    const pages = await batch.map('Reading', await gatherInputs(batch, names, options), async (input) => {
+      if (!input.served) {
+        throw new CasabaError('BAD_REQUEST', 'The configured source does not hold this file. Give an identifier.');
+      }
+      const { info } = await openImage(service, input);
+      const wanting = info.pages.flatMap((page, index) =>
+        needsPyramid(page, info, config.get('cache.pyramid.min_pixels')) ? index + 1 : [],
+      );
+      if (wanting.length === 0) batch.note(input, { status: 'skipped', reason: 'It needs no working pyramid.' });
+      return wanting.map((page) => ({ ...input, page: info.pages.length > 1 ? page : undefined }));
+    });
+
+    // The store takes one build at a time, from all processes together.
+    await batch.each(
+      'Warming',
+      pages.flat(),
+      async (item) => {
+        const { identifier, page = 1 } = item;
+        const details = { identifier, reason: `the working pyramid of ${JSON.stringify(identifier)}` };
+        if (options.dryRun) return { status: 'planned', ...details };
+        const result = await pyramids.build(await openImage(service, item), page - 1, signal);
+        return { status: result === 'built' ? 'written' : 'current', ...details };
+      },
+      1,
+    );
+    const { evicted } = pyramids.stats;
+    if (evicted > 0)
+      service.log.warn(`The store is full, and lost ${evicted} older pyramids. Raise cache.pyramid.max_size.`);
+  });
+}

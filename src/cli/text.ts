@@ -1,0 +1,39 @@
+import { hasCode, messageOf } from '../support/errors.js';
+import type { Log } from '../support/log.js';
+
+/** File names and metadata may hold control characters, which a terminal would obey. */
+export const printable = (text: string): string =>
+  text.replace(/\p{Cc}/gu, (character) => `\\x${character.charCodeAt(0).toString(16).padStart(2, '0')}`);
+
+export const counted = (count: number, noun: string): string => `${count} ${noun}${count === 1 ? '' : 's'}`;
+
+export function describeBytes(bytes: number): string {
+  const power = Math.min(4, Math.floor(Math.log2(Math.max(1, bytes)) / 10));
+  return power === 0 ? counted(bytes, 'byte') : `${(bytes / 1024 ** power).toFixed(1)} ${'KMGT'[power - 1]}B`;
+}
+
+/** Lines of aligned columns. */
+export function table(rows: readonly (readonly string[])[], indent = ''): string {
+  const cells = rows.map((row) => row.map(printable));
+  const widths = cells[0]?.map((_, column) => cells.reduce((most, row) => Math.max(most, row[column]!.length), 0));
+  return cells
+    .map((row) => (indent + row.map((cell, at) => cell.padEnd(widths![at]!)).join('  ')).trimEnd())
+    .join('\n');
+}
+
+export function printJson(body: Record<string, unknown>): void {
+  console.log(JSON.stringify({ version: 1, ...body }, null, 2));
+}
+
+/** An error's message, with the cause that a server would only log. */
+export function explain(error: unknown): string {
+  const message = messageOf(error);
+  const hidesCause = hasCode(error, 'INTERNAL', 'ORIGIN_FAILED', 'OVERLAY_FAILED', 'DELEGATE_FAILED');
+  const cause = hidesCause && error.cause ? messageOf(error.cause) : '';
+  return message.includes(cause) ? message : `${message} (${cause})`;
+}
+
+/** Passes on only what an operator has to know. */
+export function warningLog(warn = (message: string) => console.error(`casaba: ${printable(message)}`)): Log {
+  return { debug() {}, info() {}, warn, error: warn };
+}
