@@ -5,6 +5,7 @@ import { Router } from './http/router.js';
 import { iiif } from './iiif/protocol.js';
 import { addImageRoutes, publicPathsOf } from './images/routes.js';
 import type { Site } from './site.js';
+import { addViewerRoutes } from './viewer/routes.js';
 
 const PROTOCOLS = [iiif(3), iiif(2), iiif(1), deepZoom];
 
@@ -21,5 +22,6 @@ export function createRouter(parts: Pick<Site, 'service' | 'control' | 'log' | '
   });
   addImageRoutes(router, PROTOCOLS);
   addAdminRoutes(router);
+  addViewerRoutes(router);
   return router;
 }

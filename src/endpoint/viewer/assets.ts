@@ -1,0 +1,48 @@
+import { readFile } from 'node:fs/promises';
+import { createRequire } from 'node:module';
+import { extname, join } from 'node:path';
+import { promisify } from 'node:util';
+import { gzip } from 'node:zlib';
+import Negotiator from 'negotiator';
+import { digest } from '../../support/digest.js';
+import { PACKAGE_ROOT } from '../../support/package.js';
+import type { Handler } from '../http/router.js';
+import { send } from '../http/send.js';
+
+export const VIEWER_FOLDER = join(PACKAGE_ROOT, 'assets', 'viewer');
+
+const OWN = ['icon.svg', 'viewer.css', 'main.js', 'gallery.js', 'images.js', 'region.js', 'stage.js', 'state.js'];
+
+/** The files under /static/, by name. */
+export const ASSETS: ReadonlyMap<string, string> = new Map([
+  ...OWN.map((name) => [name, join(VIEWER_FOLDER, name)] as const),
+  [
+    'openseadragon.js',
+    createRequire(import.meta.url).resolve('openseadragon/build/openseadragon/openseadragon.min.js'),
+  ],
+]);
+
+const TYPES: Readonly<Record<string, string>> = {
+  '.js': 'text/javascript',
+  '.css': 'text/css',
+  '.svg': 'image/svg+xml',
+};
+
+/** Browsers ask each time whether a file has changed, so an upgrade never mixes old files with new. */
+export function assetHandler(path: string): Handler {
+  let file: Awaited<ReturnType<typeof load>> | undefined;
+  return async (exchange) => {
+    file ??= await load(path);
+    const headers = { etag: `W/${file.tag}`, 'cache-control': 'no-cache', vary: 'Accept-Encoding' };
+    if (exchange.headers['if-none-match']?.includes(file.tag)) return send(exchange, 304, headers);
+    const typed = { ...headers, 'content-type': `${TYPES[extname(path)]};charset=UTF-8` };
+    if (new Negotiator(exchange).encoding(['gzip'])) {
+      send(exchange, 200, { ...typed, 'content-encoding': 'gzip' }, file.zipped);
+    } else send(exchange, 200, typed, file.plain);
+  };
+}
+
+async function load(path: string) {
+  const plain = await readFile(path);
+  return { plain, zipped: await promisify(gzip)(plain), tag: `"${digest(plain)}"` };
+}

@@ -1,0 +1,52 @@
+import { readFile } from 'node:fs/promises';
+import { join } from 'node:path';
+import type { Exchange } from '../http/exchange.js';
+import { send } from '../http/send.js';
+import { escapeMarkup } from '../http/url-text.js';
+import { VIEWER_FOLDER } from './assets.js';
+import { enabledEndpoints } from './endpoints.js';
+import { LISTING_PATH } from './listing.js';
+
+const POLICY = [
+  "default-src 'none'",
+  "script-src 'self'",
+  // The hash is that of the one style element that OpenSeadragon adds.
+  "style-src 'self' 'sha256-9xTiqzfwFaL2SGb1rmr8gysEwVVjIvqWAgmZgqFqpEE='",
+  "img-src 'self'",
+  "connect-src 'self'",
+  "base-uri 'none'",
+  "form-action 'self'",
+  "frame-ancestors 'self'",
+].join('; ');
+
+export async function showPage(exchange: Exchange): Promise<void> {
+  const values: Record<string, string> = { base: exchange.base.path, settings: JSON.stringify(settingsFor(exchange)) };
+  const template = await readFile(join(VIEWER_FOLDER, 'index.html'), 'utf8');
+  const page = template.replace(/%(base|settings)%/g, (_, name) => escapeMarkup(values[name]!));
+  const headers = {
+    'content-type': 'text/html;charset=UTF-8',
+    'content-security-policy': POLICY,
+    'referrer-policy': 'same-origin',
+    // It holds settings, which may change at any moment.
+    'cache-control': 'no-store',
+  };
+  send(exchange, 200, headers, page);
+}
+
+/** Paths have no origin, so the viewer works at whatever address it was opened. */
+function settingsFor(exchange: Exchange) {
+  const { config } = exchange.site;
+  const { origin, path: base } = exchange.base;
+  const isStandard = config.get('meta_identifier.transformer') === 'StandardMetaIdentifierTransformer';
+  const delimiter = config.get('meta_identifier.transformer.StandardMetaIdentifierTransformer.delimiter') || ';';
+  return {
+    endpoints: enabledEndpoints(config).map((one) => ({
+      ...one,
+      path: exchange.publicUrl(one.path).slice(origin.length),
+    })),
+    listing: config.get('endpoint.viewer.listing') ? base + LISTING_PATH : undefined,
+    // Only the delegate knows its own syntax.
+    delimiter: isStandard ? delimiter : undefined,
+    slash: config.get('slash_substitute') || '/',
+  };
+}
