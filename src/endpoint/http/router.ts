@@ -100,16 +100,22 @@ export class Router {
     this.#run(handler, request, reply, { 'access-control-allow-origin': '*' });
   }
 
-  /** A proxy may or may not have taken the base path off, so it goes only if what is left is a route. */
+  /** A proxy may or may not have taken the base path off, so it goes only if what is left is the better route. */
   #withoutBasePath({ url: target = '/', headers, socket }: FastifyRequest['raw']): string {
     const url = target.startsWith('/') ? target : target.replace(/^https?:\/\/[^/?]*\/?/i, '/');
     const fixed = this.site.config.get('base_uri');
     const base = fixed ? fixed.replace(/^https?:\/\/[^/]*/, '') : forwardedPath(headers);
     if (!base || !url.startsWith(base) || !(fixed || this.site.trusts(socket.remoteAddress ?? ''))) return url;
     const rest = url.slice(base.length).replace(/^(?=\?|$)/, '/');
-    const path = rest.split('?', 1)[0]!;
-    const isRoute = (known: string) => (known.endsWith('/*') ? path.startsWith(known.slice(0, -1)) : path === known);
-    return this.#paths.some(isRoute) ? rest : url;
+    const matched = this.#matchedLength(rest);
+    return matched > 0 && base.length + matched >= this.#matchedLength(url) ? rest : url;
+  }
+
+  /** How much of a URL the most specific route accounts for. */
+  #matchedLength(url: string): number {
+    const path = url.split('?', 1)[0]!;
+    const matches = (known: string) => (known.endsWith('/*') ? path.startsWith(known.slice(0, -1)) : path === known);
+    return Math.max(0, ...this.#paths.filter(matches).map((known) => known.replace(/\*$/, '').length));
   }
 }
 

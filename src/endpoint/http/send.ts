@@ -6,7 +6,7 @@ import type { Exchange } from './exchange.js';
 
 /** A socket's buffer takes a body of this size whole, however slowly the client reads. */
 const SMALL_BYTES = 64 * 1024;
-/** A client gets the idle timeout, and then must have read at this rate. */
+/** A client may stop reading for the idle timeout, and has to average this rate besides. */
 const LEAST_BYTES_PER_SECOND = 32 * 1024;
 
 /** Writes the whole reply. It adds to `headers`, whose names are in lower case. */
@@ -34,8 +34,10 @@ export function sendJson(exchange: Exchange, status: number, value: unknown, hea
 }
 
 function limitSendingTime({ response, site }: Exchange, length: number): void {
-  const seconds = site.config.get('server.http.idle_timeout') + length / LEAST_BYTES_PER_SECOND;
-  const timer = setTimeout(() => response.destroy(), Math.min(1000 * seconds, 2 ** 31 - 1));
+  const idleMs = 1000 * site.config.get('server.http.idle_timeout');
+  const cut = () => response.destroy();
+  const timer = setTimeout(cut, Math.min(idleMs + (1000 * length) / LEAST_BYTES_PER_SECOND, 2 ** 31 - 1));
+  response.setTimeout(idleMs, cut);
   response.once('close', () => clearTimeout(timer));
 }
 

@@ -1,0 +1,53 @@
+import { readdirSync, readFileSync } from 'node:fs';
+import { dirname, join, normalize } from 'node:path';
+import { expect, test } from 'vitest';
+
+const BASE = ['support', 'config', 'image', 'operation'];
+const BELOW_SERVICE = [...BASE, 'source', 'codec', 'overlay', 'render', 'cache', 'pyramid', 'delegate'];
+const BELOW_APP = [...BELOW_SERVICE, 'service', 'endpoint', 'log'];
+
+/** What each folder of src may import, and the single files that it may besides. */
+const ALLOWED = {
+  support: [],
+  config: ['support'],
+  image: ['support'],
+  operation: ['support', 'image'],
+  log: ['support', 'config'],
+  source: ['support', 'config', 'image'],
+  codec: [...BASE, 'source/byte-reader'],
+  overlay: BASE,
+  render: [...BASE, 'codec', 'overlay', 'source/byte-reader'],
+  cache: BASE,
+  pyramid: [...BASE, 'cache', 'codec', 'source'],
+  delegate: [...BASE, 'source/lookup'],
+  service: BELOW_SERVICE,
+  endpoint: [...BASE, 'service', 'codec/encoder', 'render/body', 'delegate/request-delegate'],
+  app: [...BELOW_APP, 'plugin', '../plugins'],
+  cli: [...BELOW_APP, 'app'],
+};
+
+function importsUnder(root) {
+  const files = readdirSync(root, { recursive: true }).filter((file) => file.endsWith('.ts'));
+  return files.flatMap((file) =>
+    [...readFileSync(join(root, file), 'utf8').matchAll(/(?:from |import\(?\s*)'(\.[^']+)\.js'/g)].map((match) => ({
+      file,
+      folder: file.split('/')[0],
+      target: normalize(join(dirname(file), match[1])),
+    })),
+  );
+}
+
+const isUnder = (target, prefix) => target === prefix || target.startsWith(`${prefix}/`);
+
+test('each layer imports only from those below it', () => {
+  const imports = importsUnder('src').filter(({ file }) => file.includes('/'));
+  expect(readdirSync('src').filter((name) => !name.endsWith('.ts'))).toEqual(Object.keys(ALLOWED).sort());
+  const stray = imports.filter(({ folder, target }) => ![folder, ...ALLOWED[folder]].some((ok) => isUnder(target, ok)));
+  expect(stray.map(({ file, target }) => `${file} imports ${target}`)).toEqual([]);
+});
+
+test('the bundled plugins use nothing but the public plugin API', () => {
+  const imports = importsUnder('plugins');
+  expect(imports.length).toBeGreaterThan(20);
+  expect(imports.filter(({ folder, target }) => !isUnder(target, folder) && target !== '../src/plugin')).toEqual([]);
+});
