@@ -5,6 +5,8 @@ export const viewer = OpenSeadragon({
   // It keeps the tiles' colour profiles, and needs no GPU.
   drawer: 'canvas',
   showNavigationControl: false,
+  // Its own resizing comes a frame after a hidden viewer is shown, and then spoils the view.
+  autoResize: false,
   animationTime: matchMedia('(prefers-reduced-motion: reduce)').matches ? 0 : 0.6,
   maxZoomPixelRatio: 3,
   visibilityRatio: 0.7,
@@ -16,7 +18,18 @@ export const viewer = OpenSeadragon({
 viewer.canvas.setAttribute('role', 'application');
 viewer.canvas.setAttribute('aria-label', 'The image. Arrow keys move it; plus and minus zoom.');
 
-const { viewport } = viewer;
+const { viewport, element } = viewer;
+
+function followSize() {
+  const size = new OpenSeadragon.Point(element.clientWidth, element.clientHeight);
+  if (!size.x || !size.y || size.equals(viewport.getContainerSize())) return;
+  const center = isZoomed() && viewport.getCenter();
+  viewport.resize(size, false);
+  if (center) viewport.panTo(center, true);
+  else viewport.goHome(true);
+  viewer.forceRedraw();
+}
+new ResizeObserver(followSize).observe(element);
 
 /** Resolves when the image is in place, with `view` or else the whole of it in sight. */
 export function showTiles(tiles, view) {
@@ -25,6 +38,7 @@ export function showTiles(tiles, view) {
       if (view) viewport.fitBounds(toViewport(view), true);
       resolve();
     });
+    followSize();
     viewer.open(tiles);
   });
 }

@@ -1,0 +1,128 @@
+import { execFileSync } from 'node:child_process';
+import { once } from 'node:events';
+import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { request } from 'node:https';
+import { createServer } from 'node:net';
+import { join } from 'node:path';
+import { describe, expect, it } from 'vitest';
+import { PACKAGE_ROOT } from '../../src/support/package.js';
+import { delegated } from '../endpoint/viewer/delegated.js';
+import { chromiumProgram, newPage, settled } from '../support/browser.js';
+import { findProgram, tempDir } from '../support/files.js';
+import { pattern, psnr, shown, writePyramid } from '../support/pixels.js';
+import { ask, startServer } from '../support/server.js';
+import { startProgram } from './processes.js';
+
+const nginx = findProgram('nginx');
+const read = (path) => readFileSync(join(PACKAGE_ROOT, path), 'utf8');
+const ID = 'box%2Fa%20%2B%25b.tif';
+const FORGED = {
+  'x-forwarded-for': '192.0.2.9',
+  'x-forwarded-host': 'forged.example',
+  'x-forwarded-port': '1',
+  'x-forwarded-proto': 'ftp',
+  'x-forwarded-basepath': '/forged',
+  'x-forwarded-path': '/forged',
+  'x-forwarded-id': 'forged',
+  'x-request-id': 'forged',
+};
+
+const folder = tempDir();
+mkdirSync(join(folder, 'box'));
+await writePyramid(join(folder, 'box/a +%b.tif'), 900, 600);
+
+async function freePort() {
+  const probe = createServer().listen(0, '127.0.0.1');
+  await once(probe, 'listening');
+  const { port } = probe.address();
+  await once(probe.close(), 'close');
+  return port;
+}
+
+/** nginx and two replicas. Only the addresses and the certificate's folder are changed in `site`. */
+async function startSite(site) {
+  const hook = 'customizeIiif3InformationResponse(info) { info.client = this.context.clientIp; }';
+  const settings = { 'endpoint.viewer.listing': true, ...delegated(hook) };
+  const replicas = [await startServer(folder, settings), await startServer(folder, settings)];
+  const hosts = replicas.map(({ url }) => new URL(url).host);
+  const home = tempDir();
+  const subject = ['-subj', '/CN=127.0.0.1', '-addext', 'subjectAltName=IP:127.0.0.1'];
+  const key = ['-newkey', 'ec', '-pkeyopt', 'ec_paramgen_curve:P-256', '-nodes', '-keyout', 'key.pem'];
+  execFileSync('openssl', ['req', '-x509', ...key, ...subject, '-out', 'fullchain.pem'], { cwd: home, stdio: 'pipe' });
+
+  const port = await freePort();
+  const local = site
+    .replace(/server [\w.-]+:\d+/g, () => `server ${hosts.shift()}`)
+    .replace(/listen \d+/, `listen 127.0.0.1:${port}`)
+    .replaceAll('/etc/ssl/casaba', home);
+  const temporary = ['client_body', 'proxy', 'fastcgi', 'uwsgi', 'scgi'].map((kind) => `${kind}_temp_path ${kind};`);
+  const main = 'daemon off; master_process off; pid nginx.pid; error_log stderr notice; events {}';
+  const log = "log_format upstream '$upstream_addr'; access_log upstream.log upstream;";
+  writeFileSync(join(home, 'nginx.conf'), `${main} http { ${log} ${temporary.join(' ')} ${local} }`);
+  await startProgram(nginx, ['-p', home, '-e', 'stderr', '-c', join(home, 'nginx.conf')], /getrlimit|OS: /);
+
+  const ca = readFileSync(join(home, 'fullchain.pem'));
+  const get = async (path, headers = {}) => {
+    const [reply] = await once(request({ host: '127.0.0.1', port, path, headers, ca }).end(), 'response');
+    return { status: reply.statusCode, headers: reply.headers, body: Buffer.concat(await reply.toArray()) };
+  };
+  const upstreams = () => new Set(readFileSync(join(home, 'upstream.log'), 'utf8').match(/[\d.]+:\d+/g));
+  return { port, base: `https://127.0.0.1:${port}/images`, replicas, get, upstreams };
+}
+
+/** How many connections the kernel has open to a port. */
+function connectionsTo(url) {
+  const port = Number(new URL(url).port).toString(16).toUpperCase().padStart(4, '0');
+  return readFileSync('/proc/net/tcp', 'utf8').match(RegExp(`:\\w{4} \\w{8}:${port} 01 `, 'g'))?.length ?? 0;
+}
+
+describe.runIf(nginx && findProgram('openssl'))('nginx', () => {
+  const documented = /```nginx\n(.*?)```/s.exec(read('docs/how-to/nginx.md'))[1];
+
+  it("keeps %2F, names the public URL, and drops a client's own forwarded headers", async () => {
+    const { base, get } = await startSite(documented);
+    const reply = await get(`/images/iiif/3/${ID}/info.json`, FORGED);
+    expect(JSON.parse(`${reply.body}`)).toMatchObject({ id: `${base}/iiif/3/${ID}`, client: '127.0.0.1' });
+    expect(reply.headers['x-request-id']).toMatch(/^[\da-f]{32}$/);
+    expect((await get(`/images/iiif/2/${ID}`)).headers.location).toBe(`${base}/iiif/2/${ID}/info.json`);
+    const { body } = await get(`/images/iiif/3/${ID}/full/max/0/default.png`);
+    expect(psnr(await shown(body), pattern(900, 600))).toBeGreaterThan(35);
+    expect((await get('/images/metrics')).status).toBe(403);
+  });
+
+  it('uses both replicas over kept connections, and fails no request when one stops', async () => {
+    const { replicas, get, upstreams } = await startSite(documented);
+    const tile = async () => (await get(`/images/iiif/3/${ID}/0,0,256,256/256,256/0/default.jpg`)).status;
+    for (let n = 0; n < 8; n++) expect(await tile()).toBe(200);
+    expect(upstreams().size).toBe(2);
+    if (process.platform === 'linux') expect(replicas.map(({ url }) => connectionsTo(url))).toEqual([1, 1]);
+
+    const client = async (_, which) => {
+      for (let n = 0; n < 40; n++) {
+        if (which === 0 && n === 5) await replicas[0].close();
+        expect(await tile()).toBe(200);
+      }
+    };
+    await Promise.all(Array.from({ length: 6 }, client));
+  });
+
+  it.runIf(chromiumProgram)('shows the viewer under its base path, over HTTP/2', async () => {
+    const { base } = await startSite(documented);
+    const { page, replies, faults } = await newPage({ ignoreHTTPSErrors: true });
+    await page.goto(base);
+    await settled(page);
+    await page.getByLabel('Deep Zoom').click();
+    await settled(page);
+    await page.click('#select');
+    expect(await page.inputValue('#region-url')).toMatch(`${base}/iiif/3/${ID}/`);
+    expect(await page.evaluate(() => performance.getEntriesByType('navigation')[0].nextHopProtocol)).toBe('h2');
+    expect(replies.map((reply) => reply.url()).filter((url) => !url.startsWith(base))).toEqual([]);
+    expect(faults).toEqual([]);
+  });
+
+  it("works as the compose file's proxy", async () => {
+    const url = `http://127.0.0.1:${(await startSite(read('docker/nginx.conf'))).port}`;
+    const reply = await ask(url, `/iiif/3/${ID}/info.json`, { headers: FORGED });
+    expect(reply.json()).toMatchObject({ id: `${url}/iiif/3/${ID}`, client: '127.0.0.1' });
+  });
+});
