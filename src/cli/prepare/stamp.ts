@@ -22,7 +22,7 @@ export interface Stamp {
 
 export function stampFor(name: string, { stat, local }: SourceImage, page: number, recipe: unknown): Stamp {
   // A local file's version changes when it is moved or its owner changes, which is no reason to convert it again.
-  const version = local ? Math.floor((stat.lastModified ?? 0) / 1000) : stat.version;
+  const version = local ? stat.lastModified : stat.version;
   const source = digest(JSON.stringify([name.normalize(), stat.size, version, page]));
   return { formatVersion: FORMAT_VERSION, source, recipe: digest(JSON.stringify(recipe)) };
 }

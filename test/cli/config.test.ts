@@ -1,0 +1,99 @@
+import { existsSync, readFileSync, statSync } from 'node:fs';
+import { describe, expect, it, onTestFinished } from 'vitest';
+import { listFonts } from '../../src/overlay/fonts.js';
+import { startHttpOrigin } from '../support/http-origin.js';
+import { patternImage } from '../support/pixels.js';
+import { workspace } from './run.js';
+
+const PREFIX = 'source.FilesystemSource.BasicLookupStrategy.path_prefix';
+const { run, put, path } = await workspace({
+  'images/é 1.png': patternImage(40, 30).png(),
+  'delegate.js': 'export default class { authorize() { return false; } }',
+  'broken.js': 'export default class {',
+  'plugin.js': `export default { name: 'mine', description: 'Mine.', caches: { MyCache() {} }, status: () => 'Well.' };`,
+});
+
+async function check(settings, ...more) {
+  await put('config.yml', JSON.stringify(settings));
+  const { status, json } = await run('config', 'check', 'config.yml', '--json', ...more);
+  const lines = json().checks.map(({ status, name, message }) => `${status} ${name}: ${message}`);
+  return { status, text: lines.join('\n') };
+}
+
+describe('casaba config check', () => {
+  it('passes a working file, with its warnings', async () => {
+    const { status, text } = await check({
+      [PREFIX]: path('images/'),
+      delegate: { enabled: true, pathname: 'delegate.js' },
+      cache: { 'server.variant.implementation': 'FilesystemCache', 'FilesystemCache.pathname': 'cache' },
+      max_pixel: 1,
+    });
+    expect(status).toBe(0);
+    expect(text).toMatch(/warning configuration: .*Did you mean max_pixels/);
+    expect(text).toMatch(/ok delegate.*\nok source: .*Read "é 1.png": PNG, 40x30.\nok caches: FilesystemCache/);
+  });
+
+  it('names every part that does not work', async () => {
+    const { status, text } = await check({
+      [PREFIX]: path('gone/'),
+      cache: { 'server.variant.implementation': 'FilesystemCache', 'FilesystemCache.pathname': 'broken.js/cache' },
+      'cache.pyramid.pathname': 'broken.js',
+      'overlays.BasicStrategy': { enabled: true, image: 'gone.png' },
+      'server.https': { enabled: true, cert_path: 'broken.js' },
+    });
+    expect(status).toBe(1);
+    expect(text.match(/(?<=^failed )\w+/gm)).toEqual(['source', 'caches', 'pyramids', 'overlay', 'https']);
+    expect((await check({ delegate: { enabled: true, pathname: 'broken.js' } })).text).toMatch(
+      /failed delegate: .*broken.js/,
+    );
+    expect(await check({ max_pixels: 'many' })).toEqual({
+      status: 1,
+      text: expect.stringMatching(/config.yml.*max_pixels/),
+    });
+  });
+
+  it('asks a remote origin', async () => {
+    const origin = await startHttpOrigin();
+    onTestFinished(origin.close);
+    const settings = { ...origin.sourceSettings(), 'source.max_retries': 0 };
+    expect((await check(settings)).text).toContain('ok source: HTTPSource answers');
+    expect((await check(settings, '--identifier', 'gone.png')).text).toMatch(/failed source: .*not found/);
+    origin.options.intercept = (_, response) => response.writeHead(401).end();
+    expect((await check(settings)).text).toMatch(/failed source: .*401/);
+  });
+});
+
+describe('casaba config convert', () => {
+  it('writes a private file that loads, lists what it dropped, and overwrites nothing unasked', async () => {
+    const properties = `FilesystemSource.BasicLookupStrategy.path_prefix = ${path('images/')}\nhttp.port = 9000\nhttp.max_threads = 9\n`;
+    await put('cantaloupe.properties', properties);
+    const convert = (...more) => run('config', 'convert', 'cantaloupe.properties', ...more);
+    const { stdout, stderr } = await convert();
+    expect(stdout).toContain('server.http.port: 9000');
+    expect(stderr).toMatch(/Dropped 1 setting:\n {2}.*max_threads/);
+    await convert('-o', 'new é.yml', '--dry-run');
+    expect(existsSync(path('new é.yml'))).toBe(false);
+    await convert('-o', 'new é.yml');
+    expect([readFileSync(path('new é.yml'), 'utf8'), statSync(path('new é.yml')).mode & 0o777]).toEqual([
+      stdout,
+      0o600,
+    ]);
+    expect((await run('config', 'check', 'new é.yml')).stdout).toMatch(/ok +source/);
+    expect((await convert('-o', 'new é.yml')).stderr).toContain('--force');
+    expect((await convert('-o', 'cantaloupe.properties', '--force')).status).toBe(1);
+    expect(readFileSync(path('cantaloupe.properties'), 'utf8')).toBe(properties);
+  });
+});
+
+describe('the listings', () => {
+  it('follow the configuration', async () => {
+    await put('listing.yml', 'plugins: [./plugin.js]\nencoder.formats: { png: PNGEncoder }');
+    const { formats } = (await run('formats', '-c', 'listing.yml', '--json')).json();
+    expect(formats.filter(({ encoder }) => encoder).map(({ key }) => key)).toEqual(['png']);
+    expect(formats.find(({ key }) => key === 'jp2').decoder).toBe('OpenJPEGDecoder');
+    expect((await run('plugins', '-c', 'listing.yml')).stdout).toMatch(
+      /s3 \(bundled\)[\s\S]*mine +Mine.\s+Adds MyCache.\s+Well./,
+    );
+    expect((await run('fonts', '--json')).json().fonts).toEqual(await listFonts());
+  });
+});

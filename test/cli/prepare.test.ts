@@ -1,0 +1,110 @@
+import { existsSync, readFileSync, statSync, symlinkSync } from 'node:fs';
+import sharp from 'sharp';
+import { describe, expect, it } from 'vitest';
+import { pattern, patternImage, pixelsOf, psnr, shown } from '../support/pixels.js';
+import { startServer } from '../support/server.js';
+import { workspace } from './run.js';
+
+const XMP = `<x:xmpmeta xmlns:x="adobe:ns:meta/"><rdf:RDF xmlns:rdf="http://www.w3.org/1999/02/22-rdf-syntax-ns#">
+<rdf:Description xmlns:photoshop="http://ns.adobe.com/photoshop/1.0/" xmlns:exif="http://ns.adobe.com/exif/1.0/"
+ photoshop:Credit="Musée $&amp; Co" exif:GPSLatitude="51,30.5N"/></rdf:RDF></x:xmpmeta>`;
+const EXIF = { IFD0: { Copyright: 'Example Library' }, IFD3: { GPSLatitudeRef: 'N', GPSLatitude: '51/1 30/1 30/1' } };
+
+/** A PNG whose valid profile is padded past what a tile may carry. */
+async function withLargeProfile(space) {
+  const { icc } = await sharp(await patternImage(8, 8).withIccProfile('p3').png().toBuffer()).metadata();
+  const large = Buffer.concat([icc, Buffer.alloc(20_000)]);
+  large.writeUInt32BE(large.length);
+  const { path } = await workspace({ 'large.icc': large });
+  return patternImage(600, 400).toColourspace(space).withIccProfile(path('large.icc')).png().toBuffer();
+}
+
+describe('casaba prepare', () => {
+  it('writes pyramids that are served from stored tiles, with profile and rights but no position', async () => {
+    const name = 'Été 東京/scan 1';
+    const original = await patternImage(900, 600)
+      .withIccProfile('p3')
+      .withExif(EXIF)
+      .withXmp(XMP)
+      .jpeg({ quality: 95 })
+      .toBuffer();
+    const { run, path, list } = await workspace({
+      [`in/${name}.JPG`]: original,
+      'in/1998.12.4': patternImage(300, 200).withMetadata({ orientation: 6 }).jpeg(),
+      'in/torn.png': (await patternImage(300, 200).png().toBuffer()).subarray(0, 9000),
+      'in/notes.txt': 'text',
+      'in/._scan.jpg': 'a resource fork',
+    });
+    const { status, stderr } = await run('prepare', 'in', '--out', 'out', 'missing.tif');
+    expect(status).toBe(1);
+    expect(stderr).toMatch(/2 written, 2 failed, 1 other file ignored\.\n {2}missing\.tif: .+\n {2}in\/torn\.png: /);
+    expect(list('out')).toEqual(['1998.12.4.tif', `${name}.tif`]);
+    expect(readFileSync(path(`in/${name}.JPG`))).toEqual(original);
+    expect(
+      psnr(await shown(path('out/1998.12.4.tif')), await pixelsOf(patternImage(300, 200).rotate(90))),
+    ).toBeGreaterThan(32);
+
+    const server = await startServer(path('out'));
+    const tile = await server.get(`/iiif/3/${encodeURIComponent(`${name}.tif`)}/256,256,256,256/256,256/0/default.jpg`);
+    expect(tile.route).toBe('stored-tile');
+    expect((await sharp(tile.body).metadata()).icc).toEqual((await sharp(original).metadata()).icc);
+    const expected = await pixelsOf(sharp(original).extract({ left: 256, top: 256, width: 256, height: 256 }));
+    expect(psnr(await shown(tile.body), expected)).toBeGreaterThan(35);
+
+    const { results } = (await run('inspect', '--json', `in/${name}.JPG`, `out/${name}.tif`)).json();
+    const [before, after] = results.map(({ metadata }) => metadata);
+    expect([before.exif.GPSLatitude, before.xmpElements['exif:GPSLatitude']]).not.toContain(undefined);
+    expect(JSON.stringify(after)).not.toContain('GPS');
+    const kept = { 'photoshop:Credit': 'Musée $& Co', 'dc:rights': 'Example Library', 'casaba:formatVersion': '1' };
+    expect(after.xmpElements).toMatchObject(kept);
+  });
+
+  it('converts a profile that is too large for a tile, unless it is lossless', async () => {
+    const files = { 'in/8.png': await withLargeProfile('srgb'), 'in/16.png': await withLargeProfile('rgb16') };
+    const { run, path } = await workspace(files);
+    expect((await run('prepare', 'in', '-o', 'out')).stdout).toContain('Converted to sRGB');
+    for (const { input, route } of (await run('inspect', 'out', '--json')).json().results) {
+      expect(route).toBe('stored-tile');
+      expect(psnr(await shown(path(input)), pattern(600, 400))).toBeGreaterThan(34);
+    }
+    await run('prepare', 'in/8.png', '-o', 'exact', '--lossless');
+    expect((await sharp(path('exact/8.tif')).metadata()).icc.length).toBeGreaterThan(20_000);
+    expect(psnr(await shown(path('exact/8.tif')), await shown(files['in/8.png']))).toBe(Infinity);
+  });
+
+  it('skips what is up to date, and replaces the rest only when forced', async () => {
+    const image = (seed) => patternImage(300, 200, seed).png();
+    const { run, path, put } = await workspace({ 'in/a.png': image(1), 'in/b.png': image(2), 'in/c.png': image(3) });
+    const prepare = async (...more) => (await run('prepare', 'in', '-o', 'in/out', '--json', ...more)).json().results;
+    const statuses = (results) => results.map(({ status }) => status).join();
+    expect(statuses(await prepare('--dry-run'))).toBe('planned,planned,planned');
+    expect(existsSync(path('in/out'))).toBe(false);
+    await prepare();
+    const { mtimeMs } = statSync(path('in/out/a.tif'));
+
+    await put('in/b.png', image(4));
+    await put('in/out/c.tif', 'not ours');
+    expect(await prepare()).toMatchObject([
+      { status: 'current' },
+      { status: 'failed', reason: expect.stringMatching(/another version of the source.*--force/) },
+      { status: 'failed', reason: expect.stringMatching(/not a prepared file/) },
+    ]);
+    expect(readFileSync(path('in/out/c.tif'), 'utf8')).toBe('not ours');
+    expect(statuses(await prepare('--force'))).toBe('current,written,written');
+    expect(statSync(path('in/out/a.tif')).mtimeMs).toBe(mtimeMs);
+    expect(psnr(await shown(path('in/out/b.tif')), pattern(300, 200, 4))).toBeGreaterThan(33);
+    expect((await prepare('--tile-size', '512'))[0].reason).toContain('other settings');
+  });
+
+  it('never replaces an original, nor lets two inputs share an output', async () => {
+    const tiff = await patternImage(64, 64).tiff().toBuffer();
+    const { run, path, list } = await workspace({ 'in/a.tif': tiff, 'in/a.png': patternImage(64, 64).png() });
+    symlinkSync(path('in'), path('link'));
+    expect((await run('prepare', 'in/a.tif', '-o', 'link', '--force')).stderr).toContain('would replace an original');
+    expect((await run('prepare', 'in', '-o', 'link', '--force')).stderr).toContain('both an input and --out');
+    expect(readFileSync(path('in/a.tif'))).toEqual(tiff);
+    expect((await run('prepare', 'in', '-o', 'out')).stderr).toMatch(/2 failed[\s\S]*--keep-extension/);
+    await run('prepare', 'in', '-o', 'out', '--keep-extension');
+    expect(list('out')).toEqual(['a.png.tif', 'a.tif.tif']);
+  });
+});
