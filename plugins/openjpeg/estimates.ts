@@ -41,7 +41,7 @@ function spannedArea({ image, tileSize, coding }: MainHeader, piece: Size, reduc
 function decodedArea(header: MainHeader, piece: Size, reduction: number, { kind }: Engine): number {
   const coding = header.coding.components[0]!;
   const spanned = spannedArea(header, piece, reduction);
-  if (bandsDecodeApart(coding)) return Math.min(spanned, wholeAreaFor(areaOf(piece)));
+  if (bandsDecodeApart(coding, kind)) return Math.min(spanned, wholeAreaFor(areaOf(piece)));
   return kind === 'wasm' || isHighThroughput(coding.style) ? spanned : Math.min(spanned, areaOf(piece));
 }
 

@@ -1,16 +1,17 @@
-// OpenJPEG decodes HTJ2K only whole, and an excerpt of a large tile spans thousands of pixels at its coarsest blocks.
-// But an HT block decodes alike in any band, so each band can be an image of its own, for worker/synthesis.ts to combine.
-import { type Bounds, isEmpty, magnify, overlap } from '../bounds.js';
-import type { BandSamples, Decomposition } from '../worker/job.js';
-import type { Style } from './coding.js';
-import { type Band, deinterleave, type Resolution, supportsOf } from './resolutions.js';
+// The WebAssembly build decodes all of an excerpt, and in a large tile that spans thousands of pixels at the coarsest
+// blocks. So it is given each band or resolution as a small image of its own, for worker/synthesis.ts to combine.
+import { type Bounds, enclose, isEmpty, magnify, NOTHING, overlap } from '../bounds.js';
+import { BAND_BITS, type BandImage, type Decomposition } from '../worker/job.js';
+import { isHighThroughput } from './coding.js';
+import { type Resolution, supportsOf } from './resolutions.js';
 import { type ExcerptComponent, type Written, writeExcerpt } from './write-excerpt.js';
+import type { ChosenBlocks } from './write-packet.js';
 
 const NO_QUANTIZATION = 0;
 const DERIVED = 1;
 const EXPOUNDED = 2;
-/** The widest samples that the WebAssembly build gives. */
-const SAMPLE_BITS = 16;
+/** Leaves room in a sample for the sign, and for the sum of three bands. */
+const DETAIL_PLANES = BAND_BITS - 3;
 
 /** The exponent and mantissa of a band's step. `index` counts the bands of all resolutions, from the smallest. */
 function stepOf(quantization: Buffer, index: number): readonly [number, number] {
@@ -22,58 +23,114 @@ function stepOf(quantization: Buffer, index: number): readonly [number, number] 
   return [Math.max((value >> 11) - finer, 0), value & 0x7ff];
 }
 
-/**
- * Quantization under which a band's coefficients come out as samples, and what one step of those stands for. Lossless
- * ones come out as they are if they fit; all others are scaled to fill the range, far finer than 8-bit output shows.
- */
-function requantize({ precision, coding }: ExcerptComponent, index: number, { highX, highY }: Band) {
-  const [exponent, mantissa] = stepOf(coding.quantization, index);
-  // With no guard bits, this exponent keeps the band's number of bit-planes.
-  const bits = Math.min((coding.quantization[0]! >> 5) + exponent, 31);
-  const { reversible } = coding.style;
-  if (reversible && bits <= SAMPLE_BITS) return { bytes: [NO_QUANTIZATION, bits << 3], exact: true, step: 1 };
-  const step = reversible ? 1 : 2 ** (precision + highX + highY - exponent) * (1 + mantissa / 2048);
-  return { bytes: [EXPOUNDED, bits << 3, 0], exact: false, step: step * 2 ** (bits - SAMPLE_BITS) };
+/** The code-blocks of a band, how many bit-planes they have, and what the lowest of those is worth. */
+interface CodedBand extends ChosenBlocks {
+  readonly highX: number;
+  readonly highY: number;
+  readonly planes: number;
+  readonly step: number;
 }
 
-/** No transform, and the resolution's own code-blocks, which only a precinct can make smaller than four samples. */
-function flatStyle({ blockStyle }: Style, resolution: Resolution, reversible: boolean): Style {
-  const [width, height] = [Math.log2(resolution.blockWidth), Math.log2(resolution.blockHeight)];
-  const precincts = [((height < 2 ? height : 15) << 4) | (width < 2 ? width : 15)];
-  const [blockWidth, blockHeight] = [Math.max(width, 2), Math.max(height, 2)];
-  return { levels: 0, blockWidth, blockHeight, blockStyle, reversible, precincts };
-}
-
-export interface BandRequest {
-  readonly window: Bounds;
-  /** Those that are kept. */
-  readonly resolutions: readonly Resolution[];
-  readonly capabilities: Buffer | undefined;
-}
-
-/** One component's share of a window, as an excerpt for each band that has data. */
-export function writeBands(component: ExcerptComponent, request: BandRequest) {
-  const { window, resolutions, capabilities } = request;
-  const { precision, chosen } = component;
-  const { style } = component.coding;
-  const written: Written[] = [];
-  const levels = supportsOf(window, resolutions, style.reversible).map((support, level) => {
-    const resolution = resolutions[level]!;
-    const bands = resolution.bands.flatMap((band, index): BandSamples[] => {
-      const blocks = chosen[level]![index]!;
-      const bounds = overlap(band.bounds, magnify(blocks.grid, resolution.blockWidth, resolution.blockHeight));
-      if (isEmpty(bounds) || !blocks.blocks.some(Boolean)) return [];
-      const { bytes, exact, step } = requantize(component, level === 0 ? 0 : 3 * level - 2 + index, band);
-      const flat = { style: flatStyle(style, resolution, exact), quantization: Buffer.from(bytes), roiShift: 0 };
-      const stream = writeExcerpt(bounds, [{ precision: SAMPLE_BITS, coding: flat, chosen: [[blocks]] }], capabilities);
-      written.push(stream);
-      const { highX, highY } = band;
-      const part = level === 0 ? support : deinterleave(support, highX, highY);
-      const excerpt = { bytes: stream.bytes, components: [0], bounds, window: part, highThroughput: true };
-      return [{ excerpt, highX, highY, zero: 2 ** (SAMPLE_BITS - 1), step }];
-    });
-    return { support, bands };
+function bandsOf({ precision, coding, chosen }: ExcerptComponent, resolution: Resolution, level: number): CodedBand[] {
+  return resolution.bands.map(({ highX, highY }, index) => {
+    const [exponent, mantissa] = stepOf(coding.quantization, level === 0 ? 0 : 3 * level - 2 + index);
+    const planes = Math.max(0, Math.min((coding.quantization[0]! >> 5) + exponent - 1, 30));
+    const step = coding.style.reversible ? 1 : 2 ** (precision + highX + highY - exponent) * (1 + mantissa / 2048);
+    const band = { ...chosen[level]![index]!, highX, highY, planes, step };
+    return isHighThroughput(coding.style) ? band : withoutEmptyPlanes(band);
   });
-  const decomposition: Decomposition = { precision, reversible: style.reversible, levels };
+}
+
+/** Dropping the high bit-planes that no block uses leaves a sample's bits to the low ones. */
+function withoutEmptyPlanes(band: CodedBand): CodedBand {
+  const empty = band.blocks.reduce((least, block) => Math.min(least, block?.zeroPlanes ?? least), band.planes);
+  const blocks = band.blocks.map((block) => block && { ...block, zeroPlanes: block.zeroPlanes - empty });
+  return { ...band, blocks, planes: band.planes - empty };
+}
+
+/** An image to be written. With no guard bits, an exponent in `quantization` is one more than its band's bit-planes. */
+interface Plan extends Omit<BandImage, 'excerpt'> {
+  readonly bounds: Bounds;
+  readonly reversible: boolean;
+  readonly quantization: readonly number[];
+  readonly chosen: ExcerptComponent['chosen'];
+}
+
+/** One band with no transform. Lossless coefficients come out as they are if they fit; others fill the range. */
+function planBand(band: CodedBand, { bands, blockWidth, blockHeight }: Resolution, lossless: boolean): Plan {
+  const { highX, highY, planes, step } = band;
+  const all = bands.find((it) => it.highX === highX && it.highY === highY)!.bounds;
+  const exact = lossless && planes < BAND_BITS;
+  return {
+    bounds: overlap(all, magnify(band.grid, blockWidth, blockHeight)),
+    reversible: exact,
+    quantization: exact ? [NO_QUANTIZATION, (planes + 1) << 3] : [EXPOUNDED, (planes + 1) << 3, 0],
+    chosen: [[band]],
+    bands: [{ highX, highY, step: exact ? 1 : step * 2 ** (planes + 1 - BAND_BITS) }],
+  };
+}
+
+/**
+ * Unlike HT blocks, classic ones decode differently in each band. So the three bands of a resolution go through one
+ * reversible transform, which can be undone. Bit-planes that do not fit are far below what 8-bit output shows.
+ */
+function planDetails(bands: readonly CodedBand[], resolution: Resolution, lossless: boolean): Plan {
+  const keptOf = ({ planes }: CodedBand) => (lossless ? Math.min(planes, DETAIL_PLANES) : DETAIL_PLANES);
+  const spans = bands.map(({ grid }) => magnify(grid, 2 * resolution.blockWidth, 2 * resolution.blockHeight));
+  const visible = bands.map((band) => ({
+    grid: band.grid,
+    blocks: band.blocks.map((block) => (block && block.zeroPlanes < keptOf(band) ? block : undefined)),
+  }));
+  return {
+    bounds: overlap(resolution.bounds, spans.reduce(enclose)),
+    reversible: true,
+    quantization: [NO_QUANTIZATION, 1 << 3, ...bands.map((band) => (keptOf(band) + 1) << 3)],
+    chosen: [[{ grid: NOTHING, blocks: [] }], visible],
+    bands: bands.map((it) => ({ highX: it.highX, highY: it.highY, step: it.step * 2 ** (it.planes - keptOf(it)) })),
+  };
+}
+
+function writePlan(plan: Plan, resolution: Resolution, blockStyle: number, capabilities: Buffer | undefined): Written {
+  const { bounds, reversible, chosen } = plan;
+  const levels = chosen.length - 1;
+  const [width, height] = [Math.log2(resolution.blockWidth), Math.log2(resolution.blockHeight)];
+  // Only a precinct can make a code-block smaller than four samples.
+  const precinct = (block: number) => (block < 2 ? block + levels : 15);
+  const precincts = [...Array(levels).fill(0xff), (precinct(height) << 4) | precinct(width)];
+  const [blockWidth, blockHeight] = [Math.max(width, 2), Math.max(height, 2)];
+  const style = { levels, blockWidth, blockHeight, blockStyle, reversible, precincts };
+  const coding = { style, quantization: Buffer.from(plan.quantization), roiShift: 0 };
+  return writeExcerpt(bounds, [{ precision: BAND_BITS, coding, chosen }], capabilities);
+}
+
+/** One component's share of a window, as images of the bands that have data. */
+export function writeBands(
+  component: ExcerptComponent,
+  window: Bounds,
+  resolutions: readonly Resolution[],
+  capabilities: Buffer | undefined,
+) {
+  const { style } = component.coding;
+  const { reversible } = style;
+  const highThroughput = isHighThroughput(style);
+  const written: Written[] = [];
+  const levels = supportsOf(window, resolutions, reversible).map((support, level) => {
+    const resolution = resolutions[level]!;
+    const bands = bandsOf(component, resolution, level);
+    const plans =
+      highThroughput || level === 0
+        ? bands.map((band) => planBand(band, resolution, reversible))
+        : [planDetails(bands, resolution, reversible)];
+    const images = plans.flatMap((plan): BandImage[] => {
+      const { bounds, chosen } = plan;
+      if (isEmpty(bounds) || !chosen.flat().some(({ blocks }) => blocks.some(Boolean))) return [];
+      const stream = writePlan(plan, resolution, style.blockStyle, capabilities);
+      written.push(stream);
+      const excerpt = { bytes: stream.bytes, components: [0], bounds, window: bounds, highThroughput };
+      return [{ excerpt, bands: plan.bands }];
+    });
+    return { support, images };
+  });
+  const decomposition: Decomposition = { precision: component.precision, reversible, levels };
   return { decomposition, written };
 }

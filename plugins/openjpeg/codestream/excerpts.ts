@@ -37,7 +37,7 @@ function write(selection: Selection, precincts: Precincts, header: MainHeader): 
   }
   const sets = contents.map((content, at) => {
     const resolutions = precincts.resolutions[components[at]!]!.slice(0, content.chosen.length);
-    return writeBands(content, { window, resolutions, capabilities });
+    return writeBands(content, window, resolutions, capabilities);
   });
   const decompositions = sets.map(({ decomposition }) => decomposition);
   return { part: { components, window, decompositions }, written: sets.flatMap(({ written }) => written) };

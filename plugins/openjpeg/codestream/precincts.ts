@@ -32,10 +32,10 @@ export interface Wanted {
 }
 
 const TILE_BYTES = 3000;
-const PRECINCT_BYTES = 120;
+const PRECINCT_BYTES = 150;
 const RESOLUTION_BYTES = 600;
-const ARRAY_BYTES = 200;
-const STATE_BYTES_A_BLOCK = 20;
+const ARRAY_BYTES = 240;
+const STATE_BYTES_A_BLOCK = 24;
 /** With the room that their array keeps for growth. */
 const CONTRIBUTION_BYTES = 30;
 
@@ -52,7 +52,7 @@ export function expectedIndexBytes(header: MainHeader, tile: Bounds): number {
     }
   }
   // A block takes part in only some of the layers, and never without a few bytes of the file.
-  const contributions = Math.min(blocks * Math.ceil(layers / 2), header.end / tileCount(header) / 4);
+  const contributions = Math.min(blocks * Math.ceil(layers * 0.75), header.end / tileCount(header) / 4);
   return bytes + blocks * STATE_BYTES_A_BLOCK + contributions * CONTRIBUTION_BYTES;
 }
 

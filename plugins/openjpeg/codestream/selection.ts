@@ -25,11 +25,12 @@ export interface Selection {
   readonly bounds: Bounds;
   readonly wanted: readonly (readonly Wanted[])[];
   readonly highThroughput: boolean;
-  /** Each band is to be an excerpt of its own. */
+  /** Its bands are to be decoded apart. */
   readonly byBands: boolean;
 }
 
-export const bandsDecodeApart = ({ style, roiShift }: ComponentCoding) => isHighThroughput(style) && roiShift === 0;
+export const bandsDecodeApart = ({ style, roiShift }: ComponentCoding, engine: Engine['kind']) =>
+  (engine === 'wasm' || isHighThroughput(style)) && roiShift === 0;
 
 /** The most pixels that OpenJPEG decodes whole in about the time that a window takes band by band. */
 export const wholeAreaFor = (window: number) => 2 * window + 2 ** 19;
@@ -44,7 +45,11 @@ function groupsOf({ joint }: Coding, components: readonly Component[]): number[]
   return [[0, 1, 2], ...singles.slice(3)];
 }
 
-function select(precincts: Precincts, components: number[], { reduction, windows }: ExcerptRequest): Selection[] {
+function select(
+  precincts: Precincts,
+  components: number[],
+  { reduction, windows, engine }: ExcerptRequest,
+): Selection[] {
   const asked = components.map((component) => windows[component]!).reduce(enclose);
   if (isEmpty(asked)) return [];
   const kept = components.map((component) => {
@@ -68,7 +73,8 @@ function select(precincts: Precincts, components: number[], { reduction, windows
   bounds = overlap(bounds, tile);
   const codings = components.map((component) => precincts.coding.components[component]!);
   const highThroughput = codings.some(({ style }) => isHighThroughput(style));
-  const byBands = countOf(bounds) > wholeAreaFor(countOf(window)) && codings.every(bandsDecodeApart);
+  const byBands =
+    countOf(bounds) > wholeAreaFor(countOf(window)) && codings.every((it) => bandsDecodeApart(it, engine));
   return [{ components, window, bounds, wanted, highThroughput, byBands }];
 }
 

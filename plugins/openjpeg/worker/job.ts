@@ -15,20 +15,20 @@ export interface Excerpt {
   readonly highThroughput: boolean;
 }
 
-/** The coefficients of one band, which are `(sample - zero) * step`. */
-export interface BandSamples {
+/** The precision of a BandImage: the most that the WebAssembly build gives. */
+export const BAND_BITS = 16;
+
+/** One band, or three after a reversible transform. A coefficient is `step` times the image's own. */
+export interface BandImage {
   readonly excerpt: Excerpt;
-  readonly highX: number;
-  readonly highY: number;
-  readonly zero: number;
-  readonly step: number;
+  readonly bands: readonly { readonly highX: number; readonly highY: number; readonly step: number }[];
 }
 
 /** For each resolution of a component, from the smallest: the part that is needed, and the bands that have data. */
 export interface Decomposition {
   readonly precision: number;
   readonly reversible: boolean;
-  readonly levels: readonly { readonly support: Bounds; readonly bands: readonly BandSamples[] }[];
+  readonly levels: readonly { readonly support: Bounds; readonly images: readonly BandImage[] }[];
 }
 
 /** A window of one tile, as bands that are decoded apart. It has one component, or three with a colour transform. */

@@ -1,7 +1,7 @@
 // The inverse wavelet and colour transforms of ISO/IEC 15444-1, annexes F and G, over a window.
 import { type Bounds, countOf, heightOf, indexIn, widthOf } from '../bounds.js';
 import { deinterleave } from '../codestream/resolutions.js';
-import type { BandSet, Decomposition, Excerpt, Samples } from './job.js';
+import { BAND_BITS, type BandImage, type BandSet, type Decomposition, type Excerpt, type Samples } from './job.js';
 
 /** The weights of the lifting steps, which change the even and the odd samples by turns. */
 const REVERSIBLE_STEPS = [1 / 4, -1 / 2];
@@ -15,81 +15,102 @@ interface Plane {
 
 type Decode = (excerpt: Excerpt, use: (samples: readonly Samples[]) => void) => void;
 
-function liftAcross({ data, bounds }: Plane, parity: number, weight: number, whole: boolean): void {
+function liftAcross({ data, bounds }: Plane, parity: number, weight: number, whole: boolean, sign: number): void {
   const width = widthOf(bounds);
   const first = (bounds.x0 + parity) & 1;
   for (let row = 0; row < data.length; row += width) {
     const last = row + width - 1;
     for (let at = row + first; at <= last; at += 2) {
       const change = weight * (data[at === row ? at + 1 : at - 1]! + data[at === last ? at - 1 : at + 1]!);
-      data[at]! -= whole ? Math.floor(change + 0.5) : change;
+      data[at]! += sign * (whole ? Math.floor(change + 0.5) : change);
     }
   }
 }
 
-function liftDown({ data, bounds }: Plane, parity: number, weight: number, whole: boolean): void {
+function liftDown({ data, bounds }: Plane, parity: number, weight: number, whole: boolean, sign: number): void {
   const [width, height] = [widthOf(bounds), heightOf(bounds)];
   for (let y = (bounds.y0 + parity) & 1; y < height; y += 2) {
     const above = y === 0 ? width : -width;
     const below = y === height - 1 ? -width : width;
     for (let at = y * width, end = at + width; at < end; at++) {
       const change = weight * (data[at + above]! + data[at + below]!);
-      data[at]! -= whole ? Math.floor(change + 0.5) : change;
+      data[at]! += sign * (whole ? Math.floor(change + 0.5) : change);
     }
   }
 }
 
+const directionsOf = ({ x0, y0, x1, y1 }: Bounds) => [
+  { lift: liftAcross, start: x0, end: x1 },
+  { lift: liftDown, start: y0, end: y1 },
+];
+
 /** Mirrors at the plane's edges. Where those are not the tile's, that spoils only the margin. */
 function synthesize(plane: Plane, reversible: boolean): void {
-  const { x0, y0, x1, y1 } = plane.bounds;
   const steps = reversible ? REVERSIBLE_STEPS : IRREVERSIBLE_STEPS;
-  for (const [lift, start, end] of [
-    [liftAcross, x0, x1],
-    [liftDown, y0, y1],
-  ] as const) {
-    if (end - start > 1) for (const [index, weight] of steps.entries()) lift(plane, index & 1, weight, reversible);
+  for (const { lift, start, end } of directionsOf(plane.bounds)) {
+    if (end - start > 1) for (const [index, weight] of steps.entries()) lift(plane, index & 1, weight, reversible, -1);
     else if (start & 1) plane.data.set(plane.data.map((value) => value / 2));
   }
 }
 
-/** Writes `(sample - zero) * scale` into `data`, `spread` apart in both directions. */
-function place(from: Source, window: Bounds, to: Plane, start: number, spread: number, zero: number, scale: number) {
-  const [width, height, stride] = [widthOf(window), heightOf(window), widthOf(to.bounds) * spread];
-  const [source, target] = [from.data, to.data];
+/** Undoes a reversible synthesis. */
+function analyze(plane: Plane): void {
+  for (const { lift, start, end } of directionsOf(plane.bounds).reverse()) {
+    if (end - start > 1) for (const parity of [1, 0]) lift(plane, parity, REVERSIBLE_STEPS[parity]!, true, 1);
+    else if (start & 1) plane.data.set(plane.data.map((value) => value * 2));
+  }
+}
+
+const planeOf = (bounds: Bounds): Plane => ({ data: new Float32Array(countOf(bounds)), bounds });
+
+/** The values of `window` in a plane, or of that part of a band whose samples lie `spread` apart in it. */
+function viewOf({ data, bounds }: Plane, { x0, y0 }: Bounds, spread = 1, highX = 0, highY = 0) {
+  const start = indexIn(bounds, x0 * spread + highX, y0 * spread + highY);
+  return { data, start, step: spread, stride: widthOf(bounds) * spread };
+}
+
+type View = ReturnType<typeof viewOf>;
+
+function copy(from: View, to: View, window: Bounds, scale: number): void {
+  const [width, height] = [widthOf(window), heightOf(window)];
+  const [{ data: source, step: sourceStep }, { data: target, step }] = [from, to];
   for (let y = 0; y < height; y++) {
-    let write = start + y * stride;
-    for (let read = from.start + y * from.stride, end = read + width; read < end; read++, write += spread) {
-      target[write] = (source[read]! - zero) * scale;
+    let read = from.start + y * from.stride;
+    for (let write = to.start + y * to.stride, end = write + width * step; write < end; write += step) {
+      target[write] = source[read]! * scale;
+      read += sourceStep;
     }
   }
 }
 
-type Source = Pick<Samples, 'start' | 'stride'> & { readonly data: ArrayLike<number> };
-
-const partOf = ({ data, bounds }: Plane, { x0, y0 }: Bounds) => ({
-  data,
-  start: indexIn(bounds, x0, y0),
-  stride: widthOf(bounds),
-});
+function coefficientsOf({ excerpt, bands }: BandImage, decode: Decode): Plane {
+  const plane = planeOf(excerpt.bounds);
+  decode(excerpt, ([samples]) => {
+    const [source, target, zero] = [samples!.data, plane.data, 2 ** (BAND_BITS - 1)];
+    for (let at = 0; at < target.length; at++) target[at] = source[at]! - zero;
+  });
+  if (bands.length > 1) analyze(plane);
+  return plane;
+}
 
 function rebuild({ reversible, levels }: Decomposition, decode: Decode): Plane {
   let lower: Plane | undefined;
-  for (const { support, bands } of levels) {
-    const plane = { data: new Float32Array(countOf(support)), bounds: support };
-    const spread = lower ? 2 : 1;
-    const gain = (high: number, length: number) =>
-      reversible || spread === 1 || length < 2 ? 1 : high ? 1 / GAIN : GAIN;
-    const put = (from: Source, window: Bounds, highX: number, highY: number, zero = 0, step = 1) => {
-      const start = indexIn(support, window.x0 * spread + highX, window.y0 * spread + highY);
+  for (const { support, images } of levels) {
+    const plane = planeOf(support);
+    const gain = (high: number, length: number) => (reversible || length < 2 ? 1 : high ? 1 / GAIN : GAIN);
+    const put = (from: Plane, spread: number, { highX, highY, step }: BandImage['bands'][number]) => {
+      if (!lower) return copy(viewOf(from, support), viewOf(plane, support), support, step);
+      const part = deinterleave(support, highX, highY);
+      const source = spread === 1 ? viewOf(from, part) : viewOf(from, part, spread, highX, highY);
       const scale = step * gain(highX, widthOf(support)) * gain(highY, heightOf(support));
-      place(from, window, plane, start, spread, zero, scale);
+      copy(source, viewOf(plane, part, 2, highX, highY), part, scale);
     };
-    for (const { excerpt, highX, highY, zero, step } of bands) {
-      decode(excerpt, ([samples]) => put(samples!, excerpt.window, highX, highY, zero, step));
+    for (const image of images) {
+      const coefficients = coefficientsOf(image, decode);
+      for (const band of image.bands) put(coefficients, image.bands.length > 1 ? 2 : 1, band);
     }
     if (lower) {
-      const low = deinterleave(support, 0, 0);
-      put(partOf(lower, low), low, 0, 0);
+      put(lower, 1, { highX: 0, highY: 0, step: 1 });
       synthesize(plane, reversible);
     }
     lower = plane;
@@ -120,8 +141,8 @@ function toSamples(values: Float32Array, precision: number): Uint16Array {
 /** The samples of the window, for each component. */
 export function combineBands({ window, decompositions }: BandSet, decode: Decode): Samples[] {
   const planes = decompositions.map((decomposition) => {
-    const cropped = { data: new Float32Array(countOf(window)), bounds: window };
-    place(partOf(rebuild(decomposition, decode), window), window, cropped, 0, 1, 0, 1);
+    const cropped = planeOf(window);
+    copy(viewOf(rebuild(decomposition, decode), window), viewOf(cropped, window), window, 1);
     return cropped.data;
   });
   if (planes.length === 3) undoColorTransform(planes, decompositions[0]!.reversible);

@@ -120,9 +120,11 @@ describeEngines((open, engine) => {
 
   it('reads a corner of a 100,000 pixel square, or names the library that can', async () => {
     const region = { x: 99_990, y: 99_990, width: 10, height: 10 };
-    expect((await decode(empty(100_000, 5), region)).data).toEqual(Buffer.alloc(100, 128));
     const deep = empty(100_000, 10);
-    const bytes = patched(deep, [markerAt(deep, 0xff90) + 6, u32(0)]);
+    expect((await decode(deep, region)).data).toEqual(Buffer.alloc(100, 128));
+    // With a region of interest, WebAssembly would have to decode all that the coarsest blocks span.
+    const start = markerAt(deep, 0xff90);
+    const bytes = join(deep.subarray(0, start), segment(0xff5e, [0, 0, 4]), deep.subarray(start));
     if (engine === 'wasm') await refused(bytes, 'SOURCE_TOO_LARGE', /Install libopenjp2/, region);
     else expect((await decode(bytes, region)).data).toEqual(Buffer.alloc(100, 128));
   });

@@ -89,6 +89,21 @@ describeEngines((open) => {
       }
     });
 
+    it.each([
+      ['lossless', 3, {}, 0],
+      ['lossy', 3, { ratios: [60, 10] }, 1],
+      ['16-bit', 1, { bits: 16 }, 1],
+    ])('reads small regions of a large untiled %s file', async (_, channels, options, tolerance) => {
+      const { data, width, height } = pattern(1025, 641);
+      const samples =
+        channels === 3 ? data : Uint16Array.from(data.subarray(0, width * height), (it, at) => it * 255 + (at % 199));
+      const { read } = await open(encode({ data: samples, width, height, channels }, { ...options, levels: 6 }));
+      const whole = await read();
+      for (const region of [REGION, { x: 1024, y: 600, width: 1, height: 41 }, { x: 0, y: 0, width: 130, height: 3 }]) {
+        expect(worstError(await read(region), whole)).toBeLessThanOrEqual(tolerance);
+      }
+    });
+
     it('joins the pieces of a large region', async () => {
       const wide = draw(4300, 40, (x, y) => [(x * 7 + y * 3) % 251]);
       await expectExactly(encode(wide), wide);
