@@ -40,6 +40,7 @@ function rasterOf(data: Buffer, size: Size, { color, profile }: Source): Raster 
 }
 
 export class OpenJpegDecoder extends AbstractDecoder {
+  override readonly readsRegions = true;
   #source!: Source;
   #mostReduction = 32;
 

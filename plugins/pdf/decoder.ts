@@ -42,6 +42,7 @@ export function createFactory({ config }: CodecContext<PdfKeys>): DecoderFactory
 }
 
 class PdfDecoder extends AbstractDecoder {
+  override readonly readsRegions = true;
   /** Names the threads' open documents. A decoder reads one version, so no other version can be taken for it. */
   readonly #id = randomUUID();
   /** The pages lie all over a remote file, and finding one means reading those before it. */

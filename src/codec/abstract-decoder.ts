@@ -67,6 +67,8 @@ export interface CodecContext<K extends Keys = Record<never, never>> {
  * notice, so it keeps parsed headers but no pixels, descriptors or native handles.
  */
 export abstract class AbstractDecoder {
+  /** A region costs only its own pixels, even where a page has no tiles. */
+  readonly readsRegions: boolean = false;
   #info: Promise<Info> | undefined;
 
   constructor(protected readonly reader: ByteReader) {}

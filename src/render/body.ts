@@ -11,7 +11,7 @@ export interface StreamedBody {
 
 export type Body = Buffer | StreamedBody;
 
-export type Route = 'unchanged' | 'stored-tile' | 'joined-tiles' | 'tile-pixels' | 'general';
+export type Route = 'unchanged' | 'stored-tile' | 'joined-tiles' | 'scaled-tiles' | 'tile-pixels' | 'general';
 
 export interface Rendered {
   readonly route: Route;

@@ -6,10 +6,13 @@ import { decode, isRaster } from './decode.js';
 import { decodeRequestOf, placeOnStoredLevel, type RenderJob, type RenderTools } from './job.js';
 import { animation } from './routes/animation.js';
 import { general } from './routes/general.js';
+import { scaledTiles } from './routes/scaled-tiles.js';
 import { tilePixels } from './routes/tile-pixels.js';
 
 /** Makes a variant that cannot be had without decoding, by the cheapest route that is correct. */
 export async function renderPixels(job: RenderJob, tools: RenderTools): Promise<Rendered> {
+  const scaled = await scaledTiles(job);
+  if (scaled) return scaled;
   const selection = await decode(job);
   const { pixels } = selection;
   try {
@@ -48,12 +51,13 @@ export function costOf(job: RenderJob, frames: number): Cost {
   const { page, plan } = job;
   const request = decodeRequestOf(job);
   const level = page.levels[placeOnStoredLevel(page, plan).level]!;
-  const decoded = areaOf(page.tileSize ? regionOnLevel(request.region, page.size, level) : level.size);
+  const byRegion = page.tileSize || job.decoder.readsRegions;
+  const decoded = areaOf(byRegion ? regionOnLevel(request.region, page.size, level) : level.size);
   const output = areaOf(plan.resultingSize);
   const [held, slowness] = ENCODER_COSTS[plan.encode.format.key] ?? [8, 4];
-  const { progressive, optimizeCoding } = plan.encode.settings ?? {};
+  const { progressive, optimizeHuffman } = plan.encode.settings ?? {};
   // Each of these keeps the whole picture in memory, where otherwise it would stream.
-  const copies = [page.orientation > 2, plan.degrees !== 0, progressive || optimizeCoding].filter(Boolean).length;
+  const copies = [page.orientation > 2, plan.degrees !== 0, progressive || optimizeHuffman].filter(Boolean).length;
   const staged = plan.redactions.length > 0 ? 16 : frames > 1 ? 8 : 0;
   const lines = 600 * 4 * Math.max(plan.size.width, request.region.width / 2 ** request.reductionFactor);
   const perFrame = output * (held + 6 * copies + staged) + (frames > 1 ? decoded * 4 : 0);

@@ -86,6 +86,7 @@ test.each([
   ['p3.tif/0,0,512,512/256,256/0/default.jpg', 'stored-tile'],
   ['p3.tif/0,0,512,512/512,512/0/default.jpg', 'joined-tiles'],
   ['p3.tif/1024,768,77,11/77,11/0/default.jpg', 'joined-tiles'],
+  ['p3.tif/33,71,800,600/500,375/0/default.jpg', 'scaled-tiles'],
   ['deflate.tif/256,0,256,256/256,256/0/default.jpg', 'tile-pixels'],
   ['p3.jpg/full/100,/90/default.jpg', 'general'],
   ['p3.png/full/100,/0/default.webp', 'general'],

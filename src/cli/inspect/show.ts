@@ -25,6 +25,7 @@ const ROUTES: Readonly<Record<Delivery['route'], string>> = {
   unchanged: 'the file is sent as it is',
   'stored-tile': 'tiles are sent as they are stored',
   'joined-tiles': 'stored tiles are joined without decoding',
+  'scaled-tiles': 'stored tiles are decoded and reduced',
   'tile-pixels': 'the part asked for is decoded and encoded',
   general: 'each tile is decoded, drawn and encoded',
   cache: 'from the cache',

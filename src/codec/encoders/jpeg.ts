@@ -1,7 +1,8 @@
 import { QUANTIZATION_TABLES } from '../../config/keys/codec.js';
 import { FORMATS } from '../../image/index.js';
+import type { EncoderSettings } from '../../operation/index.js';
 import type { Encoder } from '../encoder.js';
-import { encodeJpeg } from '../jpeg/turbo.js';
+import { encodeJpeg, type JpegOptions } from '../jpeg/turbo.js';
 
 export const jpegEncoder: Encoder = {
   name: 'JPEGEncoder',
@@ -23,9 +24,13 @@ export const jpegEncoder: Encoder = {
       quantisationTable: Number(settings.quantizationTable),
     }),
   async encode(raster, settings) {
-    const needsMozjpeg = settings.progressive || settings.optimizeHuffman || settings.quantizationTable;
-    if (needsMozjpeg || raster.channels === 2 || raster.channels === 4) return undefined;
-    const subsampling = settings.subsampling === '4:4:4' ? '4:4:4' : '4:2:0';
-    return encodeJpeg(raster, { quality: Number(settings.quality), subsampling });
+    const options = turboOptionsOf(settings);
+    return options && raster.channels % 2 === 1 ? encodeJpeg(raster, options) : undefined;
   },
 };
+
+/** Undefined for settings that only sharp's encoder can meet. */
+export function turboOptionsOf(settings: EncoderSettings): JpegOptions | undefined {
+  if (settings.progressive || settings.optimizeHuffman || settings.quantizationTable) return undefined;
+  return { quality: Number(settings.quality), subsampling: settings.subsampling === '4:4:4' ? '4:4:4' : '4:2:0' };
+}

@@ -7,6 +7,7 @@ import type { Raster } from '../raster.js';
 import {
   colorSegment,
   frameSize,
+  type Header,
   isFrame,
   profileSegments,
   readHeader,
@@ -43,14 +44,19 @@ export async function decodeJpegTile(
   }
   checkRasterSize(size, channels);
 
-  const lead = [START_OF_IMAGE, colorSegment(tiles), tiles.tables, ...header.segments.map(writeSegment)];
-  const jpeg = Buffer.concat([...lead, stream.subarray(header.length)]);
+  const jpeg = standaloneTile(tiles, header, stream);
   const decompress = turboDecompress();
   if (decompress) {
     const raster = { ...size, channels, data: Buffer.allocUnsafe(areaOf(size) * channels) };
     if (await decompress(jpeg, raster, options.parallel === true || areaOf(size) > SMALL)) return raster;
   }
   return { ...size, channels, data: await decodeWithSharp(jpeg, channels) };
+}
+
+/** A stored tile with the tables and the colour marker that it needs to be decoded. */
+export function standaloneTile(tiles: Pick<JpegTiles, 'tables' | 'rgb' | 'channels'>, header: Header, stream: Buffer) {
+  const lead = [START_OF_IMAGE, colorSegment(tiles), tiles.tables, ...header.segments.map(writeSegment)];
+  return Buffer.concat([...lead, stream.subarray(header.length)]);
 }
 
 /** Also the second opinion on whatever TurboJPEG refuses. */
@@ -116,7 +122,7 @@ async function encodeWithTurbo(turbo: TurboBinding, raster: Raster, options: Jpe
 }
 
 /** A copy, with the profile after the JFIF segment, which must stay first. */
-function withProfile(jpeg: Buffer, profile: Buffer | undefined): Buffer {
+export function withProfile(jpeg: Buffer, profile: Buffer | undefined): Buffer {
   const at = jpeg[3] === 0xe0 ? 4 + jpeg.readUInt16BE(4) : 2;
   return Buffer.concat([jpeg.subarray(0, at), ...profileSegments(profile), jpeg.subarray(at)]);
 }
