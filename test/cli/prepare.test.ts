@@ -72,6 +72,19 @@ describe('casaba prepare', () => {
     expect(psnr(await shown(path('exact/8.tif')), await shown(files['in/8.png']))).toBe(Infinity);
   });
 
+  it('keeps 16 bits when lossless, or says that it did not', async () => {
+    const deep = () => patternImage(64, 64).toColourspace('rgb16');
+    const { run, path } = await workspace({
+      'in/a.png': deep().png(),
+      'in/b.tif': deep().tiff({ compression: 'lzw' }),
+    });
+    const { results } = (await run('prepare', 'in', '-o', 'out', '--lossless', '--json')).json();
+    const depths = await Promise.all(results.map(async ({ output }) => (await sharp(path(output)).metadata()).depth));
+    expect(depths[0]).toBe('ushort');
+    const reasons = depths.map((depth) => (depth === 'ushort' ? undefined : 'Reduced from 16 bits to 8.'));
+    expect(results.map(({ reason }) => reason)).toEqual(reasons);
+  });
+
   it('skips what is up to date, and replaces the rest only when forced', async () => {
     const image = (seed) => patternImage(300, 200, seed).png();
     const { run, path, put } = await workspace({ 'in/a.png': image(1), 'in/b.png': image(2), 'in/c.png': image(3) });

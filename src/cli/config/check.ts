@@ -103,6 +103,11 @@ const TRIALS: Readonly<Record<string, Trial>> = {
     return used.map((kind) => `${caches.nameOf(kind)} keeps ${kind}s.`).join(' ') || undefined;
   },
 
+  async plugins({ config, log, plugins }) {
+    const said = await Promise.all(plugins.map((plugin) => plugin.status?.({ config, log })));
+    return said.filter(Boolean).join('\n') || undefined;
+  },
+
   async pyramids({ config }) {
     if (!config.get('cache.pyramid.enabled')) return undefined;
     return tryFolder('cache.pyramid.pathname', config.get('cache.pyramid.pathname') || userCachePath('pyramids'));

@@ -1,4 +1,3 @@
-import { stat } from 'node:fs/promises';
 import { posix } from 'node:path';
 import { statIfPresent } from '../../cache/disk.js';
 import type { Config } from '../../config/config.js';
@@ -60,7 +59,11 @@ async function convert(
       writePyramid({ ...reading, ...recipe, path, xmp, onProgress }),
     ),
   );
-  return { status: 'written', reason, bytes: (await stat(output)).size };
+  const written = await openImage(service, { identifier: output, path: output });
+  const depth = written.info.pages[0].bitsPerSample;
+  // Most decoders give 8 bits, which someone who asked for no loss has to be told.
+  const lost = options.lossless && depth < info.bitsPerSample && `Reduced from ${info.bitsPerSample} bits to ${depth}.`;
+  return { status: 'written', reason: lost || reason, bytes: written.stat.size };
 }
 
 function recipeFor(page: PageInfo, { lossless, jpegQuality, tileSize }: PrepareOptions, config: Config) {
