@@ -14,12 +14,13 @@ export interface Facts {
   metadata: (() => DelegateMetadata) | undefined;
   /** How often the script has asked for metadata before it had been read. */
   metadataMisses: number;
+  readPage: boolean;
 }
 
 /** Each gives a copy, so that nothing a script does to its context reaches the server or another request. */
 const FIELDS: { readonly [Name in keyof DelegateContext]: (facts: Facts) => DelegateContext[Name] } = {
   identifier: ({ target }) => target?.identifier ?? '',
-  pageNumber: ({ target }) => target?.page ?? 1,
+  pageNumber: readPage,
   scaleConstraint: ({ target }) => [target?.scaleConstraint?.numerator ?? 1, target?.scaleConstraint?.denominator ?? 1],
   clientIp: ({ caller }) => caller.clientIp,
   cookies: ({ caller }) => parseCookies([caller.headers.cookie ?? []].flat().join(';')),
@@ -89,6 +90,11 @@ class Context {
 
 export function createContext(facts: Facts): DelegateContext {
   return new Proxy(new Context(facts), Context.lazily) as unknown as DelegateContext;
+}
+
+function readPage(facts: Facts): number {
+  facts.readPage = true;
+  return facts.target?.page ?? 1;
 }
 
 function readMetadata(facts: Facts): DelegateMetadata | undefined {

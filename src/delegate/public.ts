@@ -1,6 +1,9 @@
 // The types that a delegate script imports from 'casaba'.
 import type { OverlayPosition } from '../operation/overlay.js';
+import type { AzureBlobInfo, HttpResourceInfo, S3ObjectInfo } from '../source/lookup.js';
 import type { Awaitable } from './request-delegate.js';
+
+export type { AzureBlobInfo, HttpResourceInfo, S3ObjectInfo };
 
 /** What a delegate script's default export implements. Each request gets an instance. Every hook is optional. */
 export interface Delegate {
@@ -15,9 +18,9 @@ export interface Delegate {
   /** The name of the source that holds the image, such as `S3Source`. */
   source?(): Awaitable<string | null | undefined>;
   filesystemSourcePathname?(): Awaitable<string | null | undefined>;
-  httpSourceResourceInfo?(): Awaitable<string | HttpResourceResult | null | undefined>;
-  s3SourceObjectInfo?(): Awaitable<S3ObjectResult | null | undefined>;
-  azureBlobStorageSourceBlobInfo?(): Awaitable<string | AzureBlobResult | null | undefined>;
+  httpSourceResourceInfo?(): Awaitable<string | HttpResourceInfo | null | undefined>;
+  s3SourceObjectInfo?(): Awaitable<S3ObjectInfo | null | undefined>;
+  azureBlobStorageSourceBlobInfo?(): Awaitable<string | AzureBlobInfo | null | undefined>;
 
   deserializeMetaIdentifier?(text: string): Awaitable<MetaIdentifierParts>;
   serializeMetaIdentifier?(parts: MetaIdentifierParts): Awaitable<string>;
@@ -84,32 +87,6 @@ export type AuthorizationResult =
   | { readonly statusCode: number; readonly challenge?: string }
   | { readonly statusCode: number; readonly location: string }
   | { readonly statusCode: number; readonly scaleNumerator: number; readonly scaleDenominator: number };
-
-export interface HttpResourceResult {
-  readonly uri: string;
-  readonly username?: string | undefined;
-  readonly secret?: string | undefined;
-  readonly headers?: Readonly<Record<string, string>> | undefined;
-  /** False for a URL that is signed only for GET. */
-  readonly sendHeadRequest?: boolean | undefined;
-}
-
-export interface S3ObjectResult {
-  readonly bucket: string;
-  readonly key: string;
-  readonly endpoint?: string | undefined;
-  readonly region?: string | undefined;
-  readonly accessKeyId?: string | undefined;
-  readonly secretAccessKey?: string | undefined;
-}
-
-export interface AzureBlobResult {
-  readonly container: string;
-  readonly name: string;
-  readonly endpoint?: string | undefined;
-  readonly accountName?: string | undefined;
-  readonly accountKey?: string | undefined;
-}
 
 export interface MetaIdentifierParts {
   readonly identifier: string;

@@ -43,6 +43,8 @@ export type Verdict =
 export interface RequestDelegate {
   /** A hook that can change the reply has run, so the reply may depend on who asked. */
   readonly consulted: boolean;
+  /** A hook has read the page number, so the answers may not hold for other pages. */
+  readonly readPage: boolean;
   /** Each fills in more of the script's context. `outputFormat` is a media type. */
   setTarget(meta: MetaIdentifier, outputFormat?: string): void;
   setSource(facts: SourceFacts): void;

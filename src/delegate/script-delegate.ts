@@ -46,7 +46,12 @@ export class ScriptDelegate implements RequestDelegate {
       variant: undefined,
       metadata: undefined,
       metadataMisses: 0,
+      readPage: false,
     };
+  }
+
+  get readPage(): boolean {
+    return this.#facts.readPage;
   }
 
   setTarget(meta: MetaIdentifier, outputFormat?: string): void {

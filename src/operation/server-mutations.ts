@@ -1,4 +1,4 @@
-import { fitsIn, growRegion, intersect, isWhole, sameSize, wholeRegion } from '../image/index.js';
+import { fitsIn, growRegion, intersect, isWhole, reductionFactorFor, sameSize, wholeRegion } from '../image/index.js';
 import { colorTransform, rotate, sharpen, transpose } from './adjustments.js';
 import type { Encode } from './encode.js';
 import type { Operation } from './operation.js';
@@ -10,6 +10,8 @@ import type { Filter } from './scale.js';
 /** What the configuration and the delegate add to a request. */
 export interface ServerMutations {
   readonly redactions?: readonly Redaction[] | undefined;
+  /** Even full-size pixels may hold some of what lies around them. */
+  readonly blended?: boolean | undefined;
   readonly downscaleFilter?: Filter;
   readonly upscaleFilter?: Filter;
   readonly downscaleLinear?: boolean;
@@ -29,18 +31,20 @@ export function normalOperations(plan: Plan, server: ServerMutations): Operation
   if (!isWhole(shownRegion, plan.shownSize)) operations.push({ kind: 'crop', by: 'pixels', region: shownRegion });
   if (server.redactions?.length || plan.redactions.length) {
     for (const redaction of [...plan.redactions, ...(server.redactions ?? [])]) {
-      if (touches(redaction, plan)) operations.push(redaction);
+      if (touches(redaction, plan, server.blended)) operations.push(redaction);
     }
   }
   if (!sameSize(size, region) || !sameSize(size, shownRegion)) {
     const grows = size.width > region.width && size.height > region.height;
+    const filter = plan.scale?.filter ?? (grows ? server.upscaleFilter : server.downscaleFilter);
     operations.push({
       kind: 'scale',
       by: 'exact',
       width: size.width,
       height: size.height,
       upscale: plan.scale?.upscale ?? false,
-      filter: plan.scale?.filter ?? (grows ? server.upscaleFilter : server.downscaleFilter),
+      // Single pixels, picked by one request after another, would add up to the detail that a constraint withholds.
+      filter: filter === 'nearest' && !sameSize(plan.shownSize, plan.fullSize) ? 'linear' : filter,
       linear: plan.scale?.linear ?? (server.downscaleLinear && fitsIn(size, region)),
     });
   }
@@ -56,10 +60,15 @@ export function normalOperations(plan: Plan, server: ServerMutations): Operation
 }
 
 /** A reduced level's pixels hold some of what lies around them, so a redaction just outside the region counts too. */
-function touches(redaction: Redaction, { region, size, fullSize }: Plan): boolean {
+function touches(redaction: Redaction, { region, size, fullSize }: Plan, blended = false): boolean {
   const covered = intersect(redaction.region, wholeRegion(fullSize));
   if (!covered) return false;
-  const shrink = Math.max(region.width / size.width, region.height / size.height);
-  const margin = shrink > 1 ? Math.ceil((RESAMPLING_REACH + 1) * shrink) : 0;
+  // Part pixels count as whole ones, so a small region may come from a level that is coarser than its own scale.
+  const shrink = Math.max(
+    region.width / size.width,
+    region.height / size.height,
+    2 ** reductionFactorFor(region, size),
+  );
+  const margin = shrink > 1 || blended ? Math.ceil((RESAMPLING_REACH + 1) * shrink) : 0;
   return intersect(growRegion(covered, margin), region) !== undefined;
 }

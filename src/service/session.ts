@@ -89,7 +89,7 @@ export class Session {
     return this.#requireDelegate().serializeMetaIdentifier(meta);
   }
 
-  /** The page, for a description. A refused client may still be told its size, which viewers need to offer a login. */
+  /** The page, for a description. A client that gets a 401 is still told its size, which viewers need to offer a login. */
   async describe(meta: MetaIdentifier): Promise<Subject & { readonly refusal: CasabaError | undefined }> {
     const delegate = this.#delegate;
     delegate?.setTarget(meta);
@@ -99,6 +99,7 @@ export class Session {
       throw early ?? error;
     });
     const refusal = early ?? (delegate && refusalOf(await delegate.authorize(), meta));
+    if (refusal && refusal.status !== 401) throw refusal;
     if (refusal) delegate?.setSource({ ...sourceFacts(subject), metadata: async () => ({}) });
     return { ...subject, refusal };
   }
@@ -126,6 +127,9 @@ export class Session {
     const unlessUnchanged = validate(list, fullSize, request, subject);
 
     const plan = list.plan(fullSize);
+    // The script answered for the first page alone, and might refuse or redact the other frames.
+    if (plan.encode.animated && delegate?.readPage)
+      return this.variant({ ...request, meta: { ...meta, page: 1 } }, attempts);
     const order = await service.variants.order(image, list, plan, encoder);
     const etag = `"${order.digest}"`;
     const { lastModified } = image.stat;
@@ -159,7 +163,7 @@ export class Session {
 
   /** The request's operations with the server's and the delegate's, frozen. */
   async #operations(request: VariantRequest, subject: Subject, fullSize: Size): Promise<OperationList> {
-    const { config, overlays } = this.service;
+    const { config, overlays, variants } = this.service;
     const settings = this.service.settings();
     const delegate = this.#delegate;
     const base = settings.encodeFor(request.encoder);
@@ -171,6 +175,7 @@ export class Session {
     });
 
     const redactions = delegate && (await delegate.redactions());
+    const blended = !!redactions?.length && variants.mayBlend(subject.image, subject.page, request.encoder);
     let overlay: Overlay | undefined =
       config.get('overlays.strategy') === 'DelegateStrategy'
         ? await this.#requireDelegate().overlay()
@@ -180,7 +185,9 @@ export class Session {
     const animated = subject.image.info.animated && request.encoder.animates && request.meta.page === undefined;
     const keepRights = config.get('processor.keep_rights_metadata') && isWhole(plan.region, fullSize);
     const encode: Encode = xmp || animated || keepRights ? { ...base, xmp, animated, keepRights } : base;
-    return list.applyNonEndpointMutations(fullSize, { ...settings.mutations, redactions, overlay, encode }).freeze();
+    return list
+      .applyNonEndpointMutations(fullSize, { ...settings.mutations, redactions, blended, overlay, encode })
+      .freeze();
   }
 
   /** The source was replaced, or its working pyramid lost, in the middle of the request. */

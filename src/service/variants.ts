@@ -3,9 +3,9 @@ import type { Caches } from '../cache/caches.js';
 import type { Encoder } from '../codec/encoder.js';
 import { rightsXmp } from '../codec/metadata/index.js';
 import type { Config } from '../config/config.js';
-import { type PageInfo, pageAt } from '../image/index.js';
+import { type Info, type PageInfo, pageAt } from '../image/index.js';
 import { isFullSize, type OperationList, type Plan } from '../operation/index.js';
-import type { WorkingPyramid, WorkingPyramids } from '../pyramid/working-pyramids.js';
+import { needsPyramid, type WorkingPyramid, type WorkingPyramids } from '../pyramid/working-pyramids.js';
 import type { Body, Rendered, Route } from '../render/body.js';
 import type { RenderJob, RenderTools } from '../render/job.js';
 import { costOf, renderPixels } from '../render/render.js';
@@ -64,7 +64,7 @@ export class Variants {
   async order(image: SourceImage, list: OperationList, plan: Plan, encoder: Encoder): Promise<Order> {
     const { pageIndex } = list;
     let pyramid: WorkingPyramid | undefined;
-    if (encoder.format.key === 'jpg' && !isFullSize(plan) && this.parts.config.get('cache.pyramid.enabled')) {
+    if (this.#takesPyramids(encoder) && !isFullSize(plan)) {
       if (!image.pyramidsSought.has(pageIndex)) {
         image.pyramidsSought.set(pageIndex, this.parts.pyramids.load(image, pageIndex));
       }
@@ -73,6 +73,15 @@ export class Variants {
     }
     const name = `${FORMAT_VERSION}|${image.fingerprint}|${pyramid ? this.#pyramidMark() : ''}|${list}`;
     return { image, list, plan, encoder, pyramid, digest: digest(name) };
+  }
+
+  /** Whether even the full-size pixels of a page may have been mixed with their neighbours on their way to an encoder. */
+  mayBlend({ info }: SourceImage, page: PageInfo, encoder: Encoder): boolean {
+    const { config } = this.parts;
+    return (
+      isDrawn(info) ||
+      (this.#takesPyramids(encoder) && needsPyramid(page, info, config.get('cache.pyramid.min_pixels')))
+    );
   }
 
   async deliver(order: Order, options: DeliveryOptions): Promise<Delivery> {
@@ -125,6 +134,10 @@ export class Variants {
     else if (route !== 'unchanged') caches.put(keyOf(order), Buffer.concat(await body.open().toArray()));
   }
 
+  #takesPyramids(encoder: Encoder): boolean {
+    return encoder.format.key === 'jpg' && this.parts.config.get('cache.pyramid.enabled');
+  }
+
   #pyramidMark(): string {
     return `pyramid:${this.parts.config.get('cache.pyramid.quality')}`;
   }
@@ -136,6 +149,11 @@ export function discardBrokenPyramid({ pyramid }: Order, error: unknown): boolea
     return false;
   pyramid.discard();
   return true;
+}
+
+/** Its pixels are not stored but drawn, with interpolation at every scale. */
+function isDrawn({ format }: Info): boolean {
+  return format === 'pdf' || format === 'svg';
 }
 
 function keyOf({ image, digest, encoder }: Order): CacheKey {
@@ -161,7 +179,7 @@ async function jobFor(order: Order, signal?: AbortSignal): Promise<RenderJob> {
     decoder: pyramid?.decoder ?? (await image.open()).decoder,
     pageIndex: pyramid ? 0 : list.pageIndex,
     page: pageOf(order),
-    derived: !!pyramid,
+    derived: !!pyramid || isDrawn(image.info),
     plan,
     encoder,
     xmp: xmp ?? (keepRights ? await rightsXmp(await image.metadata(list.pageIndex)) : undefined),

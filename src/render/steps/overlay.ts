@@ -11,5 +11,6 @@ export const overlay: Step = async (drawn, { job: { plan }, opening, tools }) =>
   }
   canvas.image.composite(await tools.overlays.layers(plan.overlay, canvas.size));
   if (!canvas.alpha) canvas.image.removeAlpha();
-  return canvas;
+  // A coloured mark stays coloured on a grey source, unless the request or a grey profile says otherwise.
+  return plan.color || canvas.profile ? canvas : { ...canvas, gray: false };
 };

@@ -32,9 +32,8 @@ export const redact: Step = async (cropped, drawing) => {
 
   const shrunk = shrinkLargeSource(cropped, drawing);
   const before = await toRaster(shrunk);
-  const blended = job.derived || selection.scale[0] < 1 || shrunk !== cropped;
   // One more than the reach, for the whole-pixel steps that libvips shrinks by before it filters.
-  const reach = blended ? RESAMPLING_REACH + (shrunk === cropped ? 0 : 1) : 0;
+  const reach = shrunk === cropped ? reachOfDecoder(drawing) : RESAMPLING_REACH + 1;
   cover(before, coversFor(drawing, before), reach);
 
   const canvas = openCanvas(before, before, opening);
@@ -43,6 +42,12 @@ export const redact: Step = async (cropped, drawing) => {
   cover(after, coversFor(drawing, after), 0);
   return openCanvas(after, after, opening);
 };
+
+/** How far what is hidden may have spread among the decoded pixels. A page that is drawn enlarged spreads it further. */
+function reachOfDecoder({ job, selection: { scale } }: Drawing): number {
+  const blended = job.derived || scale[0] !== 1 || scale[1] !== 1;
+  return blended ? Math.ceil(RESAMPLING_REACH * Math.max(1, ...scale)) : 0;
+}
 
 /** A file that sharp streams is brought down to twice the output first, instead of being held at full size. */
 function shrinkLargeSource(canvas: Canvas, { selection: { pixels, target } }: Drawing): Canvas {
