@@ -57,7 +57,7 @@ export class SourceImages {
       (reader) => !sameVersion(reader, image.stat),
       (error) => hasCode(error, 'SOURCE_NOT_FOUND'),
     );
-    if (changed) await this.#forget(object, image.identifier);
+    if (changed) await this.#forget(object, image.identifier, true);
     return changed;
   }
 
@@ -85,7 +85,7 @@ export class SourceImages {
     if (this.#isFresh(known)) return known;
 
     const mayBeStale = !config.get('cache.server.resolve_first');
-    const confirmed = this.#probe(object, identifier).then(
+    const confirmed = this.#probe(object, identifier, true).then(
       (reader) => {
         if (!sameVersion(reader, known.stat)) return reader;
         known.checkedAt = Date.now();
@@ -116,11 +116,11 @@ export class SourceImages {
     image.checkedAt = Date.now() - Math.max(0, this.#interval(image) - RETRY_MS);
   }
 
-  async #probe(object: SourceObject, identifier: Identifier): Promise<ByteReader> {
+  async #probe(object: SourceObject, identifier: Identifier, known: boolean): Promise<ByteReader> {
     try {
       return await object.open();
     } catch (error) {
-      if (hasCode(error, 'SOURCE_NOT_FOUND', 'SOURCE_REFUSED')) await this.#forget(object, identifier);
+      if (hasCode(error, 'SOURCE_NOT_FOUND', 'SOURCE_REFUSED')) await this.#forget(object, identifier, known);
       if (hasCode(error, 'SOURCE_NOT_FOUND')) this.parts.onMissing(identifier);
       throw error;
     }
@@ -129,7 +129,7 @@ export class SourceImages {
   async #read(object: SourceObject, identifier: Identifier, keep: boolean, probed?: ByteReader): Promise<SourceImage> {
     const { codecs, caches } = this.parts;
     const checkedAt = Date.now();
-    const reader = probed ?? (await this.#probe(object, identifier));
+    const reader = probed ?? (await this.#probe(object, identifier, false));
     const signature = codecs.decoderSignature();
     const { decoder, info } = await codecs.open(reader, identifier);
     const record = { stat: statOf(reader), info, signature, checkedAt };
@@ -154,7 +154,7 @@ export class SourceImages {
   }
 
   async #reopen(object: SourceObject, identifier: Identifier, record: SourceRecord): Promise<Opened> {
-    const reader = await this.#probe(object, identifier);
+    const reader = await this.#probe(object, identifier, true);
     if (!sameVersion(reader, record.stat)) throw new CasabaError('SOURCE_CHANGED', 'The source has been replaced.');
     return { reader, decoder: (await this.parts.codecs.open(reader, identifier)).decoder };
   }
@@ -168,9 +168,11 @@ export class SourceImages {
     this.#heap.set(key, image, { size: Math.ceil(Math.min(bytes, this.#heap.maxSize)) });
   }
 
-  async #forget(object: SourceObject, identifier: Identifier): Promise<void> {
+  /** An image that was never `known` costs the info cache nothing, however often it is asked for. */
+  async #forget(object: SourceObject, identifier: Identifier, known: boolean): Promise<void> {
     const { caches } = this.parts;
-    if (this.#heap.delete(keyOf(object, identifier)) && caches.enabled('info')) {
+    const wasInHeap = this.#heap.delete(keyOf(object, identifier));
+    if ((wasInHeap || known) && caches.enabled('info')) {
       await caches.evict(infoKey(identifier, object.key)).catch(() => {});
     }
   }
