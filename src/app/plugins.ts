@@ -28,12 +28,44 @@ export async function findPlugin(name: string, baseDir: string): Promise<string>
 
 export async function loadPlugin(file: string): Promise<Plugin> {
   const loader = await createLoader();
-  const plugin = await loader.import<Partial<Plugin> | undefined>(file, { default: true }).catch((cause) => {
+  const plugin = await loader.import(file, { default: true }).catch((cause) => {
     throw new CasabaError('BAD_PLUGIN', `The plugin ${file} could not be loaded: ${messageOf(cause)}`, { cause });
   });
-  if (typeof plugin?.name === 'string') return plugin as Plugin;
-  throw new CasabaError('BAD_PLUGIN', `The plugin ${file} must default-export an object with a name.`);
+  if (!isMap(plugin) || typeof plugin.name !== 'string') {
+    throw new CasabaError('BAD_PLUGIN', `The plugin ${file} must default-export an object with a name.`);
+  }
+  for (const [part, [expected, isSound]] of Object.entries(PARTS)) {
+    if (plugin[part] === undefined || isSound(plugin[part])) continue;
+    throw new CasabaError('BAD_PLUGIN', `In the plugin ${file}, ${part} must be ${expected}.`);
+  }
+  return plugin as unknown as Plugin;
 }
+
+type Fields = Readonly<Record<string, unknown>>;
+type Test = (value: unknown) => boolean;
+
+const isMap = (value: unknown): value is Fields => typeof value === 'object' && !!value && !Array.isArray(value);
+const isFunction: Test = (value) => typeof value === 'function';
+const mapOf = (test: Test) => (value: unknown) => isMap(value) && Object.values(value).every(test);
+const codecsWith = (test: (codec: Fields) => boolean) => (value: unknown) =>
+  Array.isArray(value) && value.every((one) => isMap(one) && !!one.name && isMap(one.format) && test(one));
+
+/** A plugin's types are not checked as it loads, and a slip would otherwise fail later, without the plugin's name. */
+const PARTS: Readonly<Record<string, readonly [expected: string, isSound: Test]>> = {
+  keys: ['an object of keys, each made with `key`', mapOf((one) => isMap(one) && isFunction(one.parse))],
+  sources: ['an object of functions', mapOf(isFunction)],
+  caches: ['an object of functions', mapOf(isFunction)],
+  decoders: [
+    'an array of objects with name, format, matches and load',
+    codecsWith(({ matches, load }) => isFunction(matches) && isFunction(load)),
+  ],
+  encoders: [
+    'an array of objects with name, format, and pipe or encode',
+    codecsWith(({ pipe, encode }) => isFunction(pipe ?? encode)),
+  ],
+  endpoints: ['a function', isFunction],
+  status: ['a function', isFunction],
+};
 
 /** Reads TypeScript too, and gives a plugin this Casaba wherever on disk it lies. */
 async function createLoader() {
