@@ -44,7 +44,7 @@ export function normalOperations(plan: Plan, server: ServerMutations): Operation
       height: size.height,
       upscale: plan.scale?.upscale ?? false,
       // Single pixels, picked by one request after another, would add up to the detail that a constraint withholds.
-      filter: filter === 'nearest' && !sameSize(plan.shownSize, plan.fullSize) ? 'linear' : filter,
+      filter: filter === 'nearest' && !sameSize(plan.shownSize, plan.fullSize) ? 'lanczos3' : filter,
       linear: plan.scale?.linear ?? (server.downscaleLinear && fitsIn(size, region)),
     });
   }
@@ -60,7 +60,11 @@ export function normalOperations(plan: Plan, server: ServerMutations): Operation
 }
 
 /** A reduced level's pixels hold some of what lies around them, so a redaction just outside the region counts too. */
-function touches(redaction: Redaction, { region, size, fullSize }: Plan, blended = false): boolean {
+function touches(
+  redaction: Redaction,
+  { region, size, fullSize, shownSize, shownRegion }: Plan,
+  blended = false,
+): boolean {
   const covered = intersect(redaction.region, wholeRegion(fullSize));
   if (!covered) return false;
   // Part pixels count as whole ones, so a small region may come from a level that is coarser than its own scale.
@@ -70,5 +74,11 @@ function touches(redaction: Redaction, { region, size, fullSize }: Plan, blended
     2 ** reductionFactorFor(region, size),
   );
   const margin = shrink > 1 || blended ? Math.ceil((RESAMPLING_REACH + 1) * shrink) : 0;
-  return intersect(growRegion(covered, margin), region) !== undefined;
+  // Under a scale constraint the region is reduced together with its surroundings.
+  const outputPixel = Math.max(
+    (fullSize.width * shownRegion.width) / (shownSize.width * size.width),
+    (fullSize.height * shownRegion.height) / (shownSize.height * size.height),
+  );
+  const surroundings = sameSize(shownSize, fullSize) ? 0 : Math.ceil(2 * (RESAMPLING_REACH + 2) * outputPixel);
+  return intersect(growRegion(covered, Math.max(margin, surroundings)), region) !== undefined;
 }

@@ -182,7 +182,10 @@ export class Session {
         : overlays.basic(plan.resultingSize);
     if (overlay) overlay = await overlays.pin(overlay);
     const xmp = delegate && (await delegate.xmp());
-    const animated = subject.image.info.animated && request.encoder.animates && request.meta.page === undefined;
+    // A part of an image under a scale constraint takes two passes, which an animation cannot.
+    const onePass = !list.scaleConstraint || isWhole(plan.region, fullSize);
+    const animated =
+      subject.image.info.animated && request.encoder.animates && request.meta.page === undefined && onePass;
     const keepRights = config.get('processor.keep_rights_metadata') && isWhole(plan.region, fullSize);
     const encode: Encode = xmp || animated || keepRights ? { ...base, xmp, animated, keepRights } : base;
     return list

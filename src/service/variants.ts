@@ -13,6 +13,7 @@ import { findStoredCrop, storedTiles } from '../render/routes/stored-tiles.js';
 import { unchanged } from '../render/routes/unchanged.js';
 import { digest } from '../support/digest.js';
 import { hasCode } from '../support/errors.js';
+import { cropsFinerPixels, fromReducedPage } from './images/constrained-job.js';
 import type { SourceImage } from './images/source-image.js';
 import type { CacheMode } from './images/source-images.js';
 import type { Admission } from './load/admission.js';
@@ -111,16 +112,23 @@ export class Variants {
   async #render(order: Order, signal: AbortSignal): Promise<Delivery> {
     const { image, plan, pyramid } = order;
     const job = await jobFor(order, signal);
-    const stored = findStoredCrop(job.page, plan);
+    const { scaleConstraint } = order.list;
+    const reduceFirst = scaleConstraint && cropsFinerPixels(job, scaleConstraint);
+    const stored = reduceFirst ? undefined : findStoredCrop(job.page, plan);
     const ready = (await sendUnchanged(order)) ?? (stored && (await storedTiles(job, stored)));
     if (ready) return { body: ready.body, route: ready.route, fromPyramid: !!pyramid };
 
     const queuedAt = performance.now();
     const cost = costOf(job, plan.encode.animated ? image.info.pages.length : 1);
-    const leave = await this.parts.admission.enter(cost, image.local || !!pyramid, signal);
+    const bytes = cost.bytes + (reduceFirst ? 8 * cost.outputPixels : 0);
+    const leave = await this.parts.admission.enter({ ...cost, bytes }, image.local || !!pyramid, signal);
     try {
       const queueMs = performance.now() - queuedAt;
-      const { body, route } = await renderPixels(job, this.parts.tools());
+      const tools = this.parts.tools();
+      const { body, route } = await renderPixels(
+        reduceFirst ? fromReducedPage(job, scaleConstraint, tools) : job,
+        tools,
+      );
       return { body, route, fromPyramid: !!pyramid, queueMs };
     } finally {
       leave();

@@ -196,6 +196,21 @@ describe('two sources that differ only beneath the redactions give the same pict
       for (const path of paths) expect(await leak(server, name, path)).toBe(0);
   });
 
+  test('in any region under a scale constraint', async () => {
+    const names = fc.constantFrom('flat.png', 'pyramid.tif', 'turned6.tif', 'wavelet.jp2', 'scan.pdf');
+    const [length, share] = [fc.integer({ min: 1, max: 40 }), fc.constantFrom(1, 1, 0.5, 0.3)];
+    const same = async (name, constraint, x, y, width, height, scale) => {
+      const tail = `${x},${y},${width},${height}/${Math.ceil(width * scale)},${Math.ceil(height * scale)}/0/default.png`;
+      expect(await leak(server, name, (id) => `/iiif/3/${id};${constraint}/${tail}`)).toBe(0);
+    };
+    const constraints = fc.constantFrom('1:2', '1:3', '2:3');
+    await fc.assert(fc.asyncProperty(names, constraints, fc.nat(100), fc.nat(75), length, length, share, same), {
+      ...RUNS,
+      numRuns: 3 * RUNS.numRuns,
+      endOnFailure: true,
+    });
+  });
+
   test('but for compression noise, from a JPEG with an embedded thumbnail', async () => {
     for (const size of ['40,30', '80,60', '160,120']) {
       expect(await leak(server, 'preview.jpg', iiif(`full/${size}/0/default.png`))).toBeLessThan(12);

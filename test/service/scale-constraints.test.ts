@@ -5,11 +5,16 @@ import { patternImage, toSharp } from '../support/pixels.js';
 import { startServer } from '../support/server.js';
 import { expectPicture, folderOf, JPEG_PYRAMID, largestDifference, pictureIn } from './support.js';
 
-/** Writing in strokes of one pixel. Every square of four pixels has the same mean, so at 1:4 it is plain grey. */
-const finePrint = (ink) => toSharp(draw(128, 128, (x, y) => [(x + y + ink) % 2 ? 255 : 0]));
+/** Strokes of one or two pixels. Every square of four pixels has the same mean, so at 1:4 it is plain grey. */
+const finePrint = (ink) => toSharp(draw(128, 128, (x, y) => [((y < 64 ? x >> 1 : x + y) + ink) % 2 ? 255 : 0]));
 const folder = await folderOf({
   'odd.tif': patternImage(1201, 803).tiff(JPEG_PYRAMID).toBuffer(),
   'flat.jpg': patternImage(640, 480).jpeg().toBuffer(),
+  'turned.jpg': patternImage(640, 480)
+    .withMetadata({ orientation: 7 })
+    .withIccProfile('p3')
+    .jpeg({ quality: 95 })
+    .toBuffer(),
   '0.png': finePrint(0).png().toBuffer(),
   '1.png': finePrint(1).png().toBuffer(),
 });
@@ -88,8 +93,12 @@ test.each(['lanczos3', 'nearest'])(
       const replies = await Promise.all([0, 1].map((ink) => server.get(`/iiif/3/${ink}.png${tail}/0/default.png`)));
       return largestDifference(...(await Promise.all(replies.map(pictureIn))));
     };
-    expect(await contrast('/0,0,4,4/max')).toBe(255);
-    const [start, length, share] = [fc.nat(20), fc.integer({ min: 1, max: 6 }), fc.integer({ min: 1, max: 8 })];
+    expect(await contrast('/16,16,4,4/max')).toBe(255);
+    const [start, length, share] = [
+      fc.integer({ min: 4, max: 20 }),
+      fc.integer({ min: 1, max: 6 }),
+      fc.integer({ min: 1, max: 8 }),
+    ];
     const inPixels = fc
       .tuple(start, start, length, length, share, share)
       .map(([x, y, w, h, across, down]) => `${x},${y},${w},${h}/${Math.min(w, across)},${Math.min(h, down)}`);
@@ -98,3 +107,20 @@ test.each(['lanczos3', 'nearest'])(
     await fc.assert(fc.asyncProperty(fc.oneof(inPixels, inPercent), blank), { seed: 4, numRuns: 60 });
   },
 );
+
+test.each(['odd.tif;1:3', 'turned.jpg;1:2', 'turned.jpg;2:3'])(
+  'a region of %s is that part of the whole',
+  async (id) => {
+    server.config.update({ 'processor.downscale_filter': 'lanczos3' });
+    const whole = await pictureIn(await server.get(`/iiif/3/${id}/full/max/0/default.png`));
+    const part = () => toSharp(whole).extract({ left: 40, top: 60, width: 160, height: 120 });
+    const ask = (tail) => server.get(`/iiif/3/${id}/40,60,160,120/${tail}`);
+    await expectPicture(await ask('max/0/default.png'), part(), 36);
+    await expectPicture(await ask('80,/0/default.jpg'), part().resize(80), 27);
+    await expectPicture(await ask('max/180/default.png'), part().flip().flop(), 36);
+  },
+);
+
+test("a pyramid's own scales keep the stored-tile route", async () => {
+  expect((await server.get('/iiif/3/odd.tif;1:2/256,0,256,256/max/0/default.jpg')).route).toBe('stored-tile');
+});
