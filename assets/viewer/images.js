@@ -66,6 +66,12 @@ export async function describe(endpoint, name, page) {
   return { ...details, thumbnail: details.thumbnail + search, url: reply.url };
 }
 
+/** Indented JSON, with each size and each list of numbers on one line. */
+function layOut(info) {
+  const numbers = /[[{](\n +("\w+": )?\d+,?)+\n +[\]}]/g;
+  return JSON.stringify(info, null, 2).replace(numbers, (lines) => lines.replace(/\n +/g, ' '));
+}
+
 function readInfo({ name }, text, pathname) {
   const info = JSON.parse(text);
   const { width, height, sizes = [] } = info;
@@ -78,7 +84,7 @@ function readInfo({ name }, text, pathname) {
     width,
     height,
     pageCount: info.pageCount ?? info.page_count,
-    text: JSON.stringify(info, null, 2),
+    text: layOut(info),
     tiles: new IIIFTileSource(IIIFTileSource.prototype.configure({ ...info, '@id': base })),
     thumbnail: `${base}/full/${size ? `${size.width},${size.height}` : `!${THUMBNAIL_SIDE},${THUMBNAIL_SIDE}`}/0/${file}`,
     regionUrl: (region) => `${info.id ?? info['@id']}/${region}/${name === 'iiif1' ? 'full' : 'max'}/0/${file}`,
