@@ -199,12 +199,16 @@ describe('two sources that differ only beneath the redactions give the same pict
   test('in any region under a scale constraint', async () => {
     const names = fc.constantFrom('flat.png', 'pyramid.tif', 'turned6.tif', 'wavelet.jp2', 'scan.pdf');
     const [length, share] = [fc.integer({ min: 1, max: 40 }), fc.constantFrom(1, 1, 0.5, 0.3)];
-    const same = async (name, constraint, x, y, width, height, scale) => {
+    const same = async (name, constraint, across, down, width, height, scale) => {
+      const [numerator, denominator] = constraint.split(':').map(Number);
+      const start = (percent, room) => Math.floor((percent * room) / 100);
+      const x = start(across, (WIDTH * numerator) / denominator - width);
+      const y = start(down, (HEIGHT * numerator) / denominator - height);
       const tail = `${x},${y},${width},${height}/${Math.ceil(width * scale)},${Math.ceil(height * scale)}/0/default.png`;
       expect(await leak(server, name, (id) => `/iiif/3/${id};${constraint}/${tail}`)).toBe(0);
     };
     const constraints = fc.constantFrom('1:2', '1:3', '2:3');
-    await fc.assert(fc.asyncProperty(names, constraints, fc.nat(100), fc.nat(75), length, length, share, same), {
+    await fc.assert(fc.asyncProperty(names, constraints, fc.nat(100), fc.nat(100), length, length, share, same), {
       ...RUNS,
       numRuns: 3 * RUNS.numRuns,
       endOnFailure: true,

@@ -6,7 +6,7 @@ import { startServer } from '../support/server.js';
 import { expectPicture, folderOf, JPEG_PYRAMID, largestDifference, pictureIn } from './support.js';
 
 /** Strokes of one or two pixels. Every square of four pixels has the same mean, so at 1:4 it is plain grey. */
-const finePrint = (ink) => toSharp(draw(128, 128, (x, y) => [((y < 64 ? x >> 1 : x + y) + ink) % 2 ? 255 : 0]));
+const finePrint = (ink) => toSharp(draw(400, 400, (x, y) => [((y < 200 ? x >> 1 : x + y) + ink) % 2 ? 255 : 0]));
 const folder = await folderOf({
   'odd.tif': patternImage(1201, 803).tiff(JPEG_PYRAMID).toBuffer(),
   'flat.jpg': patternImage(640, 480).jpeg().toBuffer(),
@@ -94,17 +94,22 @@ test.each(['lanczos3', 'nearest'])(
       return largestDifference(...(await Promise.all(replies.map(pictureIn))));
     };
     expect(await contrast('/16,16,4,4/max')).toBe(255);
+    // The image's own edges show in the whole of it too, so the regions keep away from them.
     const [start, length, share] = [
-      fc.integer({ min: 4, max: 20 }),
+      fc.integer({ min: 40, max: 56 }),
       fc.integer({ min: 1, max: 6 }),
       fc.integer({ min: 1, max: 8 }),
     ];
-    const inPixels = fc
-      .tuple(start, start, length, length, share, share)
-      .map(([x, y, w, h, across, down]) => `${x},${y},${w},${h}/${Math.min(w, across)},${Math.min(h, down)}`);
-    const inPercent = fc.tuple(start, start, length, length).map((box) => `pct:${box.map((n) => n * 0.78125)}/max`);
-    const blank = async (tail) => void expect(await contrast(`;1:4/${tail}`)).toBeLessThan(12);
-    await fc.assert(fc.asyncProperty(fc.oneof(inPixels, inPercent), blank), { seed: 4, numRuns: 60 });
+    const boxes = fc.tuple(start, start, length, length);
+    const inPixels = boxes.map((box) => `${box}/max`);
+    const inPercent = boxes.map((box) => `pct:${box.map((n) => n + 0.25)}/max`);
+    const distorted = fc
+      .tuple(boxes, share, share)
+      .map(([box, across, down]) => `${box}/${Math.min(box[2], across)},${Math.min(box[3], down)}`);
+    const below = (most) => async (tail) => void expect(await contrast(`;1:4/${tail}`)).toBeLessThan(most);
+    await fc.assert(fc.asyncProperty(fc.oneof(inPixels, inPercent), below(12)), { seed: 4, numRuns: 30 });
+    // Other scales leave a faint moiré, as they do in the whole image.
+    await fc.assert(fc.asyncProperty(distorted, below(64)), { seed: 4, numRuns: 30 });
   },
 );
 
