@@ -101,7 +101,7 @@ export class Session {
     const refusal = early ?? (delegate && refusalOf(await delegate.authorize(), meta));
     if (refusal && refusal.status !== 401) throw refusal;
     if (refusal) delegate?.setSource({ ...sourceFacts(subject), metadata: async () => ({}) });
-    return { ...subject, refusal };
+    return Object.assign(subject, { refusal });
   }
 
   customizeInfo(version: 1 | 2 | 3, info: Record<string, unknown>): Awaitable<void> {
@@ -188,9 +188,8 @@ export class Session {
       subject.image.info.animated && request.encoder.animates && request.meta.page === undefined && onePass;
     const keepRights = config.get('processor.keep_rights_metadata') && isWhole(plan.region, fullSize);
     const encode: Encode = xmp || animated || keepRights ? { ...base, xmp, animated, keepRights } : base;
-    return list
-      .applyNonEndpointMutations(fullSize, { ...settings.mutations, redactions, blended, overlay, encode })
-      .freeze();
+    const mutations = Object.assign({ redactions, blended, overlay, encode }, settings.mutations);
+    return list.applyNonEndpointMutations(fullSize, mutations).freeze();
   }
 
   /** The source was replaced, or its working pyramid lost, in the middle of the request. */

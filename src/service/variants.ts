@@ -13,6 +13,7 @@ import { findStoredCrop, storedTiles } from '../render/routes/stored-tiles.js';
 import { unchanged } from '../render/routes/unchanged.js';
 import { digest } from '../support/digest.js';
 import { hasCode } from '../support/errors.js';
+import { borrow } from '../support/spare-buffers.js';
 import { cropsFinerPixels, fromReducedPage } from './images/constrained-job.js';
 import type { SourceImage } from './images/source-image.js';
 import type { CacheMode } from './images/source-images.js';
@@ -88,9 +89,9 @@ export class Variants {
   async deliver(order: Order, options: DeliveryOptions): Promise<Delivery> {
     const { image, plan, pyramid } = order;
     const stored = findStoredCrop(pageOf(order), plan);
-    // Reading one stored tile from this machine is cheaper than any cache.
+    // Reading one stored tile from this machine is cheaper than any cache. As no one else sees it, it can be borrowed.
     if (stored?.single && (image.local || pyramid) && !options.unlessUnchanged) {
-      const tile = await storedTiles(await jobFor(order), stored);
+      const tile = await storedTiles(await jobFor(order), stored, borrow);
       if (tile) return { body: tile.body, route: tile.route, fromPyramid: !!pyramid };
     }
     if (options.unlessUnchanged || (image.local && isUnchanged(order))) {
@@ -120,8 +121,8 @@ export class Variants {
 
     const queuedAt = performance.now();
     const cost = costOf(job, plan.encode.animated ? image.info.pages.length : 1);
-    const bytes = cost.bytes + (reduceFirst ? 8 * cost.outputPixels : 0);
-    const leave = await this.parts.admission.enter({ ...cost, bytes }, image.local || !!pyramid, signal);
+    const claim = reduceFirst ? { ...cost, bytes: cost.bytes + 8 * cost.outputPixels } : cost;
+    const leave = await this.parts.admission.enter(claim, image.local || !!pyramid, signal);
     try {
       const queueMs = performance.now() - queuedAt;
       const tools = this.parts.tools();

@@ -34,8 +34,11 @@ export interface ByteReader extends ObjectStat {
   readonly path?: string | undefined;
   /** Shorter than `length` only at the end of the object. The buffer may be shared: do not change it. */
   read(offset: number, length: number): Promise<Buffer>;
-  /** Several ranges, in the order given. Neighbours are fetched together. */
-  readRanges(ranges: readonly ByteRange[]): Promise<Buffer[]>;
+  /**
+   * Several ranges, in the order given. Neighbours are fetched together. A reader that keeps none of the bytes may get
+   * its buffers from `allocate`.
+   */
+  readRanges(ranges: readonly ByteRange[], allocate?: (length: number) => Buffer): Promise<Buffer[]>;
   /** The whole object, or one range of it, in bounded memory. */
   stream(range?: ByteRange): Readable;
   /** The object as a file. A remote one is downloaded once, however many callers wait. */

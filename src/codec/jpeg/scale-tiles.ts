@@ -1,5 +1,6 @@
 import { setImmediate } from 'node:timers/promises';
 import { areaOf, fitsIn, type Region, type Size, sameSize, tilesTouching } from '../../image/index.js';
+import { giveBack } from '../../support/spare-buffers.js';
 import type { JpegTiles } from '../abstract-decoder.js';
 import type { Curve } from '../planes/filters.js';
 import { type Plane, type Span, Workspace } from '../planes/workspace.js';
@@ -42,6 +43,7 @@ export async function scaleJpegTiles(tiles: JpegTiles, scaling: Scaling): Promis
   if (!codec || !isWorthwhile(tiles.tileSize, block, scaling)) return undefined;
   const streams = await tiles.read(block);
   const stored = streams.length === areaOf(block) ? prepare(tiles, streams) : undefined;
+  giveBack(streams);
   if (!stored) return undefined;
 
   const rest = () => setImmediate().then(() => signal?.throwIfAborted());

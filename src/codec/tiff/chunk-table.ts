@@ -1,6 +1,7 @@
 import type { Region, Size } from '../../image/index.js';
 import type { ByteRange } from '../../source/byte-reader.js';
 import { SingleFlight } from '../../support/single-flight.js';
+import { type Allocate, borrow } from '../../support/spare-buffers.js';
 import { corrupt, truncated } from './faults.js';
 import { isWholeNumber, type TiffFile } from './file.js';
 import { chunkCount, chunkStride, gridOf, type Layout } from './layout.js';
@@ -56,14 +57,14 @@ export class ChunkTable {
     return ranges;
   }
 
-  /** The stored bytes of a block, as `locate` orders them. */
+  /** The stored bytes of a block, as `locate` orders them. They may be borrowed. */
   async read(block: Region, plane = 0): Promise<Buffer[]> {
-    return this.fetch(await this.locate(block, plane));
+    return await this.fetch(await this.locate(block, plane), borrow);
   }
 
-  async fetch(ranges: readonly ByteRange[]): Promise<Buffer[]> {
+  async fetch(ranges: readonly ByteRange[], allocate?: Allocate): Promise<Buffer[]> {
     const stored = ranges.every(isStored) ? ranges : ranges.filter(isStored);
-    const buffers = stored.length > 0 ? await this.file.reader.readRanges(stored) : [];
+    const buffers = stored.length > 0 ? await this.file.reader.readRanges(stored, allocate) : [];
     if (buffers.some((buffer, index) => buffer.length < stored[index]!.length)) throw truncated(`a ${this.#kind}`);
     if (stored === ranges) return buffers;
     let next = 0;

@@ -1,6 +1,7 @@
 import { createRequire } from 'node:module';
 import { promisify } from 'node:util';
 import { inflate, inflateSync } from 'node:zlib';
+import { borrow } from '../../support/spare-buffers.js';
 
 /** Up to this much output, a trip to the thread pool costs more than it frees. */
 const INLINE_BYTES = 1024 * 1024;
@@ -15,7 +16,7 @@ type Inflate = (bytes: Buffer, length: number) => Buffer | undefined;
 
 let systemInflate: Inflate | undefined;
 
-/** A zlib stream that should give up to `length` bytes. */
+/** A zlib stream that should give up to `length` bytes. They may be borrowed. */
 export function inflateChunk(bytes: Buffer, length: number): Buffer | Promise<Buffer> {
   const most = Math.min(length, bytes.length * MAX_RATIO);
   // Room to spare in the first buffer saves zlib a second one and a copy.
@@ -36,7 +37,7 @@ function loadLibdeflate(): Inflate {
       const decompressor = library.func('void *libdeflate_alloc_decompressor()')();
       if (!decompressor) break;
       return (bytes, length) => {
-        const data = Buffer.allocUnsafe(length);
+        const data = borrow(length);
         const written = [0];
         if (run(decompressor, bytes, bytes.length, data, length, written) !== 0) return undefined;
         return written[0] === length ? data : data.subarray(0, written[0]);

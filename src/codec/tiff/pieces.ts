@@ -1,11 +1,12 @@
 import { areaOf, type Region, tilesTouching } from '../../image/index.js';
 import type { ByteRange } from '../../source/byte-reader.js';
+import { giveBack } from '../../support/spare-buffers.js';
 import { type ChunkTable, isStored } from './chunk-table.js';
 import { type CodecOptions, decodedStride, decompress, type Rows, reverseBits } from './decompress.js';
 import { corrupt } from './faults.js';
 import { chunkSamples, chunkStride, type Layout } from './layout.js';
 import type { Pace } from './pace.js';
-import { codecOf, isPlainYCbCr } from './variety.js';
+import { type Codec, codecOf, isPlainYCbCr } from './variety.js';
 import { blockRowBytes, expandBlocks, type YCbCr } from './ycbcr.js';
 
 /** Decompressed samples of one plane. The region may reach past the image, as edge tiles do. */
@@ -32,6 +33,9 @@ export function readPieces(source: PieceSource, area: Region, plane: number, pac
   return isReadByRows(source.layout) ? readRows(source, area, plane) : readChunks(source, area, plane, pace);
 }
 
+/** Their output never shares memory with their input. */
+const COPYING_CODECS = new Set<Codec | undefined>(['deflate', 'jpeg']);
+
 async function readChunks(source: PieceSource, area: Region, plane: number, pace: Pace): Promise<Piece[]> {
   const { chunk, size, tiled } = source.layout;
   const block = tilesTouching(area, chunk);
@@ -46,6 +50,7 @@ async function readChunks(source: PieceSource, area: Region, plane: number, pace
   const decoded = await (source.yCbCr && areaOf(source.yCbCr.block) > 1
     ? decompressSubsampled(source, present, source.yCbCr, pace)
     : decompress(source.layout, present, source.codec, pace));
+  if (COPYING_CODECS.has(codecOf(source.layout))) giveBack(stored);
   let next = 0;
   return regions.map((region, index) => ({ region, rows: stored[index]!.length > 0 ? decoded[next++] : undefined }));
 }

@@ -1,4 +1,5 @@
 import { intersect, type Region, sameSize } from '../../image/index.js';
+import { borrow, giveBack } from '../../support/spare-buffers.js';
 import type { JpegTiles } from '../abstract-decoder.js';
 import { checkRasterSize, LIMITS } from '../limits.js';
 import type { Raster } from '../raster.js';
@@ -101,7 +102,7 @@ export class StoredImage implements PieceSource, ColorModel {
       const planes = await Promise.all(this.#planes.map((plane) => readPieces(this, band, plane, pace)));
       const ready = shrinker || converts ? undefined : this.#inPlace(planes[0]![0]!, area);
       if (ready) return { data: ready, ...size, channels, profile: this.profile };
-      data ??= Buffer.allocUnsafe(stride * area.height);
+      data ??= borrow(stride * area.height);
       for (const slice of slicesOf(layout, band)) {
         const start = (slice.y - area.y) * stride;
         const length = slice.width * slice.height * this.channels.length;
@@ -114,6 +115,7 @@ export class StoredImage implements PieceSource, ColorModel {
           if (pace.spend(stride)) await pace.rest();
         }
       }
+      giveBack(planes.flat().flatMap(({ rows }) => rows?.data ?? []));
     }
     return { data: data!, ...size, channels, profile: this.rasterProfile };
   }

@@ -2,6 +2,7 @@ import type { OutgoingHttpHeaders } from 'node:http';
 import { pipeline } from 'node:stream';
 import type { Body } from '../../render/body.js';
 import { hasCode, messageOf, systemCodeOf } from '../../support/errors.js';
+import { giveBack } from '../../support/spare-buffers.js';
 import type { Exchange } from './exchange.js';
 
 /** A socket's buffer takes a body of this size whole, however slowly the client reads. */
@@ -24,8 +25,14 @@ export function send(exchange: Exchange, status: number, headers: OutgoingHttpHe
 
   if (exchange.bytes > SMALL_BYTES) limitSendingTime(exchange, length);
   if (!content || exchange.bytes === 0) response.end();
-  else if (Buffer.isBuffer(content)) response.end(content);
+  else if (Buffer.isBuffer(content)) endWith(exchange, content);
   else pipeline(content.open(), response, (error) => error && reportBrokenStream(exchange, error));
+}
+
+function endWith({ request, response }: Exchange, content: Buffer): void {
+  response.end(content);
+  // HTTP/2 and a full socket still have to read the bytes.
+  if (request.httpVersionMajor === 1 && response.writableFinished) giveBack([content]);
 }
 
 export function sendJson(exchange: Exchange, status: number, value: unknown, headers: OutgoingHttpHeaders = {}): void {

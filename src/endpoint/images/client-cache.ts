@@ -14,7 +14,8 @@ export function isCurrent({ exchange, session, cache }: ImageCall, etag: string,
 
 /** What a 200 and a 304 have in common. */
 export function cacheHeaders(call: ImageCall, etag: string, lastModified: number | undefined): OutgoingHttpHeaders {
-  const headers: OutgoingHttpHeaders = { ...CORS, etag };
+  // On Node 20 an object that starts with a spread and then grows gets a new shape each time, and slows all who read it.
+  const headers: OutgoingHttpHeaders = Object.assign({ etag }, CORS);
   if (lastModified !== undefined) headers['last-modified'] = httpDate(lastModified);
   const policy = policyOf(call.config)();
   const personal = call.session.personal && !call.config.get('cache.client.share_delegated');

@@ -1,6 +1,7 @@
 import { cutJpeg } from '../../codec/jpeg/stored/cut.js';
 import { type PageInfo, type Region, sameSize } from '../../image/index.js';
 import { onlyCropsAndScales, type Plan } from '../../operation/index.js';
+import type { Allocate } from '../../support/spare-buffers.js';
 import type { Rendered } from '../body.js';
 import { keepsValues } from '../color-policy.js';
 import { placeOnStoredLevel, type RenderJob } from '../job.js';
@@ -25,9 +26,13 @@ export function findStoredCrop(page: PageInfo, plan: Plan): StoredCrop | undefin
 }
 
 /** Sends stored JPEG tiles without decoding them: one as it is, or several joined and trimmed. */
-export async function storedTiles(job: RenderJob, { level, crop }: StoredCrop): Promise<Rendered | undefined> {
+export async function storedTiles(
+  job: RenderJob,
+  { level, crop }: StoredCrop,
+  allocate?: Allocate,
+): Promise<Rendered | undefined> {
   const tiles = await job.decoder.jpegTiles(job.pageIndex, level);
   if (!tiles || !keepsValues(tiles.profile, job)) return undefined;
-  const cut = await cutJpeg(tiles, crop);
+  const cut = await cutJpeg(tiles, crop, allocate);
   return cut && { route: cut.joined ? 'joined-tiles' : 'stored-tile', body: cut.data };
 }

@@ -1,5 +1,6 @@
 import { cropRaster } from '../../codec/raster.js';
 import { onlyCropsAndScales } from '../../operation/index.js';
+import { giveBack } from '../../support/spare-buffers.js';
 import type { Rendered } from '../body.js';
 import { keepsValues } from '../color-policy.js';
 import { isRaster, type Selection } from '../decode.js';
@@ -13,5 +14,6 @@ export async function tilePixels(job: RenderJob, { pixels, crop, resample }: Sel
   const opaque = pixels.channels === 1 || pixels.channels === 3;
   if (!opaque || job.xmp || job.density || !fitsInMemory(job) || !keepsValues(pixels.profile, job)) return undefined;
   const body = await encoder.encode?.(cropRaster(pixels, crop, plan.size), plan.encode.settings ?? {});
+  if (body && body.buffer !== pixels.data.buffer) giveBack([pixels.data]);
   return body && { route: 'tile-pixels', body };
 }

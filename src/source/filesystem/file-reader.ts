@@ -2,6 +2,7 @@ import { constants, fstat, fstatSync, open, openSync, read, readSync, type Stats
 import { Readable } from 'node:stream';
 import { promisify } from 'node:util';
 import { systemCodeOf } from '../../support/errors.js';
+import type { Allocate } from '../../support/spare-buffers.js';
 import type { ByteRange, ByteReader, FileLease } from '../byte-reader.js';
 import { sourceChanged } from '../lookup.js';
 import { clampRange, readMerged } from '../ranges.js';
@@ -66,11 +67,11 @@ export class FileReader implements ByteReader {
     return (await this.#readSpans([range], range.length <= MAX_BLOCKING_BYTES))[0]!;
   }
 
-  async readRanges(ranges: readonly ByteRange[]): Promise<Buffer[]> {
+  async readRanges(ranges: readonly ByteRange[], allocate?: Allocate): Promise<Buffer[]> {
     const clamped = ranges.map(({ offset, length }) => clampRange(offset, length, this.size));
     const small = clamped.reduce((sum, { length }) => sum + length, 0) <= MAX_BLOCKING_BYTES;
-    if (clamped.length === 1) return this.#readSpans(clamped, small);
-    return readMerged(clamped, MERGE_GAP, (spans) => this.#readSpans(spans, small));
+    if (clamped.length === 1) return await this.#readSpans(clamped, small, allocate);
+    return readMerged(clamped, MERGE_GAP, (spans) => this.#readSpans(spans, small, allocate));
   }
 
   stream(range: ByteRange = { offset: 0, length: this.size }): Readable {
@@ -92,13 +93,13 @@ export class FileReader implements ByteReader {
     }
   }
 
-  async #readSpans(spans: readonly ByteRange[], mayBlock: boolean): Promise<Buffer[]> {
+  async #readSpans(spans: readonly ByteRange[], mayBlock: boolean, allocate?: Allocate): Promise<Buffer[]> {
     let descriptor: Descriptor | undefined;
     try {
       descriptor = this.#descriptors.acquire(this.#key) ?? (await this.#open());
       const { fd } = descriptor;
       const later = () => this.#readLater(fd, spans);
-      const result = mayBlock ? this.#pace.run(() => this.#readNow(fd, spans), later) : later();
+      const result = mayBlock ? this.#pace.run(() => this.#readNow(fd, spans, allocate), later) : later();
       return Array.isArray(result) ? result : await result;
     } catch (error) {
       throw readError(error);
@@ -107,9 +108,9 @@ export class FileReader implements ByteReader {
     }
   }
 
-  #readNow(fd: number, spans: readonly ByteRange[]): Buffer[] {
+  #readNow(fd: number, spans: readonly ByteRange[], allocate: Allocate = Buffer.allocUnsafe): Buffer[] {
     const buffers = spans.map(({ offset, length }) => {
-      const buffer = Buffer.allocUnsafe(length);
+      const buffer = allocate(length);
       for (let done = 0; done < length; ) done += progress(readSync(fd, buffer, done, length - done, offset + done));
       return buffer;
     });

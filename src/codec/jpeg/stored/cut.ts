@@ -1,4 +1,5 @@
 import { areaOf, FORMATS, type Region, sameSize, tilesTouching } from '../../../image/index.js';
+import { type Allocate, giveBack } from '../../../support/spare-buffers.js';
 import type { JpegTiles } from '../../abstract-decoder.js';
 import { isOnGrid, joinTiles } from './join.js';
 import { lastLayoutOf, layoutOf } from './layout.js';
@@ -16,9 +17,10 @@ const SMALLEST_MCU = { width: 8, height: 8 };
 
 /**
  * The JPEG of exactly `crop`, in pixels of the level, made from its stored tiles without decoding them. Undefined where
- * that cannot be done, damaged tiles included: decoding them then gives the picture, or names the fault.
+ * that cannot be done, damaged tiles included: decoding them then gives the picture, or names the fault. A whole
+ * tile is copied into a buffer from `allocate`.
  */
-export async function cutJpeg(tiles: JpegTiles, crop: Region): Promise<CutJpeg | undefined> {
+export async function cutJpeg(tiles: JpegTiles, crop: Region, allocate?: Allocate): Promise<CutJpeg | undefined> {
   const { tileSize } = tiles;
   const block = tilesTouching(crop, tileSize);
   const mayBeWhole = areaOf(block) === 1 && crop.x % tileSize.width === 0 && crop.y % tileSize.height === 0;
@@ -27,12 +29,12 @@ export async function cutJpeg(tiles: JpegTiles, crop: Region): Promise<CutJpeg |
   const streams = await tiles.read(block);
   if (streams.length !== areaOf(block)) return undefined;
   const layout = mayBeWhole ? layoutOf(tiles, streams[0]!) : undefined;
-  if (layout && sameSize(layout.size, crop)) {
-    const data = spliceTile(layout, streams[0]!);
-    return data && { data, joined: false };
-  }
-  const data = mayJoin(tiles, block, crop) ? joinTiles(tiles, block, streams, crop) : undefined;
-  return data && { data, joined: true };
+  const whole = layout !== undefined && sameSize(layout.size, crop);
+  let data: Buffer | undefined;
+  if (whole) data = spliceTile(layout, streams[0]!, allocate);
+  else if (mayJoin(tiles, block, crop)) data = joinTiles(tiles, block, streams, crop);
+  giveBack(streams);
+  return data && { data, joined: !whole };
 }
 
 function mayJoin(tiles: JpegTiles, block: Region, crop: Region): boolean {

@@ -1,3 +1,4 @@
+import type { Allocate } from '../../../support/spare-buffers.js';
 import { unstuff } from './bits.js';
 import type { Layout } from './layout.js';
 import { END_OF_IMAGE, MARKER } from './segments.js';
@@ -7,13 +8,17 @@ import { findRuns } from './walk.js';
 const SAMPLE_STEP = 256;
 
 /** A tile as a file of its own. Undefined if it is cut short, or part of it was lost. */
-export function spliceTile(layout: Layout, stream: Buffer): Buffer | undefined {
+export function spliceTile(
+  layout: Layout,
+  stream: Buffer,
+  allocate: Allocate = Buffer.allocUnsafe,
+): Buffer | undefined {
   const { fileHeader, storedHeader } = layout;
   const start = storedHeader.length;
   const end = endOf(stream, start);
   if (end <= start + END_OF_IMAGE.length) return undefined;
   if (hasZeroedStretch(stream, start, end) && !isSound(layout, stream)) return undefined;
-  const file = Buffer.allocUnsafe(fileHeader.length + end - start);
+  const file = allocate(fileHeader.length + end - start);
   file.set(fileHeader);
   file.set(new Uint8Array(stream.buffer, stream.byteOffset + start, end - start), fileHeader.length);
   return file;
