@@ -19,6 +19,9 @@ export interface Encoder<K extends Keys = Record<never, never>> {
   settings?(config: Config<CoreKeys & K>): EncoderSettings;
   /** Ends a sharp pipeline, whose result has the given size, with this format's output step. */
   pipe?(image: Sharp, settings: EncoderSettings, size: Size): Sharp;
-  /** Encodes pixels and their profile. With `pipe` present it is a shortcut, and may decline with undefined. */
+  /**
+   * Encodes pixels and their profile, and must not keep them. With `pipe` present it is a shortcut, and may decline with
+   * undefined.
+   */
   encode?(raster: Raster, settings: EncoderSettings): Promise<Buffer | undefined>;
 }

@@ -1,6 +1,7 @@
 import sharp from 'sharp';
 import { areaOf, describeSize } from '../../image/index.js';
 import { CasabaError } from '../../support/errors.js';
+import { borrow } from '../../support/spare-buffers.js';
 import type { JpegTiles } from '../abstract-decoder.js';
 import { checkRasterSize } from '../limits.js';
 import type { Raster } from '../raster.js';
@@ -47,7 +48,7 @@ export async function decodeJpegTile(
   const jpeg = standaloneTile(tiles, header, stream);
   const decompress = turboDecompress();
   if (decompress) {
-    const raster = { ...size, channels, data: Buffer.allocUnsafe(areaOf(size) * channels) };
+    const raster = { data: borrow(areaOf(size) * channels), channels, ...size };
     if (await decompress(jpeg, raster, options.parallel === true || areaOf(size) > SMALL)) return raster;
   }
   return { ...size, channels, data: await decodeWithSharp(jpeg, channels) };

@@ -49,17 +49,17 @@ export function description(version: Version, id: string, size: Size, details: D
     const tiling = { scale_factors: scaleFactors, tile_width: tile.width, tile_height: tile.height };
     return { ...start, ...tiling, formats, qualities, profile, page_count: pageCount };
   }
-  const offer = { ...(sizes.length > 0 && { sizes }), tiles: [{ ...tile, scaleFactors }], pageCount };
+  const tiles = [{ width: tile.width, height: tile.height, scaleFactors }];
+  const offer = sizes.length > 0 ? { sizes, tiles, pageCount } : { tiles, pageCount };
   if (version === 2) {
     const supports = [...FEATURES_OF_2, ...(upscales ? ['sizeAboveFull'] : [])];
     return { ...start, ...offer, profile: [PROFILES[2], { formats, maxArea, qualities, supports }] };
   }
-  return {
-    ...minimalDescription(version, id, size),
+  return Object.assign(minimalDescription(version, id, size), {
     maxArea,
     ...offer,
     extraQualities: qualities.filter((quality) => quality !== 'default'),
     extraFormats: formats.filter((format) => format !== 'jpg' && format !== 'png'),
     extraFeatures: [...FEATURES, ...(upscales ? ['sizeUpscaling'] : [])],
-  };
+  });
 }

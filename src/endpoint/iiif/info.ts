@@ -19,7 +19,7 @@ export async function answerInfo(call: ImageCall, version: Version): Promise<voi
   const formats = exchange.site.service.codecs.outputFormats().map(({ key }) => key);
   const info = refusal
     ? minimalDescription(version, id, size)
-    : description(version, id, size, { ...advertise(subject, config), formats, pageCount: image.info.pages.length });
+    : description(version, id, size, { formats, pageCount: image.info.pages.length, ...advertise(subject, config) });
   await session.customizeInfo(version, info);
 
   const type = negotiate(exchange, version === 3 ? [JSON_LD, PLAIN_JSON] : [PLAIN_JSON, JSON_LD]);
