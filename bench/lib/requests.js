@@ -69,6 +69,10 @@ export function thumbnailRequests(image) {
   });
 }
 
-export const exportRequest = (image) => imageRequest(image, wholeOf(image), wholeOf(image), 'max');
+/** The image at full size, less `trim` columns on the right. */
+export function exportRequest(image, trim = 0) {
+  const region = { ...wholeOf(image), width: image.width - trim };
+  return imageRequest(image, region, region, 'max');
+}
 
 export const infoRequest = (image) => ({ path: `/iiif/3/${image.id}/info.json` });

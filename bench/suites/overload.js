@@ -2,6 +2,7 @@ import { createHash } from 'node:crypto';
 import { availableParallelism } from 'node:os';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Pool } from 'undici';
+import { startHealthProbe } from '../lib/health-probe.js';
 import { driveBuiltIn, get } from '../lib/load.js';
 import { figure, megabytes, percentile, print, printTable, verdict } from '../lib/report.js';
 import { exportRequest, pathsOf, shuffled, tileRequests } from '../lib/requests.js';
@@ -10,6 +11,8 @@ import { checkPicture } from '../lib/verify.js';
 import { CACHES_OFF, startCasaba } from '../servers/casaba.js';
 
 const TILES_PER_EXPORT = 30;
+/** More than the server runs and queues, since it renders identical concurrent requests only once. */
+const DISTINCT_EXPORTS = 24;
 const BUDGET = 2 ** 30;
 const GIVE_UP_MS = 180_000;
 const newHash = () => createHash('sha1');
@@ -19,19 +22,20 @@ export async function run(bench) {
   const server = await startCasaba(bench, { ...CACHES_OFF, 'server.memory_budget': '1G' });
   const fullSize = tileRequests(image, 256).filter(({ region, size }) => region.width === size.width);
   const tiles = shuffled(fullSize, 1).slice(0, TILES_PER_EXPORT);
+  const exports = Array.from({ length: DISTINCT_EXPORTS }, (_, index) => exportRequest(image, index));
   const digests = new Map();
-  for (const request of [...tiles, exportRequest(image)]) {
+  for (const request of [...tiles, ...exports]) {
     const { body } = await get(server, request.path);
     await checkPicture(body, image, request);
     digests.set(request.path, newHash().update(body).digest('hex'));
   }
-  const mix = [...digests.keys()];
+  const mix = exports.flatMap((request) => pathsOf([...tiles, request]));
   const capacity = await measureCapacity(server, mix);
   await settle(server);
 
   const seconds = bench.options.overloadSeconds;
-  const { replies, memory } = await watch(server, () => flood(server, digests, 10 * capacity, seconds), 100);
-  const kinds = { Tiles: pathsOf(tiles), Exports: mix.slice(-1), '/health': ['/health'] };
+  const { replies, memory } = await watch(server, () => flood(server, mix, digests, 10 * capacity, seconds), 100);
+  const kinds = { Tiles: pathsOf(tiles), Exports: pathsOf(exports), '/health': ['/health'] };
   const of = (kind) => replies.filter(({ path }) => kinds[kind].includes(path));
   printTable(Object.keys(kinds).map((kind) => ({ Requests: kind, ...tally(of(kind)) })));
   const healthy = of('/health').every(({ outcome }) => outcome === 'right') && p99Of(of('/health')) < 100;
@@ -45,24 +49,23 @@ export async function run(bench) {
 
 /** Requests a second that the server answers when they come no faster than it finishes them. */
 async function measureCapacity(server, mix) {
-  const pass = await driveBuiltIn(server, Array(4).fill(mix).flat(), { connections: availableParallelism() });
+  const pass = await driveBuiltIn(server, mix, { connections: availableParallelism() });
   return (pass.replies - pass.errors) / pass.seconds;
 }
 
 /** Sends requests on schedule whether or not earlier ones are answered, as a crowd does. */
-async function flood(server, digests, rate, seconds) {
-  const mix = [...digests.keys()];
+async function flood(server, mix, digests, rate, seconds) {
+  const stopProbe = await startHealthProbe(server);
   const pool = new Pool(server.url);
   const pending = [];
   const started = performance.now();
   for (let sent = 0, elapsed = 0; elapsed < seconds; elapsed = (performance.now() - started) / 1000) {
-    pending.push(ask(pool, '/health'));
     for (; sent < rate * elapsed; sent++) pending.push(ask(pool, mix[sent % mix.length], digests));
     await sleep(25);
   }
   const replies = await Promise.all(pending);
   await pool.destroy();
-  return { replies };
+  return { replies: [...replies, ...(await stopProbe())] };
 }
 
 async function ask(pool, path, digests) {
@@ -74,7 +77,7 @@ async function ask(pool, path, digests) {
     const hash = newHash();
     for await (const chunk of body) hash.update(chunk);
     if (statusCode === 503 && headers['retry-after']) outcome = 'refused';
-    if (statusCode === 200 && (!digests || digests.get(path) === hash.digest('hex'))) outcome = 'right';
+    if (statusCode === 200 && digests.get(path) === hash.digest('hex')) outcome = 'right';
   } catch {
     // A broken or unanswered request is a wrong reply.
   }
