@@ -5,9 +5,9 @@ import { startCasaba, waitForPyramid } from '../servers/casaba.js';
 
 export async function run(bench) {
   const rows = [];
-  await forEachWorkload(bench, async ({ name, image, requests }) => {
+  await forEachWorkload(bench, async ({ name, image, requests, jp2 }) => {
     const server = await startCasaba(bench, {});
-    await waitForPyramid(server, image);
+    if (jp2) await waitForPyramid(server, image);
     const [result] = await compare([server], image, requests, bench.options);
     rows.push({ Workload: name, ...columnsOf(result) });
   });
