@@ -3,7 +3,7 @@ import sharp from 'sharp';
 import type { AbstractDecoder, DecodeRequest, EncodedPixels } from '../codec/abstract-decoder.js';
 import type { Raster } from '../codec/raster.js';
 import { areaOf, intersect, isWhole, type PageInfo, type Region, type Size, wholeRegion } from '../image/index.js';
-import { VipsFile } from './vips-file.js';
+import { ScratchTiff } from './scratch-tiff.js';
 
 export interface PageReading {
   readonly decoder: AbstractDecoder;
@@ -44,9 +44,9 @@ export async function readWholePage(
   scratch: string,
   onProgress: (fraction: number) => void,
 ): Promise<EncodedPixels & { readonly eightBit?: true }> {
-  const path = join(scratch, 'page.v');
+  const path = join(scratch, 'page.tif');
   const blocks = gridOf(info.size, planBlocks(reading, info).block);
-  let file: VipsFile | undefined;
+  let file: ScratchTiff | undefined;
   let written: Region | undefined;
   try {
     for (const [index, region] of blocks.entries()) {
@@ -56,13 +56,19 @@ export async function readWholePage(
       const { pixels, area } = await reading.decoder.decode(requestFor(reading, region));
       if ('input' in pixels && isWhole(area, info.size)) return pixels;
       const raster = 'input' in pixels ? await rasterOf(pixels) : pixels;
-      file ??= await VipsFile.create(path, info.size, raster);
+      file ??= await ScratchTiff.create(path, info.size, raster);
       await file.write(raster, area.x, area.y);
       written = area;
       onProgress((index + 1) / blocks.length);
     }
     await file!.finish();
-    return { input: path, options: {}, channels: file!.channels, profile: file!.profile, eightBit: true };
+    return {
+      input: path,
+      options: { unlimited: true },
+      channels: file!.channels,
+      profile: file!.profile,
+      eightBit: true,
+    };
   } finally {
     await file?.close();
   }

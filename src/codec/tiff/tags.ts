@@ -41,7 +41,7 @@ export const TAG = {
   gpsDirectory: 34853,
 } as const;
 
-export const TYPE = { short: 3, long: 4, undefined: 7 } as const;
+export const TYPE = { short: 3, long: 4, undefined: 7, long8: 16 } as const;
 
 /** Bytes in a value of each field type. Unknown types have none. */
 export const TYPE_SIZES: readonly number[] = [0, 1, 1, 2, 4, 8, 1, 1, 2, 4, 8, 4, 8, 4, 0, 0, 8, 8, 8];
