@@ -4,10 +4,13 @@ import { isMainThread, parentPort, Worker, workerData } from 'node:worker_thread
 import { Client } from 'undici';
 
 const PAUSE_MS = 25;
+export const OPEN_CONNECTION = '/health, open connection';
+export const NEW_CONNECTION = '/health, new connection';
 
 /**
- * Asks for /health again and again, each time on a new connection as an orchestrator does. It has a thread of its own,
- * so the times are the server's and not those of a busy load generator. Gives a function that ends it with the replies.
+ * Asks for /health again and again, on an open connection as a proxy does and on new ones as an orchestrator does. It
+ * has a thread of its own, so that a busy load generator does not add to the times. The function returned ends it, and
+ * gives the replies.
  */
 export async function startHealthProbe(server) {
   const worker = new Worker(new URL(import.meta.url), { workerData: server.url });
@@ -20,16 +23,18 @@ export async function startHealthProbe(server) {
   };
 }
 
-async function askHealth(url) {
-  const client = new Client(url);
+async function askHealth(client, kind) {
   const started = performance.now();
   const isWell = await client
     .request({ method: 'GET', path: '/health' })
     .then(({ statusCode, body }) => body.text().then(() => statusCode === 200))
     .catch(() => false);
-  const milliseconds = performance.now() - started;
-  await client.destroy();
-  return { path: '/health', outcome: isWell ? 'right' : 'wrong', milliseconds };
+  return { kind, outcome: isWell ? 'right' : 'wrong', milliseconds: performance.now() - started };
+}
+
+function askAfresh(url) {
+  const client = new Client(url);
+  return askHealth(client, NEW_CONNECTION).finally(() => client.destroy());
 }
 
 if (!isMainThread) {
@@ -37,11 +42,12 @@ if (!isMainThread) {
   parentPort.on('message', () => {
     stopped = true;
   });
-  await askHealth(workerData);
+  const kept = new Client(workerData);
+  await askHealth(kept);
   parentPort.postMessage('ready');
   const pending = [];
   while (!stopped) {
-    pending.push(askHealth(workerData));
+    pending.push(askHealth(kept, OPEN_CONNECTION), askAfresh(workerData));
     await sleep(PAUSE_MS);
   }
   parentPort.postMessage(await Promise.all(pending));

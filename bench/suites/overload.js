@@ -2,7 +2,7 @@ import { createHash } from 'node:crypto';
 import { availableParallelism } from 'node:os';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Pool } from 'undici';
-import { startHealthProbe } from '../lib/health-probe.js';
+import { NEW_CONNECTION, OPEN_CONNECTION, startHealthProbe } from '../lib/health-probe.js';
 import { driveBuiltIn, get } from '../lib/load.js';
 import { figure, megabytes, percentile, print, printTable, verdict } from '../lib/report.js';
 import { exportRequest, pathsOf, shuffled, tileRequests } from '../lib/requests.js';
@@ -35,15 +35,14 @@ export async function run(bench) {
 
   const seconds = bench.options.overloadSeconds;
   const { replies, memory } = await watch(server, () => flood(server, mix, digests, 10 * capacity, seconds), 100);
-  const kinds = { Tiles: pathsOf(tiles), Exports: pathsOf(exports), '/health': ['/health'] };
-  const of = (kind) => replies.filter(({ path }) => kinds[kind].includes(path));
-  printTable(Object.keys(kinds).map((kind) => ({ Requests: kind, ...tally(of(kind)) })));
-  const healthy = of('/health').every(({ outcome }) => outcome === 'right') && p99Of(of('/health')) < 100;
+  const of = (wanted) => replies.filter(({ kind }) => kind === wanted);
+  const probes = [OPEN_CONNECTION, NEW_CONNECTION];
+  printTable(['Tiles', 'Exports', ...probes].map((kind) => ({ Requests: kind, ...tally(of(kind)) })));
   print(
     `Capacity is ${figure(capacity)} requests/s at ${TILES_PER_EXPORT} tiles to an export; ten times that was offered for ${seconds} s.`,
     `${verdict('Every reply right or a 503', !replies.some(({ outcome }) => outcome === 'wrong'))}.`,
     `Peak memory ${megabytes(memory)}, ${verdict('within 1 GB', memory <= BUDGET)}.`,
-    `${verdict('/health p99 under 100 ms', healthy)}.`,
+    ...probes.map((kind) => `${verdict(`${kind}, p99 under 100 ms`, p99Of(of(kind)) < 100)}.`),
   );
 }
 
@@ -81,7 +80,8 @@ async function ask(pool, path, digests) {
   } catch {
     // A broken or unanswered request is a wrong reply.
   }
-  return { path, outcome, milliseconds: performance.now() - started };
+  const kind = path.includes('/max/') ? 'Exports' : 'Tiles';
+  return { kind, outcome, milliseconds: performance.now() - started };
 }
 
 const p99Of = (replies) =>
