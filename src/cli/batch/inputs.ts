@@ -1,7 +1,7 @@
 import { readdir, realpath, stat } from 'node:fs/promises';
 import { basename, dirname, extname, join, relative, resolve, sep } from 'node:path';
 import type { Config } from '../../config/config.js';
-import { type Layout, layoutOf } from '../../source/filesystem/layout.js';
+import { hasSource, type Layout, layoutOf, usesFolder } from '../../source/filesystem/layout.js';
 import { isInside, openLocalFile } from '../../source/filesystem/local-files.js';
 import { CasabaError, hasCode, quote } from '../../support/errors.js';
 import { explain } from '../text.js';
@@ -103,18 +103,6 @@ export function placeOf(identifier: string): string {
   const text = identifier.replace(/^https?:\/\/([^?#]*).*$/is, '$1');
   const segments = text.split('/').filter(Boolean);
   return segments.map((part) => part.replace(/^\.|[\\:*?"<>|\p{Cc}]/gu, '_')).join('/') || '_';
-}
-
-export function usesFolder(config: Config): boolean {
-  return (
-    /^filesystemsource$/i.test(config.get('source.static').trim()) &&
-    !config.get('source.delegate') &&
-    config.get('source.FilesystemSource.lookup_strategy') === 'BasicLookupStrategy'
-  );
-}
-
-export function hasSource(config: Config): boolean {
-  return !usesFolder(config) || !!config.get('source.FilesystemSource.BasicLookupStrategy.path_prefix')?.trim();
 }
 
 async function folderLayout(config: Config): Promise<(Layout & { readonly real: string }) | undefined> {

@@ -1,11 +1,10 @@
 import { opendir } from 'node:fs/promises';
 import { describeSize, uprightSize } from '../../image/index.js';
 import type { Service } from '../../service/service.js';
-import { layoutOf } from '../../source/filesystem/layout.js';
+import { layoutOf, usesFolder } from '../../source/filesystem/layout.js';
 import { listImages } from '../../source/filesystem/listing.js';
 import { CasabaError, hasCode, quote, systemCodeOf } from '../../support/errors.js';
 import type { Log } from '../../support/log.js';
-import { usesFolder } from '../batch/inputs.js';
 import { locate, openImage } from '../batch/open.js';
 import { explain } from '../text.js';
 

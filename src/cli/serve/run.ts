@@ -5,6 +5,7 @@ import { logStartUp } from '../../app/start-up.js';
 import type { Config } from '../../config/config.js';
 import { isLoopback } from '../../endpoint/http/proxies.js';
 import { createLogs } from '../../log/logs.js';
+import { hasSource } from '../../source/filesystem/layout.js';
 import { CasabaError } from '../../support/errors.js';
 import { VERSION } from '../../support/package.js';
 import type { ServeFlags } from '../serve.js';
@@ -62,11 +63,7 @@ async function configureFor(
 
 function requireSource(config: Config): void {
   const prefix = 'source.FilesystemSource.BasicLookupStrategy.path_prefix';
-  const readsFolder =
-    !config.get('source.delegate') &&
-    /^filesystemsource$/i.test(config.get('source.static')) &&
-    config.get('source.FilesystemSource.lookup_strategy') === 'BasicLookupStrategy';
-  if (!readsFolder || config.get(prefix)) return;
+  if (hasSource(config)) return;
   throw new CasabaError('BAD_CONFIG', `There is nothing to serve. Give a folder, or --demo, or set ${prefix}.`);
 }
 

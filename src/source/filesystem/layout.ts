@@ -45,3 +45,15 @@ function isFolder(path: string): boolean {
     return false;
   }
 }
+
+export function usesFolder(config: Config): boolean {
+  return (
+    /^filesystemsource$/i.test(config.get('source.static').trim()) &&
+    !config.get('source.delegate') &&
+    config.get('source.FilesystemSource.lookup_strategy') === 'BasicLookupStrategy'
+  );
+}
+
+export function hasSource(config: Config): boolean {
+  return !usesFolder(config) || !!config.get('source.FilesystemSource.BasicLookupStrategy.path_prefix')?.trim();
+}
