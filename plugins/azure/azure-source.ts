@@ -8,6 +8,7 @@ import {
   joinUnderPrefix,
   type Lookup,
   lookUpFields,
+  notFound,
   originError,
   type RemoteObject,
   type Source,
@@ -19,6 +20,8 @@ import type { AzureKeys } from './keys.js';
 
 const SECTION = 'source.AzureBlobStorageSource';
 const MAX_NAME_LENGTH = 1024;
+/** Azure reads a backslash as a slash, and may drop spare slashes and the dots that end a part. */
+const OTHER_SPELLING = /\\|(?:^|[/.])(?:\/|$)/;
 const LOOKUP = {
   method: 'azureBlobStorageSourceBlobInfo',
   required: 'name',
@@ -34,7 +37,10 @@ export class AzureBlobStorageSource implements Source {
   constructor(private readonly context: SourceContext<AzureKeys>) {}
 
   locate(identifier: Identifier, lookup: Lookup): SourceObject | Promise<SourceObject> {
-    if (this.context.config.get(`${SECTION}.lookup_strategy`) === 'BasicLookupStrategy') {
+    const { config } = this.context;
+    if (config.get(`${SECTION}.lookup_strategy`) === 'BasicLookupStrategy') {
+      // It would slip past a delegate that restricts images by identifier.
+      if (config.get('delegate.enabled') && OTHER_SPELLING.test(identifier)) throw notFound(identifier);
       return this.#object(joinUnderPrefix('', identifier), {});
     }
     return lookUpFields(lookup, identifier, LOOKUP).then((info) => {

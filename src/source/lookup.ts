@@ -72,10 +72,10 @@ const UNSAFE = /(?:^|[/\\])\.\.?(?:[/\\;]|$)|[\0\p{Surrogate}]/u;
 export const couldClimb = (path: string): boolean => UNSAFE.test(path);
 
 /**
- * After a prefix that lacks its last slash, Galia's identifiers bring their own. That is a second spelling of each
- * identifier, which would slip past a delegate that restricts images by the first.
+ * Published URLs may rely on a second spelling of a name, such as a leading slash or a backslash. But it would slip past
+ * a delegate that restricts images by the first.
  */
-export const allowsLeadingSlash = (config: Config): boolean => !config.get('delegate.enabled');
+export const allowsOtherSpellings = (config: Config): boolean => !config.get('delegate.enabled');
 
 /** Joins the parts of a path or key. An identifier that could climb out of the prefix names no image. */
 export function joinUnderPrefix(prefix: string, identifier: string, suffix = ''): string {

@@ -6,6 +6,7 @@ export {
   type HttpResourceInfo,
   joinUnderPrefix,
   lookUpFields,
+  notFound,
   type S3ObjectInfo,
 } from './lookup.js';
 export { extentOf, originError, rangeHeader } from './remote/origin-reply.js';

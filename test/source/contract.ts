@@ -90,6 +90,15 @@ export function sourceContract(name, { store, method, answer }) {
       }
     });
 
+    it('has one spelling for each image while a delegate is enabled', async () => {
+      const { open, config } = server({ 'delegate.enabled': true });
+      expect([config.get('delegate.enabled'), (await open('folder/image.tif')).size]).toEqual([true, bytes.length]);
+      const others = ['folder\\image.tif', '/folder/image.tif', 'folder//image.tif', 'folder./image.tif'];
+      for (const other of [...others, 'folder/image.tif/', 'folder/image.tif.']) {
+        expect(await codeOf(open(other)), other).toBe('SOURCE_NOT_FOUND');
+      }
+    });
+
     it('notices a replacement of the same size, and never mixes it with the old bytes', async () => {
       const [before, after] = [Buffer.alloc(1200 * KB, 1), Buffer.alloc(1200 * KB, 2)];
       await store().put('swapped.tif', before);

@@ -52,7 +52,7 @@ describe('URLs', () => {
     const property = fc.property(hostileIdentifier, (identifier) => {
       let url = null;
       try {
-        url = urlFor(identifier, { prefix, suffix: '', allowedHosts: [], leadingSlash: false });
+        url = urlFor(identifier, { prefix, suffix: '', allowedHosts: [], otherSpellings: false });
       } catch (error) {
         return void expect(error.code).toBe('SOURCE_NOT_FOUND');
       }
@@ -67,6 +67,12 @@ describe('URLs', () => {
       expect(posix.normalize(`/root${path}/`).startsWith(`/root${base.pathname}`)).toBe(true);
     });
     fc.assert(property, { seed: 4, numRuns: 3000 });
+  });
+
+  it('hold a backslash only where other spellings are allowed', () => {
+    const layout = { prefix: 'http://images.test/', suffix: '', allowedHosts: [] };
+    expect(urlFor('a\\b', { ...layout, otherSpellings: true }).pathname).toBe('/a%5Cb');
+    expect(() => urlFor('a\\b', { ...layout, otherSpellings: false })).toThrow('was not found');
   });
 
   it.each([

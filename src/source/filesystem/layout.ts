@@ -2,7 +2,7 @@ import { statSync } from 'node:fs';
 import { resolve, sep } from 'node:path';
 import type { Config } from '../../config/config.js';
 import { CasabaError } from '../../support/errors.js';
-import { allowsLeadingSlash } from '../lookup.js';
+import { allowsOtherSpellings } from '../lookup.js';
 
 /** How identifiers map to paths: `folder + namePrefix + identifier + suffix`. */
 export interface Layout {
@@ -34,7 +34,7 @@ export function layoutOf(config: Config): Layout {
     namePrefix,
     suffix: config.get('source.FilesystemSource.BasicLookupStrategy.path_suffix') ?? '',
     confined: !config.get('source.FilesystemSource.BasicLookupStrategy.allow_external_symlinks'),
-    leadingSlash: prefix === '/' || (afterSlash !== namePrefix && allowsLeadingSlash(config)),
+    leadingSlash: prefix === '/' || (afterSlash !== namePrefix && allowsOtherSpellings(config)),
   };
 }
 

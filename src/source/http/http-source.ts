@@ -2,7 +2,7 @@ import type { Config } from '../../config/config.js';
 import type { Identifier } from '../../image/index.js';
 import { digest } from '../../support/digest.js';
 import { CasabaError } from '../../support/errors.js';
-import { allowsLeadingSlash, badLookup, lookUpFields } from '../lookup.js';
+import { allowsOtherSpellings, badLookup, lookUpFields } from '../lookup.js';
 import type { Lookup, Source, SourceObject } from '../source.js';
 import type { SourceTools } from '../tools.js';
 import { HttpClient } from './http-client.js';
@@ -56,7 +56,7 @@ function configuredResource(config: Config, identifier: Identifier): HttpResourc
     prefix: config.get(`${BASIC}.url_prefix`) ?? '',
     suffix: config.get(`${BASIC}.url_suffix`) ?? '',
     allowedHosts: config.get('source.HTTPSource.allowed_hosts'),
-    leadingSlash: allowsLeadingSlash(config),
+    otherSpellings: allowsOtherSpellings(config),
   });
   const headers = checkHeaders(config.get(`${BASIC}.headers`));
   if (!headers) throw new CasabaError('BAD_CONFIG', `${BASIC}.headers holds something that is not an HTTP header.`);

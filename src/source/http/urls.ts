@@ -21,8 +21,8 @@ export interface UrlLayout {
   readonly prefix: string;
   readonly suffix: string;
   readonly allowedHosts: readonly string[];
-  /** After a prefix that is only a host, an identifier may start with the slash. */
-  readonly leadingSlash: boolean;
+  /** After a prefix that is only a host, an identifier may start with the slash. It may hold backslashes too. */
+  readonly otherSpellings: boolean;
 }
 
 /** The URL of an identifier, which is data: none of its characters can end the host or the path, or start a query. */
@@ -30,10 +30,12 @@ export function urlFor(identifier: string, layout: UrlLayout): URL {
   if (/^(https?:\/\/)?$/i.test(layout.prefix)) return wholeUrl(identifier, layout);
   const hostOnly = /^https?:\/\/[^/?]+$/i.test(layout.prefix);
   const prefix = hostOnly ? `${layout.prefix}/` : layout.prefix;
-  const name = hostOnly && layout.leadingSlash ? identifier.replace(/^\//, '') : identifier;
+  const name = hostOnly && layout.otherSpellings ? identifier.replace(/^\//, '') : identifier;
   joinUnderPrefix(prefix, name, layout.suffix);
   const inQuery = prefix.includes('?');
   if (!inQuery && isAmbiguous(name, prefix)) throw notFound(identifier);
+  // Azure and Windows origins read a backslash as a slash.
+  if (!inQuery && !layout.otherSpellings && name.includes('\\')) throw notFound(identifier);
   const encoded = encodeURIComponent(name);
   const path = inQuery ? encoded : encoded.replace(/%(2F|3A|40|2C)/g, decodeURIComponent);
   const url = /^https?:\/\/[^/]/i.test(prefix) && parseHttpUrl(prefix + path + layout.suffix);
