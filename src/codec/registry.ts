@@ -25,6 +25,13 @@ export interface FormatRow {
   readonly unused: readonly string[];
 }
 
+export interface OpenedSource {
+  readonly decoder: AbstractDecoder;
+  readonly info: Info;
+  /** That decoder's name and settings. */
+  readonly readBy: string;
+}
+
 /** The decoders and encoders of one server. Built-in ones come first, unless the configuration names a rival. */
 export class CodecRegistry {
   readonly #context: CodecContext;
@@ -51,13 +58,14 @@ export class CodecRegistry {
   }
 
   /** Finds the decoder for a source and reads its info. */
-  async open(reader: ByteReader, identifier: string): Promise<{ decoder: AbstractDecoder; info: Info }> {
+  async open(reader: ByteReader, identifier: string): Promise<OpenedSource> {
     const head = reader.size > 0 ? await reader.read(0, HEAD_BYTES) : Buffer.alloc(0);
     let failure: CasabaError | undefined;
     for (const definition of this.#candidates(reader, identifier, head)) {
       try {
+        const readBy = this.#signatureOf(definition);
         const decoder = (await this.#load(definition)).create(reader);
-        return { decoder, info: await decoder.info() };
+        return { decoder, info: await decoder.info(), readBy };
       } catch (error) {
         if (!hasCode(error, 'SOURCE_CORRUPT', 'SOURCE_UNSUPPORTED')) throw error;
         failure ??= error;
@@ -128,15 +136,16 @@ export class CodecRegistry {
   }
 
   #chooseDecoders() {
-    const { config } = this.#context;
     const listed = this.#listed('decoder.formats', this.#decoders);
     const chosen = firstOfEachFormat([...listed, ...this.#decoders.filter(({ optIn }) => !optIn)]);
     const decoders = this.#decoders.filter((decoder) => chosen.includes(decoder));
-    const signature = decoders.map(({ name, settings = [] }) => {
-      const values = settings.map((key) => config.get(key as Parameters<typeof config.get>[0]));
-      return values.length > 0 ? `${name}${JSON.stringify(values)}` : name;
-    });
-    return { decoders, signature: signature.join() };
+    return { decoders, signature: decoders.map((decoder) => this.#signatureOf(decoder)).join() };
+  }
+
+  #signatureOf({ name, settings = [] }: DecoderDefinition): string {
+    const { config } = this.#context;
+    const values = settings.map((key) => config.get(key as Parameters<typeof config.get>[0]));
+    return values.length > 0 ? `${name}${JSON.stringify(values)}` : name;
   }
 
   #chooseEncoders() {

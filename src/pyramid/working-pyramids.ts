@@ -19,8 +19,8 @@ export { needsPyramid };
 export interface PyramidSource {
   readonly identifier: Identifier;
   readonly stat: ObjectStat;
-  /** The decoder's settings. */
-  readonly signature: string;
+  /** The decoder's name and settings. */
+  readonly readBy: string;
   readonly info: Info;
   decoder(): Promise<AbstractDecoder>;
 }
@@ -167,14 +167,14 @@ export class WorkingPyramids {
     return slot;
   }
 
-  #nameOf({ identifier, stat, signature, info }: PyramidSource, page: number): string | null {
+  #nameOf({ identifier, stat, readBy, info }: PyramidSource, page: number): string | null {
     const { config } = this.#context;
     const pageInfo = info.pages[page];
     if (!pageInfo || !config.get('cache.pyramid.enabled')) return null;
     if (!needsPyramid(pageInfo, info, config.get('cache.pyramid.min_pixels'))) return null;
     const { quality, background } = this.#settingsFor(pageInfo);
     const color = background && [background.r, background.g, background.b];
-    return pyramidName(identifier, [stat.location, page, signature, quality, color], [stat.version, stat.size]);
+    return pyramidName(identifier, [stat.location, page, readBy, quality, color], [stat.version, stat.size]);
   }
 
   #settingsFor(info: PageInfo) {

@@ -80,6 +80,18 @@ test('a restarted server uses the pyramid from its first request', async () => {
   expect([reply.route, usesPyramid(reply)]).toEqual(['stored-tile', true]);
 });
 
+test("other formats' decoders and their settings change neither the pyramid nor the ETag", async () => {
+  await build('plain.jpg');
+  const { etag } = (await server.get(tile('plain.jpg'))).headers;
+  const other = await startServer(folder, {
+    ...SETTINGS,
+    'processor.dpi': 200,
+    'decoder.formats': { svg: 'SVGDecoder' },
+  });
+  const reply = await other.get(tile('plain.jpg'));
+  expect([usesPyramid(reply), reply.headers.etag]).toEqual([true, etag]);
+});
+
 test('the pyramid follows a replaced source', async () => {
   await server.service.purge();
   for (const seed of [1, 2]) {

@@ -7,8 +7,10 @@ import { digest } from '../../support/digest.js';
 export interface SourceRecord {
   readonly stat: ObjectStat;
   readonly info: Info;
-  /** The decoders and settings that the info was read with. */
+  /** All the decoders that were in use, with their settings. With others, another might read the source. */
   readonly signature: string;
+  /** The one that read it. What is made from the source depends on no other. */
+  readonly readBy: string;
   /** When the origin last confirmed the version, in milliseconds since the epoch. */
   readonly checkedAt: number;
 }
@@ -23,6 +25,7 @@ export class SourceImage {
   readonly stat: ObjectStat;
   readonly info: Info;
   readonly signature: string;
+  readonly readBy: string;
   /** Stands for the object, its version and how it is decoded, in cache keys and ETags. */
   readonly fingerprint: string;
   checkedAt: number;
@@ -40,8 +43,9 @@ export class SourceImage {
     this.stat = record.stat;
     this.info = record.info;
     this.signature = record.signature;
+    this.readBy = record.readBy;
     this.checkedAt = record.checkedAt;
-    this.fingerprint = digest(JSON.stringify([this.stat.location, this.stat.version, this.stat.size, this.signature]));
+    this.fingerprint = digest(JSON.stringify([this.stat.location, this.stat.version, this.stat.size, this.readBy]));
   }
 
   open(): Promise<Opened> {

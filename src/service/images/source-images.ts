@@ -131,8 +131,8 @@ export class SourceImages {
     const checkedAt = Date.now();
     const reader = probed ?? (await this.#probe(object, identifier, false));
     const signature = codecs.decoderSignature();
-    const { decoder, info } = await codecs.open(reader, identifier);
-    const record = { stat: statOf(reader), info, signature, checkedAt };
+    const { decoder, info, readBy } = await codecs.open(reader, identifier);
+    const record = { stat: statOf(reader), info, signature, readBy, checkedAt };
     const image = new SourceImage(identifier, !!object.local, record, async () => ({ reader, decoder }));
     if (keep) {
       this.#remember(object, image, decoder.retainedBytes);

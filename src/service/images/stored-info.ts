@@ -10,8 +10,8 @@ export function infoKey(identifier: Identifier, objectKey: string): CacheKey {
   return { kind: 'info', identifier, name: `${digest(objectKey)}.json` };
 }
 
-export function serializeRecord({ stat, info, signature, checkedAt }: SourceRecord): Buffer {
-  return Buffer.from(JSON.stringify({ version: FORMAT_VERSION, stat, info, signature, checkedAt }));
+export function serializeRecord({ stat, info, signature, readBy, checkedAt }: SourceRecord): Buffer {
+  return Buffer.from(JSON.stringify({ version: FORMAT_VERSION, stat, info, signature, readBy, checkedAt }));
 }
 
 /** Undefined for anything but a record of a known version. */
