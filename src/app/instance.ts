@@ -1,5 +1,6 @@
 import { getHeapStatistics } from 'node:v8';
 import type { Config } from '../config/config.js';
+import type { ScriptKeeper } from '../delegate/host.js';
 import { Metrics } from '../endpoint/admin/metrics.js';
 import { createRouter } from '../endpoint/endpoints.js';
 import type { Exchange } from '../endpoint/http/exchange.js';
@@ -21,6 +22,7 @@ export interface InstanceOptions {
   readonly budget: Budget;
   readonly control: Control;
   readonly largeLane: Gate;
+  readonly keeper?: ScriptKeeper;
   /** One process of a server sweeps the caches, and warns of what all of them would. */
   readonly leads: boolean;
 }

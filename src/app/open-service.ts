@@ -2,7 +2,7 @@ import sharp from 'sharp';
 import { Caches } from '../cache/caches.js';
 import { CodecRegistry } from '../codec/registry.js';
 import type { Config } from '../config/config.js';
-import { DelegateHost } from '../delegate/host.js';
+import { DelegateHost, type ScriptKeeper } from '../delegate/host.js';
 import { createLargeLane } from '../service/load/admission.js';
 import { type Budget, planBudget } from '../service/load/budget.js';
 import type { Gate } from '../service/load/lane.js';
@@ -20,6 +20,7 @@ export interface ServiceOptions {
   readonly largeLane?: Gate;
   /** Reload the delegate script when it changes. */
   readonly watch?: boolean;
+  readonly keeper?: ScriptKeeper;
 }
 
 /** Puts together everything below HTTP, for a server or a command. */
@@ -33,7 +34,7 @@ export async function openService(options: ServiceOptions): Promise<Service> {
     decoders: plugins.flatMap(({ decoders = [] }) => decoders),
     encoders: plugins.flatMap(({ encoders = [] }) => encoders),
   });
-  const delegates = await DelegateHost.load(context, { watch });
+  const delegates = await DelegateHost.load({ ...context, keeper: options.keeper }, { watch });
   try {
     const caches = await Caches.create(context, Object.assign({}, ...plugins.map(({ caches }) => caches)), share);
     const sources = new Sources(context, Object.assign({}, ...plugins.map(({ sources }) => sources)), share);

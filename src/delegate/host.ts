@@ -2,13 +2,20 @@ import { resolve } from 'node:path';
 import type { Config } from '../config/config.js';
 import { CasabaError, messageOf } from '../support/errors.js';
 import type { Log } from '../support/log.js';
-import type { ScriptModules } from './modules.js';
+import type { ScriptCopy, ScriptModules } from './modules.js';
 import type { Caller, RequestDelegate } from './request-delegate.js';
 import type { Script } from './script.js';
 
 interface HostContext {
   readonly config: Config;
   readonly log: Log;
+  readonly keeper?: ScriptKeeper | undefined;
+}
+
+/** Keeps the last version that loaded, for a process that starts while the files are broken. */
+export interface ScriptKeeper {
+  keepScript(copy: ScriptCopy): Promise<void>;
+  keptScript(): Promise<ScriptCopy | undefined>;
 }
 
 /** Files are polled, because change events miss network file systems and swapped links. */
@@ -18,7 +25,7 @@ const POLL_MS = 500;
 export class DelegateHost {
   readonly #context: HostContext;
   #create: ((caller: Caller) => RequestDelegate) | undefined;
-  /** Of the latest attempt to load, whether or not it worked. */
+  /** Of the latest attempt to load the files, whether or not it worked. */
   #modules: ScriptModules | undefined;
   #timer: NodeJS.Timeout | undefined;
   #closed = false;
@@ -27,14 +34,19 @@ export class DelegateHost {
     this.#context = context;
   }
 
-  /** Fails with BAD_CONFIG if the script is broken. It is watched unless `watch` is false. */
+  /** Fails with BAD_CONFIG if the script is broken and no copy is kept. It is watched unless `watch` is false. */
   static async load(context: HostContext, { watch = true }: { readonly watch?: boolean } = {}): Promise<DelegateHost> {
     const host = new DelegateHost(context);
     if (!context.config.get('delegate.enabled')) return host;
     const pathname = context.config.get('delegate.pathname');
     if (!pathname) throw new CasabaError('BAD_CONFIG', 'delegate.enabled is true, but delegate.pathname is not set.');
     const path = resolve(pathname);
-    await host.#read(path);
+    await host.#read(path).catch(async (error) => {
+      const copy = await context.keeper?.keptScript();
+      if (!copy) throw error;
+      host.#logFailure(error);
+      await host.#read(path, copy);
+    });
     if (watch) host.#watch(path);
     return host;
   }
@@ -49,17 +61,24 @@ export class DelegateHost {
     clearTimeout(this.#timer);
   }
 
-  async #read(path: string): Promise<void> {
+  async #read(path: string, copy?: ScriptCopy): Promise<void> {
     const [{ ScriptModules }, { loadScript }, { ScriptDelegate }] = await Promise.all([
       import('./modules.js'),
       import('./script.js'),
       import('./script-delegate.js'),
     ]);
-    const { config } = this.#context;
-    this.#modules = new ScriptModules();
-    const script = await loadScript(path, this.#modules);
+    const { config, keeper } = this.#context;
+    const modules = new ScriptModules(copy);
+    if (!copy) this.#modules = modules;
+    const script = await loadScript(path, modules);
     this.#create = (caller) => new ScriptDelegate(script, config, caller);
     this.#warn(path, script);
+    // The keeper is out of reach only when the server is stopping.
+    if (!copy) await keeper?.keepScript(modules.copy).catch(() => {});
+  }
+
+  #logFailure(error: unknown): void {
+    this.#context.log.error(`${messageOf(error)} (The previous version stays in use.)`);
   }
 
   #warn(path: string, script: Script): void {
@@ -80,7 +99,7 @@ export class DelegateHost {
       await this.#read(path);
       log.info(`Reloaded the delegate script ${path}.`);
     } catch (error) {
-      log.error(`${messageOf(error)} (The previous version stays in use.)`);
+      this.#logFailure(error);
     }
   }
 }

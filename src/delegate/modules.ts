@@ -18,6 +18,16 @@ interface Module {
   running?: Promise<void> | undefined;
 }
 
+/** What a load has read, from which another process can repeat it when the files have changed. Plain JSON. */
+export interface ScriptCopy {
+  /** By real path. */
+  readonly texts: Record<string, string>;
+  /** The real path of each path that was loaded. */
+  readonly paths: Record<string, string>;
+  /** The path that each import, made absolute, led to. */
+  readonly imports: Record<string, string>;
+}
+
 /** Differs after an edit, a rename over the file, or a swap of a link on the way to it. */
 export function stampOf(path: string): string {
   try {
@@ -39,6 +49,9 @@ export class ScriptModules {
   readonly code = new Map<string, string>();
   readonly #loaded = new Map<string, Module>();
 
+  /** What `copy` holds is taken from there, and what it lacks is added to it. */
+  constructor(readonly copy: ScriptCopy = { texts: {}, paths: {}, imports: {} }) {}
+
   async import(path: string): Promise<unknown> {
     return this.#load(path, true, []);
   }
@@ -54,7 +67,8 @@ export class ScriptModules {
   /** `importers` are the files that led to this one, so that a cycle does not wait for itself. */
   #load(path: string, async: boolean, importers: readonly string[]): unknown {
     this.#watch(path);
-    const file = realpathSync(path);
+    this.copy.paths[path] ??= realpathSync(path);
+    const file = this.copy.paths[path];
     let module = this.#loaded.get(file);
     if (!module) {
       module = { exports: {} };
@@ -71,7 +85,8 @@ export class ScriptModules {
   }
 
   #run(module: Module, file: string, async: boolean, importers: readonly string[]): Promise<void> | undefined {
-    const source = readText(file);
+    this.copy.texts[file] ??= readText(file);
+    const source = this.copy.texts[file];
     if (/\.json$/i.test(file)) {
       module.exports = parseJson(source, file);
       return undefined;
@@ -96,6 +111,7 @@ export class ScriptModules {
   #findLocal(jiti: Jiti, parent: string, id: string): string | undefined {
     if (!/^(\.\.?(\/|$)|file:)/.test(id) && !isAbsolute(id)) return undefined;
     const written = id.startsWith('file:') ? fileURLToPath(id) : resolve(dirname(parent), id);
+    if (this.copy.imports[written]) return this.copy.imports[written];
     // These are watched too, so that a file that is missing now, or behind a link, is noticed.
     const stem = written.replace(/\.js$/, '');
     for (const path of [written, `${stem}.ts`, `${stem}.js`]) {
@@ -104,7 +120,9 @@ export class ScriptModules {
     const found = jiti.esmResolve(written, { try: true });
     if (!found) throw new Error(`Cannot find '${id}', which ${parent} imports`);
     const file = fileURLToPath(found);
-    return /\.([cm]?[jt]s|json)$/i.test(file) ? file : undefined;
+    if (!/\.([cm]?[jt]s|json)$/i.test(file)) return undefined;
+    this.copy.imports[written] = file;
+    return file;
   }
 }
 

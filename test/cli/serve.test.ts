@@ -1,6 +1,6 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { existsSync, writeFileSync } from 'node:fs';
+import { existsSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { afterAll, beforeAll, describe, expect, test, vi } from 'vitest';
@@ -59,15 +59,15 @@ describe('a server of two workers', () => {
   let url;
   const admin = (method, path, body) => ask(url, path, { method, headers, body: JSON.stringify(body) });
   const workers = async () => (await admin('GET', '/status')).json().workers.map(({ pid }) => pid);
-  /** The maxArea that each worker advertises. */
-  async function limits() {
+  async function infoOfEach() {
     const byWorker = new Map();
     await eventually(async () => {
-      const { pid, maxArea } = (await ask(url, '/iiif/3/a.png/info.json')).json();
-      expect(byWorker.set(pid, maxArea).size).toBe(2);
+      const info = (await ask(url, '/iiif/3/a.png/info.json')).json();
+      expect(byWorker.set(info.pid, info).size).toBe(2);
     });
     return [...byWorker.values()];
   }
+  const limits = async () => (await infoOfEach()).map(({ maxArea }) => maxArea);
 
   beforeAll(async () => {
     run = serve([folder, '--config', configFile, '--port', '0'], {
@@ -112,6 +112,25 @@ describe('a server of two workers', () => {
     await eventually(() => expect(run.output).toContain(`Worker ${victim} ended with SIGKILL`));
     expect(await limits()).toEqual([900, 900]);
     expect(await workers()).not.toContain(victim);
+  });
+
+  test('a worker that starts while the delegate is broken runs its last good version, until it is mended', async () => {
+    const [script, helper] = [join(folder, 'delegate.js'), join(folder, 'edition.js')];
+    const editions = async () => (await infoOfEach()).map(({ edition }) => edition);
+    writeFileSync(helper, 'export const edition = 2;');
+    writeFileSync(
+      script,
+      `import { edition } from './edition.js';${DELEGATE.replace('info.pid', 'info.edition = edition; $&')}`,
+    );
+    await eventually(async () => expect(await editions()).toEqual([2, 2]));
+    rmSync(helper);
+    writeFileSync(script, 'export default class { authorize( {');
+    const [victim] = await workers();
+    process.kill(victim, 'SIGKILL');
+    await eventually(() => expect(run.output).toContain(`Worker ${victim} ended with SIGKILL`));
+    expect(await editions()).toEqual([2, 2]);
+    writeFileSync(script, DELEGATE);
+    await eventually(async () => expect(await editions()).toEqual([undefined, undefined]));
   });
 
   test('an edit of the file reaches both, and discards changes made through the API', async () => {

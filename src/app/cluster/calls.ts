@@ -1,3 +1,4 @@
+import type { ScriptKeeper } from '../../delegate/host.js';
 import type { Control, Member } from '../../service/control/control.js';
 import type { Budget } from '../../service/load/budget.js';
 import type { Claim } from '../../service/load/lane.js';
@@ -11,7 +12,7 @@ export interface Briefing {
 }
 
 /** What a worker may ask of the primary process. */
-export interface PrimaryCalls extends Control {
+export interface PrimaryCalls extends Control, ScriptKeeper {
   /** The worker can now hear calls. */
   hello(): Promise<void>;
   /** Waits for room in the lane of large renders. */

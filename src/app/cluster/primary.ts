@@ -1,5 +1,6 @@
 import cluster, { type Worker } from 'node:cluster';
 import { fileURLToPath } from 'node:url';
+import type { ScriptCopy } from '../../delegate/modules.js';
 import { Coordinator } from '../../service/control/coordinator.js';
 import { type Budget, planBudget } from '../../service/load/budget.js';
 import { CasabaError, messageOf } from '../../support/errors.js';
@@ -31,6 +32,7 @@ export class Primary {
   readonly #workers = new Map<Worker, { readonly remote: WorkerCalls; readonly exited: Promise<unknown> }>();
   /** Those that have been given the configuration, and so have to hear of changes. */
   readonly #briefed = new Set<WorkerCalls>();
+  #script: ScriptCopy | undefined;
   #running = false;
 
   constructor(
@@ -101,6 +103,10 @@ export class Primary {
     const calls: PrimaryCalls = {
       ...lane,
       hello: async () => hello(),
+      keepScript: async (copy) => {
+        this.#script = copy;
+      },
+      keptScript: async () => this.#script,
       submit: (chore, verb) => coordinator.submit(chore, verb),
       task: (uuid) => coordinator.task(uuid),
       configure: (settings) => coordinator.configure(settings),

@@ -19,7 +19,8 @@ async function open({ settings, pluginFiles, budget, leads }: Briefing): Promise
   const plugins = [...BUNDLED_PLUGINS, ...(await Promise.all(pluginFiles.map(loadPlugin)))];
   const config = Config.from(settings, keysOf(plugins)) as unknown as Config;
   logs = createLogs(config);
-  return Instance.create({ config, logs, plugins, budget, leads, control: primary, largeLane: borrowLane(primary) });
+  const largeLane = borrowLane(primary);
+  return Instance.create({ config, logs, plugins, budget, leads, largeLane, control: primary, keeper: primary });
 }
 
 function stop(): Promise<void> {
