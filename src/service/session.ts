@@ -134,7 +134,9 @@ export class Session {
     const etag = `"${order.digest}"`;
     const { lastModified } = image.stat;
     const prepareMs = performance.now() - startedAt;
-    if (request.isCurrent?.(etag, lastModified)) return { plan, etag, lastModified, delivery: undefined, prepareMs };
+    // The source's time does not say whether the client's copy has the overlay.
+    const current = request.isCurrent?.(etag, plan.overlay ? undefined : lastModified);
+    if (current) return { plan, etag, lastModified, delivery: undefined, prepareMs };
     try {
       const { cache = 'use', watchClient } = this.options;
       const delivery = await service.variants.deliver(order, { cache, watchClient, unlessUnchanged });

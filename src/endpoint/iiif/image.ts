@@ -28,11 +28,15 @@ export async function answerImage(call: ImageCall, version: Version, parts: read
   const encoder = dot < 0 ? negotiateEncoder(call, version) : encoderFor(call, file.slice(dot + 1));
   const meta = await call.identify(encoder);
 
+  // Every compliance level requires the whole image at its largest, which a limit may put between the listed sizes.
+  const isLargest = !region && size?.by === 'max' && !size.upscale;
+  const restricted = config.get('endpoint.iiif.restrict_to_sizes') && !isLargest;
+
   const variant = await session.variant({
     meta,
     encoder,
     operations: (subject) => [region, region ? size : asAdvertised(size, subject, call), mirror, rotation, color],
-    check: config.get('endpoint.iiif.restrict_to_sizes') ? (plan, subject) => restrict(plan, subject, call) : undefined,
+    check: restricted ? (plan, subject) => restrict(plan, subject, call) : undefined,
     wholeFileExempt: size === undefined,
     isCurrent: (etag, lastModified) => isCurrent(call, etag, lastModified),
   });

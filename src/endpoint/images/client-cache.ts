@@ -9,7 +9,8 @@ export function isCurrent({ exchange, session, cache }: ImageCall, etag: string,
   if (cache !== 'use') return false;
   if (tags !== undefined) return tags.split(',').some((tag) => ['*', etag, `W/${etag}`].includes(tag.trim()));
   if (since === undefined || lastModified === undefined || session.personal) return false;
-  return Math.floor(lastModified / 1000) <= Date.parse(since) / 1000;
+  // A file that is restored, or copied with its times, may be older than the one it replaces.
+  return Math.floor(lastModified / 1000) === Date.parse(since) / 1000;
 }
 
 /** What a 200 and a 304 have in common. */

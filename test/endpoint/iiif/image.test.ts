@@ -157,6 +157,12 @@ describe('limits', () => {
     expect((await limited.get('/iiif/3/a.png/info.json')).json().extraFeatures).not.toContain('sizeUpscaling');
   });
 
+  test('restrict_to_sizes serves full/max within max_pixels', async () => {
+    const strict = await startServer(folder, { 'endpoint.iiif.restrict_to_sizes': true, max_pixels: 21_600 });
+    expect(await sizeOf('3/a.png/full/max/0/default.jpg', strict)).toBe('180x120');
+    expect(await sizeOf('3/a.png/1,1,99,99/max/0/default.jpg', strict)).toBe(403);
+  });
+
   test.each(['odd.tif', 'odd.tif;2:3', 'a.png'])(
     'restrict_to_sizes serves all that %s advertises, and no more',
     async (id) => {

@@ -42,7 +42,16 @@ test.each(PATHS)('%s can be cached, revalidated and asked for by HEAD', async (p
   expect(await statusWith(since)).toBe(304);
   expect(await statusWith({ ...since, 'if-none-match': '"other"' })).toBe(200);
   expect(await statusWith({ 'if-modified-since': 'Mon, 01 Jan 2001 00:00:00 GMT' })).toBe(200);
+  expect(await statusWith({ 'if-modified-since': new Date(Date.now() + 9000).toUTCString() })).toBe(200);
   expect(await statusWith({ 'if-modified-since': 'yesterday' })).toBe(200);
+});
+
+test('a copy from before an overlay is not current by its date', async () => {
+  const own = await startServer(folder);
+  const path = '/iiif/3/a.tif/full/max/0/default.jpg';
+  const headers = { 'if-modified-since': (await own.get(path)).headers['last-modified'] };
+  own.config.update({ 'overlays.BasicStrategy': { enabled: true, type: 'string', string: 'Mine' } });
+  expect((await own.get(path, { headers })).status).toBe(200);
 });
 
 test('Cache-Control follows the keys, and is left out when caching is off', async () => {
