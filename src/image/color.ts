@@ -14,3 +14,7 @@ export const TRANSPARENT: Color = Object.freeze({ r: 0, g: 0, b: 0, alpha: 0 });
 export function formatColor({ r, g, b, alpha }: Color): string {
   return `#${[r, g, b, alpha * 255].map((part) => Math.round(part).toString(16).padStart(2, '0')).join('')}`;
 }
+
+export function grayOf({ r, g, b }: Color): number {
+  return Math.round(0.2126 * r + 0.7152 * g + 0.0722 * b);
+}

@@ -57,7 +57,9 @@ export function costOf(job: RenderJob, frames: number): Cost {
   const [held, slowness] = ENCODER_COSTS[plan.encode.format.key] ?? [8, 4];
   const { progressive, optimizeHuffman } = plan.encode.settings ?? {};
   // Each of these keeps the whole picture in memory, where otherwise it would stream.
-  const copies = [page.orientation > 2, plan.degrees !== 0, progressive || optimizeHuffman].filter(Boolean).length;
+  const scaledApart = plan.scale?.linear || (page.alpha && plan.color === 'bitonal');
+  const holders = [page.orientation > 2, plan.degrees !== 0, scaledApart, progressive || optimizeHuffman];
+  const copies = holders.filter(Boolean).length;
   const staged = plan.redactions.length > 0 ? 16 : frames > 1 ? 8 : 0;
   const lines = 600 * 4 * Math.max(plan.size.width, request.region.width / 2 ** request.reductionFactor);
   const perFrame = output * (held + 6 * copies + staged) + (frames > 1 ? decoded * 4 : 0);

@@ -12,7 +12,7 @@ import type { Drawing, Step } from '../steps/step.js';
 import { colorTransform, flatten, sharpen } from '../steps/tone.js';
 import { turn } from '../steps/turn.js';
 
-const STEPS: readonly Step[] = [redact, flatten, scale, turn, colorTransform, sharpen, overlay];
+const STEPS: readonly Step[] = [redact, scale, flatten, turn, colorTransform, sharpen, overlay];
 
 export async function draw(drawing: Drawing): Promise<Canvas> {
   let canvas = crop(drawing.selection, drawing.opening);

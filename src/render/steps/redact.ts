@@ -1,6 +1,7 @@
 import { copyPixels, type Raster } from '../../codec/raster.js';
 import {
   type Color,
+  grayOf,
   growRegion,
   intersect,
   type Region,
@@ -90,12 +91,14 @@ function cover(raster: Raster, covers: readonly Cover[], reach: number): void {
   for (const { region, color } of covers) fill(raster, region, color);
 }
 
-function fill(raster: Raster, region: Region, { r, g, b }: Color): void {
+function fill(raster: Raster, region: Region, color: Color): void {
   const area = intersect(region, wholeRegion(raster));
   if (!area) return;
   const { channels, data, width } = raster;
-  const gray = Math.round(0.2126 * r + 0.7152 * g + 0.0722 * b);
-  const pixel = Buffer.from(channels <= 2 ? [gray, 255] : [r, g, b, 255]).subarray(0, channels);
+  const pixel = Buffer.from(channels <= 2 ? [grayOf(color), 255] : [color.r, color.g, color.b, 255]).subarray(
+    0,
+    channels,
+  );
   for (let y = area.y; y < area.y + area.height; y++) {
     const start = (y * width + area.x) * channels;
     data.fill(pixel, start, start + area.width * channels);

@@ -1,10 +1,19 @@
 import { sameSize } from '../../image/index.js';
+import { openCanvas, toRaster } from '../canvas.js';
 import type { Step } from './step.js';
 
-export const scale: Step = (canvas, { job, selection: { target } }) => {
+export const scale: Step = async (canvas, { job: { plan }, selection: { target }, opening }) => {
   if (sameSize(canvas.size, target)) return canvas;
-  const { filter = 'lanczos3', linear = false } = job.plan.scale ?? {};
-  if (linear) canvas.image.pipelineColourspace('scrgb');
+  const { filter = 'lanczos3', linear = false } = plan.scale ?? {};
   canvas.image.resize(target.width, target.height, { fit: 'fill', kernel: filter });
-  return { ...canvas, size: target };
+  const scaled = { ...canvas, size: target };
+  if (linear) canvas.image.pipelineColourspace('scrgb');
+  const isBitonal = plan.color === 'bitonal';
+  // The rest of the pipeline would run in linear light too, where sharp's backgrounds and thresholds go wrong.
+  const wouldBeLinear = linear && (canvas.alpha || isBitonal || plan.degrees % 90 !== 0);
+  // sharp would apply the threshold while the colours are still multiplied by their alpha.
+  const wouldBeDimmed = isBitonal && canvas.alpha && plan.encode.format.alpha;
+  if (!wouldBeLinear && !wouldBeDimmed) return scaled;
+  const raster = await toRaster(scaled);
+  return openCanvas(raster, raster, opening);
 };

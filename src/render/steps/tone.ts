@@ -1,10 +1,17 @@
-import { WHITE } from '../../image/index.js';
+import { grayOf, WHITE } from '../../image/index.js';
 import type { Step } from './step.js';
 
 export const flatten: Step = (canvas, { job: { plan } }) => {
   if (!canvas.alpha || plan.encode.format.alpha) return canvas;
-  canvas.image.flatten({ background: plan.encode.background ?? WHITE });
-  return { ...canvas, alpha: false };
+  const { background = WHITE } = plan.encode;
+  // As with an overlay, a colour shows on a grey source unless the request or a grey profile says otherwise.
+  const isColored = background.r !== background.g || background.g !== background.b;
+  const gray = canvas.gray && (!isColored || !!plan.color || !!canvas.profile);
+  if (canvas.gray && !gray) canvas.image.pipelineColourspace('srgb');
+  // Of the background for a grey image, sharp would take only the red.
+  const level = grayOf(background);
+  canvas.image.flatten({ background: gray ? { r: level, g: level, b: level } : background });
+  return { ...canvas, gray, alpha: false };
 };
 
 export const colorTransform: Step = (canvas, { job: { plan } }) => {
