@@ -19,11 +19,11 @@ export interface ColorPlan {
 type Space = ColorPlan['space'];
 
 const COLOR_COUNTS = { gray: 1, rgb: 3, ycc: 3, cmyk: 4, lab: 3 } as const;
+/** Bi-level. Some writers also put it for a space that they do not know. */
 const WHITE_IS_ZERO = 0;
 /** The standard allows 1024 entries of 255 columns. */
 const MOST_PALETTE_VALUES = 2 ** 18;
 const ENUMERATED: Readonly<Record<number, Space>> = {
-  [WHITE_IS_ZERO]: 'gray',
   1: 'ycc',
   3: 'ycc',
   4: 'ycc',
@@ -143,7 +143,8 @@ export function planColor(container: Container, components: readonly Component[]
   const colors = stored
     .slice(0, count)
     .map((usual, index) => definitions.find(({ type, color }) => type === 0 && color === index + 1)?.channel ?? usual);
-  if (enumeratedSpace(container) === WHITE_IS_ZERO && space === 'gray' && !colors[0]!.palette) {
+  const isBilevel = space === 'gray' && !colors[0]!.palette && components[colors[0]!.component]!.precision === 1;
+  if (enumeratedSpace(container) === WHITE_IS_ZERO && isBilevel) {
     colors[0] = inverted(colors[0]!, components[colors[0]!.component]!);
   }
   if (space === 'lab') {

@@ -157,6 +157,15 @@ describeEngines((open) => {
       );
     });
 
+    it.each([1, 3])('does not take %i components of 8 bits for a bilevel image, whatever the label', async (count) => {
+      const samples = [(x) => 9 * x, (_, y) => 7 * y, () => 40].slice(0, count);
+      const bytes = assemble({ width: 16, height: 16, components: samples.map((sample) => ({ sample, bits: 8 })) });
+      await expectExactly(
+        jp2(bytes, [colorBox(SPACE.bilevel)]),
+        draw(16, 16, (x, y) => samples.map((sample) => sample(x, y))),
+      );
+    });
+
     it.each([
       ['sound', [7, 7, 7], [0, 0, 1, 0, 0, 0, 1, 1, 0, 0, 1, 2]],
       ['with an unfilled mapping', [7, 7, 7], [0, 0, 1, 0, 0, 0, 0, 0, 0, 0, 0, 0]],
