@@ -1,8 +1,9 @@
 import { mkdtemp, open, rename, rm } from 'node:fs/promises';
 import { dirname, join, resolve } from 'node:path';
 import type { EncodedPixels } from '../codec/abstract-decoder.js';
+import { sourceErrorFrom } from '../codec/sharp-errors.js';
 import { areaOf, type Color, describeSize, type PageInfo, pageAt, turnAfterOrienting, WHITE } from '../image/index.js';
-import { CasabaError } from '../support/errors.js';
+import { CasabaError, messageOf } from '../support/errors.js';
 import { runSharp, type SharpCall } from './sharp-process.js';
 import { type PageReading, planBlocks, readWholePage } from './whole-page.js';
 
@@ -52,7 +53,7 @@ export async function writePyramid(options: PyramidOptions): Promise<void> {
     // To turn an image that it reads in sequence, sharp would hold all of it in memory; libvips uses the disk.
     const sequentialRead = info.orientation <= 2;
     const reading = { ...pixels.options, autoOrient: false, limitInputPixels: false, sequentialRead };
-    await runSharp({ input: pixels.input, options: reading, calls, output }, scratch, signal);
+    await runSharp({ input: pixels.input, options: reading, calls, output }, scratch, signal).catch(blameSource);
     const file = await open(output, 'r+');
     await file.sync().finally(() => file.close());
     signal?.throwIfAborted();
@@ -62,6 +63,13 @@ export async function writePyramid(options: PyramidOptions): Promise<void> {
     pixels?.release?.();
     await rm(scratch, { recursive: true, force: true });
   }
+}
+
+/** libvips starts a message with the name of the loader or saver that failed. */
+function blameSource(error: unknown): never {
+  const message = messageOf(error);
+  const isReading = /2vips|load|read error|premature end/i.test(message) && !/no space|write|writing/i.test(message);
+  throw isReading ? sourceErrorFrom(error) : error;
 }
 
 const isLossy = ({ compression }: PyramidOptions): boolean => compression === 'jpeg' || compression === 'webp';

@@ -120,6 +120,16 @@ describe('times', () => {
       expect(findTime(name, [parseTimePattern('(%d.%m.%Y)_%H%M%S%z')], 0)).toBe(time * 1000);
     }));
 
+  it.each([
+    ['11.10.00 PM', 23],
+    ['3.10.00\u202fPM', 15],
+    ['12.10.00 am', 0],
+    ['12.10.00 PM', 12],
+    ['09.10.00 Amsterdam', 9],
+  ])('may be on the twelve-hour clock: %s', (time, hour) => {
+    expect(findTime(`Scan 2024-05-01 at ${time}.jpg`, USUAL_PATTERNS, 0)).toBe(Date.UTC(2024, 4, 1, hour, 10));
+  });
+
   it('are local without an offset', () => {
     expect(findTime('20240701_120000', USUAL_PATTERNS)).toBe(new Date(2024, 6, 1, 12).getTime());
   });

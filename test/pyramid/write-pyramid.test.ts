@@ -79,7 +79,7 @@ describe('a pyramid of a file that libvips reads', () => {
     decoder.decode = async ({ region }) => ({ pixels: cut, area: region });
     const folder = tempDir();
     writeFileSync(join(folder, 'out.tif'), 'earlier');
-    await expect(write(decoder, { path: join(folder, 'out.tif') })).rejects.toThrow(/read|png/i);
+    await expect(write(decoder, { path: join(folder, 'out.tif') })).rejects.toThrow('The source is truncated');
     expect(readdirSync(folder).map((name) => readFileSync(join(folder, name), 'utf8'))).toEqual(['earlier']);
   });
 });

@@ -1,6 +1,8 @@
 import { CasabaError, quote } from '../../support/errors.js';
 
-const TIME = String.raw`(?<H>\d\d)[:._-](?<M>\d\d)[:._-](?<S>\d\d)`;
+/** macOS puts a narrow space before AM or PM, and no zero before the hour. */
+const HALF = String.raw`[\s_]?(?<half>[AaPp])[Mm](?![A-Za-z])`;
+const TIME = String.raw`(?<H>\d\d?)[:._-](?<M>\d\d)[:._-](?<S>\d\d)(?:${HALF})?`;
 /** A bare -hhmm is left out: in a name it is more often a frame number. */
 const ZONE = String.raw`(?:\.?\d{1,9})?(?<z>Z(?![A-Za-z])|[+-]\d\d:\d\d(?!\d)|\+\d{4}(?!\d))?`;
 
@@ -73,10 +75,11 @@ export function findTime(text: string, patterns: readonly RegExp[], offset?: num
 }
 
 function timeOf(found: Readonly<Record<string, string | undefined>>, offset: number | undefined): number | undefined {
-  const { Y, y, m, d, H = 0, M = 0, S = 0, z } = found;
+  const { Y, y, m, d, H = 0, M = 0, S = 0, half, z } = found;
+  const hour = half && Number(H) <= 12 ? (Number(H) % 12) + (/p/i.test(half) ? 12 : 0) : Number(H);
   // As POSIX reads a year of two digits.
   const year = Y ? Number(Y) : Number(y) + (Number(y) < 69 ? 2000 : 1900);
-  const fields = [year, Number(m) - 1, Number(d), Number(H), Number(M), Number(S)] as const;
+  const fields = [year, Number(m) - 1, Number(d), hour, Number(M), Number(S)] as const;
   const utc = new Date(Date.UTC(...fields));
   const isReal = year >= 1800 && utc.getUTCMonth() === fields[1] && fields[3] < 24 && fields[4] < 60 && fields[5] < 60;
   if (!isReal) return undefined;

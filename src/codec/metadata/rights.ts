@@ -20,8 +20,8 @@ const CAMERA = /^http:\/\/(ns\.adobe\.com\/(exif|tiff)|cipa\.jp\/exif)\//;
 
 /** Where a property comes from when XMP lacks it. */
 const FALLBACKS = [
-  { namespace: DC, name: 'dc:rights', list: 'Alt', iptc: 'Copyright Notice', exif: 'Copyright' },
-  { namespace: DC, name: 'dc:creator', list: 'Seq', iptc: 'By-line', exif: 'Artist' },
+  { namespace: DC, name: 'dc:rights', list: 'Alt', iptc: 'Copyright Notice', exif: 'Copyright', png: 'Copyright' },
+  { namespace: DC, name: 'dc:creator', list: 'Seq', iptc: 'By-line', exif: 'Artist', png: 'Author' },
   { namespace: PHOTOSHOP, name: 'photoshop:Credit', iptc: 'Credit' },
   { namespace: PHOTOSHOP, name: 'photoshop:Source', iptc: 'Source' },
 ];
@@ -33,11 +33,12 @@ export function buildRights(metadata: Metadata): string | undefined {
   const rights = childrenOf(rdf)[0]!;
   const source = metadata.xmp ? parseRdf(metadata.xmp) : undefined;
   for (const description of source ? childrenOf(source) : []) copyRights(description, rights);
-  for (const { namespace, name, list, iptc, exif } of FALLBACKS) {
+  for (const { namespace, name, list, iptc, exif, png } of FALLBACKS) {
     const localName = name.split(':')[1]!;
     const present = Array.from(rights.getElementsByTagNameNS(namespace, localName));
     if (present.some((property) => property.textContent?.trim())) continue;
-    const texts = [textsOf(metadata.iptc?.[iptc]), textsOf(exif && metadata.exif?.[exif])].find((all) => all.length);
+    const values = [metadata.iptc?.[iptc], exif && metadata.exif?.[exif], png && metadata.native?.[png]];
+    const texts = values.map(textsOf).find((all) => all.length);
     if (!texts) continue;
     for (const blank of present) blank.parentNode?.removeChild(blank);
     if (list) addList(append(rights, namespace, name), list, texts);

@@ -86,6 +86,11 @@ describe('rights', () => {
     });
   });
 
+  test("come from a PNG's text when there is nothing else", async () => {
+    const native = { Copyright: '© Museum', Author: 'A', Comment: 'Private' };
+    expect(await rightsOf({ native })).toEqual({ 'dc:rights': '© Museum', 'dc:creator': ['A'] });
+  });
+
   test('are undefined when there are none', async () => {
     expect(await rightsXmp(await parseMetadata({ xmp: xmpOf('exif:GPSLongitude="2"') }))).toBeUndefined();
   });
