@@ -1,5 +1,6 @@
 import { type LoadedConfig, loadConfig } from '../config/load.js';
 import type { Environment } from '../config/variables.js';
+import { findFaults } from './faults.js';
 import type { Plugin } from './plugin-definition.js';
 import { BUNDLED_PLUGINS, findPlugin, keysOf, loadPlugin } from './plugins.js';
 
@@ -31,5 +32,6 @@ export async function configure({ configFile, env, settings, plugins }: Configur
     return keysOf(all);
   };
   const loaded = await loadConfig({ file: configFile, env, overrides: settings, extraKeys });
+  loaded.config.guard((candidate) => findFaults(candidate, all));
   return { ...loaded, plugins: all, pluginFiles };
 }

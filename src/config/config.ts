@@ -22,6 +22,7 @@ export class Config<K extends Keys = CoreKeys> {
   #state: State = new Map();
   readonly #listeners = new Set<(changed: readonly string[]) => void>();
   readonly #hasDelegate: boolean;
+  #findFaults: (candidate: Config) => string[] = () => [];
   #revision = 0;
 
   private constructor(
@@ -88,6 +89,11 @@ export class Config<K extends Keys = CoreKeys> {
     return this.#apply(new Map([...this.#state].map(([name, old]) => [name, other.#state.get(name) ?? old])));
   }
 
+  /** Refuses, from now on, a change in which `findFaults` finds something new. */
+  guard(findFaults: (candidate: Config) => string[]): void {
+    this.#findFaults = findFaults;
+  }
+
   /** Calls `listener` after each change. Returns a function that stops this. */
   onChange(listener: (changed: readonly string[]) => void): () => void {
     this.#listeners.add(listener);
@@ -134,6 +140,12 @@ export class Config<K extends Keys = CoreKeys> {
     return findConflicts((name) => state.get(name)?.value, Object.keys(this.keys), this.#hasDelegate);
   }
 
+  #problemsOf(state: State): string[] {
+    const candidate = new Config(this.keys, this.#hasDelegate);
+    candidate.#state = state;
+    return [...this.#conflictsOf(state).map(({ name, text }) => `${name}: ${text}`), ...this.#findFaults(candidate)];
+  }
+
   #apply(wanted: State): ConfigChange {
     const differs = (name: string) => !isDeepStrictEqual(wanted.get(name)!.value, this.#state.get(name)!.value);
     const different = [...wanted.keys()].filter(differs);
@@ -141,9 +153,8 @@ export class Config<K extends Keys = CoreKeys> {
     const changed = different.filter((name) => !this.keys[name]!.restart);
     const next = new Map([...wanted, ...needRestart.map((name) => [name, this.#state.get(name)!] as const)]);
 
-    const lines = (state: State) => this.#conflictsOf(state).map(({ name, text }) => `${name}: ${text}`);
-    const standing = lines(this.#state);
-    const added = (state: State) => lines(state).filter((line) => !standing.includes(line));
+    const standing = this.#problemsOf(this.#state);
+    const added = (state: State) => this.#problemsOf(state).filter((line) => !standing.includes(line));
     refuse(added(wanted));
     refuse(added(next).map((line) => `${line}, and restart`));
 

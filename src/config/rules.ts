@@ -36,11 +36,31 @@ export function findConflicts(get: Get, names: readonly string[], hasDelegate: b
     });
   }
 
+  conflicts.push(...sharedPort(get), ...sharedPaths(get));
+
   if (!hasDelegate && !get('delegate.enabled')) {
     const text = 'needs a delegate: set delegate.enabled and delegate.pathname';
     conflicts.push(...delegatedKeys(get).map((name) => ({ name, text })));
   }
   return conflicts.filter(({ name }) => names.includes(name));
+}
+
+function sharedPort(get: Get): Conflict[] {
+  const both = (part: string) => [get(`server.http.${part}`), get(`server.https.${part}`)];
+  const [[port, otherPort], hosts] = [both('port'), both('host')];
+  const meet = hosts[0] === hosts[1] || hosts.includes('0.0.0.0') || hosts.includes('::');
+  const isShared = both('enabled').every(Boolean) && port !== 0 && port === otherPort && meet;
+  return isShared ? [{ name: 'server.https.port', text: 'is the same as server.http.port' }] : [];
+}
+
+/** Protocols may share a path, as long as only one of them is on. */
+function sharedPaths(get: Get): Conflict[] {
+  const enabled = ['iiif.1', 'iiif.2', 'iiif.3', 'deepzoom'].filter((name) => get(`endpoint.${name}.enabled`));
+  const keys = enabled.map((name) => `endpoint.${name}.path`);
+  return keys.flatMap((name) => {
+    const first = keys.find((other) => get(other) === get(name));
+    return first === name ? [] : [{ name, text: `is the same as ${first}` }];
+  });
 }
 
 /** The lookup strategy of a source that is not in use asks nothing of a delegate. */

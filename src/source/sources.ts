@@ -22,6 +22,15 @@ const BUILT_IN: Readonly<Record<string, SourceFactory>> = {
 /** Cantaloupe's names, in lower case, where they differ by more than case. */
 const SYNONYMS = new Map([['azurestoragesource', 'azureblobstoragesource']]);
 
+/** The proper spelling of a built-in source's name, or of one of `others`. */
+export function sourceNamed(name: string, others: readonly string[]): string {
+  const names = [...new Set([...Object.keys(BUILT_IN), ...others])];
+  const lower = name.trim().toLowerCase();
+  const known = names.find((candidate) => [lower, SYNONYMS.get(lower)].includes(candidate.toLowerCase()));
+  if (known) return known;
+  throw new CasabaError('BAD_CONFIG', `There is no source named ${quote(name)}. The sources are ${names.join(', ')}.`);
+}
+
 /** A server's sources, each made when it is first wanted. */
 export class Sources {
   readonly stats: Readonly<SourceStats>;
@@ -47,7 +56,7 @@ export class Sources {
   get(name: string): Source | Promise<Source> {
     const made = this.#made.get(name);
     if (made) return made;
-    const known = this.#spell(name);
+    const known = sourceNamed(name, this.names());
     return this.#made.get(known) ?? this.#make(known);
   }
 
@@ -60,14 +69,6 @@ export class Sources {
     this.#made.clear();
     await this.#remote.close();
     await Promise.allSettled(sources.map(async (source) => (await source).close?.()));
-  }
-
-  #spell(name: string): string {
-    const lower = name.trim().toLowerCase();
-    const known = this.names().find((candidate) => [lower, SYNONYMS.get(lower)].includes(candidate.toLowerCase()));
-    if (known) return known;
-    const message = `There is no source named ${quote(name)}. The sources are ${this.names().join(', ')}.`;
-    throw new CasabaError('BAD_CONFIG', message);
   }
 
   #make(name: string): Source | Promise<Source> {

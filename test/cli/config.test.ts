@@ -52,6 +52,18 @@ describe('casaba config check', () => {
     });
   });
 
+  it.each([
+    [{ 'endpoint.iiif.3.path': '/iiif/2' }, /same as endpoint.iiif.2.path/],
+    [{ 'server.https': { enabled: true, port: 8182 } }, /same as server.http.port/],
+    [{ 'endpoint.deepzoom.format': 'webp', 'encoder.formats': { jpg: 'JPEGEncoder' } }, /"webp" cannot be written/],
+    [{ 'log.access.FileAppender': { enabled: true, pathname: 'broken.js/a.log' } }, /failed logs: .*cannot be written/],
+  ])('fails %j, which could not serve', async (settings, message) => {
+    expect(await check({ [PREFIX]: path('images/'), ...settings })).toEqual({
+      status: 1,
+      text: expect.stringMatching(message),
+    });
+  });
+
   it('asks a remote origin', async () => {
     const origin = await startHttpOrigin();
     onTestFinished(origin.close);

@@ -50,7 +50,7 @@ const calls: WorkerCalls = {
 const primary: PrimaryCalls = connect(process as unknown as Port, calls);
 
 // A terminal or a service manager signals every process of the server, not only the primary one.
-process.on('SIGINT', stop).on('SIGTERM', stop);
+process.on('SIGINT', stop).on('SIGTERM', stop).on('SIGHUP', stop);
 // A delegate's forgotten promise is no reason to drop the requests of others.
 process.on('unhandledRejection', (reason) => {
   (logs?.log ?? console).error(`Unhandled rejection: ${reason instanceof Error ? reason.stack : String(reason)}`);

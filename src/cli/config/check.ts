@@ -2,6 +2,7 @@ import { X509Certificate } from 'node:crypto';
 import { access, constants, stat } from 'node:fs/promises';
 import { dirname, resolve } from 'node:path';
 import { type Configured, configure } from '../../app/configure.js';
+import { refuseFaults } from '../../app/faults.js';
 import { openService } from '../../app/open-service.js';
 import { keysOf } from '../../app/plugins.js';
 import { loadTls } from '../../app/tls.js';
@@ -88,6 +89,7 @@ async function tryDelegate(context: Context): Promise<string | undefined> {
 }
 
 async function trySource({ config, plugins, log }: Context, identifier: string | undefined): Promise<string> {
+  refuseFaults(config, plugins);
   const uncached = { ...config.given(), 'cache.server.variant.enabled': false, 'cache.server.info.enabled': false };
   // The delegate's warnings have been given already.
   const known = warningLog((message) => /delegate/i.test(message) || log.warn(message));
@@ -116,6 +118,16 @@ const TRIALS: Readonly<Record<string, Trial>> = {
   async temp({ config }) {
     const folder = config.get('temp_pathname');
     return folder && tryFolder('temp_pathname', folder);
+  },
+
+  async logs({ config }) {
+    const appenders = Object.keys(config.keys).flatMap(
+      (key) => /^(log\..*FileAppender)\.enabled$/.exec(key)?.[1] ?? [],
+    );
+    const get = (key: string) => config.get(key as Parameters<Config['get']>[0]);
+    const keys = appenders.filter((name) => get(`${name}.enabled`)).map((name) => `${name}.pathname`);
+    const found = await Promise.all(keys.map((key) => tryFolder(key, dirname(String(get(key))))));
+    return [...new Set(found)].join('\n') || undefined;
   },
 
   async overlay(context) {

@@ -1,12 +1,11 @@
 import { Primary } from '../../app/cluster/primary.js';
 import { type Configured, configure } from '../../app/configure.js';
+import { refuseFaults } from '../../app/faults.js';
 import { folderSettings } from '../../app/folder.js';
 import { logStartUp } from '../../app/start-up.js';
 import type { Config } from '../../config/config.js';
 import { isLoopback } from '../../endpoint/http/proxies.js';
 import { createLogs } from '../../log/logs.js';
-import { hasSource } from '../../source/filesystem/layout.js';
-import { CasabaError } from '../../support/errors.js';
 import { VERSION } from '../../support/package.js';
 import type { ServeFlags } from '../serve.js';
 import { announce } from './announce.js';
@@ -22,6 +21,9 @@ export async function serve(given: string | undefined, flags: ServeFlags): Promi
   const { log } = logs;
   try {
     await logStartUp(configured, log);
+    if (!config.get('server.http.enabled') && (flags.host ?? flags.port) !== undefined) {
+      log.warn('--host and --port are for plain HTTP, which is off. Set server.https.host and server.https.port.');
+    }
     const primary = new Primary(configured, log);
     const signal = stopSignal(() => primary.kill());
     const urls = await Promise.race([primary.start(), signal.then(() => undefined)]);
@@ -55,16 +57,10 @@ async function configureFor(
   const load = (more = {}): Promise<Configured> =>
     configure({ configFile, env: process.env, settings: { ...settings, ...more } });
   const configured = await load();
-  requireSource(configured.config);
+  refuseFaults(configured.config, configured.plugins);
   const lists =
     folder !== undefined && isPrivate(configured.config) && !configured.config.isSet('endpoint.viewer.listing');
   return lists ? load({ 'endpoint.viewer.listing': true }) : configured;
-}
-
-function requireSource(config: Config): void {
-  const prefix = 'source.FilesystemSource.BasicLookupStrategy.path_prefix';
-  if (hasSource(config)) return;
-  throw new CasabaError('BAD_CONFIG', `There is nothing to serve. Give a folder, or --demo, or set ${prefix}.`);
 }
 
 /** Only this machine can reach the server, and nothing says that a proxy shows it to others. */
@@ -86,6 +82,6 @@ function stopSignal(hurry: () => void): Promise<NodeJS.Signals> {
       if (signal === 'SIGINT' && Date.now() - firstAt > 500) hurry();
       resolve(signal);
     };
-    process.on('SIGINT', listener).on('SIGTERM', listener);
+    process.on('SIGINT', listener).on('SIGTERM', listener).on('SIGHUP', listener);
   });
 }

@@ -17,10 +17,6 @@ export function addImageRoutes(router: Router, protocols: readonly Protocol[]): 
   for (const prefix of new Set(protocols.map(pathOf))) {
     const rivals = protocols.filter((protocol) => pathOf(protocol) === prefix);
     const enabled = config.derive(() => rivals.filter(({ name }) => config.get(`endpoint.${name}.enabled`)));
-    if (enabled().length > 1) {
-      const keys = enabled().map(({ name }) => `endpoint.${name}.path`);
-      throw new CasabaError('BAD_CONFIG', `${keys.join(' and ')} are the same: ${quote(prefix || '/')}.`);
-    }
     router.add(
       `${prefix}/*`,
       { GET: (exchange) => serve(exchange, enabled()[0]!, prefix), OPTIONS: preflight },

@@ -75,7 +75,9 @@ test('an endpoint can move, even to the root, and a public path replaces its pat
   expect((await moved.get('/health')).json().color).toBe('GREEN');
   const info = await moved.get('/iiif/2/a.png/info.json', { headers: forwarded({ path: '/iiif' }) });
   expect(info.json()['@id']).toBe('http://backend:8182/iiif/a.png');
-  await expect(startServer(folder, { 'endpoint.iiif.3.path': '/iiif/2' })).rejects.toThrow(/are the same/);
+  await expect(startServer(folder, { 'endpoint.iiif.3.path': '/iiif/2' })).rejects.toThrow(
+    /is the same as endpoint.iiif.2.path/,
+  );
 });
 
 test.each([

@@ -1,0 +1,37 @@
+import { join } from 'node:path';
+import { expect, test } from 'vitest';
+import { tempDir } from '../support/files.js';
+import { startServer } from '../support/server.js';
+
+const PREFIX = 'source.FilesystemSource.BasicLookupStrategy.path_prefix';
+const { config } = await startServer(tempDir(), { 'endpoint.iiif.1': { enabled: false, path: '/iiif/2' } });
+
+test.each([
+  [{ 'source.static': 'FilesytemSource' }, /no source named "FilesytemSource"/],
+  [{ 'source.static': 's3source' }, /needs source.S3Source.BasicLookupStrategy.bucket/],
+  [{ 'source.static': 'AzureStorageSource' }, /container_name/],
+  [{ 'source.static': 'HTTPSource' }, /url_prefix or .*allowed_hosts/],
+  [{ [PREFIX]: null }, /nothing to serve/],
+  [{ 'endpoint.deepzoom.format': 'nope' }, /"nope" cannot be written/],
+  [{ 'encoder.formats': { jgp: 'JPEGEncoder' } }, /none of the formats/],
+  [{ 'endpoint.iiif.1.enabled': true }, /is the same as/],
+])('a running server refuses %j', (settings, message) => {
+  const before = config.given();
+  expect(() => config.update(settings)).toThrow(message);
+  expect(config.given()).toEqual(before);
+});
+
+test('a running server takes another source that is complete', () => {
+  const settings = { 'source.static': 'S3Source', 'source.S3Source.BasicLookupStrategy.bucket': 'masters' };
+  expect(config.update(settings).changed).toContain('source.static');
+});
+
+test('start-up warns of a missing folder and overlay picture', async () => {
+  const gone = join(tempDir(), 'gone');
+  const overlay = { enabled: true, image: `${gone}.png` };
+  const { logged } = await startServer(undefined, { [PREFIX]: `${gone}/`, 'overlays.BasicStrategy': overlay });
+  expect(logged.filter((line) => line.includes('does not exist'))).toEqual([
+    expect.stringContaining(`${gone}/`),
+    expect.stringContaining(`${gone}.png`),
+  ]);
+});
