@@ -18,3 +18,7 @@ export function formatColor({ r, g, b, alpha }: Color): string {
 export function grayOf({ r, g, b }: Color): number {
   return Math.round(0.2126 * r + 0.7152 * g + 0.0722 * b);
 }
+
+export function isGray({ r, g, b }: Color): boolean {
+  return r === g && g === b;
+}

@@ -2,7 +2,16 @@ import { mkdtemp, open, rename, rm } from 'node:fs/promises';
 import { dirname, join, resolve } from 'node:path';
 import type { EncodedPixels } from '../codec/abstract-decoder.js';
 import { sourceErrorFrom } from '../codec/sharp-errors.js';
-import { areaOf, type Color, describeSize, type PageInfo, pageAt, turnAfterOrienting, WHITE } from '../image/index.js';
+import {
+  areaOf,
+  type Color,
+  describeSize,
+  isGray,
+  type PageInfo,
+  pageAt,
+  turnAfterOrienting,
+  WHITE,
+} from '../image/index.js';
 import { CasabaError, messageOf } from '../support/errors.js';
 import { runSharp, type SharpCall } from './sharp-process.js';
 import { type PageReading, planBlocks, readWholePage } from './whole-page.js';
@@ -81,10 +90,11 @@ function keepsSixteenBits(info: PageInfo, pixels: EncodedPixels, options: Pyrami
 }
 
 function colorCalls({ channels, profile }: EncodedPixels, deep: boolean, options: PyramidOptions): SharpCall[] {
-  const { r, g, b } = options.background ?? WHITE;
+  const { background = WHITE } = options;
+  const { r, g, b } = background;
   const flatten = channels % 2 === 0 && options.compression === 'jpeg';
   // Grey cannot show a coloured background, and WebP has no grey.
-  const gray = channels < 3 && !(flatten && (r !== g || g !== b)) && options.compression !== 'webp';
+  const gray = channels < 3 && (!flatten || isGray(background)) && options.compression !== 'webp';
   const calls: SharpCall[] = [['toColourspace', gray ? (deep ? 'grey16' : 'b-w') : deep ? 'rgb16' : 'srgb']];
   // Asked for by name, since sharp would otherwise leave 16-bit pixels in the wider space that it works in.
   if (profile && options.srgb && !gray) calls.push(['withIccProfile', 'srgb']);

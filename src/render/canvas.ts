@@ -44,6 +44,12 @@ export async function toRaster({ image, gray, alpha, profile }: Canvas): Promise
   return gray && info.channels === 4 ? toGrayAlpha(raster) : raster;
 }
 
+/** Runs the pipeline and starts another on its result, for a step that must not share one with those before it. */
+export async function reopen(canvas: Canvas, opening: Opening): Promise<Canvas> {
+  const raster = await toRaster(canvas);
+  return openCanvas(raster, raster, opening);
+}
+
 function toGrayAlpha(raster: Raster): Raster {
   const pixels = raster.width * raster.height;
   const { data } = raster;

@@ -116,11 +116,6 @@ function readDefinitions(box: Buffer | undefined, channels: readonly Channel[]) 
   })).filter(({ channel }) => channel);
 }
 
-function inverted({ component }: Channel, { precision }: Component): Channel {
-  const top = 2 ** precision - 1;
-  return { component, palette: Uint8Array.from({ length: top + 1 }, (_, at) => 255 - Math.round((at * 255) / top)) };
-}
-
 /** Maps samples to L from 0 to 255, or to a or b as a signed byte, by the range and offset that `box` may state. */
 function labChannel({ component, palette }: Channel, axis: number, { precision }: Component, box: Buffer): Channel {
   if (palette) throw unsupported('a palette of Lab colours');
@@ -145,7 +140,7 @@ export function planColor(container: Container, components: readonly Component[]
     .map((usual, index) => definitions.find(({ type, color }) => type === 0 && color === index + 1)?.channel ?? usual);
   const isBilevel = space === 'gray' && !colors[0]!.palette && components[colors[0]!.component]!.precision === 1;
   if (enumeratedSpace(container) === WHITE_IS_ZERO && isBilevel) {
-    colors[0] = inverted(colors[0]!, components[colors[0]!.component]!);
+    colors[0] = { component: colors[0]!.component, palette: Uint8Array.of(255, 0) };
   }
   if (space === 'lab') {
     const box = enumeratedBox(container)!;

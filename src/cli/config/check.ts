@@ -9,6 +9,7 @@ import { loadTls } from '../../app/tls.js';
 import { Caches } from '../../cache/caches.js';
 import { userCachePath } from '../../cache/disk.js';
 import { Config } from '../../config/config.js';
+import { LOG_NAMES } from '../../config/keys/log.js';
 import { DelegateHost } from '../../delegate/host.js';
 import { Overlays } from '../../overlay/overlays.js';
 import { CasabaError, systemCodeOf } from '../../support/errors.js';
@@ -121,12 +122,11 @@ const TRIALS: Readonly<Record<string, Trial>> = {
   },
 
   async logs({ config }) {
-    const appenders = Object.keys(config.keys).flatMap(
-      (key) => /^(log\..*FileAppender)\.enabled$/.exec(key)?.[1] ?? [],
+    const appenders = LOG_NAMES.flatMap(
+      (log) => [`log.${log}.FileAppender`, `log.${log}.RollingFileAppender`] as const,
     );
-    const get = (key: string) => config.get(key as Parameters<Config['get']>[0]);
-    const keys = appenders.filter((name) => get(`${name}.enabled`)).map((name) => `${name}.pathname`);
-    const found = await Promise.all(keys.map((key) => tryFolder(key, dirname(String(get(key))))));
+    const keys = appenders.filter((name) => config.get(`${name}.enabled`)).map((name) => `${name}.pathname` as const);
+    const found = await Promise.all(keys.map((key) => tryFolder(key, dirname(config.get(key)))));
     return [...new Set(found)].join('\n') || undefined;
   },
 

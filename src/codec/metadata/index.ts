@@ -23,7 +23,7 @@ export async function parseMetadata(blocks: MetadataBlocks): Promise<Metadata> {
   return { ...(exif && { exif }), ...(iptc && { iptc }), ...xmp, ...(native && { native }) };
 }
 
-/** An rdf:RDF of only the rights and credits, from XMP or else from IPTC and EXIF. Undefined if there are none. */
+/** An rdf:RDF of only the rights and credits, from XMP or else from IPTC, EXIF or PNG text. Undefined if there are none. */
 export async function rightsXmp(metadata: Metadata): Promise<string | undefined> {
   if (!metadata.xmp && !metadata.iptc && !metadata.exif && !metadata.native) return undefined;
   return (await import('./rights.js')).buildRights(metadata);

@@ -9,7 +9,8 @@ export const FACILITIES = [
   ...['AUDIT', 'ALERT', 'CLOCK', 'LOCAL0', 'LOCAL1', 'LOCAL2', 'LOCAL3', 'LOCAL4', 'LOCAL5', 'LOCAL6', 'LOCAL7'],
 ];
 
-export type LogName = 'application' | 'error' | 'access';
+export const LOG_NAMES = ['application', 'error', 'access'] as const;
+export type LogName = (typeof LOG_NAMES)[number];
 export type LogFormat = 'standard' | 'text' | 'json' | 'logstash' | 'combined';
 
 function under<const Prefix extends string, Group extends Record<string, Key>>(prefix: Prefix, keys: Group) {

@@ -95,10 +95,8 @@ function fill(raster: Raster, region: Region, color: Color): void {
   const area = intersect(region, wholeRegion(raster));
   if (!area) return;
   const { channels, data, width } = raster;
-  const pixel = Buffer.from(channels <= 2 ? [grayOf(color), 255] : [color.r, color.g, color.b, 255]).subarray(
-    0,
-    channels,
-  );
+  const samples = channels <= 2 ? [grayOf(color), 255] : [color.r, color.g, color.b, 255];
+  const pixel = Buffer.from(samples).subarray(0, channels);
   for (let y = area.y; y < area.y + area.height; y++) {
     const start = (y * width + area.x) * channels;
     data.fill(pixel, start, start + area.width * channels);

@@ -1,5 +1,5 @@
 import { sameSize } from '../../image/index.js';
-import { openCanvas, toRaster } from '../canvas.js';
+import { reopen } from '../canvas.js';
 import type { Step } from './step.js';
 
 export const scale: Step = async (canvas, { job: { plan }, selection: { target }, opening }) => {
@@ -13,7 +13,5 @@ export const scale: Step = async (canvas, { job: { plan }, selection: { target }
   const wouldBeLinear = linear && (canvas.alpha || isBitonal || plan.degrees % 90 !== 0);
   // sharp would apply the threshold while the colours are still multiplied by their alpha.
   const wouldBeDimmed = isBitonal && canvas.alpha && plan.encode.format.alpha;
-  if (!wouldBeLinear && !wouldBeDimmed) return scaled;
-  const raster = await toRaster(scaled);
-  return openCanvas(raster, raster, opening);
+  return wouldBeLinear || wouldBeDimmed ? reopen(scaled, opening) : scaled;
 };

@@ -1,12 +1,11 @@
-import { grayOf, WHITE } from '../../image/index.js';
+import { grayOf, isGray, WHITE } from '../../image/index.js';
 import type { Step } from './step.js';
 
 export const flatten: Step = (canvas, { job: { plan } }) => {
   if (!canvas.alpha || plan.encode.format.alpha) return canvas;
   const { background = WHITE } = plan.encode;
   // As with an overlay, a colour shows on a grey source unless the request or a grey profile says otherwise.
-  const isColored = background.r !== background.g || background.g !== background.b;
-  const gray = canvas.gray && (!isColored || !!plan.color || !!canvas.profile);
+  const gray = canvas.gray && (isGray(background) || !!plan.color || !!canvas.profile);
   if (canvas.gray && !gray) canvas.image.pipelineColourspace('srgb');
   // Of the background for a grey image, sharp would take only the red.
   const level = grayOf(background);
