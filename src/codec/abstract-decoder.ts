@@ -19,7 +19,28 @@ export interface DecodeRequest {
   readonly reductionFactor: ReductionFactor;
   /** All frames of an animation are wanted, not one page. */
   readonly animated?: boolean;
+  /** Set when the pixels go to a lossy encoder. The decoder may then leave out detail that this encoder would lose. */
+  readonly lossy?: LossyOutput | undefined;
+  /** Given only to a decoder that `choosesSamples`. The bands have been checked against the page's. */
+  readonly samples?: SampleChoice | undefined;
+  /** The moment of a video to show, in seconds. It is less than the info's `duration`. */
+  readonly time?: number | undefined;
   readonly signal?: AbortSignal | undefined;
+}
+
+export interface LossyOutput {
+  /** From 1 to 100, as for JPEG. */
+  readonly quality: number;
+  /** The output holds colour at half the resolution of brightness, as 4:2:0 does. */
+  readonly subsampled: boolean;
+}
+
+/** Which of the source's own samples to show, and how they become 8 bits. */
+export interface SampleChoice {
+  /** One band, shown as grey, or three, shown as red, green and blue. They count from 0. The result has no alpha or profile. */
+  readonly bands?: readonly number[] | undefined;
+  /** The sample values that become 0 and 255, in a straight line that is clipped at both ends. Alpha is left alone. */
+  readonly window?: readonly [low: number, high: number] | undefined;
 }
 
 /** Pixels left for sharp to read, so that a large image streams through the renderer instead of filling memory. */
@@ -60,6 +81,11 @@ export interface JpegTiles {
 export interface CodecContext<K extends Keys = Record<never, never>> {
   readonly config: Config<CoreKeys & K>;
   readonly log: Log;
+  /**
+   * Opens an image that is stored inside another file, such as a JPEG 2000 tile of a TIFF, with whichever decoder reads
+   * its format. That decoder's `info()` has succeeded. Absent only where a decoder is loaded without a registry.
+   */
+  readonly openEmbedded?: (bytes: Buffer) => Promise<AbstractDecoder>;
 }
 
 /**
@@ -107,6 +133,24 @@ export abstract class AbstractDecoder {
    */
   async unchangedParts(): Promise<UnchangedFile | undefined> {
     return undefined;
+  }
+
+  /** About how many bytes the next call of `unchangedParts` needs, if it has to decode the file to know that it is sound. */
+  memoryForUnchanged(): number {
+    return 0;
+  }
+
+  /**
+   * Whether `decode` applies a request's `samples` to this page. If not, the renderer applies them to the 8-bit pixels
+   * that it gets, which is all that an 8-bit grey or RGB source needs.
+   */
+  choosesSamples(_page: number): boolean {
+    return false;
+  }
+
+  /** What admission asks for. Override it instead of `memoryFor` where the answer has to be read from the source. */
+  estimateMemory(request: DecodeRequest): number | Promise<number> {
+    return this.memoryFor(request);
   }
 
   /** About how many bytes `decode` and reading its result need at their peak. */

@@ -15,6 +15,8 @@ export interface Encoder<K extends Keys = Record<never, never>> {
   readonly carriesProfile?: boolean;
   /** Its files can be animations. */
   readonly animates?: boolean;
+  /** Its files have a size on paper, so `encode` is always told the resolution where the source gives one. */
+  readonly physical?: boolean;
   /** Everything in the configuration that changes its output. It becomes part of cache keys. */
   settings?(config: Config<CoreKeys & K>): EncoderSettings;
   /** Ends a sharp pipeline, whose result has the given size, with this format's output step. */
@@ -23,5 +25,22 @@ export interface Encoder<K extends Keys = Record<never, never>> {
    * Encodes pixels and their profile, and must not keep them. With `pipe` present it is a shortcut, and may decline with
    * undefined.
    */
-  encode?(raster: Raster, settings: EncoderSettings): Promise<Buffer | undefined>;
+  encode?(raster: Raster, settings: EncoderSettings, extras?: EncodeExtras): Promise<Buffer | undefined>;
+  /** About how many bytes it holds for each pixel, and how many times slower than baseline JPEG it is. */
+  cost?(settings: EncoderSettings): EncoderCost;
+  /** Joins files that it wrote, one for each page, into one document. It should hold only one of them at a time. */
+  bind?(pages: AsyncIterable<Buffer>, details: { readonly title?: string | undefined }): AsyncIterable<Buffer>;
+}
+
+export interface EncodeExtras {
+  /** Pixels per inch at which the picture is as large as its original. */
+  readonly density?: number | undefined;
+  /** RDF/XML to embed. */
+  readonly xmp?: string | undefined;
+  readonly signal?: AbortSignal | undefined;
+}
+
+export interface EncoderCost {
+  readonly bytesPerPixel: number;
+  readonly slowness: number;
 }

@@ -1,6 +1,7 @@
 export * from './abstract-decoder.js';
 export type * from './encoder.js';
 export * from './limits.js';
+export * from './memory-reader.js';
 export { type MetadataBlocks, parseMetadata, readOrientation } from './metadata/index.js';
 export * from './profile.js';
 export * from './raster.js';

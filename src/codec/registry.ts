@@ -6,6 +6,7 @@ import { firstOfEachFormat, listedCodecs } from './choose.js';
 import { BUILT_IN_DECODERS } from './decoders.js';
 import type { Encoder } from './encoder.js';
 import { BUILT_IN_ENCODERS } from './encoders/index.js';
+import { memoryReader } from './memory-reader.js';
 import { unreadable } from './unreadable.js';
 
 const HEAD_BYTES = 1024;
@@ -44,7 +45,7 @@ export class CodecRegistry {
   readonly #writing: () => { readonly byExtension: ReadonlyMap<string, Encoder>; readonly formats: Format[] };
 
   constructor(context: CodecContext, extra: ExtraCodecs = {}) {
-    this.#context = context;
+    this.#context = { ...context, openEmbedded: (bytes) => this.#openEmbedded(bytes) };
     this.#decoders = [...BUILT_IN_DECODERS, ...(extra.decoders ?? [])];
     this.#encoders = [...BUILT_IN_ENCODERS, ...(extra.encoders ?? [])];
     const brought = [...this.#decoders, ...this.#encoders].map(({ format }) => format);
@@ -111,6 +112,10 @@ export class CodecRegistry {
     const loaded = await Promise.allSettled(this.#factories.values());
     this.#factories.clear();
     await Promise.all(loaded.map((factory) => factory.status === 'fulfilled' && factory.value.close?.()));
+  }
+
+  async #openEmbedded(bytes: Buffer): Promise<AbstractDecoder> {
+    return (await this.open(memoryReader(bytes), '')).decoder;
   }
 
   /** The decoders that recognise the bytes. Names and the media type only put them in order, so a wrong one is harmless. */

@@ -9,6 +9,8 @@ export interface Format {
   readonly alpha: boolean;
   /** The longest side that can be written. */
   readonly maxSide: number;
+  /** Its pages are drawn afresh at each scale rather than stored as pixels, so neighbours blend even at full size. */
+  readonly drawn?: boolean;
 }
 
 const UNBOUNDED = 10_000_000;

@@ -16,6 +16,8 @@ export interface PageInfo {
   readonly colorSpace: 'rgb' | 'gray' | 'cmyk' | 'lab';
   readonly alpha: boolean;
   readonly bitsPerSample: number;
+  /** How many samples a pixel has, alpha included, where that is not what `colorSpace` and `alpha` say. */
+  readonly bands?: number;
   /** For people: JPEG, LZW, HTJ2K and so on. */
   readonly compression?: string;
   /** Pixels per inch, across. */
@@ -31,6 +33,8 @@ export interface Info {
   readonly pages: readonly [PageInfo, ...PageInfo[]];
   /** The pages are the frames of an animation. */
   readonly animated?: boolean;
+  /** Of a video, in seconds. Its one page is the first frame, unless a request gives a time. */
+  readonly duration?: number;
 }
 
 /** Embedded metadata, read only when something asks for it. Plain JSON. */
