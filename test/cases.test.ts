@@ -1,0 +1,45 @@
+// Runs the table of awkward files in the folder `cases`, which lies beside the corpus. Each row has a file, a request and
+// the right picture.
+import { existsSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { beforeAll, describe, expect, test } from 'vitest';
+import { corpus } from './support/files.js';
+import { pixelsOf, shown, toSharp } from './support/pixels.js';
+import { startServer } from './support/server.js';
+
+const folder = corpus && join(corpus, '..', 'cases');
+const table = folder && join(folder, 'cases.tsv');
+const rows = table && existsSync(table) ? readRows(table) : [];
+
+/** Pictures are compared at a quarter of their size, so that the choice of filter does not count. */
+const REDUCTION = 4;
+
+function readRows(path) {
+  const lines = readFileSync(path, 'utf8').split(/\r?\n/).slice(1).filter(Boolean);
+  return lines.map((line) => line.split('\t').slice(0, 4));
+}
+
+function reduced(image) {
+  const [width, height] = [image.width, image.height].map((side) => Math.max(1, Math.round(side / REDUCTION)));
+  return pixelsOf(toSharp(image).resize(width, height, { fit: 'fill' }));
+}
+
+async function meanDifference(one, other) {
+  const [a, b] = await Promise.all([reduced(one), reduced(other)]);
+  return a.data.reduce((sum, value, index) => sum + Math.abs(value - b.data[index]), 0) / a.data.length;
+}
+
+describe.skipIf(rows.length === 0)('the table of cases', () => {
+  let server: Awaited<ReturnType<typeof startServer>>;
+  beforeAll(async () => {
+    server = await startServer(folder);
+  });
+
+  test.each(rows)('%s at %s', async (file, request, expectedFile, tolerance) => {
+    const reply = await server.get(`/iiif/3/${encodeURIComponent(file)}/${request}`);
+    expect(reply.status === 200 ? 200 : `${reply.status} ${reply.text()}`).toBe(200);
+    const [actual, expected] = await Promise.all([shown(reply.body), shown(join(folder, expectedFile))]);
+    expect([actual.width, actual.height]).toEqual([expected.width, expected.height]);
+    expect(await meanDifference(actual, expected)).toBeLessThanOrEqual(Number(tolerance));
+  });
+});
