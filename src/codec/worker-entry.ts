@@ -1,28 +1,20 @@
-// What each thread of a WorkerPool runs.
+// What each thread of a WorkerPool runs. It loads as little as it can, because a reader waits while a thread starts.
 import { pathToFileURL } from 'node:url';
-import { type MessagePort, receiveMessageOnPort } from 'node:worker_threads';
-import { Piscina } from 'piscina';
-import { CasabaError } from '../support/errors.js';
-import type { WorkerTools } from './worker-pool.js';
-
-export interface ReadChannel {
-  readonly port: MessagePort;
-  readonly answered: Int32Array;
-}
-
-export interface Envelope {
-  readonly module: string;
-  readonly name: string;
-  readonly input: unknown;
-  readonly channel: ReadChannel | undefined;
-}
-
-export type Outcome =
-  { readonly value: unknown } | { readonly error: Pick<CasabaError, 'code' | 'message' | 'status' | 'headers'> };
+import { parentPort, receiveMessageOnPort, workerData } from 'node:worker_threads';
+import {
+  type Answer,
+  type Envelope,
+  type Outcome,
+  type ReadChannel,
+  type Refusal,
+  THREAD_STATE,
+  type ThreadData,
+  type WorkerTools,
+} from './worker-protocol.js';
 
 type Jobs = Record<string, (input: unknown, tools: WorkerTools) => unknown>;
 
-let jobs: Promise<Jobs> | undefined;
+const { module, state }: ThreadData = workerData;
 
 async function load(path: string): Promise<Jobs> {
   if (!path.endsWith('.ts')) return import(pathToFileURL(path).href);
@@ -40,23 +32,46 @@ function read(channel: ReadChannel | undefined, offset: number, length: number):
   return bytes;
 }
 
-export default async function runJob({ module, name, input, channel }: Envelope): Promise<unknown> {
-  const moved = new Set<ArrayBufferLike>();
+function uninterrupted<T>(work: () => T): T {
+  const before = Atomics.compareExchange(state, 0, THREAD_STATE.interruptible, THREAD_STATE.uninterrupted);
+  if (before === THREAD_STATE.uninterrupted) return work();
+  // In a thread, this ends only the thread.
+  if (before === THREAD_STATE.ending) process.exit();
   try {
-    jobs ??= load(module);
-    const value = await (await jobs)[name]!(input, {
-      error: (code, message) => new CasabaError(code, message),
-      transfer: (view) => moved.add(view.buffer),
-      read: (offset, length) => read(channel, offset, length),
-    });
-    const outcome: Outcome = { value };
-    return Piscina.move({ [Piscina.transferableSymbol]: [...moved], [Piscina.valueSymbol]: outcome } as never);
-  } catch (error) {
-    // By name, because the job's module may have loaded its own copy of the class.
-    if (!(error instanceof Error && error.name === 'CasabaError')) throw error;
-    const { code, message, status, headers } = error as CasabaError;
-    return { error: { code, message, status, headers } } satisfies Outcome;
+    return work();
   } finally {
-    channel?.port.close();
+    const after = Atomics.compareExchange(state, 0, THREAD_STATE.uninterrupted, THREAD_STATE.interruptible);
+    if (after === THREAD_STATE.ending) process.exit();
   }
 }
+
+/** A CasabaError is known by its name, because the job's module may have loaded its own copy of the class. */
+function outcomeOf(thrown: unknown): Outcome {
+  if (!(thrown instanceof Error && thrown.name === 'CasabaError')) return { thrown };
+  const { code, message, status, headers } = thrown as Error & Required<Refusal>;
+  return { refusal: { code, message, status, headers } };
+}
+
+const jobs = load(module);
+
+parentPort!.on('message', async ({ name, input, channel }: Envelope) => {
+  const moved = new Set<ArrayBuffer>();
+  let retire = false;
+  let outcome: Outcome;
+  try {
+    const value = await (await jobs)[name]!(input, {
+      error: (code, message) => Object.assign(new Error(message), { name: 'CasabaError', code }),
+      transfer: (view) => moved.add(view.buffer as ArrayBuffer),
+      read: (offset, length) => read(channel, offset, length),
+      retire: () => {
+        retire = true;
+      },
+      uninterrupted,
+    });
+    outcome = { value };
+  } catch (thrown) {
+    outcome = outcomeOf(thrown);
+  }
+  channel?.port.close();
+  parentPort!.postMessage({ ...outcome, retire } satisfies Answer, [...moved]);
+});

@@ -1,4 +1,4 @@
 // Stands in for worker-entry.js when Casaba runs from its TypeScript source, as it does in tests. It is not built.
 import { createJiti } from 'jiti';
 
-export default await createJiti(import.meta.url).import('./worker-entry.ts', { default: true });
+await createJiti(import.meta.url).import('./worker-entry.ts');

@@ -2,20 +2,12 @@ import { existsSync } from 'node:fs';
 import { availableParallelism } from 'node:os';
 import { fileURLToPath } from 'node:url';
 import { MessageChannel, type MessagePort } from 'node:worker_threads';
-import type { Piscina } from 'piscina';
 import type { ByteReader } from '../source/byte-reader.js';
-import { CasabaError, type ErrorCode } from '../support/errors.js';
-import type { Envelope, Outcome, ReadChannel } from './worker-entry.js';
+import { CasabaError } from '../support/errors.js';
+import type { Answer, ReadChannel, WorkerTools } from './worker-protocol.js';
+import { WorkerThread } from './worker-thread.js';
 
-/** What a job gets besides its input, so that a worker module need load nothing of Casaba. */
-export interface WorkerTools {
-  /** An error that reaches the caller as a CasabaError. */
-  error(code: ErrorCode, message: string): Error;
-  /** Moves the memory behind part of the result to the caller instead of copying it. */
-  transfer(view: ArrayBufferView): void;
-  /** Reads from the job's `reader`, blocking this thread. If a read fails, the job fails with that error. */
-  read(offset: number, length: number): Uint8Array;
-}
+export type { WorkerTools };
 
 /** A worker module's exports. Inputs and results cross by structured clone, so a Buffer arrives as a Uint8Array. */
 export type WorkerJobs<J> = { [Name in keyof J]: (input: never, tools: WorkerTools) => unknown };
@@ -43,9 +35,11 @@ export class WorkerPool<J extends WorkerJobs<J>> {
   readonly #module: string;
   readonly #idleMs: number;
   readonly #waiting = new Set<() => void>();
+  readonly #all = new Set<WorkerThread>();
+  /** The threads with no job, in the order in which they finished, each with the timer that will end it. */
+  readonly #idle = new Map<WorkerThread, NodeJS.Timeout>();
   #running = 0;
   #closed = false;
-  #piscina: Promise<Piscina> | undefined;
 
   /** `module` is the URL of a .js file. Where only its .ts source exists, that is loaded. */
   constructor(module: URL, { threads = availableParallelism(), idleMs = 60_000 }: WorkerPoolOptions = {}) {
@@ -72,12 +66,17 @@ export class WorkerPool<J extends WorkerJobs<J>> {
     }
   }
 
-  async close(): Promise<void> {
-    this.#closed = true;
-    await (await this.#piscina)?.destroy();
+  /** Starts threads until there are `count`, so that they load their code while the caller prepares their jobs. */
+  warm(count = 1): void {
+    while (!this.#closed && this.#all.size < Math.min(count, this.threads)) this.#rest(this.#start());
   }
 
-  /** Jobs wait here rather than in piscina, so that waiting does not count against their time limit. */
+  async close(): Promise<void> {
+    this.#closed = true;
+    await Promise.all([...this.#all].map((thread) => this.#end(thread)));
+  }
+
+  /** Jobs wait here, before they have a thread, so that waiting does not count against their time limit. */
   #takeTurn(signal: AbortSignal | undefined): Promise<void> | undefined {
     signal?.throwIfAborted();
     if (this.#running < this.threads) {
@@ -98,43 +97,57 @@ export class WorkerPool<J extends WorkerJobs<J>> {
 
   async #dispatch(name: string, input: unknown, { timeoutMs, transfer = [], reader }: RunOptions): Promise<unknown> {
     if (this.#closed) throw new CasabaError('OVERLOADED', 'The server is shutting down.');
-    this.#piscina ??= this.#start();
-    const piscina = await this.#piscina;
+    const thread = this.#take();
     const reads = reader && serveReads(reader);
-    const limit = new AbortController();
-    const timer = timeoutMs ? setTimeout(() => limit.abort(), timeoutMs) : undefined;
-    const envelope: Envelope = { module: this.#module, name, input, channel: reads?.channel };
-    const transferList = reads ? [...transfer, reads.channel.port] : [...transfer];
-    let outcome: Outcome;
+    const moved = reads ? [...transfer, reads.channel.port] : [...transfer];
+    let answer: Answer | undefined;
     try {
-      outcome = await piscina.run(envelope, { transferList: transferList as never, signal: limit.signal });
-    } catch (cause) {
-      if (limit.signal.aborted) {
-        throw new CasabaError('TIMEOUT', `Decoding the source took over ${timeoutMs! / 1000} seconds.`);
-      }
-      throw reads?.failure() ?? new CasabaError('INTERNAL', 'A decoding thread failed.', { cause });
-    } finally {
-      clearTimeout(timer);
-      reads?.close();
+      answer = await thread.run({ name, input, channel: reads?.channel }, moved, timeoutMs);
+    } catch (thrown) {
+      answer = { thrown, retire: true };
     }
+    reads?.close();
+    if (answer && !answer.retire) this.#rest(thread);
+    else await this.#end(thread);
+    if (!answer) throw new CasabaError('TIMEOUT', `Decoding the source took over ${timeoutMs! / 1000} seconds.`);
     if (reads?.failure()) throw reads.failure();
-    if ('value' in outcome) return outcome.value;
-    const { code, message, ...options } = outcome.error;
+    if ('value' in answer) return answer.value;
+    if ('thrown' in answer) throw new CasabaError('INTERNAL', 'A decoding thread failed.', { cause: answer.thrown });
+    const { code, message, ...options } = answer.refusal;
     throw new CasabaError(code, message, options);
   }
 
-  async #start(): Promise<Piscina> {
-    const { Piscina } = await import('piscina');
-    const entry = import.meta.url.endsWith('.ts') ? './worker-from-source.js' : './worker-entry.js';
-    const piscina = new Piscina({
-      filename: new URL(entry, import.meta.url).href,
-      minThreads: 0,
-      maxThreads: this.threads,
-      idleTimeout: this.#idleMs,
-      recordTiming: false,
-    });
-    // A thread that fails between jobs is replaced on demand; unheard, the event would end the process.
-    return piscina.on('error', () => {});
+  /** The thread that finished last is taken first, so that those which a light load does not need come to an end. */
+  #take(): WorkerThread {
+    const thread = [...this.#idle.keys()].at(-1) ?? this.#start();
+    this.#wake(thread);
+    return thread;
+  }
+
+  #start(): WorkerThread {
+    const thread = new WorkerThread(this.#module);
+    this.#all.add(thread);
+    void thread.exited.then(() => this.#forget(thread));
+    return thread;
+  }
+
+  #rest(thread: WorkerThread): void {
+    if (this.#all.has(thread)) this.#idle.set(thread, setTimeout(() => this.#end(thread), this.#idleMs).unref());
+  }
+
+  #wake(thread: WorkerThread): void {
+    clearTimeout(this.#idle.get(thread));
+    this.#idle.delete(thread);
+  }
+
+  #forget(thread: WorkerThread): void {
+    this.#wake(thread);
+    this.#all.delete(thread);
+  }
+
+  #end(thread: WorkerThread): Promise<void> {
+    this.#forget(thread);
+    return thread.end();
   }
 }
 

@@ -55,3 +55,18 @@ test('ends idle threads, and refuses work once closed', async () => {
   await brief.close();
   await expect(brief.run('thread')).rejects.toMatchObject({ code: 'OVERLOADED' });
 });
+
+test('ends a thread that asks to retire, and still gives its result', async () => {
+  const first = await pool.run('thread');
+  expect(await pool.run('grow')).toBe(first);
+  expect(await pool.run('thread')).not.toBe(first);
+});
+
+test('lets uninterrupted work clean up after a time-out, and then ends the thread', async () => {
+  const first = await pool.run('thread');
+  const flags = new Int32Array(new SharedArrayBuffer(4));
+  const late = pool.run('holdUninterrupted', { flags, ms: 1200 }, { timeoutMs: 600 });
+  await expect(late).rejects.toMatchObject({ code: 'TIMEOUT' });
+  expect(flags[0]).toBe(2);
+  expect(await pool.run('thread')).not.toBe(first);
+});

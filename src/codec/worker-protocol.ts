@@ -1,0 +1,55 @@
+// What a WorkerPool and its threads say to each other. A thread loads this, so it imports no code.
+import type { MessagePort } from 'node:worker_threads';
+import type { ErrorCode } from '../support/errors.js';
+
+/** What a job gets besides its input, so that a worker module need load nothing of Casaba. */
+export interface WorkerTools {
+  /** An error that reaches the caller as a CasabaError. */
+  error(code: ErrorCode, message: string): Error;
+  /** Moves the memory behind part of the result to the caller instead of copying it. */
+  transfer(view: ArrayBufferView): void;
+  /** Reads from the job's `reader`, blocking this thread. If a read fails, the job fails with that error. */
+  read(offset: number, length: number): Uint8Array;
+  /**
+   * Ends this thread after the job, and before the caller hears of it. Call it when the thread has grown by memory that
+   * it cannot give back, as WebAssembly's, so that the memory is gone when the request's share of the budget is.
+   */
+  retire(): void;
+  /**
+   * Runs `work` to its end even if the job's time runs out. Ending a thread skips its `finally` blocks, so native
+   * memory has to be both taken and freed inside `work`.
+   */
+  uninterrupted<T>(work: () => T): T;
+}
+
+export interface ReadChannel {
+  readonly port: MessagePort;
+  readonly answered: Int32Array;
+}
+
+/** The values of a number that a thread shares with its pool. */
+export const THREAD_STATE = { interruptible: 0, uninterrupted: 1, ending: 2 } as const;
+
+export interface ThreadData {
+  /** The path of the module that has the jobs. */
+  readonly module: string;
+  readonly state: Int32Array;
+}
+
+export interface Envelope {
+  readonly name: string;
+  readonly input: unknown;
+  readonly channel: ReadChannel | undefined;
+}
+
+export interface Refusal {
+  readonly code: ErrorCode;
+  readonly message: string;
+  readonly status?: number;
+  readonly headers?: Readonly<Record<string, string>>;
+}
+
+/** A job gives a value, or refuses with a coded error, or throws something else. */
+export type Outcome = { readonly value: unknown } | { readonly refusal: Refusal } | { readonly thrown: unknown };
+
+export type Answer = Outcome & { readonly retire: boolean };
