@@ -1,5 +1,7 @@
 // Runs the benchmark suites and prints their results as Markdown. Progress goes to standard error.
 import { availableParallelism, cpus, totalmem } from 'node:os';
+import { resolve } from 'node:path';
+import { fileURLToPath } from 'node:url';
 import { Command, InvalidArgumentError } from 'commander';
 import sharp from 'sharp';
 import { createFixtures } from './lib/fixtures.js';
@@ -9,21 +11,24 @@ import { print, progress, Skip } from './lib/report.js';
 
 const SUITES = {
   baseline: 'tiles beside a plain sharp pipeline per request',
-  iipimage: 'six workloads beside IIPImage, and nginx sending a static tile',
-  extras: 'info.json and thumbnails',
-  defaults: 'the six workloads with the default caches and working pyramids on',
+  'first-view': 'a visit to a master that the server has never seen, beside IIPImage',
+  iipimage: 'every workload beside IIPImage, with caches off',
+  start: "idle memory, and a new server's first second",
+  checkout: 'stored and joined tiles beside another checkout of Casaba',
+  defaults: 'the main workloads with the default caches and working pyramids on',
   scale: 'an image of ten times the pixels, and the first tile of 10,000 files',
   delegate: 'the cost of a delegate that allows everything',
   pyramid: 'building working pyramids, and the tile rate before and after',
   origin: 'reads and bytes per tile from a slow HTTP origin',
-  overload: 'tiles and exports at ten times capacity in 1 GB',
+  overload: 'tiles, exports and costly sources far over capacity, in 512 MB and in 1 GB',
   soak: 'memory and open files over ten minutes and 2,000 images',
   replicas: 'two replicas behind nginx that share an S3 cache',
   fixtures: 'only builds the images that the others use',
 };
 
-const FULL = { megapixels: 85, seconds: 4, rounds: 3, files: 10_000, soakSeconds: 600, overloadSeconds: 30 };
-const QUICK = { megapixels: 3, seconds: 1, rounds: 1, files: 100, soakSeconds: 3, overloadSeconds: 2 };
+const FIXTURES = fileURLToPath(new URL('../.cache/bench', import.meta.url));
+const FULL = { megapixels: 85, seconds: 4, rounds: 3, warmUp: 8, files: 10_000, soakSeconds: 600, overloadSeconds: 30 };
+const QUICK = { megapixels: 3, seconds: 1, rounds: 1, warmUp: 1, files: 100, soakSeconds: 3, overloadSeconds: 2 };
 
 function count(text) {
   if (!/^[1-9]\d*$/.test(text)) throw new InvalidArgumentError('Expected a whole number above 0.');
@@ -36,17 +41,21 @@ function addSetting(text, settings) {
   return { ...settings, [name]: value };
 }
 
-const suiteList = Object.entries(SUITES).map(([name, summary]) => `  ${name.padEnd(10)}${summary}`);
+const suiteList = Object.entries(SUITES).map(([name, summary]) => `  ${name.padEnd(12)}${summary}`);
 const command = new Command('npm run bench --')
-  .argument('[suites...]', 'suites to run, or "all"', ['baseline', 'iipimage'])
+  .argument('[suites...]', 'suites to run, or "all"', ['first-view', 'iipimage'])
   .option('--quick', 'a small image and one-second runs, to try the harness')
   .option('--megapixels <n>', `size of the test image (${FULL.megapixels})`, count)
   .option('--seconds <n>', `length of a run; twice that for JPEG 2000 (${FULL.seconds})`, count)
   .option('--rounds <n>', `runs of each server (${FULL.rounds})`, count)
+  .option('--warm-up <n>', `seconds of load on Casaba before it is timed (${FULL.warmUp})`, count)
   .option('--files <n>', `distinct files in the scale suite; the soak uses a fifth (${FULL.files})`, count)
   .option('--soak-seconds <n>', `length of the soak (${FULL.soakSeconds})`, count)
   .option('--overload-seconds <n>', `length of the overload (${FULL.overloadSeconds})`, count)
-  .option('--only <text>', 'only the workloads whose name holds this text')
+  .option('--only <texts>', 'only the rows whose name holds one of these texts, separated by commas')
+  .option('--details', 'also print all that was measured of each server')
+  .option('--against <folder>', 'a built checkout of Casaba, for the checkout suite')
+  .option('--fixtures <folder>', 'where the images are kept (CASABA_FIXTURES)', process.env.CASABA_FIXTURES ?? FIXTURES)
   .option('--iipsrv <path>', 'iipsrv.fcgi of IIPImage 1.3 (IIPSRV)', process.env.IIPSRV)
   .option('--set <key=value>', "a configuration key for Casaba, over the suite's own; may be repeated", addSetting)
   .addHelpText('after', `\nSuites:\n${suiteList.join('\n')}`)
@@ -61,7 +70,7 @@ for (const name of names) {
 }
 
 sharp.cache(false);
-const fixtures = await createFixtures(options.megapixels, process.env.CASABA_CORPUS);
+const fixtures = await createFixtures(options.megapixels, process.env.CASABA_CORPUS, resolve(options.fixtures));
 print(
   `${availableParallelism()} cores of ${cpus()[0]?.model}, ${Math.round(totalmem() / 2 ** 30)} GB, Node ${process.version}.`,
   `Image: ${fixtures.description}. Load: ${hasWrk ? 'wrk' : 'the built-in client, as wrk is not installed'}, on the same cores.`,

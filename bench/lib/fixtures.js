@@ -1,10 +1,10 @@
 import { createHash } from 'node:crypto';
-import { existsSync, linkSync, mkdirSync, renameSync, statSync } from 'node:fs';
-import { join } from 'node:path';
-import { fileURLToPath } from 'node:url';
+import { existsSync, linkSync, mkdirSync, readFileSync, renameSync, statSync, writeFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
 import sharp from 'sharp';
-import { drawPicture, largeImagesIn } from './picture.js';
-import { needProgram, runProgram } from './processes.js';
+import { inJp2Boxes, pdfOfScans } from './containers.js';
+import { addNoise, drawPicture, largeImagesIn } from './picture.js';
+import { needProgram, runProgram, scratchDir } from './processes.js';
 import { progress } from './report.js';
 
 /** Raise it when a recipe changes, so that cached files are made again. */
@@ -13,22 +13,17 @@ const PYRAMID = { tile: true, pyramid: true, tileWidth: 256, tileHeight: 256 };
 /** The quality at which all servers encode, so that stored and encoded tiles weigh the same. */
 const JPEG_PYRAMID = { ...PYRAMID, compression: 'jpeg', quality: 80 };
 /** 10:1, lossy, with precincts and packet lengths for random access, as libraries make them. */
-const JP2 = [
-  '-r',
-  '10',
-  '-I',
-  '-n',
-  '7',
-  '-p',
-  'RPCL',
-  '-b',
-  '64,64',
-  '-c',
-  '[256,256]',
-  '-PLT',
-  '-threads',
-  'ALL_CPUS',
-];
+const LOSSY_JP2 = '-r 10 -I -n 7 -p RPCL -b 64,64 -c [256,256] -PLT';
+/** As archives keep their masters. */
+const LOSSLESS_JP2 = '-n 6 -t 1024,1024 -p RPCL -c [256,256] -PLT';
+/** The same, with the HTJ2K block coder. */
+const LOSSLESS_HTJ2K =
+  '-reversible true -num_decomps 5 -tile_size {1024,1024} -prog_order RPCL -precincts {256,256} -block_size {64,64}';
+const PROGRESSIVE = { quality: 85, progressive: true };
+export const PDF_PAGES = 4;
+const MASTER_SIZE = { width: 4590, height: 3090 };
+/** A sensor's noise, which the corpus has lost to JPEG, and which is most of what a lossless file holds. */
+const MASTER_NOISE = 2;
 
 /** Sides are multiples of 64, so that servers do not differ in how they round a level. */
 function sizeFor(megapixels) {
@@ -38,13 +33,34 @@ function sizeFor(megapixels) {
 
 const open = (input, options) => sharp(input, { limitInputPixels: false, ...options });
 
+const jp2 = (settings) => (from, to) =>
+  runProgram(needProgram('opj_compress'), ['-i', from, '-o', to, ...settings.split(' '), '-threads', 'ALL_CPUS'], 1200);
+
+/** OpenJPH writes a bare codestream, so it is put in the boxes of a JP2 file. */
+async function writeHtj2k(from, to) {
+  const program = needProgram('ojph_compress');
+  const { data, info } = await open(from).raw().toBuffer({ resolveWithObject: true });
+  const [pixels, codestream] = ['pixels.ppm', 'codestream.j2c'].map((name) => join(scratchDir(), name));
+  writeFileSync(pixels, Buffer.concat([Buffer.from(`P6\n${info.width} ${info.height}\n255\n`), data]));
+  await runProgram(program, ['-i', pixels, '-o', codestream, ...LOSSLESS_HTJ2K.split(' ')], 1200);
+  writeFileSync(to, inJp2Boxes(readFileSync(codestream), info));
+}
+
+/** A hard link to an image: a distinct file to a server, at no cost in disk. */
+export function linked(image, index) {
+  const id = image.id.replace(/(?=\.\w+$)/, `-${index}`);
+  const path = join(dirname(image.path), id);
+  if (!existsSync(path)) linkSync(image.path, path);
+  return { ...image, id, path };
+}
+
 /** Functions that each give an image, `{ id, path, bytes, width, height, reference }`, making it on first use. */
-export async function createFixtures(megapixels, corpus) {
+export async function createFixtures(megapixels, corpus, root) {
   const size = sizeFor(megapixels);
   const sources = await largeImagesIn(corpus);
   const recipe = JSON.stringify([RECIPE, sources.map(({ path, ...rest }) => [rest, statSync(path).size])]);
   const name = `${megapixels}mp-${createHash('sha256').update(recipe).digest('hex').slice(0, 8)}`;
-  const folder = fileURLToPath(new URL(`../../.cache/bench/${name}`, import.meta.url));
+  const folder = join(root, name);
 
   async function cached(id, write, fields) {
     const path = join(folder, id);
@@ -63,8 +79,21 @@ export async function createFixtures(megapixels, corpus) {
     const from = (await master()).path;
     return cached(id, (path) => write(from, path), fields ?? { reference: from });
   };
-  const jp2 = (extra) => (from, to) =>
-    runProgram(needProgram('opj_compress'), ['-i', from, '-o', to, ...JP2, ...extra], 1200);
+
+  /** Files made from a smaller picture, which has a lossless file of its own to check replies against. */
+  const family = (name, wanted, draw) => {
+    const fields = { width: Math.min(wanted.width, size.width), height: Math.min(wanted.height, size.height) };
+    const write = async (path) => (await draw(fields)).tiff({ compression: 'none' }).toFile(path);
+    return (id, convert) => async () => {
+      const reference = (await cached(`${name}-pixels.tif`, write)).path;
+      return cached(id, (path) => convert(reference, path), { ...fields, reference });
+    };
+  };
+  const archival = family('archival', MASTER_SIZE, async (part) =>
+    addNoise(await drawPicture(part, sources.slice(0, 1)), MASTER_NOISE),
+  );
+  const photograph = family('photograph', { width: 6000, height: 4000 }, (part) => drawPicture(part, sources));
+  const scan = family('scan', { width: 5000, height: 7000 }, (part) => drawPicture(part, sources));
 
   const tenfold = (id, quality) =>
     derived(
@@ -96,20 +125,25 @@ export async function createFixtures(megapixels, corpus) {
         .tiff({ ...PYRAMID, compression: 'deflate' })
         .toFile(to),
     ),
-    tiledJp2: derived('tiled.jp2', jp2(['-t', '1024,1024', '-TLM'])),
-    untiledJp2: derived('untiled.jp2', jp2([])),
+    tiledJp2: derived('tiled.jp2', jp2(`${LOSSY_JP2} -t 1024,1024 -TLM`)),
+    untiledJp2: derived('untiled.jp2', jp2(LOSSY_JP2)),
     flatJpeg: derived('flat.jpg', (from, to) => open(from).jpeg({ quality: 90, optimiseCoding: false }).toFile(to)),
+    losslessJp2: archival('lossless.jp2', jp2(LOSSLESS_JP2)),
+    losslessHtj2k: archival('lossless-ht.jp2', writeHtj2k),
+    lzwStrips: archival('strips.tif', (from, to) => open(from).tiff({ compression: 'lzw' }).toFile(to)),
+    masterJpeg: archival('master.jpg', (from, to) => open(from).jpeg({ quality: 92 }).toFile(to)),
+    progressiveJpeg: photograph('progressive.jpg', (from, to) => open(from).jpeg(PROGRESSIVE).toFile(to)),
+    webp: photograph('photograph.webp', (from, to) => open(from).webp({ effort: 0 }).toFile(to)),
+    scannedPdf: scan('scans.pdf', async (from, to) => {
+      const { data, info } = await open(from).jpeg(PROGRESSIVE).toBuffer({ resolveWithObject: true });
+      writeFileSync(to, pdfOfScans(data, info, PDF_PAGES));
+    }),
     tenfoldPyramid: tenfold('tenfold.tif', JPEG_PYRAMID.quality),
     /** Over 200 MB, at the default size. */
     heavyPyramid: tenfold('heavy.tif', 86),
-    /** Hard links to one small pyramid: distinct files to a server, at no cost in disk. */
     async manyPyramids(count) {
       const small = await smallPyramid();
-      return Array.from({ length: count }, (_, index) => {
-        const image = { ...small, id: `small-${index}.tif`, path: join(folder, `small-${index}.tif`) };
-        if (!existsSync(image.path)) linkSync(small.path, image.path);
-        return image;
-      });
+      return Array.from({ length: count }, (_, index) => linked(small, index));
     },
   };
 }

@@ -4,18 +4,16 @@ import { pathsOf, shuffled } from './requests.js';
 import { settle, watch } from './usage.js';
 import { verify } from './verify.js';
 
-/** V8 compiles on the cores that the load is using, and takes about this long. */
-const WARM_UP_SECONDS = 8;
-
 /**
  * Checks and warms each entry, `{ server, image, requests }`, then times them in turn, so that drift in the machine's
  * speed falls on all alike. In each round they all get the same order of requests.
  */
-export async function measure(entries, { seconds, rounds }) {
+export async function measure(entries, { seconds, rounds, warmUp }) {
   const checks = [];
   for (const { server, image, requests } of entries) {
     checks.push(await verify(server, image, requests));
-    await drive(server, shuffled(pathsOf(requests), 0), Math.min(seconds ** 2, WARM_UP_SECONDS));
+    // V8 compiles on the cores that the load is using. A native server has only files to bring into memory.
+    await drive(server, shuffled(pathsOf(requests), 0), server.native ? 1 : warmUp);
     await settle(server);
   }
   const runs = entries.map(() => []);

@@ -42,6 +42,18 @@ export async function drawPicture({ width, height }, sources) {
   return sharp(data, { raw: { width, height, channels: 3 }, limitInputPixels: false });
 }
 
+/** The picture with Gaussian noise of deviation `sigma` in each sample. */
+export async function addNoise(picture, sigma) {
+  const { data, info } = await picture.raw().toBuffer({ resolveWithObject: true });
+  const random = seeded(sigma);
+  const gaussian = () => sigma * Math.sqrt(-2 * Math.log(1 - random())) * Math.cos(2 * Math.PI * random());
+  // Picking from a table is much quicker than a logarithm for each sample.
+  const table = Float32Array.from({ length: 65_536 }, gaussian);
+  const values = new Uint8ClampedArray(data.buffer, data.byteOffset, data.length);
+  for (let at = 0; at < values.length; at++) values[at] += table[Math.floor(random() * table.length)];
+  return sharp(data, { raw: info, limitInputPixels: false });
+}
+
 function cutCell(cell, sources, index) {
   const repeat = Math.floor(index / sources.length);
   return sharp(sources[index % sources.length].path, { ignoreIcc: true })

@@ -32,9 +32,15 @@ export function figure(value, unit = '') {
   return value.toLocaleString('en-US', { maximumSignificantDigits: 3 }) + unit;
 }
 
+export const MB = 2 ** 20;
 export const kilobytes = (bytes) => figure(bytes / 2 ** 10, ' KB');
-export const megabytes = (bytes) => figure(bytes / 2 ** 20, ' MB');
+export const megabytes = (bytes) => figure(bytes / MB, ' MB');
 export const verdict = (target, met) => `${target}: ${met ? 'met' : 'MISSED'}`;
+
+/** One field of two results, as `first / second`. */
+export const pairOf = (results, field, unit = 1) => results.map((result) => figure(result[field] / unit)).join(' / ');
+/** A target as a table gives it. */
+export const targetCell = (target, met) => `${target}${met ? '' : ', missed'}`;
 
 /** The columns for one result of `measure`. */
 export function columnsOf(result) {

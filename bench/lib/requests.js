@@ -31,20 +31,33 @@ function imageRequest(image, region, size, sizeText, format = 'jpg') {
 
 const wholeOf = ({ width, height }) => ({ left: 0, top: 0, width, height });
 
-/** Every tile of every level, full size first. Sizes are `w,` because IIPImage takes its tile path for no other form. */
+/** The tiles of one level that meet `view`. Sizes are `w,` because IIPImage takes its tile path for no other form. */
+export function tilesOfLevel(image, tile, shrink, view = wholeOf(image)) {
+  const [across, down] = [tile.width * shrink, tile.height * shrink];
+  const requests = [];
+  for (let top = view.top - (view.top % down); top < view.top + view.height; top += down) {
+    for (let left = view.left - (view.left % across); left < view.left + view.width; left += across) {
+      const [width, height] = [Math.min(across, image.width - left), Math.min(down, image.height - top)];
+      const size = { width: Math.ceil(width / shrink), height: Math.ceil(height / shrink) };
+      requests.push(imageRequest(image, { left, top, width, height }, size, `${size.width},`));
+    }
+  }
+  return requests;
+}
+
+/** Every tile of every level, full size first. */
 export function tileRequests(image, side) {
   const requests = [];
   for (let shrink = 1; ; shrink *= 2) {
-    const step = side * shrink;
-    for (let top = 0; top < image.height; top += step) {
-      for (let left = 0; left < image.width; left += step) {
-        const [width, height] = [Math.min(step, image.width - left), Math.min(step, image.height - top)];
-        const size = { width: Math.ceil(width / shrink), height: Math.ceil(height / shrink) };
-        requests.push(imageRequest(image, { left, top, width, height }, size, `${size.width},`));
-      }
-    }
-    if (step >= Math.max(image.width, image.height)) return requests;
+    requests.push(...tilesOfLevel(image, { width: side, height: side }, shrink));
+    if (side * shrink >= Math.max(image.width, image.height)) return requests;
   }
+}
+
+/** The same request in grey, turned, mirrored or in another format. */
+export function restyled(request, { gray = false, mirror = false, degrees = 0, format = 'jpg' }) {
+  const ending = `/${mirror ? '!' : ''}${degrees}/${gray ? 'gray' : 'default'}.${format}`;
+  return { ...request, path: request.path.replace('/0/default.jpg', ending), gray, mirror, degrees };
 }
 
 /** Regions at any offset, scaled to 800x600, and spread evenly over the levels. */

@@ -19,12 +19,13 @@ function orElse(read, fallback) {
 const statOf = (pid) => orElse(() => readFileSync(`/proc/${pid}/stat`, 'latin1').split(') ').at(-1).split(' '), []);
 
 /** Each program is started as a process group, which its workers inherit. */
+export function processesOf(server) {
+  if (!hasProc) return [];
+  return readdirSync('/proc').filter((pid) => /^\d+$/.test(pid) && server.pids.includes(Number(statOf(pid)[2])));
+}
+
 function total(server, measure) {
-  if (!hasProc) return Number.NaN;
-  const members = readdirSync('/proc').filter(
-    (pid) => /^\d+$/.test(pid) && server.pids.includes(Number(statOf(pid)[2])),
-  );
-  return sum(members.map((pid) => orElse(() => measure(pid), 0) || 0));
+  return hasProc ? sum(processesOf(server).map((pid) => orElse(() => measure(pid), 0) || 0)) : Number.NaN;
 }
 
 /** In bytes of proportional set size, so that pages which workers share count once. */

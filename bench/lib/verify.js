@@ -1,12 +1,15 @@
 import sharp from 'sharp';
 import { get } from './load.js';
-import { median } from './report.js';
+import { median, print } from './report.js';
 import { shuffled } from './requests.js';
 
 /** At a quarter of the size, where resampling and compression matter little, but a wrong or blank picture shows. */
 const LEAST_PSNR = 28;
 /** Making the reference of a larger region takes too long. */
 const LARGEST_REGION = 100e6;
+const LARGEST_COMPARED = 4e6;
+const REC_601 = [0.299, 0.587, 0.114];
+const REC_709 = [0.2126, 0.7152, 0.0722];
 
 const references = new Map();
 
@@ -32,19 +35,61 @@ function quartered(pixels, { width, height }) {
     .toBuffer();
 }
 
-/** Throws unless `body` is the picture that the request asks for, give or take a pixel of size. Gives its PSNR. */
+/** IIIF leaves the weights of grey to the server, so a reply is held against the nearest of those in use. */
+async function graysOf(pixels, size) {
+  const picture = () => sharp(pixels, { raw: { ...size, channels: 3 } });
+  const weighted = [REC_601, REC_709].map((weights) => picture().recomb([weights, weights, weights]).raw().toBuffer());
+  const linear = await picture().toColourspace('b-w').raw().toBuffer();
+  return [...(await Promise.all(weighted)), Buffer.from(pixels.map((_, at) => linear[Math.floor(at / 3)]))];
+}
+
+/** The reply without the turn and mirroring that the request asked for. */
+async function turnedBack(body, { degrees = 0, mirror = false }) {
+  if (degrees === 0 && !mirror) return body;
+  const upright = await sharp(body, { failOn: 'warning' })
+    .rotate(360 - degrees)
+    .png()
+    .toBuffer();
+  return sharp(upright).flop(mirror).png().toBuffer();
+}
+
+/**
+ * Throws unless `body` is the picture that the request asks for, give or take a pixel of size. Gives its PSNR, which
+ * for a very large picture is that of a reduced copy.
+ */
 export async function checkPicture(body, image, request) {
-  const { width, height } = request.size;
-  const picture = sharp(body, { failOn: 'warning' });
+  const picture = sharp(await turnedBack(body, request), { failOn: 'warning' });
   const actual = await picture.metadata();
-  if (Math.abs(actual.width - width) > 1 || Math.abs(actual.height - height) > 1) {
+  const { width, height } = request.size;
+  // A server may work out the height from a width that was rounded.
+  if (Math.abs(actual.width - width) > 1 || Math.abs(actual.height - height) > Math.ceil(height / width)) {
     throw new Error(`it is ${actual.width}x${actual.height}, not ${width}x${height}`);
   }
-  const pixels = await picture.resize(width, height, { fit: 'fill' }).toColourspace('srgb').raw().toBuffer();
-  const reference = await referenceFor(image, request);
-  const likeness = psnr(await quartered(pixels, request.size), await quartered(reference, request.size));
+  const shrink = width * height > LARGEST_COMPARED ? 8 : 1;
+  const size = { width: Math.ceil(width / shrink), height: Math.ceil(height / shrink) };
+  const pixels = await picture
+    .resize({ ...size, fit: 'fill' })
+    .toColourspace('srgb')
+    .raw()
+    .toBuffer();
+  const colors = await referenceFor(image, { region: request.region, size });
+  const candidates = request.gray ? await graysOf(colors, size) : [colors];
+  const [reference] = candidates.sort((a, b) => psnr(pixels, b) - psnr(pixels, a));
+  const likeness = psnr(await quartered(pixels, size), await quartered(reference, size));
   if (!(likeness >= LEAST_PSNR)) throw new Error(`it is not the right picture (${likeness.toFixed(1)} dB)`);
   return psnr(pixels, reference);
+}
+
+/** Gives the reply's PSNR in a list. A peer's wrong picture is reported and left out, so that its speed is still known. */
+export async function checkReply(server, body, image, request) {
+  try {
+    return [await checkPicture(body, image, request)];
+  } catch (error) {
+    const complaint = `${server.name} answered ${request.path} wrongly: ${error.message}.`;
+    if (!server.peer) throw new Error(complaint);
+    print(complaint);
+    return [];
+  }
 }
 
 /** One request of each level, the last tile of the full-size level, and two more. */
@@ -68,10 +113,7 @@ export async function verify(server, image, requests) {
   const routes = new Set();
   for (const request of samplesOf(requests)) {
     const { body, route } = await get(server, request.path);
-    const figure = await checkPicture(body, image, request).catch((error) => {
-      throw new Error(`${server.name} answered ${request.path} wrongly: ${error.message}.`);
-    });
-    figures.push(figure);
+    figures.push(...(await checkReply(server, body, image, request)));
     if (route) routes.add(route);
   }
   return { psnr: median(figures), routes: [...routes].sort() };

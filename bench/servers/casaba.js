@@ -1,14 +1,15 @@
+import { resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { get } from '../lib/load.js';
 import { freePort, HOST, scratchDir, start, waitFor, waitUntilUp } from '../lib/processes.js';
 import { tileRequests } from '../lib/requests.js';
 
-const BIN = fileURLToPath(new URL('../../bin/casaba.js', import.meta.url));
+const CHECKOUT = fileURLToPath(new URL('../..', import.meta.url));
 
 export const CACHES_OFF = { 'cache.server.variant.enabled': false, 'cache.pyramid.enabled': false };
 
 /** Casaba on its defaults but for `settings`, by configuration key, with a cache folder of its own. */
-export async function startCasaba({ options, fixtures }, settings, name = 'Casaba') {
+export async function startCasaba({ options, fixtures }, settings, name = 'Casaba', checkout = CHECKOUT) {
   const port = await freePort();
   const home = scratchDir();
   const inherited = Object.entries(process.env).filter(([variable]) => !/^(CASABA|AWS|AZURE)_/.test(variable));
@@ -22,7 +23,7 @@ export async function startCasaba({ options, fixtures }, settings, name = 'Casab
     AWS_EC2_METADATA_DISABLED: 'true',
   };
   const folder = settings['source.static'] ? [] : [fixtures.folder];
-  const args = [BIN, 'serve', ...folder, '--host', HOST, '--port', String(port)];
+  const args = [resolve(checkout, 'bin/casaba.js'), 'serve', ...folder, '--host', HOST, '--port', String(port)];
   const handle = start(process.execPath, args, { cwd: home, env });
   const url = `http://${HOST}:${port}`;
   await waitUntilUp(handle, `${url}/health`);

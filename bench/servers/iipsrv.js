@@ -18,16 +18,17 @@ export function findIipsrv({ iipsrv }, { jp2 = false } = {}) {
   return resolve(program);
 }
 
-/** Two iipsrv workers on one socket behind nginx, with no tile cache. */
+/** Two iipsrv workers on one socket behind nginx, with no tile cache unless the workload has `tileCache`. */
 export async function startIipsrv({ options, fixtures }, workload) {
   const program = findIipsrv(options, workload);
   const socket = join(scratchDir(), 'iipsrv');
   const env = {
     PATH: process.env.PATH,
     FILESYSTEM_PREFIX: `${fixtures.folder}/`,
-    MAX_IMAGE_CACHE_SIZE: '0',
+    ...(!workload.tileCache && { MAX_IMAGE_CACHE_SIZE: '0' }),
     OMP_NUM_THREADS: '1',
     JPEG_QUALITY: '80',
+    WEBP_QUALITY: '75',
     VERBOSITY: '0',
   };
   // Left to fork by itself, spawn-fcgi makes daemons, which would outlive an interrupted run. The shell hands each
@@ -56,6 +57,8 @@ export async function startIipsrv({ options, fixtures }, workload) {
   return {
     name: `IIPImage ${reply.headers.get('server').replace('iipsrv/', '')}`,
     url: nginx.url,
+    native: true,
+    peer: true,
     pids: [workers.pid, ...nginx.pids],
     async stop() {
       workers.kill();

@@ -28,7 +28,7 @@ export async function startNginx(name, locations, upstreams = '') {
   const handle = start(program, ['-p', home, '-e', 'stderr', '-c', join(home, 'nginx.conf')]);
   const url = `http://${HOST}:${port}`;
   await waitUntilUp(handle, `${url}/ready`);
-  return { name, url, pids: [handle.pid], stop: handle.stop };
+  return { name, url, native: true, pids: [handle.pid], stop: handle.stop };
 }
 
 /** Sends `body` from a file, for any image request. */

@@ -1,7 +1,22 @@
 import { megabytes, printTable } from '../lib/report.js';
 import { forEachChosen } from '../lib/workloads.js';
 
-const NAMES = ['jpegPyramid', 'deflatePyramid', 'tiledJp2', 'untiledJp2', 'flatJpeg', 'tenfoldPyramid', 'heavyPyramid'];
+const NAMES = [
+  'masterJpeg',
+  'lzwStrips',
+  'losslessJp2',
+  'losslessHtj2k',
+  'jpegPyramid',
+  'deflatePyramid',
+  'tiledJp2',
+  'progressiveJpeg',
+  'webp',
+  'scannedPdf',
+  'flatJpeg',
+  'untiledJp2',
+  'tenfoldPyramid',
+  'heavyPyramid',
+];
 
 export async function run({ options, fixtures }) {
   const rows = [];

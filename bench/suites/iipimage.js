@@ -1,46 +1,66 @@
 import { get } from '../lib/load.js';
 import { compare } from '../lib/measure.js';
-import { columnsOf, figure, print, printTable, verdict } from '../lib/report.js';
-import { forEachWorkload } from '../lib/workloads.js';
+import { columnsOf, figure, MB, pairOf, print, printTable, progress, targetCell, verdict } from '../lib/report.js';
+import { forEachWorkload, WORKLOADS } from '../lib/workloads.js';
 import { CACHES_OFF, startCasaba } from '../servers/casaba.js';
 import { findIipsrv, startIipsrv } from '../servers/iipsrv.js';
 import { startStaticNginx } from '../servers/nginx.js';
 
+/** How much worse than the peer's a picture may be, in dB, for its speed to count. */
+const PSNR_ALLOWANCE = 0.5;
+
 export async function run(bench) {
   const { options } = bench;
   findIipsrv(options);
-  const details = [];
-  const ratios = [];
-  let ceilingNote;
-  await forEachWorkload(bench, async (workload) => {
-    const { name, image, requests, target } = workload;
-    const servers = [await startCasaba(bench, CACHES_OFF), await startIipsrv(bench, workload)];
+  const [rows, details, notes] = [[], [], []];
+  const rates = new Map();
+  await forEachWorkload(bench, WORKLOADS, async (workload) => {
+    const { name, image, requests, settings, twin } = workload;
+    const servers = [await startCasaba(bench, { ...CACHES_OFF, ...settings }), await startIipsrv(bench, workload)];
     const typical = workload.storedTiles ? await typicalTile(servers[0], requests) : undefined;
     const seconds = options.seconds * (workload.jp2 ? 2 : 1);
-    const [casaba, peer] = await compare(servers, image, requests, { ...options, seconds });
-    const ratio = casaba.rate / peer.rate;
-    details.push(...[casaba, peer].map((result) => ({ Workload: name, ...columnsOf(result) })));
-    ratios.push({
-      Workload: name,
-      'Casaba, replies/s': figure(casaba.rate),
-      'Peer, replies/s': figure(peer.rate),
-      Peer: peer.name,
-      Ratio: figure(ratio, 'x'),
-      Target: verdict(`${target}x`, ratio >= target && !casaba.errors),
-    });
+    const results = await compare(servers, image, requests, { ...options, seconds });
+    const [{ rate }] = results;
+    rates.set(name, rate);
+    rows.push(rowOf(workload, results));
+    // A run that is cut short has still shown its rows.
+    progress(Object.values(rows.at(-1)).join(' | '));
+    details.push(...results.map((result) => ({ Workload: name, ...columnsOf(result) })));
+    for (const result of results)
+      if (result.errors) notes.push(`${result.name} had ${result.errors} errors in "${name}".`);
+    if (rates.has(twin)) {
+      const gain = rate / rates.get(twin);
+      notes.push(`"${name}" runs at ${figure(gain)} times "${twin}". ${verdict('Target 2.5', gain >= 2.5)}.`);
+    }
     if (!typical) return;
-
-    const [ceiling] = await compare([await startStaticNginx(typical.body)], image, [typical.request], options);
-    const share = casaba.rate / ceiling.rate;
-    details.push({ Workload: 'The ceiling', ...columnsOf(ceiling) });
-    ceilingNote = `Stored tiles reach ${figure(100 * share)}% of nginx's static rate. ${verdict('Aim 50%', share >= 0.5)}.`;
+    const nginx = await startStaticNginx(typical.body);
+    const [ceiling] = await compare([nginx], image, [typical.request], { ...options, rounds: 1 });
+    const share = figure((100 * rate) / ceiling.rate);
+    notes.push(
+      `nginx sent one static tile ${figure(ceiling.rate)} times a second; stored tiles reach ${share}% of that.`,
+    );
   });
-  printTable(ratios);
-  printTable(details);
-  if (ceilingNote) print(ceilingNote);
-  print(
-    'Response caches and working pyramids are off. PSNR is the median of sample replies against the uncompressed picture.',
-  );
+  printTable(rows);
+  if (options.details) printTable(details);
+  print('Response caches and working pyramids are off. Each pair of figures gives Casaba first.', ...notes);
+}
+
+function rowOf({ name, target }, results) {
+  const [casaba, peer] = results;
+  const ratio = casaba.rate / peer.rate;
+  const isWorse = casaba.psnr < peer.psnr - PSNR_ALLOWANCE;
+  return {
+    Workload: name,
+    Peer: peer.name.replace('IIPImage ', ''),
+    'Replies/s': pairOf(results, 'rate'),
+    Ratio: `**${figure(ratio)}**`,
+    Target: targetCell(target, ratio >= target && !casaba.errors && !isWorse),
+    'CPU a reply, ms': pairOf(results, 'cpu'),
+    'p99, ms': pairOf(results, 'p99'),
+    'KB a reply': pairOf(results, 'bytes', 1024),
+    'Peak memory, MB': pairOf(results, 'memory', MB),
+    'PSNR, dB': casaba.psnr === undefined ? '' : pairOf(results, 'psnr'),
+  };
 }
 
 /** One of median weight. */

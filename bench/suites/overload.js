@@ -1,65 +1,108 @@
 import { createHash } from 'node:crypto';
-import { availableParallelism } from 'node:os';
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Pool } from 'undici';
+import { linked, PDF_PAGES } from '../lib/fixtures.js';
 import { NEW_CONNECTION, OPEN_CONNECTION, startHealthProbe } from '../lib/health-probe.js';
-import { driveBuiltIn, get } from '../lib/load.js';
-import { figure, megabytes, percentile, print, printTable, verdict } from '../lib/report.js';
-import { exportRequest, pathsOf, shuffled, tileRequests } from '../lib/requests.js';
-import { settle, watch } from '../lib/usage.js';
+import { scratchDir } from '../lib/processes.js';
+import { figure, MB, percentile, print, printTable, progress, targetCell } from '../lib/report.js';
+import { exportRequest, shuffled, thumbnailRequests, tileRequests } from '../lib/requests.js';
+import { processesOf, settle, watch } from '../lib/usage.js';
 import { checkPicture } from '../lib/verify.js';
-import { CACHES_OFF, startCasaba } from '../servers/casaba.js';
+import { forEachChosen } from '../lib/workloads.js';
+import { startCasaba } from '../servers/casaba.js';
 
-const TILES_PER_EXPORT = 30;
-/** More than the server runs and queues, since it renders identical concurrent requests only once. */
-const DISTINCT_EXPORTS = 24;
-const BUDGET = 2 ** 30;
+/** Casaba takes nine tenths of a container's limit as its budget. */
+const CONTAINERS = [
+  { name: '512 MB', budget: 461 },
+  { name: '1 GB', budget: 922 },
+];
+const TILES_PER_COSTLY = 10;
+/** Each takes a core for about a second, so this is ten times what two cores can do. */
+const COSTLY_PER_SECOND = 20;
+/** Of each kind, since the server renders identical concurrent requests only once. */
+const DISTINCT = 8;
 const GIVE_UP_MS = 180_000;
-const newHash = () => createHash('sha1');
 
 export async function run(bench) {
-  const image = await bench.fixtures.jpegPyramid();
-  const server = await startCasaba(bench, { ...CACHES_OFF, 'server.memory_budget': '1G' });
-  const fullSize = tileRequests(image, 256).filter(({ region, size }) => region.width === size.width);
-  const tiles = shuffled(fullSize, 1).slice(0, TILES_PER_EXPORT);
-  const exports = Array.from({ length: DISTINCT_EXPORTS }, (_, index) => exportRequest(image, index));
-  const digests = new Map();
-  for (const request of [...tiles, ...exports]) {
-    const { body } = await get(server, request.path);
-    await checkPicture(body, image, request);
-    digests.set(request.path, newHash().update(body).digest('hex'));
-  }
-  const mix = exports.flatMap((request) => pathsOf([...tiles, request]));
-  const capacity = await measureCapacity(server, mix);
-  await settle(server);
+  const mix = await mixOf(bench.fixtures);
+  const [summaries, tallies] = [[], []];
+  await forEachChosen(CONTAINERS, bench.options, async ({ name, budget }) => {
+    const settings = { 'cache.server.variant.enabled': false, 'server.memory_budget': `${budget}M` };
+    const server = await startCasaba(bench, settings);
+    await settle(server);
+    const before = processesOf(server);
+    const { replies, memory } = await watch(server, () => flood(server, mix, bench.options.overloadSeconds), 100);
+    const after = processesOf(server);
+    const deaths = before.filter((pid) => !after.includes(pid)).length;
+    await server.stop();
+    await checkReplies(replies);
 
-  const seconds = bench.options.overloadSeconds;
-  const { replies, memory } = await watch(server, () => flood(server, mix, digests, 10 * capacity, seconds), 100);
-  const of = (wanted) => replies.filter(({ kind }) => kind === wanted);
-  const probes = [OPEN_CONNECTION, NEW_CONNECTION];
-  printTable(['Tiles', 'Exports', ...probes].map((kind) => ({ Requests: kind, ...tally(of(kind)) })));
+    const of = (wanted) => replies.filter(({ kind }) => kind === wanted);
+    const kinds = new Set(mix.map(({ kind }) => kind));
+    tallies.push(...[...kinds].map((kind) => ({ Container: name, Requests: kind, ...tally(of(kind)) })));
+    summaries.push({
+      Container: name,
+      'Peak memory, MB': figure(memory / MB),
+      'Budget, MB': targetCell(budget, memory <= budget * MB),
+      ...tally(replies.filter(({ kind }) => kinds.has(kind))),
+      'Workers that died': deaths,
+      'p99 of /health, ms': [OPEN_CONNECTION, NEW_CONNECTION].map((kind) => figure(p99Of(of(kind)))).join(' / '),
+    });
+  });
+  printTable(summaries);
+  printTable(tallies);
   print(
-    `Capacity is ${figure(capacity)} requests/s at ${TILES_PER_EXPORT} tiles to an export; ten times that was offered for ${seconds} s.`,
-    `${verdict('Every reply right or a 503', !replies.some(({ outcome }) => outcome === 'wrong'))}.`,
-    `Peak memory ${megabytes(memory)}, ${verdict('within 1 GB', memory <= BUDGET)}.`,
-    ...probes.map((kind) => `${verdict(`${kind}, p99 under 100 ms`, p99Of(of(kind)) < 100)}.`),
+    `${COSTLY_PER_SECOND} costly requests a second, with ${TILES_PER_COSTLY} stored tiles to each, for ${bench.options.overloadSeconds} s.`,
+    'The variant cache is off. The times of /health are on an open connection, then on new ones.',
   );
 }
 
-/** Requests a second that the server answers when they come no faster than it finishes them. */
-async function measureCapacity(server, mix) {
-  const pass = await driveBuiltIn(server, mix, { connections: availableParallelism() });
-  return (pass.replies - pass.errors) / pass.seconds;
+/** Requests in the order in which they are sent, each with its `kind` and its `image`. */
+async function mixOf(fixtures) {
+  const [pyramid, jpeg, pdf] = [
+    await fixtures.jpegPyramid(),
+    await fixtures.progressiveJpeg(),
+    await fixtures.scannedPdf(),
+  ];
+  const [webp, jp2] = [await fixtures.webp(), await fixtures.losslessJp2()];
+  const thumbnail = (image, index) => thumbnailRequests(image).at(-1 - index);
+  const fullSizeTiles = (image) => tileRequests(image, 256).filter(({ region, size }) => region.width === size.width);
+  const tile = (image, index) => shuffled(fullSizeTiles(image), 1)[index];
+  const page = (index) => ({ ...pdf, id: `${pdf.id};${1 + (index % PDF_PAGES)}` });
+  const costly = [
+    ['Pyramid, exports', () => pyramid, exportRequest],
+    ['Progressive JPEG, exports', (index) => linked(jpeg, index), (image) => exportRequest(image, 1)],
+    ['Progressive JPEG, tiles', (index) => linked(jpeg, index), tile],
+    ['Scanned PDF, thumbnails', page, thumbnail],
+    ['WebP, thumbnails', (index) => linked(webp, index), thumbnail],
+    ['JPEG 2000, exports', (index) => linked(jp2, index), (image) => exportRequest(image)],
+    ['JPEG 2000, tiles', (index) => linked(jp2, index), tile],
+  ];
+  const stored = Array.from({ length: TILES_PER_COSTLY }, (_, index) => ({
+    kind: 'Stored tiles',
+    image: pyramid,
+    ...tile(pyramid, index),
+  }));
+  return Array.from({ length: DISTINCT }).flatMap((_, index) =>
+    costly.flatMap(([kind, imageAt, requestFor]) => {
+      const image = imageAt(index);
+      return [...stored, { kind, image, ...requestFor(image, index) }];
+    }),
+  );
 }
 
 /** Sends requests on schedule whether or not earlier ones are answered, as a crowd does. */
-async function flood(server, mix, digests, rate, seconds) {
+async function flood(server, mix, seconds) {
   const stopProbe = await startHealthProbe(server);
   const pool = new Pool(server.url);
+  const bodies = { folder: scratchDir(), digests: new Set() };
+  const rate = COSTLY_PER_SECOND * (1 + TILES_PER_COSTLY);
   const pending = [];
   const started = performance.now();
   for (let sent = 0, elapsed = 0; elapsed < seconds; elapsed = (performance.now() - started) / 1000) {
-    for (; sent < rate * elapsed; sent++) pending.push(ask(pool, mix[sent % mix.length], digests));
+    for (; sent < rate * elapsed; sent++) pending.push(ask(pool, mix[sent % mix.length], bodies));
     await sleep(25);
   }
   const replies = await Promise.all(pending);
@@ -67,21 +110,47 @@ async function flood(server, mix, digests, rate, seconds) {
   return { replies: [...replies, ...(await stopProbe())] };
 }
 
-async function ask(pool, path, digests) {
+/** A picture is kept in a file, to be checked when that no longer takes the server's cores. */
+async function ask(pool, request, { folder, digests }) {
   const started = performance.now();
-  let outcome = 'wrong';
+  const reply = { kind: request.kind, request, outcome: 'wrong' };
   try {
     const signal = AbortSignal.timeout(GIVE_UP_MS);
-    const { statusCode, headers, body } = await pool.request({ method: 'GET', path, signal });
-    const hash = newHash();
-    for await (const chunk of body) hash.update(chunk);
-    if (statusCode === 503 && headers['retry-after']) outcome = 'refused';
-    if (statusCode === 200 && digests.get(path) === hash.digest('hex')) outcome = 'right';
-  } catch {
-    // A broken or unanswered request is a wrong reply.
+    const { statusCode, headers, body } = await pool.request({ method: 'GET', path: request.path, signal });
+    const bytes = Buffer.from(await body.arrayBuffer());
+    if (statusCode === 503 && headers['retry-after']) reply.outcome = 'refused';
+    else if (statusCode !== 200) reply.fault = `${statusCode} ${bytes.toString('utf8', 0, 200)}`;
+    else {
+      const digest = createHash('sha1').update(request.path).update(bytes).digest('hex');
+      reply.file = join(folder, digest);
+      if (!digests.has(digest)) writeFileSync(reply.file, bytes);
+      digests.add(digest);
+    }
+  } catch (error) {
+    reply.fault = error.message;
   }
-  const kind = path.includes('/max/') ? 'Exports' : 'Tiles';
-  return { kind, outcome, milliseconds: performance.now() - started };
+  return { ...reply, milliseconds: performance.now() - started };
+}
+
+/** Settles the outcome of the replies that held a picture, and says what was wrong with any reply. */
+async function checkReplies(replies) {
+  const faults = new Map();
+  for (const reply of replies.filter(({ file }) => file)) {
+    const { file, request } = reply;
+    if (!faults.has(file)) {
+      faults.set(
+        file,
+        await checkPicture(file, request.image, request).then(
+          () => undefined,
+          ({ message }) => message,
+        ),
+      );
+    }
+    reply.fault = faults.get(file);
+    if (!reply.fault) reply.outcome = 'right';
+  }
+  const complaints = replies.filter(({ fault }) => fault).map(({ kind, fault }) => `${kind}: ${fault.trim()}`);
+  for (const complaint of new Set(complaints)) progress(complaint);
 }
 
 const p99Of = (replies) =>
@@ -92,11 +161,5 @@ const p99Of = (replies) =>
 
 function tally(replies) {
   const count = (wanted) => replies.filter(({ outcome }) => outcome === wanted).length;
-  return {
-    Sent: replies.length,
-    Right: count('right'),
-    '503 with Retry-After': count('refused'),
-    Wrong: count('wrong'),
-    p99: figure(p99Of(replies), ' ms'),
-  };
+  return { Sent: replies.length, Right: count('right'), 'Refused with 503': count('refused'), Wrong: count('wrong') };
 }

@@ -7,7 +7,7 @@ import { beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { drive, driveBuiltIn } from '../../bench/lib/load.js';
 import { drawPicture } from '../../bench/lib/picture.js';
 import { formatTable, median, percentile, sum } from '../../bench/lib/report.js';
-import { pathsOf, regionRequests, shuffled, tileRequests } from '../../bench/lib/requests.js';
+import { pathsOf, regionRequests, restyled, shuffled, tileRequests, tilesOfLevel } from '../../bench/lib/requests.js';
 import { checkPicture } from '../../bench/lib/verify.js';
 import { startSlowOrigin } from '../../bench/servers/slow-origin.js';
 import { tempDir } from '../support/files.js';
@@ -21,6 +21,14 @@ test('tiles cover every level once', () => {
   expect(sum(requests.map(({ region }) => region.width * region.height))).toBe(3 * 1024 * 640);
   expect(requests[11].path).toBe('/iiif/3/a.tif/768,512,256,128/256,/0/default.jpg');
   expect(requests[16].path).toBe('/iiif/3/a.tif/full/256,/0/default.jpg');
+});
+
+test('a view is covered by the tiles that it meets, and no others', () => {
+  const tiles = tilesOfLevel(image, { width: 256, height: 256 }, 1, { left: 255, top: 256, width: 257, height: 256 });
+  expect(tiles.map(({ region }) => [region.left, region.top])).toEqual([
+    [0, 256],
+    [256, 256],
+  ]);
 });
 
 test('regions lie inside the image and are never enlarged', () => {
@@ -50,6 +58,18 @@ describe('the check of a reply', () => {
 
   test('passes the right picture', async () => {
     expect(await checkPicture(await tile().jpeg().toBuffer(), image, request)).toBeGreaterThan(30);
+  });
+
+  test.each([
+    [{ gray: true }, '/0/gray.jpg', (picture) => picture.greyscale()],
+    [{ degrees: 90 }, '/90/default.jpg', (picture) => picture.rotate(90)],
+    [{ mirror: true }, '/!0/default.jpg', (picture) => picture.flop()],
+  ])('tells a tile with %j from a plain one', async (style, ending, change) => {
+    const styled = restyled(request, style);
+    const plain = await tile().png().toBuffer();
+    expect(styled.path.endsWith(ending)).toBe(true);
+    expect(await checkPicture(await change(sharp(plain)).jpeg().toBuffer(), image, styled)).toBeGreaterThan(30);
+    await expect(checkPicture(plain, image, styled)).rejects.toThrow(/not the right picture/);
   });
 
   test.each([

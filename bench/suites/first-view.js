@@ -1,0 +1,133 @@
+import { join } from 'node:path';
+import sharp from 'sharp';
+import { Pool } from 'undici';
+import { linked } from '../lib/fixtures.js';
+import { needProgram, runProgram, scratchDir } from '../lib/processes.js';
+import { figure, MB, median, pairOf, print, printTable, progress, sum, targetCell } from '../lib/report.js';
+import { infoRequest, tilesOfLevel } from '../lib/requests.js';
+import { settle, watch } from '../lib/usage.js';
+import { checkReply } from '../lib/verify.js';
+import { forEachChosen } from '../lib/workloads.js';
+import { startCasaba } from '../servers/casaba.js';
+import { startIipsrv } from '../servers/iipsrv.js';
+
+/** As a browser has over HTTP/1.1. */
+const CONNECTIONS = 6;
+const OVERVIEW_FACTORS = [16, 8, 4];
+const SCREEN = { width: 1280, height: 1024 };
+/** Reading a process's memory holds it up, so it is done seldom. */
+const SAMPLE_MS = 200;
+
+/** A visit may take `decodes` times one whole decode, and must be `lead` times as quick as IIPImage's. */
+const MASTERS = [
+  { name: 'Lossless JP2', fixture: 'losslessJp2', decodes: 0.25, lead: 1.5, jp2: true },
+  { name: 'LZW strips', fixture: 'lzwStrips', decodes: 2.5 },
+  { name: 'Flat JPEG', fixture: 'masterJpeg', decodes: 2.5, lead: 1.5 },
+];
+
+export async function run(bench) {
+  const rows = [];
+  await forEachChosen(MASTERS, bench.options, async ({ name, fixture, decodes, lead, jp2 }) => {
+    const image = await bench.fixtures[fixture]();
+    const decode = await (jp2 ? timeOpenJpeg(image) : timeSharp(image));
+    const servers = [await startCasaba(bench, {})];
+    if (lead) servers.push(await startIipsrv(bench, { image, jp2, tileCache: true }));
+    const results = await compareVisits(servers, image, bench.options).finally(() =>
+      Promise.all(servers.map((server) => server.stop())),
+    );
+    const [casaba, peer] = results;
+    const [ratio, share] = [peer?.seconds / casaba.seconds, casaba.seconds / decode];
+    rows.push({
+      Master: name,
+      Peer: peer?.name.replace('IIPImage ', '') ?? 'cannot',
+      'A visit, s': pairOf(results, 'seconds'),
+      Ratio: peer ? `**${figure(ratio)}**` : '',
+      Target: peer ? targetCell(lead, ratio >= lead) : '',
+      'One whole decode, s': figure(decode),
+      'Decodes a visit': `**${figure(share)}**`,
+      'At most': targetCell(decodes, share <= decodes),
+      "A new server's first visit, s": pairOf(results, 'first'),
+      'Peak memory, MB': pairOf(results, 'memory', MB),
+      'PSNR, dB': pairOf(results, 'psnr'),
+    });
+  });
+  printTable(rows);
+  print('Both servers have their default caches. Each pair of figures gives Casaba first.');
+}
+
+/** Every visit is to a file that the server has not seen, and waits until the work of the last has ended. */
+async function compareVisits(servers, image, { rounds }) {
+  const visits = servers.map(() => []);
+  for (let round = 0; round <= rounds; round++) {
+    for (const [index, server] of servers.entries()) {
+      await settle(server);
+      const result = await watch(server, () => visit(server, linked(image, round)), SAMPLE_MS);
+      progress(
+        `${server.name}, ${image.id}: ${result.replies.length} tiles in ${figure(result.seconds)} s, with ${result.cpuTime} ms of CPU`,
+      );
+      visits[index].push(result);
+      await settle(server);
+    }
+  }
+  const results = [];
+  for (const [index, [first, ...later]] of visits.entries()) {
+    results.push({
+      name: servers[index].name,
+      first: first.seconds,
+      seconds: median(later.map(({ seconds }) => seconds)),
+      memory: Math.max(...visits[index].map(({ memory }) => memory)),
+      psnr: await psnrOf(servers[index], later[0].replies, image),
+    });
+  }
+  return results;
+}
+
+/** What a viewer asks for to show the whole image, and then a screenful from its middle at full size. */
+async function visit(server, image) {
+  const pool = new Pool(server.url, { connections: CONNECTIONS });
+  const get = async (request) => {
+    const { statusCode, body } = await pool.request({ method: 'GET', path: request.path });
+    if (statusCode !== 200) throw new Error(`${server.name} answered ${request.path} with ${statusCode}.`);
+    return { request, body: Buffer.from(await body.arrayBuffer()) };
+  };
+  try {
+    const started = performance.now();
+    const [{ width, height = width }] = JSON.parse((await get(infoRequest(image))).body).tiles;
+    const middle = { left: (image.width - SCREEN.width) >> 1, top: (image.height - SCREEN.height) >> 1, ...SCREEN };
+    const requests = [
+      ...OVERVIEW_FACTORS.flatMap((factor) => tilesOfLevel(image, { width, height }, factor)),
+      ...tilesOfLevel(image, { width, height }, 1, middle),
+    ];
+    const replies = await Promise.all(requests.map(get));
+    return { replies, seconds: (performance.now() - started) / 1000 };
+  } finally {
+    await pool.destroy();
+  }
+}
+
+/** Checks every tile, and gives the PSNR of the full-size ones, which no server has had to resample. */
+async function psnrOf(server, replies, image) {
+  const figures = [];
+  for (const { request, body } of replies) {
+    const psnr = await checkReply(server, body, image, request);
+    if (request.region.width === request.size.width) figures.push(...psnr);
+  }
+  return sum(figures) / figures.length;
+}
+
+async function secondsFor(work) {
+  const started = performance.now();
+  await work();
+  return (performance.now() - started) / 1000;
+}
+
+function timeOpenJpeg({ path }) {
+  const args = ['-i', path, '-o', join(scratchDir(), 'pixels.raw')];
+  return secondsFor(() => runProgram(needProgram('opj_decompress'), args, 600));
+}
+
+async function timeSharp({ path }) {
+  const times = [];
+  for (let round = 0; round < 3; round++) times.push(await secondsFor(() => sharp(path).raw().toBuffer()));
+  return median(times);
+}
