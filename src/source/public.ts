@@ -1,5 +1,6 @@
 export { sourceKey } from '../config/keys/source.js';
 export type * from './byte-reader.js';
+export type * from './folder.js';
 export {
   type AzureBlobInfo,
   badLookup,

@@ -1,5 +1,6 @@
 import type { Identifier } from '../image/index.js';
 import type { ByteReader } from './byte-reader.js';
+import type { SourceFolder } from './folder.js';
 
 /**
  * Calls a lookup method of the request's delegate by its camelCase name, such as `s3SourceObjectInfo`. The keys of an
@@ -20,5 +21,10 @@ export interface SourceObject {
 export interface Source {
   /** Runs for every request and does not contact the origin. */
   locate(identifier: Identifier, lookup: Lookup): SourceObject | Promise<SourceObject>;
+  /**
+   * The folder whose images have identifiers that start with `path` and a slash. The top folder's path is empty. It is
+   * undefined if identifiers are not paths, and it does not contact the origin.
+   */
+  folder?(path: string): SourceFolder | undefined;
   close?(): void | Promise<void>;
 }
