@@ -1,6 +1,7 @@
 import { type LoadedConfig, loadConfig } from '../config/load.js';
 import type { Environment } from '../config/variables.js';
 import { findFaults } from './faults.js';
+import { refuseUnfitPlugins, takenNames } from './plugin-check.js';
 import type { Plugin } from './plugin-definition.js';
 import { BUNDLED_PLUGINS, findPlugin, keysOf, loadPlugin } from './plugins.js';
 
@@ -29,9 +30,10 @@ export async function configure({ configFile, env, settings, plugins }: Configur
   const extraKeys = async (names: readonly string[], baseDir: string) => {
     pluginFiles.push(...new Set(await Promise.all(names.map((name) => findPlugin(name, baseDir)))));
     all.push(...(await Promise.all(pluginFiles.map(loadPlugin))));
+    refuseUnfitPlugins(all);
     return keysOf(all);
   };
   const loaded = await loadConfig({ file: configFile, env, overrides: settings, extraKeys });
   loaded.config.guard((candidate) => findFaults(candidate, all));
-  return { ...loaded, plugins: all, pluginFiles };
+  return { ...loaded, warnings: [...loaded.warnings, ...takenNames(all)], plugins: all, pluginFiles };
 }

@@ -2,13 +2,13 @@ import { CodecRegistry } from '../codec/registry.js';
 import type { Config } from '../config/config.js';
 import { hasSource } from '../source/filesystem/layout.js';
 import { sourceNamed } from '../source/sources.js';
-import { CasabaError, hasCode, quote } from '../support/errors.js';
+import { CasabaError, hasCode } from '../support/errors.js';
 import { silentLog } from '../support/log.js';
 import type { Plugin } from './plugin-definition.js';
 
 /** What would make every request of some kind fail, and shows only once the plugins are known. Nothing is contacted. */
 export function findFaults(config: Config, plugins: readonly Plugin[]): string[] {
-  return [sourceFault, codecFault].flatMap((find) => {
+  return [sourceFault, pluginFaults].flatMap((find) => {
     try {
       return find(config, plugins) ?? [];
     } catch (error) {
@@ -44,14 +44,10 @@ function sourceFault(config: Config, plugins: readonly Plugin[]): string | undef
   return `${name} needs ${keys.join(' or ')}.`;
 }
 
-function codecFault(config: Config, plugins: readonly Plugin[]): string | undefined {
+function pluginFaults(config: Config, plugins: readonly Plugin[]): string[] {
   const codecs = new CodecRegistry(
     { config, log: silentLog },
     { encoders: plugins.flatMap((it) => it.encoders ?? []) },
   );
-  const key = 'endpoint.deepzoom.format';
-  if (!config.get('endpoint.deepzoom.enabled') || !config.isSet(key) || codecs.encoderFor(config.get(key)))
-    return undefined;
-  const written = codecs.outputFormats().map((format) => format.key);
-  return `${key}: ${quote(config.get(key))} cannot be written; expected one of ${written.join(', ')}.`;
+  return plugins.flatMap((plugin) => plugin.faults?.({ config, outputFormats: codecs.outputFormats() }) ?? []);
 }

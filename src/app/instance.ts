@@ -36,11 +36,17 @@ export class Instance implements Member {
 
   private constructor(
     readonly service: Service,
-    { logs, control }: InstanceOptions,
+    { logs, control, plugins }: InstanceOptions,
   ) {
     this.#logs = logs;
     this.#metrics = new Metrics(service);
-    this.#router = createRouter({ service, control, log: logs.log, onEnd: (exchange) => this.#record(exchange) });
+    this.#router = createRouter({
+      service,
+      control,
+      log: logs.log,
+      protocols: plugins.flatMap(({ protocols = [] }) => protocols),
+      onEnd: (exchange) => this.#record(exchange),
+    });
   }
 
   static async create(options: InstanceOptions): Promise<Instance> {

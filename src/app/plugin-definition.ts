@@ -5,9 +5,14 @@ import type { Encoder } from '../codec/encoder.js';
 import type { Config } from '../config/config.js';
 import type { Keys } from '../config/key.js';
 import type { CoreKeys } from '../config/schema.js';
+import type { ImageProtocol } from '../endpoint/images/protocol.js';
+import type { Format } from '../image/index.js';
 import type { Source } from '../source/source.js';
 import type { SourceTools } from '../source/tools.js';
 import type { Log } from '../support/log.js';
+
+/** It goes up by one in each release that adds to the plugin API. Plugins written for an earlier one keep working. */
+export const PLUGIN_API_VERSION = 2;
 
 export interface PluginContext<K extends Keys = Record<never, never>> {
   readonly config: Config<CoreKeys & K>;
@@ -17,6 +22,11 @@ export interface PluginContext<K extends Keys = Record<never, never>> {
 export type SourceContext<K extends Keys = Record<never, never>> = PluginContext<K> & SourceTools;
 export type CacheContext<K extends Keys = Record<never, never>> = PluginContext<K> & CachePolicy;
 
+export interface FaultContext<K extends Keys = Record<never, never>> {
+  readonly config: Config<CoreKeys & K>;
+  readonly outputFormats: readonly Format[];
+}
+
 /**
  * A plugin's default export. Its module is loaded at every start, so it should be light: the functions in it run only
  * when the configuration needs them, and are the place to import an SDK.
@@ -24,6 +34,8 @@ export type CacheContext<K extends Keys = Record<never, never>> = PluginContext<
 export interface Plugin<K extends Keys = Record<never, never>> {
   readonly name: string;
   readonly description: string;
+  /** The lowest `PLUGIN_API_VERSION` that has all it uses. The default is 1. */
+  readonly apiVersion?: number;
   readonly keys?: K;
   /** By the name that `source.static` or a delegate gives. */
   readonly sources?: Readonly<Record<string, (context: SourceContext<K>) => Source | Promise<Source>>>;
@@ -31,8 +43,12 @@ export interface Plugin<K extends Keys = Record<never, never>> {
   readonly caches?: Readonly<Record<string, (context: CacheContext<K>) => Cache | Promise<Cache>>>;
   readonly decoders?: readonly DecoderDefinition<K>[];
   readonly encoders?: readonly Encoder<K>[];
-  /** Adds routes. */
+  /** Ways of asking about images in URLs, authorised and cached as IIIF is. */
+  readonly protocols?: readonly ImageProtocol<K>[];
+  /** Adds routes of any other kind. The delegate does not guard them. */
   endpoints?(app: FastifyInstance, context: PluginContext<K>): void | Promise<void>;
+  /** A sentence for each setting that cannot work. One stops start-up, or a change of configuration. */
+  faults?(context: FaultContext<K>): readonly string[];
   /** A sentence for the start-up log and `casaba plugins`. */
   status?(context: PluginContext<K>): string | Promise<string>;
 }

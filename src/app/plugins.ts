@@ -2,6 +2,7 @@ import { existsSync } from 'node:fs';
 import { isAbsolute, join, resolve } from 'node:path';
 import { fileURLToPath, pathToFileURL } from 'node:url';
 import azure from '../../plugins/azure/index.js';
+import deepzoom from '../../plugins/deepzoom/index.js';
 import openjpeg from '../../plugins/openjpeg/index.js';
 import pdf from '../../plugins/pdf/index.js';
 import redis from '../../plugins/redis/index.js';
@@ -11,7 +12,7 @@ import { CORE_KEYS } from '../config/schema.js';
 import { CasabaError, messageOf, quote } from '../support/errors.js';
 import type { Plugin } from './plugin-definition.js';
 
-export const BUNDLED_PLUGINS = [s3, azure, redis, openjpeg, pdf] as unknown as readonly Plugin[];
+export const BUNDLED_PLUGINS = [s3, azure, redis, openjpeg, pdf, deepzoom] as unknown as readonly Plugin[];
 
 /** The file of a plugin named by path or package. Packages are sought from `baseDir`, the working folder, then Casaba. */
 export async function findPlugin(name: string, baseDir: string): Promise<string> {

@@ -54,6 +54,7 @@ async function listPlugins(options: CommonOptions): Promise<void> {
     caches: Object.keys(plugin.caches ?? {}),
     decoders: (plugin.decoders ?? []).map(({ name }) => name),
     encoders: (plugin.encoders ?? []).map(({ name }) => name),
+    protocols: (plugin.protocols ?? []).map(({ name }) => name),
     endpoints: plugin.endpoints !== undefined,
     status: await (async () => plugin.status?.(context))().catch((error) => {
       process.exitCode = 1;

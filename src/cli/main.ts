@@ -6,7 +6,7 @@ import { reportFailure } from './failure.js';
 import { addInspectCommand } from './inspect/command.js';
 import { addListingCommands } from './listings.js';
 import { addPrepareCommand } from './prepare/command.js';
-import { addServeCommand } from './serve.js';
+import { addServeCommand } from './serve/command.js';
 
 const program = new Command('casaba')
   .description('A fast IIIF image server for libraries, museums and archives.')

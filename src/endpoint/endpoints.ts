@@ -1,26 +1,38 @@
 import { addAdminRoutes } from './admin/routes.js';
-import { deepZoom } from './deepzoom/protocol.js';
+import type { EndListener } from './http/exchange.js';
 import { compileTrust } from './http/proxies.js';
 import { Router } from './http/router.js';
 import { iiif } from './iiif/protocol.js';
+import { adoptProtocol } from './images/plugin-call.js';
+import type { ImageProtocol } from './images/protocol.js';
 import { addImageRoutes, publicPathsOf } from './images/routes.js';
 import type { Site } from './site.js';
 import { addViewerRoutes } from './viewer/routes.js';
 
-const PROTOCOLS = [iiif(3), iiif(2), iiif(1), deepZoom];
+interface RouterParts extends Pick<Site, 'service' | 'control' | 'log'> {
+  /** Those of plugins. */
+  readonly protocols: readonly ImageProtocol[];
+  readonly onEnd: EndListener;
+}
 
-/** Every endpoint that Casaba has of its own. */
-export function createRouter(parts: Pick<Site, 'service' | 'control' | 'log' | 'onEnd'>): Router {
+/** Every endpoint that Casaba has of its own, and the protocols that plugins bring. */
+export function createRouter({ protocols: added, onEnd, ...parts }: RouterParts): Router {
+  // Of two protocols with one name, the later one is served.
+  const byName = new Map([iiif(3), iiif(2), iiif(1), ...added.map(adoptProtocol)].map((one) => [one.name, one]));
+  const protocols = [...byName.values()];
   const { config } = parts.service;
   const trust = config.derive(() => compileTrust(config.get('trusted_proxies')));
-  const router = new Router({
-    ...parts,
-    config,
-    trusts: (address) => trust()(address),
-    publicPaths: publicPathsOf(config, PROTOCOLS),
-    draining: false,
-  });
-  addImageRoutes(router, PROTOCOLS);
+  const router = new Router(
+    {
+      ...parts,
+      config,
+      trusts: (address) => trust()(address),
+      publicPaths: publicPathsOf(config, protocols),
+      draining: false,
+    },
+    onEnd,
+  );
+  addImageRoutes(router, protocols);
   addAdminRoutes(router);
   addViewerRoutes(router);
   return router;

@@ -1,7 +1,6 @@
 import type { Config } from '../config/config.js';
 import type { Control } from '../service/control/control.js';
 import type { Service } from '../service/service.js';
-import type { Exchange } from './http/exchange.js';
 
 export interface RequestLog {
   warn(fields: object, message: string): void;
@@ -19,8 +18,6 @@ export interface Site {
   readonly trusts: (address: string) => boolean;
   /** The image endpoints' paths, longest first, and what a proxy shows instead. */
   readonly publicPaths: () => readonly { readonly own: string; readonly shown: string | undefined }[];
-  /** Told of each request when it has ended, for the access log and the metrics. */
-  readonly onEnd: (exchange: Exchange) => void;
   /** The server is stopping, so connections are not kept open. */
   draining: boolean;
 }

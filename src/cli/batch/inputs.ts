@@ -1,7 +1,7 @@
 import { readdir, realpath, stat } from 'node:fs/promises';
 import { basename, dirname, extname, join, relative, resolve, sep } from 'node:path';
 import type { Config } from '../../config/config.js';
-import { hasSource, type Layout, layoutOf, usesFolder } from '../../source/filesystem/layout.js';
+import { hasSource, layoutOf, type PathScheme, usesFolder } from '../../source/filesystem/layout.js';
 import { isInside, openLocalFile } from '../../source/filesystem/local-files.js';
 import { CasabaError, hasCode, quote } from '../../support/errors.js';
 import { explain } from '../text.js';
@@ -105,13 +105,13 @@ export function placeOf(identifier: string): string {
   return segments.map((part) => part.replace(/^\.|[\\:*?"<>|\p{Cc}]/gu, '_')).join('/') || '_';
 }
 
-async function folderLayout(config: Config): Promise<(Layout & { readonly real: string }) | undefined> {
+async function folderLayout(config: Config): Promise<(PathScheme & { readonly real: string }) | undefined> {
   if (!usesFolder(config) || !hasSource(config)) return undefined;
   const layout = layoutOf(config);
   return { ...layout, real: await realpath(layout.folder).catch(() => layout.folder) };
 }
 
-function identifierIn({ namePrefix, suffix }: Layout, folder: string, path: string): string | undefined {
+function identifierIn({ namePrefix, suffix }: PathScheme, folder: string, path: string): string | undefined {
   if (!isInside(folder, path)) return undefined;
   const name = relative(folder, path).split(sep).join('/');
   if (!name.startsWith(namePrefix) || !name.endsWith(suffix)) return undefined;

@@ -1,31 +1,6 @@
 import { type Command, Option } from 'commander';
-import {
-  type BatchOptions,
-  integer,
-  pathname,
-  tileSizeOption,
-  type WritingOptions,
-  withBatchOptions,
-  withExamples,
-  withWritingOptions,
-} from '../options.js';
-
-export interface ExportOptions extends BatchOptions, WritingOptions {
-  readonly out: string;
-  readonly region: string;
-  readonly size: string;
-  readonly rotation: string;
-  readonly quality: string;
-  readonly format: string;
-  readonly jpegQuality?: number;
-  readonly pages?: string;
-  readonly name?: string;
-  readonly start: number;
-  readonly flatten?: boolean;
-  readonly static?: string;
-  readonly tileSize: number;
-  readonly api: '2' | '3';
-}
+import { integer, pathname, tileSizeOption, withBatchOptions, withExamples, withWritingOptions } from '../options.js';
+import type { ExportOptions } from './options.js';
 
 const OF_VARIANTS = ['region', 'size', 'rotation', 'name', 'start'];
 const OF_TILE_SETS = { tileSize: '--tile-size', api: '--api' };

@@ -13,7 +13,7 @@ import { folderOf, protectOriginals } from '../batch/outputs.js';
 import { forEachLimited } from '../batch/pool.js';
 import type { Outcome } from '../batch/report.js';
 import { inTheWay, Staging } from '../batch/staging.js';
-import type { ExportOptions } from './command.js';
+import type { ExportOptions } from './options.js';
 import { choosePages, encoderFor, metaOf, type Page, refuseCollisions, settingsFor } from './plan.js';
 import { describeTileSet, type Picture, picturesOf, type TileSet } from './tile-set.js';
 

@@ -7,8 +7,8 @@ import { gatherInputs } from '../batch/inputs.js';
 import { sessionFor } from '../batch/open.js';
 import { folderOf, protectOriginals, stemOf } from '../batch/outputs.js';
 import { inTheWay, Staging, writeDurably } from '../batch/staging.js';
-import type { ExportOptions } from './command.js';
 import { parseNamePattern } from './names.js';
+import type { ExportOptions } from './options.js';
 import { choosePages, encoderFor, metaOf, refuseCollisions, settingsFor } from './plan.js';
 
 export function exportVariants(names: readonly string[], options: ExportOptions): Promise<void> {

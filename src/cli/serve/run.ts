@@ -7,8 +7,8 @@ import type { Config } from '../../config/config.js';
 import { isLoopback } from '../../endpoint/http/proxies.js';
 import { createLogs } from '../../log/logs.js';
 import { VERSION } from '../../support/package.js';
-import type { ServeFlags } from '../serve.js';
 import { announce } from './announce.js';
+import type { ServeFlags } from './options.js';
 
 /** Runs a server until it is told to stop. */
 export async function serve(given: string | undefined, flags: ServeFlags): Promise<void> {

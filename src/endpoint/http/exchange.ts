@@ -8,6 +8,9 @@ import { type PublicBase, publicBase } from './public-base.js';
 const ID_PREFIX = randomBytes(4).toString('hex');
 let lastId = 0;
 
+/** Told of each request when it has ended, for the access log and the metrics. */
+export type EndListener = (exchange: Exchange) => void;
+
 /** One request and its reply. What takes work to find out is found when it is first wanted. */
 export class Exchange implements Caller {
   readonly startedAt = performance.now();
@@ -34,6 +37,7 @@ export class Exchange implements Caller {
     readonly site: Site,
     readonly request: IncomingMessage,
     readonly response: ServerResponse,
+    onEnd: EndListener,
   ) {
     const { url = '/', headers } = request;
     const mark = url.indexOf('?');
@@ -46,7 +50,7 @@ export class Exchange implements Caller {
     this.id = given && /^[\w.:=-]{1,128}$/.test(given) ? given : `${ID_PREFIX}-${(++lastId).toString(36)}`;
     response.on('close', () => {
       this.ended = true;
-      site.onEnd(this);
+      onEnd(this);
     });
   }
 

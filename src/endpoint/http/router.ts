@@ -1,7 +1,7 @@
 import Fastify, { type FastifyError, type FastifyInstance, type FastifyReply, type FastifyRequest } from 'fastify';
 import { CasabaError, quote } from '../../support/errors.js';
 import type { Site } from '../site.js';
-import { Exchange } from './exchange.js';
+import { type EndListener, Exchange } from './exchange.js';
 import { forwardedPath } from './public-base.js';
 import { send } from './send.js';
 import { sendError } from './send-error.js';
@@ -28,7 +28,10 @@ export class Router {
   readonly #paths: string[] = [];
   readonly #own: ((app: FastifyInstance) => void)[] = [];
 
-  constructor(readonly site: Site) {
+  constructor(
+    readonly site: Site,
+    private readonly onEnd: EndListener,
+  ) {
     this.app = Fastify({
       return503OnClosing: false,
       keepAliveTimeout: 1000 * site.config.get('server.http.idle_timeout'),
@@ -87,7 +90,7 @@ export class Router {
   }
 
   #exchangeOf(request: FastifyRequest & { exchange?: Exchange }, reply: FastifyReply): Exchange {
-    request.exchange ??= new Exchange(this.site, request.raw, reply.raw);
+    request.exchange ??= new Exchange(this.site, request.raw, reply.raw, this.onEnd);
     return request.exchange;
   }
 

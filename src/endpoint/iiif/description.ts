@@ -1,4 +1,4 @@
-import type { Size } from '../../image/index.js';
+import { FORMATS, type Size } from '../../image/index.js';
 import type { Advert } from './advert.js';
 import { qualitiesOf, type Version } from './parameters.js';
 
@@ -25,6 +25,7 @@ const FEATURES_OF_2 = [...FEATURES, 'sizeByDistortedWh', 'sizeByForcedWh', 'size
 
 export interface Details extends Advert {
   readonly pageCount: number;
+  readonly isGray: boolean;
   /** Extensions. */
   readonly formats: readonly string[];
 }
@@ -44,7 +45,9 @@ export function minimalDescription(version: Version, id: string, { width, height
 export function description(version: Version, id: string, size: Size, details: Details): Json {
   const { profile, ...start } = minimalDescription(version, id, size);
   const { tile, maxArea, upscales, pageCount, sizes } = details;
-  const [formats, qualities, scaleFactors] = [[...details.formats], [...qualitiesOf(version)], details.scaleFactors];
+  const [formats, scaleFactors] = [[...details.formats], details.scaleFactors];
+  // A grey image is still served to a client that asks for colour, but has none to offer.
+  const qualities = qualitiesOf(version).filter((quality) => quality !== 'color' || !details.isGray);
   if (version === 1) {
     const tiling = { scale_factors: scaleFactors, tile_width: tile.width, tile_height: tile.height };
     return { ...start, ...tiling, formats, qualities, profile, page_count: pageCount };
@@ -55,7 +58,10 @@ export function description(version: Version, id: string, size: Size, details: D
     const supports = [...FEATURES_OF_2, ...(upscales ? ['sizeAboveFull'] : [])];
     return { ...start, ...offer, profile: [PROFILES[2], { formats, maxArea, qualities, supports }] };
   }
+  // A server that upscales has to state a limit. With none configured, the default format's own is all there is.
+  const maxWidth = upscales && maxArea === undefined ? FORMATS.jpg.maxSide : undefined;
   return Object.assign(minimalDescription(version, id, size), {
+    maxWidth,
     maxArea,
     ...offer,
     extraQualities: qualities.filter((quality) => quality !== 'default'),

@@ -19,10 +19,15 @@ export async function answerInfo(call: ImageCall, version: Version): Promise<voi
   const formats = exchange.site.service.codecs.outputFormats().map(({ key }) => key);
   const info = refusal
     ? minimalDescription(version, id, size)
-    : description(version, id, size, { formats, pageCount: image.info.pages.length, ...advertise(subject, config) });
+    : description(version, id, size, {
+        formats,
+        pageCount: image.info.pages.length,
+        isGray: subject.page.colorSpace === 'gray',
+        ...advertise(subject, config),
+      });
   await session.customizeInfo(version, info);
 
-  const type = negotiate(exchange, version === 3 ? [JSON_LD, PLAIN_JSON] : [PLAIN_JSON, JSON_LD]);
+  const type = negotiate(exchange, typesFor(version, exchange.headers.accept));
   const links = [`<${PROFILES[version]}>;rel="profile"`];
   if (version === 2 && type === PLAIN_JSON) {
     links.push(`<${CONTEXTS[2]}>;rel="http://www.w3.org/ns/json-ld#context";type="${JSON_LD}"`);
@@ -35,4 +40,10 @@ export async function answerInfo(call: ImageCall, version: Version): Promise<voi
   const body = JSON.stringify(info);
   if (!refusal) return sendDocument(call, subject, body, headers);
   send(exchange, refusal.status, { ...CORS, ...headers, ...refusal.headers, 'cache-control': NEVER_CACHE }, body);
+}
+
+/** Before version 3, JSON-LD goes only to a client that asks for it by name, which a wildcard does not do. */
+function typesFor(version: Version, accept = ''): [string, ...string[]] {
+  if (version === 3) return [JSON_LD, PLAIN_JSON];
+  return accept.toLowerCase().includes(JSON_LD) ? [PLAIN_JSON, JSON_LD] : [PLAIN_JSON];
 }

@@ -1,12 +1,12 @@
 import { send } from '../http/send.js';
 import { CORS } from '../images/cors.js';
 import type { ImageCall } from '../images/image-call.js';
-import type { Protocol, Target } from '../images/protocol.js';
+import type { Protocol, ProtocolTarget } from '../images/protocol.js';
 import { answerImage } from './image.js';
 import { answerInfo } from './info.js';
 import type { Version } from './parameters.js';
 
-const STATUSES: Record<Version, Protocol['statuses']> = {
+const STATUSES: Record<Version, Protocol<ImageCall>['statuses']> = {
   1: { BAD_FORMAT: 415, OVER_SIZE_LIMIT: 403, UPSCALING_UNSUPPORTED: 403 },
   2: { OVER_SIZE_LIMIT: 404, UPSCALING_UNSUPPORTED: 404 },
   3: {},
@@ -15,13 +15,13 @@ const STATUSES: Record<Version, Protocol['statuses']> = {
 /** Where identifiers may hold slashes, this tells an image request, even a faulty one, from a long identifier. */
 const IMAGE_TAIL = /\/(default|color|gr[ae]y|bitonal|native)(\.\w+)?$|^\/(full|square|pct:[^/]*|[^/]*,[^/]*,[^/]*)\//;
 
-export function iiif(version: Version): Protocol {
+export function iiif(version: Version): Protocol<ImageCall> {
   const [image, info, base] = ['image', 'info', 'base'].map((kind) => `iiif${version}.${kind}`) as [
     string,
     string,
     string,
   ];
-  const match = (path: string, unencodedSlashes: boolean): Target | undefined => {
+  const match = (path: string, unencodedSlashes: boolean): ProtocolTarget<ImageCall> | undefined => {
     const parts = path.split('/');
     const split = (count: number) => {
       if (parts.length <= count || (parts.length > count + 1 && !unencodedSlashes)) return undefined;

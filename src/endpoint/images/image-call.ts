@@ -9,7 +9,7 @@ import type { Exchange } from '../http/exchange.js';
 import { send } from '../http/send.js';
 import { decodePart, escapeForHeader, escapeUnsafe } from '../http/url-text.js';
 import { CORS } from './cors.js';
-import type { Target } from './protocol.js';
+import type { ProtocolTarget } from './protocol.js';
 
 /** A request about one image, in any protocol: which image it is, and the URLs that name it in public. */
 export class ImageCall {
@@ -22,7 +22,7 @@ export class ImageCall {
   constructor(
     readonly exchange: Exchange,
     private readonly prefix: string,
-    private readonly target: Target,
+    private readonly target: Pick<ProtocolTarget<never>, 'id' | 'tail'>,
   ) {
     const { config, service } = exchange.site;
     this.config = config;
@@ -53,8 +53,13 @@ export class ImageCall {
 
   /** The image's base URL, with the identifier that the client sent. */
   publicUrl(): string | Promise<string> {
-    if (this.#paged) return this.#urlOf(this.#paged);
+    if (this.#paged) return this.#movedUrl(this.#paged);
     return this.exchange.publicUrl(`${this.prefix}/${escapeUnsafe(this.#publicId())}`);
+  }
+
+  /** The base URL of any image under a protocol's path, with its slashes written as this server reads them. */
+  async urlOf(meta: MetaIdentifier, prefix = this.prefix): Promise<string> {
+    return this.exchange.publicUrl(`${prefix}/${this.#spell(await this.session.formatMetaIdentifier(meta))}`);
   }
 
   async divert({ status, to }: Diversion): Promise<void> {
@@ -62,7 +67,7 @@ export class ImageCall {
     const location =
       typeof to === 'string'
         ? escapeForHeader(to, 'utf8')
-        : (await this.#urlOf(to)) + escapeUnsafe(target.tail) + escapeForHeader(exchange.search, 'latin1');
+        : (await this.#movedUrl(to)) + escapeUnsafe(target.tail) + escapeForHeader(exchange.search, 'latin1');
     send(exchange, status, { ...CORS, location, ...(session.personal && { 'cache-control': 'no-cache' }) });
   }
 
@@ -76,12 +81,16 @@ export class ImageCall {
   }
 
   /** The base URL of this image with another page or constraint, spelled as the client spells it. */
-  async #urlOf(meta: MetaIdentifier): Promise<string> {
+  async #movedUrl(meta: MetaIdentifier): Promise<string> {
     const sent = this.#publicId();
     const { identifier } = sent === this.target.id ? meta : await this.session.parseMetaIdentifier(this.#decode(sent));
-    const text = await this.session.formatMetaIdentifier({ ...meta, identifier });
-    const slash = sent.includes('/') ? '/' : encodePart(this.config.get('slash_substitute') || '/');
-    return this.exchange.publicUrl(`${this.prefix}/${text.split('/').map(encodePart).join(slash)}`);
+    return this.urlOf({ ...meta, identifier });
+  }
+
+  /** Slashes stay bare only if the client left them so. */
+  #spell(text: string): string {
+    const slash = this.#publicId().includes('/') ? '/' : encodePart(this.config.get('slash_substitute') || '/');
+    return text.split('/').map(encodePart).join(slash);
   }
 }
 

@@ -8,15 +8,16 @@ import { sendError } from '../http/send-error.js';
 import type { Site } from '../site.js';
 import { CORS } from './cors.js';
 import { ImageCall } from './image-call.js';
+import { mountOf } from './mount.js';
 import type { Protocol } from './protocol.js';
 
 /** Protocols may share a path, as long as only one of them is on. */
-export function addImageRoutes(router: Router, protocols: readonly Protocol[]): void {
+export function addImageRoutes(router: Router, protocols: readonly Protocol<ImageCall>[]): void {
   const { config } = router.site;
-  const pathOf = ({ name }: Protocol) => config.get(`endpoint.${name}.path`);
+  const pathOf = ({ name }: Protocol<ImageCall>) => mountOf(config, name).path;
   for (const prefix of new Set(protocols.map(pathOf))) {
     const rivals = protocols.filter((protocol) => pathOf(protocol) === prefix);
-    const enabled = config.derive(() => rivals.filter(({ name }) => config.get(`endpoint.${name}.enabled`)));
+    const enabled = config.derive(() => rivals.filter(({ name }) => mountOf(config, name).enabled));
     router.add(
       `${prefix}/*`,
       { GET: (exchange) => serve(exchange, enabled()[0]!, prefix), OPTIONS: preflight },
@@ -25,19 +26,17 @@ export function addImageRoutes(router: Router, protocols: readonly Protocol[]): 
   }
 }
 
-export function publicPathsOf(config: Config, protocols: readonly Protocol[]): Site['publicPaths'] {
+export function publicPathsOf(config: Config, protocols: readonly Protocol<ImageCall>[]): Site['publicPaths'] {
   return config.derive(() =>
     protocols
-      .filter(({ name }) => config.get(`endpoint.${name}.enabled`))
-      .map(({ name }) => ({
-        own: config.get(`endpoint.${name}.path`),
-        shown: config.get(`endpoint.${name}.public_path`),
-      }))
+      .map(({ name }) => mountOf(config, name))
+      .filter(({ enabled }) => enabled)
+      .map(({ path, publicPath }) => ({ own: path, shown: publicPath }))
       .sort((a, b) => b.own.length - a.own.length),
   );
 }
 
-async function serve(exchange: Exchange, protocol: Protocol, prefix: string): Promise<void> {
+async function serve(exchange: Exchange, protocol: Protocol<ImageCall>, prefix: string): Promise<void> {
   const { path, site } = exchange;
   const { maxUrlLength } = protocol;
   if (maxUrlLength && exchange.requestUri.length > maxUrlLength) {
@@ -53,7 +52,7 @@ async function serve(exchange: Exchange, protocol: Protocol, prefix: string): Pr
     await target.answer(call);
   } catch (error) {
     if (error instanceof Diversion) return call.divert(error);
-    const status = error instanceof CasabaError ? protocol.statuses[error.code] : undefined;
+    const status = error instanceof CasabaError ? protocol.statuses?.[error.code] : undefined;
     sendError(exchange, error, { status, headers: CORS });
   }
 }

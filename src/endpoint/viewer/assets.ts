@@ -6,6 +6,7 @@ import { gzip } from 'node:zlib';
 import Negotiator from 'negotiator';
 import { digest } from '../../support/digest.js';
 import { PACKAGE_ROOT } from '../../support/package.js';
+import { checkPreconditions, namesTag } from '../http/preconditions.js';
 import type { Handler } from '../http/router.js';
 import { send } from '../http/send.js';
 
@@ -34,7 +35,8 @@ export function assetHandler(path: string): Handler {
   return async (exchange) => {
     file ??= await load(path);
     const headers = { etag: `W/${file.tag}`, 'cache-control': 'no-cache', vary: 'Accept-Encoding' };
-    if (exchange.headers['if-none-match']?.includes(file.tag)) return send(exchange, 304, headers);
+    checkPreconditions(exchange.headers, headers.etag);
+    if (namesTag(exchange.headers['if-none-match'] ?? '', file.tag)) return send(exchange, 304, headers);
     const typed = { ...headers, 'content-type': `${TYPES[extname(path)]};charset=UTF-8` };
     if (new Negotiator(exchange).encoding(['gzip'])) {
       send(exchange, 200, { ...typed, 'content-encoding': 'gzip' }, file.zipped);

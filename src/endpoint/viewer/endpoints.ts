@@ -1,5 +1,7 @@
 import type { Config } from '../../config/config.js';
+import { mountOf } from '../images/mount.js';
 
+/** The protocols that the viewer's script can read. */
 const ENDPOINTS = [
   { key: 'iiif.3', name: 'iiif3', label: 'IIIF 3' },
   { key: 'iiif.2', name: 'iiif2', label: 'IIIF 2' },
@@ -9,9 +11,9 @@ const ENDPOINTS = [
 
 /** The image endpoints that are on, the viewer's first choice first, each with its path on this server. */
 export function enabledEndpoints(config: Config) {
-  return ENDPOINTS.filter(({ key }) => config.get(`endpoint.${key}.enabled`)).map(({ key, name, label }) => ({
+  return ENDPOINTS.filter(({ key }) => mountOf(config, key).enabled).map(({ key, name, label }) => ({
     name,
     label,
-    path: config.get(`endpoint.${key}.path`),
+    path: mountOf(config, key).path,
   }));
 }

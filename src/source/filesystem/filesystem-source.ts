@@ -3,7 +3,7 @@ import type { Config } from '../../config/config.js';
 import type { Identifier } from '../../image/index.js';
 import { joinUnderPrefix, lookUpFields, notFound } from '../lookup.js';
 import type { Lookup, Source, SourceObject } from '../source.js';
-import { type Layout, layoutOf } from './layout.js';
+import { layoutOf, type PathScheme } from './layout.js';
 import { type Listing, type ListOptions, listImages } from './listing.js';
 import { LocalFiles } from './local-files.js';
 
@@ -12,7 +12,7 @@ const LOOKUP = { method: 'filesystemSourcePathname', required: 'pathname' } as c
 export class FilesystemSource implements Source {
   readonly #files = new LocalFiles();
   readonly #config: Config;
-  readonly #layout: () => Layout;
+  readonly #layout: () => PathScheme;
 
   constructor({ config }: { readonly config: Config }) {
     this.#config = config;

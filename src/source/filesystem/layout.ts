@@ -5,7 +5,7 @@ import { CasabaError } from '../../support/errors.js';
 import { allowsOtherSpellings } from '../lookup.js';
 
 /** How identifiers map to paths: `folder + namePrefix + identifier + suffix`. */
-export interface Layout {
+export interface PathScheme {
   /** Absolute, and ending in a separator. */
   readonly folder: string;
   readonly namePrefix: string;
@@ -18,7 +18,7 @@ export interface Layout {
 
 const PREFIX_KEY = 'source.FilesystemSource.BasicLookupStrategy.path_prefix';
 
-export function layoutOf(config: Config): Layout {
+export function layoutOf(config: Config): PathScheme {
   const prefix = config.get(PREFIX_KEY);
   if (!prefix?.trim()) {
     throw new CasabaError(

@@ -1,7 +1,7 @@
 import type { Dirent } from 'node:fs';
 import { readdir, realpath, stat } from 'node:fs/promises';
 import { extname, join } from 'node:path';
-import type { Layout } from './layout.js';
+import type { PathScheme } from './layout.js';
 import { isInside } from './local-files.js';
 
 export interface ListOptions {
@@ -19,7 +19,7 @@ export interface Listing {
 }
 
 /** Lists images depth first, by name. Hidden and unreadable entries are left out. */
-export async function listImages(layout: Layout, { after, limit, extensions }: ListOptions): Promise<Listing> {
+export async function listImages(layout: PathScheme, { after, limit, extensions }: ListOptions): Promise<Listing> {
   const { namePrefix, suffix } = layout;
   const identifiers: string[] = [];
   const root = await realpath(layout.folder).catch(() => undefined);
@@ -37,7 +37,7 @@ export async function listImages(layout: Layout, { after, limit, extensions }: L
 }
 
 /** Yields relative paths that sort after `cursor`. `trail` holds the real paths from the root to this folder. */
-async function* walk(layout: Layout, trail: string[], relative: string, cursor: string[]): AsyncGenerator<string> {
+async function* walk(layout: PathScheme, trail: string[], relative: string, cursor: string[]): AsyncGenerator<string> {
   const folder = trail.at(-1)!;
   const [from = '', ...deeper] = cursor;
   const start = relative ? '' : layout.namePrefix;

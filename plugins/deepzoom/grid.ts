@@ -1,10 +1,19 @@
-import type { Config } from '../../config/config.js';
-import { type Region, regionBetween, type Size } from '../../image/index.js';
-import type { Subject } from '../../service/session.js';
-import { CasabaError } from '../../support/errors.js';
+import {
+  CasabaError,
+  type Config,
+  type CoreKeys,
+  type Region,
+  regionBetween,
+  type Size,
+  type Subject,
+} from '../../src/plugin.js';
+import type { DeepZoomKeys } from './keys.js';
 
 /** The stored tile if it is square and large enough, else the minimum. It is halved until `max_pixels` allows it. */
-export function tileSideOf({ page: { tileSize } }: Pick<Subject, 'page'>, config: Config): number {
+export function tileSideOf(
+  { page: { tileSize } }: Pick<Subject, 'page'>,
+  config: Config<CoreKeys & DeepZoomKeys>,
+): number {
   const minimum = config.get('endpoint.deepzoom.min_tile_size');
   let side = tileSize && tileSize.width === tileSize.height ? Math.max(tileSize.width, minimum) : minimum;
   while (side * side > (config.get('max_pixels') || Infinity)) side = Math.ceil(side / 2);

@@ -1,16 +1,21 @@
-import { crop, scale } from '../../operation/index.js';
-import { CasabaError, quote } from '../../support/errors.js';
-import { escapeMarkup } from '../http/url-text.js';
-import { isCurrent } from '../images/client-cache.js';
-import type { ImageCall } from '../images/image-call.js';
-import type { Protocol } from '../images/protocol.js';
-import { encoderFor, sendDocument, sendVariant } from '../images/replies.js';
+import {
+  CasabaError,
+  crop,
+  escapeMarkup,
+  type ImageProtocol,
+  type ProtocolCall,
+  quote,
+  scale,
+} from '../../src/plugin.js';
 import { tileAt, tileSideOf } from './grid.js';
+import type { DeepZoomKeys } from './keys.js';
+
+type Call = ProtocolCall<DeepZoomKeys>;
 
 const DESCRIPTOR = /\.(?:dzi|xml)$/;
 const TILE = /_files\/(\d{1,9})\/(\d{1,9})_(\d{1,9})\.(\w+)$/;
 
-export const deepZoom: Protocol = {
+export const deepZoom: ImageProtocol<DeepZoomKeys> = {
   name: 'deepzoom',
   statuses: { BAD_FORMAT: 415, OVER_SIZE_LIMIT: 403 },
   match(path, unencodedSlashes) {
@@ -24,9 +29,8 @@ export const deepZoom: Protocol = {
   },
 };
 
-async function answerDescriptor(call: ImageCall): Promise<void> {
-  const subject = await call.session.describe(await call.identify());
-  if (subject.refusal) throw subject.refusal;
+async function answerDescriptor(call: Call): Promise<void> {
+  const subject = await call.describe(await call.identify());
   const format = escapeMarkup(call.config.get('endpoint.deepzoom.format'));
   const tiling = `Format="${format}" Overlap="0" TileSize="${tileSideOf(subject, call.config)}"`;
   const xml = [
@@ -35,23 +39,21 @@ async function answerDescriptor(call: ImageCall): Promise<void> {
     `  <Size Width="${subject.size.width}" Height="${subject.size.height}"/>`,
     '</Image>\n',
   ];
-  sendDocument(call, subject, xml.join('\n'), { 'content-type': 'application/xml;charset=UTF-8' });
+  call.sendDescription(subject, xml.join('\n'), { 'content-type': 'application/xml;charset=UTF-8' });
 }
 
-async function answerTile(call: ImageCall, [, level, column, row, extension]: RegExpExecArray): Promise<void> {
+async function answerTile(call: Call, [, level, column, row, extension]: RegExpExecArray): Promise<void> {
   const format = call.config.get('endpoint.deepzoom.format');
-  const encoder = encoderFor(call, format);
+  const encoder = call.encoderFor(format);
   if (!encoder.format.extensions.includes(extension!.toLowerCase())) {
     throw new CasabaError('BAD_FORMAT', `The format ${quote(extension!)} is not ${format}, the format of all tiles.`);
   }
-  const variant = await call.session.variant({
+  await call.sendImage({
     meta: await call.identify(encoder),
     encoder,
     operations(subject) {
       const [region, size] = tileAt(subject.size, tileSideOf(subject, call.config), +level!, +column!, +row!);
       return [crop.pixels(region.x, region.y, region.width, region.height), scale.exact(size.width, size.height)];
     },
-    isCurrent: (etag, lastModified) => isCurrent(call, etag, lastModified),
   });
-  sendVariant(call, variant);
 }

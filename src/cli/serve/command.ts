@@ -1,11 +1,5 @@
 import { type Command, InvalidArgumentError } from 'commander';
-
-export interface ServeFlags {
-  readonly config?: string;
-  readonly host?: string;
-  readonly port?: number;
-  readonly demo?: boolean;
-}
+import type { ServeFlags } from './options.js';
 
 const EXAMPLES = `
 Examples:
@@ -26,7 +20,7 @@ export function addServeCommand(program: Command): void {
     .option('--demo', 'with no folder or file given, serve a generated image under the identifier "demo"')
     .addHelpText('after', EXAMPLES)
     .action(async (folder: string | undefined, flags: ServeFlags) => {
-      await (await import('./serve/run.js')).serve(folder, flags);
+      await (await import('./run.js')).serve(folder, flags);
     });
 }
 

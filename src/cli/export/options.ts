@@ -1,0 +1,18 @@
+import type { BatchOptions, WritingOptions } from '../options.js';
+
+export interface ExportOptions extends BatchOptions, WritingOptions {
+  readonly out: string;
+  readonly region: string;
+  readonly size: string;
+  readonly rotation: string;
+  readonly quality: string;
+  readonly format: string;
+  readonly jpegQuality?: number;
+  readonly pages?: string;
+  readonly name?: string;
+  readonly start: number;
+  readonly flatten?: boolean;
+  readonly static?: string;
+  readonly tileSize: number;
+  readonly api: '2' | '3';
+}

@@ -1,0 +1,33 @@
+import { type Key, key } from '../key.js';
+
+type ProtocolKeys<Name extends string> = Record<`endpoint.${Name}.enabled`, Key<boolean>> &
+  Record<`endpoint.${Name}.path`, Key<string>> &
+  Record<`endpoint.${Name}.public_path`, Key<string | undefined>>;
+
+interface ProtocolDefaults {
+  /** What the keys' sentences call the protocol. */
+  readonly title: string;
+  readonly path: string;
+  readonly enabled: boolean;
+  /** More to say about turning it on. */
+  readonly note?: string;
+}
+
+const PREFIX = 'a URL path such as /iiif/3';
+
+/** With one slash at the start and none at the end, so the root is the empty string. */
+function parsePrefix(raw: unknown): string | undefined {
+  if (typeof raw !== 'string' || !/^[\w./~-]+$/.test(raw.trim())) return undefined;
+  return `/${raw.trim()}/`.replace(/\/+/g, '/').slice(0, -1);
+}
+
+/** The three keys that every protocol has: whether it is on, where it is served, and where a proxy shows it. */
+export function protocolKeys<const Name extends string>(name: Name, defaults: ProtocolDefaults): ProtocolKeys<Name> {
+  const { title, path, enabled, note } = defaults;
+  const shown = `The path that a proxy shows for ${title}. Replaces all of it in links.`;
+  return {
+    [`endpoint.${name}.enabled`]: key.boolean(enabled, `Serve ${title}.${note ? ` ${note}` : ''}`),
+    [`endpoint.${name}.path`]: key.custom(PREFIX, parsePrefix, path, `Where ${title} is served.`, { restart: true }),
+    [`endpoint.${name}.public_path`]: key.custom(PREFIX, parsePrefix, undefined, shown),
+  } as ProtocolKeys<Name>;
+}
