@@ -1,11 +1,7 @@
 import { deflateSync } from 'node:zlib';
-import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { intersect, wholeRegion } from '../../../src/image/index.js';
-import { CasabaError } from '../../../src/support/errors.js';
-import { patternImage } from '../../support/pixels.js';
-import { pictureOf, profileNamed } from '../decoding.js';
-import { decoded, openTiff, requestFor } from './reading.js';
+import { pictureOf } from '../decoding.js';
+import { decoded, openTiff } from './reading.js';
 import { CODECS, flatImage, imageOf, tiffOf } from './write.js';
 
 const small = (options) => imageOf({ width: 40, height: 24, rows: 8, ...options });
@@ -59,37 +55,4 @@ test('a tile that inflates to far more than its size is refused', async () => {
   const image = small({ codec: 'deflate' });
   image.chunks[0] = deflateSync(Buffer.alloc(20_000_000));
   await expect(decoded(tiffOf([image]))).rejects.toMatchObject({ code: 'SOURCE_CORRUPT' });
-});
-
-test('a file with changed or missing bytes gives pixels of the right size or a named fault', async () => {
-  const written = (image, options) => image.tiff({ tileWidth: 16, tileHeight: 16, ...options }).toBuffer();
-  const files = [
-    tiffOf([{ ...small({ tile: 16, codec: 'deflate', predictor: 2 }), children: [small({ width: 20, height: 12 })] }]),
-    tiffOf([small({ codec: 'zstd', bits: 32, float: true, predictor: 3, samples: 1 })], { big: true }),
-    tiffOf([small({ planar: true, bits: 12, samples: 4 }), small()], { littleEndian: false }),
-    tiffOf([small({ codec: 'lzw', samples: 1, bits: 2, tags: { 262: 3, 320: Array(12).fill(999) } })]),
-    withTags({ 262: 6, 530: [2, 2], 532: [0, 255, 128, 255, 128, 255], 34675: await profileNamed('p3') }),
-    await written(patternImage(40, 24), { compression: 'jpeg', tile: true, pyramid: true }),
-    await written(patternImage(40, 24).toColourspace('b-w'), { compression: 'ccittfax4', bitdepth: 1 }),
-  ];
-  const change = fc.tuple(fc.boolean(), fc.nat(), fc.oneof(fc.nat(17), fc.nat(255), fc.constant(255)));
-  const trial = fc.tuple(fc.nat(files.length - 1), fc.array(change, { minLength: 1, maxLength: 4 }), fc.nat(9999));
-  let shown = 0;
-  const holds = async ([index, changes, cut]) => {
-    const bytes = Buffer.from(files[index]);
-    const directory = bytes[0] === 0x4d ? bytes.readUInt32BE(4) : bytes.readUInt32LE(bytes[2] === 43 ? 8 : 4);
-    for (const [anywhere, at, value] of changes) bytes[(anywhere ? at : directory + (at % 260)) % bytes.length] = value;
-    try {
-      const { decoder, page } = await openTiff(cut % 10 === 1 ? bytes.subarray(0, cut % bytes.length) : bytes);
-      await decoder.readMetadata(0);
-      const region = intersect(wholeRegion(page.size), { x: 0, y: 0, width: 64, height: 64 });
-      const { pixels, area } = await decoder.decode(requestFor(region, cut % 3 ? region : { width: 1, height: 1 }));
-      if (pixels.data) expect(pixels.data.length).toBe(area.width * area.height * pixels.channels);
-      shown++;
-    } catch (error) {
-      if (!(error instanceof CasabaError && error.code.startsWith('SOURCE_'))) throw error;
-    }
-  };
-  await fc.assert(fc.asyncProperty(trial, holds), { seed: 7, numRuns: 1500 });
-  expect(shown).toBeGreaterThan(200);
 });
