@@ -5,6 +5,7 @@ import type { CoreKeys } from '../config/schema.js';
 import type { Format, Info, Level, Metadata, ReductionFactor, Region, Size } from '../image/index.js';
 import type { ByteRange, ByteReader } from '../source/byte-reader.js';
 import type { Log } from '../support/log.js';
+import type { OptionalPart } from './optional-parts.js';
 import type { Raster } from './raster.js';
 
 /** Everything is in stored orientation: the renderer applies the page's. */
@@ -135,6 +136,14 @@ export abstract class AbstractDecoder {
     return undefined;
   }
 
+  /**
+   * Fails with SOURCE_CHANGED if pixels that were read from `reader.localFile()` may be of another version, or of two.
+   * Whoever has finished reading what `decode` gave calls this before sending or storing the result.
+   */
+  confirmSource(): void | Promise<void> {
+    return this.reader.confirm?.();
+  }
+
   /** About how many bytes the next call of `unchangedParts` needs, if it has to decode the file to know that it is sound. */
   memoryForUnchanged(): number {
     return 0;
@@ -181,6 +190,8 @@ export interface DecoderDefinition<K extends Keys = Record<never, never>> {
   matches(head: Buffer): boolean;
   /** The keys that change its infos or pixels, and so belong in cache keys. */
   readonly settings?: readonly string[];
+  /** The libraries and programs that it uses if they are installed. */
+  readonly optionalParts?: readonly OptionalPart<K>[];
   /** Called on first use, once for each server. */
   load(context: CodecContext<K>): Promise<DecoderFactory> | DecoderFactory;
 }

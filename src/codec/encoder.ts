@@ -4,6 +4,7 @@ import type { Keys } from '../config/key.js';
 import type { CoreKeys } from '../config/schema.js';
 import type { Format, Size } from '../image/index.js';
 import type { EncoderSettings } from '../operation/encode.js';
+import type { OptionalPart } from './optional-parts.js';
 import type { Raster } from './raster.js';
 
 /** Writes one format. It has `pipe`, `encode` or both. */
@@ -13,6 +14,8 @@ export interface Encoder<K extends Keys = Record<never, never>> {
   readonly format: Format;
   /** Its files can hold an ICC profile. If not, it is given sRGB. */
   readonly carriesProfile?: boolean;
+  /** It stores grey pixels as RGB, so viewers would ignore a grey profile, and such pixels are converted instead. */
+  readonly rgbOnly?: boolean;
   /** Its files can be animations. */
   readonly animates?: boolean;
   /** Its files have a size on paper, so `encode` is always told the resolution where the source gives one. */
@@ -26,6 +29,10 @@ export interface Encoder<K extends Keys = Record<never, never>> {
    * undefined.
    */
   encode?(raster: Raster, settings: EncoderSettings, extras?: EncodeExtras): Promise<Buffer | undefined>;
+  /** True for settings that only `encode` can honour, so that neither `pipe` nor a source's own bytes may stand in. */
+  mustEncode?(settings: EncoderSettings): boolean;
+  /** The libraries and programs that it uses if they are installed. */
+  readonly optionalParts?: readonly OptionalPart<K>[];
   /** About how many bytes it holds for each pixel, and how many times slower than baseline JPEG it is. */
   cost?(settings: EncoderSettings): EncoderCost;
   /** Joins files that it wrote, one for each page, into one document. It should hold only one of them at a time. */

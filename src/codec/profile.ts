@@ -27,6 +27,10 @@ export function usableProfile(bytes: Buffer | undefined, colorSpace: ProfileSpac
   return sound ? profile : undefined;
 }
 
+export function isGrayProfile(profile: Buffer): boolean {
+  return signature(profile, 16) === SPACES.gray;
+}
+
 /** Takes any bytes: a profile that is malformed or has no name is described as such. */
 export function describeProfile(bytes: Buffer): { description: string; bytes: number } {
   const tags = readTags(bytes);

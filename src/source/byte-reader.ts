@@ -43,4 +43,9 @@ export interface ByteReader extends ObjectStat {
   stream(range?: ByteRange): Readable;
   /** The object as a file. A remote one is downloaded once, however many callers wait. */
   localFile(signal?: AbortSignal): Promise<FileLease>;
+  /**
+   * Fails with SOURCE_CHANGED if the file that `localFile` lent is no longer this version. Absent where that file is a
+   * private copy, which nothing else can write to.
+   */
+  confirm?(): void | Promise<void>;
 }

@@ -40,6 +40,8 @@ export class FileReader implements ByteReader {
   readonly #key: string;
   readonly #descriptors: Descriptors;
   readonly #pace: Pace;
+  /** Someone has been given the path, and reads it without the check that follows each read here. */
+  #lent = false;
 
   constructor({ path, name, stats }: FileFacts, descriptors: Descriptors, pace: Pace) {
     this.path = path;
@@ -79,10 +81,19 @@ export class FileReader implements ByteReader {
   }
 
   async localFile(): Promise<FileLease> {
-    // The caller opens the path itself, so what counts is the file that is there now.
+    this.#lent = true;
+    await this.#checkPath();
+    return { path: this.path, release() {} };
+  }
+
+  confirm(): void | Promise<void> {
+    return this.#lent ? this.#checkPath() : undefined;
+  }
+
+  /** A borrower opens the path itself, so what counts is the file that is there now, not the one that is open here. */
+  async #checkPath(): Promise<void> {
     const descriptor = await this.#open().catch((error) => Promise.reject(readError(error)));
     this.#descriptors.release(descriptor);
-    return { path: this.path, release() {} };
   }
 
   async *#pieces(range: ByteRange): AsyncGenerator<Buffer> {
