@@ -35,6 +35,6 @@ export const FORMATS = {
     ['image/jp2', 'image/jpx', 'image/jph', 'image/j2c', 'image/jphc'],
     UNBOUNDED,
   ),
-  pdf: format('PDF', ['pdf'], ['application/pdf'], UNBOUNDED),
-  svg: format('SVG', ['svg'], ['image/svg+xml'], UNBOUNDED),
+  pdf: { ...format('PDF', ['pdf'], ['application/pdf'], UNBOUNDED), drawn: true } as Format,
+  svg: { ...format('SVG', ['svg'], ['image/svg+xml'], UNBOUNDED), drawn: true } as Format,
 } as const;

@@ -48,6 +48,23 @@ export interface Metadata {
   readonly xmpElements?: Readonly<Record<string, unknown>>;
   /** Fields of the format itself: PNG text chunks, GIF delays, a PDF's document information. */
   readonly native?: Readonly<Record<string, unknown>>;
+  /** What a source of several pages says about itself as a whole. It is the same for every page. */
+  readonly document?: DocumentMetadata;
+}
+
+export interface DocumentMetadata {
+  readonly title?: string;
+  /** The number printed on each page, such as "iv", in page order. A page without one has an empty text. */
+  readonly pageLabels?: readonly string[];
+  /** The table of contents. */
+  readonly outline?: readonly OutlineEntry[];
+}
+
+export interface OutlineEntry {
+  readonly title: string;
+  /** The page that it leads to, from 0. Absent if it leads to no page of this document. */
+  readonly page?: number;
+  readonly children?: readonly OutlineEntry[];
 }
 
 export function pageAt(info: Info, index: number): PageInfo {
@@ -63,4 +80,9 @@ export function pageAt(info: Info, index: number): PageInfo {
 /** The size that clients see. */
 export function uprightSize(page: PageInfo): Size {
   return orientSize(page.size, page.orientation);
+}
+
+/** How many samples each pixel of the page has in the source, alpha included. */
+export function bandCountOf(page: PageInfo): number {
+  return page.bands ?? { gray: 1, rgb: 3, lab: 3, cmyk: 4 }[page.colorSpace] + Number(page.alpha);
 }

@@ -14,6 +14,11 @@ export function isWhole(region: Region, size: Size): boolean {
   return region.x === 0 && region.y === 0 && region.width === size.width && region.height === size.height;
 }
 
+/** Whether a region ends inside a picture of this size. */
+export function isWithin(region: Region, size: Size): boolean {
+  return region.x + region.width <= size.width && region.y + region.height <= size.height;
+}
+
 export function regionBetween(left: number, top: number, right: number, bottom: number): Region {
   return { x: left, y: top, width: right - left, height: bottom - top };
 }

@@ -28,3 +28,8 @@ export interface Encode {
 export function encode(format: Format): Encode {
   return { kind: 'encode', format };
 }
+
+/** Whether the variant is to hold metadata, which only a route that encodes it anew can write. */
+export function embedsMetadata({ xmp, keepRights }: Encode): boolean {
+  return !!xmp || !!keepRights;
+}

@@ -12,8 +12,10 @@ import {
 import { digest } from '../support/digest.js';
 import { CasabaError } from '../support/errors.js';
 import { checkPlan } from './check-plan.js';
+import { embedsMetadata } from './encode.js';
 import { type Operation, type OperationKind, type OperationOf, operationKey, operationMap } from './operation.js';
 import { isFullSize, onlyCropsAndScales, type Plan, planOperations } from './plan.js';
+import type { Redaction } from './redaction.js';
 import { NO_LIMITS, type SizeLimits } from './scale.js';
 import { normalOperations, type ServerMutations } from './server-mutations.js';
 
@@ -25,6 +27,7 @@ export class OperationList implements Iterable<Operation> {
   readonly meta: MetaIdentifier;
   readonly scaleConstraint: ScaleConstraint | undefined;
   #operations: Operation[];
+  #pageRedactions: readonly Redaction[] = [];
   #mutated = false;
   #frozen = false;
   #plan: Plan | undefined;
@@ -45,6 +48,11 @@ export class OperationList implements Iterable<Operation> {
 
   get pageIndex(): number {
     return (this.meta.page ?? 1) - 1;
+  }
+
+  /** Every redaction that the server gave for the page. The list itself keeps only those that show in the picture. */
+  get pageRedactions(): readonly Redaction[] {
+    return this.#pageRedactions;
   }
 
   get outputFormat(): Format | undefined {
@@ -94,7 +102,9 @@ export class OperationList implements Iterable<Operation> {
    */
   applyNonEndpointMutations(fullSize: Size, server: ServerMutations = {}): this {
     if (this.#mutated) return this;
-    this.#set(normalOperations(this.plan(fullSize), server));
+    const plan = this.plan(fullSize);
+    this.#set(normalOperations(plan, server));
+    this.#pageRedactions = [...plan.redactions, ...(server.redactions ?? [])];
     this.#mutated = true;
     return this;
   }
@@ -125,8 +135,9 @@ export class OperationList implements Iterable<Operation> {
   /** False if the list asks for just what the source file already is. */
   hasEffect(fullSize: Size, info: Info): boolean {
     const plan = this.plan(fullSize);
-    const { format, xmp, keepRights, animated } = plan.encode;
-    if (format.key !== info.format || xmp || keepRights || !isFullSize(plan) || !onlyCropsAndScales(plan)) return true;
+    const { format, animated } = plan.encode;
+    if (format.key !== info.format || embedsMetadata(plan.encode)) return true;
+    if (!isFullSize(plan) || !onlyCropsAndScales(plan)) return true;
     return (info.pages.length > 1 && !animated) || pageAt(info, this.pageIndex).orientation !== 1;
   }
 

@@ -6,22 +6,42 @@ import type { Encode } from './encode.js';
 import type { Overlay } from './overlay.js';
 import type { Redaction } from './redaction.js';
 import type { Scale } from './scale.js';
+import type { Bands, Gamma, Invert, Time, Window } from './tone.js';
 
-export type Operation = Crop | Redaction | Scale | Transpose | Rotate | ColorTransform | Sharpen | Overlay | Encode;
+export type Operation =
+  | Time
+  | Crop
+  | Bands
+  | Window
+  | Gamma
+  | Invert
+  | Redaction
+  | Scale
+  | Transpose
+  | Rotate
+  | ColorTransform
+  | Sharpen
+  | Overlay
+  | Encode;
 export type OperationKind = Operation['kind'];
 export type OperationOf<Kind extends OperationKind> = Extract<Operation, { kind: Kind }>;
 
 /** Each kind's place in the order of drawing. */
 export const DRAWING_ORDER: Readonly<Record<OperationKind, number>> = {
-  crop: 0,
-  redaction: 1,
-  scale: 2,
-  transpose: 3,
-  rotate: 4,
-  color: 5,
-  sharpen: 6,
-  overlay: 7,
-  encode: 8,
+  time: 0,
+  crop: 1,
+  bands: 2,
+  window: 3,
+  gamma: 4,
+  invert: 5,
+  redaction: 6,
+  scale: 7,
+  transpose: 8,
+  rotate: 9,
+  color: 10,
+  sharpen: 11,
+  overlay: 12,
+  encode: 13,
 };
 
 /** Text that differs between any two operations that can give different bytes. */
@@ -40,6 +60,12 @@ export function operationKey(operation: Operation): string {
       return operation.by === 'exact'
         ? `scale:${operation.width},${operation.height}:${operation.filter ?? ''}${operation.linear ? ':linear' : ''}`
         : JSON.stringify(operation);
+    case 'time':
+    case 'bands':
+    case 'window':
+    case 'gamma':
+    case 'invert':
+      return JSON.stringify(operation);
     case 'transpose':
       return 'mirror';
     case 'rotate':
@@ -78,6 +104,16 @@ export function operationMap(operation: Operation): Record<string, unknown> {
       return operation.by === 'exact'
         ? { class: 'Scale', width: operation.width, height: operation.height }
         : { class: 'Scale' };
+    case 'time':
+      return { class: 'Time', seconds: operation.seconds };
+    case 'bands':
+      return { class: 'Bands', bands: [...operation.bands] };
+    case 'window':
+      return { class: 'Window', low: operation.low, high: operation.high };
+    case 'gamma':
+      return { class: 'Gamma', gamma: operation.gamma };
+    case 'invert':
+      return { class: 'Invert' };
     case 'transpose':
       return { class: 'Transpose', axis: 'horizontal' };
     case 'rotate':

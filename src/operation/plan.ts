@@ -17,6 +17,7 @@ import { DRAWING_ORDER, type Operation, type OperationKind, type OperationOf } f
 import type { Overlay } from './overlay.js';
 import type { Redaction } from './redaction.js';
 import { type Bounds, type Scale, type SizeLimits, scaledSize } from './scale.js';
+import type { Tone } from './tone.js';
 
 /** What a list of operations comes to for an image of a given size. */
 export interface Plan {
@@ -31,6 +32,10 @@ export interface Plan {
   readonly size: Size;
   readonly resultingSize: Size;
   readonly bounds: Bounds;
+  /** The moment of a video, in seconds. */
+  readonly time?: number | undefined;
+  /** Absent if the sample values stay as they are. */
+  readonly tone?: Tone | undefined;
   readonly redactions: readonly Redaction[];
   readonly scale: Scale | undefined;
   readonly mirror: boolean;
@@ -70,6 +75,8 @@ export function planOperations(
     size,
     resultingSize: rotateSize(size, degrees),
     bounds,
+    time: first('time')?.seconds,
+    tone: toneOf(operations),
     redactions: operations.filter((operation) => operation.kind === 'redaction'),
     scale,
     mirror: first('transpose') !== undefined,
@@ -79,6 +86,17 @@ export function planOperations(
     overlay: first('overlay'),
     encode,
   };
+}
+
+function toneOf(operations: readonly Operation[]): Tone | undefined {
+  let tone: Tone | undefined;
+  for (const operation of operations) {
+    if (operation.kind === 'bands') tone = { ...tone, bands: operation.bands };
+    else if (operation.kind === 'window') tone = { ...tone, window: [operation.low, operation.high] };
+    else if (operation.kind === 'gamma') tone = { ...tone, gamma: operation.gamma };
+    else if (operation.kind === 'invert') tone = { ...tone, invert: true };
+  }
+  return tone;
 }
 
 function checkOrder(operations: readonly Operation[]): void {
@@ -94,11 +112,16 @@ function checkOrder(operations: readonly Operation[]): void {
 
 /** The plan only selects and scales pixels. */
 export function onlyCropsAndScales(plan: Plan): boolean {
-  const { redactions, mirror, degrees, color, sharpen, overlay } = plan;
-  return redactions.length === 0 && !mirror && degrees === 0 && !color && sharpen === 0 && !overlay;
+  const { redactions, mirror, degrees, color, sharpen, overlay, tone } = plan;
+  return redactions.length === 0 && !mirror && degrees === 0 && !color && sharpen === 0 && !overlay && !tone;
 }
 
 /** The plan asks for every pixel of the page. */
 export function isFullSize(plan: Plan): boolean {
   return isWhole(plan.region, plan.fullSize) && sameSize(plan.size, plan.fullSize);
+}
+
+/** The plan needs the source's own samples, which no working pyramid or preview has. */
+export function picksSamples({ tone }: Plan): boolean {
+  return !!(tone?.bands || tone?.window);
 }

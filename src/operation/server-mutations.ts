@@ -6,6 +6,7 @@ import type { Overlay } from './overlay.js';
 import type { Plan } from './plan.js';
 import type { Redaction } from './redaction.js';
 import type { Filter } from './scale.js';
+import { time, toneOperations } from './tone.js';
 
 /** What the configuration and the delegate add to a request. */
 export interface ServerMutations {
@@ -28,7 +29,9 @@ export const RESAMPLING_REACH = 3;
 export function normalOperations(plan: Plan, server: ServerMutations): Operation[] {
   const { shownRegion, size, region } = plan;
   const operations: Operation[] = [];
+  if (plan.time) operations.push(time(plan.time));
   if (!isWhole(shownRegion, plan.shownSize)) operations.push({ kind: 'crop', by: 'pixels', region: shownRegion });
+  if (plan.tone) operations.push(...toneOperations(plan.tone));
   if (server.redactions?.length || plan.redactions.length) {
     for (const redaction of [...plan.redactions, ...(server.redactions ?? [])]) {
       if (touches(redaction, plan, server.blended)) operations.push(redaction);

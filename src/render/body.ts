@@ -1,35 +1,43 @@
-import { randomUUID } from 'node:crypto';
-import { type FileHandle, mkdir, open, rm } from 'node:fs/promises';
-import { join } from 'node:path';
+import { type FileHandle, open, rm } from 'node:fs/promises';
 import { Readable } from 'node:stream';
+import { temporaryPath } from '../support/temporary-files.js';
 
-/** Bytes too many to hold in memory while a client reads them. Open it without delay; several callers may. */
+/** Bytes too many to hold in memory while a client reads them. Its holder calls either `open` or `close`, once. */
 export interface StreamedBody {
   readonly length: number;
+  /** The bytes are let go when the stream closes. */
   open(): Readable;
+  /** Lets go of the bytes without reading them. After `open` it does nothing. */
+  close(): void;
+  /** Another hold on the same bytes, for another reader. */
+  share(): StreamedBody;
 }
 
 export type Body = Buffer | StreamedBody;
 
-export type Route = 'unchanged' | 'stored-tile' | 'joined-tiles' | 'scaled-tiles' | 'tile-pixels' | 'general';
-
-export interface Rendered {
-  readonly route: Route;
-  readonly body: Body;
-}
-
-/** How long a spooled file waits for the requests that share it to open it. */
-const GRACE_MS = 1000;
 const CHUNK = 256 * 1024;
 
-/** Has `write` fill a temporary file, which is unlinked at once and lasts only until its readers are done. */
+/** A body whose bytes can be read again at any time, so that nothing has to be held for it. */
+export function rereadable(length: number, read: () => Readable): StreamedBody {
+  const body = { length, open: read, close() {}, share: () => body };
+  return body;
+}
+
+export function shareBody(body: Body): Body {
+  return Buffer.isBuffer(body) ? body : body.share();
+}
+
+export function closeBody(body: Body | undefined): void {
+  if (body && !Buffer.isBuffer(body)) body.close();
+}
+
+/** Has `write` fill a temporary file, which is unlinked at once and lasts until its last holder is done. */
 export async function spool(tempDir: string, write: (path: string) => Promise<unknown>): Promise<StreamedBody> {
-  await mkdir(tempDir, { recursive: true });
-  const path = join(tempDir, `casaba-output-${process.pid}-${randomUUID()}`);
+  const path = await temporaryPath(tempDir, 'output');
   const file = await open(path, 'wx+', 0o600);
   try {
     await write(path);
-    return share(file, (await file.stat()).size);
+    return hold({ file, length: (await file.stat()).size, holders: 0 });
   } catch (error) {
     await file.close();
     throw error;
@@ -38,23 +46,39 @@ export async function spool(tempDir: string, write: (path: string) => Promise<un
   }
 }
 
-function share(file: FileHandle, length: number): StreamedBody {
-  let users = 1;
-  const release = () => {
-    if (--users === 0) file.close().catch(() => {});
-  };
-  setTimeout(release, GRACE_MS).unref();
-  async function* chunks() {
-    for (let position = 0; position < length; position += CHUNK) {
-      const { buffer, bytesRead } = await file.read(Buffer.allocUnsafe(CHUNK), 0, CHUNK, position);
-      yield buffer.subarray(0, bytesRead);
-    }
-  }
-  return {
-    length,
+interface Spooled {
+  readonly file: FileHandle;
+  readonly length: number;
+  holders: number;
+}
+
+/** A plugin, or a request that fails after its render, may drop a body without closing it. */
+const forgotten = new FinalizationRegistry(letGo);
+
+function letGo(spooled: Spooled): void {
+  if (--spooled.holders === 0) spooled.file.close().catch(() => {});
+}
+
+function hold(spooled: Spooled): StreamedBody {
+  spooled.holders++;
+  const body: StreamedBody = {
+    length: spooled.length,
     open() {
-      users++;
-      return Readable.from(chunks(), { objectMode: false }).once('close', release);
+      if (!forgotten.unregister(body)) spooled.holders++;
+      return Readable.from(chunksOf(spooled), { objectMode: false }).once('close', () => letGo(spooled));
     },
+    close() {
+      if (forgotten.unregister(body)) letGo(spooled);
+    },
+    share: () => hold(spooled),
   };
+  forgotten.register(body, spooled, body);
+  return body;
+}
+
+async function* chunksOf({ file, length }: Spooled) {
+  for (let position = 0; position < length; position += CHUNK) {
+    const { buffer, bytesRead } = await file.read(Buffer.allocUnsafe(CHUNK), 0, CHUNK, position);
+    yield buffer.subarray(0, bytesRead);
+  }
 }

@@ -1,13 +1,20 @@
-import type { RenderJob } from './job.js';
+import type { Job } from './job.js';
+import { Obstacle } from './obstacle.js';
 
 /** A larger profile would outweigh the tile that carries it. */
 export const MAX_CARRIED_PROFILE = 16 * 1024;
 
-/**
- * The one colour policy. True if pixel values with this profile go out as they are, together with it; false if they
- * have to be converted to sRGB first.
- */
-export function keepsValues(profile: Buffer | undefined, { plan, encoder }: RenderJob): boolean {
-  if (!profile) return true;
-  return profile.length <= MAX_CARRIED_PROFILE && encoder.carriesProfile === true && !plan.encode.srgb && !plan.color;
+/** The one colour policy: why pixel values with this profile have to be converted to sRGB, if they have to be. */
+export function reasonToConvert(profile: Buffer | undefined, { plan, encoder }: Job): Obstacle | undefined {
+  if (!profile) return undefined;
+  if (plan.encode.srgb) return Obstacle.inSettings('processor.force_srgb is on');
+  if (plan.color) return Obstacle.inRequest(`${plan.color} is made from sRGB, so the colours have to be converted`);
+  if (!encoder.carriesProfile) return Obstacle.inRequest(`${encoder.format.name} cannot carry the colour profile`);
+  if (profile.length <= MAX_CARRIED_PROFILE) return undefined;
+  return Obstacle.inFile('its colour profile is too large to send with each tile');
+}
+
+/** True if pixel values with this profile go out as they are, together with it. */
+export function keepsValues(profile: Buffer | undefined, job: Job): boolean {
+  return !reasonToConvert(profile, job);
 }

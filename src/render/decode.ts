@@ -1,4 +1,4 @@
-import type { Decoded, DecodeRequest, EncodedPixels } from '../codec/abstract-decoder.js';
+import type { Decoded, DecodeRequest, EncodedPixels, LossyOutput } from '../codec/abstract-decoder.js';
 import type { Raster } from '../codec/raster.js';
 import {
   areaOf,
@@ -12,7 +12,8 @@ import {
   scalesOf,
   wholeRegion,
 } from '../image/index.js';
-import { decodeRequestOf, type RenderJob } from './job.js';
+import { picksSamples } from '../operation/index.js';
+import { decodeRequestOf, type OpenJob } from './job.js';
 
 /** Decoded pixels, in stored orientation, and the part of them that the request shows. */
 export interface Selection {
@@ -32,27 +33,53 @@ export function isRaster(pixels: Raster | EncodedPixels): pixels is Raster {
   return 'data' in pixels;
 }
 
-export async function decode(job: RenderJob): Promise<Selection> {
-  const request = decodeRequestOf(job);
-  const thumbnail = job.page.thumbnails?.length ? await decodeThumbnail(job, request) : undefined;
-  const { pixels, level, area } = thumbnail ?? (await job.decoder.decode(request));
-  const { crop, resample } = placeOnLevel(request.region, job.page.size, level, request.target);
-  return {
-    pixels,
-    size: area,
-    crop: relativeTo(crop, area),
-    target: request.target,
-    resample,
-    scale: scalesOf(level, job.page.size),
-    offset: [area.x, area.y],
-  };
+/** Decodes a job's pixels at most once, for whichever routes ask, and frees what the decoder holds for them. */
+export class Decoding {
+  #selection: Selection | undefined;
+
+  constructor(private readonly job: OpenJob) {}
+
+  /** The pixels are still in the source's file, which sharp reads as it draws. */
+  get leftToSharp(): boolean {
+    return !!this.#selection && !isRaster(this.#selection.pixels);
+  }
+
+  /** With `lossy`, the decoder may leave out detail that the encoder would lose anyway. */
+  async select(lossy?: LossyOutput): Promise<Selection> {
+    return this.#selection ?? this.selectInstead(this.job, lossy);
+  }
+
+  /** Decodes the pixels of a job that a route has derived from this one. */
+  async selectInstead(job: OpenJob, lossy?: LossyOutput): Promise<Selection> {
+    this.release();
+    const request = lossy ? { ...decodeRequestOf(job), lossy } : decodeRequestOf(job);
+    const thumbnail = job.page.thumbnails?.length ? await decodeThumbnail(job, request) : undefined;
+    const decoded = thumbnail ?? (await job.decoder.decode(request));
+    this.#selection = selectionOf(decoded, job.page.size, request.region, request.target);
+    job.signal?.throwIfAborted();
+    return this.#selection;
+  }
+
+  release(): void {
+    const pixels = this.#selection?.pixels;
+    this.#selection = undefined;
+    if (pixels && !isRaster(pixels)) pixels.release?.();
+  }
+}
+
+/** Where a region of a page of size `full` lies among decoded pixels. */
+export function selectionOf({ pixels, level, area }: Decoded, full: Size, region: Region, target: Size): Selection {
+  const { crop, resample } = placeOnLevel(region, full, level, target);
+  const scale = scalesOf(level, full);
+  return { pixels, size: area, crop: relativeTo(crop, area), target, resample, scale, offset: [area.x, area.y] };
 }
 
 /** An embedded preview, if there is one that is large enough, has the page's shape, and saves work. */
-async function decodeThumbnail(job: RenderJob, request: DecodeRequest): Promise<Decoded | undefined> {
+async function decodeThumbnail(job: OpenJob, request: DecodeRequest): Promise<Decoded | undefined> {
   const { page, plan } = job;
   const allowed = plan.encode.thumbnails && !request.animated && !page.alpha && plan.redactions.length === 0;
-  if (!allowed || !isWhole(request.region, page.size)) return undefined;
+  if (!allowed || picksSamples(plan) || plan.time !== undefined || !isWhole(request.region, page.size))
+    return undefined;
   const smallestLevel = page.levels.findLast((level) => fitsIn(request.target, level.size)) ?? page.levels[0];
   const candidates = (page.thumbnails ?? [])
     .map((size, index) => ({ size, index }))

@@ -4,32 +4,55 @@ import {
   chooseLevel,
   orientSize,
   type PageInfo,
+  type Placement,
   placeOnLevel,
   type Region,
   reductionFactorFor,
+  type ScaleConstraint,
   type Size,
   toStoredRegion,
 } from '../image/index.js';
-import type { Plan } from '../operation/index.js';
+import { type Plan, picksSamples, type Redaction } from '../operation/index.js';
 import type { Overlays } from '../overlay/overlays.js';
+import type { ByteReader } from '../source/byte-reader.js';
 
-/** The pixels that a variant is made from: a page of the source, or its working pyramid. */
-export interface Original {
-  readonly decoder: AbstractDecoder;
-  readonly pageIndex: number;
+/** What is known of one variant before its source is opened. It is enough to choose a route. */
+export interface Job {
+  /** The page that the pixels come from: one of the source's, or its working pyramid. */
   readonly page: PageInfo;
-  /** Even its full-size pixels have been through a lossy encoder since they left the source. */
-  readonly derived?: boolean;
-}
-
-/** All that a route needs to make one variant. */
-export interface RenderJob extends Original {
+  /** Even the page's full-size pixels hold some of their neighbours, because it is drawn or has been encoded again. */
+  readonly derived: boolean;
   readonly plan: Plan;
   readonly encoder: Encoder;
+  /** Where the plan falls on the smallest stored level that has enough detail. */
+  readonly onLevel: LevelPlacement;
+  /** Every redaction of the page. The plan keeps only those that show in the picture. */
+  readonly hidden: readonly Redaction[];
+  readonly scaleConstraint: ScaleConstraint | undefined;
+  /** The request asks for just what the source file already is. */
+  readonly asksForFile: boolean;
+  /** How many frames the variant has. */
+  readonly frames: number;
+  /** The pixels are on this machine, so reading them does not wait for a network. */
+  readonly local: boolean;
+}
+
+export interface LevelPlacement extends Placement {
+  /** An index into the page's `levels`. */
+  readonly level: number;
+}
+
+/** A job whose source is open. */
+export interface OpenJob extends Job {
+  readonly decoder: AbstractDecoder;
+  /** The page's index in that decoder. */
+  readonly pageIndex: number;
+  /** The source file. A working pyramid has none to offer. */
+  readonly reader: ByteReader | undefined;
   /** RDF/XML and pixels per inch to embed. */
-  readonly xmp?: string | undefined;
-  readonly density?: number | undefined;
-  readonly signal?: AbortSignal | undefined;
+  readonly xmp: string | undefined;
+  readonly density: number | undefined;
+  readonly signal: AbortSignal | undefined;
 }
 
 /** What the server lends to the routes that draw. */
@@ -40,23 +63,34 @@ export interface RenderTools {
 }
 
 /** The plan's region and size, turned to the stored orientation. */
-export function storedGeometry(page: PageInfo, plan: Plan): { readonly region: Region; readonly target: Size } {
+function storedGeometry(page: PageInfo, plan: Plan): { readonly region: Region; readonly target: Size } {
   return {
     region: toStoredRegion(plan.region, page.size, page.orientation),
     target: orientSize(plan.size, page.orientation),
   };
 }
 
-/** The smallest stored level that suffices, and the plan's place on it. */
-export function placeOnStoredLevel(page: PageInfo, plan: Plan) {
+export function placeOnStoredLevel(page: PageInfo, plan: Plan): LevelPlacement {
   const { region, target } = storedGeometry(page, plan);
   const level = chooseLevel(page.levels, region, target);
   const { crop, resample } = placeOnLevel(region, page.size, page.levels[level]!, target);
   return { level, crop, resample };
 }
 
-export function decodeRequestOf({ page, pageIndex, plan, signal }: RenderJob): DecodeRequest {
+export function decodeRequestOf({ page, pageIndex, plan, decoder, signal }: OpenJob): DecodeRequest {
   const { region, target } = storedGeometry(page, plan);
-  const reductionFactor = reductionFactorFor(region, target);
-  return { page: pageIndex, region, target, reductionFactor, animated: plan.encode.animated, signal };
+  return {
+    page: pageIndex,
+    region,
+    target,
+    reductionFactor: reductionFactorFor(region, target),
+    animated: plan.encode.animated,
+    samples: picksSamples(plan) && decoder.choosesSamples(pageIndex) ? samplesOf(plan) : undefined,
+    time: plan.time,
+    signal,
+  };
+}
+
+function samplesOf({ tone }: Plan) {
+  return { bands: tone?.bands?.map((band) => band - 1), window: tone?.window };
 }

@@ -69,7 +69,7 @@ export class Service {
     this.overlays = overlays;
     this.pyramids = pyramids;
     this.images = new SourceImages({ config, log, codecs, caches, cacheShare: budget.cacheShare, onMissing });
-    this.variants = new Variants({ config, caches, pyramids, admission, tools });
+    this.variants = new Variants({ config, codecs, caches, pyramids, admission, tools });
   }
 
   /** Removes all that is kept of one image. */

@@ -43,3 +43,8 @@ export function giveBack(buffers: readonly Buffer[]): void {
     spareBytes += buffer.byteLength;
   }
 }
+
+/** The same bytes in memory that is the caller's to keep: a borrowed buffer is copied, and any other is returned. */
+export function takeOwnership(bytes: Buffer): Buffer {
+  return bytes.buffer instanceof Block ? Buffer.from(bytes) : bytes;
+}

@@ -1,20 +1,15 @@
 import type { Config } from '../../config/config.js';
-import { areaOf, type Info, type PageInfo } from '../../image/index.js';
-import { onlyCropsAndScales, type Plan } from '../../operation/index.js';
+import { areaOf, type Format, type Info, type PageInfo } from '../../image/index.js';
 import { needsPyramid } from '../../pyramid/policy.js';
 import { MAX_JPEG_PYRAMID_SIDE } from '../../pyramid/write-pyramid.js';
-import { MAX_CARRIED_PROFILE } from '../../render/color-policy.js';
-import type { Delivery } from '../../service/variants.js';
-
-/** How one tile was made. */
-export interface Trial {
-  readonly route: Delivery['route'];
-  readonly plan: Plan;
-}
+import { joinedTiles, storedTile } from '../../render/routes/stored-tiles.js';
+import type { Trial } from './trial.js';
 
 interface Case {
   readonly info: Info;
+  readonly format: Format | undefined;
   readonly page: PageInfo;
+  /** How a viewer's first tile was made. */
   readonly trial: Trial | undefined;
   readonly workingPyramid: boolean;
   readonly config: Config;
@@ -24,12 +19,11 @@ const SMALL_PIXELS = 1024 * 1024;
 
 /** One sentence on what would make a page's tiles faster. */
 export function advise(facts: Case): string {
-  const { info, page, trial, workingPyramid } = facts;
+  const { info, page, workingPyramid } = facts;
   if (info.animated) return 'Nothing: an animation is best served as it is.';
   if (areaOf(page.size) <= SMALL_PIXELS) return 'Nothing: it is small enough to read whole.';
-  const fault = faultOf(facts);
-  if (!fault)
-    return adviseOnSettings(facts) ?? (trial ? 'Nothing: its tiles need no decoding.' : 'Nothing in the file.');
+  const fault = faultOfFile(facts);
+  if (!fault) return adviseOnSettings(facts);
   if (Math.max(page.size.width, page.size.height) > MAX_JPEG_PYRAMID_SIDE) {
     const pyramidal = page.tileSize && page.levels.length > 1;
     return pyramidal
@@ -40,37 +34,27 @@ export function advise(facts: Case): string {
   return `${fault}, so convert it with "casaba prepare"${warming}.`;
 }
 
-/** What about the file keeps its tiles from being sent as they are stored. */
-function faultOf({ info, page, trial, config }: Case): string | undefined {
-  if (info.format === 'pdf' || info.format === 'svg') return 'Each tile has to be drawn';
-  if (info.format === 'jp2') return 'JPEG 2000 is slow to decode';
-  if (!page.tileSize) return 'It is not tiled';
-  if (needsPyramid(page, info)) return 'It lacks smaller levels, or its tiles are too large';
-  if (trial?.route === 'stored-tile' || trial?.route === 'joined-tiles') return undefined;
-  if (page.compression !== 'JPEG') return 'Its tiles are not JPEG and have to be encoded for each request';
-  if (page.orientation !== 1) return 'It is stored turned or mirrored';
-  if (page.alpha || page.colorSpace === 'cmyk' || page.colorSpace === 'lab') return 'Its colours have to be converted';
-  if ((page.profile?.bytes ?? 0) > MAX_CARRIED_PROFILE) return 'Its colour profile is too large to send with each tile';
-  return trial && !obstacleIn(trial.plan, page, config)
-    ? 'Its JPEG tiles are of a kind that has to be decoded'
-    : undefined;
+/** What the route table says kept the trial tile from being copied out of the file. */
+function obstacleToCopying(trial: Trial | undefined) {
+  return trial?.passedOver.find(({ route }) => route === joinedTiles.name);
 }
 
-function adviseOnSettings({ page, trial, config }: Case): string | undefined {
-  if (!trial || trial.route === 'stored-tile') return undefined;
-  if (trial.route !== 'joined-tiles')
-    return `Its tiles are decoded only because ${obstacleIn(trial.plan, page, config)}.`;
+function faultOfFile({ info, format, page, trial }: Case): string | undefined {
+  if (format?.drawn) return 'Each tile has to be drawn';
+  const obstacle = obstacleToCopying(trial);
+  if (obstacle?.liesIn === 'file') return obstacle.reason[0]!.toUpperCase() + obstacle.reason.slice(1);
+  // One full-size tile does not show what the reduced ones would cost.
+  if (!needsPyramid(page, info, 0)) return undefined;
+  return page.tileSize ? 'It lacks smaller levels, or its tiles are large or slow to decode' : 'It is not tiled';
+}
+
+function adviseOnSettings({ page, trial, config }: Case): string {
+  if (!trial) return 'Nothing in the file.';
+  const obstacle = obstacleToCopying(trial);
+  if (obstacle) return `Its tiles are decoded only because ${obstacle.reason}.`;
   const side = Math.min(page.tileSize!.width, page.tileSize!.height);
-  if (side >= config.get('endpoint.iiif.min_tile_size')) return undefined;
+  if (trial.route === storedTile.name || side >= config.get('endpoint.iiif.min_tile_size')) {
+    return 'Nothing: its tiles need no decoding.';
+  }
   return `Its tiles are joined without decoding; set endpoint.iiif.min_tile_size to ${side} to send them as they are.`;
-}
-
-function obstacleIn(plan: Plan, page: PageInfo, config: Config): string | undefined {
-  const { format, passthrough, srgb, xmp } = plan.encode;
-  if (format.key !== 'jpg') return 'encoder.formats does not allow JPEG';
-  if (!passthrough) return 'processor.passthrough is off';
-  if (config.get('processor.sharpen') > 0) return 'processor.sharpen is above 0';
-  if (srgb && page.profile) return 'processor.force_srgb is on';
-  if (xmp) return 'the delegate adds XMP to them';
-  return onlyCropsAndScales(plan) ? undefined : 'an overlay or a redaction is drawn on them';
 }

@@ -1,19 +1,28 @@
 import { advertise } from '../../endpoint/iiif/advert.js';
-import { pageAt, type Size, uprightSize } from '../../image/index.js';
-import { crop } from '../../operation/index.js';
+import { bandCountOf, pageAt, uprightSize } from '../../image/index.js';
 import { needsPyramid } from '../../pyramid/policy.js';
 import { Diversion } from '../../service/verdicts.js';
 import { hasCode } from '../../support/errors.js';
 import { type Batch, runBatch } from '../batch/batch.js';
 import { gatherInputs, type Input } from '../batch/inputs.js';
-import { openImage, sessionFor } from '../batch/open.js';
+import { openImage } from '../batch/open.js';
 import type { Outcome } from '../batch/report.js';
+import type { BatchOptions } from '../options.js';
 import { explain } from '../text.js';
-import { advise, type Trial } from './advice.js';
-import type { InspectOptions } from './command.js';
+import { advise } from './advice.js';
 import { type Findings, showFindings } from './show.js';
+import { firstTile, parseRequest, tryRequest } from './trial.js';
 
-export function inspect(names: readonly string[], options: InspectOptions): Promise<void> {
+export interface InspectOptions extends BatchOptions {
+  readonly page: number;
+  readonly metadata?: boolean;
+  /** The end of an IIIF image URL, whose route is to be explained. */
+  readonly request?: string;
+}
+
+export async function inspect(names: readonly string[], options: InspectOptions): Promise<void> {
+  // A request that cannot be read is refused before any image is opened.
+  if (options.request !== undefined) parseRequest(options.request);
   return runBatch(options, {}, async (batch) => {
     const { config } = batch.service;
     const pyramidsFrom = config.get('cache.pyramid.enabled') ? config.get('cache.pyramid.min_pixels') : Infinity;
@@ -34,10 +43,13 @@ async function inspectOne(batch: Batch, input: Input, options: InspectOptions, p
   const size = uprightSize(page);
   const { tile } = advertise({ meta: input, page, size }, config);
   let reason: string | undefined;
-  const trial = await tryTile(batch, input, options.page, tile).catch((error) => {
+  const trial = await tryRequest(batch, input, options.page, firstTile(tile)).catch((error) => {
     if (!(error instanceof Diversion || hasCode(error, 'UNAUTHORIZED', 'FORBIDDEN'))) reason = explain(error);
     return undefined;
   });
+  const asked = options.request;
+  const request = asked ? { asked, ...(await tryRequest(batch, input, options.page, parseRequest(asked))) } : undefined;
+  const format = codecs.formatByKey(info.format);
   const workingPyramid = needsPyramid(page, info, pyramidsFrom);
   const findings: Findings = {
     format: info.format,
@@ -50,23 +62,13 @@ async function inspectOne(batch: Batch, input: Input, options: InspectOptions, p
     metadata: await image.metadata(options.page - 1),
     advertisedTile: tile,
     route: trial?.route ?? null,
+    request,
+    bands: bandCountOf(page),
     workingPyramid,
     advice: reason
       ? 'Replace the file: its pixels cannot be read.'
-      : advise({ info, page, trial, workingPyramid, config }),
+      : advise({ info, format, page, trial, workingPyramid, config }),
   };
-  const formatName = codecs.formatByKey(info.format)?.name ?? info.format;
-  const text = showFindings(input.input, formatName, findings, options.metadata === true);
+  const text = showFindings(input.input, format?.name ?? info.format, findings, options.metadata === true);
   return { status: reason ? 'failed' : 'inspected', reason, text, ...findings };
-}
-
-/** Makes the first full-size tile that a viewer would ask for, which is the surest way to learn its route. */
-async function tryTile(batch: Batch, input: Input, page: number, { width, height }: Size): Promise<Trial> {
-  const { codecs } = batch.service;
-  const { plan, delivery } = await sessionFor(batch, input).variant({
-    meta: { identifier: input.identifier, page: page > 1 ? page : undefined },
-    encoder: codecs.encoderFor('jpg') ?? codecs.encoderFor(codecs.outputFormats()[0]!.key)!,
-    operations: () => [crop.pixels(0, 0, width, height)],
-  });
-  return { route: delivery!.route, plan };
 }

@@ -1,6 +1,7 @@
 import { areaOf, describeSize, type Metadata, type PageInfo, type Size } from '../../image/index.js';
-import type { Delivery } from '../../service/variants.js';
+import { ROUTES } from '../../render/routes.js';
 import { counted, describeBytes, printable, table } from '../text.js';
+import type { Trial } from './trial.js';
 
 /** What `--json` gives of one image. The size is upright. */
 export interface Findings extends Size {
@@ -13,7 +14,11 @@ export interface Findings extends Size {
   readonly metadata: Metadata;
   readonly advertisedTile: Size;
   /** Null if no tile could be made. */
-  readonly route: Delivery['route'] | null;
+  readonly route: string | null;
+  /** The route of the request that `--request` named. */
+  readonly request: (Trial & { readonly asked: string }) | undefined;
+  /** How many samples each pixel has, alpha included. */
+  readonly bands: number;
   /** The server builds a working pyramid of it, and then serves from that. */
   readonly workingPyramid: boolean;
   readonly advice: string;
@@ -21,15 +26,6 @@ export interface Findings extends Size {
 
 type Row = readonly [string, string];
 
-const ROUTES: Readonly<Record<Delivery['route'], string>> = {
-  unchanged: 'the file is sent as it is',
-  'stored-tile': 'tiles are sent as they are stored',
-  'joined-tiles': 'stored tiles are joined without decoding',
-  'scaled-tiles': 'stored tiles are decoded and reduced',
-  'tile-pixels': 'the part asked for is decoded and encoded',
-  general: 'each tile is decoded, drawn and encoded',
-  cache: 'from the cache',
-};
 const COLOR_SPACES = { rgb: 'RGB', gray: 'grey', cmyk: 'CMYK', lab: 'Lab' };
 const MAX_VALUE_LENGTH = 200;
 
@@ -41,7 +37,7 @@ export function showFindings(name: string, formatName: string, findings: Finding
   const dpi = density ? `${Math.round(density)} dpi` : undefined;
   const pages = findings.animated ? `an animation of ${counted(pageCount, 'frame')}` : String(pageCount);
   const levels = stored.levels.map(({ size }) => describeSize(size));
-  const way = route ? `${route}: ${ROUTES[route]}` : 'unknown: no tile could be made';
+  const way = route ? describeRoute(route) : 'unknown: no tile could be made';
   const rows: Row[] = [
     ['Format', listed(formatName, compression && `compression ${compression}`, describeBytes(findings.bytes))],
     ['Pages', pageCount > 1 ? `${pages} (this is number ${findings.page})` : pages],
@@ -55,12 +51,24 @@ export function showFindings(name: string, formatName: string, findings: Finding
       `${tileSize ? describeSize(tileSize) : 'none'} stored, ${describeSize(findings.advertisedTile)} advertised`,
     ],
     ['Colour', listed(COLOR_SPACES[stored.colorSpace], stored.alpha && 'alpha', counted(stored.bitsPerSample, 'bit'))],
+    ['Bands', `${findings.bands} of ${counted(stored.bitsPerSample, 'bit')}`],
     ['Profile', profile ? listed(profile.description, describeBytes(profile.bytes)) : 'none'],
     ...metadataRows(metadata, everyField),
     ['Route', findings.workingPyramid ? `${way}; stored-tile once its working pyramid is built` : way],
     ['Faster', findings.advice],
+    ...requestRows(findings.request),
   ];
   return `${printable(name)}\n${table(rows, '  ')}\n`;
+}
+
+function describeRoute(route: string): string {
+  return `${route}: ${ROUTES.find(({ name }) => name === route)?.summary}`;
+}
+
+function requestRows(request: Findings['request']): Row[] {
+  if (!request) return [];
+  const reasons = request.passedOver.map(({ route, reason }): Row => ['', `not ${route}, because ${reason}`]);
+  return [['Request', request.asked], ['', describeRoute(request.route)], ...reasons];
 }
 
 function metadataRows(

@@ -8,6 +8,7 @@ const CLASSIC_TIFF_PIXELS = 2 ** 32 / 6;
 const pngEncoder: Encoder = {
   name: 'PNGEncoder',
   format: FORMATS.png,
+  cost: () => ({ bytesPerPixel: 0, slowness: 4 }),
   carriesProfile: true,
   settings: (config) => ({ level: config.get('encoder.PNGEncoder.compression_level') }),
   pipe: (image, { level }) => image.png({ compressionLevel: Number(level), adaptiveFiltering: level !== 0 }),
@@ -16,6 +17,7 @@ const pngEncoder: Encoder = {
 const gifEncoder: Encoder = {
   name: 'GIFEncoder',
   format: FORMATS.gif,
+  cost: () => ({ bytesPerPixel: 16, slowness: 16 }),
   animates: true,
   settings: (config) => ({ effort: config.get('encoder.GIFEncoder.effort') }),
   // A source's palette lacks the colours of overlays and greys, and a frame that is dropped would renumber the pages.
@@ -25,6 +27,7 @@ const gifEncoder: Encoder = {
 const tiffEncoder: Encoder = {
   name: 'TIFFEncoder',
   format: FORMATS.tif,
+  cost: () => ({ bytesPerPixel: 0, slowness: 2 }),
   carriesProfile: true,
   settings: (config) => ({ compression: config.get('encoder.TIFFEncoder.compression').toLowerCase() }),
   pipe: (image, { compression }, size) =>
@@ -38,6 +41,7 @@ const tiffEncoder: Encoder = {
 const webpEncoder: Encoder = {
   name: 'WebPEncoder',
   format: FORMATS.webp,
+  cost: () => ({ bytesPerPixel: 14, slowness: 8 }),
   carriesProfile: true,
   animates: true,
   settings: (config) => ({
@@ -52,6 +56,7 @@ const webpEncoder: Encoder = {
 const avifEncoder: Encoder = {
   name: 'AVIFEncoder',
   format: FORMATS.avif,
+  cost: () => ({ bytesPerPixel: 48, slowness: 40 }),
   carriesProfile: true,
   settings: (config) => ({
     quality: config.get('encoder.AVIFEncoder.quality'),

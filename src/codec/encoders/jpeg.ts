@@ -8,6 +8,8 @@ export const jpegEncoder: Encoder = {
   name: 'JPEGEncoder',
   format: FORMATS.jpg,
   carriesProfile: true,
+  // Baseline JPEG streams. The other kinds hold two bytes for each sample until the whole picture has been seen.
+  cost: ({ progressive, optimizeHuffman }) => ({ bytesPerPixel: progressive || optimizeHuffman ? 6 : 0, slowness: 1 }),
   settings: (config) => ({
     quality: config.get('encoder.JPEGEncoder.quality'),
     progressive: config.get('encoder.JPEGEncoder.progressive'),

@@ -22,6 +22,8 @@ const MAX_OUTPUT_PIXELS = 2_200_000;
 const MAX_TILE = { width: 1024, height: 1024 };
 const MAX_SIDE = 8192;
 const PIXELS_BETWEEN_RESTS = 1_000_000;
+/** Rounding may leave a level a pixel short of the target, but real enlargements use another filter. */
+const MIN_SHRINK = 0.98;
 /** From a quarter down, decoding at a reduced size is cheaper. */
 const MAX_SHRINK = 4;
 /** How many pixels a chroma sample covers, by the sampling factors of the first component. */
@@ -40,7 +42,7 @@ export async function scaleJpegTiles(tiles: JpegTiles, scaling: Scaling): Promis
   const { crop, target, signal } = scaling;
   const block = tilesTouching(crop, tiles.tileSize);
   const codec = planeCodec();
-  if (!codec || !isWorthwhile(tiles.tileSize, block, scaling)) return undefined;
+  if (!codec || obstacleToScaling(tiles.tileSize, crop, target)) return undefined;
   const streams = await tiles.read(block);
   const stored = streams.length === areaOf(block) ? prepare(tiles, streams) : undefined;
   giveBack(streams);
@@ -78,17 +80,17 @@ export async function scaleJpegTiles(tiles: JpegTiles, scaling: Scaling): Promis
   });
 }
 
-function isWorthwhile(tile: Size, block: Region, { crop, target }: Scaling): boolean {
+/** Why tiles of this size cannot be scaled here from `crop` to `target`, if they cannot. */
+export function obstacleToScaling(tile: Size, crop: Region, target: Size): string | undefined {
   const shrinks = [crop.width / target.width, crop.height / target.height];
-  return (
-    shrinks.every((shrink) => shrink > 0.98 && shrink < MAX_SHRINK) &&
-    fitsIn(tile, MAX_TILE) &&
-    tile.width % 16 === 0 &&
-    tile.height % 16 === 0 &&
-    areaOf(block) * areaOf(tile) <= MAX_READ_PIXELS &&
+  if (shrinks.some((shrink) => shrink <= MIN_SHRINK)) return 'the request enlarges the picture';
+  if (shrinks.some((shrink) => shrink >= MAX_SHRINK)) return 'no stored level is near the size';
+  if (!fitsIn(tile, MAX_TILE) || tile.width % 16 !== 0 || tile.height % 16 !== 0) return 'the tiles have an odd size';
+  const fits =
+    areaOf(tilesTouching(crop, tile)) * areaOf(tile) <= MAX_READ_PIXELS &&
     areaOf(target) <= MAX_OUTPUT_PIXELS &&
-    Math.max(crop.width, crop.height) <= MAX_SIDE
-  );
+    Math.max(crop.width, crop.height) <= MAX_SIDE;
+  return fits ? undefined : 'the picture is too large';
 }
 
 /** The library writes whatever a tile's header declares, so each has to have the one size and sampling. */

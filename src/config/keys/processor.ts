@@ -29,5 +29,9 @@ export const processorKeys = {
     synonyms,
   }),
   'processor.downscale_linear': key.boolean(false, 'Shrink in linear light, which keeps fine bright detail bright.'),
+  'processor.allow_tone_arguments': key.boolean(
+    true,
+    'Honour the bands, window, gamma and invert arguments of image URLs. When it is off, they are ignored.',
+  ),
   'processor.sharpen': key.number(0, 'Unsharp mask strength. Above 0 it rules out the stored-tile routes.', { max: 1 }),
 };

@@ -1,6 +1,6 @@
 import type { OutgoingHttpHeaders } from 'node:http';
 import { pipeline } from 'node:stream';
-import type { Body } from '../../render/body.js';
+import { type Body, closeBody } from '../../render/body.js';
 import { hasCode, messageOf, systemCodeOf } from '../../support/errors.js';
 import { giveBack } from '../../support/spare-buffers.js';
 import type { Exchange } from './exchange.js';
@@ -13,8 +13,9 @@ const LEAST_BYTES_PER_SECOND = 32 * 1024;
 /** Writes the whole reply. It adds to `headers`, whose names are in lower case. */
 export function send(exchange: Exchange, status: number, headers: OutgoingHttpHeaders, body?: Body | string): void {
   const { request, response, site } = exchange;
-  if (exchange.ended) return;
   const content = typeof body === 'string' ? Buffer.from(body) : body;
+  if (exchange.ended || request.method === 'HEAD') closeBody(content);
+  if (exchange.ended) return;
   const length = content?.length ?? 0;
   if (status !== 204 && status !== 304) headers['content-length'] = length;
   headers['x-content-type-options'] = 'nosniff';

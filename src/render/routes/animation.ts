@@ -2,20 +2,33 @@ import sharp, { type FormatEnum } from 'sharp';
 import type { EncodedPixels } from '../../codec/abstract-decoder.js';
 import { checkRasterSize } from '../../codec/limits.js';
 import type { Raster } from '../../codec/raster.js';
-import type { Rendered } from '../body.js';
+import type { Body } from '../body.js';
 import { openCanvas, toRaster } from '../canvas.js';
-import type { Selection } from '../decode.js';
-import type { RenderJob, RenderTools } from '../job.js';
+import { drawingCost } from '../cost.js';
+import { isRaster, type Selection } from '../decode.js';
+import type { OpenJob, RenderTools } from '../job.js';
+import { Obstacle } from '../obstacle.js';
+import { reachOfDrawing } from '../reach.js';
+import type { Route } from '../route.js';
 import { endPipeline, write } from '../steps/encode.js';
 import { draw } from './general.js';
 
 /** Takes each frame through the general route's steps, since sharp cannot turn or draw on a whole animation. */
-export async function animation(
-  job: RenderJob,
-  selection: Selection,
-  pixels: EncodedPixels,
-  tools: RenderTools,
-): Promise<Rendered> {
+export const animation: Route = {
+  name: 'animation',
+  summary: 'each frame is decoded, drawn and encoded',
+  draws: true,
+  obstacle: ({ plan }) => (plan.encode.animated ? undefined : Obstacle.inRequest('the picture is not an animation')),
+  reach: reachOfDrawing,
+  cost: drawingCost,
+  async run(job, means) {
+    const selection = await means.decoding.select();
+    const { pixels } = selection;
+    return isRaster(pixels) ? Obstacle.inFile('its decoder gives one frame') : animate(job, selection, pixels, means);
+  },
+};
+
+async function animate(job: OpenJob, selection: Selection, pixels: EncodedPixels, tools: RenderTools): Promise<Body> {
   const { pages = 1, delay, loop } = await sharp(pixels.input, pixels.options).metadata();
   const { width, height } = selection.size;
   checkRasterSize(selection.size, 4 * pages);
@@ -40,5 +53,5 @@ export async function animation(
   });
   const canvas = { image, size: first, gray: false, alpha: first.channels % 2 === 0, profile: undefined };
   endPipeline(canvas, job).toFormat(job.encoder.format.key as keyof FormatEnum, { delay, loop });
-  return { route: 'general', body: await write(image, true, tools) };
+  return write(image, true, tools);
 }

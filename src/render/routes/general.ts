@@ -1,32 +1,45 @@
-import type { Rendered } from '../body.js';
+import type { Body } from '../body.js';
 import type { Canvas } from '../canvas.js';
 import { keepsValues } from '../color-policy.js';
+import { drawingCost } from '../cost.js';
 import type { Selection } from '../decode.js';
-import type { RenderJob, RenderTools } from '../job.js';
+import type { OpenJob, RenderTools } from '../job.js';
+import { reachOfDrawing } from '../reach.js';
+import type { Route } from '../route.js';
 import { crop } from '../steps/crop.js';
 import { encode, encodesRaster } from '../steps/encode.js';
 import { overlay } from '../steps/overlay.js';
-import { redact } from '../steps/redact.js';
+import { retouch } from '../steps/retouch.js';
 import { scale } from '../steps/scale.js';
 import type { Drawing, Step } from '../steps/step.js';
 import { colorTransform, flatten, sharpen } from '../steps/tone.js';
 import { turn } from '../steps/turn.js';
 
-const STEPS: readonly Step[] = [redact, scale, flatten, turn, colorTransform, sharpen, overlay];
+const STEPS: readonly Step[] = [retouch, scale, flatten, turn, colorTransform, sharpen, overlay];
+
+/** Can make any still variant, through sharp. Its picture is the one that every other route has to match. */
+export const general: Route = {
+  name: 'general',
+  summary: 'the picture is decoded, drawn and encoded',
+  draws: true,
+  obstacle: () => undefined,
+  reach: reachOfDrawing,
+  cost: drawingCost,
+  run: async (job, means) => drawAndEncode(job, await means.decoding.select(), means),
+};
 
 export async function draw(drawing: Drawing): Promise<Canvas> {
-  let canvas = crop(drawing.selection, drawing.opening);
+  let canvas = crop(drawing);
   for (const step of STEPS) canvas = await step(canvas, drawing);
   return canvas;
 }
 
-/** Can make any still variant, through sharp. */
-export async function general(job: RenderJob, selection: Selection, tools: RenderTools): Promise<Rendered> {
+export async function drawAndEncode(job: OpenJob, selection: Selection, tools: RenderTools): Promise<Body> {
   const opening = {
     keepValues: keepsValues(selection.pixels.profile, job),
     embedProfile: !encodesRaster(job),
     timeoutSeconds: tools.timeoutSeconds,
   };
   const drawing = { job, selection, opening, tools };
-  return { route: 'general', body: await encode(await draw(drawing), drawing) };
+  return encode(await draw(drawing), drawing);
 }

@@ -1,21 +1,43 @@
 import { jpegEncoder, turboOptionsOf } from '../../codec/encoders/jpeg.js';
-import { scaleJpegTiles } from '../../codec/jpeg/scale-tiles.js';
-import { CURVES } from '../../codec/planes/filters.js';
-import { onlyCropsAndScales } from '../../operation/index.js';
-import type { Rendered } from '../body.js';
-import { keepsValues } from '../color-policy.js';
-import { placeOnStoredLevel, type RenderJob } from '../job.js';
+import { obstacleToScaling, scaleJpegTiles } from '../../codec/jpeg/scale-tiles.js';
+import { growRegion } from '../../image/index.js';
+import { drawingCost } from '../cost.js';
+import { Obstacle } from '../obstacle.js';
+import { reachOfStored } from '../reach.js';
+import type { Route } from '../route.js';
+import { curveOf, NO_CURVE } from './curve.js';
+import { jpegTilesOf, obstacleToJpegTiles } from './stored-tiles.js';
 
 /** Reduces stored JPEG tiles to a JPEG without sharp, and without a round trip through RGB. */
-export async function scaledTiles(job: RenderJob): Promise<Rendered | undefined> {
-  const { page, plan, signal } = job;
-  if (job.encoder !== jpegEncoder || job.xmp || job.density) return undefined;
-  if (!page.tileSize || page.orientation !== 1 || !onlyCropsAndScales(plan) || plan.scale?.linear) return undefined;
-  const options = turboOptionsOf(plan.encode.settings ?? {});
-  const curve = CURVES[plan.scale?.filter ?? 'lanczos3'];
-  const { level, crop, resample } = placeOnStoredLevel(page, plan);
-  const tiles = options && curve && resample ? await job.decoder.jpegTiles(job.pageIndex, level) : undefined;
-  if (!tiles || !options || !curve || !keepsValues(tiles.profile, job)) return undefined;
-  const body = await scaleJpegTiles(tiles, { ...options, crop, target: plan.size, curve, signal });
-  return body && { route: 'scaled-tiles', body };
-}
+export const scaledTiles: Route = {
+  name: 'scaled-tiles',
+  summary: 'stored tiles are decoded and reduced',
+  draws: false,
+
+  obstacle(job) {
+    const { page, plan, onLevel } = job;
+    const obstacle = obstacleToJpegTiles(job);
+    if (obstacle) return obstacle;
+    if (!onLevel.resample) return Obstacle.inRequest('the size is that of a stored level, so nothing has to be scaled');
+    if (!page.tileSize) return Obstacle.inFile('it is not tiled');
+    if (job.encoder !== jpegEncoder || !turboOptionsOf(plan.encode.settings ?? {})) {
+      return Obstacle.inSettings("TurboJPEG cannot meet the JPEG encoder's settings");
+    }
+    if (!curveOf(plan)) return NO_CURVE;
+    const reason = obstacleToScaling(page.tileSize, onLevel.crop, plan.size);
+    return reason ? Obstacle.inRequest(reason) : undefined;
+  },
+
+  // A colour sample at the edge of the crop may also cover the next pixel.
+  reach: (job) => reachOfStored(job, growRegion(job.onLevel.crop, 1)),
+  cost: drawingCost,
+
+  async run(job) {
+    const { plan, onLevel, signal } = job;
+    const tiles = await jpegTilesOf(job);
+    if (tiles instanceof Obstacle) return tiles;
+    const options = turboOptionsOf(plan.encode.settings ?? {})!;
+    const scaling = { ...options, crop: onLevel.crop, target: plan.size, curve: curveOf(plan)!, signal };
+    return (await scaleJpegTiles(tiles, scaling)) ?? Obstacle.inFile('its JPEG tiles are not all coded alike');
+  },
+};

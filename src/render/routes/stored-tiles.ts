@@ -1,38 +1,90 @@
-import { cutJpeg } from '../../codec/jpeg/stored/cut.js';
-import { type PageInfo, type Region, sameSize } from '../../image/index.js';
-import { onlyCropsAndScales, type Plan } from '../../operation/index.js';
-import type { Allocate } from '../../support/spare-buffers.js';
-import type { Rendered } from '../body.js';
-import { keepsValues } from '../color-policy.js';
-import { placeOnStoredLevel, type RenderJob } from '../job.js';
+import type { JpegTiles } from '../../codec/abstract-decoder.js';
+import { cutJpeg, MAX_JOINED_PIXELS } from '../../codec/jpeg/stored/cut.js';
+import { areaOf, growRegion, isWithin, type Region, sameSize, wholeRegion } from '../../image/index.js';
+import { reasonToConvert } from '../color-policy.js';
+import { copyingCost } from '../cost.js';
+import type { Job, OpenJob } from '../job.js';
+import { Obstacle } from '../obstacle.js';
+import { reachOfStored } from '../reach.js';
+import type { Means, Route } from '../route.js';
 
-/** Pixels of a stored level that are, as they stand, the whole answer to a request. */
-export interface StoredCrop {
-  readonly level: number;
-  readonly crop: Region;
-  /** It is one whole tile. */
-  readonly single: boolean;
+/** The largest group of blocks that can be joined. A JPEG holds whole groups, whatever size it declares. */
+const BLOCK_GROUP = { width: 32, height: 16 };
+/** A tile is held once as it was read and once in the reply, and a fine JPEG takes half a byte for each pixel. */
+const BYTES_PER_PIXEL = 1;
+const NOT_ONE_TILE = Obstacle.inRequest('the region is not exactly one stored tile');
+
+export const storedTile: Route = {
+  name: 'stored-tile',
+  summary: 'tiles are sent as they are stored',
+  draws: false,
+  beatsCache: true,
+  obstacle: (job) => obstacleToCopying(job) ?? (isOneTile(job) ? undefined : NOT_ONE_TILE),
+  reach: reachOfBlocks,
+  cost: ({ onLevel }) => copyingCost(BYTES_PER_PIXEL * areaOf(onLevel.crop)),
+  run: cut,
+};
+
+export const joinedTiles: Route = {
+  name: 'joined-tiles',
+  summary: 'stored tiles are joined without decoding',
+  draws: false,
+  obstacle: obstacleToCopying,
+  reach: reachOfBlocks,
+  cost({ page, onLevel }) {
+    const touched = areaOf(growRegion(onLevel.crop, (page.tileSize?.width ?? 0) / 2));
+    return copyingCost(BYTES_PER_PIXEL * Math.min(touched, MAX_JOINED_PIXELS));
+  },
+  run: cut,
+};
+
+/** What keeps any route from working on the stored JPEG tiles as they lie. */
+export function obstacleToJpegTiles({ page, plan }: Job): Obstacle | undefined {
+  if (plan.encode.format.key !== 'jpg') return Obstacle.inRequest('the request is not for a JPEG');
+  if (plan.mirror || plan.degrees !== 0) return Obstacle.inRequest('the request turns or mirrors the picture');
+  if (plan.color) return Obstacle.inRequest(`the request is for ${plan.color}`);
+  return page.orientation === 1 ? undefined : Obstacle.inFile('it is stored turned or mirrored');
 }
 
-export function findStoredCrop(page: PageInfo, plan: Plan): StoredCrop | undefined {
-  const { format, passthrough, xmp, keepRights } = plan.encode;
-  if (format.key !== 'jpg' || !passthrough || xmp || keepRights) return undefined;
-  if (page.orientation !== 1 || !onlyCropsAndScales(plan)) return undefined;
-  const { level, crop, resample } = placeOnStoredLevel(page, plan);
-  if (resample || !sameSize(crop, plan.size)) return undefined;
-  const tile = page.tileSize;
-  const single = !!tile && sameSize(crop, tile) && crop.x % tile.width === 0 && crop.y % tile.height === 0;
-  return { level, crop, single };
+/** The JPEG tiles of the job's level, if it has them and their colours may go out as they are. */
+export async function jpegTilesOf(job: OpenJob): Promise<JpegTiles | Obstacle> {
+  const tiles = await job.decoder.jpegTiles(job.pageIndex, job.onLevel.level);
+  if (tiles) return reasonToConvert(tiles.profile, job) ?? tiles;
+  const { tileSize, compression } = job.page;
+  if (!tileSize) return Obstacle.inFile('it is not tiled');
+  return Obstacle.inFile(
+    compression === 'JPEG' ? 'its JPEG tiles are of a kind that has to be decoded' : 'its tiles are not JPEG',
+  );
 }
 
-/** Sends stored JPEG tiles without decoding them: one as it is, or several joined and trimmed. */
-export async function storedTiles(
-  job: RenderJob,
-  { level, crop }: StoredCrop,
-  allocate?: Allocate,
-): Promise<Rendered | undefined> {
-  const tiles = await job.decoder.jpegTiles(job.pageIndex, level);
-  if (!tiles || !keepsValues(tiles.profile, job)) return undefined;
-  const cut = await cutJpeg(tiles, crop, allocate);
-  return cut && { route: cut.joined ? 'joined-tiles' : 'stored-tile', body: cut.data };
+function obstacleToCopying(job: Job): Obstacle | undefined {
+  const { plan, onLevel } = job;
+  const obstacle = obstacleToJpegTiles(job);
+  if (obstacle) return obstacle;
+  if (!plan.encode.passthrough) return Obstacle.inSettings('processor.passthrough is off');
+  const atLevelScale = !onLevel.resample && sameSize(onLevel.crop, plan.size);
+  return atLevelScale ? undefined : Obstacle.inRequest('the size is not that of a stored level');
+}
+
+function isOneTile({ page: { tileSize }, onLevel: { crop } }: Job): boolean {
+  return !!tileSize && sameSize(crop, tileSize) && crop.x % tileSize.width === 0 && crop.y % tileSize.height === 0;
+}
+
+/** The last blocks are sent whole, so they hold stored pixels past the right and bottom edges that the reply declares. */
+function reachOfBlocks(job: Job): Region {
+  const { page, onLevel } = job;
+  const { x, y, width, height } = onLevel.crop;
+  const padded = (side: number, step: number) => Math.ceil(side / step) * step;
+  const blocks = { x, y, width: padded(width, BLOCK_GROUP.width), height: padded(height, BLOCK_GROUP.height) };
+  // Past the edge of a level, some writers leave the pixels of whichever tile they wrote before.
+  return isWithin(blocks, page.levels[onLevel.level]!.size) ? reachOfStored(job, blocks) : wholeRegion(page.size);
+}
+
+async function cut(job: OpenJob, { allocate }: Means): Promise<Buffer | Obstacle> {
+  const tiles = await jpegTilesOf(job);
+  if (tiles instanceof Obstacle) return tiles;
+  const jpeg = await cutJpeg(tiles, job.onLevel.crop, allocate);
+  return (
+    jpeg?.data ?? Obstacle.inRequest('the region is too large to join, or does not start on the grid of JPEG blocks')
+  );
 }

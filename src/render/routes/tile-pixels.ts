@@ -1,19 +1,32 @@
 import { cropRaster } from '../../codec/raster.js';
 import { onlyCropsAndScales } from '../../operation/index.js';
 import { giveBack } from '../../support/spare-buffers.js';
-import type { Rendered } from '../body.js';
-import { keepsValues } from '../color-policy.js';
-import { isRaster, type Selection } from '../decode.js';
-import type { RenderJob } from '../job.js';
-import { fitsInMemory } from '../steps/encode.js';
+import { reasonToConvert } from '../color-policy.js';
+import { drawingCost } from '../cost.js';
+import { isRaster } from '../decode.js';
+import { Obstacle } from '../obstacle.js';
+import { reachOfDrawing } from '../reach.js';
+import type { Route } from '../route.js';
+import { encodeRaster, fitsInMemory } from '../steps/encode.js';
 
-/** Hands decoded pixels that need only cropping straight to the encoder, without sharp. */
-export async function tilePixels(job: RenderJob, { pixels, crop, resample }: Selection): Promise<Rendered | undefined> {
-  const { plan, encoder } = job;
-  if (resample || !isRaster(pixels) || !onlyCropsAndScales(plan) || job.page.orientation !== 1) return undefined;
-  const opaque = pixels.channels === 1 || pixels.channels === 3;
-  if (!opaque || job.xmp || job.density || !fitsInMemory(job) || !keepsValues(pixels.profile, job)) return undefined;
-  const body = await encoder.encode?.(cropRaster(pixels, crop, plan.size), plan.encode.settings ?? {});
-  if (body && body.buffer !== pixels.data.buffer) giveBack([pixels.data]);
-  return body && { route: 'tile-pixels', body };
-}
+export const tilePixels: Route = {
+  name: 'tile-pixels',
+  summary: 'the part asked for is decoded and encoded',
+  draws: false,
+  obstacle(job) {
+    if (!job.encoder.encode || job.frames > 1 || !fitsInMemory(job))
+      return Obstacle.inRequest('only sharp writes this');
+    return onlyCropsAndScales(job.plan) && job.page.orientation === 1 ? undefined : Obstacle.inRequest('it is turned');
+  },
+  reach: reachOfDrawing,
+  cost: drawingCost,
+  async run(job, { decoding }) {
+    const { pixels, crop, resample } = await decoding.select();
+    if (resample || !isRaster(pixels) || pixels.channels % 2 === 0) return Obstacle.inFile('only sharp reads it');
+    const conversion = reasonToConvert(pixels.profile, job);
+    if (conversion) return conversion;
+    const body = await encodeRaster(cropRaster(pixels, crop, job.plan.size), job);
+    if (body) giveBack([pixels.data]);
+    return body ?? Obstacle.inSettings("only sharp meets the encoder's settings");
+  },
+};

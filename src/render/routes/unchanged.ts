@@ -1,24 +1,51 @@
 import { Readable } from 'node:stream';
+import { areaOf, wholeRegion } from '../../image/index.js';
 import type { ByteRange, ByteReader } from '../../source/byte-reader.js';
-import type { Rendered } from '../body.js';
-import { keepsValues } from '../color-policy.js';
-import type { RenderJob } from '../job.js';
+import { rereadable } from '../body.js';
+import { reasonToConvert } from '../color-policy.js';
+import { copyingCost } from '../cost.js';
+import { Obstacle } from '../obstacle.js';
+import type { Route } from '../route.js';
 
+/** A larger file is streamed from its source, so that a slow client holds no memory. */
 const MAX_BUFFERED = 1024 * 1024;
+const NOT_THE_FILE = Obstacle.inRequest('the request is not for the whole file in its own format');
 
-/** Sends the source's own bytes, less their metadata. The caller has found that the operations have no effect. */
-export async function unchanged(job: RenderJob, reader: ByteReader): Promise<Rendered | undefined> {
-  const file = await job.decoder.unchangedParts();
-  if (!file || !keepsValues(file.profile, job)) return undefined;
-  const { parts } = file;
-  const length = parts.reduce((sum, part) => sum + part.length, 0);
-  if (length > MAX_BUFFERED) {
-    const open = () => Readable.from(chunksOf(parts, reader), { objectMode: false });
-    return { route: 'unchanged', body: { length, open } };
-  }
-  const pieces = parts.map((part) => (Buffer.isBuffer(part) ? part : reader.read(part.offset, part.length)));
-  return { route: 'unchanged', body: Buffer.concat(await Promise.all(pieces)) };
-}
+export const unchanged: Route = {
+  name: 'unchanged',
+  summary: 'the file is sent as it is',
+  draws: false,
+  beatsCache: true,
+
+  obstacle({ asksForFile, plan }) {
+    if (!asksForFile) return NOT_THE_FILE;
+    return plan.encode.passthrough ? undefined : Obstacle.inSettings('processor.passthrough is off');
+  },
+
+  reach: ({ plan }) => wholeRegion(plan.fullSize),
+
+  /** The first request for a file may have to decode all of it, to learn that it is not damaged. */
+  cost({ decoder, reader, page }) {
+    const [checking, buffered] = [decoder.memoryForUnchanged(), Math.min(reader?.size ?? 0, MAX_BUFFERED)];
+    return checking > 0
+      ? { bytes: checking + buffered, work: areaOf(page.size), outputPixels: 0 }
+      : copyingCost(buffered);
+  },
+
+  async run(job) {
+    const { reader } = job;
+    const file = await job.decoder.unchangedParts();
+    if (!file || !reader) return Obstacle.inFile('not every browser would show the file as it is');
+    const conversion = reasonToConvert(file.profile, job);
+    if (conversion) return conversion;
+    const { parts } = file;
+    const length = parts.reduce((sum, part) => sum + part.length, 0);
+    if (length > MAX_BUFFERED)
+      return rereadable(length, () => Readable.from(chunksOf(parts, reader), { objectMode: false }));
+    const pieces = parts.map((part) => (Buffer.isBuffer(part) ? part : reader.read(part.offset, part.length)));
+    return Buffer.concat(await Promise.all(pieces));
+  },
+};
 
 async function* chunksOf(parts: readonly (ByteRange | Buffer)[], reader: ByteReader) {
   for (const part of parts) {

@@ -1,10 +1,14 @@
 import { cropRaster } from '../../codec/raster.js';
 import { isWhole, sameSize } from '../../image/index.js';
-import { type Canvas, type Opening, openCanvas } from '../canvas.js';
-import { isRaster, type Selection } from '../decode.js';
+import { type Canvas, openCanvas } from '../canvas.js';
+import { isRaster } from '../decode.js';
+import type { Drawing } from './step.js';
 
 /** Starts a pipeline on the selected pixels. */
-export function crop({ pixels, size, crop: area, target, resample }: Selection, opening: Opening): Canvas {
+export function crop({ job, selection, opening: usual }: Drawing): Canvas {
+  const { pixels, size, crop: area, target, resample } = selection;
+  // Bands and tone apply to the source's own values, so any conversion to sRGB waits until after them.
+  const opening = job.plan.tone ? { ...usual, keepValues: true, embedProfile: false } : usual;
   if (isRaster(pixels) && !resample && !sameSize(area, target)) {
     return openCanvas(cropRaster(pixels, area, target), target, opening);
   }

@@ -1,21 +1,23 @@
 import type { Sharp } from 'sharp';
+import { BUILT_IN_ENCODERS } from '../../codec/encoders/index.js';
 import { xmpPacket } from '../../codec/metadata/index.js';
+import type { Raster } from '../../codec/raster.js';
 import { areaOf } from '../../image/index.js';
 import { CasabaError } from '../../support/errors.js';
 import { type Body, spool } from '../body.js';
 import { type Canvas, openCanvas, toRaster } from '../canvas.js';
-import type { RenderJob, RenderTools } from '../job.js';
+import type { Job, OpenJob, RenderTools } from '../job.js';
 import type { Drawing } from './step.js';
 
 /** Larger outputs are written to a temporary file, so that a slow client holds no memory. */
 const MAX_PIXELS_IN_MEMORY = 4_200_000;
 
-export function fitsInMemory(job: RenderJob): boolean {
+export function fitsInMemory(job: Job): boolean {
   return areaOf(job.plan.resultingSize) <= MAX_PIXELS_IN_MEMORY;
 }
 
 /** Whether the encoder takes pixels from sharp, rather than ending sharp's pipeline. */
-export function encodesRaster(job: RenderJob): boolean {
+export function encodesRaster(job: OpenJob): boolean {
   const { encode, pipe } = job.encoder;
   return !pipe || (!!encode && fitsInMemory(job) && !job.xmp && !job.density);
 }
@@ -23,13 +25,20 @@ export function encodesRaster(job: RenderJob): boolean {
 export async function encode(canvas: Canvas, { job, opening, tools }: Drawing): Promise<Body> {
   if (opening.embedProfile) return write(endPipeline(canvas, job), fitsInMemory(job), tools);
   const raster = await toRaster(canvas);
-  const body = await job.encoder.encode?.(raster, job.plan.encode.settings ?? {});
+  const body = await encodeRaster(raster, job);
   if (body) return body;
   const declined = openCanvas(raster, raster, { ...opening, embedProfile: true });
   return write(endPipeline(declined, job), fitsInMemory(job), tools);
 }
 
-export function endPipeline({ image, gray, size }: Canvas, { encoder, plan, xmp, density }: RenderJob): Sharp {
+/** Undefined if the encoder declines. What a plugin returns may be the pixels or its own scratch space, so it is copied. */
+export async function encodeRaster(raster: Raster, job: OpenJob): Promise<Buffer | undefined> {
+  const { encoder, plan, density, xmp, signal } = job;
+  const encoded = await encoder.encode?.(raster, plan.encode.settings ?? {}, { density, xmp, signal });
+  return encoded && !BUILT_IN_ENCODERS.includes(encoder) ? Buffer.from(encoded) : encoded;
+}
+
+export function endPipeline({ image, gray, size }: Canvas, { encoder, plan, xmp, density }: OpenJob): Sharp {
   if (!encoder.pipe) throw new CasabaError('BAD_PLUGIN', `The encoder ${encoder.name} gave no image.`);
   image.toColourspace(gray ? 'b-w' : 'srgb');
   if (xmp) image.withXmp(xmpPacket(xmp));

@@ -6,57 +6,21 @@ import {
   intersect,
   type Region,
   type Size,
-  sameSize,
   scaleOutward,
   toStoredRegion,
   wholeRegion,
 } from '../../image/index.js';
-import { RESAMPLING_REACH } from '../../operation/index.js';
-import { type Canvas, openCanvas, toRaster } from '../canvas.js';
-import { isRaster } from '../decode.js';
-import type { RenderJob } from '../job.js';
-import { scale } from './scale.js';
-import type { Drawing, Step } from './step.js';
+import type { OpenJob } from '../job.js';
+import type { Drawing } from './step.js';
 
 interface Cover {
   readonly region: Region;
   readonly color: Color;
 }
 
-/**
- * Covers the redactions twice: before scaling, so that nothing beneath them is blended into their surroundings, and
- * after it, so that they are solid out to whole output pixels.
- */
-export const redact: Step = async (cropped, drawing) => {
-  const { job, selection, opening } = drawing;
-  if (job.plan.redactions.length === 0) return cropped;
-
-  const shrunk = shrinkLargeSource(cropped, drawing);
-  const before = await toRaster(shrunk);
-  // One more than the reach, for the whole-pixel steps that libvips shrinks by before it filters.
-  const reach = shrunk === cropped ? reachOfDecoder(drawing) : RESAMPLING_REACH + 1;
-  cover(before, coversFor(drawing, before), reach);
-
-  const canvas = openCanvas(before, before, opening);
-  if (sameSize(before, selection.target)) return canvas;
-  const after = await toRaster(await scale(canvas, drawing));
-  cover(after, coversFor(drawing, after), 0);
-  return openCanvas(after, after, opening);
-};
-
-/** How far what is hidden may have spread among the decoded pixels. A page that is drawn enlarged spreads it further. */
-function reachOfDecoder({ job, selection: { scale } }: Drawing): number {
-  const blended = job.derived || scale[0] !== 1 || scale[1] !== 1;
-  return blended ? Math.ceil(RESAMPLING_REACH * Math.max(1, ...scale)) : 0;
-}
-
-/** A file that sharp streams is brought down to twice the output first, instead of being held at full size. */
-function shrinkLargeSource(canvas: Canvas, { selection: { pixels, target } }: Drawing): Canvas {
-  const size = { width: 2 * target.width, height: 2 * target.height };
-  if (isRaster(pixels) || canvas.size.width < 2 * size.width || canvas.size.height < 2 * size.height) return canvas;
-  // Shrinking a JPEG as it loads would spread each block's content across the block.
-  canvas.image.resize(size.width, size.height, { fit: 'fill', kernel: 'linear', fastShrinkOnLoad: false });
-  return { ...canvas, size };
+/** Paints the redactions on a picture of the selection's crop. `reach` is how far their content has spread in it. */
+export function coverRedactions(raster: Raster, drawing: Drawing, reach: number): void {
+  cover(raster, coversFor(drawing, raster), reach);
 }
 
 /** The redactions on a picture of the selection's crop that has the given size, rounded outward. */
@@ -75,7 +39,7 @@ function coversFor({ job, selection }: Drawing, size: Size): Cover[] {
   });
 }
 
-function storedRedactions({ plan, page }: RenderJob): Cover[] {
+function storedRedactions({ plan, page }: OpenJob): Cover[] {
   return plan.redactions.flatMap(({ region, color }) => {
     const inside = intersect(region, wholeRegion(plan.fullSize));
     return inside ? [{ region: toStoredRegion(inside, page.size, page.orientation), color }] : [];

@@ -1,10 +1,10 @@
 import type { Canvas, Opening } from '../canvas.js';
 import type { Selection } from '../decode.js';
-import type { RenderJob, RenderTools } from '../job.js';
+import type { OpenJob, RenderTools } from '../job.js';
 
 /** One picture on its way through the general route. */
 export interface Drawing {
-  readonly job: RenderJob;
+  readonly job: OpenJob;
   readonly selection: Selection;
   readonly opening: Opening;
   readonly tools: RenderTools;

@@ -1,4 +1,4 @@
-import type { Cost } from '../../render/render.js';
+import type { Cost } from '../../render/cost.js';
 import { CasabaError } from '../../support/errors.js';
 import type { Budget } from './budget.js';
 import { type Gate, Lane } from './lane.js';
@@ -39,6 +39,7 @@ export class Admission {
 
   enter(cost: Cost, local: boolean, signal?: AbortSignal): (() => void) | Promise<() => void> {
     const { bytes } = cost;
+    if (cost.work === 0) return () => {};
     if (bytes <= TILE.bytes && cost.work <= TILE.work) {
       return this.#tiles.enter({ slots: local ? REMOTE_PER_LOCAL : 1, bytes }, signal);
     }

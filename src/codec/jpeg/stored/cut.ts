@@ -12,7 +12,7 @@ export interface CutJpeg {
 }
 
 /** The most pixels of stored tiles that one join reads: a crop of 1024 a side that straddles tiles of 256. */
-const MAX_JOINED_PIXELS = 1280 * 1280;
+export const MAX_JOINED_PIXELS = 1280 * 1280;
 const SMALLEST_MCU = { width: 8, height: 8 };
 
 /**

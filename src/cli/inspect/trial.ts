@@ -1,0 +1,65 @@
+// Making an image is the surest way to learn its route, since some obstacles show only in the file's own data.
+import { parseQuality, parseRegion, parseRotation, parseSize } from '../../endpoint/iiif/parameters.js';
+import type { Size } from '../../image/index.js';
+import { crop, type Operation, parseTone, toneOperations } from '../../operation/index.js';
+import { closeBody } from '../../render/body.js';
+import type { Obstacle } from '../../render/obstacle.js';
+import { CasabaError, quote } from '../../support/errors.js';
+import type { Batch } from '../batch/batch.js';
+import type { Input } from '../batch/inputs.js';
+import { sessionFor } from '../batch/open.js';
+
+export interface TrialRequest {
+  readonly operations: readonly (Operation | undefined)[];
+  /** Without one, JPEG or else any format that can be written. */
+  readonly extension?: string;
+}
+
+export interface Trial {
+  readonly route: string;
+  /** The quicker routes, each with what kept it from the request. */
+  readonly passedOver: readonly ({ readonly route: string } & Pick<Obstacle, 'liesIn' | 'reason'>)[];
+}
+
+export function firstTile({ width, height }: Size): TrialRequest {
+  return { operations: [crop.pixels(0, 0, width, height)] };
+}
+
+/** Reads the end of an IIIF image URL, or a whole one: `REGION/SIZE/ROTATION/QUALITY.FORMAT`. */
+export function parseRequest(text: string): TrialRequest {
+  const [, region, size, rotation, quality, extension, query] =
+    /(?:^|\/)([^/?]+)\/([^/?]+)\/([^/?]+)\/(\w+)\.(\w+)(\?.*)?$/.exec(text.replace(/%5e/gi, '^')) ?? [];
+  if (!extension) {
+    throw new CasabaError('BAD_REQUEST', `--request takes the likes of full/400,/0/default.jpg, not ${quote(text)}.`);
+  }
+  const version = size === 'full' ? 2 : 3;
+  const tone = new URLSearchParams(query);
+  const operations = [
+    parseRegion(region!, version),
+    ...toneOperations(parseTone((name) => tone.get(name) ?? undefined)),
+    parseSize(size!, version),
+    ...parseRotation(rotation!, version),
+    parseQuality(quality!, version),
+  ];
+  return { operations, extension };
+}
+
+export async function tryRequest(batch: Batch, input: Input, page: number, request: TrialRequest): Promise<Trial> {
+  const { codecs } = batch.service;
+  const { extension, operations } = request;
+  const encoder = extension
+    ? codecs.encoderFor(extension)
+    : (codecs.encoderFor('jpg') ?? codecs.encoderFor(codecs.outputFormats()[0]!.key));
+  if (!encoder) throw new CasabaError('BAD_FORMAT', `The format ${quote(extension ?? '')} cannot be written.`);
+  const { delivery } = await sessionFor(batch, input).variant({
+    meta: { identifier: input.identifier, page: page > 1 ? page : undefined },
+    encoder,
+    operations: () => operations,
+  });
+  const { body, route, passedOver = [] } = delivery!;
+  closeBody(body);
+  return {
+    route,
+    passedOver: passedOver.map(({ route, obstacle: { liesIn, reason } }) => ({ route, liesIn, reason })),
+  };
+}

@@ -1,0 +1,48 @@
+// The rules that hold for every route, whatever the route itself says.
+import { intersect, isWhole, wholeRegion } from '../image/index.js';
+import { embedsMetadata } from '../operation/index.js';
+import type { Job } from './job.js';
+import { Obstacle } from './obstacle.js';
+import type { Route } from './route.js';
+
+const REDACTED = Obstacle.inSettings('a redaction lies within its reach');
+
+/** What keeps a route from a job: an obstacle of its own, or else one of the rules. */
+export function barrierTo(route: Route, job: Job): Obstacle | undefined {
+  const own = route.obstacle(job);
+  if (own) return own;
+  if (!route.reducesFirst && cropsFinerPixels(job)) {
+    return Obstacle.inRequest('it would crop pixels that are finer than the scale constraint');
+  }
+  if (route.draws) return undefined;
+  const { plan } = job;
+  if (plan.overlay) return Obstacle.inSettings('an overlay has to be drawn');
+  if (plan.sharpen > 0) return Obstacle.inSettings('processor.sharpen is above 0');
+  if (plan.tone) return Obstacle.inRequest('the request changes the bands or the tone');
+  if (embedsMetadata(plan.encode)) return Obstacle.inSettings('metadata has to be embedded');
+  return plan.redactions.length > 0 || reachesRedaction(route, job) ? REDACTED : undefined;
+}
+
+/**
+ * Whether a redaction that does not show in the picture keeps one of the routes from the job. The variant's bytes then
+ * differ from those of a client who may see everything, although their operations are the same.
+ */
+export function isDivertedByRedaction(routes: readonly Route[], job: Job): boolean {
+  if (job.hidden.length === 0 || job.plan.redactions.length > 0) return false;
+  return routes.some((route) => barrierTo(route, job) === REDACTED);
+}
+
+function reachesRedaction(route: Route, job: Job): boolean {
+  if (job.hidden.length === 0) return false;
+  const reach = intersect(route.reach(job), wholeRegion(job.plan.fullSize));
+  return !!reach && job.hidden.some(({ region }) => intersect(region, reach));
+}
+
+/**
+ * A filter sees the edge of a crop sharply, so many small crops of finer pixels, each reduced on its own, would add up
+ * to more detail than a scale constraint allows.
+ */
+function cropsFinerPixels({ page, plan, onLevel, scaleConstraint }: Job): boolean {
+  if (!scaleConstraint || isWhole(plan.shownRegion, plan.shownSize)) return false;
+  return page.levels[onLevel.level]!.shrink * scaleConstraint.numerator < scaleConstraint.denominator;
+}

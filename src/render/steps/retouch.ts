@@ -1,0 +1,46 @@
+import { sameSize } from '../../image/index.js';
+import { RESAMPLING_REACH } from '../../operation/index.js';
+import { applyTone } from '../apply-tone.js';
+import { type Canvas, openCanvas, toRaster } from '../canvas.js';
+import { isRaster } from '../decode.js';
+import { coverRedactions } from './redact.js';
+import { scale } from './scale.js';
+import type { Drawing, Step } from './step.js';
+
+/**
+ * Does what has to be done to the pixels one by one: changes their tone, then covers the redactions. Those are covered
+ * twice: before scaling, so that nothing beneath them is blended into their surroundings, and after it, so that they are
+ * solid out to whole output pixels.
+ */
+export const retouch: Step = async (cropped, drawing) => {
+  const { job, selection, opening } = drawing;
+  const { tone, redactions } = job.plan;
+  if (!tone && redactions.length === 0) return cropped;
+
+  const shrunk = shrinkLargeSource(cropped, drawing);
+  const decoded = await toRaster(shrunk);
+  const before = tone ? applyTone(decoded, job) : decoded;
+  // One more than the reach, for the whole-pixel steps that libvips shrinks by before it filters.
+  coverRedactions(before, drawing, shrunk === cropped ? reachOfDecoder(drawing) : RESAMPLING_REACH + 1);
+
+  const canvas = openCanvas(before, before, opening);
+  if (redactions.length === 0 || sameSize(before, selection.target)) return canvas;
+  const after = await toRaster(await scale(canvas, drawing));
+  coverRedactions(after, drawing, 0);
+  return openCanvas(after, after, opening);
+};
+
+/** How far what is hidden may have spread among the decoded pixels. A page that is drawn enlarged spreads it further. */
+function reachOfDecoder({ job, selection: { scale } }: Drawing): number {
+  const blended = job.derived || scale[0] !== 1 || scale[1] !== 1;
+  return blended ? Math.ceil(RESAMPLING_REACH * Math.max(1, ...scale)) : 0;
+}
+
+/** A file that sharp streams is brought down to twice the output first, instead of being held at full size. */
+function shrinkLargeSource(canvas: Canvas, { selection: { pixels, target } }: Drawing): Canvas {
+  const size = { width: 2 * target.width, height: 2 * target.height };
+  if (isRaster(pixels) || canvas.size.width < 2 * size.width || canvas.size.height < 2 * size.height) return canvas;
+  // Shrinking a JPEG as it loads would spread each block's content across the block.
+  canvas.image.resize(size.width, size.height, { fit: 'fill', kernel: 'linear', fastShrinkOnLoad: false });
+  return { ...canvas, size };
+}

@@ -1,0 +1,78 @@
+// An order is a variant that has been authorised and named, but not yet made. This file turns it into a job for the routes.
+import type { Encoder } from '../codec/encoder.js';
+import { rightsXmp } from '../codec/metadata/index.js';
+import { type PageInfo, pageAt } from '../image/index.js';
+import type { OperationList, Plan } from '../operation/index.js';
+import type { WorkingPyramid } from '../pyramid/working-pyramids.js';
+import { checkBands } from '../render/apply-tone.js';
+import { type Job, type OpenJob, placeOnStoredLevel } from '../render/job.js';
+import { CasabaError } from '../support/errors.js';
+import type { SourceImage } from './images/source-image.js';
+
+export interface Order {
+  readonly image: SourceImage;
+  readonly list: OperationList;
+  /** Where the pixels come from, if not from the source. */
+  readonly pyramid: WorkingPyramid | undefined;
+  readonly job: Job;
+  /** Covers everything that changes the bytes. */
+  readonly digest: string;
+}
+
+interface Wanted extends Pick<Order, 'image' | 'list' | 'pyramid'> {
+  readonly plan: Plan;
+  readonly encoder: Encoder;
+  /** The source's format draws its pages instead of storing their pixels. */
+  readonly drawn: boolean;
+}
+
+/** Resolutions outside this range, in pixels per inch, do not fit the fields that formats have for them. */
+const DENSITY = { least: 1, most: 100_000 };
+
+export function jobOf({ image, list, pyramid, plan, encoder, drawn }: Wanted): Job {
+  const { info } = image;
+  checkTime(plan, info.duration);
+  const page = pyramid?.page ?? pageAt(info, list.pageIndex);
+  return {
+    page,
+    derived: !!pyramid || drawn,
+    plan,
+    encoder,
+    onLevel: placeOnStoredLevel(page, plan),
+    hidden: list.pageRedactions,
+    scaleConstraint: list.scaleConstraint,
+    asksForFile: !pyramid && !list.hasEffect(plan.fullSize, info),
+    frames: plan.encode.animated ? info.pages.length : 1,
+    local: image.local || !!pyramid,
+  };
+}
+
+export async function openJob({ image, list, pyramid, job }: Order, signal?: AbortSignal): Promise<OpenJob> {
+  const { plan, encoder } = job;
+  const { xmp, keepRights } = plan.encode;
+  const { decoder, reader } = pyramid ? { decoder: pyramid.decoder, reader: undefined } : await image.open();
+  const opened: OpenJob = Object.assign(
+    {
+      decoder,
+      reader,
+      pageIndex: pyramid ? 0 : list.pageIndex,
+      xmp: xmp ?? (keepRights ? await rightsXmp(await image.metadata(list.pageIndex)) : undefined),
+      density: keepRights || encoder.physical ? densityOf(pageAt(image.info, list.pageIndex), plan) : undefined,
+      signal,
+    },
+    job,
+  );
+  if (plan.tone) await checkBands(opened);
+  return opened;
+}
+
+function checkTime({ time }: Plan, duration: number | undefined): void {
+  if (time === undefined || duration === undefined || time < duration) return;
+  throw new CasabaError('BAD_REQUEST', `The value of time, ${time} s, is past the video's end at ${duration} s.`);
+}
+
+/** The resolution at which the variant prints as large as the source. */
+function densityOf({ density }: PageInfo, { size, region }: Plan): number | undefined {
+  const scaled = ((density ?? 0) * size.width) / region.width;
+  return scaled >= DENSITY.least && scaled <= DENSITY.most ? scaled : undefined;
+}
