@@ -56,8 +56,8 @@ export interface RequestDelegate {
   authorize(): Awaitable<Verdict>;
   /** The name of a source. */
   source(): Awaitable<string | undefined>;
-  /** See `Lookup`. */
-  lookup(method: string): Promise<unknown>;
+  /** See `Lookup`. An optional method that the script lacks gives undefined. */
+  lookup(method: string, options?: { readonly optional?: boolean }): Promise<unknown>;
   redactions(): Awaitable<readonly Redaction[]>;
   overlay(): Awaitable<Overlay | undefined>;
   /** RDF/XML to embed in the variant. */

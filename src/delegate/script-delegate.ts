@@ -96,8 +96,9 @@ export class ScriptDelegate implements RequestDelegate {
     return this.#ask('source', (answer) => (answer == null ? undefined : readName(answer)), undefined);
   }
 
-  async lookup(name: string): Promise<unknown> {
+  async lookup(name: string, options?: { readonly optional?: boolean }): Promise<unknown> {
     const method = this.#script.methods.get(name) ?? this.#script.methods.get(canonicalName(name));
+    if (!method && options?.optional) return undefined;
     if (!method) throw new CasabaError('DELEGATE_FAILED', `The delegate script has no ${name} method.`);
     return this.#call(method, readLookup);
   }

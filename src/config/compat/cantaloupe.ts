@@ -64,6 +64,7 @@ export function cantaloupeAliases(keys: Keys): Aliases {
     else if (SHARED.test(name)) aliases.set(name, [name]);
     if (/^log\..*\.format$/.test(name)) aliases.set(name.replace(/format$/, 'logstash.enabled'), [name]);
   }
+  for (const [name, key] of Object.entries(keys)) for (const alias of key.aliases ?? []) aliases.set(alias, [name]);
   for (const [alias, names] of Object.entries(RENAMED)) {
     if (names.every((name) => findKey(keys, name))) aliases.set(alias, names);
   }

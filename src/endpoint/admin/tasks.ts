@@ -32,6 +32,8 @@ export async function showTask(exchange: Exchange): Promise<void> {
 }
 
 function choreOf({ verb: given, identifier, duration }: Record<string, unknown>): Chore {
+  // Cantaloupe 3 and 4 could cache a delegate's answers. None is cached here, so the task has nothing to do.
+  if (given === 'PurgeDelegateMethodInvocationCache') return { verb: 'Sleep', duration: 0 };
   const verb = VERBS.get(given);
   if (!verb) throw new CasabaError('BAD_REQUEST', `"verb" must be one of ${[...VERBS.keys()].join(', ')}.`);
   if (verb === 'EvictItemFromCache') {
