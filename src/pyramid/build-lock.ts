@@ -12,9 +12,8 @@ const STALE_MS = 60_000;
  * processes both come to hold it, each still publishes a whole file or none.
  */
 export async function tryLock(path: string): Promise<(() => Promise<void>) | undefined> {
-  const machine = await machineName();
-  const text = `${process.pid} ${randomUUID()} ${machine}`;
-  if (await isAbandoned(path, machine)) await removeFile(path);
+  const text = `${process.pid} ${randomUUID()} ${await machineName()}`;
+  if (await isAbandoned(path)) await removeFile(path);
   try {
     await writeFile(path, text, { flag: 'wx' });
   } catch (error) {
@@ -35,12 +34,13 @@ async function machineName(): Promise<string> {
   return `${hostname()}/${await readlink('/proc/self/ns/pid').catch(() => '')}`;
 }
 
-async function isAbandoned(path: string, machine: string): Promise<boolean> {
+/** Whether there is a lock whose holder has died. */
+export async function isAbandoned(path: string): Promise<boolean> {
   const stats = await statIfPresent(path);
   if (!stats) return false;
   if (Math.abs(Date.now() - stats.mtimeMs) > STALE_MS) return true;
   const [, pid, holder] = /^(\d+) \S+ (.*)$/.exec((await readFile(path, 'utf8').catch(ifMissing)) ?? '') ?? [];
-  return holder === machine && !isRunning(Number(pid));
+  return holder === (await machineName()) && !isRunning(Number(pid));
 }
 
 function isRunning(pid: number): boolean {

@@ -2,11 +2,15 @@ import { stat } from 'node:fs/promises';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { AbstractDecoder } from '../codec/abstract-decoder.js';
 import type { Config } from '../config/config.js';
-import { type Color, type PageInfo, sameSize, uprightSize } from '../image/index.js';
+import { type Color, type PageInfo, pageAt, sameSize, uprightSize } from '../image/index.js';
 import { CasabaError, hasCode, messageOf, systemCodeOf } from '../support/errors.js';
+import type { WorkingCopy } from './page-files.js';
 import { expectedBytes } from './policy.js';
+import type { AwaitTurn, ReadersFirst } from './readers-first.js';
+import { SHARP_PROCESS_BYTES } from './sharp-process.js';
 import type { PyramidStore } from './store.js';
-import { memoryToWrite, writePyramid } from './write-pyramid.js';
+import { memoryToStream, type PageReading } from './whole-page.js';
+import { writePyramid } from './write-pyramid.js';
 
 /** Runs `work` once the server can spare that much memory. */
 export type Admit = (bytes: number, work: () => Promise<void>) => Promise<void>;
@@ -18,9 +22,11 @@ export interface Order {
   readonly quality: number;
   readonly background: Color | undefined;
   decoder(): Promise<AbstractDecoder>;
+  /** The page's pixels, if a reader has had them decoded. */
+  decoded(): Promise<WorkingCopy | undefined>;
   /** Asked only when the store is full. */
   mayEvict(): boolean;
-  /** Try even if earlier builds failed. */
+  /** Someone is waiting for it: try even if earlier builds failed, and do not give way to readers. */
   readonly insist: boolean;
   readonly signal: AbortSignal;
 }
@@ -31,6 +37,7 @@ export interface BuilderContext {
   readonly config: Config;
   readonly store: PyramidStore;
   readonly admit: Admit;
+  readonly readers: ReadersFirst;
   /** The first page of a finished file, as requests will see it. */
   inspect(path: string): Promise<PageInfo>;
   onEvict(name: string): void;
@@ -74,7 +81,12 @@ async function buildAlone(context: BuilderContext, order: Order): Promise<BuildR
   // Counted first, so that an image whose build ends the process is not tried for ever.
   await store.setAttempts(name, attempts + 1);
   try {
-    await store.publish(name, (path) => write(context, order, path, limit));
+    const publish = (awaitTurn?: AwaitTurn) =>
+      store.publish(name, async (path) => {
+        await write(context, order, path, awaitTurn);
+        await check(context, order, path, limit);
+      });
+    await (order.insist ? publish() : context.readers.run(order.signal, publish));
   } catch (error) {
     const blameless = order.signal.aborted || isDiskFull(error) || hasCode(error, 'OVERLOADED', 'SOURCE_CHANGED');
     if (blameless) await store.setAttempts(name, attempts).catch(() => {});
@@ -85,13 +97,28 @@ async function buildAlone(context: BuilderContext, order: Order): Promise<BuildR
   return 'built';
 }
 
-async function write(context: BuilderContext, order: Order, path: string, limit: number): Promise<void> {
-  const { page, info, quality, background, signal } = order;
-  const reading = { decoder: await order.decoder(), page, signal };
-  await reading.decoder.info();
-  await context.admit(memoryToWrite(reading, info), () =>
-    writePyramid({ ...reading, path, compression: 'jpeg', quality, tileSize: TILE_SIZE, background }),
-  );
+async function write(context: BuilderContext, order: Order, path: string, awaitTurn?: AwaitTurn): Promise<void> {
+  const { quality, background, signal } = order;
+  const writeFrom = async (decoder: AbstractDecoder, page: number) => {
+    const reading: PageReading = { decoder, page, signal, awaitTurn };
+    const info = pageAt(await decoder.info(), page);
+    await context.admit(SHARP_PROCESS_BYTES + (await memoryToStream(reading, info)), () =>
+      writePyramid({ ...reading, path, compression: 'jpeg', quality, tileSize: TILE_SIZE, background }),
+    );
+  };
+  // The first wait is the longest, so no memory is held for it.
+  await awaitTurn?.();
+  const decoded = await order.decoded();
+  try {
+    if (decoded) return await writeFrom(decoded.decoder, 0);
+  } catch (error) {
+    // The decoded pixels may have been removed meanwhile. A fault of any other kind shows again below.
+    if (signal.aborted || isDiskFull(error)) throw error;
+  }
+  await writeFrom(await order.decoder(), order.page);
+}
+
+async function check(context: BuilderContext, { info, signal }: Order, path: string, limit: number): Promise<void> {
   if ((await stat(path)).size > limit) throw tooLarge();
   if (!sameSize((await context.inspect(path)).size, uprightSize(info))) {
     throw new CasabaError('SOURCE_CORRUPT', "The source's pixels are not of the size that its header gave.");

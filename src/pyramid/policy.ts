@@ -1,5 +1,6 @@
-// Which pages get a working pyramid, and which of those waiting is built next.
-import { areaOf, type Info, type PageInfo } from '../image/index.js';
+// Which pages get a working pyramid or a shared decode, and which of those waiting is built next.
+import { areaOf, type Info, isWhole, type PageInfo, reductionFactorFor } from '../image/index.js';
+import type { Plan } from '../operation/index.js';
 import { MAX_JPEG_PYRAMID_SIDE } from './write-pyramid.js';
 
 /** A tile or a smallest level of up to this many pixels is quick to read whole. */
@@ -8,7 +9,8 @@ const QUICK_PIXELS = 2048 * 2048;
 /** Whether a working pyramid would make a page faster. `minPixels` is `cache.pyramid.min_pixels`, where it applies. */
 export function needsPyramid(page: PageInfo, info: Info, minPixels = 512 * 512): boolean {
   const { size, tileSize, levels } = page;
-  if (info.animated || info.format === 'pdf' || info.format === 'svg') return false;
+  if (info.animated || info.duration !== undefined) return false;
+  if (info.format === 'pdf' || info.format === 'svg') return false;
   if (areaOf(size) < minPixels || Math.max(size.width, size.height) > MAX_JPEG_PYRAMID_SIDE) return false;
   const tiled = info.format === 'tif' && tileSize !== undefined && areaOf(tileSize) <= QUICK_PIXELS;
   return !(tiled && levels.length > 1 && areaOf(levels.at(-1)!.size) <= QUICK_PIXELS);
@@ -19,6 +21,27 @@ export const expectedBytes = (page: PageInfo): number => Math.ceil(areaOf(page.s
 
 /** A viewer asks for this many tiles at once; a crawler moves on before it. */
 export const POPULAR_USES = 4;
+
+/** A larger page would keep its first reader waiting for over two seconds, and take over half a gigabyte of disk. */
+const MAX_DECODED_PIXELS = 150e6;
+
+/** Of a page that needs a pyramid: whether an overview of it means decoding all of it, as it stores no smaller level. */
+export const sharesDecode = (page: PageInfo): boolean =>
+  page.levels.length === 1 && areaOf(page.size) <= MAX_DECODED_PIXELS;
+
+/** What a decoded page takes on disk. Its smaller levels add a third. */
+export function decodedBytes({ size, colorSpace, alpha }: PageInfo): number {
+  const channels = (colorSpace === 'gray' ? 1 : 3) + Number(alpha);
+  return Math.ceil((areaOf(size) * channels * 4) / 3);
+}
+
+/**
+ * Whether a request is likely to be followed by more for the same page. A viewer begins with the tiles of an overview,
+ * whereas a lone thumbnail or detail is cheaper to take from the source.
+ */
+export function beginsVisit({ region, size, fullSize }: Plan, uses: number): boolean {
+  return uses >= POPULAR_USES || (!isWhole(region, fullSize) && reductionFactorFor(region, size) >= 2);
+}
 
 export interface Demand {
   readonly name: string;

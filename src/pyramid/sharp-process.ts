@@ -1,7 +1,9 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { createRequire } from 'node:module';
+import { constants, setPriority } from 'node:os';
 import type { Sharp, SharpOptions } from 'sharp';
+import type { AwaitTurn } from './readers-first.js';
 
 type Method =
   | 'flatten'
@@ -21,6 +23,9 @@ export interface SharpJob {
   readonly calls: readonly SharpCall[];
   readonly output: string;
 }
+
+/** What the process takes before it holds any pixels. */
+export const SHARP_PROCESS_BYTES = 40 * 1024 * 1024;
 
 // It ends with its parent, even one that was killed. sharp has no public way to reset the orientation tag alone.
 const SCRIPT = `
@@ -45,13 +50,20 @@ process.once('message', async ({ input, options, calls, output }) => {
  * Runs one long sharp pipeline in a process of its own. Unlike one in this process, it can be stopped, takes none of
  * the threads that serve requests, gives all its memory back, and keeps libvips's temporary files in `scratch`.
  */
-export async function runSharp(job: SharpJob, scratch: string, signal?: AbortSignal): Promise<void> {
+export async function runSharp(
+  job: SharpJob,
+  scratch: string,
+  signal?: AbortSignal,
+  awaitTurn?: AwaitTurn,
+): Promise<void> {
+  await awaitTurn?.();
   signal?.throwIfAborted();
   const child = spawn(process.execPath, ['-e', SCRIPT, createRequire(import.meta.url).resolve('sharp')], {
     env: { ...process.env, NODE_OPTIONS: '', TMPDIR: scratch, TMP: scratch, VIPS_DISC_THRESHOLD: '32m' },
     stdio: ['ignore', 'ignore', 'ignore', 'ipc'],
     serialization: 'advanced',
   });
+  if (awaitTurn && child.pid) lowerPriority(child.pid);
   let reply: { readonly error?: string } | undefined;
   const stop = () => child.kill('SIGKILL');
   signal?.addEventListener('abort', stop);
@@ -65,4 +77,13 @@ export async function runSharp(job: SharpJob, scratch: string, signal?: AbortSig
   signal?.throwIfAborted();
   if (!reply) throw new Error(`the process that wrote it ended with ${killer ?? `status ${code}`}`);
   if (reply.error !== undefined) throw new Error(reply.error.trim().replace(/\s*\n\s*/g, '; '));
+}
+
+/** It then gets about a tenth of a busy core. At the very lowest priority, a busy server would never get its pyramid. */
+function lowerPriority(pid: number): void {
+  try {
+    setPriority(pid, constants.priority.PRIORITY_BELOW_NORMAL);
+  } catch {
+    // It has already ended, or runs at a lower priority still.
+  }
 }

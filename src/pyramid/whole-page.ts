@@ -1,8 +1,18 @@
 import { join } from 'node:path';
 import sharp from 'sharp';
-import type { AbstractDecoder, DecodeRequest, EncodedPixels } from '../codec/abstract-decoder.js';
-import type { Raster } from '../codec/raster.js';
-import { areaOf, intersect, isWhole, type PageInfo, type Region, type Size, wholeRegion } from '../image/index.js';
+import type { AbstractDecoder, Decoded, DecodeRequest, EncodedPixels } from '../codec/abstract-decoder.js';
+import { copyPixels, type Raster } from '../codec/raster.js';
+import {
+  areaOf,
+  intersect,
+  isWhole,
+  type PageInfo,
+  type Region,
+  relativeTo,
+  type Size,
+  wholeRegion,
+} from '../image/index.js';
+import type { AwaitTurn } from './readers-first.js';
 import { ScratchTiff } from './scratch-tiff.js';
 
 export interface PageReading {
@@ -12,9 +22,15 @@ export interface PageReading {
   readonly signal?: AbortSignal | undefined;
   /** About how much memory one decode may take. */
   readonly blockBytes?: number | undefined;
+  /** Makes this background work, which gives way to readers. */
+  readonly awaitTurn?: AwaitTurn | undefined;
 }
 
 const BLOCK_BYTES = 96 * 1024 * 1024;
+/** Background work decodes this much at a time, which takes one thread about a fifth of a second for JPEG 2000. */
+const PIECE: Size = { width: 1024, height: 1024 };
+/** libvips holds a few rows of tiles for each level of a pyramid that it writes, at up to four bytes a pixel. */
+const BYTES_A_COLUMN = 4 * 2048;
 
 function requestFor({ page, signal }: PageReading, region: Region): DecodeRequest {
   return { page, region, target: region, reductionFactor: 0, signal };
@@ -37,12 +53,21 @@ export function planBlocks(reading: PageReading, info: PageInfo): { readonly blo
   return { block, bytes: memory(block) };
 }
 
+/** About how many bytes it takes to pass a whole page through libvips into a pyramid. */
+export async function memoryToStream(reading: PageReading, info: PageInfo): Promise<number> {
+  const { block } = planBlocks(reading, info);
+  // The pixels go to a file as they come, so no room is needed for a picture made of them.
+  const request = { ...requestFor(reading, wholeRegion(block)), target: { width: block.width, height: 1 } };
+  const longest = info.orientation > 4 ? Math.max(info.size.width, info.size.height) : info.size.width;
+  return (await reading.decoder.estimateMemory(request)) + longest * BYTES_A_COLUMN;
+}
+
 /** A full-size page as something that sharp can stream: the source itself, or else a file in `scratch`. */
 export async function readWholePage(
   reading: PageReading,
   info: PageInfo,
   scratch: string,
-  onProgress: (fraction: number) => void,
+  onProgress?: (fraction: number) => void,
 ): Promise<EncodedPixels & { readonly eightBit?: true }> {
   const path = join(scratch, 'page.tif');
   const blocks = gridOf(info.size, planBlocks(reading, info).block);
@@ -53,13 +78,13 @@ export async function readWholePage(
       reading.signal?.throwIfAborted();
       // A decoder may give more than it was asked for.
       if (written && contains(written, region)) continue;
-      const { pixels, area } = await reading.decoder.decode(requestFor(reading, region));
+      const { pixels, area } = await decodeBlock(reading, region);
       if ('input' in pixels && isWhole(area, info.size)) return pixels;
       const raster = 'input' in pixels ? await rasterOf(pixels) : pixels;
       file ??= await ScratchTiff.create(path, info.size, raster);
       await file.write(raster, area.x, area.y);
       written = area;
-      onProgress((index + 1) / blocks.length);
+      onProgress?.((index + 1) / blocks.length);
     }
     await file!.finish();
     return {
@@ -72,6 +97,27 @@ export async function readWholePage(
   } finally {
     await file?.close();
   }
+}
+
+/** Background work takes a block in small pieces where the decoder allows, so that it can stop when a reader comes. */
+async function decodeBlock(reading: PageReading, block: Region): Promise<Pick<Decoded, 'pixels' | 'area'>> {
+  const { decoder, awaitTurn } = reading;
+  if (!awaitTurn || !decoder.readsRegions) {
+    await awaitTurn?.();
+    return decoder.decode(requestFor(reading, block));
+  }
+  let whole: Raster | undefined;
+  for (const place of gridOf(block, PIECE)) {
+    await awaitTurn();
+    const piece = { ...place, x: block.x + place.x, y: block.y + place.y };
+    const { pixels, area } = await decoder.decode(requestFor(reading, piece));
+    if (contains(area, block)) return { pixels, area };
+    const raster = 'input' in pixels ? await rasterOf(pixels) : pixels;
+    const { width, height } = block;
+    whole ??= { ...raster, width, height, data: Buffer.allocUnsafe(areaOf(block) * raster.channels) };
+    copyPixels(raster, relativeTo(piece, area), whole, place.x, place.y);
+  }
+  return { pixels: whole!, area: block };
 }
 
 function gridOf(size: Size, block: Size): Region[] {

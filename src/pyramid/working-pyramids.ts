@@ -1,15 +1,18 @@
 import { resolve } from 'node:path';
 import { LRUCache } from 'lru-cache';
 import { statIfPresent, userCachePath } from '../cache/disk.js';
-import type { AbstractDecoder, CodecContext, DecoderFactory } from '../codec/abstract-decoder.js';
-import { tiffDecoder } from '../codec/tiff/definition.js';
+import type { AbstractDecoder, CodecContext } from '../codec/abstract-decoder.js';
 import { type Identifier, type Info, type PageInfo, pageAt } from '../image/index.js';
+import type { Plan } from '../operation/index.js';
 import type { ObjectStat } from '../source/byte-reader.js';
-import { openLocalFile } from '../source/filesystem/local-files.js';
 import { digest } from '../support/digest.js';
 import { hasCode, messageOf } from '../support/errors.js';
 import type { Admit } from './builder.js';
-import { needsPyramid } from './policy.js';
+import { DecodedFolder } from './decoded-folder.js';
+import { DecodedPages, type PageToDecode } from './decoded-pages.js';
+import { PageFiles, type WorkingCopy } from './page-files.js';
+import { beginsVisit, needsPyramid, sharesDecode } from './policy.js';
+import { ReadersFirst } from './readers-first.js';
 import { type Job, Scheduler } from './scheduler.js';
 import { PyramidStore, pyramidName } from './store.js';
 
@@ -25,13 +28,8 @@ export interface PyramidSource {
   decoder(): Promise<AbstractDecoder>;
 }
 
-export interface WorkingPyramid {
-  /** Its page 0 is the source's page, upright. */
-  readonly decoder: AbstractDecoder;
-  readonly page: PageInfo;
-  /** Call when a read from it fails. */
-  discard(): void;
-}
+/** Its page is upright, whatever the source's orientation. */
+export type WorkingPyramid = WorkingCopy;
 
 /** What this process knows of one pyramid, built or not. */
 interface Slot {
@@ -64,13 +62,19 @@ export class WorkingPyramids {
   readonly #names: () => WeakMap<PyramidSource, Map<number, string | null>>;
   readonly #chores = new Set<Promise<void>>();
   readonly #counts = { hits: 0, misses: 0, evicted: 0, discarded: 0 };
-  #tiff: Promise<DecoderFactory> | undefined;
+  readonly #files: PageFiles;
+  readonly #decoded: DecodedPages;
+  readonly #readers: ReadersFirst;
   #closed = false;
 
   constructor(context: CodecContext, { admit = (_, work) => work() }: { readonly admit?: Admit } = {}) {
     const { config, log } = context;
-    const store = new PyramidStore(resolve(config.get('cache.pyramid.pathname') || userCachePath('pyramids')));
-    const inspect = async (path: string) => (await this.#open(path)).page;
+    const root = resolve(config.get('cache.pyramid.pathname') || userCachePath('pyramids'));
+    const store = new PyramidStore(root);
+    const folder = new DecodedFolder(root, (name) => store.pathOf(name));
+    const readers = new ReadersFirst(root);
+    const open = (path: string) => this.#files.open(path);
+    const inspect = async (path: string) => (await open(path)).page;
     const onEvict = (name: string) => {
       this.#counts.evicted++;
       const slot = this.#slots.peek(name);
@@ -78,8 +82,13 @@ export class WorkingPyramids {
     };
     this.#context = context;
     this.#store = store;
-    this.#scheduler = new Scheduler({ config, log, store, admit, inspect, onEvict });
+    this.#scheduler = new Scheduler({ config, log, store, admit, readers, inspect, onEvict });
+    this.#files = new PageFiles(context);
+    this.#decoded = new DecodedPages({ config, log, folder, admit, open });
+    this.#readers = readers;
     this.#names = config.derive(() => new WeakMap());
+    // This process may be replacing one that was killed at work.
+    this.#chore(Promise.all([folder.sweep(), store.sweep()]));
   }
 
   /** Opens the page's pyramid if it is on disk, so that `find` has it. Never fails, and starts no build. */
@@ -101,6 +110,7 @@ export class WorkingPyramids {
       return slot.pyramid;
     }
     this.#counts.misses++;
+    this.#readers.note();
     const request = () => {
       const current = !slot.pyramid && !this.#closed && this.#slots.peek(slot.name) === slot;
       if (current && this.#scheduler.wants(slot)) this.#scheduler.add(this.#jobFor(source, page, slot));
@@ -108,6 +118,17 @@ export class WorkingPyramids {
     if (now - slot.lookedAt > LOOKUP_MS) this.#chore(this.#lookUp(slot).then(request));
     else if (!slot.lookup) request();
     return undefined;
+  }
+
+  /**
+   * For a request that `find` had no pyramid for: the page's pixels, decoded once for all who ask. They are the source's own,
+   * in its orientation. This may wait for that decode, so call it before the request's own admission.
+   */
+  async decoded(source: PyramidSource, page: number, plan: Plan): Promise<WorkingCopy | undefined> {
+    const slot = this.#slotOf(source, page);
+    const wanted = slot && toDecode(source, page, slot);
+    if (!wanted || !sharesDecode(wanted.info)) return undefined;
+    return beginsVisit(plan, slot.uses) ? this.#decoded.obtain(wanted) : this.#decoded.find(wanted);
   }
 
   /** Builds the page's pyramid now, evicting others if it must. */
@@ -136,7 +157,7 @@ export class WorkingPyramids {
 
   get stats() {
     const { counts, waiting, running, paused } = this.#scheduler;
-    return { ...this.#counts, ...counts, waiting, building: running, paused } as const;
+    return { ...this.#counts, ...this.#decoded.counts, ...counts, waiting, building: running, paused } as const;
   }
 
   /** Ends the builds, leaving nothing of them behind. */
@@ -145,8 +166,8 @@ export class WorkingPyramids {
     await this.#scheduler.cancel('');
     await this.settled();
     this.#slots.clear();
-    await (await this.#tiff?.catch(() => undefined))?.close?.();
-    this.#tiff = undefined;
+    await this.#decoded.close();
+    await this.#files.close();
   }
 
   #slotOf(source: PyramidSource, page: number): Slot | undefined {
@@ -184,8 +205,8 @@ export class WorkingPyramids {
   }
 
   #jobFor(source: PyramidSource, page: number, slot: Slot): Job {
-    const info = pageAt(source.info, page);
-    const order = { page, info, ...this.#settingsFor(info), decoder: () => source.decoder() };
+    const wanted = toDecode(source, page, slot);
+    const order = { ...wanted, ...this.#settingsFor(wanted.info), decoded: () => this.#decoded.find(wanted) };
     const ready = async () => {
       // A lookup under way may have begun before the file was there.
       await slot.lookup;
@@ -210,7 +231,7 @@ export class WorkingPyramids {
       if ((await statIfPresent(path))?.mtimeMs === opened?.mtimeMs) await this.#store.removeKeepingNote(slot.name);
     };
     try {
-      const found = opened && (await this.#open(path));
+      const found = opened && (await this.#files.open(path));
       const discard = () => {
         if (slot.pyramid !== pyramid) return;
         this.#counts.discarded++;
@@ -229,12 +250,6 @@ export class WorkingPyramids {
     }
   }
 
-  async #open(path: string): Promise<Omit<WorkingPyramid, 'discard'>> {
-    this.#tiff ??= Promise.resolve(tiffDecoder.load(this.#context));
-    const decoder = (await this.#tiff).create(await openLocalFile(path));
-    return { decoder, page: (await decoder.info()).pages[0] };
-  }
-
   #touch(slot: Slot): void {
     slot.touchedAt = Date.now();
     const touch = async () => {
@@ -244,8 +259,9 @@ export class WorkingPyramids {
     this.#chore(touch());
   }
 
-  #chore(work: Promise<void>): Promise<void> {
+  #chore(work: Promise<unknown>): Promise<void> {
     const chore = work
+      .then(() => {})
       .catch((error) => this.#context.log.debug(`Keeping the working pyramids failed: ${messageOf(error)}`))
       .finally(() => this.#chores.delete(chore));
     this.#chores.add(chore);
@@ -258,8 +274,13 @@ export class WorkingPyramids {
     };
     forget();
     await this.#scheduler.cancel(prefix);
+    await this.#decoded.removeAll(prefix);
     await this.#store.removeAll(prefix);
     // A request may have opened one meanwhile.
     forget();
   }
+}
+
+function toDecode(source: PyramidSource, page: number, { name }: Slot): PageToDecode {
+  return { name, page, info: pageAt(source.info, page), decoder: () => source.decoder() };
 }

@@ -251,7 +251,7 @@ describe('several processes', () => {
     await vi.waitFor(() => expect(underWay()).toBe(true), PATIENT);
     await child.kill();
     const source = await sourceOf(path);
-    expect([await peek(source), files('.lock').length, files('.build').length]).toEqual([undefined, 1, 1]);
+    expect([files('.lock').length, files('.build').length, await peek(source)]).toEqual([1, 1, undefined]);
 
     expect(await pyramids.build(source, 0)).toBe('built');
     expect(files().map((name) => name.slice(-4))).toEqual(['.tif', '.use']);

@@ -1,5 +1,14 @@
 import type { Config } from '../../config/config.js';
-import { areaOf, FORMATS, isWhole, orientSize, reduceSize, type Size, sameSize } from '../../image/index.js';
+import {
+  areaOf,
+  FORMATS,
+  isWhole,
+  orientSize,
+  type PageInfo,
+  reduceSize,
+  type Size,
+  sameSize,
+} from '../../image/index.js';
 import type { Plan } from '../../operation/index.js';
 import type { Subject } from '../../service/session.js';
 
@@ -8,6 +17,8 @@ export interface Advert {
   /** Ascending. There is one for each scale factor, but for those over a limit. */
   readonly sizes: readonly Size[];
   readonly tile: Size;
+  /** What version 0.1 offered. Viewers and manifests may have kept it, so it is still served. */
+  readonly formerTile: Size;
   readonly scaleFactors: readonly number[];
   readonly maxArea: number | undefined;
   readonly upscales: boolean;
@@ -25,16 +36,27 @@ export function advertise({ meta, page, size }: Pick<Subject, 'meta' | 'page' | 
   const factors = Array.from({ length: last - first + 1 }, (_, index) => first + index);
   const fits = (one: Size) => areaOf(one) <= maxArea && Math.max(one.width, one.height) <= FORMATS.jpg.maxSide;
   const stored = page.tileSize && orientSize(page.tileSize, page.orientation);
+  const minimum = config.get('endpoint.iiif.min_tile_size');
+  const formerTile = tileFor(size, stored, minimum, fits);
   return {
     sizes: factors
       .map((factor) => reduceSize(size, factor))
       .filter(fits)
       .reverse(),
-    tile: tileFor(size, stored, config.get('endpoint.iiif.min_tile_size'), fits),
+    tile: decodesPartsOfTiles(page) ? tileFor(size, undefined, minimum, fits) : formerTile,
+    formerTile,
     scaleFactors: factors.map((factor) => 2 ** factor),
     maxArea: maxArea === Infinity ? undefined : maxArea,
     upscales: maxScale > 1,
   };
+}
+
+/**
+ * A part of a JPEG 2000 tile costs only its own pixels. Such tiles are often 1024 pixels wide, and a viewer that was offered
+ * them would fetch several times what its screen shows.
+ */
+function decodesPartsOfTiles({ compression = '' }: PageInfo): boolean {
+  return /^(JPEG 2000|HTJ2K), /.test(compression);
 }
 
 /** The stored tile, doubled until it reaches the minimum, so that each advertised tile is made of whole stored ones. */
@@ -51,8 +73,8 @@ function tileFor(size: Size, stored: Size | undefined, minimum: number, fits: (t
 /** Whether a request asks for one of the sizes or tiles on offer. */
 export function isAdvertised({ shownRegion: region, shownSize: full, size }: Plan, advert: Advert): boolean {
   if (isWhole(region, full) && advert.sizes.some((listed) => sameSize(listed, size))) return true;
-  return advert.scaleFactors.some((factor) => {
-    const [across, down] = [advert.tile.width * factor, advert.tile.height * factor];
+  const isTileOf = (tile: Size, factor: number) => {
+    const [across, down] = [tile.width * factor, tile.height * factor];
     const isTile =
       region.x % across === 0 &&
       region.y % down === 0 &&
@@ -62,5 +84,6 @@ export function isAdvertised({ shownRegion: region, shownSize: full, size }: Pla
     const heightFollows = Math.abs((region.height * size.width) / region.width - size.height) < 1;
     const isNear = (length: number, covered: number) => Math.abs(covered / factor - length) < 1;
     return isTile && isNear(size.width, region.width) && (isNear(size.height, region.height) || heightFollows);
-  });
+  };
+  return advert.scaleFactors.some((factor) => isTileOf(advert.tile, factor) || isTileOf(advert.formerTile, factor));
 }

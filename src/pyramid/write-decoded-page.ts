@@ -1,0 +1,32 @@
+import sharp from 'sharp';
+import type { Orientation, PageInfo } from '../image/index.js';
+import { type PageReading, readWholePage } from './whole-page.js';
+
+/** What viewers are offered, so that one request reads one tile. */
+const TILE_SIZE = 256;
+/** A page that takes longer than this to decode is left to the background build, which can be stopped. */
+const TIMEOUT_SECONDS = 30;
+
+/**
+ * Writes a page as an uncompressed, tiled pyramid, with its own orientation, alpha and profile. A reader is waiting, so
+ * this is done in one pass, in this process, and without waiting for the disk.
+ */
+export async function writeDecodedPage(reading: PageReading, info: PageInfo, scratch: string, path: string) {
+  const { input, options, channels, profile, release } = await readWholePage(reading, info, scratch);
+  try {
+    const image = sharp(input, { ...options, autoOrient: false, limitInputPixels: false })
+      .timeout({ seconds: TIMEOUT_SECONDS })
+      .toColourspace(channels < 3 ? 'b-w' : 'srgb');
+    if (profile) image.keepIccProfile();
+    // sharp has no public way to set the orientation tag and leave the colours alone.
+    (image as unknown as OrientationOption).options.withMetadataOrientation = info.orientation;
+    const tiles = { tile: true, tileWidth: TILE_SIZE, tileHeight: TILE_SIZE };
+    await image.tiff({ compression: 'none', predictor: 'none', pyramid: true, ...tiles }).toFile(path);
+  } finally {
+    release?.();
+  }
+}
+
+interface OrientationOption {
+  readonly options: { withMetadataOrientation: Orientation };
+}

@@ -1,0 +1,142 @@
+import { existsSync, mkdirSync, readdirSync, truncateSync, utimesSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { describe, expect, it, onTestFinished, vi } from 'vitest';
+import { Config } from '../../src/config/config.js';
+import { ReadersFirst } from '../../src/pyramid/readers-first.js';
+import { WorkingPyramids } from '../../src/pyramid/working-pyramids.js';
+import { silentLog } from '../../src/support/log.js';
+import { PATIENT } from '../cache/child.js';
+import { tempDir } from '../support/files.js';
+import { patternImage, psnr, shown } from '../support/pixels.js';
+import { memoryReader } from '../support/reader.js';
+import { sourceOf } from './sources.js';
+
+const fullSize = { width: 1200, height: 600 };
+const picture = () => patternImage(fullSize.width, fullSize.height);
+const png = await picture().png().toBuffer();
+const OVERVIEW = { fullSize, region: { x: 0, y: 0, width: 1024, height: 600 }, size: { width: 256, height: 150 } };
+const THUMBNAIL = { fullSize, region: { x: 0, y: 0, ...fullSize }, size: { width: 200, height: 100 } };
+
+/** One process of a server. */
+function worker(root = tempDir(), options = {}, settings = {}) {
+  const config = Config.from({ 'cache.pyramid.pathname': root, 'cache.pyramid.min_pixels': 100_000, ...settings });
+  const pyramids = new WorkingPyramids({ config, log: silentLog }, options);
+  onTestFinished(() => pyramids.close());
+  const folder = join(root, 'decoded-v1');
+  return { pyramids, root, folder, files: () => (existsSync(folder) ? readdirSync(folder) : []) };
+}
+
+async function watched(bytes = png) {
+  const source = await sourceOf(memoryReader(bytes));
+  return { source, decode: vi.spyOn(await source.decoder(), 'decode') };
+}
+
+async function pixelsIn({ decoder, page }) {
+  const region = { x: 0, y: 0, ...page.size };
+  return (await decoder.decode({ page: 0, region, target: region, reductionFactor: 0 })).pixels;
+}
+
+describe('a decoded page', () => {
+  it('is made once for all readers, all processes and the pyramid, and then removed', async () => {
+    const first = worker();
+    const workers = [first, worker(first.root), worker(first.root)];
+    const { source, decode } = await watched();
+    const copies = await Promise.all([...workers, ...workers].map((it) => it.pyramids.decoded(source, 0, OVERVIEW)));
+    const expected = await shown(png);
+    for (const copy of copies) expect((await pixelsIn(copy)).data.equals(expected.data)).toBe(true);
+    expect(copies[0].page.levels.map(({ shrink }) => shrink)).toEqual([1, 2, 4, 8]);
+
+    await workers[1].pyramids.build(source, 0);
+    expect(psnr(await pixelsIn(workers[1].pyramids.find(source, 0)), expected)).toBeGreaterThan(35);
+    expect(decode).toHaveBeenCalledTimes(1);
+    for (const name of readdirSync(join(first.root, 'v1'))) utimesSync(join(first.root, 'v1', name), 1000, 1000);
+    await vi.waitFor(() => expect(first.files()).toEqual([]), PATIENT);
+  });
+
+  it("keeps the source's orientation, profile and alpha, and gives the pyramid that the source gives", async () => {
+    const bytes = await picture()
+      .ensureAlpha(0.5)
+      .withMetadata({ orientation: 6 })
+      .withIccProfile('p3')
+      .png()
+      .toBuffer();
+    const { source } = await watched(bytes);
+    const [shared, alone] = [worker().pyramids, worker().pyramids];
+    const { orientation, alpha, profile, size } = source.info.pages[0];
+    expect([orientation, alpha, profile]).toEqual([6, true, expect.anything()]);
+    expect((await shared.decoded(source, 0, OVERVIEW)).page).toMatchObject({ orientation, alpha, profile, size });
+    await Promise.all([shared.build(source, 0), alone.build(source, 0)]);
+    const [a, b] = await Promise.all([shared, alone].map((it) => pixelsIn(it.find(source, 0))));
+    expect([a.width, a.data.equals(b.data), a.profile.equals(b.profile)]).toEqual([600, true, true]);
+  });
+
+  it('is not made for a lone thumbnail, which does use one that is there', async () => {
+    const { pyramids, root, files } = worker();
+    const { source } = await watched();
+    expect([await pyramids.decoded(source, 0, THUMBNAIL), files()]).toEqual([undefined, []]);
+    await pyramids.decoded(source, 0, OVERVIEW);
+    expect(await worker(root).pyramids.decoded(source, 0, THUMBNAIL)).toBeDefined();
+  });
+
+  it('leaves the reader to the source when memory or disk is short', async () => {
+    const { source, decode } = await watched();
+    const turn = sleep(600);
+    const busy = worker(tempDir(), { admit: (_, work) => turn.then(work) });
+    const small = worker(tempDir(), {}, { 'cache.pyramid.max_size': '1M' });
+    for (const { pyramids } of [busy, small]) expect(await pyramids.decoded(source, 0, OVERVIEW)).toBeUndefined();
+    await turn;
+    expect([busy.files(), small.files(), decode.mock.calls]).toEqual([[], [], []]);
+  });
+
+  it('is tried once for a damaged source, and leaves nothing', async () => {
+    const { source, decode } = await watched(png.subarray(0, png.length >> 1));
+    const { pyramids, files } = worker();
+    for (let round = 0; round < 3; round++) expect(await pyramids.decoded(source, 0, OVERVIEW)).toBeUndefined();
+    expect([decode.mock.calls.length, files()]).toEqual([1, []]);
+  });
+
+  it('does not spoil the pyramid when it is damaged', async () => {
+    const { source } = await watched();
+    const { pyramids, folder, files } = worker();
+    await pyramids.decoded(source, 0, OVERVIEW);
+    truncateSync(join(folder, files()[0]), 100_000);
+    await pyramids.build(source, 0);
+    expect(psnr(await pixelsIn(pyramids.find(source, 0)), await shown(png))).toBeGreaterThan(35);
+  });
+
+  it('ends by eviction, and with the process that made it', async () => {
+    const { source } = await watched();
+    const { pyramids, files } = worker();
+    for (const end of [() => pyramids.evictIdentifier('image'), () => pyramids.close()]) {
+      await pyramids.decoded(source, 0, OVERVIEW);
+      expect(files()).toHaveLength(1);
+      await end();
+      expect(files()).toEqual([]);
+    }
+  });
+});
+
+it('a new process clears what a killed one left', async () => {
+  const root = tempDir();
+  const name = `${'a'.repeat(32)}-${'b'.repeat(16)}-${'c'.repeat(16)}`;
+  for (const path of [`v1/${name}.9.build`, `decoded-v1/${name}.work`])
+    mkdirSync(join(root, path), { recursive: true });
+  for (const path of ['v1/build.lock', `decoded-v1/${name}.lock`, `decoded-v1/${name}.tif`]) {
+    writeFileSync(join(root, path), '9 token elsewhere');
+    utimesSync(join(root, path), 1000, 1000);
+  }
+  await worker(root).pyramids.settled();
+  expect(readdirSync(root, { recursive: true }).sort()).toEqual(['decoded-v1', 'v1']);
+});
+
+it("a build waits for another process's readers, but not for ever", async () => {
+  const root = tempDir();
+  const other = new ReadersFirst(root);
+  const reading = setInterval(() => other.note(), 20);
+  onTestFinished(() => clearInterval(reading));
+  const started = performance.now();
+  await new ReadersFirst(root).run(new AbortController().signal, (awaitTurn) => awaitTurn());
+  expect(performance.now() - started).toBeGreaterThan(1500);
+  expect(readdirSync(root)).toEqual([]);
+});
