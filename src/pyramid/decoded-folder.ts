@@ -3,8 +3,8 @@ import { join } from 'node:path';
 import { namesIn, removeFile, statIfPresent } from '../cache/disk.js';
 import { isAbandoned, tryLock } from './build-lock.js';
 
-/** A decoded page is NAME.tif. While it is written there are NAME.lock and the folder NAME.work. */
-const ENTRIES = /^[0-9a-f]{32}-[0-9a-f]{16}-[0-9a-f]{16}\.(tif|lock|work)$/;
+/** A decoded page is NAME.page, a TIFF. While it is written there are NAME.lock and the folder NAME.work. */
+const ENTRIES = /^[0-9a-f]{32}-[0-9a-f]{16}-[0-9a-f]{16}\.(page|lock|work)$/;
 /** Long enough for a visit whose pyramid has to wait its turn. */
 const LIFETIME_MS = 120_000;
 /** Long enough for every process to find a new pyramid, and for the reads that began before it to end. */
@@ -30,7 +30,7 @@ export class DecodedFolder {
   }
 
   pathOf(name: string): string {
-    return join(this.#folder, `${name}.tif`);
+    return join(this.#folder, `${name}.page`);
   }
 
   async has(name: string): Promise<boolean> {
@@ -76,7 +76,7 @@ export class DecodedFolder {
     for (const entry of await namesIn(this.#folder, ENTRIES)) {
       const name = entry.slice(0, entry.indexOf('.'));
       const path = join(this.#folder, entry);
-      if (!entry.endsWith('.tif')) {
+      if (!entry.endsWith('.page')) {
         const lock = this.#lockOf(name);
         if (!(await statIfPresent(lock)) || (await isAbandoned(lock))) await removeTree(path);
         continue;

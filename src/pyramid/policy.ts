@@ -1,5 +1,5 @@
 // Which pages get a working pyramid or a shared decode, and which of those waiting is built next.
-import { areaOf, type Info, isWhole, type PageInfo, reductionFactorFor } from '../image/index.js';
+import { areaOf, FORMATS, type Format, type Info, isWhole, type PageInfo, reductionFactorFor } from '../image/index.js';
 import type { Plan } from '../operation/index.js';
 import { MAX_JPEG_PYRAMID_SIDE } from './write-pyramid.js';
 
@@ -10,7 +10,7 @@ const QUICK_PIXELS = 2048 * 2048;
 export function needsPyramid(page: PageInfo, info: Info, minPixels = 512 * 512): boolean {
   const { size, tileSize, levels } = page;
   if (info.animated || info.duration !== undefined) return false;
-  if (info.format === 'pdf' || info.format === 'svg') return false;
+  if ((FORMATS as Record<string, Format>)[info.format]?.drawn) return false;
   if (areaOf(size) < minPixels || Math.max(size.width, size.height) > MAX_JPEG_PYRAMID_SIDE) return false;
   const tiled = info.format === 'tif' && tileSize !== undefined && areaOf(tileSize) <= QUICK_PIXELS;
   return !(tiled && levels.length > 1 && areaOf(levels.at(-1)!.size) <= QUICK_PIXELS);

@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { ifMissing, namesIn, removeFile, statIfPresent } from '../cache/disk.js';
 import type { Identifier } from '../image/index.js';
 import { digest } from '../support/digest.js';
-import { isAbandoned, tryLock } from './build-lock.js';
+import { tryLock } from './build-lock.js';
 
 interface Stored {
   readonly name: string;
@@ -28,11 +28,9 @@ export function pyramidName(identifier: Identifier, subject: unknown, version: u
  */
 export class PyramidStore {
   readonly folder: string;
-  readonly #lock: string;
 
   constructor(root: string) {
     this.folder = join(root, 'v1');
-    this.#lock = join(this.folder, 'build.lock');
   }
 
   pathOf(name: string): string {
@@ -50,13 +48,7 @@ export class PyramidStore {
 
   async tryLock(): ReturnType<typeof tryLock> {
     await mkdir(this.folder, { recursive: true });
-    return tryLock(this.#lock);
-  }
-
-  /** Clears what a build left when its process died. */
-  async sweep(): Promise<void> {
-    const release = (await isAbandoned(this.#lock)) ? await this.tryLock() : undefined;
-    if (release) await this.#removeWorkshops('').finally(release);
+    return tryLock(join(this.folder, 'build.lock'));
   }
 
   /** How many builds of a pyramid have begun, unless the last was over a day ago. */

@@ -7,7 +7,7 @@ import type { Plan } from '../operation/index.js';
 import type { ObjectStat } from '../source/byte-reader.js';
 import { digest } from '../support/digest.js';
 import { hasCode, messageOf } from '../support/errors.js';
-import type { Admit } from './builder.js';
+import { type Admit, sweepDeadBuild } from './builder.js';
 import { DecodedFolder } from './decoded-folder.js';
 import { DecodedPages, type PageToDecode } from './decoded-pages.js';
 import { PageFiles, type WorkingCopy } from './page-files.js';
@@ -88,13 +88,13 @@ export class WorkingPyramids {
     this.#readers = readers;
     this.#names = config.derive(() => new WeakMap());
     // This process may be replacing one that was killed at work.
-    this.#chore(Promise.all([folder.sweep(), store.sweep()]));
+    this.#chore(Promise.all([folder.sweep(), sweepDeadBuild(store)]));
   }
 
   /** Opens the page's pyramid if it is on disk, so that `find` has it. Never fails, and starts no build. */
   async load(source: PyramidSource, page: number): Promise<void> {
     const slot = this.#slotOf(source, page);
-    if (slot && !slot.pyramid) await this.#lookUp(slot);
+    if (slot && !slot.pyramid) await (Date.now() - slot.lookedAt > LOOKUP_MS ? this.#lookUp(slot) : slot.lookup);
   }
 
   /** The page's pyramid, if it is ready. Each call counts as a use, and may start a build. */

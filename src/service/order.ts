@@ -3,6 +3,7 @@ import type { Encoder } from '../codec/encoder.js';
 import { rightsXmp } from '../codec/metadata/index.js';
 import { type PageInfo, pageAt } from '../image/index.js';
 import type { OperationList, Plan } from '../operation/index.js';
+import type { OpenPage } from '../pyramid/page-files.js';
 import type { WorkingPyramid } from '../pyramid/working-pyramids.js';
 import { checkBands } from '../render/apply-tone.js';
 import { type Job, type OpenJob, placeOnStoredLevel } from '../render/job.js';
@@ -14,6 +15,8 @@ export interface Order {
   readonly list: OperationList;
   /** Where the pixels come from, if not from the source. */
   readonly pyramid: WorkingPyramid | undefined;
+  /** The source's pixels, already decoded. They give the source's picture, so they have no part in the digest. */
+  readonly decoded?: OpenPage | undefined;
   readonly job: Job;
   /** Covers everything that changes the bytes. */
   readonly digest: string;
@@ -47,15 +50,29 @@ export function jobOf({ image, list, pyramid, plan, encoder, drawn }: Wanted): J
   };
 }
 
-export async function openJob({ image, list, pyramid, job }: Order, signal?: AbortSignal): Promise<OpenJob> {
+/** The same order, to be made from pixels that have been decoded for all of the page's readers. */
+export function fromDecoded(order: Order, decoded: OpenPage): Order {
+  const { page } = decoded;
+  const job = {
+    ...order.job,
+    page,
+    onLevel: placeOnStoredLevel(page, order.job.plan),
+    asksForFile: false,
+    local: true,
+  };
+  return { ...order, decoded, job };
+}
+
+export async function openJob({ image, list, pyramid, decoded, job }: Order, signal?: AbortSignal): Promise<OpenJob> {
   const { plan, encoder } = job;
   const { xmp, keepRights } = plan.encode;
-  const { decoder, reader } = pyramid ? { decoder: pyramid.decoder, reader: undefined } : await image.open();
+  const copy = pyramid ?? decoded;
+  const { decoder, reader } = copy ? { decoder: copy.decoder, reader: undefined } : await image.open();
   const opened: OpenJob = Object.assign(
     {
       decoder,
       reader,
-      pageIndex: pyramid ? 0 : list.pageIndex,
+      pageIndex: copy ? 0 : list.pageIndex,
       xmp: xmp ?? (keepRights ? await rightsXmp(await image.metadata(list.pageIndex)) : undefined),
       density: keepRights || encoder.physical ? densityOf(pageAt(image.info, list.pageIndex), plan) : undefined,
       signal,

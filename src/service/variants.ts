@@ -19,7 +19,7 @@ import type { SourceImage } from './images/source-image.js';
 import type { CacheMode } from './images/source-images.js';
 import type { Admission } from './load/admission.js';
 import { SharedWork, type WatchClient } from './load/shared-work.js';
-import { jobOf, type Order, openJob } from './order.js';
+import { fromDecoded, jobOf, type Order, openJob } from './order.js';
 
 export type { Order };
 
@@ -64,8 +64,9 @@ export class Variants {
   constructor(private readonly parts: Parts) {}
 
   async order(image: SourceImage, list: OperationList, plan: Plan, encoder: Encoder): Promise<Order> {
-    const suitsPyramid = this.#takesPyramids(encoder) && !needsSource(plan, image.info, list.pageIndex);
-    const pyramid = suitsPyramid ? await this.#findPyramid(image, list.pageIndex) : undefined;
+    const pyramid = this.#suitsCopy(image, list, plan, encoder)
+      ? await this.#findPyramid(image, list.pageIndex)
+      : undefined;
     const job = jobOf({ image, list, pyramid, plan, encoder, drawn: this.#isDrawn(image.info) });
     const origin = pyramid ? `pyramid:${this.parts.config.get('cache.pyramid.quality')}` : '';
     // Without this mark, a client could be given the padded blocks that were cached for one who may see everything.
@@ -91,11 +92,25 @@ export class Variants {
 
     const key = `${cache}|${!unlessUnchanged}|${order.digest}`;
     return this.#renders.run(key, config.get('server.request_timeout'), watchClient, async (signal) => {
-      const delivery = await this.#walk(unlessUnchanged ? [unchanged] : ROUTES, order, signal);
+      const delivery = await (unlessUnchanged ? this.#walk([unchanged], order, signal) : this.#render(order, signal));
       if (!delivery) throw unlessUnchanged ?? new CasabaError('INTERNAL', 'No route can make this image.');
       if (cache !== 'bypass' && !unlessUnchanged) await this.#store(order, delivery);
       return delivery;
     });
+  }
+
+  /** The wait for a shared decode comes before this render's admission, because that decode has to be admitted too. */
+  async #render(order: Order, signal: AbortSignal): Promise<Delivery | undefined> {
+    const { image, list, pyramid, job } = order;
+    const shares = !pyramid && this.#suitsCopy(image, list, job.plan, job.encoder);
+    const decoded = shares ? await this.parts.pyramids.decoded(image, list.pageIndex, job.plan) : undefined;
+    try {
+      if (decoded) return await this.#walk(ROUTES, fromDecoded(order, decoded), signal);
+    } catch (error) {
+      if (!isDamage(error)) throw error;
+      decoded?.discard();
+    }
+    return this.#walk(ROUTES, order, signal);
   }
 
   /** Without a signal, this is the attempt that comes before the cache. */
@@ -120,9 +135,13 @@ export class Variants {
 
   async #findPyramid(image: SourceImage, pageIndex: number): Promise<WorkingPyramid | undefined> {
     const { pyramids } = this.parts;
-    if (!image.pyramidsSought.has(pageIndex)) image.pyramidsSought.set(pageIndex, pyramids.load(image, pageIndex));
-    await image.pyramidsSought.get(pageIndex);
+    await pyramids.load(image, pageIndex);
     return pyramids.find(image, pageIndex);
+  }
+
+  /** Whether a request may be made from a working pyramid, or from the decoded pixels that stand in for one. */
+  #suitsCopy({ info }: SourceImage, list: OperationList, plan: Plan, encoder: Encoder): boolean {
+    return this.#takesPyramids(encoder) && !needsSource(plan, info, list.pageIndex) && !this.#isDrawn(info);
   }
 
   #takesPyramids(encoder: Encoder): boolean {
@@ -142,9 +161,13 @@ function needsSource(plan: Plan, info: Info, pageIndex: number): boolean {
 
 /** Whether a failure to deliver lies with the working pyramid, which is then thrown away. */
 export function discardBrokenPyramid({ pyramid }: Order, error: unknown): boolean {
-  const isDamage = hasCode(error, 'SOURCE_CORRUPT', 'SOURCE_CHANGED', 'SOURCE_NOT_FOUND', 'SOURCE_REFUSED');
-  if (pyramid && isDamage) pyramid.discard();
-  return !!pyramid && isDamage;
+  if (!pyramid || !isDamage(error)) return false;
+  pyramid.discard();
+  return true;
+}
+
+function isDamage(error: unknown): boolean {
+  return hasCode(error, 'SOURCE_CORRUPT', 'SOURCE_CHANGED', 'SOURCE_NOT_FOUND', 'SOURCE_REFUSED');
 }
 
 function keyOf({ image, digest, job }: Order): CacheKey {

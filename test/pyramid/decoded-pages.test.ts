@@ -122,7 +122,7 @@ it('a new process clears what a killed one left', async () => {
   const name = `${'a'.repeat(32)}-${'b'.repeat(16)}-${'c'.repeat(16)}`;
   for (const path of [`v1/${name}.9.build`, `decoded-v1/${name}.work`])
     mkdirSync(join(root, path), { recursive: true });
-  for (const path of ['v1/build.lock', `decoded-v1/${name}.lock`, `decoded-v1/${name}.tif`]) {
+  for (const path of ['v1/build.lock', `decoded-v1/${name}.lock`, `decoded-v1/${name}.page`]) {
     writeFileSync(join(root, path), '9 token elsewhere');
     utimesSync(join(root, path), 1000, 1000);
   }

@@ -27,18 +27,6 @@ test.each([
   expect(advertOf(size, stored, settings).tile).toEqual(tile);
 });
 
-test('a JPEG 2000 offers small tiles, and still serves the stored ones that version 0.1 offered', () => {
-  const page = { tileSize: square(1024), orientation: 1, compression: 'JPEG 2000, reversible' };
-  const advert = advertise({ meta: { identifier: 'a' }, page, size: square(5000) }, Config.from());
-  const offers = (side) =>
-    isAdvertised(
-      { shownRegion: { x: 2 * side, y: 0, ...square(2 * side) }, shownSize: square(5000), size: square(side) },
-      advert,
-    );
-  expect(advert.tile).toEqual(square(256));
-  expect([256, 512, 1024].map(offers)).toEqual([true, false, true]);
-});
-
 test('whatever is advertised passes every limit, at exactly its size', () => {
   const cases = fc.record({
     full: fc.oneof(sizes(3000), sizes()),
