@@ -1,27 +1,29 @@
 import { FORMATS, type Format } from '../image/index.js';
 import type { ByteReader } from '../source/byte-reader.js';
-import type { AbstractDecoder, DecoderDefinition } from './abstract-decoder.js';
+import type { AbstractDecoder, CodecContext, DecoderDefinition } from './abstract-decoder.js';
 import { tiffDecoder } from './tiff/definition.js';
 
-type DecoderClass = new (reader: ByteReader) => AbstractDecoder;
+type DecoderClass = new (reader: ByteReader, context: CodecContext) => AbstractDecoder;
 
 function define(name: string, format: Format, magic: RegExp, load: () => Promise<DecoderClass>): DecoderDefinition {
   return {
     name,
     format,
     matches: (head) => magic.test(head.toString('latin1')),
-    async load() {
+    async load(context) {
       const Decoder = await load();
-      return { create: (reader) => new Decoder(reader) };
+      return { create: (reader) => new Decoder(reader, context) };
     },
   };
 }
 
-/** An XML document whose root is svg, or whose prologue fills the head without showing another root. */
-const SVG_START = /^(\xef\xbb\xbf)?\s*(<\?[^>]*>\s*|<!--(?:(?!-->).)*-->\s*)*<(svg[\s>]|!doctype svg|!--(?!.*-->))/is;
+/** A BMP file, or a DIB: the same without its file header, known by a header size, one plane and a possible depth. */
+const BMP_START =
+  // biome-ignore lint/suspicious/noControlCharactersInRegex: The text is a file's bytes.
+  /^(BM.{13}\0\0\0|(\x0c\0\0\0.{4}|[\x10\x28\x34\x38\x40\x6c\x7c]\0\0\0.{8})\x01\0[\x01\x02\x04\x08\x10\x18\x20]\0)/s;
 
 export const BUILT_IN_DECODERS: readonly DecoderDefinition[] = [
-  define('JPEGDecoder', FORMATS.jpg, /^\xff\xd8\xff/, async () => (await import('./jpeg/decoder.js')).JpegDecoder),
+  define('JPEGDecoder', FORMATS.jpg, /^\xff\xd8/, async () => (await import('./jpeg/decoder.js')).JpegDecoder),
   define('PNGDecoder', FORMATS.png, /^\x89PNG/, async () => (await import('./png/decoder.js')).PngDecoder),
   define('GIFDecoder', FORMATS.gif, /^GIF8[79]a/, async () => (await import('./gif/decoder.js')).GifDecoder),
   tiffDecoder,
@@ -32,9 +34,5 @@ export const BUILT_IN_DECODERS: readonly DecoderDefinition[] = [
     /^.{4}ftyp(.{4}){0,12}avi[fs]/s,
     async () => (await import('./avif/decoder.js')).AvifDecoder,
   ),
-  define('BMPDecoder', FORMATS.bmp, /^BM.{13}\0\0\0/s, async () => (await import('./bmp/decoder.js')).BmpDecoder),
-  {
-    ...define('SVGDecoder', FORMATS.svg, SVG_START, async () => (await import('./svg/decoder.js')).SvgDecoder),
-    optIn: true,
-  },
+  define('BMPDecoder', FORMATS.bmp, BMP_START, async () => (await import('./bmp/decoder.js')).BmpDecoder),
 ];

@@ -1,8 +1,11 @@
 export * from './abstract-decoder.js';
 export type * from './encoder.js';
+export * from './kept-rasters.js';
 export * from './limits.js';
 export * from './memory-reader.js';
-export { type MetadataBlocks, parseMetadata, readOrientation } from './metadata/index.js';
+export { type MetadataBlocks, parseMetadata, readOrientation, xmpPacket } from './metadata/index.js';
+export { describeAbsence, type OptionalPart } from './optional-parts.js';
+export * from './page.js';
 export * from './profile.js';
 export * from './raster.js';
 export * from './raster-image.js';

@@ -1,4 +1,4 @@
-import { FORMATS, type Format, type Info } from '../image/index.js';
+import type { Format, Info } from '../image/index.js';
 import type { ByteReader } from '../source/byte-reader.js';
 import { CasabaError, hasCode } from '../support/errors.js';
 import type { AbstractDecoder, CodecContext, DecoderDefinition, DecoderFactory } from './abstract-decoder.js';
@@ -7,6 +7,7 @@ import { BUILT_IN_DECODERS } from './decoders.js';
 import type { Encoder } from './encoder.js';
 import { BUILT_IN_ENCODERS } from './encoders/index.js';
 import { memoryReader } from './memory-reader.js';
+import { findOptionalParts, type PartStatus } from './optional-parts.js';
 import { unreadable } from './unreadable.js';
 
 const HEAD_BYTES = 1024;
@@ -48,8 +49,8 @@ export class CodecRegistry {
     this.#context = { ...context, openEmbedded: (bytes) => this.#openEmbedded(bytes) };
     this.#decoders = [...BUILT_IN_DECODERS, ...(extra.decoders ?? [])];
     this.#encoders = [...BUILT_IN_ENCODERS, ...(extra.encoders ?? [])];
-    const brought = [...this.#decoders, ...this.#encoders].map(({ format }) => format);
-    this.#formats = new Map([...brought, ...Object.values(FORMATS)].map((format) => [format.key, format]));
+    const codecs = firstOfEachFormat([...this.#decoders, ...this.#encoders]);
+    this.#formats = new Map(codecs.map(({ format }) => [format.key, format]));
     this.#reading = context.config.derive(() => this.#chooseDecoders());
     this.#writing = context.config.derive(() => this.#chooseEncoders());
     this.#reading();
@@ -106,6 +107,12 @@ export class CodecRegistry {
       const unused = codecs.filter((one) => one.format.key === format.key && one !== decoder && one !== encoder);
       return { format, decoder: decoder?.name, encoder: encoder?.name, unused: unused.map(({ name }) => name) };
     });
+  }
+
+  /** The libraries and programs that the codecs in use can do without, and whether each is installed. */
+  optionalParts(): Promise<PartStatus[]> {
+    const inUse = [...this.#reading().decoders, ...this.#writing().byExtension.values()];
+    return findOptionalParts(inUse, this.#context.config);
   }
 
   async close(): Promise<void> {

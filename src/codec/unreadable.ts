@@ -7,8 +7,6 @@ const KINDS: readonly (readonly [RegExp, string])[] = [
   [/^(\xef\xbb\xbf)?\s*<[?!a-z]/i, 'an XML or HTML document, perhaps an error page, not an image'],
   [/^(\xef\xbb\xbf)?\s*\{\s*"/, 'a JSON document, perhaps an error message, not an image'],
   [/^version https:\/\/git-lfs/, 'a Git LFS pointer, not the image that it stands for'],
-  [/^.{4}ftyp(hei[cxms]|hev[cx]|mif1)/s, 'a HEIC image, a format that cannot be read'],
-  [/^(\xff\n|.{4}JXL )/s, 'a JPEG XL image, a format that cannot be read'],
   [/^8BPS/, 'a Photoshop document, a format that cannot be read'],
   [/^PK/, 'a ZIP archive, not an image'],
 ];

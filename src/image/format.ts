@@ -20,7 +20,7 @@ function format(name: string, extensions: [string, ...string[]], mediaTypes: For
   return Object.freeze({ key, name, extensions, mediaTypes, alpha: key !== 'jpg', maxSide }) as Format;
 }
 
-/** The formats that Casaba and its bundled plugins know. A plugin may bring others. */
+/** The formats of the built-in codecs. A plugin declares its own, and the registry's `formatByKey` knows them all. */
 export const FORMATS = {
   jpg: format('JPEG', ['jpg', 'jpeg', 'jpe', 'jfif'], ['image/jpeg', 'image/jpg', 'image/pjpeg'], 65_500),
   png: format('PNG', ['png'], ['image/png'], UNBOUNDED),
@@ -35,6 +35,7 @@ export const FORMATS = {
     ['image/jp2', 'image/jpx', 'image/jph', 'image/j2c', 'image/jphc'],
     UNBOUNDED,
   ),
+  // These two belong to plugins. They are here only because programs written against the first release import them.
   pdf: { ...format('PDF', ['pdf'], ['application/pdf'], UNBOUNDED), drawn: true } as Format,
   svg: { ...format('SVG', ['svg'], ['image/svg+xml'], UNBOUNDED), drawn: true } as Format,
 } as const;

@@ -50,8 +50,6 @@ describe('opening', () => {
     ['', /is empty/],
     ['\ufeff\r\n<!DOCTYPE HTML><body><svg></svg>', /HTML page/],
     ['<?xml version="1.0"?><Error><Code>AccessDenied</Code></Error>', /XML/],
-    ['<?xml version="1.0"?><!-- a -->\n<svg xmlns="x"/>', /decoder\.formats lists svg: SVGDecoder/],
-    ['\0\0\0\x18ftypheic\0\0\0\0mif1heic', /HEIC/],
     ['BMW parts list, second edition', /not an image in a format/],
   ])('explains %j', async (text, message) => {
     await expect(open(Buffer.from(text))).rejects.toThrow(message);
@@ -117,10 +115,5 @@ describe('configuration', () => {
     expect(seen.map((one) => seen.indexOf(one))).toEqual([0, 0, 2, 3]);
     const row = registry.describe().find(({ format }) => format.key === 'png');
     expect(row).toMatchObject({ decoder: 'Rival', encoder: 'PNGEncoder', unused: ['PNGDecoder'] });
-  });
-
-  test('counts SVG as readable only when it is listed', () => {
-    expect(registryWith().readableExtensions().has('svg')).toBe(false);
-    expect(registryWith({ 'decoder.formats': { svg: 'SVGDecoder' } }).readableExtensions()).toContain('svg');
   });
 });

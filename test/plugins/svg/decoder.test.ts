@@ -1,9 +1,12 @@
 import { expect, test } from 'vitest';
+import plugin from '../../../plugins/svg/index.js';
+import { picture, readerAt, registryWith } from '../../codec/decoding.js';
 import { tempDir } from '../../support/files.js';
 import { patternImage, pixelAt } from '../../support/pixels.js';
-import { open, picture, readerAt, registryWith } from '../decoding.js';
+import { memoryReader } from '../../support/reader.js';
 
 const ON = { 'decoder.formats': { svg: 'SVGDecoder' } };
+const open = (bytes, settings = {}) => registryWith(settings, plugin).open(memoryReader(bytes), 'image');
 const svg = (body, side = 40) => `<svg xmlns="http://www.w3.org/2000/svg" width="${side}" height="30">${body}</svg>`;
 
 test.each(['', '\ufeff<?xml version="1.0"?>\r\n<!-- Drawn by hand -->\r\n'])(
@@ -24,10 +27,20 @@ test('does not draw files that lie beside it', async () => {
   const images = ['private.png', `file://${folder}/private.png`].map(
     (href) => `<image href="${href}" width="40" height="30"/>`,
   );
-  const { decoder } = await registryWith(ON).open(readerAt(Buffer.from(svg(images.join(''))), 'a.svg', folder), 'a');
+  const { decoder } = await registryWith(ON, plugin).open(
+    readerAt(Buffer.from(svg(images.join(''))), 'a.svg', folder),
+    'a',
+  );
   expect(new Set((await picture(decoder)).data)).toEqual(new Set([255]));
 });
 
 test('refuses a drawing past the size limit', async () => {
   await expect(open(Buffer.from(svg('', 50_000)), ON)).rejects.toMatchObject({ code: 'SOURCE_TOO_LARGE' });
+});
+
+test('is read only when it is listed, and says so', async () => {
+  await expect(open(Buffer.from(svg('')))).rejects.toThrow(/decoder\.formats lists svg: SVGDecoder/);
+  expect(registryWith({}, plugin).readableExtensions()).not.toContain('svg');
+  expect(registryWith(ON, plugin).readableExtensions()).toContain('svg');
+  expect(registryWith(ON, plugin).formatByKey('svg').drawn).toBe(true);
 });

@@ -1,0 +1,89 @@
+import { availableParallelism, totalmem } from 'node:os';
+import type { Config } from '../config/config.js';
+import { type Region, regionOnLevel, relativeTo, type Size } from '../image/index.js';
+import type { Decoded } from './abstract-decoder.js';
+import { cropRaster, type Raster } from './raster.js';
+
+const MB = 1024 * 1024;
+/** Long enough for a reader to look at one view and move to the next. */
+const KEPT_MS = 20_000;
+
+/**
+ * How much a decoder may hold between requests, when admission no longer counts it. Over all processes this comes to
+ * about an eighth of the server's memory.
+ */
+export function spareBytes(config: Pick<Config, 'get'>): number {
+  const available = Math.min(process.constrainedMemory() || Infinity, totalmem() / 2);
+  const share = (config.get('server.memory_budget') || available) / 8 / availableParallelism();
+  return Math.min(256 * MB, Math.max(32 * MB, share));
+}
+
+/** Cuts what a request needs out of kept pixels, so that the renderer does not have to copy all of them. */
+export function partOf({ pixels, level, area }: Decoded & { pixels: Raster }, region: Region, full: Size): Decoded {
+  const part = regionOnLevel(region, full, level);
+  return { pixels: cropRaster(pixels, relativeTo(part, area)), level, area: part };
+}
+
+interface Decoding {
+  readonly raster: Promise<Raster>;
+  readonly stop: AbortController;
+  waiting: number;
+}
+
+/**
+ * For formats in which any part of a picture costs as much as the whole. A viewer asks for many tiles at once, so they
+ * share one decode, and its pixels stay for a short while if there is room.
+ */
+export class KeptRasters {
+  readonly #decodings = new Map<string, Decoding>();
+  /** The least recently used first. */
+  readonly #kept = new Map<string, { readonly raster: Raster; readonly timer: NodeJS.Timeout }>();
+
+  constructor(private readonly maxBytes: number) {}
+
+  /** The raster is shared, so it must not be changed. The signal given to `decode` aborts once every caller's has. */
+  async get(key: string, signal: AbortSignal | undefined, decode: (signal: AbortSignal) => Promise<Raster>) {
+    signal?.throwIfAborted();
+    const kept = this.#kept.get(key)?.raster;
+    if (kept) return this.#keep(key, kept);
+    const running = this.#decodings.get(key);
+    const decoding = running && !running.stop.signal.aborted ? running : this.#start(key, decode);
+    const leave = () => --decoding.waiting === 0 && decoding.stop.abort(signal?.reason);
+    decoding.waiting++;
+    signal?.addEventListener('abort', leave);
+    // A caller that has gone still waits here, so that its share of the budget covers the decode until it ends.
+    return decoding.raster.finally(() => signal?.removeEventListener('abort', leave));
+  }
+
+  clear(): void {
+    for (const key of this.#kept.keys()) this.#drop(key);
+  }
+
+  #start(key: string, decode: (signal: AbortSignal) => Promise<Raster>): Decoding {
+    const stop = new AbortController();
+    const raster = decode(stop.signal)
+      .then((decoded) => this.#keep(key, decoded))
+      .finally(() => this.#decodings.get(key) === decoding && this.#decodings.delete(key));
+    const decoding: Decoding = { raster, stop, waiting: 0 };
+    this.#decodings.set(key, decoding);
+    return decoding;
+  }
+
+  #keep(key: string, raster: Raster): Raster {
+    this.#drop(key);
+    if (raster.data.length > this.maxBytes) return raster;
+    this.#kept.set(key, { raster, timer: setTimeout(() => this.#drop(key), KEPT_MS).unref() });
+    let total = [...this.#kept.values()].reduce((sum, one) => sum + one.raster.data.length, 0);
+    for (const [oldest, { raster: dropped }] of this.#kept) {
+      if (total <= this.maxBytes) break;
+      total -= dropped.data.length;
+      this.#drop(oldest);
+    }
+    return raster;
+  }
+
+  #drop(key: string): void {
+    clearTimeout(this.#kept.get(key)?.timer);
+    this.#kept.delete(key);
+  }
+}
