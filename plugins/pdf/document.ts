@@ -1,6 +1,8 @@
 import type { Size, WorkerTools } from '../../src/plugin.js';
 import { Blocks, type Read } from './blocks.js';
-import type { Pdfium } from './pdfium.js';
+import { type Contents, readContents } from './contents.js';
+import { measurePage, type PageMemory } from './page-memory.js';
+import type { Pdfium } from './pdfium-types.js';
 
 /** Which part of a page to draw. A point at the fraction `f` of the page's side lands at `f * extent - offset`. */
 export interface View extends Size {
@@ -89,23 +91,19 @@ export class Document {
     });
   }
 
-  /** An entry of the document information. Empty if there is none, or it is longer than `maxBytes`. */
-  text(name: string, maxBytes: number): string {
-    const { c, bytes, borrow } = this.pdfium;
-    return borrow(name.length + 1 + maxBytes, (address) => {
-      const tag = address + maxBytes;
-      bytes(tag, name.length + 1).write(`${name}\0`, 'latin1');
-      const length = c.FPDF_GetMetaText(this.#handle, tag, address, maxBytes);
-      return length > 2 && length <= maxBytes ? bytes(address, length - 2).toString('utf16le') : '';
-    });
+  contents(): Contents {
+    return readContents(this.pdfium, this.#handle);
+  }
+
+  memoryFor(index: number): PageMemory {
+    return measurePage(this.pdfium, this.#page(index));
   }
 
   /** Writes RGB rows, on white, to the start of `into`. */
   draw(index: number, { width, height, extent, offset }: View, into: Uint8Array): void {
     const { c, bytes, borrow } = this.pdfium;
-    const points = this.pageSize(index);
-    const page = points && this.#page(index);
-    if (!page) throw this.#error('SOURCE_CORRUPT', `Page ${index + 1} of the PDF is damaged.`);
+    const page = this.#page(index);
+    const points = this.pageSize(index)!;
     const bitmap = c.FPDFBitmap_CreateEx(width, height, BITMAP_BGR, 0, 0);
     if (!bitmap) throw new RangeError('PDFium is out of memory.');
     c.FPDFBitmap_FillRect(bitmap, 0, 0, width, height, 0xffffffff);
@@ -123,9 +121,15 @@ export class Document {
     c.FPDFBitmap_Destroy(bitmap);
   }
 
+  /** Frees the pictures that the loaded pages have decoded. */
+  closePages(): void {
+    for (const page of this.#pages.values()) this.#closePage(page);
+    this.#pages.clear();
+  }
+
   close(): void {
     const { c } = this.pdfium;
-    for (const page of this.#pages.values()) this.#closePage(page);
+    this.closePages();
     if (this.#form) c.FPDFDOC_ExitFormFillEnvironment(this.#form);
     if (this.#handle) c.FPDF_CloseDocument(this.#handle);
     c.free(this.#fileAccess);
@@ -154,8 +158,9 @@ export class Document {
       this.#closePage(page);
       this.#pages.delete(other);
     }
-    const page = kept ?? this.#loadPage(index);
-    if (page) this.#pages.set(index, page);
+    const page = kept ?? (this.pageSize(index) && this.#loadPage(index));
+    if (!page) throw this.#error('SOURCE_CORRUPT', `Page ${index + 1} of the PDF is damaged.`);
+    this.#pages.set(index, page);
     return page;
   }
 

@@ -1,19 +1,41 @@
-import { definePlugin, FORMATS } from '../../src/plugin.js';
+import { definePlugin } from '../../src/plugin.js';
+import { PDF } from './format.js';
 import { keys } from './keys.js';
 
 export default definePlugin({
   name: 'pdf',
-  description: 'Renders the pages of PDF files.',
+  description: 'Renders the pages of PDF files, and writes images as PDF.',
   keys,
   decoders: [
     {
       name: 'PDFDecoder',
-      format: FORMATS.pdf,
+      format: PDF,
       // Readers allow a byte order mark or other leading bytes before the header.
-      matches: (head) => /%PDF-\d/.test(head.toString('latin1')),
+      matches: (head) => head.includes('%PDF-'),
       settings: ['processor.dpi'],
       load: async (context) => (await import('./decoder.js')).createFactory(context),
     },
   ],
-  status: ({ config }) => `PDF is rendered by PDFium in WebAssembly, at ${config.get('processor.dpi')} dpi.`,
+  encoders: [
+    {
+      name: 'PDFEncoder',
+      format: PDF,
+      carriesProfile: true,
+      physical: true,
+      // `density` is for sources that give no resolution. Reading such a PDF back then gives the same pixels.
+      settings: (config) => ({
+        quality: config.get('encoder.PDFEncoder.quality'),
+        density: config.get('processor.dpi'),
+      }),
+      cost: () => ({ bytesPerPixel: 5, slowness: 2 }),
+      encode: async (...given) => (await import('./encoder.js')).encodePdf(...given),
+      async *bind(pages, { title }) {
+        yield* (await import('./encoder.js')).bindPdf(pages, title);
+      },
+    },
+  ],
+  async status({ config }) {
+    const fonts = (await import('./fonts.js')).describeFonts();
+    return `PDF is rendered by PDFium in WebAssembly, at ${config.get('processor.dpi')} dpi. ${fonts}`;
+  },
 });

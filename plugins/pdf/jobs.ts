@@ -11,8 +11,6 @@ export interface File extends DocumentName {
   readonly copy?: string | undefined;
 }
 
-const INFORMATION = ['Title', 'Author', 'Subject', 'Keywords', 'Creator', 'Producer', 'CreationDate', 'ModDate'];
-const MAX_TEXT_BYTES = 256 * 1024;
 const MEGABYTE = 1024 * 1024;
 
 /**
@@ -37,7 +35,13 @@ export function measure(input: { file: File; maxPages: number; maxPlaces: number
   });
 }
 
-export function draw({ file, page, view }: { file: File; page: number; view: View }, tools: WorkerTools) {
+export function survey({ file, page }: { file: File; page: number }, tools: WorkerTools) {
+  return using(file, tools, (document) => document.memoryFor(page));
+}
+
+/** `keepPage` leaves the page's decoded pictures in the thread, for the next tile. */
+export function draw(input: { file: File; page: number; view: View; keepPage: boolean }, tools: WorkerTools) {
+  const { file, page, view } = input;
   const { width, height, offset } = view;
   const rows = Math.max(1, Math.floor(BAND_PIXELS / width));
   const pixels = new Uint8Array(width * height * 3);
@@ -46,16 +50,14 @@ export function draw({ file, page, view }: { file: File; page: number; view: Vie
       const band: View = { ...view, height: Math.min(rows, height - top), offset: [offset[0], offset[1] + top] };
       document.draw(page, band, pixels.subarray(top * width * 3));
     }
+    if (!input.keepPage) document.closePages();
     tools.transfer(pixels);
     return pixels;
   });
 }
 
-export function information({ file }: { file: File }, tools: WorkerTools) {
-  return using(file, tools, (document) => {
-    const entries = INFORMATION.map((name) => [name, document.text(name, MAX_TEXT_BYTES)] as const);
-    return Object.fromEntries(entries.filter(([, text]) => text));
-  });
+export function contents({ file }: { file: File }, tools: WorkerTools) {
+  return using(file, tools, (document) => document.contents());
 }
 
 async function using<T>(file: File, tools: WorkerTools, work: (document: Document) => T): Promise<T> {

@@ -7,6 +7,10 @@ export const keys = {
     'Seconds allowed for opening a PDF, and for rendering each 16 megapixels of it. 0 means no limit.',
     { max: 86_400 },
   ),
+  'encoder.PDFEncoder.quality': key.integer(85, 'Quality of the JPEG inside a PDF that is written.', {
+    min: 1,
+    max: 100,
+  }),
 };
 
 export type PdfKeys = typeof keys;

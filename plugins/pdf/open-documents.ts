@@ -1,25 +1,33 @@
 // The documents that one thread keeps open between jobs.
+import type { WorkerTools } from '../../src/plugin.js';
 import { type Access, Document } from './document.js';
-import { KEPT } from './limits.js';
-import { loadPdfium, type Pdfium } from './pdfium.js';
+import { KEPT_DOCUMENTS } from './limits.js';
+import { loadPdfium } from './pdfium.js';
+import type { Pdfium } from './pdfium-types.js';
 
 export interface DocumentName {
   /** Never the same for two versions of a file. */
   readonly id: string;
   readonly size: number;
+  /** How much memory the thread may still hold after the job. */
+  readonly keptBytes: number;
 }
+
+export type Tools = Access & Pick<WorkerTools, 'retire'>;
 
 let pdfium: Pdfium | undefined;
 /** The least recently used first. */
 const documents = new Map<string, Document>();
 
-export async function withDocument<T>(name: DocumentName, access: Access, work: (document: Document) => T): Promise<T> {
+export async function withDocument<T>(name: DocumentName, tools: Tools, work: (document: Document) => T): Promise<T> {
   pdfium ??= await loadPdfium();
   const document = documents.get(name.id) ?? new Document(pdfium, name.size);
   documents.delete(name.id);
   try {
-    const result = document.use(access, () => work(document));
+    const result = document.use(tools, () => work(document));
     documents.set(name.id, document);
+    // The other half of the thread's memory is for drawing.
+    closeOldest(name.keptBytes / 2);
     return result;
   } catch (error) {
     // After a failed read, PDFium would remember the objects as missing.
@@ -27,23 +35,18 @@ export async function withDocument<T>(name: DocumentName, access: Access, work: 
       document.close();
       throw error;
     }
-    discard();
-    throw access.error('SOURCE_TOO_LARGE', 'The PDF is damaged, or needs more than the 2 GB of memory allowed for it.');
+    tools.retire();
+    throw tools.error('SOURCE_TOO_LARGE', 'The PDF is damaged, or needs more than the 2 GB of memory allowed for it.');
   } finally {
-    trim();
+    // WebAssembly's memory never shrinks, so the only way to give it back is to end the thread.
+    if (pdfium.c.memory.buffer.byteLength > name.keptBytes) tools.retire();
   }
 }
 
-function discard(): void {
-  pdfium = undefined;
-  documents.clear();
-}
-
-function trim(): void {
-  if (pdfium && pdfium.c.memory.buffer.byteLength > KEPT.heapBytes) discard();
+function closeOldest(maxBytes: number): void {
   let held = [...documents.values()].reduce((sum, { bytesHeld }) => sum + bytesHeld, 0);
   for (const [id, document] of documents) {
-    if (documents.size <= KEPT.documents && held <= KEPT.bytesRead) return;
+    if (documents.size <= KEPT_DOCUMENTS && held <= maxBytes) return;
     held -= document.bytesHeld;
     documents.delete(id);
     document.close();

@@ -1,11 +1,15 @@
 import {
+  areaOf,
   type DecodeRequest,
+  intersect,
+  isWhole,
   type Level,
   type Region,
   regionOnLevel,
   roundLength,
   type Size,
   sameSize,
+  wholeRegion,
 } from '../../src/plugin.js';
 import type { View } from './document.js';
 import { MAX_ZOOM } from './limits.js';
@@ -19,22 +23,48 @@ export interface Placement {
 type Request = Pick<DecodeRequest, 'region' | 'target' | 'reductionFactor'>;
 
 const NUDGES = [0, 1, -1, 2, -2, 3, -3];
+/** A multiple of the usual tile sizes. A sheet takes up to 27 MB, and holds a whole A4 page at 300 dpi. */
+const SHEET_SIDE = 3072;
 
 /** A page has every resolution, so this makes up the level on which a region needs no resampling. */
 export function place(full: Size, request: Request): Placement {
   return onHalvedLevel(full, request) ?? onOwnLevel(full, request);
 }
 
+/**
+ * The part of a page to draw so that it serves a tile and its neighbours: the whole page if that is small enough, and
+ * otherwise one square of a grid. Undefined if the request is not for a part that lies within one sheet.
+ */
+export function placeSheet(full: Size, { region, target, reductionFactor }: Request): Placement | undefined {
+  if (isWhole(region, full) || target.width > region.width || target.height > region.height) return undefined;
+  const fitsOneSheet = (shrink: number) => areaOf(halvedLevel(full, shrink).size) <= SHEET_SIDE ** 2;
+  let shrink = 1;
+  while (shrink < 2 ** reductionFactor && !fitsOneSheet(shrink)) shrink *= 2;
+  const level = halvedLevel(full, shrink);
+  if (fitsOneSheet(shrink)) return onLevel(full, level, wholeRegion(level.size));
+  const wanted = regionOnLevel(region, full, level);
+  const [x, y] = [wanted.x - (wanted.x % SHEET_SIDE), wanted.y - (wanted.y % SHEET_SIDE)];
+  const square = intersect({ x, y, width: SHEET_SIDE, height: SHEET_SIDE }, wholeRegion(level.size))!;
+  return sameSize(intersect(square, wanted)!, wanted) ? onLevel(full, level, square) : undefined;
+}
+
+function halvedLevel(full: Size, shrink: number): Level {
+  return { size: { width: Math.ceil(full.width / shrink), height: Math.ceil(full.height / shrink) }, shrink };
+}
+
+function onLevel(full: Size, level: Level, area: Region): Placement {
+  const extent = [full.width / level.shrink, full.height / level.shrink] as const;
+  return { level, area, view: { width: area.width, height: area.height, extent, offset: [area.x, area.y] } };
+}
+
 /** A viewer's tiles share one scale, although those at the edges have their sizes rounded. */
 function onHalvedLevel(full: Size, { region, target, reductionFactor }: Request): Placement | undefined {
   const shrink = 2 ** reductionFactor;
-  const size = { width: Math.ceil(full.width / shrink), height: Math.ceil(full.height / shrink) };
-  const level = { size, shrink };
+  const level = halvedLevel(full, shrink);
   const area = regionOnLevel(region, full, level);
   const fits = (side: keyof Size) => Math.abs(region[side] / shrink - target[side]) < 1 && area[side] >= target[side];
   if (region.x % shrink || region.y % shrink || !fits('width') || !fits('height')) return undefined;
-  const extent = [full.width / shrink, full.height / shrink] as const;
-  return { level, area, view: { width: area.width, height: area.height, extent, offset: [area.x, area.y] } };
+  return onLevel(full, level, area);
 }
 
 /** The region's own edges become those of the pixels, so neighbouring regions meet at any scale. */

@@ -223,6 +223,9 @@ describe('faulty files', () => {
   it.each([
     ['a byte order mark', edited(/^/, '\xef\xbb\xbf')],
     ['padding', Buffer.concat([sound, Buffer.alloc(9000)])],
+    ['megabytes of zeros', Buffer.concat([sound, Buffer.alloc(3 * MB)])],
+    ['a web page after the end', Buffer.concat([sound, Buffer.alloc(80_000, '<p>Thank you</p>')])],
+    ['the loss of the lines after the trailer', edited(/startxref[\s\S]*/, '')],
     ['a wrong index', edited(/startxref\n\d+/, 'startxref\n7')],
   ])('are drawn despite %s', async (_, bytes) => {
     expect(await colorOf((await openPdf(bytes)).decoder)).toEqual(RED);
@@ -232,6 +235,12 @@ describe('faulty files', () => {
     ['a password', encrypted('Standard'), 'SOURCE_UNSUPPORTED', /encrypted, and needs a password/],
     ['a certificate', encrypted('Adobe.PubSec'), 'SOURCE_UNSUPPORTED', /encrypted/],
     ['a lost end', sound.subarray(0, 250), 'SOURCE_CORRUPT', /cut short/],
+    [
+      'a lost end and padding',
+      Buffer.concat([sound.subarray(0, 250), Buffer.alloc(MB)]),
+      'SOURCE_CORRUPT',
+      /cut short/,
+    ],
     ['a cut update', edited(/$/, '4 0 obj\n<</Length 99>>\nstream\n1 0'), 'SOURCE_CORRUPT', /cut short/],
     ['no structure', Buffer.from('%PDF-1.4\nnothing\n%%EOF'), 'SOURCE_CORRUPT', /damaged/],
     ['a looping page tree', edited('Kids[3', 'Kids[2'), 'SOURCE_CORRUPT', /damaged|no page/],
@@ -266,6 +275,30 @@ describe('metadata', () => {
     const { decoder } = await openPdf(pdf([{}], { objects, catalog: '/Metadata 4 0 R', trailer: '/Info 3 0 R' }));
     const { native, xmpElements } = await decoder.readMetadata(0);
     expect([native, xmpElements['dc:rights']]).toEqual([{ Title: 'ÅZ', Author: 'Ann' }, '© Straße']);
+  });
+
+  it('has the title, the page labels and the outline', async () => {
+    // The four pages are objects 9, 11, 13 and 15. The last entry links back to the first, as damaged files do.
+    const outline = [
+      '<</Title(A\\r\\nbook )>>',
+      '<</First 5 0 R>>',
+      '<</Title(Preface)/Dest[9 0 R/Fit]/Next 6 0 R>>',
+      '<</Title<FEFF015E0031>/A<</S/GoTo/D(named)>>/First 7 0 R/Next 8 0 R>>',
+      '<</Title(Plate)/Dest[15 0 R/Fit]>>',
+      '<</Title(Volume 2)/A<</S/GoToR/F(other.pdf)/D[1/Fit]>>/Next 5 0 R>>',
+    ];
+    const catalog = `/Outlines 4 0 R/Names<</Dests<</Names[(named)[13 0 R/Fit]]>>>>
+      /PageLabels<</Nums[0<</S/r>>2<</S/D/P(A-)/St 7>>3<<>>]>>`;
+    const { decoder } = await openPdf(pdf([{}, {}, {}, {}], { objects: outline, catalog, trailer: '/Info 3 0 R' }));
+    expect((await decoder.readMetadata(2)).document).toEqual({
+      title: 'A book',
+      pageLabels: ['i', 'ii', 'A-7', ''],
+      outline: [
+        { title: 'Preface', page: 0 },
+        { title: 'Ş1', page: 2, children: [{ title: 'Plate', page: 3 }] },
+        { title: 'Volume 2' },
+      ],
+    });
   });
 
   it('is empty when the document has none', async () => {

@@ -1,0 +1,138 @@
+// Works out from a page's objects, without decoding any picture, how much memory PDFium needs to draw it.
+import type { Pdfium } from './pdfium-types.js';
+
+export interface PageMemory {
+  /** What drawing the page takes, apart from the pixels that it is drawn on. */
+  readonly bytes: number;
+  /** The share of that which is for its pictures. They are decoded whole for any part of the page. */
+  readonly pictureBytes: number;
+}
+
+/** The memory of one picture. `kept` stays until the page is closed, and `passing` only while it is decoded. */
+interface PictureMemory {
+  readonly kept: number;
+  readonly passing: number;
+}
+
+const OBJECT_TYPE = { image: 3, form: 5 };
+/** About what a parsed path or run of text takes. */
+const OBJECT_BYTES = 400;
+/** An FPDF_IMAGEOBJ_METADATA, and where it has its bits for each pixel. */
+const METADATA = { bytes: 28, bitsAt: 16 };
+const MAX_FILTER_NAME = 32;
+/** PDFium decodes these row by row, so it can say how deep a picture is without decoding it. */
+const ROW_FILTERS = /^(Fl|FlateDecode|RL|RunLengthDecode|)$/;
+
+export function measurePage(pdfium: Pdfium, page: number): PageMemory {
+  const { c } = pdfium;
+  // A picture that is placed many times is decoded once. PDFium does not say which are the same, but their sizes do.
+  const pictures = new Map<string, PictureMemory>();
+  let objects = 0;
+  const visit = (object: number): void => {
+    objects++;
+    const type = c.FPDFPageObj_GetType(object);
+    if (type === OBJECT_TYPE.form) {
+      const count = c.FPDFFormObj_CountObjects(object);
+      for (let index = 0; index < count; index++) visit(c.FPDFFormObj_GetObject(object, index));
+    } else if (type === OBJECT_TYPE.image) {
+      const { pixels } = describe(pdfium, object, 0);
+      const stored = c.FPDFImageObj_GetImageDataRaw(object, 0, 0);
+      const key = `${pixels} ${stored}`;
+      if (pictures.has(key)) return;
+      const { kept, passing } = measurePicture(pdfium, page, object, pixels, stored);
+      pictures.set(key, { kept: kept + stored, passing: passing + stored });
+    }
+  };
+  const count = c.FPDFPage_CountObjects(page);
+  for (let index = 0; index < count; index++) visit(c.FPDFPage_GetObject(page, index));
+
+  const all = [...pictures.values()];
+  const kept = all.reduce((sum, one) => sum + one.kept, 0);
+  const passing = all.reduce((most, one) => Math.max(most, one.passing), 0);
+  const pictureBytes = Math.ceil(kept + passing);
+  return { bytes: pictureBytes + objects * OBJECT_BYTES, pictureBytes };
+}
+
+function measurePicture(pdfium: Pdfium, page: number, object: number, pixels: number, stored: number): PictureMemory {
+  const filters = filtersOf(pdfium, object);
+  const inspect = <T>(read: (data: Buffer) => T) =>
+    pdfium.borrow(stored + 1, (address) => {
+      pdfium.c.FPDFImageObj_GetImageDataRaw(object, address, stored);
+      return read(pdfium.bytes(address, stored));
+    });
+  // A picture's mask cannot be seen from here. It is taken to be as large as the picture, at a byte for each pixel.
+  const mask = pixels;
+  switch (filters.at(-1)) {
+    case 'CCF':
+    case 'CCITTFaxDecode':
+    case 'JBIG2Decode':
+      return { kept: pixels / 8, passing: pixels / 4 };
+    case 'DCT':
+    case 'DCTDecode': {
+      const { components, coefficients } = (filters.length === 1 && inspect(readJpegFrame)) || COSTLIEST_JPEG;
+      return { kept: pixels * Math.min(components, 3) + mask, passing: pixels * coefficients * 2 };
+    }
+    case 'JPXDecode': {
+      const components = (filters.length === 1 && inspect(countJpxComponents)) || 4;
+      // OpenJPEG holds each sample in four bytes, beside the copy that PDFium makes of it.
+      return { kept: pixels * components + mask, passing: pixels * components * 5 + 2 * stored };
+    }
+    default: {
+      const byRows = ROW_FILTERS.test(filters.join());
+      const bytes = (pixels * ((byRows && describe(pdfium, object, page).bits) || 32)) / 8;
+      return { kept: bytes + Math.min(mask, bytes), passing: byRows ? 0 : 2 * bytes };
+    }
+  }
+}
+
+/** PDFium gives `bits` only when it is given the page, for which it starts to decode the picture. */
+function describe({ c, bytes, borrow }: Pdfium, object: number, page: number) {
+  return borrow(METADATA.bytes, (address) => {
+    bytes(address, METADATA.bytes).fill(0);
+    c.FPDFImageObj_GetImageMetadata(object, page, address);
+    const fields = bytes(address, METADATA.bytes);
+    return { pixels: fields.readUInt32LE(0) * fields.readUInt32LE(4), bits: fields.readUInt32LE(METADATA.bitsAt) };
+  });
+}
+
+function filtersOf({ c, bytes, borrow }: Pdfium, object: number): string[] {
+  return Array.from({ length: c.FPDFImageObj_GetImageFilterCount(object) }, (_, index) =>
+    borrow(MAX_FILTER_NAME, (address) => {
+      const length = c.FPDFImageObj_GetImageFilter(object, index, address, MAX_FILTER_NAME);
+      return length > 0 && length <= MAX_FILTER_NAME ? bytes(address, length - 1).toString('latin1') : '?';
+    }),
+  );
+}
+
+interface JpegFrame {
+  readonly components: number;
+  /** How many coefficients, of two bytes each, the decoder holds for each pixel. Only progressive JPEGs need any. */
+  readonly coefficients: number;
+}
+
+const COSTLIEST_JPEG: JpegFrame = { components: 3, coefficients: 3 };
+const SEQUENTIAL_FRAMES = [0xc0, 0xc1, 0xc9];
+const PROGRESSIVE_FRAMES = [0xc2, 0xca];
+
+function readJpegFrame(data: Buffer): JpegFrame | undefined {
+  for (let at = 2; at + 10 < data.length && data[at] === 0xff; at += 2 + data.readUInt16BE(at + 2)) {
+    const components = data[at + 9]!;
+    if (SEQUENTIAL_FRAMES.includes(data[at + 1]!)) return { components, coefficients: 0 };
+    if (!PROGRESSIVE_FRAMES.includes(data[at + 1]!)) continue;
+    // Each component has a byte that holds its sampling factors, across and down.
+    const factors = Array.from({ length: components }, (_, index) => data[at + 11 + 3 * index] ?? 0);
+    const shares = factors.map((both) => (both >> 4) * (both & 15));
+    return { components, coefficients: shares.reduce((sum, share) => sum + share, 0) / Math.max(1, ...shares) };
+  }
+  return undefined;
+}
+
+/** A codestream starts with these two markers, and gives its count of components 40 bytes further on. */
+const CODESTREAM_START = Buffer.from('ff4fff51', 'hex');
+const COMPONENT_COUNT_AT = 40;
+
+function countJpxComponents(data: Buffer): number | undefined {
+  const start = data.indexOf(CODESTREAM_START);
+  const at = start + COMPONENT_COUNT_AT;
+  return start >= 0 && at + 2 <= data.length ? data.readUInt16BE(at) : undefined;
+}

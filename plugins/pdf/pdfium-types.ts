@@ -1,0 +1,37 @@
+// The parts of PDFium's C API that this plugin calls. Every argument and result is a number or a pointer.
+type FunctionName =
+  | `FPDF_${'InitLibrary' | 'SetSystemFontInfo' | 'LoadCustomDocument' | 'GetLastError' | 'CloseDocument'}`
+  | `FPDF_${'GetPageCount' | 'GetPageSizeByIndexF' | 'GetMetaText' | 'GetPageLabel' | 'LoadPage' | 'ClosePage'}`
+  | `FPDF_${'RenderPageBitmapWithMatrix' | 'FFLDraw'}`
+  | `FPDFPage_${'GetAnnotCount' | 'CountObjects' | 'GetObject'}`
+  | 'FPDFPageObj_GetType'
+  | `FPDFFormObj_${'CountObjects' | 'GetObject'}`
+  | `FPDFImageObj_GetImage${'Metadata' | 'FilterCount' | 'Filter' | 'DataRaw'}`
+  | `FPDFBookmark_Get${'FirstChild' | 'NextSibling' | 'Title' | 'Dest' | 'Action'}`
+  | 'FPDFAction_GetType'
+  | 'FPDFDest_GetDestPageIndex'
+  | `FPDFDOC_${'Init' | 'Exit'}FormFillEnvironment`
+  | `FORM_On${'AfterLoad' | 'BeforeClose'}Page`
+  | `FPDFBitmap_${'CreateEx' | 'FillRect' | 'GetBuffer' | 'GetStride' | 'Destroy'}`
+  | 'malloc'
+  | 'free';
+
+export type PdfiumFunctions = Record<FunctionName, (...values: number[]) => number> & {
+  readonly memory: { readonly buffer: ArrayBuffer };
+};
+
+/** Fills `into` from a file, or gives false. It must not throw, since that would unwind through PDFium. */
+export type BlockReader = (offset: number, into: Uint8Array) => boolean;
+
+export interface Pdfium {
+  readonly c: PdfiumFunctions;
+  /** A pointer to the m_GetBlock of an FPDF_FILEACCESS. It calls the reader whose key is m_Param. */
+  readonly getBlock: number;
+  readonly readers: Map<number, BlockReader>;
+  /** A view of PDFium's memory, good until its next call. */
+  bytes(address: number, length: number): Buffer;
+  /** Lends `use` some of PDFium's memory. */
+  borrow<T>(length: number, use: (address: number) => T): T;
+  /** A C function pointer. The signature has `i` or `v` for the result, and then an `i` for each argument. */
+  pointerTo(signature: string, callback: (...values: number[]) => number): number;
+}
