@@ -6,6 +6,7 @@ export type { Config } from './config/config.js';
 export { type Key, type Keys, key } from './config/key.js';
 export { protocolKeys } from './config/keys/protocol.js';
 export type { CoreKeys } from './config/schema.js';
+export type * from './delegate/language.js';
 export { escapeMarkup } from './endpoint/http/url-text.js';
 export type * from './endpoint/images/protocol.js';
 export * from './image/index.js';

@@ -5,6 +5,7 @@ import type { Encoder } from '../codec/encoder.js';
 import type { Config } from '../config/config.js';
 import type { Keys } from '../config/key.js';
 import type { CoreKeys } from '../config/schema.js';
+import type { DelegateLanguage } from '../delegate/language.js';
 import type { ImageProtocol } from '../endpoint/images/protocol.js';
 import type { Format } from '../image/index.js';
 import type { Source } from '../source/source.js';
@@ -45,6 +46,10 @@ export interface Plugin<K extends Keys = Record<never, never>> {
   readonly encoders?: readonly Encoder<K>[];
   /** Ways of asking about images in URLs, authorised and cached as IIIF is. */
   readonly protocols?: readonly ImageProtocol<K>[];
+  /** The delegate methods that it calls, each with its other spellings. */
+  readonly hooks?: Readonly<Record<string, readonly string[]>>;
+  /** Languages, besides TypeScript and JavaScript, that a delegate may be written in. */
+  readonly languages?: readonly DelegateLanguage<K>[];
   /** Adds routes of any other kind. The delegate does not guard them. */
   endpoints?(app: FastifyInstance, context: PluginContext<K>): void | Promise<void>;
   /** A sentence for each setting that cannot work. One stops start-up, or a change of configuration. */

@@ -65,6 +65,10 @@ const PARTS: Readonly<Record<string, readonly [expected: string, isSound: Test]>
     'an array of objects with name, format, and pipe or encode',
     codecsWith(({ pipe, encode }) => isFunction(pipe ?? encode)),
   ],
+  languages: [
+    'an array of objects with matches and load',
+    (value) => Array.isArray(value) && value.every((one) => isFunction(one?.matches) && isFunction(one.load)),
+  ],
   endpoints: ['a function', isFunction],
   status: ['a function', isFunction],
 };

@@ -1,8 +1,9 @@
 // Checks what hooks return. Each reader gives the server's form of an answer, or throws Malformed.
-import { checkMetaIdentifier, type MetaIdentifier, regionBetween } from '../image/index.js';
+import { modernClassName } from '../config/compat/versions.js';
+import { checkMetaIdentifier, type MetaIdentifier, regionBetween, toStoredRegion } from '../image/index.js';
 import { type Redaction, redaction } from '../operation/redaction.js';
 import { parseColor } from '../support/parse-color.js';
-import type { Verdict } from './request-delegate.js';
+import type { SourceFacts, Verdict } from './request-delegate.js';
 
 /** Its message completes "expected …". */
 export class Malformed extends Error {}
@@ -48,6 +49,12 @@ export function readVerdict(answer: unknown): Verdict {
   throw new Malformed('a statusCode that allows (2xx), redirects (3xx) or refuses (4xx, 5xx)');
 }
 
+/** The answer of Cantaloupe 4.0's `redirect`, for which nothing means that the request goes on. */
+export function readRedirection(answer: unknown): Verdict {
+  if (answer == null || (isRecord(answer) && Object.keys(answer).length === 0)) return ALLOW;
+  return readVerdict(fieldsOf(answer, 'null, or an object with a statusCode and a location'));
+}
+
 function readRedirect(status: number, { location, ...rest }: Fields): Verdict {
   if (location === undefined) {
     const { scaleNumerator: numerator, scaleDenominator: denominator, ...others } = rest;
@@ -77,6 +84,10 @@ export function readName(answer: unknown): string {
   return answer;
 }
 
+export function readSourceName(answer: unknown): string | undefined {
+  return answer == null ? undefined : modernClassName(readName(answer));
+}
+
 /** The source that asked checks the rest. */
 export function readLookup(answer: unknown): unknown {
   if (answer instanceof URL) return answer.href;
@@ -102,6 +113,19 @@ export function readRedactions(answer: unknown): readonly Redaction[] {
   if (answer === null) return [];
   if (!Array.isArray(answer)) throw new Malformed('an array, which may be empty');
   return Array.from(answer, readRedaction).filter((item) => item !== undefined);
+}
+
+/** Moves redactions that are given in the pixels as they are stored to where those pixels are in the upright page. */
+export function toUpright(given: readonly Redaction[], { fullSize, orientation }: SourceFacts): readonly Redaction[] {
+  // Every orientation undoes itself, but for the two quarter turns, which undo each other.
+  const inverse = orientation === 6 ? 8 : orientation === 8 ? 6 : orientation;
+  return given.flatMap(({ region, color }) => {
+    const { x, y, width, height } = toStoredRegion(region, fullSize, inverse);
+    const [right, bottom] = [x + width, y + height];
+    return right > 0 && bottom > 0
+      ? redaction(regionBetween(Math.max(x, 0), Math.max(y, 0), right, bottom), color)
+      : [];
+  });
 }
 
 function readRedaction(item: unknown): Redaction | undefined {

@@ -14,3 +14,6 @@ export function withDeadline<T>(work: PromiseLike<T>, seconds: number, late: () 
     );
   });
 }
+
+/** A script's own code kept the process busy for too long, and was stopped. */
+export class BusyError extends Error {}

@@ -1,62 +1,73 @@
 import { distance } from 'fastest-levenshtein';
 
-const HOOKS = [
-  'authorizeBeforeAccess',
-  'authorize',
-  'source',
-  'filesystemSourcePathname',
-  'httpSourceResourceInfo',
-  's3SourceObjectInfo',
-  'azureBlobStorageSourceBlobInfo',
-  'deserializeMetaIdentifier',
-  'serializeMetaIdentifier',
-  'customizeIiif1InformationResponse',
-  'customizeIiif2InformationResponse',
-  'customizeIiif3InformationResponse',
-  'extraIiif2InformationResponseKeys',
-  'extraIiif3InformationResponseKeys',
-  'overlay',
-  'redactions',
-  'metadata',
-] as const;
+/** Hooks by their own names, each with its other spellings. */
+export type HookSpellings = Readonly<Record<string, readonly string[]>>;
 
-export type HookName = (typeof HOOKS)[number];
+const CORE_HOOKS = {
+  authorizeBeforeAccess: ['pre_authorize'],
+  authorize: [],
+  authorized: [],
+  redirect: [],
+  source: [],
+  resolver: ['get_resolver'],
+  filesystemSourcePathname: [],
+  httpSourceResourceInfo: [],
+  deserializeMetaIdentifier: [],
+  serializeMetaIdentifier: [],
+  customizeIiif1InformationResponse: [],
+  customizeIiif2InformationResponse: [],
+  customizeIiif3InformationResponse: [],
+  extraIiifInformationResponseKeys: [],
+  extraIiif2InformationResponseKeys: [],
+  extraIiif3InformationResponseKeys: [],
+  overlay: [],
+  redactions: [],
+  metadata: [],
+} as const satisfies HookSpellings;
 
-/** Letter case and inner underscores do not count. A leading underscore marks a private helper. */
-const fold = (name: string) => name.replace(/(?<=[^_])_/g, '').toLowerCase();
+export type CoreHook = keyof typeof CORE_HOOKS;
 
-const HOOK_BY_SPELLING = new Map<string, HookName>([
-  ...HOOKS.map((hook) => [fold(hook), hook] as const),
-  [fold('pre_authorize'), 'authorizeBeforeAccess'],
-  [fold('azurestoragesource_blob_key'), 'azureBlobStorageSourceBlobInfo'],
-]);
+/** Cantaloupe dropped these after version 4.0. They are common words, so a later script may use them for its own ends. */
+export const OLD_HOOKS: readonly string[] = ['authorized', 'redirect', 'resolver'] satisfies CoreHook[];
 
-/** One name for all the spellings of a method: a hook's own name, or else the folded one. */
-export function canonicalName(name: string): string {
-  return HOOK_BY_SPELLING.get(fold(name)) ?? fold(name);
+/**
+ * Letter case, inner underscores and Ruby's closing question mark do not count, and Cantaloupe's sources were once
+ * called resolvers. A leading underscore marks a private helper.
+ */
+function fold(name: string): string {
+  const plain = name.replace(/(?<=[^_])_/g, '').toLowerCase();
+  return plain.replace(/(?<=^authori.ed)\?$/, '').replace(/(?<=.)resolver(?=.)/, 'source');
 }
 
-export function isHook(canonical: string): canonical is HookName {
-  return (HOOKS as readonly string[]).includes(canonical);
-}
+/** The core's hooks and the plugins', under all their spellings. */
+export class HookNames {
+  readonly #bySpelling = new Map<string, string>();
 
-/** The hook that `name` is probably a misspelling of. */
-export function nearMiss(name: string): HookName | undefined {
-  if (name.startsWith('_') || isHook(canonicalName(name))) return undefined;
-  const [nearest] = [...HOOK_BY_SPELLING]
-    .map(([spelling, hook]) => ({ hook, edits: distance(fold(name), spelling), allowed: spelling.length > 6 ? 2 : 1 }))
-    .filter(({ edits, allowed }) => edits <= allowed)
-    .sort((a, b) => a.edits - b.edits);
-  return nearest?.hook;
-}
-
-/** An object's own and inherited properties. Getters are not run. */
-export function membersOf(object: object): Map<string, PropertyDescriptor> {
-  const members = new Map<string, PropertyDescriptor>();
-  for (let owner = object; owner && owner !== Object.prototype; owner = Object.getPrototypeOf(owner)) {
-    for (const [name, descriptor] of Object.entries(Object.getOwnPropertyDescriptors(owner))) {
-      if (name !== 'constructor' && !members.has(name)) members.set(name, descriptor);
+  constructor(ofPlugins: readonly HookSpellings[]) {
+    for (const [hook, others] of [CORE_HOOKS, ...ofPlugins].flatMap((hooks) => Object.entries(hooks))) {
+      for (const spelling of [hook, ...others]) this.#bySpelling.set(fold(spelling), hook);
     }
   }
-  return members;
+
+  /** The hook that a method of this name is, if any. */
+  hookOf(name: string): string | undefined {
+    return this.#bySpelling.get(fold(name));
+  }
+
+  /** One name for all the spellings of a method: a hook's own name, or else the folded one. */
+  canonical(name: string): string {
+    return this.hookOf(name) ?? fold(name);
+  }
+
+  /** The hook that `name` is probably a misspelling of. */
+  nearMiss(name: string): string | undefined {
+    if (name.startsWith('_') || this.hookOf(name)) return undefined;
+    const meant = fold(name);
+    const [nearest] = [...this.#bySpelling]
+      .filter(([, hook]) => !OLD_HOOKS.includes(hook))
+      .map(([spelling, hook]) => ({ hook, edits: distance(meant, spelling), allowed: spelling.length > 6 ? 2 : 1 }))
+      .filter(({ edits, allowed }) => edits <= allowed)
+      .sort((a, b) => a.edits - b.edits);
+    return nearest?.hook;
+  }
 }

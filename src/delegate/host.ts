@@ -2,13 +2,15 @@ import { resolve } from 'node:path';
 import type { Config } from '../config/config.js';
 import { CasabaError, messageOf } from '../support/errors.js';
 import type { Log } from '../support/log.js';
-import type { ScriptCopy, ScriptModules } from './modules.js';
+import type { DelegatePlugin } from './load.js';
 import type { Caller, RequestDelegate } from './request-delegate.js';
 import type { Script } from './script.js';
+import { type ScriptCopy, ScriptFiles } from './script-files.js';
 
 interface HostContext {
   readonly config: Config;
   readonly log: Log;
+  readonly plugins?: readonly DelegatePlugin[] | undefined;
   readonly keeper?: ScriptKeeper | undefined;
 }
 
@@ -26,7 +28,8 @@ export class DelegateHost {
   readonly #context: HostContext;
   #create: ((caller: Caller) => RequestDelegate) | undefined;
   /** Of the latest attempt to load the files, whether or not it worked. */
-  #modules: ScriptModules | undefined;
+  #files: ScriptFiles | undefined;
+  #script: Script | undefined;
   #timer: NodeJS.Timeout | undefined;
   #closed = false;
 
@@ -59,22 +62,25 @@ export class DelegateHost {
   close(): void {
     this.#closed = true;
     clearTimeout(this.#timer);
+    this.#script?.loaded.close?.();
   }
 
   async #read(path: string, copy?: ScriptCopy): Promise<void> {
-    const [{ ScriptModules }, { loadScript }, { ScriptDelegate }] = await Promise.all([
-      import('./modules.js'),
-      import('./script.js'),
+    const [{ loadScript }, { ScriptDelegate }] = await Promise.all([
+      import('./load.js'),
       import('./script-delegate.js'),
     ]);
-    const { config, keeper } = this.#context;
-    const modules = new ScriptModules(copy);
-    if (!copy) this.#modules = modules;
-    const script = await loadScript(path, modules);
+    const { config, log, plugins = [], keeper } = this.#context;
+    const files = new ScriptFiles(copy);
+    if (!copy) this.#files = files;
+    const script = await loadScript(path, { config, log, plugins, files });
+    if (this.#closed) return script.loaded.close?.();
+    this.#script?.loaded.close?.();
+    this.#script = script;
     this.#create = (caller) => new ScriptDelegate(script, config, caller);
     this.#warn(path, script);
     // The keeper is out of reach only when the server is stopping.
-    if (!copy) await keeper?.keepScript(modules.copy).catch(() => {});
+    if (!copy) await keeper?.keepScript(files.copy).catch(() => {});
   }
 
   #logFailure(error: unknown): void {
@@ -84,7 +90,7 @@ export class DelegateHost {
   #warn(path: string, script: Script): void {
     const { config, log } = this.#context;
     for (const warning of script.warnings) log.warn(`${path}: ${warning}`);
-    for (const warning of overlayWarnings(config, script.methods.has('overlay'))) log.warn(warning);
+    for (const warning of overlayWarnings(config, script.hook('overlay') !== undefined)) log.warn(warning);
   }
 
   #watch(path: string): void {
@@ -94,7 +100,7 @@ export class DelegateHost {
 
   async #reloadIfChanged(path: string): Promise<void> {
     const { log } = this.#context;
-    if (!this.#modules?.changed()) return;
+    if (!this.#files?.changed()) return;
     try {
       await this.#read(path);
       log.info(`Reloaded the delegate script ${path}.`);

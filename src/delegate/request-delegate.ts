@@ -1,4 +1,4 @@
-import type { Metadata, MetaIdentifier, ScaleConstraint, Size } from '../image/index.js';
+import type { Metadata, MetaIdentifier, Orientation, ScaleConstraint, Size } from '../image/index.js';
 import type { Overlay } from '../operation/overlay.js';
 import type { Redaction } from '../operation/redaction.js';
 
@@ -12,12 +12,15 @@ export interface Caller {
   readonly localUri: string;
   /** The kind of request, such as `iiif3.image`, `iiif2.info`, `deepzoom.tile` or `cli`. */
   readonly resource: string;
+  /** Calls `listener` when the reply is complete or the client has left. Returns a function that stops watching. */
+  readonly watchClient?: (listener: () => void) => () => void;
 }
 
 /** What is known once the source's info has been read. */
 export interface SourceFacts {
   /** Upright, and not reduced by the scale constraint. */
   readonly fullSize: Size;
+  readonly orientation: Orientation;
   readonly pageCount: number;
   /** May read the source. Its result is kept. */
   readonly metadata: () => Promise<Metadata>;
@@ -41,7 +44,7 @@ export type Verdict =
  * Answers are promises only when the script's are, which keeps a simple script off the cost of a tile.
  */
 export interface RequestDelegate {
-  /** A hook that can change the reply has run, so the reply may depend on who asked. */
+  /** The reply may depend on who asked: the script has done more than look the image up by its identifier. */
   readonly consulted: boolean;
   /** A hook has read the page number, so the answers may not hold for other pages. */
   readonly readPage: boolean;
@@ -64,6 +67,8 @@ export interface RequestDelegate {
   xmp(): Awaitable<string | undefined>;
   /** Changes `info` in place. */
   customizeInfo(version: 1 | 2 | 3, info: Record<string, unknown>): Awaitable<void>;
+  /** Lets a plugin's hook, if the script has it, change `document` in place. */
+  customize(method: string, document: Record<string, unknown>): Awaitable<void>;
 }
 
 export type Awaitable<T> = T | Promise<T>;

@@ -1,7 +1,7 @@
 import { inspect } from 'node:util';
 import type { Config } from '../config/config.js';
 import { formatMetaIdentifier, type MetaIdentifier, parseMetaIdentifier } from '../image/index.js';
-import { CasabaError } from '../support/errors.js';
+import { CasabaError, messageOf } from '../support/errors.js';
 import {
   ALLOW,
   isRecord,
@@ -11,14 +11,18 @@ import {
   readMetaIdentifier,
   readName,
   readRedactions,
+  readRedirection,
+  readSourceName,
   readVerdict,
+  toUpright,
 } from './answers.js';
-import { copyOnDemand, createContext, type Facts } from './context.js';
-import { withDeadline } from './deadline.js';
-import { canonicalName, type HookName } from './hooks.js';
+import { BusyError, withDeadline } from './deadline.js';
+import { Facts } from './facts.js';
+import type { CoreHook } from './hooks.js';
+import type { HookRunner } from './language.js';
 import { readOverlay } from './overlay-answer.js';
-import type { Awaitable, Caller, RequestDelegate, SourceFacts, VariantFacts } from './request-delegate.js';
-import type { Instance, Method, Script } from './script.js';
+import type { Awaitable, Caller, RequestDelegate, SourceFacts, VariantFacts, Verdict } from './request-delegate.js';
+import type { Method, Script } from './script.js';
 import { readXmp } from './xmp-answer.js';
 
 type Reader<T> = (answer: unknown) => T;
@@ -29,25 +33,21 @@ const DELIMITER = 'meta_identifier.transformer.StandardMetaIdentifierTransformer
 
 /** Runs a script's hooks for one request. The script's class is not instantiated until one of them is needed. */
 export class ScriptDelegate implements RequestDelegate {
-  consulted = false;
   readonly #script: Script;
   readonly #config: Config;
   readonly #facts: Facts;
-  #instance: Instance | undefined;
+  #runner: HookRunner | undefined;
+  /** A hook other than a lookup or a stub has run. */
+  #hadASay = false;
 
   constructor(script: Script, config: Config, caller: Caller) {
     this.#script = script;
     this.#config = config;
-    this.#facts = {
-      caller,
-      target: undefined,
-      outputFormat: undefined,
-      source: undefined,
-      variant: undefined,
-      metadata: undefined,
-      metadataMisses: 0,
-      readPage: false,
-    };
+    this.#facts = new Facts(caller);
+  }
+
+  get consulted(): boolean {
+    return this.#hadASay || this.#facts.readMore;
   }
 
   get readPage(): boolean {
@@ -69,13 +69,13 @@ export class ScriptDelegate implements RequestDelegate {
   }
 
   deserializeMetaIdentifier(text: string) {
-    const method = this.#script.methods.get('deserializeMetaIdentifier');
+    const method = this.#script.hook('deserializeMetaIdentifier');
     if (!method) return parseMetaIdentifier(text, this.#config.get(DELIMITER));
     return this.#call(method, readMetaIdentifier, () => text);
   }
 
   serializeMetaIdentifier(meta: MetaIdentifier) {
-    const method = this.#script.methods.get('serializeMetaIdentifier');
+    const method = this.#script.hook('serializeMetaIdentifier');
     if (!method) return formatMetaIdentifier(meta, this.#config.get(DELIMITER));
     const { identifier, page, scaleConstraint: ratio } = meta;
     const scaleConstraint = ratio && [ratio.numerator, ratio.denominator];
@@ -88,23 +88,39 @@ export class ScriptDelegate implements RequestDelegate {
     return this.#ask('authorizeBeforeAccess', readVerdict, ALLOW);
   }
 
-  authorize() {
-    return this.#ask('authorize', readVerdict, ALLOW);
+  /** Cantaloupe 4.0 and earlier split this between two hooks. A script that has old and new ones must satisfy all. */
+  authorize(): Awaitable<Verdict> {
+    const allowed = (verdict: Verdict, next: () => Awaitable<Verdict>) => (verdict.kind === 'allow' ? next() : verdict);
+    return andThen(this.#ask('redirect', readRedirection, ALLOW), (first) =>
+      allowed(first, () =>
+        andThen(this.#ask('authorized', readVerdict, ALLOW), (second) =>
+          allowed(second, () => this.#ask('authorize', readVerdict, ALLOW)),
+        ),
+      ),
+    );
   }
 
   source() {
-    return this.#ask('source', (answer) => (answer == null ? undefined : readName(answer)), undefined);
+    const method = this.#script.hook('source') ?? this.#script.hook('resolver');
+    return method && this.#call(method, readSourceName);
   }
 
   async lookup(name: string, options?: { readonly optional?: boolean }): Promise<unknown> {
-    const method = this.#script.methods.get(name) ?? this.#script.methods.get(canonicalName(name));
-    if (!method && options?.optional) return undefined;
-    if (!method) throw new CasabaError('DELEGATE_FAILED', `The delegate script has no ${name} method.`);
-    return this.#call(method, readLookup);
+    const method = this.#script.method(name);
+    if (method) return this.#call(method, readLookup);
+    if (options?.optional) return undefined;
+    throw new CasabaError('DELEGATE_FAILED', `The delegate script has no ${name} method.`);
   }
 
   redactions() {
-    return this.#ask('redactions', readRedactions, NONE);
+    const read = (answer: unknown) => {
+      const { source } = this.#facts;
+      const given = readRedactions(answer);
+      return source && this.#config.get('delegate.redaction_coordinates') === 'stored'
+        ? toUpright(given, source)
+        : given;
+    };
+    return this.#ask('redactions', read, NONE);
   }
 
   overlay() {
@@ -116,35 +132,43 @@ export class ScriptDelegate implements RequestDelegate {
   }
 
   customizeInfo(version: 1 | 2 | 3, info: Record<string, unknown>): Awaitable<void> {
+    const customize = () => this.customize(`customizeIiif${version}InformationResponse`, info);
+    if (version === 1) return customize();
     const merge = (answer: unknown) => void (answer == null || Object.assign(info, readJson(answer)));
-    const merged =
-      version === 1 ? undefined : this.#ask(`extraIiif${version}InformationResponseKeys`, merge, undefined);
-    const method = this.#script.methods.get(`customizeIiif${version}InformationResponse`);
-    if (!method) return merged;
-    // The hook edits a copy: parts of `info` may be shared between requests, and a run may be discarded.
+    return andThen(this.#ask('extraIiifInformationResponseKeys', merge, undefined), () =>
+      andThen(this.#ask(`extraIiif${version}InformationResponseKeys`, merge, undefined), customize),
+    );
+  }
+
+  customize(name: string, document: Record<string, unknown>): Awaitable<void> {
+    const method = this.#script.method(name);
+    if (!method) return undefined;
+    // The hook edits a copy: parts of the document may be shared between requests, and a run may be discarded.
     let draft: unknown;
     const adopt = () => {
       const edited = readJson(draft);
-      for (const name of Object.keys(info)) delete info[name];
-      Object.assign(info, edited);
+      for (const key of Object.keys(document)) delete document[key];
+      Object.assign(document, edited);
     };
-    const customize = () => this.#call(method, adopt, () => (draft = readJson(info)));
-    return merged ? merged.then(customize) : customize();
+    return this.#consult(method, adopt, () => (draft = readJson(document)));
   }
 
-  #ask<T>(hook: HookName, read: Reader<T>, neutral: T): Awaitable<T> {
-    const method = this.#script.methods.get(hook);
-    return method ? this.#call(method, read) : neutral;
+  #ask<T>(hook: CoreHook, read: Reader<T>, neutral: T): Awaitable<T> {
+    const method = this.#script.hook(hook);
+    if (!method || (method.imagesOnly && this.#facts.outputFormat === undefined)) return neutral;
+    return this.#consult(method, read);
+  }
+
+  /** Runs a hook that is no lookup. It may go by the time or a database even if it reads nothing of the request. */
+  #consult<T>(method: Method, read: Reader<T>, argument?: () => unknown): Awaitable<T> {
+    if (!method.isStub) this.#hadASay = true;
+    return this.#call(method, read, argument);
   }
 
   #call<T>(method: Method, read: Reader<T>, argument?: () => unknown): Awaitable<T> {
     const facts = this.#facts;
-    this.consulted = true;
     if (method.wantsMetadata && facts.source && !facts.metadata) {
-      return facts.source.metadata().then((metadata) => {
-        facts.metadata ??= copyOnDemand(metadata);
-        return this.#call(method, read, argument);
-      });
+      return facts.loadMetadata().then(() => this.#call(method, read, argument));
     }
     const misses = facts.metadataMisses;
     const settle = (outcome: Outcome): Awaitable<T> => {
@@ -156,33 +180,22 @@ export class ScriptDelegate implements RequestDelegate {
       if ('error' in outcome) throw this.#failure(method, outcome.error);
       return this.#check(method, read, outcome.answer);
     };
-    const outcome = this.#run(method, argument);
-    return outcome instanceof Promise ? outcome.then(settle) : settle(outcome);
+    return andThen(this.#run(method, argument), settle);
   }
 
   #run(method: Method, argument: (() => unknown) | undefined): Awaitable<Outcome> {
     try {
-      const answer = this.#invoke(method, argument);
+      this.#runner ??= this.#script.loaded.forRequest(this.#facts);
+      const answer = this.#runner(method.name, argument?.());
       if (!isThenable(answer)) return { answer };
       const outcome = Promise.resolve(answer).then(
         (value): Outcome => ({ answer: value }),
         (error): Outcome => ({ error }),
       );
-      const late = () => new CasabaError('DELEGATE_TIMEOUT', `The delegate's ${method.name} method took too long.`);
-      return withDeadline(outcome, this.#config.get('delegate.timeout'), late);
+      return withDeadline(outcome, this.#config.get('delegate.timeout'), () => tooLong(method));
     } catch (error) {
       return { error };
     }
-  }
-
-  #invoke(method: Method, argument: (() => unknown) | undefined): unknown {
-    if (!this.#instance) {
-      const instance = this.#script.create();
-      instance.context = createContext(this.#facts);
-      this.#instance = instance;
-    }
-    const hook = this.#instance[method.name] as (argument?: unknown) => unknown;
-    return argument ? hook.call(this.#instance, argument()) : hook.call(this.#instance);
   }
 
   #check<T>(method: Method, read: Reader<T>, answer: unknown): T {
@@ -202,9 +215,19 @@ export class ScriptDelegate implements RequestDelegate {
   }
 
   #failure(method: Method, error: unknown): CasabaError {
-    const cause = new Error(this.#script.explain(error), { cause: error });
+    if (error instanceof BusyError) return tooLong(method, error);
+    const cause = new Error((this.#script.loaded.explain ?? messageOf)(error), { cause: error });
     return new CasabaError('DELEGATE_FAILED', `The delegate's ${method.name} method failed.`, { cause });
   }
+}
+
+function tooLong(method: Method, cause?: Error): CasabaError {
+  return new CasabaError('DELEGATE_TIMEOUT', `The delegate's ${method.name} method took too long.`, cause && { cause });
+}
+
+/** Goes on at once unless there is something to wait for, which keeps a simple script free of promises. */
+function andThen<A, B>(value: Awaitable<A>, next: (value: A) => Awaitable<B>): Awaitable<B> {
+  return value instanceof Promise ? value.then(next) : next(value);
 }
 
 function isThenable(value: unknown): value is PromiseLike<unknown> {

@@ -218,6 +218,7 @@ export class Session {
 function sourceFacts({ meta, image, page }: Subject) {
   return {
     fullSize: uprightSize(page),
+    orientation: page.orientation,
     pageCount: image.info.pages.length,
     metadata: () => image.metadata((meta.page ?? 1) - 1),
   };

@@ -84,7 +84,6 @@ describe('loading', () => {
     ['a hook that is no method', { 'd.ts': classWith('authorize = false;') }, /must be a method/],
     ['a hook that is a getter', { 'd.ts': classWith('get redactions() { return []; }') }, /must be a method/],
     ['one hook twice', { 'd.ts': classWith('pre_authorize() {} authorizeBeforeAccess() {}') }, /same hook/],
-    ['Ruby', { 'delegates.rb': 'class CustomDelegate\nend' }, /port-a-ruby-delegate/],
   ])('refuses %s', async (_, files, message) => {
     const error = await failureOf(() => hostAt(writeFiles(files)));
     expect(error.code).toBe('BAD_CONFIG');

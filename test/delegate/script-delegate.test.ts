@@ -55,7 +55,7 @@ describe('context', () => {
   });
 
   test('gives a trivial hook an answer without a promise, a timer or a look at the request', async () => {
-    const { host } = await hostWith('authorize() { return true; }');
+    const { host } = await hostWith('authorize() { return 1 < 2; }');
     const untouchable = new Proxy({}, { get: () => expect.unreachable() });
     const delegate = host.forRequest(untouchable);
     delegate.setSource(untouchable);

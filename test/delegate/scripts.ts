@@ -1,6 +1,7 @@
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { onTestFinished } from 'vitest';
+import { BUNDLED_PLUGINS } from '../../src/app/plugins.js';
 import { Config } from '../../src/config/config.js';
 import { DelegateHost } from '../../src/delegate/host.js';
 import { tempDir } from '../support/files.js';
@@ -29,7 +30,7 @@ export const classWith = (members) => `export default class {\n${members}\n}\n`;
 export async function hostAt(path, settings = {}) {
   const log = recordingLog();
   const config = Config.from({ 'delegate.enabled': true, 'delegate.pathname': path, ...settings });
-  const host = await DelegateHost.load({ config, log });
+  const host = await DelegateHost.load({ config, log, plugins: BUNDLED_PLUGINS });
   onTestFinished(() => host.close());
   return { host, log, path, request: (caller = {}) => host.forRequest({ ...CALLER, ...caller }) };
 }

@@ -1,0 +1,67 @@
+import { inspect } from 'node:util';
+import { FIELD_NAMES } from '../facts.js';
+import type { ContextField, ScriptRequest } from '../language.js';
+import type { DelegateContext } from '../public.js';
+
+/** A ported check of `context.client_ip` would otherwise see undefined, and might let everyone in. */
+const RUBY_NAMES = new Map<string | symbol, string>(
+  FIELD_NAMES.filter((name) => /[A-Z]/.test(name)).map((name) => [
+    name.replace(/[A-Z]/g, (letter) => `_${letter.toLowerCase()}`),
+    name,
+  ]),
+);
+
+const FIELD_SET: ReadonlySet<string | symbol> = new Set(FIELD_NAMES);
+const isField = (name: string | symbol): name is ContextField => FIELD_SET.has(name);
+
+function read(request: ScriptRequest, name: ContextField): unknown {
+  request.noteRead(name);
+  return request.field(name);
+}
+
+/** Holds the fields that are worth keeping, and whatever the script stores in its context. */
+class Context {
+  readonly #request: ScriptRequest;
+
+  constructor(request: ScriptRequest) {
+    this.#request = request;
+  }
+
+  [inspect.custom]() {
+    return { ...this };
+  }
+
+  /** A proxy costs one allocation, yet lists its fields to spread, `Object.keys` and JSON as getters on a class do not. */
+  static readonly lazily: ProxyHandler<Context> = {
+    get(context, name) {
+      if (Object.hasOwn(context, name)) return Reflect.get(context, name);
+      if (RUBY_NAMES.has(name))
+        throw new Error(`context.${String(name)} is called context.${RUBY_NAMES.get(name)} here.`);
+      if (!isField(name)) return Reflect.get(context, name);
+      const value = read(context.#request, name);
+      if (name === 'cookies' || name === 'requestHeaders') Reflect.set(context, name, value);
+      return value;
+    },
+    set: (context, name, value) => Reflect.set(context, name, value),
+    has: (context, name) => isField(name) || name in context,
+    ownKeys: (context) => [...new Set([...FIELD_NAMES, ...Reflect.ownKeys(context)])],
+    getOwnPropertyDescriptor(context, name) {
+      const own = Reflect.getOwnPropertyDescriptor(context, name);
+      if (own || !isField(name)) return own;
+      return { enumerable: true, configurable: true, get: () => read(context.#request, name) };
+    },
+    // Freezing a context fills it in first, as a proxy may not list what its frozen target lacks.
+    preventExtensions(context) {
+      for (const name of FIELD_NAMES) {
+        if (!Object.hasOwn(context, name)) {
+          Object.defineProperty(context, name, { enumerable: true, get: () => read(context.#request, name) });
+        }
+      }
+      return Reflect.preventExtensions(context);
+    },
+  };
+}
+
+export function createContext(request: ScriptRequest): DelegateContext {
+  return new Proxy(new Context(request), Context.lazily) as unknown as DelegateContext;
+}

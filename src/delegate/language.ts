@@ -1,0 +1,65 @@
+// What a plugin implements to run delegates that are written in another language.
+import type { Config } from '../config/config.js';
+import type { Keys } from '../config/key.js';
+import type { CoreKeys } from '../config/schema.js';
+import type { Log } from '../support/log.js';
+import type { DelegateContext } from './public.js';
+
+/** The server decides which hooks run, checks their answers, times them and reloads the script. A language runs them. */
+export interface DelegateLanguage<K extends Keys = Record<never, never>> {
+  readonly name: string;
+  /** Whether the script at `path`, which may not exist, is in this language. */
+  matches(path: string): boolean;
+  /** Is called again whenever a file that it read changes. Throws an error that tells the operator what to mend. */
+  load(path: string, context: LanguageContext<K>): Promise<LoadedScript>;
+}
+
+export interface LanguageContext<K extends Keys = Record<never, never>> {
+  readonly config: Config<CoreKeys & K>;
+  readonly log: Log;
+  /** Reads one of the operator's files and watches it. For one load it always gives the same bytes. */
+  readFile(path: string): Buffer;
+  /** The text of a setting by its name here or in Cantaloupe, including those that only the script knows. */
+  setting(name: string): string | undefined;
+}
+
+export interface LoadedScript {
+  /** Hooks and others. The server tells which are hooks from their names. */
+  readonly methods: readonly ScriptMethod[];
+  readonly warnings?: readonly string[];
+  /** Gives the function that runs one request's hooks, one at a time and all on one instance of the script. */
+  forRequest(request: ScriptRequest): HookRunner;
+  /** What a hook threw, for the log. By default it is the error's message. */
+  explain?(error: unknown): string;
+  /** A newer version has loaded, or the server is stopping. Requests that have begun may still run hooks. */
+  close?(): void;
+}
+
+/** Gives the answer or a promise of it. A hook that edits its argument has to leave the result in that object. */
+export type HookRunner = (method: string, argument?: unknown) => unknown;
+
+export interface ScriptMethod {
+  /** As the script spells it. */
+  readonly name: string;
+  /** The source's metadata is read before it runs. */
+  readonly wantsMetadata?: boolean;
+  /** It always gives the same answer and does nothing else, as those in a sample script do. */
+  readonly isStub?: boolean;
+  /** An authorisation that is not asked about info.json and other descriptions. */
+  readonly imagesOnly?: boolean;
+  /** The script calls it too, so it may be a helper that only shares its name with an old hook. */
+  readonly calledByScript?: boolean;
+}
+
+export type ContextField = keyof DelegateContext;
+
+export interface ScriptRequest {
+  /** A copy of one field of the context. */
+  field<Name extends ContextField>(name: Name): DelegateContext[Name];
+  /** Has to be told of every field that a hook used, because that decides whether the reply is private. */
+  noteRead(name: ContextField): void;
+  /** Once this resolves, `field('metadata')` is complete. */
+  loadMetadata(): Promise<void>;
+  /** Calls `listener` when the request is over. False means that its end cannot be known, as on the command line. */
+  onEnd(listener: () => void): boolean;
+}

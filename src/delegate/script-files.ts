@@ -1,0 +1,44 @@
+import { readFileSync, statSync } from 'node:fs';
+
+/** What a load has read, from which another process can repeat it when the files have changed. Plain JSON. */
+export interface ScriptCopy {
+  /** The bytes of each file, as Latin-1 text. */
+  readonly texts: Record<string, string>;
+  /** The real path of each path that was loaded. */
+  readonly paths: Record<string, string>;
+  /** The path that each import, made absolute, led to. */
+  readonly imports: Record<string, string>;
+}
+
+/** The files that one load of a script depends on. */
+export class ScriptFiles {
+  /** Each file as it was just before it was read. */
+  readonly #stamps = new Map<string, string>();
+
+  /** What `copy` holds is taken from there, and what it lacks is added to it. */
+  constructor(readonly copy: ScriptCopy = { texts: {}, paths: {}, imports: {} }) {}
+
+  read(path: string): Buffer {
+    this.watch(path);
+    this.copy.texts[path] ??= readFileSync(path, 'latin1');
+    return Buffer.from(this.copy.texts[path], 'latin1');
+  }
+
+  watch(path: string): void {
+    if (!this.#stamps.has(path)) this.#stamps.set(path, stampOf(path));
+  }
+
+  changed(): boolean {
+    return [...this.#stamps].some(([path, stamp]) => stampOf(path) !== stamp);
+  }
+}
+
+/** Differs after an edit, a rename over the file, or a swap of a link on the way to it. */
+function stampOf(path: string): string {
+  try {
+    const { ino, size, mtimeMs, ctimeMs } = statSync(path);
+    return `${ino}:${size}:${mtimeMs}:${ctimeMs}`;
+  } catch {
+    return 'absent';
+  }
+}
