@@ -7,9 +7,11 @@ import type { Exchange } from '../endpoint/http/exchange.js';
 import type { Router } from '../endpoint/http/router.js';
 import type { Logs } from '../log/logs.js';
 import type { Control, Eviction, Member, ProcessStatus } from '../service/control/control.js';
+import type { Witness } from '../service/crashes/guard.js';
 import type { Budget } from '../service/load/budget.js';
 import type { Gate } from '../service/load/lane.js';
 import type { Service } from '../service/service.js';
+import { sweepTemporaryFiles } from '../support/temporary-files.js';
 import { Listeners } from './listeners.js';
 import { openService } from './open-service.js';
 import type { Plugin } from './plugin-definition.js';
@@ -22,6 +24,7 @@ export interface InstanceOptions {
   readonly budget: Budget;
   readonly control: Control;
   readonly largeLane: Gate;
+  readonly witness?: Witness;
   readonly keeper?: ScriptKeeper;
   /** One process of a server sweeps the caches, and warns of what all of them would. */
   readonly leads: boolean;
@@ -64,6 +67,8 @@ export class Instance implements Member {
       await router.app.ready();
       instance.#listeners = new Listeners(router.app, config, tls);
       if (leads) service.caches.startWorker();
+      // Whichever process this one replaces, or an earlier run of the server, may have been killed.
+      await sweepTemporaryFiles(service.tempDir);
       return instance;
     } catch (error) {
       await service.close();
@@ -93,6 +98,14 @@ export class Instance implements Member {
       case 'EvictItemFromCache':
         return this.service.evictIdentifier(eviction.identifier);
     }
+  }
+
+  pause(emptyCaches: boolean): Promise<void> {
+    return this.service.pause(emptyCaches);
+  }
+
+  async resume(): Promise<void> {
+    this.service.admission.resume();
   }
 
   async status(): Promise<ProcessStatus> {

@@ -3,9 +3,10 @@ import { Caches } from '../cache/caches.js';
 import { CodecRegistry } from '../codec/registry.js';
 import type { Config } from '../config/config.js';
 import { DelegateHost, type ScriptKeeper } from '../delegate/host.js';
-import { createLargeLane } from '../service/load/admission.js';
+import type { Witness } from '../service/crashes/guard.js';
 import { type Budget, planBudget } from '../service/load/budget.js';
 import type { Gate } from '../service/load/lane.js';
+import { LargeLane } from '../service/load/large-lane.js';
 import { Service } from '../service/service.js';
 import { Sources } from '../source/sources.js';
 import type { Log } from '../support/log.js';
@@ -18,6 +19,7 @@ export interface ServiceOptions {
   /** By default, this process has the machine to itself. */
   readonly budget?: Budget;
   readonly largeLane?: Gate;
+  readonly witness?: Witness;
   /** Reload the delegate script when it changes. */
   readonly watch?: boolean;
   readonly keeper?: ScriptKeeper;
@@ -34,12 +36,22 @@ export async function openService(options: ServiceOptions): Promise<Service> {
     decoders: plugins.flatMap(({ decoders = [] }) => decoders),
     encoders: plugins.flatMap(({ encoders = [] }) => encoders),
   });
-  const delegates = await DelegateHost.load({ ...context, keeper: options.keeper }, { watch });
+  const delegates = await DelegateHost.load({ ...context, plugins, keeper: options.keeper }, { watch });
   try {
     const caches = await Caches.create(context, Object.assign({}, ...plugins.map(({ caches }) => caches)), share);
     const sources = new Sources(context, Object.assign({}, ...plugins.map(({ sources }) => sources)), share);
-    const largeLane = options.largeLane ?? createLargeLane(budget);
-    return new Service({ config, log, budget, largeLane, sources, codecs, caches, delegates });
+    const largeLane = options.largeLane ?? new LargeLane(budget, []);
+    return new Service({
+      config,
+      log,
+      budget,
+      largeLane,
+      witness: options.witness,
+      sources,
+      codecs,
+      caches,
+      delegates,
+    });
   } catch (error) {
     delegates.close();
     throw error;

@@ -125,6 +125,11 @@ export class Caches {
     );
   }
 
+  /** Empties the cache that lies in this process's memory, if there is one. */
+  async freeMemory(): Promise<void> {
+    for (const { cache } of this.#all) if (cache instanceof HeapCache) await cache.purge();
+  }
+
   /** Calls `observer` when an entry has been stored whole. Returns a function that stops this. */
   onWrite(observer: (key: CacheKey) => void): () => void {
     this.#observers.add(observer);

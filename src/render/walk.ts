@@ -2,7 +2,7 @@ import { sourceErrorFrom } from '../codec/sharp-errors.js';
 import { CasabaError, messageOf } from '../support/errors.js';
 import { borrow, takeOwnership } from '../support/spare-buffers.js';
 import { barrierTo } from './barriers.js';
-import type { Body } from './body.js';
+import { type Body, closeBody } from './body.js';
 import { type Cost, covers } from './cost.js';
 import { Decoding } from './decode.js';
 import type { Job, OpenJob, RenderTools } from './job.js';
@@ -65,6 +65,7 @@ export async function walk(routes: readonly Route[], job: Job, way: Walk): Promi
         const allocate = way.beforeCache ? borrow : Buffer.allocUnsafe;
         const result = await route.run(opened, { overlays, tempDir, timeoutSeconds, decoding, allocate });
         if (!(result instanceof Obstacle)) {
+          if (cost.work > 0) await confirmSource(opened, result);
           const body = way.beforeCache || !Buffer.isBuffer(result) ? result : takeOwnership(result);
           return { route: route.name, body, passedOver, queueMs };
         }
@@ -78,6 +79,16 @@ export async function walk(routes: readonly Route[], job: Job, way: Walk): Promi
   } finally {
     decoding?.release();
     admitted?.leave();
+  }
+}
+
+/** A file that was overwritten while it was decoded may have given a mix of two pictures. */
+async function confirmSource({ decoder }: OpenJob, body: Body): Promise<void> {
+  try {
+    await decoder.confirmSource();
+  } catch (error) {
+    closeBody(body);
+    throw error;
   }
 }
 

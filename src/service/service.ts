@@ -9,7 +9,9 @@ import { WorkingPyramids } from '../pyramid/working-pyramids.js';
 import type { SourceObject } from '../source/source.js';
 import type { Sources } from '../source/sources.js';
 import { CasabaError, messageOf, quote } from '../support/errors.js';
+import { collectGarbage } from '../support/garbage.js';
 import type { Log } from '../support/log.js';
+import { CrashGuard, type Witness } from './crashes/guard.js';
 import { SourceImages } from './images/source-images.js';
 import { Admission } from './load/admission.js';
 import type { Budget } from './load/budget.js';
@@ -22,6 +24,7 @@ export interface ServiceParts {
   readonly log: Log;
   readonly budget: Budget;
   readonly largeLane: Gate;
+  readonly witness?: Witness | undefined;
   readonly sources: Sources;
   readonly codecs: CodecRegistry;
   readonly caches: Caches;
@@ -38,6 +41,7 @@ export class Service {
   readonly caches: Caches;
   readonly delegates: DelegateHost;
   readonly admission: Admission;
+  readonly crashes: CrashGuard;
   readonly overlays: Overlays;
   readonly pyramids: WorkingPyramids;
   readonly images: SourceImages;
@@ -57,19 +61,32 @@ export class Service {
     this.delegates = parts.delegates;
     this.settings = config.derive(() => variantSettings(config));
     const admission = new Admission(budget, config.get('server.queue_limit'), parts.largeLane);
+    const crashes = new CrashGuard(parts.witness);
     const overlays = new Overlays({ config, log });
     const pyramids = new WorkingPyramids({ config, log }, { admit: admission.runInBackground.bind(admission) });
     const tools = config.derive(() => ({
       overlays,
-      tempDir: config.get('temp_pathname') ?? tmpdir(),
+      tempDir: this.tempDir,
       timeoutSeconds: config.get('server.request_timeout'),
     }));
     const onMissing = (identifier: Identifier) => this.#evictMissing(identifier);
     this.admission = admission;
+    this.crashes = crashes;
     this.overlays = overlays;
     this.pyramids = pyramids;
-    this.images = new SourceImages({ config, log, codecs, caches, cacheShare: budget.cacheShare, onMissing });
-    this.variants = new Variants({ config, codecs, caches, pyramids, admission, tools });
+    this.images = new SourceImages({ config, log, codecs, caches, crashes, cacheShare: budget.cacheShare, onMissing });
+    this.variants = new Variants({ config, codecs, caches, pyramids, admission, crashes, tools });
+  }
+
+  get tempDir(): string {
+    return this.config.get('temp_pathname') ?? tmpdir();
+  }
+
+  /** Stands aside for a render that needs all of the server's memory, until `admission.resume`. */
+  async pause(emptyCaches: boolean): Promise<void> {
+    await this.admission.pause();
+    if (emptyCaches) await this.caches.freeMemory();
+    collectGarbage();
   }
 
   /** Removes all that is kept of one image. */

@@ -15,6 +15,7 @@ import { ROUTES } from '../render/routes.js';
 import { type PassedOver, walk } from '../render/walk.js';
 import { digest } from '../support/digest.js';
 import { CasabaError, hasCode } from '../support/errors.js';
+import type { CrashGuard } from './crashes/guard.js';
 import type { SourceImage } from './images/source-image.js';
 import type { CacheMode } from './images/source-images.js';
 import type { Admission } from './load/admission.js';
@@ -51,6 +52,7 @@ interface Parts {
   readonly caches: Caches;
   readonly pyramids: WorkingPyramids;
   readonly admission: Admission;
+  readonly crashes: CrashGuard;
   readonly tools: () => RenderTools;
 }
 
@@ -92,7 +94,8 @@ export class Variants {
 
     const key = `${cache}|${!unlessUnchanged}|${order.digest}`;
     return this.#renders.run(key, config.get('server.request_timeout'), watchClient, async (signal) => {
-      const delivery = await (unlessUnchanged ? this.#walk([unchanged], order, signal) : this.#render(order, signal));
+      const render = () => (unlessUnchanged ? this.#walk([unchanged], order, signal) : this.#render(order, signal));
+      const delivery = await this.parts.crashes.run(order.image, order.digest, render, signal);
       if (!delivery) throw unlessUnchanged ?? new CasabaError('INTERNAL', 'No route can make this image.');
       if (cache !== 'bypass' && !unlessUnchanged) await this.#store(order, delivery);
       return delivery;

@@ -28,6 +28,8 @@ const STATUS_BY_CODE = {
   OVERLAY_FAILED: 500,
   /** The file is damaged or cut short. */
   SOURCE_CORRUPT: 500,
+  /** Reading the file has ended a worker twice. */
+  SOURCE_CRASHES: 500,
   /** The file is past a stated limit. */
   SOURCE_TOO_LARGE: 500,
   /** The file is sound, but of a format or variety that cannot be read. */

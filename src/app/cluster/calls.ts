@@ -1,5 +1,6 @@
 import type { ScriptKeeper } from '../../delegate/host.js';
 import type { Control, Member } from '../../service/control/control.js';
+import type { Suspicions } from '../../service/crashes/history.js';
 import type { Budget } from '../../service/load/budget.js';
 import type { Claim } from '../../service/load/lane.js';
 
@@ -9,6 +10,9 @@ export interface Briefing {
   readonly pluginFiles: readonly string[];
   readonly budget: Budget;
   readonly leads: boolean;
+  /** The worker has inherited a file for its journal. */
+  readonly hasJournal: boolean;
+  readonly suspicions: Suspicions;
 }
 
 /** What a worker may ask of the primary process. */
@@ -19,6 +23,8 @@ export interface PrimaryCalls extends Control, ScriptKeeper {
   enter(ticket: number, claim: Claim): Promise<void>;
   /** Gives a claim back, or stops waiting for it. */
   leave(ticket: number): Promise<void>;
+  /** These suspects of an earlier death have been read without harm. */
+  clearSuspects(keys: readonly string[]): Promise<void>;
 }
 
 /** What the primary process may ask of a worker. */
@@ -26,5 +32,8 @@ export interface WorkerCalls extends Member {
   /** Resolves to the base URLs. */
   start(briefing: Briefing): Promise<string[]>;
   adopt(settings: Record<string, unknown>): Promise<void>;
+  learn(suspicions: Suspicions): Promise<void>;
+  /** Resolves as long as the worker's event loop runs. */
+  ping(): Promise<void>;
   stop(): Promise<void>;
 }

@@ -1,13 +1,18 @@
 import cluster, { type Worker } from 'node:cluster';
+import { tmpdir } from 'node:os';
 import { fileURLToPath } from 'node:url';
-import type { ScriptCopy } from '../../delegate/modules.js';
+import type { ScriptCopy } from '../../delegate/script-files.js';
 import { Coordinator } from '../../service/control/coordinator.js';
+import { CrashHistory, type Reading } from '../../service/crashes/history.js';
 import { type Budget, planBudget } from '../../service/load/budget.js';
 import { CasabaError, messageOf } from '../../support/errors.js';
 import type { Log } from '../../support/log.js';
 import type { Configured } from '../configure.js';
-import type { PrimaryCalls, WorkerCalls } from './calls.js';
+import type { Briefing, PrimaryCalls, WorkerCalls } from './calls.js';
 import { connect, type Port } from './channel.js';
+import { closeUnansweredConnections } from './handed-connections.js';
+import { SILENT_SECONDS, watchHeartbeat } from './heartbeat.js';
+import { openJournalFile } from './journal-file.js';
 import { lendLane } from './shared-lane.js';
 
 /** These are read only as a process starts. The operator's own values win. */
@@ -25,13 +30,14 @@ const MAX_PAUSE_MS = 10_000;
 /** For writing out caches and logs, after the shutdown timeout. */
 const CLEAN_UP_MS = 4000;
 
-/** The first process of `casaba serve`. It serves no request: it starts the workers, and replaces any that dies. */
+/** The first process of `casaba serve`. It serves no request: it starts the workers, and replaces any that dies or hangs. */
 export class Primary {
   readonly budget: Budget;
   readonly #coordinator: Coordinator;
   readonly #workers = new Map<Worker, { readonly remote: WorkerCalls; readonly exited: Promise<unknown> }>();
   /** Those that have been given the configuration, and so have to hear of changes. */
   readonly #briefed = new Set<WorkerCalls>();
+  readonly #crashes = new CrashHistory();
   #script: ScriptCopy | undefined;
   #running = false;
 
@@ -49,7 +55,6 @@ export class Primary {
 
   /** Resolves to the base URLs once every worker listens. */
   async start(): Promise<string[]> {
-    cluster.setupPrimary({ exec: fileURLToPath(new URL('./worker.js', import.meta.url)), args: [] });
     this.#running = true;
     try {
       const slots = Array.from({ length: this.budget.workers }, (_, slot) => this.#fill(slot));
@@ -96,7 +101,11 @@ export class Primary {
   }
 
   #fork(leads: boolean) {
+    const journal = openJournalFile([this.configured.config.get('temp_pathname') ?? tmpdir(), tmpdir(), '/dev/shm']);
+    const stdio = [0, 1, 2, 'ipc', ...(journal ? [journal.descriptor] : [])];
+    cluster.setupPrimary({ exec: fileURLToPath(new URL('./worker.js', import.meta.url)), args: [], stdio });
     const worker = cluster.fork({ ...WORKER_ENVIRONMENT, ...process.env });
+    closeUnansweredConnections(worker.process);
     const coordinator = this.#coordinator;
     const lane = lendLane(coordinator.largeLane);
     let hello = () => {};
@@ -107,7 +116,11 @@ export class Primary {
         this.#script = copy;
       },
       keptScript: async () => this.#script,
-      submit: (chore, verb) => coordinator.submit(chore, verb),
+      clearSuspects: async (keys) => this.#revise(() => this.#crashes.clear(keys)),
+      submit: (chore, verb) => {
+        if (chore.verb === 'PurgeCache') this.#revise(() => this.#crashes.forget());
+        return coordinator.submit(chore, verb);
+      },
       task: (uuid) => coordinator.task(uuid),
       configure: (settings) => coordinator.configure(settings),
       status: () => coordinator.status(),
@@ -121,23 +134,47 @@ export class Primary {
         coordinator.members.delete(remote);
         this.#briefed.delete(remote);
         this.#workers.delete(worker);
+        this.#recordDeath(journal?.readAndClose() ?? []);
         resolve(signal ?? `status ${code}`);
       });
     });
     this.#workers.set(worker, { remote, exited });
 
     const listening = new Promise<string[]>((resolve, reject) => {
-      hello = () => this.#brief(remote, leads).then(resolve, reject);
+      hello = () => this.#brief(remote, { leads, hasJournal: !!journal }).then(resolve, reject);
       exited.then((how) => reject(new CasabaError('INTERNAL', `A worker ended with ${how} as it started.`)));
     });
-    listening.catch(() => worker.process.kill('SIGKILL'));
+    const kill = () => worker.process.kill('SIGKILL');
+    const endSilent = () => {
+      this.log.error(
+        `Worker ${worker.process.pid} has not answered for ${SILENT_SECONDS} seconds, and is being ended.`,
+      );
+      kill();
+    };
+    // Until it listens, a worker may be busy for long with loading a delegate.
+    listening.then(() => exited.then(watchHeartbeat(remote.ping, endSilent)), kill);
     return { listening, exited, pid: worker.process.pid };
   }
 
-  #brief(remote: WorkerCalls, leads: boolean): Promise<string[]> {
+  #brief(remote: WorkerCalls, own: Pick<Briefing, 'leads' | 'hasJournal'>): Promise<string[]> {
     const { config, pluginFiles } = this.configured;
     this.#briefed.add(remote);
     this.#coordinator.members.add(remote);
-    return remote.start({ settings: config.given(), pluginFiles, budget: this.budget, leads });
+    const { suspicions } = this.#crashes;
+    return remote.start({ settings: config.given(), pluginFiles, budget: this.budget, suspicions, ...own });
+  }
+
+  #recordDeath(underWay: readonly Reading[]): void {
+    if (!this.#running || underWay.length === 0) return;
+    this.#revise(() => {
+      if (this.#crashes.recordDeath(underWay))
+        this.log.error('The same source has now ended two workers, and is barred.');
+    });
+  }
+
+  /** Changes the history of deaths, and tells the workers. */
+  #revise(change: () => void): void {
+    change();
+    for (const remote of this.#briefed) remote.learn(this.#crashes.suspicions).catch(() => {});
   }
 }

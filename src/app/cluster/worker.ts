@@ -2,25 +2,36 @@
 import sharp from 'sharp';
 import { Config } from '../../config/config.js';
 import { createLogs, type Logs } from '../../log/logs.js';
+import type { Witness } from '../../service/crashes/guard.js';
+import { Journal } from '../../service/crashes/journal.js';
 import { messageOf } from '../../support/errors.js';
 import { Instance } from '../instance.js';
 import { BUNDLED_PLUGINS, keysOf, loadPlugin } from '../plugins.js';
 import type { Briefing, PrimaryCalls, WorkerCalls } from './calls.js';
 import { connect, type Port } from './channel.js';
+import { JOURNAL_DESCRIPTOR } from './journal-file.js';
 import { borrowLane } from './shared-lane.js';
 
 let logs: Logs | undefined;
 let started: Promise<Instance> | undefined;
 let stopped: Promise<void> | undefined;
 
-async function open({ settings, pluginFiles, budget, leads }: Briefing): Promise<Instance> {
+async function open(briefing: Briefing): Promise<Instance> {
+  const { settings, pluginFiles, budget, leads } = briefing;
   // Requests already keep every core busy, and more threads for each would only take more memory.
   sharp.concurrency(Math.ceil(budget.cores / budget.workers));
   const plugins = [...BUNDLED_PLUGINS, ...(await Promise.all(pluginFiles.map(loadPlugin)))];
   const config = Config.from(settings, keysOf(plugins)) as unknown as Config;
   logs = createLogs(config);
   const largeLane = borrowLane(primary);
-  return Instance.create({ config, logs, plugins, budget, leads, largeLane, control: primary, keeper: primary });
+  const witness: Witness = {
+    journal: briefing.hasJournal ? new Journal(JOURNAL_DESCRIPTOR) : undefined,
+    clear: (keys) => void primary.clearSuspects(keys).catch(() => {}),
+  };
+  const links = { largeLane, witness, control: primary, keeper: primary };
+  const instance = await Instance.create({ config, logs, plugins, budget, leads, ...links });
+  instance.service.crashes.learn(briefing.suspicions);
+  return instance;
 }
 
 function stop(): Promise<void> {
@@ -42,6 +53,10 @@ const calls: WorkerCalls = {
     const { config } = (await started!).service;
     config.adopt(Config.from(settings, config.keys) as unknown as Config);
   },
+  learn: async (suspicions) => (await started!).service.crashes.learn(suspicions),
+  ping: async () => {},
+  pause: async (emptyCaches) => (await started!).pause(emptyCaches),
+  resume: async () => (await started!).resume(),
   evict: async (eviction) => (await started!).evict(eviction),
   status: async () => (await started!).status(),
   metrics: async () => (await started!).metrics(),

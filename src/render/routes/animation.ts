@@ -11,7 +11,7 @@ import { Obstacle } from '../obstacle.js';
 import { reachOfDrawing } from '../reach.js';
 import type { Route } from '../route.js';
 import { endPipeline, write } from '../steps/encode.js';
-import { draw } from './general.js';
+import { draw, drawAndEncode } from './general.js';
 
 /** Takes each frame through the general route's steps, since sharp cannot turn or draw on a whole animation. */
 export const animation: Route = {
@@ -24,7 +24,8 @@ export const animation: Route = {
   async run(job, means) {
     const selection = await means.decoding.select();
     const { pixels } = selection;
-    return isRaster(pixels) ? Obstacle.inFile('its decoder gives one frame') : animate(job, selection, pixels, means);
+    // A decoder that gives pixels instead of a file gives one frame.
+    return isRaster(pixels) ? drawAndEncode(job, selection, means) : animate(job, selection, pixels, means);
   },
 };
 

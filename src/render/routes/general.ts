@@ -3,7 +3,8 @@ import type { Canvas } from '../canvas.js';
 import { keepsValues } from '../color-policy.js';
 import { drawingCost } from '../cost.js';
 import type { Selection } from '../decode.js';
-import type { OpenJob, RenderTools } from '../job.js';
+import type { Job, OpenJob, RenderTools } from '../job.js';
+import { Obstacle } from '../obstacle.js';
 import { reachOfDrawing } from '../reach.js';
 import type { Route } from '../route.js';
 import { crop } from '../steps/crop.js';
@@ -22,11 +23,15 @@ export const general: Route = {
   name: 'general',
   summary: 'the picture is decoded, drawn and encoded',
   draws: true,
-  obstacle: () => undefined,
+  obstacle: obstacleToStill,
   reach: reachOfDrawing,
   cost: drawingCost,
   run: async (job, means) => drawAndEncode(job, await means.decoding.select(), means),
 };
+
+export function obstacleToStill({ plan }: Job): Obstacle | undefined {
+  return plan.encode.animated ? Obstacle.inRequest('the picture is an animation') : undefined;
+}
 
 export async function draw(drawing: Drawing): Promise<Canvas> {
   let canvas = crop(drawing);

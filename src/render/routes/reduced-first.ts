@@ -18,7 +18,7 @@ import { type Job, type OpenJob, placeOnStoredLevel } from '../job.js';
 import { Obstacle } from '../obstacle.js';
 import { reachOfRegion } from '../reach.js';
 import type { Route } from '../route.js';
-import { draw, drawAndEncode } from './general.js';
+import { draw, drawAndEncode, obstacleToStill } from './general.js';
 
 /** How many pixels of the output's scale are drawn around the region, so that no filter meets an edge inside it. */
 const SURROUNDINGS = RESAMPLING_REACH + 1;
@@ -34,7 +34,7 @@ export const reducedFirst: Route = {
   summary: 'the region is reduced with its surroundings, and cut out afterwards',
   draws: true,
   reducesFirst: true,
-  obstacle: ({ scaleConstraint }) => (scaleConstraint ? undefined : Obstacle.inRequest('there is no scale constraint')),
+  obstacle: (job) => (job.scaleConstraint ? obstacleToStill(job) : Obstacle.inRequest('there is no scale constraint')),
   reach: (job) => reachOfRegion(job, 2 * (SURROUNDINGS + 1)),
 
   async cost(job) {

@@ -1,5 +1,6 @@
 import type { ConfigChange } from '../../config/config.js';
 import type { Identifier } from '../../image/index.js';
+import type { Pausable } from '../load/large-lane.js';
 
 export type Eviction =
   | { readonly verb: 'PurgeCache' | 'EvictInfosFromCache' | 'EvictInvalidFromCache' }
@@ -29,7 +30,7 @@ export interface ProcessStatus {
 }
 
 /** What is asked of each process that serves requests. Arguments and results are plain data. */
-export interface Member {
+export interface Member extends Pausable {
   evict(eviction: Eviction): Promise<void>;
   status(): Promise<ProcessStatus>;
   /** prom-client's JSON. */

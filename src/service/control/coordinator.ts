@@ -1,9 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Config, ConfigChange } from '../../config/config.js';
 import type { Log } from '../../support/log.js';
-import { createLargeLane } from '../load/admission.js';
 import type { Budget } from '../load/budget.js';
-import type { Lane } from '../load/lane.js';
+import { LargeLane } from '../load/large-lane.js';
 import type { Chore, Control, Member, Task } from './control.js';
 import { TaskQueue } from './task-queue.js';
 
@@ -13,7 +12,7 @@ const REPORT_TIMEOUT_MS = 5000;
 /** What a server has one of, however many processes it has. */
 export class Coordinator implements Control {
   readonly members = new Set<Member>();
-  readonly largeLane: Lane;
+  readonly largeLane: LargeLane;
   /** Resolves when the latest change of the configuration has reached every process. */
   spread: Promise<unknown> = Promise.resolve();
   readonly #tasks: TaskQueue;
@@ -24,7 +23,7 @@ export class Coordinator implements Control {
     private readonly log: Log,
     budget: Budget,
   ) {
-    this.largeLane = createLargeLane(budget);
+    this.largeLane = new LargeLane(budget, this.members);
     this.#tasks = new TaskQueue(log);
   }
 

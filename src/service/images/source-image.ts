@@ -29,8 +29,6 @@ export class SourceImage {
   /** Stands for the object, its version and how it is decoded, in cache keys and ETags. */
   readonly fingerprint: string;
   checkedAt: number;
-  /** The pages whose working pyramid has been looked for. */
-  readonly pyramidsSought = new Map<number, Promise<void>>();
   #opened: Promise<Opened> | undefined;
   readonly #metadata = new Map<number, Promise<Metadata>>();
 

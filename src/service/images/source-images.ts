@@ -8,6 +8,7 @@ import type { SourceObject } from '../../source/source.js';
 import { CasabaError, hasCode, quote } from '../../support/errors.js';
 import type { Log } from '../../support/log.js';
 import { SingleFlight } from '../../support/single-flight.js';
+import { type CrashGuard, OPENING } from '../crashes/guard.js';
 import { type Opened, SourceImage, type SourceRecord, sameVersion, statOf } from './source-image.js';
 import { infoKey, parseRecord, serializeRecord } from './stored-info.js';
 
@@ -24,6 +25,7 @@ interface Parts {
   readonly log: Log;
   readonly codecs: CodecRegistry;
   readonly caches: Caches;
+  readonly crashes: CrashGuard;
   readonly cacheShare: number;
   /** Told when a source turns out to be gone. */
   readonly onMissing: (identifier: Identifier) => void;
@@ -127,12 +129,15 @@ export class SourceImages {
   }
 
   async #read(object: SourceObject, identifier: Identifier, keep: boolean, probed?: ByteReader): Promise<SourceImage> {
-    const { codecs, caches } = this.parts;
+    const { codecs, caches, crashes } = this.parts;
     const checkedAt = Date.now();
     const reader = probed ?? (await this.#probe(object, identifier, false));
     const signature = codecs.decoderSignature();
-    const { decoder, info, readBy } = await codecs.open(reader, identifier);
-    const record = { stat: statOf(reader), info, signature, readBy, checkedAt };
+    const stat = statOf(reader);
+    const { decoder, info, readBy } = await crashes.run({ identifier, stat }, OPENING, () =>
+      codecs.open(reader, identifier),
+    );
+    const record = { stat, info, signature, readBy, checkedAt };
     const image = new SourceImage(identifier, !!object.local, record, async () => ({ reader, decoder }));
     if (keep) {
       this.#remember(object, image, decoder.retainedBytes);

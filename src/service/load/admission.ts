@@ -1,25 +1,38 @@
 import type { Cost } from '../../render/cost.js';
 import { CasabaError } from '../../support/errors.js';
-import type { Budget } from './budget.js';
-import { type Gate, Lane } from './lane.js';
+import { collectGarbage } from '../../support/garbage.js';
+import { type Budget, SHARE_OF_RENDER_MEMORY } from './budget.js';
+import { type Entry, enterInOrder, type Gate, Lane, memoryLane } from './lane.js';
 
 const MB = 1024 * 1024;
-/** The most that counts as a tile, and as a slow request; anything beyond is large. */
+/** The most that counts as a tile: a few milliseconds to a few tenths of a second of one core. */
 const TILE = { bytes: 32 * MB, work: 12e6 };
+/** The most that counts as a slow request, which is a picture that fills a screen. Anything beyond is large. */
 const SLOW = { bytes: 96 * MB, outputPixels: 4.2e6 };
+/** Tiles are short, so several for each core keep it busy between them. */
+const TILES_PER_CORE = 4;
 /** Work on a remote source mostly waits, so this many such requests count as one on a local file. */
 const REMOTE_PER_LOCAL = 8;
+/** For stored bytes that are only copied. It is part of what a process is allowed before it holds any image. */
+const COPYING_BYTES = 24 * MB;
 
-/** The lane for large renders, of which the whole server has one. */
-export function createLargeLane({ cores, renderBytes }: Budget): Lane {
-  const slots = Math.max(1, Math.floor(cores / 2));
-  return new Lane({ slots, bytes: 0.7 * renderBytes, queue: 8 * slots, retryAfterSeconds: 10 });
+/** One of this process's lanes. Work waits for a turn, and then for memory. */
+interface LocalLane {
+  readonly turns: Lane;
+  readonly memory: Lane;
 }
 
-/** Sorts renders into three lanes by their cost, so that a tile never waits behind something much larger. */
+/**
+ * Decides when work may start. It sorts renders into three lanes by their cost, so that a tile never waits behind
+ * something much larger, and keeps the memory of all that runs within the budget.
+ */
 export class Admission {
-  readonly #tiles: Lane;
-  readonly #slow: Lane;
+  readonly #copying = memoryLane(COPYING_BYTES);
+  readonly #tiles: LocalLane;
+  readonly #slow: LocalLane;
+  /** The memory of each of the two local lanes. */
+  readonly #laneBytes: number;
+  #pause: AbortController | undefined;
 
   constructor(
     private readonly budget: Budget,
@@ -27,43 +40,73 @@ export class Admission {
     private readonly large: Gate,
   ) {
     const cores = Math.ceil(budget.cores / budget.workers);
-    const bytes = (0.15 * budget.renderBytes) / budget.workers;
-    this.#tiles = new Lane({ slots: 4 * cores * REMOTE_PER_LOCAL, bytes, queue, retryAfterSeconds: 1 });
-    this.#slow = new Lane({ slots: cores * REMOTE_PER_LOCAL, bytes, queue: queue / 4, retryAfterSeconds: 3 });
+    this.#laneBytes = (SHARE_OF_RENDER_MEMORY.eachLocalLane * budget.renderBytes) / budget.workers;
+    const lane = (turns: number, waiting: number, retryAfterSeconds: number) => ({
+      turns: new Lane({ slots: turns * REMOTE_PER_LOCAL, bytes: 0, queue: waiting, retryAfterSeconds }),
+      memory: memoryLane(this.#laneBytes),
+    });
+    this.#tiles = lane(TILES_PER_CORE * cores, queue, 1);
+    this.#slow = lane(cores, queue / 4, 3);
   }
 
   /** Of this process's lanes. */
   get load() {
-    return { tile: this.#tiles.load, slow: this.#slow.load };
+    const loadOf = ({ turns, memory }: LocalLane) => ({ ...turns.load, bytes: memory.load.bytes });
+    return { tile: loadOf(this.#tiles), slow: loadOf(this.#slow) };
   }
 
-  enter(cost: Cost, local: boolean, signal?: AbortSignal): (() => void) | Promise<() => void> {
-    const { bytes } = cost;
-    if (cost.work === 0) return () => {};
-    if (bytes <= TILE.bytes && cost.work <= TILE.work) {
-      return this.#tiles.enter({ slots: local ? REMOTE_PER_LOCAL : 1, bytes }, signal);
+  enter({ bytes, work, outputPixels }: Cost, local: boolean, signal?: AbortSignal): Entry {
+    if (work === 0) return this.#copying.enter({ slots: 0, bytes }, signal);
+    if (bytes <= TILE.bytes && work <= TILE.work) {
+      return this.#enterLocal(this.#tiles, local ? REMOTE_PER_LOCAL : 1, bytes, signal);
     }
-    if (bytes <= SLOW.bytes && cost.outputPixels <= SLOW.outputPixels) {
-      return this.#slow.enter({ slots: local ? REMOTE_PER_LOCAL : REMOTE_PER_LOCAL / 2, bytes }, signal);
+    if (bytes <= SLOW.bytes && outputPixels <= SLOW.outputPixels) {
+      // Slow work on a remote source spends about as long computing as waiting.
+      return this.#enterLocal(this.#slow, local ? REMOTE_PER_LOCAL : REMOTE_PER_LOCAL / 2, bytes, signal);
     }
-    this.#checkAffordable(bytes);
-    return this.large.enter({ slots: 1, bytes }, signal);
+    return this.#enterLarge(1, bytes, signal);
   }
 
-  /** Runs a background job. It counts against memory, but leaves the slots to requests. */
+  /** Runs a background job. It counts against memory, but leaves the turns to requests. */
   async runInBackground(bytes: number, work: () => Promise<void>): Promise<void> {
-    this.#checkAffordable(bytes);
-    const leave = await this.large.enter({ slots: 0, bytes });
+    const leave = await this.#enterLarge(0, bytes);
     await work().finally(leave);
   }
 
-  #checkAffordable(bytes: number): void {
-    const limit = this.budget.renderBytes;
-    if (bytes <= limit) return;
-    throw new CasabaError(
-      'OVER_SIZE_LIMIT',
-      `The region and size need about ${Math.ceil(bytes / MB)} MB to render, and server.memory_budget leaves ` +
-        `${Math.floor(limit / MB)} MB. Ask for less, or for an unrotated JPEG.`,
+  /** Resolves once nothing runs in this process's lanes. Nothing starts in them until `resume`. */
+  async pause(): Promise<void> {
+    this.#pause = new AbortController();
+    const { signal } = this.#pause;
+    const close = async ({ memory }: LocalLane) => {
+      const leave = await memory.enter({ slots: 0, bytes: 2 * this.#laneBytes }, signal);
+      if (signal.aborted) leave();
+      else signal.addEventListener('abort', leave);
+    };
+    await Promise.allSettled([this.#tiles, this.#slow].map(close));
+  }
+
+  resume(): void {
+    this.#pause?.abort();
+  }
+
+  #enterLocal({ turns, memory }: LocalLane, slots: number, bytes: number, signal: AbortSignal | undefined): Entry {
+    return enterInOrder(turns.enter({ slots, bytes: 0 }, signal), () =>
+      bytes <= this.#laneBytes ? memory.enter({ slots: 0, bytes }, signal) : this.#enterLarge(0, bytes, signal),
     );
+  }
+
+  /** Takes memory from what all processes share. */
+  #enterLarge(slots: number, bytes: number, signal?: AbortSignal): Entry {
+    const limit = this.budget.aloneBytes;
+    if (bytes > limit) {
+      throw new CasabaError(
+        'OVER_SIZE_LIMIT',
+        `The region and size need about ${Math.ceil(bytes / MB)} MB to render, and server.memory_budget leaves ` +
+          `${Math.floor(limit / MB)} MB. Ask for less, or for an unrotated JPEG.`,
+      );
+    }
+    // Buffers are freed only when they are collected, and another process is about to be told that the room is free.
+    const cleanUp = bytes > SLOW.bytes ? collectGarbage : () => {};
+    return enterInOrder(this.large.enter({ slots, bytes }, signal), () => cleanUp);
   }
 }

@@ -5,7 +5,15 @@ import type { Config } from '../../config/config.js';
 const MB = 1024 * 1024;
 /** What a process takes before it holds any image: Node, libvips and their heaps. */
 const PROCESS_BYTES = 130 * MB;
+/** The primary process loads no image library and serves no request. */
+const PRIMARY_BYTES = PROCESS_BYTES / 2;
+/** With less than this for each, fewer workers render more. */
 const MEMORY_PER_WORKER = 400 * MB;
+/** A budget below what the processes themselves take still leaves this much, so that tiles can be made. */
+const LEAST_FREE_BYTES = 64 * MB;
+
+/** The tile lanes of all processes together have one local share, and so do their slow lanes. */
+export const SHARE_OF_RENDER_MEMORY = { eachLocalLane: 0.15, largeLane: 0.7 };
 
 export interface Machine {
   readonly cores: number;
@@ -19,6 +27,8 @@ export interface Budget extends Machine {
   readonly cacheShare: number;
   /** For all renders in all processes. */
   readonly renderBytes: number;
+  /** For one render that runs while all others wait and the caches in memory are empty. */
+  readonly aloneBytes: number;
 }
 
 /** What this process may use, by its container's limits where there are any. */
@@ -48,11 +58,12 @@ export function planBudget(config: Config, workerCount?: number, machine: Machin
   const memory = config.get('server.memory_budget') || machine.memory;
   const affordable = Math.max(1, Math.floor(memory / MEMORY_PER_WORKER));
   const workers = workerCount ?? (config.get('server.workers') || Math.min(cores, affordable));
-  const free = Math.max(64 * MB, memory - (workers + 0.5) * PROCESS_BYTES);
+  const free = Math.max(LEAST_FREE_BYTES, memory - workers * PROCESS_BYTES - PRIMARY_BYTES);
   const caches = configuredCacheBytes(config);
   // Caches give way first: a smaller one costs speed, but too little room to render costs requests.
   const cacheBytes = Math.min(caches, free / 3);
-  return { cores, memory, workers, cacheShare: cacheBytes / (caches || 1) / workers, renderBytes: free - cacheBytes };
+  const cacheShare = cacheBytes / (caches || 1) / workers;
+  return { cores, memory, workers, cacheShare, renderBytes: free - cacheBytes, aloneBytes: free };
 }
 
 function configuredCacheBytes(config: Config): number {

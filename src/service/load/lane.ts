@@ -12,9 +12,12 @@ export interface LaneLimits extends Claim {
   readonly retryAfterSeconds: number;
 }
 
-/** Grants a claim, now or after a wait. The result gives it back. */
+/** What gives a claim back. It is a promise only if the claim has to wait. */
+export type Entry = (() => void) | Promise<() => void>;
+
+/** Grants a claim, now or after a wait. */
 export interface Gate {
-  enter(claim: Claim, signal?: AbortSignal): (() => void) | Promise<() => void>;
+  enter(claim: Claim, signal?: AbortSignal): Entry;
 }
 
 /** A bounded first-come queue for slots and memory. Work too big to share the lane runs once it is empty. */
@@ -30,7 +33,7 @@ export class Lane implements Gate {
     return { running: this.#running, waiting: this.#waiting.size, bytes: this.#bytes };
   }
 
-  enter(claim: Claim, signal?: AbortSignal): (() => void) | Promise<() => void> {
+  enter(claim: Claim, signal?: AbortSignal): Entry {
     signal?.throwIfAborted();
     if (this.#waiting.size === 0 && this.#hasRoomFor(claim)) return this.#take(claim);
     if (this.#waiting.size >= this.limits.queue) {
@@ -78,5 +81,29 @@ export class Lane implements Gate {
       this.#waiting.delete(waiter);
       waiter.start();
     }
+  }
+}
+
+/** A lane that counts only memory. It refuses no one, as its callers have already queued for a turn. */
+export function memoryLane(bytes: number): Lane {
+  return new Lane({ slots: 0, bytes, queue: Infinity, retryAfterSeconds: 0 });
+}
+
+/** Enters a second gate once the first is open. The first is given back last, or at once if the second fails. */
+export function enterInOrder(first: Entry, next: () => Entry): Entry {
+  if (typeof first !== 'function') return first.then((leaveFirst) => enterInOrder(leaveFirst, next));
+  const both = (leaveSecond: () => void) => () => {
+    leaveSecond();
+    first();
+  };
+  const fail = (error: unknown) => {
+    first();
+    throw error;
+  };
+  try {
+    const second = next();
+    return typeof second === 'function' ? both(second) : second.then(both, fail);
+  } catch (error) {
+    return fail(error);
   }
 }

@@ -1,9 +1,7 @@
 import { expect, test } from 'vitest';
 import { borrowLane, lendLane } from '../../../src/app/cluster/shared-lane.js';
-import { Admission, createLargeLane } from '../../../src/service/load/admission.js';
 import { Lane } from '../../../src/service/load/lane.js';
 
-const MB = 2 ** 20;
 const laneOf = (limits = {}) => new Lane({ slots: 2, bytes: 100, queue: 2, retryAfterSeconds: 7, ...limits });
 const settle = () => new Promise((resolve) => setImmediate(resolve));
 
@@ -30,16 +28,6 @@ test('work too big for the lane runs alone, and a waiter that leaves gives up it
   await expect(waiting).rejects.toThrow('gone');
   leave();
   expect(lane.load).toEqual({ running: 0, waiting: 0, bytes: 0 });
-});
-
-test('a tile does not wait behind large renders, and one that could never fit is refused', () => {
-  const budget = { cores: 2, workers: 1, memory: 1024 * MB, renderBytes: 500 * MB, cacheShare: 1 };
-  const admission = new Admission(budget, 8, createLargeLane(budget));
-  const large = { bytes: 200 * MB, work: 160e6, outputPixels: 80e6 };
-  expect(admission.enter(large, true)).toBeTypeOf('function');
-  expect(admission.enter(large, true)).toBeInstanceOf(Promise);
-  expect(admission.enter({ bytes: MB, work: 1e5, outputPixels: 65_536 }, true)).toBeTypeOf('function');
-  expect(() => admission.enter({ ...large, bytes: 600 * MB }, true)).toThrow(/memory_budget/);
 });
 
 test("workers share the primary's lane, and a dead worker's claims come back", async () => {

@@ -1,1 +1,0 @@
-export type { ScriptCopy } from './script-files.js';

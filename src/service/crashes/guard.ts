@@ -1,0 +1,74 @@
+import type { Identifier } from '../../image/index.js';
+import type { ObjectStat } from '../../source/byte-reader.js';
+import { digest } from '../../support/digest.js';
+import { CasabaError, quote } from '../../support/errors.js';
+import { Lane } from '../load/lane.js';
+import type { Suspicions } from './history.js';
+import type { Journal } from './journal.js';
+
+/** A worker's link to the process that outlives it. */
+export interface Witness {
+  readonly journal: Journal | undefined;
+  /** These suspects have been read without harm. */
+  clear(keys: readonly string[]): void;
+}
+
+interface Guarded {
+  readonly identifier: Identifier;
+  readonly stat: ObjectStat;
+}
+
+/** The work of reading a source's headers. That it succeeds says nothing about the source's pixels. */
+export const OPENING = 'opening';
+
+/** Stands round all work that reads a source, so that one which kills workers cannot do so on every request. */
+export class CrashGuard {
+  #suspected = new Set<string>();
+  #barred = new Set<string>();
+  readonly #oneAtATime = new Lane({ slots: 1, bytes: 0, queue: Infinity, retryAfterSeconds: 0 });
+  readonly #keys = new WeakMap<ObjectStat, string>();
+
+  /** Without a witness there is no process left to learn from a death, and the guard does nothing. */
+  constructor(private readonly witness?: Witness) {}
+
+  learn({ suspected, barred }: Suspicions): void {
+    this.#suspected = new Set(suspected);
+    this.#barred = new Set(barred);
+  }
+
+  /** `task` is a digest of what is asked, or `OPENING`. Guarded work must not wait for other guarded work. */
+  async run<T>(image: Guarded, task: string, read: () => Promise<T>, signal?: AbortSignal): Promise<T> {
+    const { witness } = this;
+    if (!witness) return read();
+    const source = this.#keyOf(image.stat);
+    const work = task === OPENING ? `${OPENING}:${source}` : task;
+    const isSuspect = () => this.#suspected.has(source) || this.#suspected.has(work);
+    const leave = isSuspect() ? await this.#oneAtATime.enter({ slots: 1, bytes: 0 }, signal) : undefined;
+    let strikeOut: (() => void) | undefined;
+    try {
+      if (this.#barred.has(source)) throw barred(image.identifier);
+      strikeOut = witness.journal?.note({ source, work });
+      const result = await read();
+      const cleared = (task === OPENING ? [work] : [work, source]).filter((key) => this.#suspected.delete(key));
+      if (cleared.length > 0) witness.clear(cleared);
+      return result;
+    } finally {
+      strikeOut?.();
+      leave?.();
+    }
+  }
+
+  #keyOf(stat: ObjectStat): string {
+    const key = this.#keys.get(stat) ?? digest(JSON.stringify([stat.location, stat.version, stat.size]));
+    this.#keys.set(stat, key);
+    return key;
+  }
+}
+
+function barred(identifier: Identifier): CasabaError {
+  return new CasabaError(
+    'SOURCE_CRASHES',
+    `Reading ${quote(identifier)} has ended a process of the server twice. It is refused until the file changes, ` +
+      'the cache is purged or the server is restarted.',
+  );
+}

@@ -1,0 +1,45 @@
+// A worker notes what it is reading in a small file that the primary process also holds open. That costs far less than a
+// message for each render, and what was written survives the worker's death.
+import { fstatSync, readSync, writeSync } from 'node:fs';
+import type { Reading } from './history.js';
+
+/** Each entry is a line of this length: two digests and padding. A blank line is free. */
+const LINE_BYTES = 128;
+const BLANK = ''.padEnd(LINE_BYTES);
+
+export class Journal {
+  readonly #free: number[] = [];
+  #lines = 0;
+
+  constructor(private readonly descriptor: number) {}
+
+  /** Returns what strikes the entry out again. */
+  note({ source, work }: Reading): () => void {
+    const line = this.#free.pop() ?? this.#lines++;
+    this.#write(line, `${source} ${work}`.padEnd(LINE_BYTES));
+    return () => {
+      this.#write(line, BLANK);
+      this.#free.push(line);
+    };
+  }
+
+  #write(line: number, text: string): void {
+    try {
+      writeSync(this.descriptor, text, line * LINE_BYTES, 'latin1');
+    } catch {
+      // A full disk is no reason to fail a request.
+    }
+  }
+}
+
+/** The entries that were never struck out. */
+export function readJournal(descriptor: number): Reading[] {
+  const bytes = Buffer.alloc(fstatSync(descriptor).size);
+  readSync(descriptor, bytes, 0, bytes.length, 0);
+  const readings: Reading[] = [];
+  for (let start = 0; start < bytes.length; start += LINE_BYTES) {
+    const [source, work] = bytes.toString('latin1', start, start + LINE_BYTES).split(' ');
+    if (source && work) readings.push({ source, work });
+  }
+  return readings;
+}
