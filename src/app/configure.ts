@@ -1,4 +1,4 @@
-import { type LoadedConfig, loadConfig } from '../config/load.js';
+import { type LoadedConfig, type LoadOptions, loadConfig } from '../config/load.js';
 import type { Environment } from '../config/variables.js';
 import { findFaults } from './faults.js';
 import { refuseUnfitPlugins, takenNames } from './plugin-check.js';
@@ -24,7 +24,10 @@ export interface Configured extends LoadedConfig {
 }
 
 /** Loads the configuration together with the plugins that it names, whose keys it may use. */
-export async function configure({ configFile, env, settings, plugins }: ConfigureOptions = {}): Promise<Configured> {
+export async function configure(
+  { configFile, env, settings, plugins }: ConfigureOptions = {},
+  onProblems?: LoadOptions['onProblems'],
+): Promise<Configured> {
   const all: Plugin[] = [...BUNDLED_PLUGINS, ...(plugins ?? [])];
   const pluginFiles: string[] = [];
   const extraKeys = async (names: readonly string[], baseDir: string) => {
@@ -33,7 +36,7 @@ export async function configure({ configFile, env, settings, plugins }: Configur
     refuseUnfitPlugins(all);
     return keysOf(all);
   };
-  const loaded = await loadConfig({ file: configFile, env, overrides: settings, extraKeys });
+  const loaded = await loadConfig({ file: configFile, env, overrides: settings, extraKeys, onProblems });
   loaded.config.guard((candidate) => findFaults(candidate, all));
   return { ...loaded, warnings: [...loaded.warnings, ...takenNames(all)], plugins: all, pluginFiles };
 }

@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
 import { CasabaError } from '../support/errors.js';
-import { whyNotApplicable } from './compat/not-applicable.js';
+import { findNotApplicable } from './compat/not-applicable.js';
 import { entriesOf, flatten } from './entry.js';
 import type { Keys, ValueOf } from './key.js';
 import { type Conflict, findConflicts } from './rules.js';
@@ -132,7 +132,7 @@ export class Config<K extends Keys = CoreKeys> {
   }
 
   #whyUnknown(name: string): string {
-    const reason = whyNotApplicable(name);
+    const reason = findNotApplicable(name)?.reason;
     return reason ? `not applicable. ${reason}` : `no such key.${suggestion(name, Object.keys(this.keys))}`;
   }
 

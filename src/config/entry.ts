@@ -16,6 +16,8 @@ export interface Entry {
   readonly children?: readonly Entry[];
   /** The name as it was written, if that was another product's. */
   readonly alias?: string;
+  /** A placeholder in the value for which nothing was found. */
+  readonly lacks?: string | undefined;
 }
 
 export interface Remark {

@@ -1,21 +1,30 @@
 import type { Log } from '../support/log.js';
-import { checkRestrictions } from './compat/restrictions.js';
+import type { Dialect } from './compat/implied.js';
 import { Config } from './config.js';
 import { describe } from './entry.js';
-import { type Dialect, gatherSettings, type Inputs, knownValues, type Settings, throwProblems } from './settings.js';
-import { showName } from './value.js';
+import { describeHarmless, describeIgnored, type HarmlessKey, nameOf } from './ignored.js';
+import {
+  describeProblems,
+  gatherSettings,
+  type Inputs,
+  knownValues,
+  type Settings,
+  throwProblems,
+} from './settings.js';
 import { type Loaded, watchConfig } from './watch.js';
-
-export type { Dialect, ExtraKeys } from './settings.js';
 
 export interface LoadOptions extends Inputs {
   /** The program supplies a delegate itself, so the keys that need one do not need delegate.pathname. */
   readonly hasDelegate?: boolean;
+  /** Is given the problems in place of an error. The configuration then holds only the values that are valid. */
+  readonly onProblems?: ((problems: readonly string[]) => void) | undefined;
 }
 
 export interface LoadedConfig {
   readonly config: Config;
   readonly warnings: string[];
+  /** Another product's keys that have nothing to act on. One of the warnings sums them up. */
+  readonly harmless: readonly HarmlessKey[];
   /** The file, then those that it extends. */
   readonly files: string[];
   readonly dialect: Dialect;
@@ -35,6 +44,7 @@ export async function loadConfig(options: LoadOptions = {}): Promise<LoadedConfi
   return {
     config: loaded.config,
     warnings: loaded.warnings,
+    harmless: harmlessKeys(settings),
     files: settings.files.map(({ path }) => path),
     dialect: settings.dialect,
     watch: (log, { intervalMs = 500 } = {}) =>
@@ -49,32 +59,27 @@ export async function loadConfig(options: LoadOptions = {}): Promise<LoadedConfi
   };
 }
 
-function build(settings: Settings, { hasDelegate = false }: LoadOptions): Loaded {
+function build(settings: Settings, { hasDelegate = false, onProblems }: LoadOptions): Loaded {
   const config = Config.from(knownValues(settings), settings.keys, { hasDelegate }) as Config;
   // A value that did not load would only set off rules that its real value may satisfy.
-  const isSound = settings.problems.length === 0;
-  checkRestrictions(settings.entries, hasDelegate, settings);
-  if (isSound && settings.problems.length === 0) {
-    for (const { name, text } of config.conflicts()) {
-      const entry = settings.entries.get(name);
-      settings.problems.push({ place: entry?.place ?? {}, text: `${entry?.alias ?? name}: ${text}` });
-    }
+  const faulty = (name: string) => settings.problems.some(({ text }) => text.startsWith(`${writtenName(name)}:`));
+  const writtenName = (name: string) => settings.entries.get(name)?.alias ?? name;
+  const isUnread = settings.files.some(({ path }) =>
+    settings.problems.some(({ place }) => place.file === path && !place.line),
+  );
+  const conflicts = isUnread ? [] : config.conflicts().filter(({ text }) => !text.match(/[\w.]+\w/g)?.some(faulty));
+  for (const { name, text } of conflicts) {
+    settings.problems.push({ place: settings.entries.get(name)?.place ?? {}, text: `${writtenName(name)}: ${text}` });
   }
-  throwProblems(settings);
-  const migrating = settings.dialect !== 'casaba' && !config.isSet('trusted_proxies');
-  const warnings = [...settings.warnings.map(describe), ...describeIgnored(settings)];
-  return { config, warnings: migrating ? [...warnings, PROXY_NOTICE] : warnings };
+  if (onProblems) onProblems(describeProblems(settings));
+  else throwProblems(settings);
+
+  const warnings = [...settings.warnings.map(describe), ...describeIgnored(settings.ignored)];
+  if (settings.dialect !== 'casaba' && !config.isSet('trusted_proxies')) warnings.push(PROXY_NOTICE);
+  const harmless = harmlessKeys(settings);
+  return { config, warnings: harmless.length > 0 ? [...warnings, describeHarmless(harmless)] : warnings };
 }
 
-/** A line for each unknown key, but one for all the keys that share a reason not to apply. */
-function describeIgnored({ ignored }: Settings): string[] {
-  const unknown = ignored
-    .filter(({ isUnknown }) => isUnknown)
-    .map(({ entry, reason }) => describe({ place: entry.place, text: `${showName(entry.name)}: ${reason}` }));
-  const reasons = new Set(ignored.filter(({ isUnknown }) => !isUnknown).map(({ reason }) => reason));
-  const inapplicable = [...reasons].map((shared) => {
-    const entries = ignored.filter(({ reason }) => reason === shared).map(({ entry }) => entry);
-    return `Not applicable: ${entries.map(({ name, place }) => place.variable ?? showName(name)).join(', ')}. ${shared}`;
-  });
-  return [...unknown, ...inapplicable];
+function harmlessKeys({ ignored }: Settings): HarmlessKey[] {
+  return ignored.filter(({ kind }) => kind === 'harmless').map(({ entry, reason }) => ({ key: nameOf(entry), reason }));
 }

@@ -66,13 +66,13 @@ function reference(groups: Groups): string {
     ),
     "## Cantaloupe's names",
     'A properties file may use these names. Those not listed are the same here, but for a leading `server.`, `source.` ' +
-      'or `cache.`.',
+      'or `cache.`. The names of versions 3 and 4, such as `resolver.static` and `HttpResolver.*`, are read too.',
     table(
       ['Cantaloupe', 'Casaba'],
       renamed.map(([alias, names]) => [code(alias), names.map(code).join(', ')]),
     ),
     '## Keys that do not apply',
-    'These keys of Galia and Cantaloupe are reported once at start-up, and have no effect.',
+    'These keys of Galia and Cantaloupe have no effect. `casaba config check` says which of them make a difference to you.',
     table(
       ['Keys', 'Why'],
       NOT_APPLICABLE.map(({ names, reason }) => [names.map(code).join(', '), prose(reason)]),

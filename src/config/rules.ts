@@ -17,6 +17,8 @@ export function findConflicts(get: Get, names: readonly string[], hasDelegate: b
   const credentials = ['endpoint.api.username', 'endpoint.api.secret'];
   needs('endpoint.api.enabled', get('endpoint.api.enabled'), ...credentials);
   needs('endpoint.metrics.access', get('endpoint.metrics.access') === 'authenticated', ...credentials);
+  const visitors = 'endpoint.public.auth.basic';
+  needs(`${visitors}.enabled`, get(`${visitors}.enabled`), `${visitors}.username`, `${visitors}.secret`);
   needs('delegate.enabled', get('delegate.enabled') && !hasDelegate, 'delegate.pathname');
 
   const logstash = 'log.application.LogstashAppender';

@@ -9,12 +9,13 @@ import { overlayKeys } from './keys/overlay.js';
 import { processorKeys } from './keys/processor.js';
 import { serverKeys } from './keys/server.js';
 import { sourceKeys } from './keys/source.js';
+import { visitorKeys } from './keys/visitors.js';
 
 /** The keys by topic, in the order of the sample file and the reference. Plugins add their own. */
 export const KEY_GROUPS = {
   Server: serverKeys,
   General: generalKeys,
-  Endpoints: endpointKeys,
+  Endpoints: { ...endpointKeys, ...visitorKeys },
   Sources: sourceKeys,
   Processing: processorKeys,
   'Decoders and encoders': codecKeys,
@@ -29,6 +30,7 @@ export const CORE_KEYS = {
   ...serverKeys,
   ...generalKeys,
   ...endpointKeys,
+  ...visitorKeys,
   ...sourceKeys,
   ...processorKeys,
   ...codecKeys,

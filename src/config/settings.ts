@@ -1,19 +1,19 @@
 import { dirname } from 'node:path';
-import { distance } from 'fastest-levenshtein';
 import { CasabaError } from '../support/errors.js';
-import { type Aliases, cantaloupeAliases, fromCantaloupe } from './compat/cantaloupe.js';
-import { GALIA_WHEN_ABSENT, isGaliaKey } from './compat/galia.js';
-import { whyNotApplicable } from './compat/not-applicable.js';
-import { CANTALOUPE_GUARDS, CANTALOUPE_SCRIPT, isModulePath } from './compat/restrictions.js';
+import { cantaloupeAliases, fromCantaloupe } from './compat/cantaloupe.js';
+import { adoptDelegateScript, CANTALOUPE_SCRIPT } from './compat/delegate-script.js';
+import { isGaliaKey } from './compat/galia.js';
+import { addImplied, type Dialect } from './compat/implied.js';
+import { keepStricter, refuseLapses } from './compat/restrictions.js';
 import { describe, type Entry, entriesOf, flatten, type Remark, type Remarks } from './entry.js';
 import { type ConfigFile, readChain } from './files/chain.js';
+import { classify, type Ignored } from './ignored.js';
 import type { Keys } from './key.js';
 import { resolvePath } from './paths.js';
+import { Placeholders, refuseUnfilled } from './placeholders.js';
 import { CORE_KEYS } from './schema.js';
-import { findKey, isBlank, readValue, showName, suggestion } from './value.js';
-import { bareVariables, type Environment, prefixedVariables } from './variables.js';
-
-export type Dialect = 'casaba' | 'galia' | 'cantaloupe';
+import { findKey, isBlank, isOn, isRecord, readValue, showName } from './value.js';
+import { bareVariables, type Environment, prefixedVariables, variableName } from './variables.js';
 
 /** Given the value of the `plugins` key and the folder that its paths start from, the keys of all plugins. */
 export type ExtraKeys = (plugins: readonly string[], baseDir: string) => Promise<Keys>;
@@ -22,15 +22,11 @@ export interface Inputs {
   readonly file?: string;
   /** No variable is read unless this is given. */
   readonly env?: Environment;
+  /** Fills in the files' placeholders, such as `${env:NAME}`, in place of `env`. */
+  readonly placeholderEnv?: Environment;
   /** Flags or a program's settings, flat or nested. They win. */
   readonly overrides?: Readonly<Record<string, unknown>>;
   readonly extraKeys?: ExtraKeys;
-}
-
-export interface Ignored {
-  readonly entry: Entry;
-  readonly reason: string;
-  readonly isUnknown: boolean;
 }
 
 /** All the inputs, merged under Casaba's names. */
@@ -49,7 +45,8 @@ export async function gatherSettings(inputs: Inputs): Promise<Settings> {
   const keys: Keys = { ...CORE_KEYS, ...(await pluginKeys(inputs, files)) };
   const aliases = cantaloupeAliases(keys);
   const entries = new Map<string, Entry>();
-  for (const layer of layersOf(inputs, files, keys, remarks)) {
+  const placeholders = placeholdersOf(inputs, files);
+  for (const layer of layersOf(inputs, files, keys, placeholders, remarks)) {
     warnOfRepeats(layer, remarks);
     for (const entry of layer) {
       const key = findKey(keys, entry.name);
@@ -64,11 +61,38 @@ export async function gatherSettings(inputs: Inputs): Promise<Settings> {
     }
   }
   const dialect = dialectOf(files, entries);
+  refuseUnfilled(entries, keys, remarks);
+  adoptDelegateScript(entries, files[0]?.path, remarks);
   addImplied(entries, dialect, keys);
-  const ignored = [...entries.values()].flatMap((entry) =>
-    findKey(keys, entry.name) ? [] : ignore(entry, keys, aliases),
+  const strays = [...entries.values()].filter(({ name }) => !findKey(keys, name));
+  const ignored = refuseLapses(strays, aliases, remarks).map(
+    (entry): Ignored =>
+      placeholders.referenced.has(entry.alias ?? entry.name)
+        ? { entry, reason: 'Other values refer to it.', kind: 'harmless' }
+        : classify(entry, keys, aliases),
   );
+  if (dialect !== 'casaba' && isOn(entries.get('delegate.enabled')?.value)) {
+    shareWithScript(entries, ignored, { [`${dialect}.config`]: files[0]!.path }, inputs.env);
+  }
   return { ...remarks, files, keys, dialect, entries, ignored };
+}
+
+/** Sites keep settings of their own in the file, and their scripts read those and the file's path. */
+function shareWithScript(
+  entries: Map<string, Entry>,
+  ignored: readonly Ignored[],
+  more: object,
+  env: Environment = {},
+) {
+  const name = 'delegate.properties';
+  const own = entries.get(name)?.value;
+  if (!isBlank(own) && !isRecord(own)) return;
+  const pairs = ignored.flatMap(({ entry, kind }) => {
+    const written = entry.alias ?? entry.name;
+    const value = (entry.alias && env[variableName(written)]) || entry.value;
+    return kind === 'unknown' && typeof value === 'string' && value !== '' ? [[written, value]] : [];
+  });
+  entries.set(name, { name, value: { ...Object.fromEntries(pairs), ...more, ...(own as object) }, place: {} });
 }
 
 /** The valid keys and their values, with paths made absolute. */
@@ -81,20 +105,27 @@ export function knownValues(settings: Settings): Record<string, unknown> {
   return Object.fromEntries(values);
 }
 
-/** One error for all problems: each file's own, the `extends` lines that lead to them, then those of variables. */
-export function throwProblems({ files, problems }: Settings): void {
-  if (problems.length === 0) return;
+/** Each file's own problems, the `extends` lines that lead to them, then those of variables. */
+export function describeProblems({ files, problems }: Settings): string[] {
   const inFile = (path?: string) =>
     problems.filter(({ place }) => place.file === path).sort((a, b) => (a.place.line ?? 0) - (b.place.line ?? 0));
   const deepest = files.findLastIndex(({ path }) => inFile(path).length > 0);
   const chain = files.flatMap(({ path, link }, index): Remark[] =>
     index < deepest ? [...inFile(path), { place: link!, text: 'extends' }] : inFile(path),
   );
-  throw new CasabaError('BAD_CONFIG', [...new Set([...chain, ...inFile(undefined)].map(describe))].join('\n'));
+  return [...new Set([...chain, ...inFile(undefined)].map(describe))];
 }
 
+/** One error for all problems. */
+export function throwProblems(settings: Settings): void {
+  if (settings.problems.length > 0) throw new CasabaError('BAD_CONFIG', describeProblems(settings).join('\n'));
+}
+
+const placeholdersOf = ({ env, placeholderEnv }: Inputs, files: readonly ConfigFile[]) =>
+  new Placeholders(files, placeholderEnv ?? env ?? {});
+
 async function pluginKeys(inputs: Inputs, files: readonly ConfigFile[]): Promise<Keys | undefined> {
-  const layers = layersOf(inputs, files, CORE_KEYS, { problems: [], warnings: [] });
+  const layers = layersOf(inputs, files, CORE_KEYS, placeholdersOf(inputs, files), { problems: [], warnings: [] });
   const entry = layers.flat().findLast(({ name }) => name === 'plugins');
   const reading = readValue('plugins', CORE_KEYS.plugins, entry?.value);
   const file = entry ? entry.place.file : files[0]?.path;
@@ -103,18 +134,24 @@ async function pluginKeys(inputs: Inputs, files: readonly ConfigFile[]): Promise
 }
 
 /** From the weakest to the strongest. */
-function layersOf(inputs: Inputs, files: readonly ConfigFile[], keys: Keys, remarks: Remarks): Entry[][] {
+function layersOf(
+  inputs: Inputs,
+  files: readonly ConfigFile[],
+  keys: Keys,
+  placeholders: Placeholders,
+  remarks: Remarks,
+): Entry[][] {
   const { env = {}, overrides = {} } = inputs;
   const aliases = cantaloupeAliases(keys);
-  const translate = (entry: Entry): Entry[] =>
-    entry.name === CANTALOUPE_SCRIPT && isModulePath(entry.value)
-      ? [{ ...entry, name: 'delegate.pathname', alias: entry.name }]
-      : fromCantaloupe(entry, aliases);
-  const bareNames = hasProperties(files) ? [...aliases.keys(), ...CANTALOUPE_GUARDS] : [];
+  const translate = (entry: Entry) => fromCantaloupe(entry, aliases, keys);
+  const layerOf = ({ entries, syntax }: ConfigFile): Entry[] => {
+    const fill = (entry: Entry) => placeholders.fill(entry, syntax, remarks);
+    if (syntax === 'yaml') return flatten(entries, keys).map(fill);
+    return keepStricter(flatten(entries.map(fill).flatMap(translate), keys), remarks);
+  };
+  const bareNames = hasProperties(files) ? [...aliases.keys(), CANTALOUPE_SCRIPT] : [];
   return [
-    ...files
-      .toReversed()
-      .map(({ entries, syntax }) => flatten(syntax === 'yaml' ? entries : entries.flatMap(translate), keys)),
+    ...files.toReversed().map(layerOf),
     bareVariables(env, bareNames).flatMap(translate),
     prefixedVariables(env, 'GALIA_', keys, remarks),
     prefixedVariables(env, 'CASABA_', keys, remarks),
@@ -140,28 +177,4 @@ function warnOfRepeats(layer: readonly Entry[], remarks: Remarks): void {
     }
     seen.set(entry.name, entry);
   }
-}
-
-function addImplied(entries: Map<string, Entry>, dialect: Dialect, keys: Keys): void {
-  const imply = (name: string, value: unknown) => {
-    if (findKey(keys, name) && isBlank(entries.get(name)?.value)) entries.set(name, { name, value, place: {} });
-  };
-  // A delegate that is named but silently left off would restrict nothing.
-  if (!isBlank(entries.get('delegate.pathname')?.value)) imply('delegate.enabled', true);
-  if (dialect !== 'galia') return;
-  for (const [name, value] of Object.entries(GALIA_WHEN_ABSENT)) imply(name, value);
-  const name = 'server.https.enabled';
-  const https = readValue(name, CORE_KEYS[name], entries.get(name)?.value);
-  if ('value' in https && https.value) imply('server.http.enabled', false);
-}
-
-function ignore(entry: Entry, keys: Keys, aliases: Aliases): Ignored {
-  const reason = whyNotApplicable(entry.name);
-  // The patterns for other decoders' and encoders' keys would also hide a slip in one of ours.
-  const isSlip = Object.keys(keys).some((name) => distance(name.toLowerCase(), entry.name.toLowerCase()) <= 2);
-  if (reason && !(isSlip && /^(de|en)coder\./.test(entry.name))) return { entry, reason, isUnknown: false };
-  const ours = aliases.get(entry.name);
-  const names = entry.alias ? [...aliases.keys(), ...Object.keys(keys)] : Object.keys(keys);
-  const hint = ours ? ` In YAML it is ${ours.join(' and ')}.` : suggestion(entry.name, names);
-  return { entry, reason: `no such key.${hint}`, isUnknown: true };
 }

@@ -12,6 +12,9 @@ const BLANK_MEANS = new Map([['encoder.TIFFEncoder.compression', 'none']]);
 
 export const isBlank = (raw: unknown): boolean => raw === undefined || raw === null || raw === '';
 
+/** For a switch that has not been checked yet: whatever is neither blank nor plainly off counts as on. */
+export const isOn = (raw: unknown): boolean => !isBlank(raw) && !/^(["']?)(false|0)\1$/i.test(String(raw).trim());
+
 export function isRecord(value: unknown): value is Readonly<Record<string, unknown>> {
   return typeof value === 'object' && value !== null && !Array.isArray(value);
 }

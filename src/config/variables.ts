@@ -1,5 +1,5 @@
-import { whyNotApplicable } from './compat/not-applicable.js';
-import { GALIA_GUARDS } from './compat/restrictions.js';
+import { GALIA_SCRIPT } from './compat/delegate-script.js';
+import { findNotApplicable } from './compat/not-applicable.js';
 import type { Entry, Remarks } from './entry.js';
 import type { Keys } from './key.js';
 import { suggestion } from './value.js';
@@ -15,11 +15,11 @@ export const variableName = (name: string): string => name.toUpperCase().replace
 
 /** The entries of `GALIA_*` or `CASABA_*` variables. An empty one counts as unset, as Compose passes those along. */
 export function prefixedVariables(env: Environment, prefix: string, keys: Keys, remarks: Remarks): Entry[] {
-  const names = new Map([...Object.keys(keys), ...GALIA_GUARDS].map((name) => [variableName(name), name]));
+  const names = new Map([...Object.keys(keys), GALIA_SCRIPT].map((name) => [variableName(name), name]));
   return Object.entries(env).flatMap(([variable, value]) => {
     if (!value || !variable.toUpperCase().startsWith(prefix)) return [];
     const rest = variableName(variable.slice(prefix.length));
-    const name = names.get(rest) ?? (whyNotApplicable(rest) && rest);
+    const name = names.get(rest) ?? (findNotApplicable(rest) && rest);
     if (name) return [{ name, value, place: { variable } }];
     if (!RESERVED.test(rest) && !KUBERNETES.test(rest) && !/^(tcp|udp|sctp):\/\//.test(value)) {
       const known = [...names.keys()].map((other) => prefix + other);

@@ -11,13 +11,16 @@ import { CORE_KEYS } from '../../src/config/schema.js';
 import { gatherSettings } from '../../src/config/settings.js';
 import { variableName } from '../../src/config/variables.js';
 import { corpus } from '../support/files.js';
-import { loadFiles, loadProperties, loadYaml, refusal, writeFiles } from './support.js';
+import { loadFiles, loadProperties, loadYaml, writeFiles } from './support.js';
 
 const keys = Object.assign({}, CORE_KEYS, ...BUNDLED_PLUGINS.map((plugin) => plugin.keys));
 const extraKeys = async () => keys;
 const aliases = cantaloupeAliases(keys);
 const SCRIPT = 'delegate.JRubyDelegate.script_pathname';
-const mentions = (warnings, name) => warnings.filter((line) => line.split(/[,.:]? /).includes(name));
+const mentions = ({ harmless, warnings }, name) => [
+  ...harmless.filter(({ key }) => key === name).map(({ reason }) => reason),
+  ...warnings.filter((line) => line.includes(` ${name}: `)),
+];
 
 /** The text of a valid value that is not the default. */
 function otherValue(key) {
@@ -27,6 +30,12 @@ function otherValue(key) {
   const valid = [...(key.expected.startsWith('one of') ? choices : general)].filter((v) => key.parse(v) !== undefined);
   return valid.find((value) => !isDeepStrictEqual(key.parse(value), key.default)) ?? valid[0];
 }
+
+const TRANSLATED = [
+  [/logstash.enabled$/, ['true', 'logstash']],
+  [/^allow_upscaling$/, ['false', '1']],
+  [/chunking.cache.max_size$/, ['1G']],
+];
 
 describe('every name', () => {
   test.each(['CASABA_', 'GALIA_', 'galia_'])('has a variable of its own under %s', async (prefix) => {
@@ -39,22 +48,22 @@ describe('every name', () => {
   test("of Cantaloupe's sets its keys, from a file and from a variable", async () => {
     const { file: empty } = writeFiles({ 'c.properties': '' });
     for (const [alias, names] of aliases) {
-      const isSwitch = alias.endsWith('.logstash.enabled');
-      const value = isSwitch ? 'true' : otherValue(keys[names[0]]);
+      const [value, meant = value] = TRANSLATED.find(([pattern]) => pattern.test(alias))?.[1] ?? [
+        otherValue(keys[names[0]]),
+      ];
       const { file } = writeFiles({ 'c.properties': `${alias} = ${value}` });
       for (const inputs of [{ file }, { file: empty, env: { [variableName(alias)]: value } }]) {
         const { entries, problems } = await gatherSettings({ ...inputs, extraKeys });
         expect(problems).toEqual([]);
-        for (const name of names) expect(entries.get(name)?.value, alias).toBe(isSwitch ? 'logstash' : value);
+        for (const name of names) expect(entries.get(name)?.value, alias).toBe(meant);
       }
     }
   });
 
   test('that does not apply is reported once, with its reason', async () => {
     const named = NOT_APPLICABLE.flatMap(({ names, reason }) => names.map((n) => [n.replaceAll('*', 'Other'), reason]));
-    const { warnings } = await loadProperties(named.map(([name]) => `${name} = 0`).join('\n'), { extraKeys });
-    for (const [name, reason] of named)
-      expect(mentions(warnings, name), name).toEqual([expect.stringContaining(reason)]);
+    const loaded = await loadProperties(named.map(([name]) => `${name} = 0`).join('\n'), { extraKeys });
+    for (const [name, reason] of named) expect(mentions(loaded, name), name).toEqual([expect.stringContaining(reason)]);
   });
 });
 
@@ -69,9 +78,10 @@ describe.skipIf(!table || !existsSync(table))('the published keys', () => {
   test("of Galia load with its sample's values, and each works or is reported once", async () => {
     const galia = rows().filter(([name]) => name !== '-');
     const text = galia.map(([name, value]) => `${name}: ${value.replace('(not in sample)', '')}`).join('\n');
-    const { config, warnings, dialect, file } = await loadYaml(text, { extraKeys });
+    const loaded = await loadYaml(text, { extraKeys });
+    const { config, warnings, dialect, file } = loaded;
     expect([dialect, warnings.filter((line) => line.includes('no such key'))]).toEqual(['galia', []]);
-    for (const [name] of galia) expect(mentions(warnings, name), name).toHaveLength(keys[name] ? 0 : 1);
+    for (const [name] of galia) expect(mentions(loaded, name), name).toHaveLength(keys[name] ? 0 : 1);
     expect(config.snapshot()).toMatchObject({ max_pixels: 10_000_000, 'encoder.JPEGEncoder.quality': 70 });
 
     const converted = await loadYaml((await convertConfig(file, extraKeys)).yaml, { extraKeys });
@@ -80,11 +90,11 @@ describe.skipIf(!table || !existsSync(table))('the published keys', () => {
 
   test("of Cantaloupe set the keys that Galia's do, or are reported once", async () => {
     const named = rows().filter(([, , alias]) => /^[\w.]+$/.test(alias) && alias !== 'extends');
-    const { warnings } = await loadProperties(named.map(([, , alias]) => `${alias} =`).join('\n'), { extraKeys });
-    expect(warnings.filter((line) => line.includes('no such key'))).toEqual([]);
+    const loaded = await loadProperties(named.map(([, , alias]) => `${alias} =`).join('\n'), { extraKeys });
+    expect(loaded.warnings.filter((line) => line.includes('no such key'))).toEqual([]);
     for (const [name, , alias] of named) {
       if (keys[name]) expect(aliases.get(alias), alias).toContain(name);
-      else expect(mentions(warnings, alias), alias).toHaveLength(aliases.has(alias) ? 0 : 1);
+      else expect(mentions(loaded, alias), alias).toHaveLength(aliases.has(alias) ? 0 : 1);
     }
   });
 });
@@ -131,34 +141,36 @@ HttpSource.lookup_strategy = ScriptLookupStrategy`);
   });
 });
 
-describe('restrictions that cannot be honoured', () => {
+describe("the other product's delegate", () => {
   const sample = `${SCRIPT}: config/delegates.rb`;
-  const refused = [
-    [{ 'c.properties': 'delegate_script.enabled = TRUE' }],
-    [{ 'c.properties': 'endpoint.public.auth.basic.enabled = true' }],
-    [{ 'c.yml': 'delegate_script.enabled: true' }],
-    [{ 'config/config.yml': sample, 'config/delegates.rb': '' }],
-    [{ 'config.yml': sample, 'delegates.rb': '' }],
-    [{ 'config.yml': `${sample}\ndelegate.enabled: true` }],
-    [{ 'config.yml': `${SCRIPT}: /not/copied/yet.rb` }],
-    [{ 'config.yml': 'delegate.pathname: delegates.rb' }],
+  const named = [
+    [{ 'c.properties': 'delegate_script.enabled = TRUE' }, 'delegates.rb'],
+    [{ 'c.properties': 'delegate_script.enabled = true\ndelegate_script.pathname = lib/d.rb' }, 'lib/d.rb'],
+    [
+      { 'c.properties': 'extends = base/c.properties', 'base/c.properties': 'delegate_script = d.rb', 'd.rb': '' },
+      'd.rb',
+    ],
+    [{ 'c.yml': 'delegate_script.enabled: true' }, 'delegates.rb'],
+    [{ 'config/config.yml': sample, 'config/delegates.rb': '' }, 'config/delegates.rb'],
+    [{ 'config.yml': sample, 'delegates.rb': '' }, 'delegates.rb'],
+    [{ 'config.yml': `${sample}\ndelegate.enabled: true` }, 'delegates.rb'],
+    [{ 'config.yml': `${SCRIPT}: not/copied/yet.rb` }, 'not/copied/yet.rb'],
+    [{ 'config.yml': 'delegate.pathname: delegates.rb' }, 'delegates.rb'],
   ];
 
-  test.each(refused)('stop the start with %j', async (files) => {
-    expect(await refusal(loadFiles(files))).toMatch(/:1: .*(Ruby delegate.*delegate.pathname|no password)/);
+  test.each(named)('is found, and outlasts conversion: %j', async (files, script) => {
+    const { config, dir, file } = await loadFiles(files);
+    const expected = { 'delegate.enabled': true, 'delegate.pathname': join(dir, script) };
+    expect(config.snapshot()).toMatchObject(expected);
+    expect((await loadYaml((await convertConfig(file)).yaml)).config.snapshot()).toMatchObject(expected);
   });
 
-  test.each(refused)('outlast conversion of %j', async (files) => {
-    const { yaml } = await convertConfig(writeFiles(files).file);
-    expect(yaml).toMatch(
-      /enabled: true\ndelegate.pathname: \S+delegates.ts$|^endpoint.public.auth.basic.enabled: true/m,
-    );
-  });
-
-  test('stop the start from variables', async () => {
-    const galia = { env: { [`galia_${variableName(SCRIPT)}`]: 'a.rb' } };
-    expect(await refusal(loadYaml('', galia))).toContain('Ruby');
-    expect(await refusal(loadProperties('', { env: { DELEGATE_SCRIPT_ENABLED: 'true' } }))).toContain('Ruby');
+  test('may be named by variables', async () => {
+    const galia = await loadYaml('', { env: { [`galia_${variableName(SCRIPT)}`]: '/etc/a.rb' } });
+    expect([galia.config.get('delegate.enabled'), galia.config.get('delegate.pathname')]).toEqual([true, '/etc/a.rb']);
+    const env = { DELEGATE_SCRIPT_ENABLED: 'true', DELEGATE_SCRIPT_PATHNAME: 'b.rb' };
+    const { config, dir } = await loadFiles({ 'c.properties': '', 'b.rb': '' }, { env });
+    expect(config.get('delegate.pathname')).toBe(join(dir, 'b.rb'));
   });
 
   test.each([
@@ -166,11 +178,11 @@ describe('restrictions that cannot be honoured', () => {
     [{ 'c.properties': 'delegate_script.enabled = "false"\nlog.error.FileAppender.logstash.enabled = "true"' }, false],
     [{ 'config.yml': `${sample}\ndelegate.enabled: false`, 'delegates.rb': '' }, false],
     [{ 'config.yml': `${sample}\ndelegate.pathname: d.ts`, 'delegates.rb': '' }, true],
-  ])('do not when turned off or replaced: %j', async (files, enabled) => {
+  ])('is left out when turned off or replaced: %j', async (files, enabled) => {
     expect((await loadFiles(files)).config.get('delegate.enabled')).toBe(enabled);
   });
 
-  test("only warn of the sample's script when there is none", async () => {
+  test("only draws a warning if it is the sample's, and there is none", async () => {
     expect((await loadYaml(sample)).warnings[0]).toContain('config/delegates.rb does not exist');
   });
 });

@@ -14,7 +14,7 @@ const OWNER_ONLY = 0o600;
 
 export async function convert(file: string, options: ConvertOptions): Promise<void> {
   const { out, force = false, dryRun } = options;
-  const { yaml, dropped } = await convertConfig(file, pluginKeys);
+  const { yaml, dropped } = await convertConfig(file, pluginKeys, process.env);
   if (out !== undefined) {
     if (await statIfPresent(out)) await checkReplaceable(file, out, force);
     const staging = new Staging(dirname(out));

@@ -1,6 +1,7 @@
 import type { Entry } from '../entry.js';
 import type { Keys } from '../key.js';
-import { findKey, isBlank } from '../value.js';
+import { findKey, isBlank, isOn } from '../value.js';
+import { modernClassName, modernKeyName } from './versions.js';
 
 /** Cantaloupe's keys whose names here follow no pattern. A name that this schema also has takes Cantaloupe's sense. */
 const RENAMED: Readonly<Record<string, readonly string[]>> = {
@@ -20,7 +21,8 @@ const RENAMED: Readonly<Record<string, readonly string[]>> = {
   'cache.server.derivative.ttl_seconds': ['cache.server.variant.ttl_seconds', 'cache.server.info.ttl_seconds'],
   'cache.server.info.enabled': ['cache.server.heap_info.enabled'],
   'delegate_script.enabled': ['delegate.enabled'],
-  // Version 4's names for two restrictions, which must not lapse as unknown keys.
+  // The rest are from version 4.
+  allow_upscaling: ['max_scale'],
   'overlays.enabled': ['overlays.BasicStrategy.enabled'],
   'endpoint.iiif.2.restrict_to_sizes': ['endpoint.iiif.restrict_to_sizes'],
 };
@@ -71,19 +73,37 @@ export function cantaloupeAliases(keys: Keys): Aliases {
   return aliases;
 }
 
+/** The keys that a name of any of Cantaloupe's versions sets. */
+export function keysMeantBy(name: string, aliases: Aliases): readonly string[] | undefined {
+  return aliases.get(name) ?? aliases.get(modernKeyName(name));
+}
+
 /** Names that are not Cantaloupe's pass unchanged, so a properties file can also hold Casaba's own keys. */
-export function fromCantaloupe(entry: Entry, aliases: Aliases): Entry[] {
-  const names = aliases.get(entry.name) ?? [entry.name];
-  return names.map((name) => ({ ...entry, name, alias: entry.name, value: translateValue(entry, name) }));
+export function fromCantaloupe(entry: Entry, aliases: Aliases, keys: Keys): Entry[] {
+  const { name: alias, value } = entry;
+  const isOurs = findKey(keys, alias) !== undefined && !aliases.has(alias);
+  if (isOurs || wouldShrinkSharedCache(entry, keys)) return [{ ...entry, alias }];
+  const names = keysMeantBy(alias, aliases) ?? [modernKeyName(alias)];
+  const translated = names.map((name) => ({ ...entry, name, alias, value: translateValue(entry, name) }));
+  if (alias !== 'cache.derivative') return translated;
+  // Up to version 3.3, to name a cache was to turn it on.
+  const switches = RENAMED['cache.server.derivative.enabled']!;
+  return [...translated, ...switches.map((name) => ({ ...entry, name, alias, value: !isBlank(value) }))];
+}
+
+/** Cantaloupe's cache of ranges lasts for one request and is sized for that, while the one here serves all requests. */
+function wouldShrinkSharedCache({ name, value }: Entry, keys: Keys): boolean {
+  const shared = name === 'HttpSource.chunking.cache.max_size' && findKey(keys, 'source.chunk_cache.max_size');
+  return !!shared && Number(shared.parse(value)) < Number(shared.default);
 }
 
 function translateValue({ name: alias, value }: Entry, name: string): unknown {
   if (isBlank(value)) return value;
-  const word = String(value)
-    .toLowerCase()
-    .replace(/^(["'])(.*)\1$/, '$2');
-  if (alias.endsWith('.logstash.enabled')) {
-    return /^(true|1)$/.test(word) ? 'logstash' : /^(false|0)$/.test(word) ? 'standard' : value;
-  }
-  return NAMES_A_CLASS.test(name) ? (VALUES.get(word) ?? value) : value;
+  const word = String(value).replace(/^(["'])(.*)\1$/, '$2');
+  const isSwitch = /^(true|false|1|0)$/i.test(word);
+  if (isSwitch && alias.endsWith('.logstash.enabled')) return isOn(word) ? 'logstash' : 'standard';
+  if (isSwitch && alias === 'allow_upscaling') return isOn(word) ? '0' : '1';
+  if (!NAMES_A_CLASS.test(name)) return value;
+  const modern = modernClassName(word);
+  return VALUES.get(modern.toLowerCase()) ?? modern;
 }

@@ -1,8 +1,16 @@
+import { isBlank, isOn } from '../value.js';
+
 interface NotApplicable {
   /** `*` stands for any text. */
   readonly names: readonly string[];
   readonly reason: string;
+  /** The values with which the other server did something that an operator or a client could miss. */
+  readonly differsIf?: (value: unknown) => boolean;
 }
+
+const PROCESSORS = ['Ffmpeg', '*Magick', 'Grok', 'Jai', 'Java2d', 'Kakadu*', 'OpenJpeg', 'PdfBox'];
+
+const isOff = (value: unknown) => !isBlank(value) && !isOn(value);
 
 /** The keys of Galia and Cantaloupe that have nothing to act on here. A key in the schema wins over a pattern. */
 export const NOT_APPLICABLE: readonly NotApplicable[] = [
@@ -17,18 +25,46 @@ export const NOT_APPLICABLE: readonly NotApplicable[] = [
   { names: ['http.http2.enabled', 'https.http2.enabled'], reason: 'HTTPS always offers HTTP/2.' },
   { names: ['http_client.implementation'], reason: 'There is one HTTP client.' },
   {
-    names: ['delegate.JRubyDelegate.*', 'delegate_script.*'],
-    reason: 'Delegates are TypeScript or JavaScript, named by delegate.pathname.',
+    names: ['delegate.JRubyDelegate.*', 'delegate_script.pathname'],
+    reason: 'The script that it names is turned off, or delegate.pathname takes its place.',
   },
   {
-    names: ['endpoint.admin.*'],
-    reason: 'There is no control panel; endpoint.api.enabled serves the status, configuration and tasks.',
+    names: ['delegate_script.cache.*'],
+    reason: "A delegate's answers are not cached: its hooks run for every request.",
   },
-  { names: ['endpoint.public.auth.basic.*'], reason: 'A delegate or a proxy asks for passwords.' },
+  {
+    names: ['endpoint.admin.enabled'],
+    reason: 'There is no control panel; endpoint.api.enabled serves the status, configuration and tasks.',
+    differsIf: isOn,
+  },
+  { names: ['endpoint.admin.*'], reason: 'They belong to the control panel, and there is none.' },
+  {
+    names: ['redaction.enabled'],
+    reason: 'Whatever redactions the delegate returns are applied, as in Cantaloupe 5. This key cannot turn them off.',
+    differsIf: isOff,
+  },
+  {
+    names: ['processor.metadata.respect_orientation'],
+    reason: 'Images are always set upright by their EXIF orientation.',
+    differsIf: isOff,
+  },
+  {
+    names: ['processor.metadata.preserve'],
+    reason: "A source's metadata is not copied. Use processor.keep_rights_metadata, or the delegate's metadata hook.",
+    differsIf: isOn,
+  },
+  { names: ['processor.normalize'], reason: 'Contrast is never stretched.', differsIf: isOn },
+  { names: ['processor.limit_to_8_bits'], reason: 'Output has 8 bits a sample.', differsIf: isOff },
+  {
+    names: ['scale_constraint_suffix.*'],
+    reason: 'A scale constraint is written as in Cantaloupe 5, image.tif;1:2. Saved URLs with the old suffix get 404.',
+    differsIf: isOn,
+  },
+  { names: ['*.max_connections', '*.max_pool_size'], reason: 'Connections are opened as they are needed.' },
   { names: ['*.async_credential_update'], reason: 'The AWS SDK renews temporary credentials by itself.' },
   {
-    names: ['S3Source.chunking.cache.*', 'AzureStorageSource.chunking.cache.*'],
-    reason: 'All sources share one cache of ranges, source.chunk_cache.',
+    names: ['*Source.chunking.cache.*'],
+    reason: 'They size a cache for each request. Here all requests and sources share one, source.chunk_cache.',
   },
   {
     names: ['processor.selection_strategy', 'processor.ManualSelectionStrategy.*', 'processor.imageio.*'],
@@ -39,10 +75,9 @@ export const NOT_APPLICABLE: readonly NotApplicable[] = [
     reason: 'They tune a decoder or an encoder in a way that those here do not have.',
   },
   {
-    names: ['OpenJpegProcessor.*', 'GrokProcessor.*', 'KakaduDemoProcessor.*', 'KakaduNativeProcessor.*'],
-    reason: 'JPEG 2000 is decoded in the server, with no outside program.',
+    names: PROCESSORS.map((name) => `${name}Processor.*`),
+    reason: "They set up one of Cantaloupe's processors. Images are decoded in the server, with no outside program.",
   },
-  { names: ['FfmpegProcessor.*'], reason: 'Video is not read.' },
   {
     names: ['processor.pdf.scratch_file_*', 'processor.pdf.max_memory_bytes'],
     reason: 'PDFs are read with PDFium, which has no scratch file or memory setting.',
@@ -62,21 +97,24 @@ export const NOT_APPLICABLE: readonly NotApplicable[] = [
     reason: 'The cache keeps a shallow tree of folders, so that it cannot use up inodes.',
   },
   {
-    names: ['HeapCache.persist', 'HeapCache.persist.*'],
+    names: ['HeapCache.persist'],
     reason: 'The heap cache ends with the process; FilesystemCache outlives it.',
+    differsIf: isOn,
   },
+  { names: ['HeapCache.persist.*'], reason: 'The heap cache is not saved.' },
+  { names: ['*Cache.ttl_seconds'], reason: 'cache.server.variant.ttl_seconds holds for every cache.' },
   {
     names: ['JdbcSource.*', 'JdbcCache.*', 'source.JDBCSource.*', 'cache.JDBCCache.*'],
     reason: 'There is no database source or cache; a plugin can add one.',
   },
 ];
 
-const PATTERNS = NOT_APPLICABLE.map(({ names, reason }) => {
-  const source = names.map((name) => name.replaceAll('.', '[._]').replaceAll('*', '.*')).join('|');
-  return { pattern: new RegExp(`^(?:${source})$`, 'i'), reason };
+const PATTERNS = NOT_APPLICABLE.map((row) => {
+  const source = row.names.map((name) => name.replaceAll('.', '[._]').replaceAll('*', '.*')).join('|');
+  return { pattern: new RegExp(`^(?:${source})$`, 'i'), row };
 });
 
-/** Takes a key, or a variable's name without its prefix. */
-export function whyNotApplicable(name: string): string | undefined {
-  return PATTERNS.find(({ pattern }) => pattern.test(name.slice(0, 200)))?.reason;
+/** Takes a key by its last name in Cantaloupe or Galia, or a variable's name without its prefix. */
+export function findNotApplicable(name: string): NotApplicable | undefined {
+  return PATTERNS.find(({ pattern }) => pattern.test(name.slice(0, 200)))?.row;
 }

@@ -3,7 +3,7 @@ import { dirname, extname, resolve } from 'node:path';
 import { systemCodeOf } from '../../support/errors.js';
 import type { Entry, Place, Remarks } from '../entry.js';
 import { isBlank } from '../value.js';
-import { decodeText } from './decode.js';
+import { decodeText, readStrayBytes } from './decode.js';
 import { parseProperties } from './properties.js';
 import { parseYaml } from './yaml.js';
 
@@ -66,8 +66,8 @@ async function readOne(path: string, remarks: Remarks): Promise<ConfigFile> {
     return { path, stamp, syntax: 'yaml', entries: [], isEmpty: false };
   }
   const syntax = detectSyntax(path, decoded.text);
-  const entries = (syntax === 'yaml' ? parseYaml : parseProperties)(decoded.text, path, remarks);
-  if (decoded.latin1) checkLatin1(entries, syntax, remarks);
+  const parsed = (syntax === 'yaml' ? parseYaml : parseProperties)(decoded.text, path, remarks);
+  const entries = parsed.map((entry) => settleEncoding(entry, syntax, remarks));
   return { path, stamp, syntax, entries, isEmpty: decoded.text.trim() === '' };
 }
 
@@ -84,14 +84,21 @@ async function readBytes(path: string): Promise<Buffer | { problem: string }> {
   }
 }
 
-/** Latin-1 is the standard of properties files. In YAML it is only a guess, which matters where a value needs it. */
-function checkLatin1(entries: readonly Entry[], syntax: ConfigFile['syntax'], remarks: Remarks): void {
-  for (const { name, value, place, children } of entries) {
-    if (children) checkLatin1(children, syntax, remarks);
-    else if (/[\x80-\x9f]/.test(String(value)) || (syntax === 'yaml' && /[\xa0-\xff]/.test(String(value)))) {
-      remarks.problems.push({ place, text: `${name}: the value is in a legacy code page. Save the file as UTF-8.` });
-    }
+/** Latin-1 is the standard of properties files, but other code pages look the same. In YAML it would be only a guess. */
+function settleEncoding(entry: Entry, syntax: ConfigFile['syntax'], remarks: Remarks): Entry {
+  const { name, value, place, children } = entry;
+  for (const child of children ?? []) settleEncoding(child, syntax, remarks);
+  const stray = children ? undefined : readStrayBytes(String(value));
+  if (!stray) return entry;
+  if (syntax === 'yaml' || !stray.isPlausible) {
+    remarks.problems.push({ place, text: `${name}: the value is in a legacy code page. Save the file as UTF-8.` });
+  } else {
+    const letters = [...new Set(stray.latin1.match(/[\xa0-\xff]/g))].join(' ');
+    const shown = /secret|password|key$/i.test(name) ? '' : `, with ${letters}`;
+    const text = `${name}: the value is not UTF-8, and is read as Latin-1${shown}. If that is wrong, save the file as UTF-8.`;
+    remarks.warnings.push({ place, text });
   }
+  return { ...entry, value: stray.latin1 };
 }
 
 /** The lines decide, so that a wrong or missing extension does no harm. */

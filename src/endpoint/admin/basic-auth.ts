@@ -1,16 +1,50 @@
 import { hash, timingSafeEqual } from 'node:crypto';
+import type { OutgoingHttpHeaders, ServerResponse } from 'node:http';
 import { CasabaError } from '../../support/errors.js';
 import type { Exchange } from '../http/exchange.js';
 
-const CHALLENGE = { 'www-authenticate': 'Basic realm="Casaba API Realm", charset="UTF-8"' };
+const challenge = (realm: string) => ({ 'www-authenticate': `Basic realm="${realm}", charset="UTF-8"` });
 
 /** Refuses all but the admin API's user. */
-export function requireAdmin({ headers, site: { config } }: Exchange): void {
-  const [username, secret] = [config.get('endpoint.api.username'), config.get('endpoint.api.secret')];
+export function requireAdmin(exchange: Exchange): void {
+  if (isUser(exchange, 'endpoint.api')) return;
+  const headers = challenge('Casaba API Realm');
+  throw new CasabaError('UNAUTHORIZED', "This needs the admin API's username and secret.", { headers });
+}
+
+/** If the public routes have a password, refuses those who lack it and keeps the reply from shared caches. */
+export function requireVisitor(exchange: Exchange): void {
+  const { site, request, response } = exchange;
+  if (!site.config.get('endpoint.public.auth.basic.enabled')) return;
+  // A browser asks first whether it may send a password, and sends none with that question.
+  if (request.method === 'OPTIONS' && exchange.headers['access-control-request-method']) return;
+  if (!isUser(exchange, 'endpoint.public.auth.basic')) {
+    throw new CasabaError('UNAUTHORIZED', 'This needs a username and password.', { headers: challenge('Casaba') });
+  }
+  keepPrivate(response);
+}
+
+function isUser({ headers, site: { config } }: Exchange, keys: 'endpoint.api' | 'endpoint.public.auth.basic'): boolean {
+  const [username, secret] = [config.get(`${keys}.username`), config.get(`${keys}.secret`)];
   const given = Buffer.from(/^Basic +(\S+)$/i.exec(headers.authorization ?? '')?.[1] ?? '', 'base64');
   // Digests have one length, so the comparison does not show the secret's.
   const matches = timingSafeEqual(hash('sha256', given, 'buffer'), hash('sha256', `${username}:${secret}`, 'buffer'));
-  if (!matches || !username || !secret) {
-    throw new CasabaError('UNAUTHORIZED', "This needs the admin API's username and secret.", { headers: CHALLENGE });
-  }
+  return matches && !!username && !!secret;
+}
+
+/** Acts as the headers are written, which is the one step that Casaba's replies and those of plugins have in common. */
+function keepPrivate(response: ServerResponse): void {
+  const writeHead = response.writeHead.bind(response) as (...parts: unknown[]) => ServerResponse;
+  response.writeHead = (...parts: unknown[]) => {
+    const given = (parts.find((part) => typeof part === 'object') ?? {}) as OutgoingHttpHeaders;
+    const name = Object.keys(given).find((one) => one.toLowerCase() === 'cache-control');
+    const policy = privatePolicy(String((name ? given[name] : response.getHeader('cache-control')) ?? ''));
+    if (!name) response.setHeader('cache-control', policy);
+    return writeHead(...parts.map((part) => (name && part === given ? { ...given, [name]: policy } : part)));
+  };
+}
+
+function privatePolicy(policy: string): string {
+  const directives = policy.split(',').map((directive) => directive.trim());
+  return ['private', ...directives.filter((one) => one && !/^(public|private|s-maxage)\b/i.test(one))].join(', ');
 }

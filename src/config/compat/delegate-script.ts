@@ -1,0 +1,65 @@
+// Finds the delegate script that Cantaloupe or Galia would run, and sets delegate.enabled and delegate.pathname to it.
+import { existsSync } from 'node:fs';
+import { basename, dirname, resolve } from 'node:path';
+import type { Entry, Remarks } from '../entry.js';
+import { isBlank, isOn } from '../value.js';
+
+export const GALIA_SCRIPT = 'delegate.JRubyDelegate.script_pathname';
+export const CANTALOUPE_SCRIPT = 'delegate_script.pathname';
+const CANTALOUPE_SWITCH = 'delegate_script.enabled';
+const GALIA_SAMPLE_SCRIPT = 'config/delegates.rb';
+const CANTALOUPE_SAMPLE_SCRIPT = 'delegates.rb';
+
+type Entries = Map<string, Entry>;
+
+/** `mainFile` is the configuration file that the server was given. */
+export function adoptDelegateScript(entries: Entries, mainFile: string | undefined, remarks: Remarks): void {
+  // In YAML the name is not translated, but someone who copied it there still means it.
+  const copied = entries.get(CANTALOUPE_SWITCH);
+  entries.delete(CANTALOUPE_SWITCH);
+  if (copied && isBlank(entries.get('delegate.enabled')?.value)) {
+    entries.set('delegate.enabled', { ...copied, name: 'delegate.enabled', alias: CANTALOUPE_SWITCH });
+  }
+  const enabled = entries.get('delegate.enabled');
+  const isOff = !isBlank(enabled?.value) && !isOn(enabled?.value);
+  if (isOff || !isBlank(entries.get('delegate.pathname')?.value)) return;
+
+  const script = cantaloupeScript(entries, mainFile) ?? galiaScript(entries, mainFile, remarks);
+  if (!script) return;
+  entries.delete(script.name);
+  entries.set('delegate.pathname', { ...script, name: 'delegate.pathname', alias: script.alias ?? script.name });
+}
+
+/** Cantaloupe looks beside its configuration, and then in the working folder. */
+function cantaloupeScript(entries: Entries, mainFile: string | undefined): Entry | undefined {
+  const [enabled, given] = [entries.get('delegate.enabled'), entries.get(CANTALOUPE_SCRIPT)];
+  const isNamed = given !== undefined && !isBlank(given.value);
+  // Version 2 had no switch, and a TypeScript file can only have been named for this server.
+  const needsNoSwitch = isNamed && (given.alias === 'delegate_script' || /\.[cm]?[jt]s$/i.test(String(given.value)));
+  if (!needsNoSwitch && !(isOn(enabled?.value) && (isNamed || enabled?.alias === CANTALOUPE_SWITCH))) return undefined;
+  const entry = isNamed ? given : { name: CANTALOUPE_SCRIPT, value: CANTALOUPE_SAMPLE_SCRIPT, place: enabled!.place };
+  return locate(entry, [entry.place.file, mainFile].flatMap((file) => (file ? dirname(file) : [])).concat('.'));
+}
+
+/** Galia takes the path from its own folder, whose config/ holds the configuration. */
+function galiaScript(entries: Entries, mainFile: string | undefined, remarks: Remarks): Entry | undefined {
+  const given = entries.get(GALIA_SCRIPT);
+  if (!given || isBlank(given.value)) return undefined;
+  const folder = dirname(given.place.file ?? mainFile ?? '_');
+  const folders = [resolve(folder, '..'), folder, '.'];
+  const found = locate(given, folders);
+  if (given.value !== GALIA_SAMPLE_SCRIPT || existsSync(String(found.value))) return found;
+  const beside = resolve(folder, basename(GALIA_SAMPLE_SCRIPT));
+  if (existsSync(beside) || isOn(entries.get('delegate.enabled')?.value)) return { ...given, value: beside };
+  // Galia's sample names a script whether or not there is one.
+  const text = `${GALIA_SAMPLE_SCRIPT} does not exist, so no delegate runs and none restricts an image.`;
+  remarks.warnings.push({ place: given.place, text });
+  return undefined;
+}
+
+/** A script that is nowhere keeps its first path, and so stops the start when it is loaded. */
+function locate(entry: Entry, folders: readonly string[]): Entry {
+  const paths = folders.map((folder) => resolve(folder, String(entry.value)));
+  const value = paths.find((path) => existsSync(path));
+  return value ? { ...entry, value } : entry;
+}

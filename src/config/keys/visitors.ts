@@ -1,0 +1,15 @@
+import { key } from '../key.js';
+
+export const visitorKeys = {
+  'endpoint.public.auth.basic.enabled': key.boolean(
+    false,
+    'Ask for one username and password on every route but /health, /metrics and the admin API. Replies are private.',
+  ),
+  'endpoint.public.auth.basic.username': key.text(undefined, 'The user that visitors give.'),
+  'endpoint.public.auth.basic.secret': key.text(undefined, 'The password that visitors give.', { secret: true }),
+  'endpoint.iiif.content_disposition': key.choice(
+    ['none', 'inline', 'attachment'],
+    'none',
+    'The Content-Disposition of IIIF images whose URL has no response-content-disposition argument.',
+  ),
+};
