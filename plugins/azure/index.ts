@@ -1,14 +1,30 @@
-import { definePlugin } from '../../src/plugin.js';
-import { azureKeys } from './keys.js';
+import { type CacheContext, definePlugin, isChosenSource, type SourceContext } from '../../src/plugin.js';
+import { configuredAccount } from './account.js';
+import { type AzureKeys, azureKeys } from './keys.js';
+
+const source = async (context: SourceContext<AzureKeys>) =>
+  new (await import('./azure-source.js')).AzureBlobStorageSource(context);
+const cache = async (context: CacheContext<AzureKeys>) =>
+  new (await import('./azure-cache.js')).AzureBlobStorageCache(context);
+
+// The second name of each is Cantaloupe's.
+const sources = { AzureBlobStorageSource: source, AzureStorageSource: source };
+const caches = { AzureBlobStorageCache: cache, AzureStorageCache: cache };
 
 export default definePlugin({
   name: 'azure',
   description: 'Source images and caches in Azure Blob Storage.',
   keys: azureKeys,
-  sources: {
-    AzureBlobStorageSource: async (context) => new (await import('./azure-source.js')).AzureBlobStorageSource(context),
-  },
-  caches: {
-    AzureBlobStorageCache: async (context) => new (await import('./azure-cache.js')).AzureBlobStorageCache(context),
+  sources,
+  caches,
+  hooks: { azureBlobStorageSourceBlobInfo: ['azurestoragesource_blob_key'] },
+  faults({ config }) {
+    const key = 'source.AzureBlobStorageSource.container_name';
+    const isBasic = config.get('source.AzureBlobStorageSource.lookup_strategy') === 'BasicLookupStrategy';
+    if (!isBasic || !isChosenSource(config, ...Object.keys(sources))) return [];
+    if (!config.get(key)) return [`AzureBlobStorageSource needs ${key}.`];
+    // This throws BAD_CONFIG, which counts as a fault, for settings that name no account.
+    configuredAccount(config, 'source.AzureBlobStorageSource');
+    return [];
   },
 });

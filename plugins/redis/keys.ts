@@ -1,8 +1,8 @@
-import { key } from '../../src/plugin.js';
+import { key, withAliases } from '../../src/plugin.js';
 
 const restart = { restart: true };
 
-export const redisKeys = {
+const keys = {
   'cache.RedisCache.host': key.text('localhost', 'The Redis or Valkey server.', restart),
   'cache.RedisCache.port': key.integer(6379, 'Its port.', { min: 1, max: 65_535, ...restart }),
   'cache.RedisCache.ssl': key.boolean(false, 'Connect with TLS.', restart),
@@ -14,5 +14,7 @@ export const redisKeys = {
   'cache.RedisCache.database': key.integer(0, 'The database number.', restart),
   'cache.RedisCache.key_prefix': key.text('casaba:', 'What the names of all keys start with.', restart),
 };
+
+export const redisKeys = withAliases(keys, { 'cache.RedisCache': 'RedisCache' });
 
 export type RedisKeys = typeof redisKeys;

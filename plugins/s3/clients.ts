@@ -1,9 +1,9 @@
 import { Agent as HttpAgent } from 'node:http';
 import { Agent as HttpsAgent } from 'node:https';
-import { S3Client, type S3ServiceException } from '@aws-sdk/client-s3';
+import { S3Client } from '@aws-sdk/client-s3';
 import { LRUCache } from 'lru-cache';
 import { CasabaError, type PluginContext } from '../../src/plugin.js';
-import type { S3Keys } from './keys.js';
+import type { S3Keys, S3Section } from './keys.js';
 
 export interface Credentials {
   readonly accessKeyId: string;
@@ -17,7 +17,16 @@ export interface Connection {
   readonly addressingStyle: 'auto' | 'path' | 'virtual';
   /** Undefined leaves them to the SDK's chain: web identity, profile, container, instance. */
   readonly credentials: Credentials | undefined;
+  /** Requests are not signed, and no credentials are looked for. */
+  readonly anonymous?: true | undefined;
+  readonly requesterPays?: true | undefined;
 }
+
+/** The SDK has no anonymous mode, so it gets credentials that spare it the search, and a signer that ignores them. */
+const unsigned = () => ({
+  credentials: { accessKeyId: 'anonymous', secretAccessKey: 'anonymous' },
+  signer: { sign: async <Request>(request: Request) => request },
+});
 
 export function credentialsOf(
   accessKeyId: string | undefined,
@@ -30,10 +39,7 @@ export function credentialsOf(
 }
 
 /** From the environment, then from the keys under `section`. */
-export function configuredConnection(
-  config: PluginContext<S3Keys>['config'],
-  section: 'source.S3Source' | 'cache.S3Cache',
-): Connection {
+export function configuredConnection(config: PluginContext<S3Keys>['config'], section: S3Section): Connection {
   const { env } = process;
   const endpoint = config.get(`${section}.endpoint`) || env.AWS_ENDPOINT_URL_S3 || env.AWS_ENDPOINT_URL;
   if (endpoint && !isEndpoint(endpoint)) {
@@ -62,7 +68,7 @@ export class Clients {
 
   get(connection: Connection, maxAttempts = 1): S3Client {
     const key = JSON.stringify([connection, maxAttempts]);
-    const { endpoint, region, addressingStyle, credentials } = connection;
+    const { endpoint, region, addressingStyle, credentials, anonymous } = connection;
     const client =
       this.#clients.get(key) ??
       new S3Client({
@@ -70,6 +76,7 @@ export class Clients {
         region,
         // The SDK writes on the object that it is given.
         credentials: credentials && { ...credentials },
+        ...(anonymous && unsigned()),
         forcePathStyle: addressingStyle === 'auto' ? endpoint !== undefined : addressingStyle === 'path',
         followRegionRedirects: true,
         maxAttempts,
@@ -86,10 +93,4 @@ export class Clients {
     this.#clients.clear();
     for (const agent of Object.values(this.#agents)) agent.destroy();
   }
-}
-
-/** The status of a refusal. Errors' names vary between stores, and a reply without a body has none. */
-export function statusOf(error: unknown): number | undefined {
-  const status = (error as Partial<S3ServiceException> | undefined)?.$metadata?.httpStatusCode;
-  return status !== undefined && status >= 300 ? status : undefined;
 }

@@ -1,5 +1,5 @@
-import { definePlugin } from '../../src/plugin.js';
-import { s3Keys } from './keys.js';
+import { definePlugin, isChosenSource } from '../../src/plugin.js';
+import { BUCKET_KEYS, s3Keys } from './keys.js';
 
 export default definePlugin({
   name: 's3',
@@ -7,4 +7,10 @@ export default definePlugin({
   keys: s3Keys,
   sources: { S3Source: async (context) => new (await import('./s3-source.js')).S3Source(context) },
   caches: { S3Cache: async (context) => new (await import('./s3-cache.js')).S3Cache(context) },
+  hooks: { s3SourceObjectInfo: [] },
+  faults({ config }) {
+    const key = BUCKET_KEYS['source.S3Source'];
+    const isBasic = config.get('source.S3Source.lookup_strategy') === 'BasicLookupStrategy';
+    return isChosenSource(config, 'S3Source') && isBasic && !config.get(key) ? [`S3Source needs ${key}.`] : [];
+  },
 });

@@ -1,4 +1,4 @@
-import { key, sourceKey } from '../../src/plugin.js';
+import { key, sourceKey, withAliases } from '../../src/plugin.js';
 
 const endpoint = () => key.text(undefined, "The service's URL, if it is not AWS.");
 const region = () => key.text('us-east-1', 'The region. AWS_REGION in the environment wins.');
@@ -11,11 +11,13 @@ const addressingStyle = () =>
     'Whether the bucket is named in the path or in the host. auto is path if an endpoint is set.',
   );
 
-export const s3Keys = {
+const keys = {
   'source.S3Source.endpoint': endpoint(),
   'source.S3Source.region': region(),
   'source.S3Source.access_key_id': accessKeyId(),
   'source.S3Source.secret_access_key': secretAccessKey(),
+  'source.S3Source.anonymous': key.boolean(false, 'Reads a public bucket without credentials.'),
+  'source.S3Source.requester_pays': key.boolean(false, 'Agrees to pay for reading a requester-pays bucket.'),
   'source.S3Source.addressing_style': addressingStyle(),
   'source.S3Source.request_timeout': sourceKey.timeout(),
   'source.S3Source.lookup_strategy': sourceKey.lookupStrategy(
@@ -39,4 +41,24 @@ export const s3Keys = {
   'cache.S3Cache.max_retries': key.integer(5, 'How often a failed or throttled write is tried again.', { max: 20 }),
 };
 
+export const s3Keys = withAliases(
+  keys,
+  { 'source.S3Source': 'S3Source', 'cache.S3Cache': 'S3Cache' },
+  {
+    'source.S3Source.region': ['S3Source.bucket.region'],
+    'source.S3Source.secret_access_key': ['S3Source.secret_key'],
+    'source.S3Source.BasicLookupStrategy.bucket': ['S3Source.BasicLookupStrategy.bucket.name', 'S3Source.bucket.name'],
+    'cache.S3Cache.region': ['S3Cache.bucket.region'],
+    'cache.S3Cache.secret_access_key': ['S3Cache.secret_key'],
+    'cache.S3Cache.bucket': ['S3Cache.bucket.name'],
+  },
+);
+
 export type S3Keys = typeof s3Keys;
+
+export const BUCKET_KEYS = {
+  'source.S3Source': 'source.S3Source.BasicLookupStrategy.bucket',
+  'cache.S3Cache': 'cache.S3Cache.bucket',
+} as const;
+
+export type S3Section = keyof typeof BUCKET_KEYS;

@@ -1,26 +1,27 @@
-import type { Readable } from 'node:stream';
-import { GetObjectCommand } from '@aws-sdk/client-s3';
+import { ListObjectsV2Command } from '@aws-sdk/client-s3';
 import {
   badLookup,
   CasabaError,
   digest,
-  extentOf,
+  type FolderEntry,
   type Identifier,
   joinUnderPrefix,
   type Lookup,
   lookUpFields,
-  originError,
-  type RemoteObject,
-  rangeHeader,
+  refusalLogger,
+  remoteOptions,
   type Source,
   type SourceContext,
+  type SourceFolder,
   type SourceObject,
 } from '../../src/plugin.js';
-import { Clients, type Connection, configuredConnection, credentialsOf, isEndpoint, statusOf } from './clients.js';
+import { addressOf, type Bucket, objectIn, originOf } from './bucket.js';
+import { Clients, type Connection, configuredConnection, credentialsOf, isEndpoint } from './clients.js';
 import type { S3Keys } from './keys.js';
+import { adviceFor, failRead } from './refusals.js';
 
-const BASIC = 'source.S3Source.BasicLookupStrategy';
-const MAX_KEY_BYTES = 1024;
+const SECTION = 'source.S3Source';
+const BASIC = `${SECTION}.BasicLookupStrategy`;
 const LOOKUP = {
   method: 's3SourceObjectInfo',
   required: 'key',
@@ -30,80 +31,99 @@ const LOOKUP = {
 export class S3Source implements Source {
   readonly #clients = new Clients();
   readonly #configured: () => Connection;
+  readonly #fail: Bucket['fail'];
 
   constructor(private readonly context: SourceContext<S3Keys>) {
-    this.#configured = context.config.derive(() => configuredConnection(context.config, 'source.S3Source'));
+    const { config } = context;
+    const tell = refusalLogger(context, 'S3Source');
+    this.#fail = (error) => {
+      tell(error.name, adviceFor(error.name, SECTION));
+      return failRead(error);
+    };
+    this.#configured = config.derive(() => ({
+      ...configuredConnection(config, SECTION),
+      anonymous: config.get(`${SECTION}.anonymous`) || undefined,
+      requesterPays: config.get(`${SECTION}.requester_pays`) || undefined,
+    }));
   }
 
   locate(identifier: Identifier, lookup: Lookup): SourceObject | Promise<SourceObject> {
-    const { config } = this.context;
-    if (config.get('source.S3Source.lookup_strategy') !== 'BasicLookupStrategy') return this.#ask(identifier, lookup);
-    const bucket = config.get(`${BASIC}.bucket`);
-    if (!bucket) throw new CasabaError('BAD_CONFIG', `S3Source needs ${BASIC}.bucket.`);
-    const key = joinUnderPrefix(
-      config.get(`${BASIC}.path_prefix`) ?? '',
-      identifier,
-      config.get(`${BASIC}.path_suffix`),
-    );
-    return this.#object(this.#configured(), bucket, key);
+    if (!this.#isBasic()) return this.#ask(identifier, lookup);
+    const { bucket, prefix, suffix } = this.#basic();
+    return this.#object(bucket, joinUnderPrefix(prefix, identifier, suffix));
+  }
+
+  folder(path: string): SourceFolder | undefined {
+    if (!this.#isBasic()) return undefined;
+    const { bucket, prefix, suffix } = this.#basic();
+    const start = path ? joinUnderPrefix(prefix, path, '/') : prefix;
+    return {
+      suffix,
+      entries: () => this.#entries(bucket, start),
+      file: (name) => this.#object(bucket, joinUnderPrefix(start, name)),
+    };
   }
 
   close(): void {
     this.#clients.close();
   }
 
+  #isBasic(): boolean {
+    return this.context.config.get(`${SECTION}.lookup_strategy`) === 'BasicLookupStrategy';
+  }
+
+  #basic() {
+    const { config } = this.context;
+    const name = config.get(`${BASIC}.bucket`);
+    if (!name) throw new CasabaError('BAD_CONFIG', `S3Source needs ${BASIC}.bucket.`);
+    return {
+      bucket: this.#bucket(name, this.#configured()),
+      prefix: config.get(`${BASIC}.path_prefix`) ?? '',
+      suffix: config.get(`${BASIC}.path_suffix`) ?? '',
+    };
+  }
+
   async #ask(identifier: Identifier, lookup: Lookup): Promise<SourceObject> {
     const info = await lookUpFields(lookup, identifier, LOOKUP);
-    const bucket = info.bucket ?? this.context.config.get(`${BASIC}.bucket`);
-    if (!bucket) throw badLookup(LOOKUP.method, 'a "bucket"');
+    const name = info.bucket ?? this.context.config.get(`${BASIC}.bucket`);
+    if (!name) throw badLookup(LOOKUP.method, 'a "bucket"');
     if (info.endpoint && !isEndpoint(info.endpoint)) throw badLookup(LOOKUP.method, 'an HTTP URL for "endpoint"');
     if (!info.accessKeyId !== !info.secretAccessKey) {
       throw badLookup(LOOKUP.method, 'both "accessKeyId" and "secretAccessKey", or neither');
     }
     const configured = this.#configured();
+    const own = credentialsOf(info.accessKeyId, info.secretAccessKey, info.sessionToken);
     const connection = {
       ...configured,
       endpoint: info.endpoint ?? configured.endpoint,
       region: info.region ?? configured.region,
-      credentials: credentialsOf(info.accessKeyId, info.secretAccessKey, info.sessionToken) ?? configured.credentials,
+      ...(own && { credentials: own, anonymous: undefined }),
     };
-    return this.#object(connection, bucket, info.key);
+    return this.#object(this.#bucket(name, connection), info.key);
   }
 
-  #object(connection: Connection, bucket: string, key: string): SourceObject {
-    const { config, openRemote } = this.context;
-    const location = `s3:${JSON.stringify([connection.endpoint ?? 'aws', bucket, key])}`;
-    const get: RemoteObject['get'] = async (range, abortSignal) => {
-      if (Buffer.byteLength(key) > MAX_KEY_BYTES) throw originError(404);
-      const command = new GetObjectCommand({ Bucket: bucket, Key: key, Range: range && rangeHeader(range) });
-      const reply = await this.#clients.get(connection).send(command, { abortSignal }).catch(rethrow);
-      return {
-        ...extentOf(reply.ContentRange, reply.ContentLength),
-        etag: reply.ETag,
-        lastModified: reply.LastModified?.getTime(),
-        mediaType: reply.ContentType,
-        body: reply.Body as Readable,
-      };
-    };
-    const open = () =>
-      openRemote(
-        { location, name: key, get },
-        {
-          chunking: config.get('source.S3Source.chunking.enabled'),
-          chunkSize: config.get('source.S3Source.chunking.chunk_size'),
-          timeoutSeconds: config.get('source.S3Source.request_timeout'),
-        },
-      );
-    return { key: `${location}#${digest(JSON.stringify(connection))}`, open };
+  #bucket(name: string, connection: Connection): Bucket {
+    return { name, connection, client: () => this.#clients.get(connection), fail: this.#fail };
   }
-}
 
-function rethrow(error: Error): never {
-  const status = statusOf(error);
-  if (status) throw originError(status, error.name);
-  if (error.name !== 'CredentialsProviderError') throw error;
-  throw new CasabaError(
-    'BAD_CONFIG',
-    'S3Source found no AWS credentials in the environment, configuration or profile.',
-  );
+  #object(bucket: Bucket, key: string): SourceObject {
+    const object = objectIn(bucket, key);
+    const open = () => this.context.openRemote(object, remoteOptions(this.context.config, SECTION));
+    return { key: `${object.location}#${digest(JSON.stringify(bucket.connection))}`, open };
+  }
+
+  async *#entries(bucket: Bucket, Prefix: string): AsyncGenerator<FolderEntry[]> {
+    let ContinuationToken: string | undefined;
+    do {
+      const command = new ListObjectsV2Command({ ...addressOf(bucket), Prefix, Delimiter: '/', ContinuationToken });
+      const ask = (abortSignal: AbortSignal) => bucket.client().send(command, { abortSignal }).catch(bucket.fail);
+      const page = await this.context.askOrigin(originOf(bucket), ask, remoteOptions(this.context.config, SECTION));
+      const nameOf = (key = '') => key.slice(Prefix.length).replace(/\/$/, '');
+      yield [
+        ...(page.CommonPrefixes ?? []).map((each) => ({ name: nameOf(each.Prefix), kind: 'folder' as const })),
+        ...(page.Contents ?? []).map((each) => ({ name: nameOf(each.Key), kind: 'file' as const, version: each.ETag })),
+      ];
+      ContinuationToken = page.NextContinuationToken;
+    } while (ContinuationToken);
+  }
 }

@@ -8,23 +8,39 @@ import {
 } from '@aws-sdk/client-s3';
 
 /** The least that S3 accepts for all parts but the last. */
-export const PART_BYTES = 5 * 1024 * 1024;
+export const MIN_PART_BYTES = 5 * 1024 * 1024;
+export const MAX_PARTS = 10_000;
 
 /** Covers a request's retries and its body, which the SDK's own time-outs do not. */
-export const deadline = (seconds = 120) => ({ abortSignal: AbortSignal.timeout(seconds * 1000) });
+export function deadline(seconds = 120, signal?: AbortSignal): { abortSignal: AbortSignal } {
+  const timeout = AbortSignal.timeout(seconds * 1000);
+  return { abortSignal: signal ? AbortSignal.any([timeout, signal]) : timeout };
+}
+
+interface PartedContent {
+  readonly size: number;
+  readonly partBytes: number;
+  readPart(offset: number, length: number): Promise<Buffer>;
+  readonly signal?: AbortSignal;
+}
 
 /** The object appears whole or not at all. After a failure its parts, which S3 would charge for, are discarded. */
-export async function uploadInParts(client: S3Client, target: { Bucket: string; Key: string }, body: Buffer) {
-  const { UploadId } = await client.send(new CreateMultipartUploadCommand(target), deadline());
+export async function uploadInParts(
+  client: S3Client,
+  target: { Bucket: string; Key: string },
+  { size, partBytes, readPart, signal }: PartedContent,
+): Promise<void> {
+  const inTime = () => deadline(undefined, signal);
+  const { UploadId } = await client.send(new CreateMultipartUploadCommand(target), inTime());
   const upload = { ...target, UploadId };
   try {
     const Parts: CompletedPart[] = [];
-    for (let offset = 0; offset < body.length; offset += PART_BYTES) {
-      const part = { PartNumber: Parts.length + 1, Body: body.subarray(offset, offset + PART_BYTES) };
-      const { ETag } = await client.send(new UploadPartCommand({ ...upload, ...part }), deadline());
+    for (let offset = 0; offset < size; offset += partBytes) {
+      const part = { PartNumber: Parts.length + 1, Body: await readPart(offset, Math.min(partBytes, size - offset)) };
+      const { ETag } = await client.send(new UploadPartCommand({ ...upload, ...part }), inTime());
       Parts.push({ PartNumber: part.PartNumber, ETag });
     }
-    await client.send(new CompleteMultipartUploadCommand({ ...upload, MultipartUpload: { Parts } }), deadline());
+    await client.send(new CompleteMultipartUploadCommand({ ...upload, MultipartUpload: { Parts } }), inTime());
   } catch (error) {
     await client.send(new AbortMultipartUploadCommand(upload), deadline(30)).catch(() => {});
     throw error;

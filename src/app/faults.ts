@@ -1,6 +1,7 @@
 import { CodecRegistry } from '../codec/registry.js';
 import type { Config } from '../config/config.js';
 import { hasSource } from '../source/filesystem/layout.js';
+import { httpSourceFault } from '../source/http/http-source.js';
 import { sourceNamed } from '../source/sources.js';
 import { CasabaError, hasCode } from '../support/errors.js';
 import { silentLog } from '../support/log.js';
@@ -23,25 +24,13 @@ export function refuseFaults(config: Config, plugins: readonly Plugin[]): void {
   if (faults.length > 0) throw new CasabaError('BAD_CONFIG', faults.join('\n'));
 }
 
-/** For each source, the keys of which its basic lookup needs one. */
-const PLACES: Readonly<Record<string, readonly string[]>> = {
-  HTTPSource: ['BasicLookupStrategy.url_prefix', 'allowed_hosts'],
-  S3Source: ['BasicLookupStrategy.bucket'],
-  AzureBlobStorageSource: ['container_name'],
-};
-
 function sourceFault(config: Config, plugins: readonly Plugin[]): string | undefined {
   if (config.get('source.delegate')) return undefined;
   if (!hasSource(config)) {
     return 'There is nothing to serve. Give a folder, or set source.FilesystemSource.BasicLookupStrategy.path_prefix.';
   }
-  const added = plugins.flatMap(({ sources = {} }) => Object.keys(sources));
-  const name = sourceNamed(config.get('source.static'), added);
-  const textOf = (key: string) => String(config.get(key as Parameters<Config['get']>[0]) ?? '');
-  const keys = PLACES[name]?.map((key) => `source.${name}.${key}`);
-  if (!keys || keys.some(textOf) || textOf(`source.${name}.lookup_strategy`) !== 'BasicLookupStrategy')
-    return undefined;
-  return `${name} needs ${keys.join(' or ')}.`;
+  const name = sourceNamed(config.get('source.static'), Object.assign({}, ...plugins.map(({ sources }) => sources)));
+  return name === 'HTTPSource' ? httpSourceFault(config) : undefined;
 }
 
 function pluginFaults(config: Config, plugins: readonly Plugin[]): string[] {

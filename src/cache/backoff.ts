@@ -13,7 +13,7 @@ export class Backoff {
   #warnedAt = Number.NEGATIVE_INFINITY;
   #owesRecovery = false;
 
-  /** `activity` starts a sentence, such as "Reading from RedisCache". */
+  /** `activity` starts a sentence, such as "Reading from FilesystemCache". */
   constructor(
     private readonly activity: string,
     private readonly log: Log,

@@ -1,4 +1,5 @@
 import type { Identifier } from '../image/index.js';
+import type { FileStore } from './file-store.js';
 
 export type EntryKind = 'info' | 'variant';
 
@@ -22,6 +23,8 @@ export interface Cache {
   evictExpired(): Promise<void>;
   /** Removes all of this cache's entries, and nothing else that shares its store. */
   purge(): Promise<void>;
+  /** Only for a store that serves ranges of large files, which `cache.pyramid.implementation` may then name. */
+  readonly files?: FileStore;
   close?(): void | Promise<void>;
 }
 

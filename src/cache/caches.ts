@@ -1,10 +1,11 @@
 import { randomBytes } from 'node:crypto';
 import type { Config } from '../config/config.js';
 import type { Identifier } from '../image/index.js';
-import { CasabaError, messageOf, quote, systemCodeOf } from '../support/errors.js';
+import { CasabaError, messageOf, systemCodeOf } from '../support/errors.js';
 import type { Log } from '../support/log.js';
 import { within } from './backoff.js';
 import type { Cache, CacheKey, CachePolicy, EntryKind } from './cache.js';
+import { chosenCache } from './choice.js';
 import { FilesystemCache } from './filesystem/filesystem-cache.js';
 import { GuardedCache, type Outcome } from './guarded-cache.js';
 import { HeapCache, idOf } from './heap-cache.js';
@@ -58,7 +59,7 @@ export class Caches {
     const report = caches.#report.bind(caches);
     try {
       for (const kind of ENTRY_KINDS.filter((kind) => config.get(`cache.server.${kind}.enabled`))) {
-        const name = chosenName(config, kind, Object.keys(known));
+        const name = chosenCache(config, `cache.server.${kind}`, known);
         let guarded = caches.#all.find((other) => other.name === name);
         if (!guarded) {
           const cache = await known[name]!({ config, log, ttlSeconds });
@@ -217,15 +218,6 @@ export class Caches {
 /** The message of a system error holds a path or an address, which clients may not see. */
 function reasonOf(error: unknown): string {
   return (error instanceof Error && 'syscall' in error && systemCodeOf(error)) || messageOf(error);
-}
-
-function chosenName(config: Config, kind: EntryKind, known: readonly string[]): string {
-  const key = `cache.server.${kind}.implementation` as const;
-  const given = config.get(key).trim() || String(config.keys[key]?.default);
-  const wanted = given.toLowerCase().replace(/^azurestoragecache$/, 'azureblobstoragecache');
-  const name = known.find((candidate) => candidate.toLowerCase() === wanted);
-  if (name) return name;
-  throw new CasabaError('BAD_CONFIG', `${key}: there is no cache ${quote(given)}; expected one of ${known.join(', ')}`);
 }
 
 async function probe(cache: Cache): Promise<void> {

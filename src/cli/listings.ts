@@ -1,5 +1,6 @@
 import type { Command } from 'commander';
 import type { Plugin } from '../app/plugin-definition.js';
+import { properNames } from '../source/proper-names.js';
 import { type CommonOptions, withCommonOptions, withExamples } from './options.js';
 import { explain, printable, printJson, table, warningLog } from './text.js';
 
@@ -50,8 +51,8 @@ async function listPlugins(options: CommonOptions): Promise<void> {
     name: plugin.name,
     description: plugin.description ?? '',
     bundled: BUNDLED_PLUGINS.includes(plugin),
-    sources: Object.keys(plugin.sources ?? {}),
-    caches: Object.keys(plugin.caches ?? {}),
+    sources: properNames(plugin.sources ?? {}),
+    caches: properNames(plugin.caches ?? {}),
     decoders: (plugin.decoders ?? []).map(({ name }) => name),
     encoders: (plugin.encoders ?? []).map(({ name }) => name),
     protocols: (plugin.protocols ?? []).map(({ name }) => name),

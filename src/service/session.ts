@@ -14,7 +14,7 @@ import {
   uprightSize,
 } from '../image/index.js';
 import { type Encode, type Operation, OperationList, type Overlay, type Plan } from '../operation/index.js';
-import type { SourceObject } from '../source/source.js';
+import type { Lookup, SourceObject } from '../source/source.js';
 import { CasabaError, hasCode } from '../support/errors.js';
 import type { SourceImage } from './images/source-image.js';
 import type { CacheMode } from './images/source-images.js';
@@ -152,9 +152,17 @@ export class Session {
     const { config, sources, images, lastServed } = this.service;
     const delegated = config.get('source.delegate') ? await this.#requireDelegate().source() : undefined;
     const name = delegated ?? config.get('source.static');
-    const lookup = (method: string) => this.#requireDelegate().lookup(method);
+    const lookup: Lookup = (method, options) => this.#requireDelegate().lookup(method, options);
     const object = this.options.object ?? (await (await sources.get(name)).locate(meta.identifier, lookup));
-    const image = await images.get(object, meta.identifier, this.options.cache ?? 'use');
+    const read = () => images.get(object, meta.identifier, this.options.cache ?? 'use');
+    let image: SourceImage;
+    try {
+      image = await read();
+    } catch (error) {
+      // The source was replaced while its headers were being read, or its origin made it seem so.
+      if (!hasCode(error, 'SOURCE_CHANGED')) throw error;
+      image = await read();
+    }
     lastServed.set(name, object);
     const page = pageAt(image.info, (meta.page ?? 1) - 1);
     const size = constrainSize(uprightSize(page), meta.scaleConstraint && reduceConstraint(meta.scaleConstraint));

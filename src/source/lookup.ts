@@ -1,5 +1,6 @@
 import type { Config } from '../config/config.js';
 import { CasabaError, quote } from '../support/errors.js';
+import { isNamed } from './proper-names.js';
 import type { Lookup } from './source.js';
 
 /** What `httpSourceResourceInfo` returns, unless it returns only a URL. */
@@ -29,6 +30,11 @@ export interface AzureBlobInfo {
   readonly endpoint?: string | undefined;
   readonly accountName?: string | undefined;
   readonly accountKey?: string | undefined;
+}
+
+/** Whether every request goes to the source that has these names. */
+export function isChosenSource(config: Config, ...names: string[]): boolean {
+  return !config.get('source.delegate') && isNamed(config.get('source.static'), names);
 }
 
 export function notFound(identifier?: string): CasabaError {

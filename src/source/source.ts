@@ -3,10 +3,11 @@ import type { ByteReader } from './byte-reader.js';
 import type { SourceFolder } from './folder.js';
 
 /**
- * Calls a lookup method of the request's delegate by its camelCase name, such as `s3SourceObjectInfo`. The keys of an
- * object that it returns are in camelCase. It fails with DELEGATE_FAILED if there is no such method.
+ * Calls a lookup method of the request's delegate by its camelCase name, such as `httpSourceResourceInfo`. The keys of
+ * an object that it returns are in camelCase. If there is no such method, it fails with DELEGATE_FAILED, or gives
+ * undefined for one that is `optional`.
  */
-export type Lookup = (method: string) => Promise<unknown>;
+export type Lookup = (method: string, options?: { readonly optional?: boolean }) => Promise<unknown>;
 
 /** Where an identifier leads for one request. */
 export interface SourceObject {

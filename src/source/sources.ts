@@ -3,6 +3,7 @@ import { CasabaError, quote } from '../support/errors.js';
 import type { Log } from '../support/log.js';
 import { FilesystemSource, openLocalFile } from './filesystem/index.js';
 import { HttpSource } from './http/http-source.js';
+import { properName, properNames } from './proper-names.js';
 import { RemoteObjects } from './remote/remote-objects.js';
 import type { Source } from './source.js';
 import type { SourceStats, SourceTools } from './tools.js';
@@ -19,21 +20,19 @@ const BUILT_IN: Readonly<Record<string, SourceFactory>> = {
   HTTPSource: (context) => new HttpSource(context),
 };
 
-/** Cantaloupe's names, in lower case, where they differ by more than case. */
-const SYNONYMS = new Map([['azurestoragesource', 'azureblobstoragesource']]);
-
-/** The proper spelling of a built-in source's name, or of one of `others`. */
-export function sourceNamed(name: string, others: readonly string[]): string {
-  const names = [...new Set([...Object.keys(BUILT_IN), ...others])];
-  const lower = name.trim().toLowerCase();
-  const known = names.find((candidate) => [lower, SYNONYMS.get(lower)].includes(candidate.toLowerCase()));
+/** The proper name of a built-in source, or of one of `others`. */
+export function sourceNamed(name: string, others: Readonly<Record<string, unknown>>): string {
+  const factories = { ...BUILT_IN, ...others };
+  const known = properName(name, factories);
   if (known) return known;
-  throw new CasabaError('BAD_CONFIG', `There is no source named ${quote(name)}. The sources are ${names.join(', ')}.`);
+  const names = properNames(factories).join(', ');
+  throw new CasabaError('BAD_CONFIG', `There is no source named ${quote(name)}. The sources are ${names}.`);
 }
 
 /** A server's sources, each made when it is first wanted. */
 export class Sources {
   readonly stats: Readonly<SourceStats>;
+  readonly tools: SourceTools;
   readonly #factories: Readonly<Record<string, SourceFactory>>;
   readonly #context: ServerContext & SourceTools;
   readonly #remote: RemoteObjects;
@@ -45,23 +44,24 @@ export class Sources {
     factories: Readonly<Record<string, SourceFactory>> = {},
     { memoryShare = 1 }: { readonly memoryShare?: number } = {},
   ) {
-    const remote = new RemoteObjects(config, memoryShare);
+    const remote = new RemoteObjects(config, log, memoryShare);
     this.stats = remote.stats;
     this.#remote = remote;
     this.#factories = { ...BUILT_IN, ...factories };
-    this.#context = { config, log, openLocalFile, openRemote: (object, options) => remote.open(object, options) };
+    this.tools = { openLocalFile, openRemote: remote.open.bind(remote), askOrigin: remote.ask.bind(remote) };
+    this.#context = { config, log, ...this.tools };
   }
 
   /** Takes a name in any letter case. The result is a promise only while the source is being made. */
   get(name: string): Source | Promise<Source> {
     const made = this.#made.get(name);
     if (made) return made;
-    const known = sourceNamed(name, this.names());
+    const known = sourceNamed(name, this.#factories);
     return this.#made.get(known) ?? this.#make(known);
   }
 
   names(): string[] {
-    return Object.keys(this.#factories);
+    return properNames(this.#factories);
   }
 
   async close(): Promise<void> {

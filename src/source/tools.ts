@@ -9,6 +9,8 @@ export interface RemoteStat {
   /** Milliseconds since the epoch. */
   readonly lastModified?: number | undefined;
   readonly mediaType?: string | undefined;
+  /** The Content-Encoding header. Sizes and ranges are those of the coded bytes, which the server decodes. */
+  readonly contentEncoding?: string | undefined;
 }
 
 export interface RemoteReply extends RemoteStat {
@@ -26,6 +28,10 @@ export interface RemoteObject {
   /** See `ByteReader`. */
   readonly location: string;
   readonly name: string;
+  /** Names the host, bucket or account, without a secret. If it asks for fewer requests, all its objects wait. */
+  readonly origin?: string;
+  /** The origin may give the same bytes different validators, as web servers behind a load balancer do. */
+  readonly mayVary?: boolean;
   /** A HEAD request. Without it, or if it gives undefined, a short `get` is used, which saves a round trip later. */
   stat?(signal: AbortSignal): Promise<(RemoteStat & { readonly acceptsRanges: boolean }) | undefined>;
   /** One range, which may reach past the end, or the whole object. */
@@ -48,6 +54,8 @@ export interface SourceTools {
    * out, notices a replaced object, and downloads to the bounded store when it has to.
    */
   openRemote(object: RemoteObject, options?: RemoteOptions): Promise<ByteReader>;
+  /** Makes any other request to a `RemoteObject`'s origin, such as for a listing, with the same retries and waits. */
+  askOrigin<T>(origin: string, ask: (signal: AbortSignal) => Promise<T>, options?: RemoteOptions): Promise<T>;
   /** Opens a file at a trusted path. */
   openLocalFile(path: string): Promise<ByteReader>;
 }

@@ -181,11 +181,6 @@ describe('origins of all kinds', () => {
     expectBytes(await whole(await open('a.tif')), bytes);
   });
 
-  it('refuses a compressed reply', async () => {
-    const { open } = await setUp({ intercept: (_, response) => void response.setHeader('content-encoding', 'gzip') });
-    expect((await failure(open('a.tif').then(whole))).message).toMatch(/compressed/);
-  });
-
   it('goes through a proxy', async () => {
     const proxy = (await setUp({ intercept: (request, response) => response.end(request.url) })).origin;
     const settings = {

@@ -18,7 +18,7 @@ export const cacheKeys = {
   'cache.server.variant.enabled': key.boolean(true, 'Cache rendered images.', restart),
   'cache.server.variant.implementation': key.text(
     'HeapCache',
-    "HeapCache, FilesystemCache, S3Cache, AzureBlobStorageCache, RedisCache or a plugin's cache.",
+    "HeapCache, FilesystemCache or a plugin's cache. `casaba plugins` lists those.",
     restart,
   ),
   'cache.server.variant.ttl_seconds': key.integer(THIRTY_DAYS, 'How long a rendered image is kept. 0 is for ever.'),

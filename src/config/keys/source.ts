@@ -1,4 +1,4 @@
-import { key } from '../key.js';
+import { type Keys, key } from '../key.js';
 
 /** Makes the keys that several sources have in common. */
 export const sourceKey = {
@@ -15,10 +15,28 @@ export const sourceKey = {
     key.number(30, 'Seconds to wait for a reply, or for more of one, before giving up. 0 is no limit.', { max: 86400 }),
 };
 
+/**
+ * Gives a store's keys their names in Cantaloupe. `sections` maps the start of a key here to its start there, and
+ * `others` lists the names that do not follow from that.
+ */
+export function withAliases<K extends Keys>(
+  keys: K,
+  sections: Readonly<Record<string, string>>,
+  others: { readonly [Name in keyof K]?: readonly string[] } = {},
+): K {
+  const aliased = Object.entries(keys).map(([name, each]) => {
+    const bySection = Object.entries(sections).flatMap(([ours, theirs]) =>
+      name.startsWith(`${ours}.`) ? theirs + name.slice(ours.length) : [],
+    );
+    return [name, { ...each, aliases: [...bySection, ...(others[name] ?? [])] }];
+  });
+  return Object.fromEntries(aliased);
+}
+
 export const sourceKeys = {
   'source.static': key.text(
     'FilesystemSource',
-    "Where images come from: FilesystemSource, HTTPSource, S3Source, AzureBlobStorageSource or a plugin's source.",
+    "Where images come from: FilesystemSource, HTTPSource or a plugin's source. `casaba plugins` lists those.",
   ),
   'source.delegate': key.boolean(false, "Lets the delegate's source method choose the source for each request."),
   'source.revalidate_seconds': key.number(

@@ -1,7 +1,7 @@
 import type { Dispatcher } from 'undici';
 import type { Config } from '../../config/config.js';
 import { CasabaError } from '../../support/errors.js';
-import { isHostListed, parseHttpUrl } from './urls.js';
+import { howToAllow, isHostListed, parseHttpUrl } from './urls.js';
 
 const MAX_REDIRECTS = 5;
 const REDIRECTS = new Set([301, 302, 303, 307, 308]);
@@ -61,11 +61,15 @@ export class HttpClient {
   }
 
   #redirectTarget(first: URL, from: URL, location: string | undefined): URL {
-    const url = location && parseHttpUrl(location, from);
+    const url = location && parseHttpUrl(escapeRawBytes(location), from);
     if (!url) throw badRedirect('redirected to something that is not an HTTP URL');
     const allowed = this.config.get('source.HTTPSource.allowed_hosts');
     if (allowed.length === 0 || isSameSite(first, url) || isHostListed(url, allowed)) return url;
-    throw new CasabaError('SOURCE_REFUSED', 'The origin of the source image redirected to a host that is not allowed.');
+    throw new CasabaError(
+      'SOURCE_REFUSED',
+      'The origin of the source image redirected to a host that is not allowed.',
+      { cause: howToAllow(url) },
+    );
   }
 
   #dispatcher(): Promise<Dispatcher> {
@@ -98,6 +102,11 @@ async function makeDispatcher(insecure: boolean, timeout: number, proxy: string 
   if (!proxy) return new Agent({ ...options, connect });
   // Proxies commonly allow tunnels only to port 443.
   return new ProxyAgent({ ...options, uri: proxy, requestTls: connect, proxyTunnel: false });
+}
+
+/** A header arrives as one character for each byte. Escaping the bytes sends a name back as the origin spelled it. */
+function escapeRawBytes(header: string): string {
+  return header.replace(/[\x80-\xff]/g, (byte) => `%${byte.charCodeAt(0).toString(16).toUpperCase()}`);
 }
 
 /** The same origin, or its upgrade to https. */

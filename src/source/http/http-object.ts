@@ -1,5 +1,5 @@
-import { CasabaError } from '../../support/errors.js';
-import { extentOf, originError, rangeHeader } from '../remote/origin-reply.js';
+import type { CasabaError } from '../../support/errors.js';
+import { extentOf, originError, rangeHeader, ThrottledError } from '../remote/origin-reply.js';
 import type { RemoteObject, RemoteStat } from '../tools.js';
 import { discard, type HttpClient, type HttpResponse, headerOf } from './http-client.js';
 import { fileNameOf, locationOf } from './urls.js';
@@ -11,43 +11,61 @@ export interface HttpResource {
   readonly sendHead: boolean;
 }
 
-export function httpObject(client: HttpClient, { url, headers, sendHead }: HttpResource): RemoteObject {
+/** A caching or transforming proxy answers 203 where the origin answered 200. */
+const WHOLE = [200, 203];
+/** A Last-Modified this near the reply's own Date may only be the clock. Both are in whole seconds. */
+const JUST_NOW_MS = 1000;
+
+/** `onRefusal` is told the status with which the origin refused a GET. */
+export function httpObject(
+  client: HttpClient,
+  { url, headers, sendHead }: HttpResource,
+  onRefusal: (status: number) => void,
+): RemoteObject {
   const stat: RemoteObject['stat'] = async (signal) => {
     const response = await client.send({ method: 'HEAD', url, headers, signal });
     discard(response);
-    const status = response.statusCode;
-    // Origins that sign or route only GET refuse HEAD in many ways. GET has the last word.
-    if ([400, 403, 405, 501].includes(status)) return undefined;
-    if (status !== 200) throw originError(status);
-    const found = statOf(response);
-    return found.size ? { ...found, acceptsRanges: headerOf(response, 'accept-ranges') === 'bytes' } : undefined;
+    if (WHOLE.includes(response.statusCode)) {
+      const found = statOf(response);
+      return found.size ? { ...found, acceptsRanges: headerOf(response, 'accept-ranges') === 'bytes' } : undefined;
+    }
+    const error = errorOf(response);
+    if (error instanceof ThrottledError) throw error;
+    // Origins that sign or route only GET refuse HEAD in every way, 404 and 500 included. GET has the last word.
+    return undefined;
   };
 
   const get: RemoteObject['get'] = async (range, signal) => {
     const response = await client.send({ method: 'GET', url, headers, range: range && rangeHeader(range), signal });
+    const status = response.statusCode;
     const found = statOf(response);
-    const extent = extentOf(response.statusCode === 206 ? headerOf(response, 'content-range') : undefined, found.size);
-    const error = faultOf(response, extent.offset);
-    if (!error) return { ...found, ...extent, body: response.body };
+    const extent = extentOf(status === 206 ? headerOf(response, 'content-range') : undefined, found.size);
+    if (WHOLE.includes(status) || extent.offset !== undefined) return { ...found, ...extent, body: response.body };
     discard(response);
-    throw error;
+    if (status === 401 || status === 403) onRefusal(status);
+    throw errorOf(response);
   };
 
-  return { location: locationOf(url, headers), name: fileNameOf(url), get, ...(sendHead && { stat }) };
+  const names = { location: locationOf(url, headers), name: fileNameOf(url), origin: url.origin };
+  return { ...names, mayVary: true, get, ...(sendHead && { stat }) };
 }
 
-function faultOf(response: HttpResponse, offset: number | undefined): CasabaError | undefined {
-  if (response.statusCode !== 200 && offset === undefined) return originError(response.statusCode);
-  if (!/gzip|deflate|br|zstd|compress/i.test(headerOf(response, 'content-encoding') ?? '')) return undefined;
-  return new CasabaError('ORIGIN_FAILED', 'The origin compressed the source image although it was asked not to.');
+function errorOf(response: HttpResponse): CasabaError {
+  return originError(response.statusCode, undefined, { retryAfter: headerOf(response, 'retry-after') });
 }
 
 function statOf(response: HttpResponse): RemoteStat {
+  const timeOf = (name: string) => Date.parse(headerOf(response, name) ?? '') || undefined;
   const size = Number(headerOf(response, 'content-length'));
+  const etag = headerOf(response, 'etag');
+  const lastModified = timeOf('last-modified');
+  // Such a time cannot tell versions apart, as RFC 9110 explains in section 8.8.2.2.
+  const isClock = !etag && Math.abs((timeOf('date') ?? Date.now()) - (lastModified ?? 0)) <= JUST_NOW_MS;
   return {
     size: Number.isSafeInteger(size) ? size : undefined,
-    etag: headerOf(response, 'etag'),
-    lastModified: Date.parse(headerOf(response, 'last-modified') ?? '') || undefined,
+    etag,
+    lastModified: isClock ? undefined : lastModified,
     mediaType: headerOf(response, 'content-type')?.split(';')[0]?.trim().toLowerCase(),
+    contentEncoding: headerOf(response, 'content-encoding'),
   };
 }

@@ -2,29 +2,43 @@ import type { Config } from '../../config/config.js';
 import type { Identifier } from '../../image/index.js';
 import { digest } from '../../support/digest.js';
 import { CasabaError } from '../../support/errors.js';
+import type { Log } from '../../support/log.js';
+import { refusalLogger } from '../advice.js';
 import { allowsOtherSpellings, badLookup, lookUpFields } from '../lookup.js';
+import { remoteOptions } from '../remote/options.js';
 import type { Lookup, Source, SourceObject } from '../source.js';
 import type { SourceTools } from '../tools.js';
 import { HttpClient } from './http-client.js';
 import { type HttpResource, httpObject } from './http-object.js';
-import { decodeLeniently, isSigned, parseHttpUrl, urlFor } from './urls.js';
+import { decodeLeniently, isSigned, NO_HOSTS_LISTED, parseHttpUrl, urlFor } from './urls.js';
 
 const LOOKUP = { method: 'httpSourceResourceInfo', required: 'uri', optional: ['username', 'secret'] } as const;
 const BASIC = 'source.HTTPSource.BasicLookupStrategy';
+const REFUSAL_ADVICE = `If the image should be served, check ${BASIC}.auth.basic.secret and .headers, or the delegate's.`;
 
 /** Headers that would change how bytes are framed or which are sent, should a script pass on its client's. */
 const RESERVED_HEADER =
   /^(range|if-.*|accept-encoding|connection|keep-alive|content-length|transfer-encoding|te|upgrade|expect)$/;
 
+/** Why no identifier could be found with these settings, if that is so. */
+export function httpSourceFault(config: Config): string | undefined {
+  if (config.get('source.HTTPSource.lookup_strategy') !== 'BasicLookupStrategy') return undefined;
+  if (config.get(`${BASIC}.url_prefix`) || config.get('source.HTTPSource.allowed_hosts').length > 0) return undefined;
+  return NO_HOSTS_LISTED;
+}
+
 export class HttpSource implements Source {
   readonly #config: Config;
   readonly #tools: SourceTools;
   readonly #client: HttpClient;
+  readonly #onRefusal: (status: number) => void;
 
-  constructor(context: { readonly config: Config } & SourceTools) {
+  constructor(context: { readonly config: Config; readonly log: Log } & SourceTools) {
     this.#config = context.config;
     this.#tools = context;
     this.#client = new HttpClient(context.config);
+    const tell = refusalLogger(context, 'HTTPSource');
+    this.#onRefusal = (status) => tell(`${status}`, REFUSAL_ADVICE);
   }
 
   locate(identifier: Identifier, lookup: Lookup): SourceObject | Promise<SourceObject> {
@@ -42,11 +56,10 @@ export class HttpSource implements Source {
     const { url, headers } = resource;
     const access = Object.keys(headers).length > 0 || url.search ? digest(url.search + JSON.stringify(headers)) : '';
     const open = () =>
-      this.#tools.openRemote(httpObject(this.#client, resource), {
-        chunking: this.#config.get('source.HTTPSource.chunking.enabled'),
-        chunkSize: this.#config.get('source.HTTPSource.chunking.chunk_size'),
-        timeoutSeconds: this.#config.get('source.HTTPSource.request_timeout'),
-      });
+      this.#tools.openRemote(
+        httpObject(this.#client, resource, this.#onRefusal),
+        remoteOptions(this.#config, 'source.HTTPSource'),
+      );
     return { key: `${url.origin}${url.pathname}#${access}`, open };
   }
 }

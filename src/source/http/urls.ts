@@ -17,6 +17,16 @@ export function isHostListed(url: URL, patterns: readonly string[]): boolean {
   });
 }
 
+export const NO_HOSTS_LISTED =
+  'Identifiers are whole URLs, because source.HTTPSource.BasicLookupStrategy.url_prefix is blank, so a client could ' +
+  'make the server fetch any address. Set url_prefix or list the hosts that hold your images, as in ' +
+  '`source.HTTPSource.allowed_hosts: images.example.org, repo.example.org:8080` (in a properties file ' +
+  '`HttpSource.allowed_hosts = …`, or the variable CASABA_SOURCE_HTTPSOURCE_ALLOWED_HOSTS). If a delegate gives the ' +
+  'URLs, set source.HTTPSource.lookup_strategy to DelegateLookupStrategy instead.';
+
+/** The cause of a refusal, which only the log shows. */
+export const howToAllow = (url: URL) => new Error(`To allow it, add ${url.host} to source.HTTPSource.allowed_hosts.`);
+
 export interface UrlLayout {
   readonly prefix: string;
   readonly suffix: string;
@@ -50,16 +60,13 @@ function isAmbiguous(name: string, prefix: string): boolean {
 }
 
 function wholeUrl(identifier: string, { prefix, suffix, allowedHosts }: UrlLayout): URL {
-  if (allowedHosts.length === 0) {
-    const message =
-      'HTTPSource needs source.HTTPSource.BasicLookupStrategy.url_prefix or, for identifiers that are whole URLs, ' +
-      'source.HTTPSource.allowed_hosts.';
-    throw new CasabaError('BAD_CONFIG', message);
-  }
+  if (allowedHosts.length === 0) throw new CasabaError('BAD_CONFIG', NO_HOSTS_LISTED);
   const url = parseHttpUrl(prefix + identifier + suffix);
   if (!url) throw notFound(identifier);
   if (url.username || url.password || !isHostListed(url, allowedHosts)) {
-    throw new CasabaError('SOURCE_REFUSED', 'The identifier is not a plain URL on an allowed host.');
+    throw new CasabaError('SOURCE_REFUSED', 'The identifier is not a plain URL on an allowed host.', {
+      cause: isHostListed(url, allowedHosts) ? undefined : howToAllow(url),
+    });
   }
   return url;
 }

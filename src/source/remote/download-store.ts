@@ -54,6 +54,11 @@ export class DownloadStore {
     return this.#entries.get(key)?.path !== undefined;
   }
 
+  /** Undefined unless the file is complete. */
+  sizeOf(key: string): number | undefined {
+    return this.has(key) ? this.#entries.get(key)!.bytes : undefined;
+  }
+
   /** A download stops when every caller that waits for it has aborted. */
   async lease(download: Download, signal?: AbortSignal): Promise<StoredFile> {
     if (signal?.aborted || this.#closed) throw abandoned();

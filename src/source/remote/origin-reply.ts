@@ -1,18 +1,43 @@
-import { CasabaError, systemCodeOf } from '../../support/errors.js';
+import { CasabaError, type CasabaErrorOptions, systemCodeOf } from '../../support/errors.js';
 import type { ByteRange } from '../byte-reader.js';
 import { notFound, sourceChanged } from '../lookup.js';
 import type { RemoteReply, RemoteStat } from '../tools.js';
+import { codingOf } from './content-coding.js';
+import { parseRetryAfter } from './throttle.js';
 
 /** A failure that may pass. */
 export class TransientError extends CasabaError {
-  constructor(reason: string) {
-    super('ORIGIN_FAILED', `The origin of the source image failed: ${reason}.`);
+  constructor(reason: string, options?: CasabaErrorOptions) {
+    super('ORIGIN_FAILED', `The origin of the source image failed: ${reason}.`, options);
   }
 }
 
+/** The origin wants fewer requests. `waitMs` is how long it asked to be left alone, if it said. */
+export class ThrottledError extends TransientError {
+  constructor(
+    reason: string,
+    readonly waitMs: number | undefined,
+  ) {
+    super(reason, { status: 503, headers: { 'retry-after': String(Math.ceil((waitMs || 1) / 1000)) } });
+  }
+}
+
+/** What a reply says beyond its status. */
+export interface ReplyAdvice {
+  /** The Retry-After header. */
+  readonly retryAfter?: string | undefined;
+  /** What the service's own code means: that it wants fewer requests, or that the request may simply be repeated. */
+  readonly meaning?: 'throttled' | 'transient' | undefined;
+}
+
 /** The error for an origin's HTTP status. `detail` is the service's name for the fault, such as `NoSuchBucket`. */
-export function originError(status: number, detail?: string): CasabaError {
+export function originError(status: number, detail?: string, { retryAfter, meaning }: ReplyAdvice = {}): CasabaError {
   const answer = `it answered ${status}${isPlainWord(detail) ? ` (${detail})` : ''}`;
+  const waitMs = parseRetryAfter(retryAfter);
+  if (meaning === 'throttled' || status === 429 || (status === 503 && waitMs !== undefined)) {
+    return new ThrottledError(answer, waitMs);
+  }
+  if (meaning === 'transient') return new TransientError(answer);
   if (status === 404 && /bucket|container/i.test(answer)) {
     return new CasabaError('SOURCE_NOT_FOUND', `The source image was not found at its origin: ${answer}.`);
   }
@@ -21,7 +46,7 @@ export function originError(status: number, detail?: string): CasabaError {
     return new CasabaError('SOURCE_REFUSED', `The origin refused access to the source image: ${answer}.`);
   }
   if (status === 412 || status === 416) return sourceChanged();
-  if (status === 408 || status === 429 || (status >= 500 && status !== 501)) return new TransientError(answer);
+  if (status === 408 || (status >= 500 && status !== 501)) return new TransientError(answer);
   return new CasabaError('ORIGIN_FAILED', `The origin of the source image failed: ${answer}.`);
 }
 
@@ -70,6 +95,7 @@ export function versionOf({ etag, lastModified, size }: RemoteStat): string | un
  */
 export function isSameVersion(reply: RemoteStat, known: RemoteStat): boolean {
   if (reply.size !== undefined && reply.size !== known.size) return false;
+  if (codingOf(reply) !== codingOf(known)) return false;
   if (reply.etag && known.etag) return bare(reply.etag) === bare(known.etag);
   if (reply.lastModified && known.lastModified) return reply.lastModified === known.lastModified;
   return reply.size !== undefined;

@@ -3,13 +3,21 @@ import { CasabaError, hasCode } from '../../support/errors.js';
 import type { ByteRange } from '../byte-reader.js';
 import { sourceChanged } from '../lookup.js';
 import type { RemoteObject, RemoteReply, RemoteStat, SourceStats } from '../tools.js';
-import { connectionError, isSameVersion, originTimeout, TransientError } from './origin-reply.js';
+import { codingOf } from './content-coding.js';
+import { connectionError, isSameVersion, originTimeout, ThrottledError, TransientError } from './origin-reply.js';
+import type { Throttles } from './throttle.js';
 
 const FIRST_BACKOFF_MS = 100;
 const MAX_BACKOFF_MS = 2000;
+/** A request waits this long at most for an origin that wants a pause. Beyond it, the client is told to come back. */
+const PATIENCE_MS = 10_000;
+/** Requests that waited together go on over this time, so that they do not set off the throttle again. */
+const RELEASE_MS = 200;
 const ignore = () => {};
 
 export interface OriginPolicy {
+  readonly origin: string;
+  readonly throttles: Throttles;
   readonly stats: SourceStats;
   readonly retries: number;
   readonly timeoutMs: number;
@@ -35,16 +43,16 @@ export class Exchange {
     private readonly signal?: AbortSignal,
   ) {
     if (signal?.aborted) throw abandoned();
-    policy.stats.originReads++;
     policy.active.add(this);
     signal?.addEventListener('abort', this.#abandon);
   }
 
-  async stat(object: RemoteObject) {
+  /** For a request whose reply has no body to read. */
+  async ask<T>(request: (signal: AbortSignal) => Promise<T>): Promise<T> {
     try {
-      const stat = await this.#timed(Promise.resolve().then(() => object.stat?.(this.#controller.signal)));
+      const answer = await this.#send(() => request(this.#controller.signal));
       this.#finished = true;
-      return stat;
+      return answer;
     } finally {
       this.end();
     }
@@ -59,7 +67,7 @@ export class Exchange {
       return this.#reply;
     };
     try {
-      return await this.#timed(ask());
+      return await this.#send(ask);
     } catch (error) {
       this.end();
       throw error;
@@ -89,6 +97,30 @@ export class Exchange {
     this.#reply?.body.destroy();
   }
 
+  async #send<T>(request: () => Promise<T>): Promise<T> {
+    const { origin, throttles, stats } = this.policy;
+    if (throttles.remaining(origin) > 0) await this.#waitForOrigin();
+    stats.originReads++;
+    try {
+      const answer = await this.#timed(Promise.resolve().then(request));
+      throttles.answered(origin);
+      return answer;
+    } catch (error) {
+      if (error instanceof ThrottledError) throttles.pause(origin, error.waitMs);
+      throw error;
+    }
+  }
+
+  async #waitForOrigin(): Promise<void> {
+    const { origin, throttles, timeoutMs } = this.policy;
+    const deadline = Date.now() + Math.min(PATIENCE_MS, timeoutMs || PATIENCE_MS);
+    for (let ms = throttles.remaining(origin); ms > 0; ms = throttles.remaining(origin)) {
+      if (Date.now() + ms > deadline) throw new ThrottledError('it has asked for a pause', ms);
+      await sleep(ms + Math.random() * RELEASE_MS, undefined, { signal: this.#controller.signal }).catch(ignore);
+      if (this.#ended) throw abandoned();
+    }
+  }
+
   #timed<T>(work: Promise<T>): Promise<T> {
     const { timeoutMs } = this.policy;
     let timer: NodeJS.Timeout | undefined;
@@ -104,6 +136,8 @@ export class Exchange {
 /** Waits before the next attempt, or throws if there is to be none. A time-out has already cost too much to repeat. */
 async function backOff(policy: OriginPolicy, error: unknown, failures: number): Promise<void> {
   if (!(error instanceof TransientError) || failures >= policy.retries) throw error;
+  // The next exchange waits for the origin itself.
+  if (error instanceof ThrottledError) return;
   await sleep(Math.min(MAX_BACKOFF_MS, FIRST_BACKOFF_MS * 2 ** failures) * (0.5 + Math.random()));
 }
 
@@ -129,6 +163,8 @@ export interface Transfer {
   readonly signal?: AbortSignal | undefined;
   /** Called if the origin sends the whole object in place of a range. */
   readonly onRangeIgnored?: () => void;
+  /** Called if the origin describes other bytes than those wanted, though their size may be the same. */
+  readonly onDoubt?: () => void;
   /** The caller checks the bytes itself, so a reply need not state its version. */
   readonly byContent?: boolean;
 }
@@ -144,7 +180,10 @@ export async function* transfer(policy: OriginPolicy, request: Transfer): AsyncG
     const exchange = new Exchange(policy, signal);
     try {
       const reply = await exchange.get(object, wanted);
-      if (!request.byContent && !isSameVersion(reply, stat)) throw sourceChanged();
+      if (!request.byContent && !isSameVersion(reply, stat)) {
+        if (reply.size === stat.size || codingOf(reply) !== codingOf(stat)) request.onDoubt?.();
+        throw sourceChanged();
+      }
       if (wanted && reply.offset === undefined) request.onRangeIgnored?.();
       let at = reply.offset ?? 0;
       if (at > start) throw new TransientError('it sent the wrong range');

@@ -1,10 +1,13 @@
 import { randomUUID } from 'node:crypto';
 import { CasabaError, hasCode } from '../../support/errors.js';
+import type { SingleFlight } from '../../support/single-flight.js';
 import type { RemoteObject, RemoteReply, RemoteStat } from '../tools.js';
+import { codingOf, decoded } from './content-coding.js';
 import { ContentVersion } from './content-version.js';
+import type { Doubts } from './doubts.js';
 import type { DownloadStore } from './download-store.js';
 import { cutShort, Exchange, type OriginPolicy, withRetries } from './origin.js';
-import { versionOf } from './origin-reply.js';
+import { ThrottledError, TransientError, versionOf } from './origin-reply.js';
 import type { Probed } from './remote-reader.js';
 
 /** Enough for most headers, and cheap to fetch again at each revalidation. */
@@ -14,34 +17,65 @@ interface Probe {
   readonly object: RemoteObject;
   readonly policy: OriginPolicy;
   readonly downloads: DownloadStore;
+  readonly doubts: Doubts;
+  /** The probes that are downloading a whole object, by its location. */
+  readonly downloading: SingleFlight<Probed>;
   readonly chunking: boolean;
 }
 
 /** Asks an origin for an object's current size and version, and learns whether it serves ranges. */
 export async function probe(request: Probe): Promise<Probed> {
-  const { object, policy, downloads, chunking } = request;
-  const stat = object.stat && (await withRetries(policy, () => new Exchange(policy).stat(object)));
-  const version = stat && versionOf(stat);
-  if (stat?.size !== undefined && version) {
-    const probed = describe(object, stat, stat.size, version, !(chunking && stat.acceptsRanges));
-    // Some origins serve ranges without saying so, which only a GET can tell.
-    if (stat.acceptsRanges || !chunking || downloads.has(probed.key)) return probed;
-  }
-  return withRetries(policy, () => probeByGet(request, true));
+  return (await probeByHead(request)) ?? withRetries(request.policy, () => probeByGet(request, true));
+}
+
+/** Undefined if only a GET can tell. */
+async function probeByHead(request: Probe): Promise<Probed | undefined> {
+  const { object, policy, chunking } = request;
+  if (!object.stat) return undefined;
+  const ask = () =>
+    new Exchange(policy)
+      .ask((signal) => object.stat!(signal))
+      .catch((error) => {
+        // Some origins hang up on HEAD, so that is not tried again.
+        if (error instanceof ThrottledError || !(error instanceof TransientError)) throw error;
+      });
+  const stat = await withRetries(policy, ask);
+  if (!stat) return undefined;
+  if (needsWholeCopy(request, stat)) return keptCopy(request, stat);
+  const probed = describe(object, stat, versionOf(stat)!, !(chunking && stat.acceptsRanges));
+  // Some origins serve ranges without saying so.
+  return keptCopy(request, stat) ?? (stat.acceptsRanges || !chunking ? probed : undefined);
+}
+
+/** Without a validator to trust, ranges of two versions could not be told apart. Compressed bytes have no ranges. */
+function needsWholeCopy({ object, doubts }: Probe, stat: RemoteStat): boolean {
+  return stat.size === undefined || !versionOf(stat) || doubts.has(object) || codingOf(stat) !== undefined;
+}
+
+/** The copy that an earlier probe made of what the origin describes, if it is still there. */
+function keptCopy(request: Probe, stat: RemoteStat): Probed | undefined {
+  const { object, downloads, doubts, chunking } = request;
+  const byContent = doubts.has(object);
+  const version = byContent ? doubts.digestFor(object, stat) : versionOf(stat);
+  if (!version || stat.size === undefined) return undefined;
+  const probed = describe(object, stat, version, !chunking || needsWholeCopy(request, stat));
+  const size = downloads.sizeOf(probed.key);
+  return size === undefined ? undefined : { ...probed, size, byContent };
 }
 
 async function probeByGet(request: Probe, ranged: boolean): Promise<Probed> {
-  const exchange = new Exchange(request.policy);
+  const { object, policy, downloading, chunking } = request;
+  const exchange = new Exchange(policy);
   try {
-    const reply = await exchange.get(request.object, ranged ? { offset: 0, length: HEAD_BYTES } : undefined);
+    const reply = await exchange.get(object, ranged ? { offset: 0, length: HEAD_BYTES } : undefined);
     const { offset, size } = reply;
     const small = size !== undefined && size <= HEAD_BYTES;
-    // Without a validator, ranges of two versions could not be told apart: only a whole copy is safe.
-    const version = versionOf(reply);
-    if (version && size !== undefined && (offset === 0 || (offset === undefined && small))) {
-      const head = await readHead(reply, size, exchange);
-      return { ...describe(request.object, reply, size, version, !request.chunking), head };
+    if (!needsWholeCopy(request, reply) && (offset === 0 || (offset === undefined && small))) {
+      const head = await readHead(reply, size!, exchange);
+      return { ...describe(object, reply, versionOf(reply)!, !chunking), head };
     }
+    const kept = keptCopy(request, reply);
+    if (kept) return kept;
     if (offset === undefined || (offset === 0 && small)) return await keepWhole(request, reply, exchange);
     if (!ranged) throw new CasabaError('ORIGIN_FAILED', 'The origin sent only a part of the source image.');
   } catch (error) {
@@ -50,7 +84,7 @@ async function probeByGet(request: Probe, ranged: boolean): Promise<Probed> {
   } finally {
     exchange.end();
   }
-  return probeByGet(request, false);
+  return downloading.run(object.location, () => probeByGet(request, false));
 }
 
 async function readHead(reply: RemoteReply, size: number, exchange: Exchange): Promise<Buffer> {
@@ -66,34 +100,42 @@ async function readHead(reply: RemoteReply, size: number, exchange: Exchange): P
 }
 
 /** The origin is sending the whole object, so it is saved now instead of being asked for twice. */
-async function keepWhole({ object, downloads }: Probe, reply: RemoteReply, exchange: Exchange): Promise<Probed> {
-  const stated = versionOf(reply);
+async function keepWhole(request: Probe, reply: RemoteReply, exchange: Exchange): Promise<Probed> {
+  const { object, downloads, doubts } = request;
+  const stated = doubts.has(object) ? undefined : versionOf(reply);
   const key = keyOf(object, stated ?? randomUUID());
   const content = stated ? undefined : new ContentVersion();
-  async function* bytes() {
-    let length = 0;
+  const coding = codingOf(reply);
+  let received = 0;
+  async function* sent() {
     for await (const piece of exchange.body()) {
-      length += piece.length;
+      received += piece.length;
       yield piece;
     }
-    if (reply.size !== undefined && length !== reply.size) throw cutShort();
+    if (reply.size !== undefined && received !== reply.size) throw cutShort();
   }
   const { reader, release } = await downloads.lease({
     key,
-    size: reply.size,
-    bytes: () => content?.follow(bytes()) ?? bytes(),
+    size: coding ? undefined : reply.size,
+    bytes: () => content?.follow(decoded(sent(), coding)) ?? decoded(sent(), coding),
   });
   release();
   const { size } = reader;
-  if (!content) return { ...describe(object, reply, size, versionOf({ ...reply, size })!, true), key };
-  const probed = describe(object, reply, size, content.finish(), true);
+  // Nothing is received if the copy was there already.
+  const stat = { ...reply, size: reply.size ?? (received || size) };
+  if (!content)
+    return { ...describe(object, stat, versionOf({ ...reply, size: reply.size ?? size })!, true), key, size };
+  const probed = describe(object, stat, content.finish(), true);
   downloads.rename(key, probed.key);
-  return { ...probed, byContent: true };
+  doubts.learn(object, reply, probed.version);
+  return { ...probed, size, byContent: true };
 }
 
 const keyOf = (object: RemoteObject, version: string) => `${object.location}\n${version}`;
 
-function describe(object: RemoteObject, stat: RemoteStat, size: number, version: string, wholeOnly: boolean): Probed {
-  const { etag, lastModified, mediaType } = stat;
-  return { stat: { size, etag, lastModified, mediaType }, version, key: keyOf(object, version), wholeOnly };
+/** For an object whose size is known. */
+function describe(object: RemoteObject, found: RemoteStat, version: string, wholeOnly: boolean): Probed {
+  const { size = 0, etag, lastModified, mediaType, contentEncoding } = found;
+  const stat = { size, etag, lastModified, mediaType, contentEncoding };
+  return { stat, size, version, key: keyOf(object, version), wholeOnly };
 }

@@ -4,6 +4,7 @@ import type { ByteRange, ByteReader } from '../byte-reader.js';
 import { clampRange, readMerged } from '../ranges.js';
 import type { RemoteObject, RemoteStat } from '../tools.js';
 import type { ChunkCache, Chunked } from './chunk-cache.js';
+import { codingOf, decoded } from './content-coding.js';
 import { ContentVersion } from './content-version.js';
 import type { DownloadStore, StoredFile } from './download-store.js';
 import { type OriginPolicy, transfer } from './origin.js';
@@ -13,7 +14,10 @@ const PARALLEL_FETCHES = 8;
 
 /** One version of an object, as its probe found it. */
 export interface Probed {
+  /** As the origin sends it. */
   readonly stat: RemoteStat & { readonly size: number };
+  /** Once any content coding is undone. */
+  readonly size: number;
   readonly version: string;
   /** Names the version in the chunk cache and the download store. */
   readonly key: string;
@@ -30,6 +34,8 @@ export interface RemoteAccess {
   readonly downloads: DownloadStore;
   chunks(): ChunkCache;
   object(): RemoteObject;
+  /** See `Transfer`. */
+  onDoubt(): void;
 }
 
 export class RemoteReader implements ByteReader {
@@ -46,18 +52,18 @@ export class RemoteReader implements ByteReader {
   readonly #byContent: boolean;
   #wholeOnly: boolean;
 
-  constructor({ stat, version, key, wholeOnly, byContent = false }: Probed, access: RemoteAccess) {
+  constructor({ stat, size, version, key, wholeOnly, byContent = false }: Probed, access: RemoteAccess) {
     this.location = access.object().location;
     this.name = access.object().name;
     this.version = version;
-    this.size = stat.size;
+    this.size = size;
     this.lastModified = stat.lastModified;
     this.mediaType = stat.mediaType;
     this.#stat = stat;
     this.#access = access;
     this.#wholeOnly = wholeOnly;
     this.#byContent = byContent;
-    this.#chunked = { key, size: stat.size, chunkSize: access.chunkSize, fetch: (range) => this.#fetch(range) };
+    this.#chunked = { key, size, chunkSize: access.chunkSize, fetch: (range) => this.#fetch(range) };
   }
 
   async read(offset: number, length: number): Promise<Buffer> {
@@ -99,7 +105,7 @@ export class RemoteReader implements ByteReader {
   localFile(signal?: AbortSignal): Promise<StoredFile> {
     const { key, size } = this.#chunked;
     const bytes = (stop: AbortSignal) => {
-      const pieces = this.#transfer({ offset: 0, length: size }, stop);
+      const pieces = decoded(this.#transfer({ offset: 0, length: this.#stat.size }, stop), codingOf(this.#stat));
       return this.#byContent ? new ContentVersion().follow(pieces, this.version) : pieces;
     };
     return this.#access.downloads.lease({ key, size, bytes }, signal);
@@ -147,8 +153,8 @@ export class RemoteReader implements ByteReader {
     const onRangeIgnored = () => {
       this.#wholeOnly = true;
     };
-    const object = this.#access.object();
-    const byContent = this.#byContent;
-    return transfer(this.#access.policy, { object, stat: this.#stat, range, signal, onRangeIgnored, byContent });
+    const { policy, object, onDoubt } = this.#access;
+    const wanted = { object: object(), stat: this.#stat, range, byContent: this.#byContent };
+    return transfer(policy, { ...wanted, signal, onRangeIgnored, onDoubt });
   }
 }

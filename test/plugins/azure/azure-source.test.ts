@@ -1,10 +1,13 @@
+import { ContainerSASPermissions } from '@azure/storage-blob';
 import fc from 'fast-check';
 import { afterAll, beforeEach, describe, expect, it } from 'vitest';
-import { Accounts, accountUrl } from '../../../plugins/azure/accounts.js';
+import { AzureClients } from '../../../plugins/azure/clients.js';
+import { accountUrl } from '../../../plugins/azure/endpoints.js';
 import { sourceContract } from '../../source/contract.js';
 import { hostileIdentifier } from '../../source/identifiers.js';
+import { objectStoreContract } from '../../source/object-store-contract.js';
 import { remoteContract } from '../../source/remote-contract.js';
-import { codeOf, failure, sourcesWith } from '../../source/support.js';
+import { codeOf, failure, shown, sourcesWith } from '../../source/support.js';
 import { startAzurite } from '../../support/azurite.js';
 import { startFaultProxy } from '../../support/fault-proxy.js';
 
@@ -14,9 +17,16 @@ const azurite = await startAzurite();
 const proxy = await startFaultProxy(azurite.url);
 afterAll(() => Promise.all([proxy.close(), azurite.close()]));
 
+const images = azurite.service.getContainerClient('images');
 const store = () => azurite;
 sourceContract(NAME, { store, method: 'azureBlobStorageSourceBlobInfo', answer: (name) => name });
 remoteContract(NAME, { store, secrets: () => [azurite.accountKey] });
+objectStoreContract(NAME, {
+  store,
+  busy: { status: 503, code: 'ServerBusy' },
+  putCoded: (name, bytes, blobContentEncoding) =>
+    images.getBlockBlobClient(name).uploadData(bytes, { blobHTTPHeaders: { blobContentEncoding } }),
+});
 
 describe(NAME, () => {
   const server = (settings) => sourcesWith({ ...azurite.sourceSettings(proxy.url), ...settings });
@@ -34,10 +44,47 @@ describe(NAME, () => {
     await fc.assert(property, { seed: 4, numRuns: 200 });
   });
 
-  it('answers 403 for a wrong key, and names a missing container', async () => {
-    expect(await codeOf(server({ [`${SECTION}.account_key`]: wrongKey }).open('a'))).toBe('SOURCE_REFUSED');
-    const error = await failure(server({ [`${SECTION}.container_name`]: 'Absent' }).open('a'));
-    expect(error.message).toContain('ContainerNotFound');
+  it.each([
+    ['account_key', wrongKey, 403, 'Authorization'],
+    ['container_name', 'Absent', 404, 'ContainerNotFound'],
+  ])('logs a wrong %s once', async (key, value, status, code) => {
+    const { open, log } = server({ [`${SECTION}.${key}`]: value });
+    for (const name of ['a', 'b']) expect((await failure(open(name))).status).toBe(status);
+    expect(log.messages('warn')).toEqual([expect.stringMatching(new RegExp(`${code}.*${SECTION}.${key}`))]);
+  });
+
+  it('signs in by a token or a connection string, and shows neither', async () => {
+    await azurite.put('private', Buffer.from('found'));
+    const permissions = ContainerSASPermissions.parse('r');
+    const sas = new URL(await images.generateSasUrl({ permissions, expiresOn: new Date(Date.now() + 3_600_000) }))
+      .search;
+    const url = `${proxy.url}/casaba`;
+    const ways = [
+      { endpoint: proxy.url, account_name: 'casaba', sas_token: sas },
+      { endpoint: `${url}/images${sas}` },
+      { connection_string: `BlobEndpoint=${url};SharedAccessSignature=${sas.slice(1)}` },
+      { connection_string: `AccountName=casaba;AccountKey=${azurite.accountKey};BlobEndpoint=${url};\n` },
+    ];
+    const signature = /sig=([^&]+)/.exec(sas)[1];
+    for (const way of ways) {
+      const made = sourcesWith({ 'source.static': NAME, [SECTION]: { container_name: 'images', ...way } });
+      expect(await made.text('private')).toBe('found');
+      const seen = [await made.locate('private'), await made.open('private'), await failure(made.open('absent'))];
+      for (const secret of [signature, azurite.accountKey]) {
+        expect(shown([seen, made.config.snapshot()])).not.toContain(secret);
+      }
+    }
+    const error = await failure(server({ [`${SECTION}.connection_string`]: 'AccountKey=sesame' }).open('private'));
+    expect(error.message).toContain('connection_string must');
+    expect(shown(error)).not.toContain('sesame');
+  });
+
+  it('reads a public container anonymously, and no other', async () => {
+    await azurite.service.createContainer('public', { access: 'blob' });
+    await azurite.put('open', Buffer.from('found'), undefined, 'public');
+    const anonymous = { [`${SECTION}.account_key`]: null, [`${SECTION}.anonymous`]: true };
+    expect(await server({ ...anonymous, [`${SECTION}.container_name`]: 'public' }).text('open')).toBe('found');
+    expect(await codeOf(server(anonymous).open('open'))).toBe('SOURCE_REFUSED');
   });
 
   it.each([
@@ -60,8 +107,8 @@ describe(NAME, () => {
   });
 
   it('pools a bounded number of clients', async () => {
-    const accounts = new Accounts(1);
-    const clientOf = (name) => accounts.client({ url: azurite.url, name, key: wrongKey });
+    const clients = new AzureClients();
+    const clientOf = (name) => clients.get({ url: azurite.url, name, key: wrongKey });
     const [first, concurrent] = await Promise.all([clientOf('first'), clientOf('first')]);
     expect(concurrent === first && (await clientOf('first')) === first).toBe(true);
     for (let index = 0; index < 100; index++) await clientOf(`account${index}`);
@@ -71,6 +118,10 @@ describe(NAME, () => {
   it.each([
     [undefined, 'https://maps.blob.core.windows.net'],
     ['https://maps.blob.cloud.test/', 'https://maps.blob.cloud.test'],
+    ['https://maps.z12.blob.storage.test', 'https://maps.z12.blob.storage.test'],
+    ['https://maps-secondary.blob.cloud.test?sv=1&sig=x', 'https://maps-secondary.blob.cloud.test'],
+    ['http://store.test/maps-secondary', 'http://store.test/maps-secondary'],
+    ['http://maps:10000', 'http://maps:10000/maps'],
     ['http://store.test/', 'http://store.test/maps'],
     ['http://store.test/maps', 'http://store.test/maps'],
   ])("finds the account's URL at the endpoint %s", (endpoint, expected) => {

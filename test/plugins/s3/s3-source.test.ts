@@ -2,6 +2,7 @@ import { writeFileSync } from 'node:fs';
 import { afterAll, afterEach, beforeEach, describe, expect, it, vi } from 'vitest';
 import { Clients } from '../../../plugins/s3/clients.js';
 import { sourceContract } from '../../source/contract.js';
+import { objectStoreContract } from '../../source/object-store-contract.js';
 import { remoteContract } from '../../source/remote-contract.js';
 import { codeOf, failure, shown, sourcesWith } from '../../source/support.js';
 import { startFaultProxy } from '../../support/fault-proxy.js';
@@ -15,6 +16,13 @@ afterAll(() => Promise.all([proxy.close(), s3.close()]));
 const store = () => s3;
 sourceContract('S3Source', { store, method: 's3SourceObjectInfo', answer: (key) => ({ bucket: 'images', key }) });
 remoteContract('S3Source', { store, secrets: () => [s3.secretAccessKey] });
+objectStoreContract('S3Source', {
+  store,
+  busy: { status: 503, code: 'SlowDown' },
+  pageOfTwo: '&max-keys=2',
+  putCoded: (name, body, coding) =>
+    fetch(`${s3.url}/images/${name}`, { method: 'PUT', body, headers: { 'content-encoding': coding } }),
+});
 
 describe('S3Source', () => {
   const server = (settings) => sourcesWith({ ...s3.sourceSettings(proxy.url), ...settings });
@@ -35,9 +43,34 @@ describe('S3Source', () => {
     expect(shown(proxy.requests)).not.toContain('checksum');
   });
 
-  it('names a missing bucket', async () => {
-    const { open } = server({ [`${SECTION}.BasicLookupStrategy.bucket`]: 'absent' });
-    expect((await failure(open('a'))).message).toContain('NoSuchBucket');
+  it.each([
+    ['BasicLookupStrategy.bucket', 'NoSuchBucket'],
+    ['access_key_id', 'InvalidAccessKeyId'],
+  ])('logs a wrong %s once', async (key, code) => {
+    const { open, log } = server({ [`${SECTION}.${key}`]: 'absent' });
+    for (const name of ['a', 'b']) expect((await failure(open(name))).message).toContain(code);
+    expect(log.messages('warn')).toEqual([expect.stringMatching(new RegExp(`${code}.*${SECTION}.${key}`))]);
+  });
+
+  it('tries again after RequestTimeout, which comes as a 400', async () => {
+    proxy.inject({ status: 400, body: '<Error><Code>RequestTimeout</Code></Error>' });
+    expect(await server().text('masters/a.tif')).toBe('master');
+  });
+
+  it('reads anonymously, or as the one who pays', async () => {
+    const unset = { [`${SECTION}.access_key_id`]: null, [`${SECTION}.secret_access_key`]: null };
+    expect(await server({ ...unset, [`${SECTION}.anonymous`]: true }).text('masters/a.tif')).toBe('master');
+    await server({ [`${SECTION}.requester_pays`]: true }).text('masters/a.tif');
+    const sent = proxy.requests.map(({ headers }) => ['authorization' in headers, headers['x-amz-request-payer']]);
+    expect(sent).toEqual([
+      [false, undefined],
+      [true, 'requester'],
+    ]);
+  });
+
+  it("keeps an endpoint's query out of the location", async () => {
+    const { locate } = server({ [`${SECTION}.endpoint`]: `${proxy.url}/?code=sesame` });
+    expect(shown(await locate('masters/a.tif'))).not.toContain('sesame');
   });
 
   it("takes credentials from the environment, then the configuration, then the SDK's chain", async () => {

@@ -1,0 +1,93 @@
+import { createReadStream } from 'node:fs';
+import type { BlockBlobClient } from '@azure/storage-blob';
+import type { FileStore, RemoteObject, StoredItem } from '../../src/plugin.js';
+import { blobIn, type Container, clientOf } from './container.js';
+import { failCache, refusalOf } from './refusals.js';
+
+const MAX_TRIES = 3;
+const PARALLEL_DELETES = 16;
+const PAGE_SIZE = 1000;
+/** Two blocks are in memory at a time, and a blob's 50,000 blocks can hold 400 GB. */
+const BLOCK_BYTES = 8 * 1024 * 1024;
+const PARALLEL_BLOCKS = 2;
+
+export const within = (seconds: number) => ({ abortSignal: AbortSignal.timeout(seconds * 1000) });
+
+/** The later of the two times. An account gives the first only if it tracks access. */
+export function lastUse(accessed: Date | undefined, modified: Date | undefined): number {
+  return Math.max(accessed?.getTime() ?? 0, modified?.getTime() ?? Date.now());
+}
+
+/** Where a cache keeps things. */
+export interface CacheFolder {
+  readonly container: Container;
+  /** Empty, or ending in a slash. */
+  readonly prefix: string;
+}
+
+/** The blobs below a cache's prefix. */
+export class AzureFiles implements FileStore {
+  constructor(private readonly folder: () => CacheFolder) {}
+
+  async blob(path: string): Promise<BlockBlobClient> {
+    const { container, prefix } = this.folder();
+    return (await clientOf(container, MAX_TRIES)).getBlockBlobClient(prefix + path);
+  }
+
+  object(path: string): RemoteObject {
+    const { container, prefix } = this.folder();
+    return blobIn(container, prefix + path);
+  }
+
+  /** Blocks stay out of sight until the last is in and their list is committed. */
+  async upload(path: string, localPath: string, abortSignal: AbortSignal): Promise<void> {
+    const blob = await this.blob(path);
+    const file = createReadStream(localPath);
+    try {
+      await blob.uploadStream(file, BLOCK_BYTES, PARALLEL_BLOCKS, { abortSignal }).catch(failCache);
+    } finally {
+      file.destroy();
+    }
+  }
+
+  async write(path: string, data: Buffer): Promise<void> {
+    await (await this.blob(path)).upload(data, data.length, within(120)).catch(failCache);
+  }
+
+  async create(path: string, data: Buffer): Promise<boolean> {
+    const options = { conditions: { ifNoneMatch: '*' }, ...within(120) };
+    return (await this.blob(path)).upload(data, data.length, options).then(
+      () => true,
+      (error) =>
+        ['BlobAlreadyExists', 'ConditionNotMet'].includes(refusalOf(error)?.code ?? '') ? false : failCache(error),
+    );
+  }
+
+  async *list(under: string): AsyncGenerator<StoredItem[]> {
+    const { container, prefix } = this.folder();
+    const client = await clientOf(container, MAX_TRIES);
+    let continuationToken: string | undefined;
+    do {
+      const pages = client
+        .listBlobsFlat({ prefix: prefix + under, ...within(120) })
+        .byPage({ continuationToken, maxPageSize: PAGE_SIZE });
+      const page = await pages.next().catch(failCache);
+      if (page.done) return;
+      yield page.value.segment.blobItems.map(({ name, properties }) => ({
+        path: name.slice(prefix.length),
+        usedAt: lastUse(properties.lastAccessedOn, properties.lastModified),
+      }));
+      continuationToken = page.value.continuationToken;
+    } while (continuationToken);
+  }
+
+  async remove(paths: readonly string[]): Promise<void> {
+    const left = [...paths];
+    while (left.length > 0) await Promise.all(left.splice(0, PARALLEL_DELETES).map((path) => this.removeOne(path)));
+  }
+
+  async removeOne(path: string, ifMatch?: string): Promise<void> {
+    const options = { deleteSnapshots: 'include', conditions: { ifMatch }, ...within(30) } as const;
+    await (await this.blob(path)).deleteIfExists(options).catch(failCache);
+  }
+}

@@ -1,0 +1,29 @@
+import type { TokenCredential } from '@azure/identity';
+import { AnonymousCredential, BlobServiceClient, StorageSharedKeyCredential } from '@azure/storage-blob';
+import { LRUCache } from 'lru-cache';
+import type { Account } from './account.js';
+
+/** Clients by account. They share the SDK's sockets, so one that is dropped needs no closing. */
+export class AzureClients {
+  readonly #clients = new LRUCache<string, BlobServiceClient>({ max: 100 });
+  #defaultCredential: Promise<TokenCredential> | undefined;
+
+  async get(account: Account, maxTries = 1): Promise<BlobServiceClient> {
+    const credential = await this.#credentialFor(account);
+    const id = JSON.stringify([account, maxTries]);
+    const known = this.#clients.get(id);
+    if (known) return known;
+    const url = account.sas && !account.key ? `${account.url}?${account.sas}` : account.url;
+    const retryOptions = { maxTries, retryDelayInMs: 100, maxRetryDelayInMs: 2000 };
+    const client = new BlobServiceClient(url, credential, { retryOptions });
+    this.#clients.set(id, client);
+    return client;
+  }
+
+  async #credentialFor({ name, key, sas, anonymous }: Account) {
+    if (name && key) return new StorageSharedKeyCredential(name, key);
+    if (sas || anonymous) return new AnonymousCredential();
+    this.#defaultCredential ??= import('@azure/identity').then((identity) => new identity.DefaultAzureCredential());
+    return this.#defaultCredential;
+  }
+}

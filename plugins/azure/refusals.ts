@@ -1,0 +1,72 @@
+import type { RestError } from '@azure/storage-blob';
+import { CasabaError, originError, systemCodeOf } from '../../src/plugin.js';
+import type { AzureSection } from './keys.js';
+
+interface Refusal {
+  readonly status: number;
+  /** The service's name for it. */
+  readonly code: string | undefined;
+  readonly retryAfter: string | undefined;
+}
+
+export function refusalOf(error: unknown): Refusal | undefined {
+  const { name, statusCode, code, response } = error as RestError;
+  if (name !== 'RestError' || !statusCode || statusCode < 300) return undefined;
+  const header = (which: string) => response?.headers.get(which);
+  return { status: statusCode, code: code ?? header('x-ms-error-code'), retryAfter: header('retry-after') };
+}
+
+/** What an operator should check when Azure gives this code. */
+export function adviceFor(code: string | undefined, section: AzureSection): string | undefined {
+  switch (code) {
+    case 'AuthenticationFailed':
+    case 'InvalidAuthenticationInfo':
+      return `Check ${section}.account_key, .sas_token or .connection_string. A SAS token may have expired.`;
+    case 'AuthorizationFailure':
+      return `Check ${section}.account_key, .sas_token or .connection_string, and the account's network rules.`;
+    case 'AuthorizationPermissionMismatch':
+    case 'AuthorizationResourceTypeMismatch':
+      return `Check the permissions in ${section}.sas_token, or the identity's Storage Blob Data role.`;
+    case 'KeyBasedAuthenticationNotPermitted':
+      return `The account takes no keys. Leave out ${section}.account_key, and sign in with an identity.`;
+    case 'ContainerNotFound':
+    case 'InvalidResourceName':
+      return `Check ${section}.container_name.`;
+    // This is how a private container answers someone who has not signed in.
+    case 'ResourceNotFound':
+    case 'NoAuthenticationInformation':
+    case 'PublicAccessNotPermitted':
+      return `Check ${section}.container_name. If it is not public, set ${section}.account_key or .sas_token.`;
+    case 'BlobArchived':
+      return 'The blob is in the archive tier, and has to be rehydrated before it can be read.';
+    default:
+      return undefined;
+  }
+}
+
+/** Throws a failed read as the server's readers expect it. */
+export function failRead(error: unknown): never {
+  const refusal = refusalOf(error);
+  if (!refusal) throw signInError(error) ?? error;
+  const { status, code, retryAfter } = refusal;
+  throw originError(status, code, { retryAfter, meaning: code === 'ServerBusy' ? 'throttled' : undefined });
+}
+
+/** The SDK's errors hold the signed request, so only their kind is passed on. */
+export function failCache(error: unknown): never {
+  const refusal = refusalOf(error);
+  const reason = [refusal?.status, refusal?.code ?? systemCodeOf(error) ?? (error as Error).name].filter(Boolean);
+  const advice = adviceFor(refusal?.code, 'cache.AzureBlobStorageCache');
+  const sentences = [`A request to AzureBlobStorageCache's container failed (${reason.join(' ')}).`, advice];
+  throw signInError(error) ?? new CasabaError('ORIGIN_FAILED', sentences.filter(Boolean).join(' '));
+}
+
+/** A clear error if no token could be had, or undefined if the fault is another. */
+function signInError(error: unknown): CasabaError | undefined {
+  const { name, message } = error as Error;
+  if (/^Bearer token authentication/.test(message)) {
+    return new CasabaError('BAD_CONFIG', 'Azure Blob Storage needs an account key, or an https endpoint.');
+  }
+  if (!/Authentication|CredentialUnavailable/.test(name)) return undefined;
+  return new CasabaError('BAD_CONFIG', 'No Azure account key is set, and DefaultAzureCredential could not sign in.');
+}

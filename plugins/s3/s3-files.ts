@@ -1,0 +1,124 @@
+import { open } from 'node:fs/promises';
+import {
+  DeleteObjectCommand,
+  DeleteObjectsCommand,
+  ListObjectsV2Command,
+  PutObjectCommand,
+  type S3Client,
+} from '@aws-sdk/client-s3';
+import type { FileStore, RemoteObject, StoredItem } from '../../src/plugin.js';
+import { type Bucket, objectIn } from './bucket.js';
+import { failCache, statusOf } from './refusals.js';
+import { deadline, MAX_PARTS, uploadInParts } from './upload.js';
+
+const PARALLEL_DELETES = 16;
+/** One part is in memory at a time. */
+const FILE_PART_BYTES = 16 * 1024 * 1024;
+
+/** Where a cache keeps things. */
+export interface CacheFolder {
+  readonly bucket: Bucket;
+  /** Empty, or ending in a slash. */
+  readonly prefix: string;
+  /** It tries again as often as `max_retries` says. */
+  readonly client: S3Client;
+}
+
+/** The objects below a cache's prefix. */
+export class S3Files implements FileStore {
+  #deletesInBatches = true;
+
+  constructor(private readonly folder: () => CacheFolder) {}
+
+  target(path: string): { Bucket: string; Key: string } {
+    const { bucket, prefix } = this.folder();
+    return { Bucket: bucket.name, Key: prefix + path };
+  }
+
+  object(path: string): RemoteObject {
+    return objectIn(this.folder().bucket, this.target(path).Key);
+  }
+
+  async upload(path: string, localPath: string, signal: AbortSignal): Promise<void> {
+    const file = await open(localPath);
+    try {
+      const { size } = await file.stat();
+      const partBytes = Math.max(FILE_PART_BYTES, Math.ceil(size / MAX_PARTS));
+      if (size <= partBytes) return await this.#put(path, await file.readFile(), signal).catch(failCache);
+      const readPart = async (offset: number, length: number) => {
+        const { buffer, bytesRead } = await file.read(Buffer.allocUnsafe(length), 0, length, offset);
+        if (bytesRead < length) throw new Error('The file was cut short.');
+        return buffer;
+      };
+      await uploadInParts(this.folder().client, this.target(path), { size, partBytes, readPart, signal }).catch(
+        failCache,
+      );
+    } finally {
+      await file.close();
+    }
+  }
+
+  write(path: string, data: Buffer): Promise<void> {
+    return this.#put(path, data).catch(failCache);
+  }
+
+  async create(path: string, Body: Buffer): Promise<boolean> {
+    try {
+      await this.folder().client.send(
+        new PutObjectCommand({ ...this.target(path), Body, IfNoneMatch: '*' }),
+        deadline(),
+      );
+    } catch (error) {
+      // S3 answers 409 while another conditional write to the key is under way.
+      if (statusOf(error) === 412 || statusOf(error) === 409) return false;
+      // Some compatible stores refuse the condition.
+      if (statusOf(error) !== 400 && statusOf(error) !== 501) failCache(error);
+      await this.write(path, Body);
+    }
+    return true;
+  }
+
+  async *list(under: string): AsyncGenerator<StoredItem[]> {
+    const { client, bucket, prefix } = this.folder();
+    let ContinuationToken: string | undefined;
+    do {
+      const command = new ListObjectsV2Command({ Bucket: bucket.name, Prefix: prefix + under, ContinuationToken });
+      const page = await client.send(command, deadline()).catch(failCache);
+      yield (page.Contents ?? []).map(({ Key = '', LastModified }) => ({
+        path: Key.slice(prefix.length),
+        usedAt: LastModified?.getTime() ?? Date.now(),
+      }));
+      ContinuationToken = page.NextContinuationToken;
+    } while (ContinuationToken);
+  }
+
+  async remove(paths: readonly string[]): Promise<void> {
+    const left = await this.#deleteBatch(paths.map((path) => this.target(path).Key));
+    while (left.length > 0) await Promise.all(left.splice(0, PARALLEL_DELETES).map((Key) => this.#deleteOne(Key)));
+  }
+
+  async #put(path: string, Body: Buffer, signal?: AbortSignal): Promise<void> {
+    await this.folder().client.send(new PutObjectCommand({ ...this.target(path), Body }), deadline(undefined, signal));
+  }
+
+  /** Returns the keys that are still to be deleted. */
+  async #deleteBatch(keys: string[]): Promise<string[]> {
+    if (keys.length < 2 || !this.#deletesInBatches) return keys;
+    const { client, bucket } = this.folder();
+    const Delete = { Objects: keys.map((Key) => ({ Key })), Quiet: true };
+    try {
+      const { Errors = [] } = await client.send(new DeleteObjectsCommand({ Bucket: bucket.name, Delete }), deadline());
+      return Errors.flatMap(({ Key }) => (Key && keys.includes(Key) ? [Key] : []));
+    } catch (error) {
+      // This request always carries a CRC32 checksum, which some stores refuse; others lack it altogether.
+      if ([400, 405, 501].includes(statusOf(error) ?? 0)) this.#deletesInBatches = false;
+      return keys;
+    }
+  }
+
+  async #deleteOne(Key: string): Promise<void> {
+    const { client, bucket } = this.folder();
+    const command = new DeleteObjectCommand({ Bucket: bucket.name, Key });
+    await client.send(command, deadline()).catch((error) => statusOf(error) === 404 || failCache(error));
+  }
+}
