@@ -5,8 +5,11 @@ import { flatPage } from '../page.js';
 import { usableProfile } from '../profile.js';
 import type { Raster } from '../raster.js';
 import { type BmpHeader, readBmpHeader } from './header.js';
-import { readRows, usesAlpha } from './rows.js';
+import { BAND_BYTES, readRows, usesAlpha } from './rows.js';
 import { readRuns } from './run-length.js';
+
+/** About this many bands of stored rows can wait for the garbage collector. */
+const UNCOLLECTED_BANDS = 32;
 
 export class BmpDecoder extends AbstractDecoder {
   #header!: BmpHeader;
@@ -44,7 +47,15 @@ export class BmpDecoder extends AbstractDecoder {
     return { pixels, level: levels[0], area: region };
   }
 
+  override memoryFor({ region }: DecodeRequest): number {
+    // sharp can be given a profile only with a copy of the pixels.
+    const pixels = areaOf(region) * this.#channels * (this.#profile ? 2 : 1);
+    // Whole rows are read, however narrow the region is.
+    const { stride } = this.#header;
+    return pixels + Math.min(region.height * stride, UNCOLLECTED_BANDS * (BAND_BYTES + stride));
+  }
+
   override get retainedBytes(): number {
-    return 4096 + (this.#header.icc?.length ?? 0);
+    return super.retainedBytes + (this.#header.icc?.length ?? 0);
   }
 }

@@ -4,10 +4,10 @@ import { truncated } from '../file-window.js';
 import type { BmpHeader } from './header.js';
 
 /** How much is read and converted before other requests get a turn. */
-const BAND_BYTES = 1024 * 1024;
+export const BAND_BYTES = 1024 * 1024;
 
 /** A region to read, and the pixels to fill with it. */
-export interface Fill {
+export interface RegionFill {
   readonly region: Region;
   readonly data: Buffer;
   readonly channels: number;
@@ -35,7 +35,7 @@ async function* bands(reader: ByteReader, header: BmpHeader, first: number, coun
 }
 
 /** Reads a region of an uncompressed file. */
-export async function readRows(reader: ByteReader, header: BmpHeader, fill: Fill): Promise<void> {
+export async function readRows(reader: ByteReader, header: BmpHeader, fill: RegionFill): Promise<void> {
   const { region, data, channels, signal } = fill;
   const readRow = header.palette
     ? paletteRow(header, channels)

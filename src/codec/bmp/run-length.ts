@@ -1,13 +1,15 @@
 import type { ByteReader } from '../../source/byte-reader.js';
 import { FileWindow, truncated } from '../file-window.js';
 import type { BmpHeader } from './header.js';
-import { type Fill, firstStoredRow } from './rows.js';
+import { firstStoredRow, type RegionFill } from './rows.js';
 
+/** A command is a count and a colour to repeat or, if the count is zero, one of these or a number of literal pixels. */
 const [END_OF_ROW, END_OF_IMAGE, JUMP] = [0, 1, 2];
+/** This is two bytes and 255 literal pixels, padded to an even length. */
 const LONGEST_COMMAND = 258;
 
 /** Reads a region of an RLE4 or RLE8 file, going from its start to the region's last row. */
-export async function readRuns(reader: ByteReader, header: BmpHeader, fill: Fill): Promise<void> {
+export async function readRuns(reader: ByteReader, header: BmpHeader, fill: RegionFill): Promise<void> {
   const { region, data, channels, signal } = fill;
   const { bits, topDown } = header;
   const palette = header.palette!;

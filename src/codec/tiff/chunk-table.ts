@@ -4,14 +4,20 @@ import { SingleFlight } from '../../support/single-flight.js';
 import { type Allocate, borrow } from '../../support/spare-buffers.js';
 import { corrupt, truncated } from './faults.js';
 import { isWholeNumber, type TiffFile } from './file.js';
-import { chunkCount, chunkStride, gridOf, type Layout } from './layout.js';
-import { type Codec, codecOf } from './variety.js';
+import { chunkCount, chunkStride, gridOf, type TiffLayout } from './layout.js';
+import { type CodecName, codecOf, isPlainYCbCr } from './variety.js';
 
 /** Entries loaded at a time, so that a huge table costs only the parts in use. */
 const SECTION = 8192;
 
 /** More than each compression can expand its data, so that a few bytes cannot ask for gigabytes. */
-const MAX_RATIOS: Partial<Record<Codec, number>> = { packbits: 256, deflate: 4096, lzw: 8192, zstd: 131_072 };
+const MAX_RATIOS: Partial<Record<CodecName, number>> = {
+  packbits: 256,
+  deflate: 4096,
+  lzw: 8192,
+  lzma: 16_384,
+  zstd: 131_072,
+};
 
 interface Section {
   readonly offsets: Float64Array;
@@ -30,7 +36,7 @@ export class ChunkTable {
 
   constructor(
     private readonly file: TiffFile,
-    private readonly layout: Layout,
+    private readonly layout: TiffLayout,
   ) {
     this.#grid = gridOf(layout);
     this.#plain = codecOf(layout) === 'none';
@@ -81,24 +87,50 @@ export class ChunkTable {
   }
 
   #range({ offsets, lengths }: Section, index: number, row: number): ByteRange {
-    const { tiled, chunk, size } = this.layout;
+    const { tiled, chunk, size, directory } = this.layout;
     const offset = offsets[index]!;
     const stated = lengths[index];
-    const left = this.file.reader.size - offset;
     const single = this.#grid.width * this.#grid.height === 1;
     if (offset === 0 || (stated === 0 && !single)) return { offset: 0, length: 0 };
+    const left = this.file.reader.size - offset;
+    if (left <= 0) throw truncated(`a ${this.#kind}`);
     const rawLength = this.#stride * (tiled ? chunk.height : Math.min(chunk.height, size.height - row * chunk.height));
-    // No compression swells data this much, so a longer claim would only be a way to fill memory.
-    const longest = 4 * rawLength + 1024 * 1024;
-    // Old writers leave the length out, or give that of a whole strip for the short last one.
-    const length = this.#plain ? Math.min(stated || rawLength, rawLength) : stated || Math.min(left, longest);
-    if (left <= 0 || length > left) throw truncated(`a ${this.#kind}`);
-    if (!isWholeNumber(offset) || !isWholeNumber(length) || length > longest) {
+    // The next chunk or the directory is as far as a chunk can reach whose length is missing or wrong.
+    const until = (next = 0) => (next > offset ? next - offset : left);
+    const room = Math.min(until(offsets[index + 1]), until(directory), left);
+    const length = this.#plain
+      ? this.#plainLength(stated, rawLength, room)
+      : this.#codedLength(stated, rawLength, room, left);
+    if (length > left) throw truncated(`a ${this.#kind}`);
+    if (!isWholeNumber(offset) || !isWholeNumber(length) || length > longestFor(rawLength)) {
       throw corrupt(`a ${this.#kind} has an impossible offset or length`);
     }
     if (length * this.#maxRatio < rawLength) throw corrupt(`a ${this.#kind} has too few pixels`);
     return { offset, length };
   }
+
+  /** Old writers leave the length out, get it wrong, or give that of a whole strip for the short last one. */
+  #plainLength(stated: number | undefined, rawLength: number, room: number): number {
+    if (stated && stated >= rawLength) return rawLength;
+    // Subsampled YCbCr really is shorter than its pixels.
+    if (isPlainYCbCr(this.layout)) return stated || Math.min(room, rawLength);
+    if (stated && room < rawLength) return stated;
+    this.file.overlook(`the length of a ${this.#kind} is missing or too short`);
+    return rawLength;
+  }
+
+  #codedLength(stated: number | undefined, rawLength: number, room: number, left: number): number {
+    // A JPEG tile may be sent without being decoded, and then nothing else would notice that it is cut short.
+    const isSentAsStored = this.layout.tiled && codecOf(this.layout) === 'jpeg';
+    if (stated && (stated <= left || isSentAsStored)) return stated;
+    this.file.overlook(`the length of a ${this.#kind} is missing, or reaches past the end of the file`);
+    return Math.min(room, longestFor(rawLength));
+  }
+}
+
+/** No compression swells data this much, even with a profile in its header, so a longer claim could only fill memory. */
+function longestFor(rawLength: number): number {
+  return 4 * rawLength + 1024 * 1024;
 }
 
 export function isStored(range: ByteRange): boolean {
@@ -106,6 +138,6 @@ export function isStored(range: ByteRange): boolean {
 }
 
 /** The size of an image's table once all of it has been loaded. */
-export function tableBytes(layout: Layout): number {
-  return 16 * chunkCount(layout);
+export function tableBytes(layout: TiffLayout): number {
+  return 2 * Float64Array.BYTES_PER_ELEMENT * chunkCount(layout);
 }

@@ -1,39 +1,43 @@
-import type { Size } from '../../image/index.js';
+import type { PageInfo, Size } from '../../image/index.js';
 import type { Raster } from '../raster.js';
 import { cmykToSrgb, labToSrgb } from '../raster-image.js';
 import { corrupt } from './faults.js';
-import { channelsOf, colorSpaceOf, type Layout } from './layout.js';
 import { type YCbCr, yCbCrToRgb } from './ycbcr.js';
 
+/** What an image's 8-bit samples mean. */
 export interface ColorModel {
-  readonly layout: Layout;
-  /** Of the stored samples: grey, RGB or CMYK. */
-  readonly profile: Buffer | undefined;
-  readonly yCbCr: YCbCr | undefined;
+  readonly space: PageInfo['colorSpace'];
+  /** Of the samples: grey, RGB or CMYK. */
+  readonly profile?: Buffer | undefined;
+  readonly premultiplied?: boolean | undefined;
+  readonly yCbCr?: YCbCr | undefined;
 }
 
 /** False if the 8-bit samples are already the pixels of a Raster. */
-export function changesSamples({ layout, yCbCr }: ColorModel): boolean {
-  return yCbCr !== undefined || layout.alpha?.premultiplied === true || needsColorEngine(layout);
+export function changesSamples({ space, premultiplied, yCbCr }: ColorModel): boolean {
+  return yCbCr !== undefined || premultiplied === true || needsColorEngine(space);
 }
 
-export function needsColorEngine(layout: Layout): boolean {
-  const space = colorSpaceOf(layout);
+export function needsColorEngine(space: ColorModel['space']): boolean {
   return space === 'cmyk' || space === 'lab';
 }
 
-/** Turns 8-bit samples in the file's colour model into grey or RGB. It may change `data`. */
-export async function toRaster(data: Buffer, { width, height }: Size, model: ColorModel): Promise<Raster> {
-  const { layout, profile, yCbCr } = model;
+/** How many pixels to convert at a time: a few milliseconds of work here, or enough to be worth starting the engine. */
+export function slicePixels(space: ColorModel['space']): number {
+  return (needsColorEngine(space) ? 2048 : 256) * 1024;
+}
+
+/** Turns interleaved 8-bit samples into the grey or RGB pixels of a Raster. It may change `data`. */
+export async function convertColors(data: Buffer, { width, height }: Size, model: ColorModel): Promise<Buffer> {
+  const { space, profile, premultiplied, yCbCr } = model;
   const size = { width, height };
   const samples = data.length / (width * height);
   if (yCbCr) yCbCrToRgb(data, samples, yCbCr);
-  const space = colorSpaceOf(layout);
-  if (layout.alpha?.premultiplied && space !== 'lab') unpremultiply(data, samples);
-  if (space === 'gray' || space === 'rgb') return { data, width, height, channels: channelsOf(layout), profile };
+  if (premultiplied && space !== 'lab') unpremultiply(data, samples);
+  if (!needsColorEngine(space)) return data;
   try {
-    if (space === 'cmyk') return await cmykToSrgb(data, size, { profile, alpha: samples === 5 });
-    return await (samples === 4 ? labAndAlphaToSrgb(data, size) : labToSrgb(data, size));
+    if (space === 'cmyk') return (await cmykToSrgb(data, size, { profile, alpha: samples === 5 })).data;
+    return (await (samples === 4 ? labAndAlphaToSrgb(data, size) : labToSrgb(data, size))).data;
   } catch (error) {
     throw corrupt('its colours cannot be converted to sRGB', error);
   }

@@ -1,4 +1,5 @@
 import {
+  areaOf,
   chooseLevel,
   FORMATS,
   fitsIn,
@@ -9,22 +10,37 @@ import {
   regionOnLevel,
   wholeRegion,
 } from '../../image/index.js';
+import type { ByteReader } from '../../source/byte-reader.js';
+import { hasCode } from '../../support/errors.js';
+import { silentLog } from '../../support/log.js';
 import { AbstractDecoder, type Decoded, type DecodeRequest, type JpegTiles } from '../abstract-decoder.js';
+import { checkPageSize } from '../limits.js';
 import type { Raster } from '../raster.js';
 import { lookupBytes } from './channels.js';
 import { tableBytes } from './chunk-table.js';
-import { readFamilies } from './directories.js';
+import { needsColorEngine } from './color.js';
+import { type Family, readFamilies } from './directories.js';
 import { corrupt } from './faults.js';
-import { TiffFile } from './file.js';
-import { colorSpaceOf, type Layout } from './layout.js';
-import { groupPages, type PageLayouts, sameColors } from './pages.js';
-import { memoryOf, planDecode } from './plan.js';
+import { type TiffContext, TiffFile } from './file.js';
+import { channelsOf, colorSpaceOf, type TiffLayout } from './layout.js';
+import { memoryOf } from './memory.js';
+import { groupPages, type PageLayouts, sameColors, sameSamples } from './pages.js';
+import { planRead } from './plan.js';
 import { Profiles, profileBytes } from './profiles.js';
 import { StoredImage } from './stored-image.js';
-import { streamLevel } from './streaming.js';
-import { checkDecodable, checkStructure, compressionName, obstacleIn } from './variety.js';
+import { canStream, streamLevel } from './streaming.js';
+import { PHOTOMETRIC } from './tags.js';
+import {
+  checkDecodable,
+  checkStructure,
+  codecOf,
+  compressionName,
+  holdsPictures,
+  isPlainYCbCr,
+  obstacleIn,
+} from './variety.js';
 
-interface Page extends PageLayouts {
+interface TiffPage extends PageLayouts {
   readonly info: PageInfo;
 }
 
@@ -34,49 +50,70 @@ const DIRECTORY_BYTES = 4096;
 export class TiffDecoder extends AbstractDecoder {
   #file!: TiffFile;
   #profiles: Profiles | undefined;
-  #pages: readonly Page[] = [];
+  #pages: readonly TiffPage[] = [];
   #structureBytes = DIRECTORY_BYTES;
-  readonly #images = new Map<Layout, Promise<StoredImage>>();
-  /** Levels found to have gaps, which sharp cannot stream. */
-  readonly #sparse = new Set<Layout>();
+  readonly #opening = new Map<TiffLayout, Promise<StoredImage>>();
+  readonly #opened = new Map<TiffLayout, StoredImage>();
+  /** Levels that sharp has turned out to be unable to stream. */
+  readonly #unstreamable = new Set<TiffLayout>();
+
+  constructor(
+    reader: ByteReader,
+    private readonly context: TiffContext = { log: silentLog },
+  ) {
+    super(reader);
+  }
 
   protected async readInfo(): Promise<Info> {
-    const file = await TiffFile.open(this.reader);
-    const grouped = groupPages(await readFamilies(file));
+    const file = await TiffFile.open(this.reader, this.context);
+    const grouped = groupPages(withoutBrokenLevels(file, await readFamilies(file)));
     if (!grouped[0]) throw corrupt('it holds no image');
     const layouts = grouped.flatMap(({ levels, thumbnails }) => [...levels, ...thumbnails]);
     if (grouped.every(({ levels }) => obstacleIn(levels[0]))) checkDecodable(grouped[0].levels[0]);
-    for (const layout of layouts) checkStructure(file, layout);
+    checkStructure(file, grouped[0].levels[0]);
+    // Any other fault of a later page is reported when that page is asked for.
+    for (const { levels } of grouped) checkPageSize(levels[0].size);
 
     const profiles = new Profiles(file);
-    const pages: Page[] = [];
+    const pages: TiffPage[] = [];
     for (const page of grouped) pages.push({ ...page, info: pageInfo(page, await profiles.describe(page.levels[0])) });
     this.#file = file;
     this.#profiles = profiles;
     this.#pages = pages;
     this.#structureBytes = layouts.reduce(
-      (sum, layout) => sum + DIRECTORY_BYTES + tableBytes(layout) + lookupBytes(layout),
+      (sum, layout) => sum + DIRECTORY_BYTES + (isSound(file, layout) ? tableBytes(layout) + lookupBytes(layout) : 0),
       0,
     );
     return { format: FORMATS.tif.key, pages: pages.map(({ info }) => info) as [PageInfo, ...PageInfo[]] };
   }
 
   async decode(request: DecodeRequest): Promise<Decoded> {
-    const { page, layout, level, plan } = this.#plan(request);
-    const image = await this.#image(layout, page.levels[0]);
-    const { region, signal } = request;
-    const streamed =
-      plan.stream && (await streamLevel(this.reader, image, regionOnLevel(region, page.info.size, level), signal));
-    if (streamed) return { pixels: streamed, level, area: wholeRegion(level.size) };
-    if (plan.stream) this.#sparse.add(layout);
-    const pixels = await image.scaled(plan.shrink).read(plan.stored, plan.factor, signal);
+    const { image, level, plan } = await this.#prepare(request);
+    const { samples, signal } = request;
+    if (plan.stream) return { pixels: await streamLevel(image, signal), level, area: wholeRegion(level.size) };
+    const pixels = await image.read({ shrink: plan.shrink, area: plan.stored, factor: plan.factor, samples, signal });
     return { pixels, level: plan.level, area: plan.area };
+  }
+
+  async decodeSixteenBits({ page, region, signal }: DecodeRequest): Promise<Raster | undefined> {
+    const [layout] = this.#pages[page]!.levels;
+    // Colours are converted, and pictures decoded, in 8 bits.
+    const isConverted = needsColorEngine(colorSpaceOf(layout)) || layout.alpha?.premultiplied;
+    if (isConverted || !showsOwnSamples(layout) || holdsPictures(layout)) return undefined;
+    return (await this.#image(layout, layout)).read({ area: region, samples: { sixteenBits: true }, signal });
+  }
+
+  override choosesSamples(page: number): boolean {
+    const [layout] = this.#pages[page]!.levels;
+    const { bits, format, samples, alpha } = layout;
+    const losesNothing = bits === 8 && format === 'unsigned' && samples === channelsOf(layout) && !alpha?.premultiplied;
+    return showsOwnSamples(layout) && (!losesNothing || needsColorEngine(colorSpaceOf(layout)));
   }
 
   override async jpegTiles(page: number, level: number): Promise<JpegTiles | undefined> {
     const { levels } = this.#pages[page]!;
     const layout = levels[level]!;
-    if (!layout.tiled || layout.compression !== 7) return undefined;
+    if (!layout.tiled || codecOf(layout) !== 'jpeg') return undefined;
     return (await this.#image(layout, levels[0])).jpegTiles;
   }
 
@@ -85,7 +122,8 @@ export class TiffDecoder extends AbstractDecoder {
     const layout = thumbnails[index];
     if (!layout || !sameColors(layout, levels[0])) return undefined;
     const image = await this.#image(layout, layout);
-    return image.profile === (await this.#profiles!.read(levels[0])) ? image.read(wholeRegion(layout.size)) : undefined;
+    const hasPageProfile = image.profile === (await this.#profiles!.read(levels[0]));
+    return hasPageProfile ? image.read({ area: wholeRegion(layout.size) }) : undefined;
   }
 
   override async readMetadata(page: number): Promise<Metadata> {
@@ -98,41 +136,95 @@ export class TiffDecoder extends AbstractDecoder {
     );
   }
 
+  /** The first chunk and the table of chunks can change the plan, so they are read first. */
+  override async estimateMemory(request: DecodeRequest): Promise<number> {
+    await this.#prepare(request);
+    return this.memoryFor(request);
+  }
+
   override memoryFor(request: DecodeRequest): number {
     const { page, layout, plan } = this.#plan(request);
-    return memoryOf(plan, layout, page.info.profile !== undefined);
+    const { jpeg } = this.#opened.get(layout) ?? {};
+    const facts = { layout, fileBytes: this.reader.size, hasProfile: page.info.profile !== undefined, jpeg };
+    // Three bands of a grey image take more room than its one channel.
+    const moreChannels = Math.max(0, (request.samples?.bands?.length ?? 0) - channelsOf(layout));
+    return memoryOf(plan, facts) + moreChannels * areaOf(plan.area);
   }
 
   override get retainedBytes(): number {
     return this.#structureBytes + (this.#profiles?.retainedBytes ?? 0);
   }
 
+  /** Opens the level that a request needs, and plans its read. */
+  async #prepare(request: DecodeRequest) {
+    const planned = this.#plan(request);
+    const { page, layout, level, plan } = planned;
+    const image = this.#opened.get(layout) ?? (await this.#image(layout, page.levels[0]));
+    if (plan.stream && !(await canStream(image, regionOnLevel(request.region, page.info.size, level)))) {
+      this.#unstreamable.add(layout);
+      return { ...this.#plan(request), image };
+    }
+    return { ...planned, image };
+  }
+
   #plan(request: DecodeRequest) {
     const page = this.#pages[request.page]!;
-    const index = chooseLevel(page.info.levels, request.region, request.target);
+    const [full] = page.levels;
+    let index = chooseLevel(page.info.levels, request.region, request.target);
+    while (request.samples && !sameSamples(page.levels[index]!, full)) index--;
     const layout = page.levels[index]!;
     const level = page.info.levels[index]!;
-    // sharp would take a level's colours from its own profile, or lack of one.
-    const streamable = profileBytes(layout) === profileBytes(page.levels[0]) && !this.#sparse.has(layout);
-    const plan = planDecode(request, { layout, level, full: page.info.size, remote: !this.reader.path, streamable });
+    // sharp would take a level's colours from its own profile, or from its lack of one.
+    const streamable = profileBytes(layout) === profileBytes(full) && !this.#unstreamable.has(layout);
+    const plan = planRead(request, { layout, level, full: page.info.size, remote: !this.reader.path, streamable });
     return { page, layout, level, plan };
   }
 
   /** Levels take the profile of the full-size image, as many writers give them none. */
-  #image(layout: Layout, profiled: Layout): Promise<StoredImage> {
-    let image = this.#images.get(layout);
+  #image(layout: TiffLayout, profiled: TiffLayout): Promise<StoredImage> {
+    let image = this.#opening.get(layout);
     if (!image) {
       image = this.#profiles!.read(profiled).then((profile) => StoredImage.open(this.#file, layout, profile));
-      this.#images.set(layout, image);
-      image.catch(() => this.#images.delete(layout));
+      this.#opening.set(layout, image);
+      image.then(
+        (opened) => this.#opened.set(layout, opened),
+        () => this.#opening.delete(layout),
+      );
     }
     return image;
   }
 }
 
+/** A level or preview whose directory is damaged is left out, because the full size can stand in for it. */
+function withoutBrokenLevels(file: TiffFile, families: readonly Family[]): Family[] {
+  const keep = (layout: TiffLayout) => {
+    const sound = isSound(file, layout);
+    if (!sound) file.overlook('the directory of a level or preview is damaged');
+    return sound;
+  };
+  return families
+    .filter(({ layout }, index) => index === 0 || layout.role !== 'reduced' || keep(layout))
+    .map(({ layout, children }) => ({ layout, children: children.filter(keep) }));
+}
+
+function isSound(file: TiffFile, layout: TiffLayout): boolean {
+  try {
+    checkStructure(file, layout);
+    return true;
+  } catch (error) {
+    if (hasCode(error, 'SOURCE_CORRUPT', 'SOURCE_TOO_LARGE')) return false;
+    throw error;
+  }
+}
+
+/** False where the stored numbers are a code for colours, which nobody would want to see as bands. */
+function showsOwnSamples(layout: TiffLayout): boolean {
+  return layout.photometric !== PHOTOMETRIC.palette && !isPlainYCbCr(layout) && codecOf(layout) !== 'sgiLog';
+}
+
 function pageInfo({ levels, thumbnails }: PageLayouts, profile: PageInfo['profile']): PageInfo {
   const [full, ...reduced] = levels;
-  const { size, orientation, density } = full;
+  const { size, orientation, density, samples, colors, alpha } = full;
   return {
     size,
     orientation,
@@ -140,8 +232,9 @@ function pageInfo({ levels, thumbnails }: PageLayouts, profile: PageInfo['profil
     ...(full.tiled && !fitsIn(size, full.chunk) && { tileSize: full.chunk }),
     ...(thumbnails.length > 0 && { thumbnails: thumbnails.map((thumbnail) => thumbnail.size) }),
     colorSpace: colorSpaceOf(full),
-    alpha: full.alpha !== undefined,
+    alpha: alpha !== undefined,
     bitsPerSample: full.bits,
+    ...(showsOwnSamples(full) && samples !== colors + (alpha ? 1 : 0) && { bands: samples }),
     compression: compressionName(full),
     ...(density !== undefined && { density }),
     ...(profile && { profile }),

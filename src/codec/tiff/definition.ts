@@ -6,8 +6,16 @@ export const tiffDecoder: DecoderDefinition = {
   name: 'TIFFDecoder',
   format: FORMATS.tif,
   matches: isTiff,
-  async load() {
+  optionalParts: [
+    {
+      name: 'libdeflate',
+      without: 'Deflate TIFFs are decoded by zlib, which is slower.',
+      remedy: 'Install it (Debian and Ubuntu: libdeflate0).',
+      isPresent: async () => (await import('./compression/deflate.js')).hasLibdeflate(),
+    },
+  ],
+  async load(context) {
     const { TiffDecoder } = await import('./decoder.js');
-    return { create: (reader) => new TiffDecoder(reader) };
+    return { create: (reader) => new TiffDecoder(reader, context) };
   },
 };

@@ -1,23 +1,29 @@
 import { setImmediate } from 'node:timers/promises';
-import { corrupt, overLimit, TIFF_LIMITS } from './faults.js';
+import { hasCode } from '../../support/errors.js';
+import { overLimit, TIFF_LIMITS } from './faults.js';
 import { type Directory, isWholeNumber, type TiffFile } from './file.js';
-import { type Layout, readLayout } from './layout.js';
+import type { DirectoryAddress, TiffLayout } from './layout.js';
+import { readLayout } from './read-layout.js';
 import { TAG } from './tags.js';
 
 /** An image of the main chain, and those in its SubIFDs. */
 export interface Family {
-  readonly layout: Layout;
-  readonly children: readonly Layout[];
+  readonly layout: TiffLayout;
+  readonly children: readonly TiffLayout[];
 }
 
-/** Every image in the file, in order. */
+const BROKEN_LINK = 'a link leads to no directory, so any images after it are left out';
+/** Other requests get a turn after this many directories. */
+const DIRECTORIES_IN_A_TURN = 128;
+
+/** Every image in the file, in order. As in libtiff, a chain ends at the first link that leads nowhere. */
 export async function readFamilies(file: TiffFile): Promise<Family[]> {
   const walk = new Walk(file);
   const families: Family[] = [];
   for (let offset = file.firstDirectory, page = 0; offset !== 0; page++) {
-    if (walk.seen.has(offset)) throw corrupt('its directories form a loop');
-    const directory = await walk.visit(offset);
-    const layout = await readLayout(file, directory, { page });
+    const found = await walk.visit(offset, { page });
+    if (!found) break;
+    const { directory, layout } = found;
     if (layout) families.push({ layout, children: await readChildren(walk, directory, page) });
     offset = directory.next;
   }
@@ -25,39 +31,57 @@ export async function readFamilies(file: TiffFile): Promise<Family[]> {
 }
 
 /** SubIFDs may be listed, linked one to the next, or both. */
-async function readChildren(walk: Walk, parent: Directory, page: number): Promise<Layout[]> {
-  const listed = await walk.file.numbers(parent.entries.get(TAG.subDirectories), TIFF_LIMITS.tagsInDirectory);
+async function readChildren(walk: Walk, parent: Directory, page: number): Promise<TiffLayout[]> {
+  const list = parent.entries.get(TAG.subDirectories);
+  if (list && !walk.file.holds(list)) {
+    walk.file.overlook(BROKEN_LINK);
+    return [];
+  }
+  const listed = await walk.file.numbers(list, TIFF_LIMITS.tagsInDirectory);
   walk.countTags(listed.length);
-  const children: Layout[] = [];
+  const children: TiffLayout[] = [];
   const own = new Set([0, parent.next]);
   for (let offset of listed) {
     while (isWholeNumber(offset) && !own.has(offset)) {
-      if (walk.seen.has(offset)) throw corrupt('its directories form a loop');
       own.add(offset);
-      const directory = await walk.visit(offset);
       const subifd = listed.indexOf(offset);
-      const layout = await readLayout(walk.file, directory, subifd < 0 ? undefined : { page, subifd });
-      if (layout) children.push(layout);
-      offset = directory.next;
+      const found = await walk.visit(offset, subifd < 0 ? undefined : { page, subifd });
+      if (!found) break;
+      if (found.layout) children.push(found.layout);
+      offset = found.directory.next;
     }
   }
   return children;
 }
 
 class Walk {
-  readonly seen = new Set<number>();
+  readonly #seen = new Set<number>();
   #tags = 0;
 
   constructor(readonly file: TiffFile) {}
 
-  async visit(offset: number): Promise<Directory> {
-    this.seen.add(offset);
-    if (this.seen.size > TIFF_LIMITS.directories) throw overLimit('directories', TIFF_LIMITS.directories);
+  /** Undefined if the directory has been seen or cannot be read. Only the file's first directory has to be sound. */
+  async visit(offset: number, address: DirectoryAddress) {
+    if (this.#seen.has(offset)) {
+      this.file.overlook('its directories form a loop');
+      return undefined;
+    }
+    const count = this.#seen.add(offset).size;
+    if (count > TIFF_LIMITS.directories) throw overLimit('directories', TIFF_LIMITS.directories);
     // Reads from a cache or from memory never leave the microtask queue.
-    if (this.seen.size % 128 === 0) await setImmediate();
+    if (count % DIRECTORIES_IN_A_TURN === 0) await setImmediate();
+    const found = await this.#read(offset, address).catch((error) => {
+      if (count === 1 || !hasCode(error, 'SOURCE_CORRUPT', 'SOURCE_TOO_LARGE')) throw error;
+      this.file.overlook(BROKEN_LINK);
+      return undefined;
+    });
+    this.countTags(found?.directory.entries.size ?? 0);
+    return found;
+  }
+
+  async #read(offset: number, address: DirectoryAddress) {
     const directory = await this.file.directory(offset);
-    this.countTags(directory.entries.size);
-    return directory;
+    return { directory, layout: await readLayout(this.file, directory, address) };
   }
 
   countTags(count: number): void {

@@ -6,8 +6,8 @@ export const corrupt = (what: string, cause?: unknown) =>
 export const truncated = (what: string) =>
   new CasabaError('SOURCE_CORRUPT', `The TIFF is truncated: ${what} lies beyond the end of the file.`);
 
-export const unsupported = (what: string) =>
-  new CasabaError('SOURCE_UNSUPPORTED', `A TIFF with ${what} cannot be read.`);
+export const unsupported = (what: string, cause?: unknown) =>
+  new CasabaError('SOURCE_UNSUPPORTED', `A TIFF with ${what} cannot be read.`, { cause });
 
 export const overLimit = (what: string, limit: number) =>
   new CasabaError('SOURCE_TOO_LARGE', `The TIFF is over the limit of ${limit} ${what}.`);

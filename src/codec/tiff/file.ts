@@ -1,10 +1,12 @@
 import type { ByteReader } from '../../source/byte-reader.js';
+import { quote } from '../../support/errors.js';
+import type { CodecContext } from '../abstract-decoder.js';
 import { LIMITS } from '../limits.js';
 import { corrupt, overLimit, TIFF_LIMITS, truncated } from './faults.js';
-import { TYPE_SIZES } from './tags.js';
+import { TYPE, TYPE_SIZES } from './tags.js';
 
 /** A tag, and where its values are. */
-export interface Entry {
+export interface TagEntry {
   readonly type: number;
   readonly count: number;
   readonly offset: number;
@@ -14,20 +16,24 @@ export interface Entry {
 
 export interface Directory {
   readonly offset: number;
-  readonly entries: ReadonlyMap<number, Entry>;
+  readonly entries: ReadonlyMap<number, TagEntry>;
   /** 0 ends the chain. */
   readonly next: number;
 }
 
+/** What a TIFF needs of the server. */
+export type TiffContext = Pick<CodecContext, 'log' | 'openEmbedded'>;
+
 /** Enough for a usual directory and the short values that follow it, in one read. */
 const WINDOW_BYTES = 1024;
 const SHORT_VALUE_BYTES = 64;
+const BIG_TIFF_VERSION = 43;
 
 export function isTiff(head: Buffer): boolean {
   return ['II*\0', 'MM\0*', 'II+\0', 'MM\0+'].includes(head.toString('latin1', 0, 4));
 }
 
-export function byteLengthOf(entry: Pick<Entry, 'type' | 'count'>): number {
+export function byteLengthOf(entry: Pick<TagEntry, 'type' | 'count'>): number {
   return entry.count * TYPE_SIZES[entry.type]!;
 }
 
@@ -37,20 +43,34 @@ export class TiffFile {
   readonly firstDirectory: number;
   /** Bytes in an offset. */
   readonly #word: 4 | 8;
+  readonly #overlooked = new Set<string>();
 
-  static async open(reader: ByteReader): Promise<TiffFile> {
-    return new TiffFile(reader, await reader.read(0, 16));
+  static async open(reader: ByteReader, context: TiffContext): Promise<TiffFile> {
+    return new TiffFile(reader, context, await reader.read(0, 16));
   }
 
   private constructor(
     readonly reader: ByteReader,
+    readonly context: TiffContext,
     head: Buffer,
   ) {
     if (!isTiff(head)) throw corrupt('it does not start with a TIFF header');
-    this.littleEndian = head[0] === 0x49;
-    this.#word = this.#unsigned(head, 2, 2) === 43 ? 8 : 4;
+    this.littleEndian = head.toString('latin1', 0, 2) === 'II';
+    this.#word = this.#unsigned(head, 2, 2) === BIG_TIFF_VERSION ? 8 : 4;
     if (head.length < 2 * this.#word) throw truncated('its header');
     this.firstDirectory = this.#unsigned(head, this.#word, this.#word);
+  }
+
+  /** Records a fault that reading can go on without, and logs it the first time. */
+  overlook(fault: string): void {
+    if (this.#overlooked.has(fault)) return;
+    this.#overlooked.add(fault);
+    this.context.log.warn(`The TIFF ${quote(this.reader.name)} is read in spite of a fault: ${fault}.`);
+  }
+
+  /** A fault has been overlooked, which libvips cannot be trusted to do. */
+  get isFaulty(): boolean {
+    return this.#overlooked.size > 0;
   }
 
   async directory(offset: number): Promise<Directory> {
@@ -67,7 +87,7 @@ export class TiffFile {
     if (window.length < end + word) window = await this.reader.read(offset, end + WINDOW_BYTES);
     if (window.length < end) throw truncated('a directory');
 
-    const entries = new Map<number, Entry>();
+    const entries = new Map<number, TagEntry>();
     for (let at = countBytes; at < end; at += entryBytes) {
       const tag = this.#unsigned(window, at, 2);
       const entry = this.#entry(window, at, offset);
@@ -77,7 +97,7 @@ export class TiffFile {
     return { offset, entries, next: window.length < end + word ? 0 : this.#unsigned(window, end, word) };
   }
 
-  #entry(window: Buffer, at: number, windowOffset: number): Entry | undefined {
+  #entry(window: Buffer, at: number, windowOffset: number): TagEntry | undefined {
     const word = this.#word;
     const type = this.#unsigned(window, at + 2, 2);
     const count = this.#unsigned(window, at + 4, word);
@@ -90,12 +110,12 @@ export class TiffFile {
     return { type, count, offset, bytes: atHand ? window.subarray(start, start + length) : undefined };
   }
 
-  holds(entry: Entry): boolean {
+  holds(entry: TagEntry): boolean {
     return entry.offset + byteLengthOf(entry) <= this.reader.size;
   }
 
   /** Some or all of a tag's values. The buffer may be shared, and part of a far larger one. */
-  async bytes(entry: Entry, first = 0, count = entry.count): Promise<Buffer> {
+  async bytes(entry: TagEntry, first = 0, count = entry.count): Promise<Buffer> {
     const size = TYPE_SIZES[entry.type]!;
     const length = Math.min(count, entry.count - first) * size;
     if (entry.bytes) return entry.bytes.subarray(first * size, first * size + length);
@@ -106,7 +126,7 @@ export class TiffFile {
   }
 
   /** Up to `count` of a tag's values. None if there is no such tag. */
-  async numbers(entry: Entry | undefined, count: number, first = 0): Promise<Float64Array> {
+  async numbers(entry: TagEntry | undefined, count: number, first = 0): Promise<Float64Array> {
     if (!entry) return new Float64Array(0);
     const bytes = await this.bytes(entry, first, count);
     const size = TYPE_SIZES[entry.type]!;
@@ -116,7 +136,7 @@ export class TiffFile {
   }
 
   /** The first value of a tag that should be a whole number. */
-  async integer(entry: Entry | undefined): Promise<number | undefined> {
+  async integer(entry: TagEntry | undefined): Promise<number | undefined> {
     if (!entry) return undefined;
     const value = this.#value(entry.bytes ?? (await this.bytes(entry, 0, 1)), 0, entry.type);
     return isWholeNumber(value) ? value : undefined;
@@ -124,12 +144,12 @@ export class TiffFile {
 
   #value(bytes: Buffer, at: number, type: number): number {
     switch (type) {
-      case 5:
-      case 10:
+      case TYPE.rational:
+      case TYPE.signedRational:
         return this.#unsigned(bytes, at, 4) / this.#unsigned(bytes, at + 4, 4);
-      case 11:
+      case TYPE.float:
         return this.littleEndian ? bytes.readFloatLE(at) : bytes.readFloatBE(at);
-      case 12:
+      case TYPE.double:
         return this.littleEndian ? bytes.readDoubleLE(at) : bytes.readDoubleBE(at);
       default:
         return this.#unsigned(bytes, at, TYPE_SIZES[type]!);

@@ -2,20 +2,23 @@ import type { Metadata } from '../../image/index.js';
 import { hasCode } from '../../support/errors.js';
 import { parseMetadata } from '../metadata/index.js';
 import { byteLengthOf, type Directory, type TiffFile } from './file.js';
-import { TAG } from './tags.js';
+import { TAG, TYPE } from './tags.js';
 import { type Field, writeTiff } from './writer.js';
 
-/** The tags of a page that describe it, as opposed to those that store it. */
-const DESCRIPTIVE = new Set([
-  256, 257, 258, 259, 262, 269, 270, 271, 272, 274, 277, 282, 283, 284, 285, 296, 297, 305, 306, 315, 316, 318, 319,
-  33432,
+/** The tags of a page that describe it, as opposed to those that say where it is stored. */
+const DESCRIPTIVE = new Set<number>([
+  ...[TAG.width, TAG.height, TAG.bitsPerSample, TAG.compression, TAG.photometric, TAG.samplesPerPixel],
+  ...[TAG.planarConfiguration, TAG.orientation, TAG.xResolution, TAG.yResolution, TAG.resolutionUnit, TAG.pageNumber],
+  ...Object.values({ documentName: 269, description: 270, make: 271, model: 272, pageName: 285, software: 305 }),
+  ...Object.values({ dateTime: 306, artist: 315, computer: 316, whitePoint: 318, primaries: 319, copyright: 33432 }),
 ]);
+const [MAKER_NOTE, INTEROPERABILITY_DIRECTORY] = [37500, 40965];
 /** The interoperability link and maker notes hold offsets into the original file. */
-const UNMOVABLE = new Set([TAG.exifDirectory, TAG.gpsDirectory, 37500, 40965]);
+const UNMOVABLE = new Set([TAG.exifDirectory, TAG.gpsDirectory, MAKER_NOTE, INTEROPERABILITY_DIRECTORY]);
 const MAX_VALUE_BYTES = 64 * 1024;
 const MAX_FIELDS = 256;
 /** Later types are links, or exist only in BigTIFF. */
-const LAST_PLAIN_TYPE = 12;
+const LAST_PLAIN_TYPE = TYPE.double;
 
 export async function readTiffMetadata(file: TiffFile, offset: number): Promise<Metadata> {
   const directory = await file.directory(offset);

@@ -1,15 +1,16 @@
 import { areaOf, fitsIn, type Size, sameSize } from '../../image/index.js';
 import { checkPageCount } from '../limits.js';
 import type { Family } from './directories.js';
-import { channelsOf, colorSpaceOf, type Layout } from './layout.js';
+import { channelsOf, colorSpaceOf, type TiffLayout } from './layout.js';
 import { obstacleIn } from './variety.js';
 
 export interface PageLayouts {
   /** From the full size down. */
-  readonly levels: [Layout, ...Layout[]];
-  readonly thumbnails: Layout[];
+  readonly levels: [TiffLayout, ...TiffLayout[]];
+  readonly thumbnails: TiffLayout[];
 }
 
+/** A smaller image that is no level, but fits in this and has the page's shape, is a thumbnail. */
 const THUMBNAIL_BOUNDS = { width: 2048, height: 2048 };
 const MAX_THUMBNAILS = 8;
 
@@ -35,7 +36,7 @@ export function groupPages(all: readonly Family[]): PageLayouts[] {
 function withMainImageFirst(families: Family[]): Family[] {
   const [first, second, ...rest] = families;
   if (first?.layout.role !== 'reduced') return families;
-  const isMain = (layout: Layout) =>
+  const isMain = (layout: TiffLayout) =>
     layout.role !== 'reduced' && layout.role !== 'mask' && isSmaller(first.layout, layout) && !obstacleIn(layout);
   const child = first.children.find(isMain);
   if (child) {
@@ -48,7 +49,7 @@ function withMainImageFirst(families: Family[]): Family[] {
 }
 
 /** Whether an image of the main chain goes with the page before it, rather than being a page itself. */
-function belongsTo(page: PageLayouts, layout: Layout, next: Layout | undefined): boolean {
+function belongsTo(page: PageLayouts, layout: TiffLayout, next: TiffLayout | undefined): boolean {
   const [full] = page.levels;
   if (!isSmaller(layout, full)) return false;
   if (layout.role === 'reduced') return true;
@@ -64,11 +65,11 @@ function belongsTo(page: PageLayouts, layout: Layout, next: Layout | undefined):
   );
 }
 
-function halves(layout: Layout, from: Layout): boolean {
+function halves(layout: TiffLayout, from: TiffLayout): boolean {
   return layout.tiled && from.tiled && sameColors(layout, from) && isShrunk(layout.size, from.size, 2);
 }
 
-function attach(page: PageLayouts, layout: Layout): void {
+function attach(page: PageLayouts, layout: TiffLayout): void {
   const [full] = page.levels;
   if (obstacleIn(layout)) return;
   if (isLevel(page, layout)) page.levels.push(layout);
@@ -76,11 +77,12 @@ function attach(page: PageLayouts, layout: Layout): void {
 }
 
 /** A level is a whole number of times smaller than the one before it, and has the same kind of colour. */
-function isLevel({ levels }: PageLayouts, layout: Layout): boolean {
+function isLevel({ levels }: PageLayouts, layout: TiffLayout): boolean {
   const last = levels.at(-1)!;
   const marked = layout.role === 'reduced';
   if (!isSmaller(layout, last) || !sameColors(layout, last)) return false;
   if (!marked && !(layout.tiled && last.tiled)) return false;
+  // The smaller an image is, the likelier its size matches by chance, so fewer steps count for a strip or a single tile.
   const steps = !layout.tiled ? [2] : fitsIn(layout.size, layout.chunk) ? [2, 3, 4] : [2, 3, 4, 8];
   return steps.some((step) => isShrunk(layout.size, last.size, step));
 }
@@ -89,16 +91,21 @@ function isShrunk(size: Size, from: Size, step: number): boolean {
   return Math.abs(from.width / step - size.width) <= 1 && Math.abs(from.height / step - size.height) <= 1;
 }
 
-function isThumbnail(layout: Layout, full: Layout): boolean {
+function isThumbnail(layout: TiffLayout, full: TiffLayout): boolean {
   const { width, height } = full.size;
   const step = width >= height ? width / layout.size.width : height / layout.size.height;
   return isSmaller(layout, full) && fitsIn(layout.size, THUMBNAIL_BOUNDS) && isShrunk(layout.size, full.size, step);
 }
 
-function isSmaller(a: Layout, b: Layout): boolean {
+function isSmaller(a: TiffLayout, b: TiffLayout): boolean {
   return fitsIn(a.size, b.size) && !sameSize(a.size, b.size);
 }
 
-export function sameColors(a: Layout, b: Layout): boolean {
+/** A choice of bands or of a window means the same in both. */
+export function sameSamples(a: TiffLayout, b: TiffLayout): boolean {
+  return a.samples === b.samples && a.bits === b.bits && a.format === b.format && a.photometric === b.photometric;
+}
+
+export function sameColors(a: TiffLayout, b: TiffLayout): boolean {
   return colorSpaceOf(a) === colorSpaceOf(b) && channelsOf(a) === channelsOf(b);
 }

@@ -1,12 +1,14 @@
 import { areaOf, type Region, tilesTouching } from '../../image/index.js';
 import type { ByteRange } from '../../source/byte-reader.js';
-import { giveBack } from '../../support/spare-buffers.js';
+import { hasCode } from '../../support/errors.js';
+import { borrow, giveBack } from '../../support/spare-buffers.js';
 import { type ChunkTable, isStored } from './chunk-table.js';
-import { type CodecOptions, decodedStride, decompress, type Rows, reverseBits } from './decompress.js';
-import { corrupt } from './faults.js';
-import { chunkSamples, chunkStride, type Layout } from './layout.js';
-import type { Pace } from './pace.js';
-import { type Codec, codecOf, isPlainYCbCr } from './variety.js';
+import type { Chunk, Decompression, Decompressor, Rows } from './compression/decompressor.js';
+import { reverseBits } from './compression/index.js';
+import { corrupt, truncated } from './faults.js';
+import type { TiffFile } from './file.js';
+import { chunkSamples, chunkStride, type TiffLayout } from './layout.js';
+import { codecOf, holdsPictures, isPlainYCbCr } from './variety.js';
 import { blockRowBytes, expandBlocks, type YCbCr } from './ycbcr.js';
 
 /** Decompressed samples of one plane. The region may reach past the image, as edge tiles do. */
@@ -17,61 +19,106 @@ export interface Piece {
 }
 
 export interface PieceSource {
-  readonly layout: Layout;
+  readonly file: TiffFile;
+  /** At the scale that the chunks are decompressed to. */
+  readonly layout: TiffLayout;
   readonly table: ChunkTable;
-  readonly codec: CodecOptions;
+  readonly decompress: Decompressor;
   readonly yCbCr: YCbCr | undefined;
 }
 
+/** No more compressed bytes than this are held at a time, unless one chunk has more. */
+export const BATCH_BYTES = 8 * 1024 * 1024;
+/** A read of its own for each row pays only when it skips at least this much. */
+export const WORTH_SKIPPING = 8192;
+
 /** Uncompressed strips can be entered anywhere, however large they are. */
-export function isReadByRows(layout: Layout): boolean {
+export function isReadByRows(layout: TiffLayout): boolean {
   return !layout.tiled && codecOf(layout) === 'none' && !isPlainYCbCr(layout);
 }
 
 /** Pieces that together cover `area`. */
-export function readPieces(source: PieceSource, area: Region, plane: number, pace: Pace): Promise<Piece[]> {
-  return isReadByRows(source.layout) ? readRows(source, area, plane) : readChunks(source, area, plane, pace);
+export function readPieces(source: PieceSource, area: Region, plane: number, job: Decompression): Promise<Piece[]> {
+  return isReadByRows(source.layout) ? readRows(source, area, plane) : readChunks(source, area, plane, job);
 }
 
-/** Their output never shares memory with their input. */
-const COPYING_CODECS = new Set<Codec | undefined>(['deflate', 'jpeg']);
-
-async function readChunks(source: PieceSource, area: Region, plane: number, pace: Pace): Promise<Piece[]> {
-  const { chunk, size, tiled } = source.layout;
+async function readChunks(source: PieceSource, area: Region, plane: number, job: Decompression): Promise<Piece[]> {
+  const { layout, table } = source;
+  const { chunk, size, tiled } = layout;
   const block = tilesTouching(area, chunk);
-  const stored = await source.table.read(block, plane);
-  const regions = stored.map((_, index) => {
+  const places = (await table.locate(block, plane)).map((range, index) => {
     const x = (block.x + (index % block.width)) * chunk.width;
     const y = (block.y + Math.floor(index / block.width)) * chunk.height;
-    return { x, y, width: chunk.width, height: tiled ? chunk.height : Math.min(chunk.height, size.height - y) };
+    const height = tiled ? chunk.height : Math.min(chunk.height, size.height - y);
+    return { range, region: { x, y, width: chunk.width, height } };
   });
-  const chunks = stored.map((bytes, index) => ({ bytes, rows: regions[index]!.height }));
-  const present = chunks.filter(({ bytes }) => bytes.length > 0);
-  const decoded = await (source.yCbCr && areaOf(source.yCbCr.block) > 1
-    ? decompressSubsampled(source, present, source.yCbCr, pace)
-    : decompress(source.layout, present, source.codec, pace));
-  if (COPYING_CODECS.has(codecOf(source.layout))) giveBack(stored);
-  let next = 0;
-  return regions.map((region, index) => ({ region, rows: stored[index]!.length > 0 ? decoded[next++] : undefined }));
+  const pieces: Piece[] = places
+    .filter(({ range }) => !isStored(range))
+    .map(({ region }) => ({ region, rows: undefined }));
+  for (const batch of inBatches(places.filter(({ range }) => isStored(range)))) {
+    const ranges = batch.map(({ range }) => range);
+    const stored = await table.fetch(ranges, borrow);
+    const chunks = batch.map(({ region: { y, height } }, index) => ({
+      bytes: stored[index]!,
+      rows: height,
+      wantedRows: Math.min(height, area.y + area.height - y),
+    }));
+    const decoded = await decompressChunks(source, chunks, job).catch((error) =>
+      blameTruncation(error, source, ranges),
+    );
+    if (codecOf(layout) !== 'none') giveBack(stored);
+    for (const [index, { region }] of batch.entries()) pieces.push({ region, rows: decoded[index] });
+  }
+  return pieces;
 }
 
+function* inBatches<Place extends { readonly range: ByteRange }>(places: readonly Place[]): Generator<Place[]> {
+  let [first, bytes] = [0, 0];
+  for (const [index, { range }] of places.entries()) {
+    if (index > first && bytes + range.length > BATCH_BYTES) {
+      yield places.slice(first, index);
+      [first, bytes] = [index, 0];
+    }
+    bytes += range.length;
+  }
+  if (first < places.length) yield places.slice(first);
+}
+
+/** A chunk that reaches past the end of the file is tried in case only its length is wrong. If it fails, it was cut. */
+function blameTruncation(error: unknown, { file }: PieceSource, ranges: readonly ByteRange[]): never {
+  const isCut = file.isFaulty && ranges.some(({ offset, length }) => offset + length === file.reader.size);
+  throw isCut && hasCode(error, 'SOURCE_CORRUPT') ? truncated('a tile or strip') : error;
+}
+
+async function decompressChunks(source: PieceSource, chunks: readonly Chunk[], job: Decompression): Promise<Rows[]> {
+  const { layout, decompress, yCbCr } = source;
+  if (yCbCr && areaOf(yCbCr.block) > 1) return decompressSubsampled(source, chunks, yCbCr, job);
+  const decoded = await decompress(chunks, job);
+  // A picture's own size is checked where it is unpacked, since it may rightly leave out the padding of an edge tile.
+  const isShort = ({ data, stride }: Rows, index: number) => data.length < stride * chunks[index]!.wantedRows;
+  if (!holdsPictures(layout) && decoded.some(isShort)) throw corrupt('a tile or strip has too few pixels');
+  return decoded;
+}
+
+/** Subsampled YCbCr is stored in rows of blocks, each of which covers several rows of pixels. */
 async function decompressSubsampled(
-  { layout, codec }: PieceSource,
-  chunks: Parameters<typeof decompress>[1],
+  { layout, decompress }: PieceSource,
+  chunks: readonly Chunk[],
   { block }: YCbCr,
-  pace: Pace,
+  job: Decompression,
 ): Promise<Rows[]> {
   const { width } = layout.chunk;
-  const blockRows = chunks.map(({ bytes, rows }) => ({ bytes, rows: Math.ceil(rows / block.height) }));
-  const decoded = await decompress(layout, blockRows, { ...codec, stride: blockRowBytes(width, block) }, pace);
+  const inBlocks = chunks.map(({ bytes, rows, wantedRows }) => ({
+    bytes,
+    rows: Math.ceil(rows / block.height),
+    wantedRows: Math.ceil(wantedRows / block.height),
+  }));
+  const decoded = await decompress(inBlocks, { ...job, stride: blockRowBytes(width, block) });
   return decoded.map(({ data }, index) => ({
-    data: expandBlocks(data, { width, height: chunks[index]!.rows }, block),
-    stride: decodedStride(layout),
+    data: expandBlocks(data, { width, height: chunks[index]!.wantedRows }, block),
+    stride: job.stride,
   }));
 }
-
-/** A read of its own for each row pays only when it skips at least this much. */
-const WORTH_SKIPPING = 8192;
 
 async function readRows({ layout, table }: PieceSource, area: Region, plane: number): Promise<Piece[]> {
   const { chunk } = layout;

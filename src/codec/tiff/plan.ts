@@ -1,3 +1,5 @@
+// A region can be made smaller in two ways before the renderer sees it: its chunks can be decoded at a reduced scale, and
+// the result can be averaged as it is read. One that would still be very large is left for sharp to stream instead.
 import {
   areaOf,
   intersect,
@@ -9,103 +11,98 @@ import {
   wholeRegion,
 } from '../../image/index.js';
 import type { DecodeRequest } from '../abstract-decoder.js';
-import { bandBytes, rowCost } from './bands.js';
-import { mostJpegShrink, scaledLayout } from './jpeg.js';
-import { channelsOf, type Layout } from './layout.js';
-import { isReadByRows } from './pieces.js';
+import { bandBytes, decodedBytes } from './bands.js';
+import { shrunk } from './compression/pictures.js';
+import { channelsOf, type TiffLayout } from './layout.js';
+import { mostChunkShrink, scaledLayout } from './scaling.js';
 import { sharpReads } from './streaming.js';
+import { type CodecName, codecOf } from './variety.js';
 
 const MB = 1024 * 1024;
-/** Pixels up to this size are simply decoded into memory. */
+/** Pixels of up to this size are simply decoded into memory. Larger ones are averaged, if the request allows. */
 const SMALL = 16 * MB;
-/** Up to this size, scaled JPEG decoding saves more than streaming would. */
+/** Up to this size, pixels are still decoded into memory where that is quicker than streaming them. */
 const LARGE = 64 * MB;
-/** Above this, streaming is worth even a download or decoding rows that are not wanted. */
+/** Above this size, streaming is worth even a download, or decoding rows that are not wanted. */
 const HUGE = 256 * MB;
-/** About how much of spent bands can wait for the garbage collector. */
-const UNCOLLECTED = 64 * MB;
+/** A remote file is downloaded for streaming only if at least this share of it is needed. */
+const WORTH_DOWNLOADING = 0.5;
+/** sharp reads strips from the top of the image, so it may pass over at most this many rows for each that is wanted. */
+const MOST_ROWS_PASSED = 3;
+/** This keeps rounding from making a whole power of two seem just less than one. */
+const TOLERANCE = 1e-9;
+/** These are decoded quicker here than by libtiff. */
+const QUICK_CODECS = new Set<CodecName | undefined>(['lzw']);
 
 /** How a region is read from a level. */
-export interface Plan {
-  /** How many times smaller the JPEG decoder makes the stored level. */
+export interface ReadPlan {
+  /** How many times smaller the level's chunks are decoded. */
   readonly shrink: number;
-  /** The part of that to read, and how many times smaller again to make it. */
+  /** The part of that smaller level to read. */
   readonly stored: Region;
+  /** How many times smaller again it is made by averaging. */
   readonly factor: number;
-  /** What that gives. */
+  /** The resolution of the result, and the part of it that the pixels hold. */
   readonly level: Level;
   readonly area: Region;
-  /** Better left for sharp to stream from the file, if every tile is there. */
+  /** The level is left for sharp to stream from the file, and the fields above are not used. */
   readonly stream: boolean;
 }
 
-interface Source {
-  readonly layout: Layout;
+export interface StoredLevel {
+  readonly layout: TiffLayout;
   readonly level: Level;
+  /** The size of the page. */
   readonly full: Size;
   /** The file would have to be downloaded for sharp to read it. */
   readonly remote: boolean;
-  /** False if sharp would get it wrong, though it reads the variety. */
+  /** False if sharp would get this level wrong, though it reads the variety. */
   readonly streamable: boolean;
 }
 
-export function planDecode(request: DecodeRequest, source: Source): Plan {
+export function planRead(request: DecodeRequest, source: StoredLevel): ReadPlan {
   const { layout, full } = source;
-  const shrink = Math.min(mostShrink(request, source.level), mostJpegShrink(layout));
-  const read =
+  const shrink = Math.min(mostShrink(request, source.level), mostChunkShrink(layout));
+  const scaled =
     shrink > 1 ? { size: scaledLayout(layout, shrink).size, shrink: source.level.shrink * shrink } : source.level;
-  const wanted = regionOnLevel(request.region, full, read);
+  const wanted = regionOnLevel(request.region, full, scaled);
   const bytes = areaOf(wanted) * channelsOf(layout);
-  const factor = bytes > SMALL ? factorFor(request, read, bytes) : 1;
+  const factor = bytes > SMALL ? averagingFactor(request, scaled, bytes) : 1;
   const stream =
-    sharpReads(layout) &&
     source.streamable &&
+    !request.samples &&
+    sharpReads(layout) &&
     (shrink > 1 ? bytes / factor ** 2 > LARGE : worthStreaming(source, wanted, bytes, factor));
-  if (factor === 1) return { shrink, stored: wanted, factor, level: read, area: wanted, stream };
-  const size = { width: Math.ceil(read.size.width / factor), height: Math.ceil(read.size.height / factor) };
-  const level = { size, shrink: read.shrink * factor };
+  if (factor === 1) return { shrink, stored: wanted, factor, level: scaled, area: wanted, stream };
+
+  const level = { size: shrunk(scaled.size, factor), shrink: scaled.shrink * factor };
   const area = regionOnLevel(request.region, full, level);
-  const stored = intersect(scaleOutward(area, factor, factor), wholeRegion(read.size))!;
+  const stored = intersect(scaleOutward(area, factor, factor), wholeRegion(scaled.size))!;
   return { shrink, stored, factor, level, area, stream };
 }
 
-/** The power of two by which a level can still be shrunk. */
+/** The power of two by which a level can still be shrunk, and keep the detail that the request needs. */
 function mostShrink({ reductionFactor }: DecodeRequest, level: Level): number {
-  return 2 ** Math.max(0, Math.floor(reductionFactor - Math.log2(level.shrink) + 1e-9));
+  return 2 ** Math.max(0, Math.floor(reductionFactor - Math.log2(level.shrink) + TOLERANCE));
 }
 
-function factorFor(request: DecodeRequest, level: Level, bytes: number): number {
+/** Averaging is softer than the renderer's filter, so the renderer does the last halving where memory allows. */
+function averagingFactor(request: DecodeRequest, level: Level, bytes: number): number {
   const most = mostShrink(request, level);
-  // Averaging is softer than the renderer's filter, so that does the last halving when memory allows.
-  return most > 1 && bytes / (most / 2) ** 2 <= 2 * SMALL ? most / 2 : most;
+  const half = most / 2;
+  return half >= 1 && bytes / half ** 2 <= 2 * SMALL ? half : most;
 }
 
-function worthStreaming({ layout, full, remote }: Source, area: Region, bytes: number, factor: number): boolean {
-  const band = bandBytes(layout, area);
-  if (bytes / factor ** 2 > HUGE || band > HUGE) return true;
-  const hugeStrip = !layout.tiled && band > 4 * SMALL;
-  if (bytes <= SMALL && !hugeStrip) return false;
-  const share =
-    Math.max(band, rowCost(layout, area) * area.height) /
-    (rowCost(layout, wholeRegion(layout.size)) * layout.size.height);
-  if (remote && (share * areaOf(layout.size)) / areaOf(full) < 0.5) return false;
-  // sharp reads strips from the top of the image, whatever the region.
-  return layout.tiled || hugeStrip || area.y <= 3 * area.height;
-}
-
-/** Peak bytes for a plan. */
-export function memoryOf(plan: Plan, layout: Layout, hasProfile: boolean): number {
-  if (plan.stream) {
-    // libvips keeps a few rows of tiles, or some hundred lines, and libtiff one compressed strip.
-    const { tiled, chunk, size } = layout;
-    const strip = isReadByRows(layout) ? 0 : 1.25 * chunk.height;
-    const rows = tiled ? 4 * chunk.height : 512 + strip;
-    return rowCost(layout, wholeRegion(size)) * Math.min(rows, 1.25 * size.height);
-  }
-  const read = scaledLayout(layout, plan.shrink);
-  // sharp can be given a profile only with a copy of the pixels.
-  const pixels = areaOf(plan.area) * channelsOf(layout) * (hasProfile ? 2 : 1);
-  const garbage = Math.min(UNCOLLECTED, rowCost(read, plan.stored) * plan.stored.height);
-  // A band is held compressed, decompressed and as 8-bit samples.
-  return pixels + garbage + 3 * bandBytes(read, plan.stored);
+/** `bytes` is the size of the pixels of `area`, before they are averaged by `factor`. */
+function worthStreaming({ layout, full, remote }: StoredLevel, area: Region, bytes: number, factor: number): boolean {
+  const [result, band] = [bytes / factor ** 2, bandBytes(layout, area)];
+  if (result > HUGE || band > HUGE) return true;
+  // libvips gives up on a fax at its first bad line.
+  if (codecOf(layout) === 'fax') return false;
+  const hasHugeStrips = !layout.tiled && band > LARGE;
+  const fitsInMemory = bytes <= SMALL || (QUICK_CODECS.has(codecOf(layout)) && result <= LARGE);
+  if (fitsInMemory && !hasHugeStrips) return false;
+  const shareOfLevel = decodedBytes(layout, area) / decodedBytes(layout, wholeRegion(layout.size));
+  if (remote && (shareOfLevel * areaOf(layout.size)) / areaOf(full) < WORTH_DOWNLOADING) return false;
+  return layout.tiled || hasHugeStrips || area.y <= MOST_ROWS_PASSED * area.height;
 }

@@ -1,31 +1,76 @@
+// A predictor stores each sample as its difference from the one to its left, because differences compress better.
+import { PREDICTOR } from './tags.js';
+
 export interface RowFormat {
+  readonly predictor: number;
   readonly samples: number;
   readonly bytesPerSample: number;
   readonly littleEndian: boolean;
 }
 
-/** Turns one row of differences back into samples, in place and in the file's byte order. */
-export function undoPredictor(predictor: number, row: Buffer, format: RowFormat): void {
-  if (predictor === 3) undoFloatPredictor(row, format);
-  else if (format.bytesPerSample > 1) addWords(row, format);
-  else if (format.samples === 3) addTriples(row);
-  else addBytes(row, format.samples);
-}
-
-/** The usual case. Sums kept in variables do not wait for the byte just written. */
-function addTriples(row: Buffer): void {
-  const end = row.length - 2;
-  for (let at = 0, red = 0, green = 0, blue = 0; at < end; at += 3) {
-    row[at] = red = (red + row[at]!) | 0;
-    row[at + 1] = green = (green + row[at + 1]!) | 0;
-    row[at + 2] = blue = (blue + row[at + 2]!) | 0;
+/** Turns the first `length` bytes of some rows back into samples, in place and in the file's byte order. */
+export function undoPredictor(rows: Buffer, stride: number, length: number, format: RowFormat): void {
+  const { predictor, samples, bytesPerSample, littleEndian } = format;
+  if (predictor === PREDICTOR.none) return;
+  const view = new DataView(rows.buffer, rows.byteOffset, rows.length);
+  for (let start = 0; start < rows.length; start += stride) {
+    const end = start + length;
+    if (predictor === PREDICTOR.floatingPoint) undoFloatPredictor(rows.subarray(start, end), format);
+    else if (bytesPerSample === 2) addShorts(view, start, end, 2 * samples, littleEndian);
+    else if (bytesPerSample > 2) addWords(rows.subarray(start, end), format);
+    else if (samples === 3) addTriples(view, start, end);
+    else addBytes(rows, start, end, samples);
   }
 }
 
-function addBytes(row: Buffer, distance: number): void {
-  for (let at = distance; at < row.length; at++) row[at] = row[at]! + row[at - distance]!;
+/** In a little-endian word that starts with a pixel, these bits are its red and blue, and these its green. */
+const [RED_AND_BLUE, GREEN] = [0xff00ff, 0xff00];
+
+/**
+ * 8-bit RGB is the usual case, so it is done four pixels, or three words, at a time. Red and blue are summed in one
+ * number, where the gap that green leaves between them takes the carry.
+ */
+function addTriples(view: DataView, start: number, end: number): void {
+  let [outer, green] = [0, 0];
+  let at = start;
+  for (; at + 12 <= end; at += 12) {
+    const a = view.getInt32(at, true);
+    const b = view.getInt32(at + 4, true);
+    const c = view.getInt32(at + 8, true);
+    outer = (outer + (a & RED_AND_BLUE)) & RED_AND_BLUE;
+    green = (green + (a & GREEN)) & GREEN;
+    const first = outer | green;
+    outer = (outer + (((a >>> 24) | (b << 8)) & RED_AND_BLUE)) & RED_AND_BLUE;
+    green = (green + (b << 8)) & GREEN;
+    const second = outer | green;
+    outer = (outer + (((b >>> 16) | (c << 16)) & RED_AND_BLUE)) & RED_AND_BLUE;
+    green = (green + (b >>> 16)) & GREEN;
+    const third = outer | green;
+    outer = (outer + ((c >>> 8) & RED_AND_BLUE)) & RED_AND_BLUE;
+    green = (green + (c >>> 8)) & GREEN;
+    view.setInt32(at, first | (second << 24), true);
+    view.setInt32(at + 4, (second >>> 8) | (third << 16), true);
+    view.setInt32(at + 8, (third >>> 16) | ((outer | green) << 8), true);
+  }
+  for (at = Math.max(at, start + 3); at < end; at++) view.setUint8(at, view.getUint8(at) + view.getUint8(at - 3));
 }
 
+/** Adds to each byte the one `distance` before it. The sum is kept in a variable, so it need not be read back. */
+export function addBytes(bytes: Buffer, start: number, end: number, distance: number): void {
+  if (distance === 1) {
+    for (let at = start, sum = 0; at < end; at++) bytes[at] = sum = (sum + bytes[at]!) & 0xff;
+  } else {
+    for (let at = start + distance; at < end; at++) bytes[at] = bytes[at]! + bytes[at - distance]!;
+  }
+}
+
+function addShorts(view: DataView, start: number, end: number, distance: number, littleEndian: boolean): void {
+  for (let at = start + distance; at + 2 <= end; at += 2) {
+    view.setUint16(at, view.getUint16(at, littleEndian) + view.getUint16(at - distance, littleEndian), littleEndian);
+  }
+}
+
+/** Samples of any size are added a byte at a time, from the lowest, with the carry. */
 function addWords(row: Buffer, { samples, bytesPerSample, littleEndian }: RowFormat): void {
   const distance = samples * bytesPerSample;
   const upward = littleEndian ? 1 : -1;
@@ -37,9 +82,9 @@ function addWords(row: Buffer, { samples, bytesPerSample, littleEndian }: RowFor
   }
 }
 
-/** The row holds every sample's highest byte, then every second byte, and so on. */
+/** The row holds every sample's highest byte, then every second byte, and so on, all as differences. */
 function undoFloatPredictor(row: Buffer, { samples, bytesPerSample, littleEndian }: RowFormat): void {
-  addBytes(row, samples);
+  addBytes(row, 0, row.length, samples);
   const planes = Buffer.from(row);
   const count = row.length / bytesPerSample;
   for (let byte = 0; byte < bytesPerSample; byte++) {

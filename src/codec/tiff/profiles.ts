@@ -1,8 +1,8 @@
 import type { PageInfo } from '../../image/index.js';
 import { LIMITS } from '../limits.js';
 import { describeProfile, usableProfile } from '../profile.js';
-import { byteLengthOf, type Entry, type TiffFile } from './file.js';
-import { colorSpaceOf, type Layout } from './layout.js';
+import { byteLengthOf, type TagEntry, type TiffFile } from './file.js';
+import { colorSpaceOf, type TiffLayout } from './layout.js';
 import { TAG } from './tags.js';
 
 /** The ICC profiles of a file. Every page of a long one usually repeats the same, which is kept once. */
@@ -14,7 +14,7 @@ export class Profiles {
   constructor(private readonly file: TiffFile) {}
 
   /** To keep opening quick, profiles of one length are taken to have one description. */
-  async describe(layout: Layout): Promise<PageInfo['profile']> {
+  async describe(layout: TiffLayout): Promise<PageInfo['profile']> {
     const entry = this.#entryOf(layout);
     if (!entry) return undefined;
     const length = byteLengthOf(entry);
@@ -26,7 +26,7 @@ export class Profiles {
   }
 
   /** The image's profile, if it is sound and fits the samples. Equal profiles are the same buffer. */
-  async read(layout: Layout): Promise<Buffer | undefined> {
+  async read(layout: TiffLayout): Promise<Buffer | undefined> {
     const entry = this.#entryOf(layout);
     const space = colorSpaceOf(layout);
     if (!entry || space === 'lab') return undefined;
@@ -44,14 +44,14 @@ export class Profiles {
     );
   }
 
-  #entryOf(layout: Layout): Entry | undefined {
+  #entryOf(layout: TiffLayout): TagEntry | undefined {
     const entry = layout.entries.get(TAG.profile);
     return entry && this.file.holds(entry) ? entry : undefined;
   }
 }
 
 /** The length of an image's own profile; 0 if it has none. */
-export function profileBytes(layout: Layout): number {
+export function profileBytes(layout: TiffLayout): number {
   const entry = layout.entries.get(TAG.profile);
   return entry ? byteLengthOf(entry) : 0;
 }

@@ -18,25 +18,46 @@ export class Shrinker {
     this.data = Buffer.allocUnsafe(this.#sums.length * Math.ceil(from.height / factor));
   }
 
-  addRow(row: Buffer): void {
+  /** Adds whole rows, in order from the top. */
+  addRows(rows: Buffer): void {
+    const stride = this.from.width * this.channels;
+    for (let at = 0; at < rows.length; at += stride) this.#addRow(rows.subarray(at, at + stride));
+  }
+
+  #addRow(row: Buffer): void {
     if (this.channels % 2 === 0) this.#addWeighted(row);
-    else this.#addOpaque(row);
+    else if (this.channels === 3) this.#addRgb(row);
+    else this.#addGrey(row);
     const rows = (this.#row % this.factor) + 1;
     if (rows === this.factor || this.#row === this.from.height - 1) this.#flush(rows);
     this.#row++;
   }
 
-  #addOpaque(row: Buffer): void {
-    const { channels } = this;
+  #addGrey(row: Buffer): void {
+    const { factor } = this;
     const sums = this.#sums;
-    const span = this.factor * channels;
-    for (let start = 0, to = 0; start < row.length; start += span) {
-      const end = Math.min(start + span, row.length);
-      for (let channel = 0; channel < channels; channel++) {
-        let sum = 0;
-        for (let at = start + channel; at < end; at += channels) sum += row[at]!;
-        sums[to++]! += sum;
+    for (let at = 0, to = 0; at < row.length; to++) {
+      let sum = 0;
+      for (const end = Math.min(at + factor, row.length); at < end; at++) sum += row[at]!;
+      sums[to]! += sum;
+    }
+  }
+
+  #addRgb(row: Buffer): void {
+    const span = 3 * this.factor;
+    const sums = this.#sums;
+    for (let at = 0, to = 0; at < row.length; to += 3) {
+      let red = 0;
+      let green = 0;
+      let blue = 0;
+      for (const end = Math.min(at + span, row.length); at < end; at += 3) {
+        red += row[at]!;
+        green += row[at + 1]!;
+        blue += row[at + 2]!;
       }
+      sums[to]! += red;
+      sums[to + 1]! += green;
+      sums[to + 2]! += blue;
     }
   }
 

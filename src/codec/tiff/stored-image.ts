@@ -1,190 +1,132 @@
-import { intersect, type Region, sameSize } from '../../image/index.js';
+import type { Region } from '../../image/index.js';
 import { borrow, giveBack } from '../../support/spare-buffers.js';
 import type { JpegTiles } from '../abstract-decoder.js';
 import { checkRasterSize, LIMITS } from '../limits.js';
 import type { Raster } from '../raster.js';
 import { bandBytes, bandsOf, slicesOf } from './bands.js';
-import { type Channel, readChannels } from './channels.js';
+import { readChannels, type SampleRequest } from './channels.js';
 import { ChunkTable } from './chunk-table.js';
-import { type ColorModel, changesSamples, toRaster } from './color.js';
-import { type CodecOptions, decodedBits, decodedStride } from './decompress.js';
-import { corrupt, overLimit } from './faults.js';
+import { type ColorModel, changesSamples, convertColors, slicePixels } from './color.js';
+import type { Decompressor } from './compression/decompressor.js';
+import { openDecompressor } from './compression/index.js';
+import { type JpegCoding, readJpegCoding } from './compression/jpeg.js';
+import { shrunk } from './compression/pictures.js';
+import { overLimit } from './faults.js';
 import type { TiffFile } from './file.js';
-import { scaledLayout } from './jpeg.js';
-import { readJpegTables } from './jpeg-tables.js';
-import { channelsOf, chunkSamples, colorSpaceOf, type Layout } from './layout.js';
-import { Pace, SLICE_BYTES } from './pace.js';
-import { type Piece, type PieceSource, readPieces } from './pieces.js';
-import { type RowFormat, undoPredictor } from './predictor.js';
+import { channelsOf, colorSpaceOf, type TiffLayout } from './layout.js';
+import { type PieceSource, readPieces } from './pieces.js';
+import { scaledLayout } from './scaling.js';
 import { Shrinker } from './shrinker.js';
-import { PHOTOMETRIC, TAG } from './tags.js';
-import { checkDecodable, codecOf, isPlainYCbCr, predictorOf } from './variety.js';
+import { Unpacker } from './unpack.js';
+import { checkDecodable, checkStructure, codecOf, decodedStride, holdsPictures, isPlainYCbCr } from './variety.js';
+import { WorkMeter } from './work-meter.js';
 import { readYCbCr, type YCbCr } from './ycbcr.js';
 
+export interface ImageRead {
+  /** How many times smaller the chunks are decoded, up to `mostChunkShrink`. */
+  readonly shrink?: number;
+  /** In the pixels that this gives. */
+  readonly area: Region;
+  /** Each square of this many of those pixels a side is then averaged into one. */
+  readonly factor?: number;
+  readonly samples?: SampleRequest | undefined;
+  readonly signal?: AbortSignal | undefined;
+}
+
 /** The pixels of one directory: a level or a thumbnail. */
-export class StoredImage implements PieceSource, ColorModel {
+export class StoredImage implements PieceSource {
   /** Set if a browser could show the tiles as they are. */
   readonly jpegTiles: JpegTiles | undefined;
-  /** Decompressed rows are already the channels, interleaved. */
-  readonly #verbatim: boolean;
-  readonly #planes: readonly number[];
-  readonly #row: RowFormat;
 
-  static async open(file: TiffFile, layout: Layout, profile: Buffer | undefined): Promise<StoredImage> {
+  static async open(file: TiffFile, layout: TiffLayout, profile: Buffer | undefined): Promise<StoredImage> {
     checkDecodable(layout);
-    const { entries, photometric } = layout;
-    const [channels, tables, t4Options = 0, yCbCr] = await Promise.all([
+    checkStructure(file, layout);
+    const table = new ChunkTable(file, layout);
+    const [channels, jpeg, yCbCr] = await Promise.all([
       readChannels(file, layout),
-      readJpegTables(file, codecOf(layout) === 'jpeg' ? entries.get(TAG.jpegTables) : undefined),
-      file.integer(entries.get(TAG.t4Options)),
+      readJpegCoding(file, layout, table),
       isPlainYCbCr(layout) ? readYCbCr(file, layout) : undefined,
     ]);
-    const grey = chunkSamples(layout) === 1;
-    const jpeg = {
-      tables,
-      shrink: 1,
-      channels: grey ? 1 : 3,
-      rgb: !grey && photometric !== PHOTOMETRIC.yCbCr,
-    } as const;
-    const codec = { stride: decodedStride(layout), jpeg, t4Options: t4Options & 7 };
-    return new StoredImage(file, layout, new ChunkTable(file, layout), profile, channels, codec, yCbCr);
+    const decompress = await openDecompressor({ file, layout, table, jpeg });
+    const unpacker = new Unpacker(layout, file.littleEndian, channels);
+    return new StoredImage(file, layout, table, profile, jpeg, yCbCr, decompress, unpacker);
   }
 
   private constructor(
-    private readonly file: TiffFile,
-    readonly layout: Layout,
+    readonly file: TiffFile,
+    readonly layout: TiffLayout,
     readonly table: ChunkTable,
     readonly profile: Buffer | undefined,
-    private readonly channels: readonly Channel[],
-    readonly codec: CodecOptions,
+    readonly jpeg: JpegCoding,
     readonly yCbCr: YCbCr | undefined,
+    readonly decompress: Decompressor,
+    private readonly unpacker: Unpacker,
   ) {
-    this.#planes = layout.planar ? [...new Set(channels.map(({ sample }) => sample))] : [0];
-    const { littleEndian } = file;
-    this.#row = { samples: chunkSamples(layout), bytesPerSample: decodedBits(layout) / 8, littleEndian };
-    this.#verbatim = !layout.planar && channels.length === layout.samples && channels.every((one) => one.verbatim);
-    const viewable = this.#verbatim && layout.samples === channelsOf(layout) && !layout.alpha;
-    if (layout.tiled && codecOf(layout) === 'jpeg' && viewable && colorSpaceOf(layout) !== 'lab') {
-      const { tables, channels, rgb } = codec.jpeg;
+    const channels = channelsOf(layout);
+    const viewable = unpacker.verbatim && layout.samples === channels && colorSpaceOf(layout) !== 'lab';
+    if (layout.tiled && codecOf(layout) === 'jpeg' && jpeg.ordinary && viewable && (channels === 1 || channels === 3)) {
+      const { tables, rgb } = jpeg;
       this.jpegTiles = { tables, channels, rgb, tileSize: layout.chunk, profile, read: (block) => table.read(block) };
     }
   }
 
-  /** The same JPEG chunks, decoded `shrink` times smaller. */
-  scaled(shrink: number): StoredImage {
-    if (shrink === 1) return this;
+  /** Decompresses an area band by band, and in each band unpacks, converts and averages a slice at a time. */
+  async read({ shrink = 1, area, factor = 1, samples, signal }: ImageRead): Promise<Raster> {
     const layout = scaledLayout(this.layout, shrink);
-    const codec = { ...this.codec, jpeg: { ...this.codec.jpeg, shrink } };
-    return new StoredImage(this.file, layout, this.table, this.profile, this.channels, codec, this.yCbCr);
-  }
-
-  /** The profile of the decoded pixels. */
-  get rasterProfile(): Buffer | undefined {
-    return this.layout.colors === 4 ? undefined : this.profile;
-  }
-
-  /** `area`, with each square of `factor` pixels a side averaged into one. */
-  async read(area: Region, factor = 1, signal?: AbortSignal): Promise<Raster> {
-    const { layout } = this;
-    const channels = channelsOf(layout);
-    const size = { width: Math.ceil(area.width / factor), height: Math.ceil(area.height / factor) };
-    checkRasterSize(size, channels);
+    const channels = (samples?.bands?.length ?? channelsOf(layout)) as Raster['channels'];
+    const pixelBytes = channels * (samples?.sixteenBits ? 2 : 1);
+    const size = shrunk(area, factor);
+    checkRasterSize(size, pixelBytes);
     if (bandBytes(layout, area) > LIMITS.rasterBytes) {
       throw overLimit('bytes in a strip or a row of tiles', LIMITS.rasterBytes);
     }
-    const pace = new Pace(signal);
-    const stride = area.width * channels;
+    // Pictures are cut to 8 bits as they are decoded, so a window on deeper ones has to be applied there.
+    const window = holdsPictures(layout) && layout.bits !== 8 ? samples?.window : undefined;
+    const unpacker = samples
+      ? await this.#unpackerFor(window ? { ...samples, window: undefined } : samples)
+      : this.unpacker;
+    const colors = this.#colorsOf(samples);
+    const raster = { ...size, channels, profile: colors.space === 'cmyk' ? undefined : colors.profile };
+    const source = { file: this.file, layout, table: this.table, decompress: this.decompress, yCbCr: this.yCbCr };
+    const meter = new WorkMeter(signal);
+    const job = { stride: decodedStride(layout), shrink, window, meter };
+
+    const stride = area.width * pixelBytes;
     const shrinker = factor > 1 ? new Shrinker(area, channels, factor) : undefined;
-    const converts = changesSamples(this);
+    const isDirect = !shrinker && !changesSamples(colors);
     let data = shrinker?.data;
     for (const band of bandsOf(layout, area)) {
       signal?.throwIfAborted();
-      const planes = await Promise.all(this.#planes.map((plane) => readPieces(this, band, plane, pace)));
-      const ready = shrinker || converts ? undefined : this.#inPlace(planes[0]![0]!, area);
-      if (ready) return { data: ready, ...size, channels, profile: this.profile };
+      const pieces = await Promise.all(unpacker.planes.map((plane) => readPieces(source, band, plane, job)));
+      const ready = isDirect && unpacker.inPlace(pieces[0]![0]!, area);
+      if (ready) return { ...raster, data: ready };
       data ??= borrow(stride * area.height);
-      for (const slice of slicesOf(layout, band)) {
+      for (const slice of slicesOf(band, slicePixels(colors.space))) {
         const start = (slice.y - area.y) * stride;
-        const length = slice.width * slice.height * this.channels.length;
-        const samples = shrinker || converts ? Buffer.allocUnsafe(length) : data.subarray(start, start + length);
-        await this.#unpackAll(planes, slice, samples, pace);
-        const pixels = converts ? (await toRaster(samples, slice, this)).data : samples;
-        if (converts && !shrinker) pixels.copy(data, start);
-        for (let at = 0; shrinker && at < pixels.length; at += stride) {
-          shrinker.addRow(pixels.subarray(at, at + stride));
-          if (pace.spend(stride)) await pace.rest();
+        const length = slice.width * slice.height * unpacker.channels.length;
+        const unpacked = isDirect ? data.subarray(start, start + length) : borrow(length);
+        unpacker.unpack(pieces, slice, unpacked);
+        if (!isDirect) {
+          const pixels = await convertColors(unpacked, slice, colors);
+          if (shrinker) shrinker.addRows(pixels);
+          else pixels.copy(data, start);
+          giveBack([unpacked]);
         }
+        if (meter.spend(length)) await meter.rest();
       }
-      giveBack(planes.flat().flatMap(({ rows }) => rows?.data ?? []));
+      giveBack(pieces.flat().flatMap(({ rows }) => rows?.data ?? []));
     }
-    return { data: data!, ...size, channels, profile: this.rasterProfile };
+    return { ...raster, data: data! };
   }
 
-  /** The pixels of a tile that is all of `area`, in the buffer that it was decompressed into. */
-  #inPlace({ region, rows }: Piece, area: Region): Buffer | undefined {
-    const { layout } = this;
-    if (!this.#verbatim || codecOf(layout) === 'none' || !rows) return undefined;
-    const { data, stride } = rows;
-    const fits = stride === area.width * layout.samples && data.length === stride * area.height;
-    if (!fits || region.x !== area.x || region.y !== area.y || !sameSize(region, area)) return undefined;
-    const predictor = predictorOf(layout);
-    if (predictor === 1) return data;
-    if (data.length > SLICE_BYTES) return undefined;
-    for (let at = 0; at < data.length; at += stride)
-      undoPredictor(predictor, data.subarray(at, at + stride), this.#row);
-    return data;
+  async #unpackerFor(samples: SampleRequest): Promise<Unpacker> {
+    return new Unpacker(this.layout, this.file.littleEndian, await readChannels(this.file, this.layout, samples));
   }
 
-  /** Writes the 8-bit channels of `area`, interleaved. It changes the pieces, so no row may be unpacked twice. */
-  async #unpackAll(planes: readonly Piece[][], area: Region, to: Buffer, pace: Pace): Promise<void> {
-    for (const [index, pieces] of planes.entries()) {
-      for (const piece of pieces) {
-        const shared = intersect(piece.region, area);
-        for (let done = 0; shared && done < shared.height; ) {
-          const rest = { ...shared, y: shared.y + done, height: shared.height - done };
-          done += this.#unpack(piece, this.#planes[index]!, rest, area, to, pace);
-          if (pace.spend(0)) await pace.rest();
-        }
-      }
-    }
-  }
-
-  /** Goes down `shared` until it is time to rest, and returns how many rows it did. */
-  #unpack(piece: Piece, plane: number, shared: Region, band: Region, to: Buffer, pace: Pace): number {
-    const { layout, channels } = this;
-    const step = chunkSamples(layout);
-    const bits = decodedBits(layout);
-    const left = shared.x - piece.region.x;
-    const top = shared.y - piece.region.y;
-    const rowBytes = Math.ceil(((left + shared.width) * step * bits) / 8);
-    // What a sparse file leaves out reads as zeros.
-    const { data: from, stride } = piece.rows ?? { data: Buffer.alloc(rowBytes), stride: 0 };
-    const predictor = piece.rows ? predictorOf(layout) : 1;
-    // The floating-point predictor spreads each sample over the whole row.
-    const used = predictor === 3 ? stride : rowBytes;
-    if ((piece.rows && stride < used) || from.length < (top + shared.height - 1) * stride + used) {
-      throw corrupt('a tile or strip has too few pixels');
-    }
-    const toStep = channels.length;
-    const count = shared.width;
-    const blankYCbCr = !piece.rows && this.yCbCr !== undefined;
-    for (let row = 0; row < shared.height; row++) {
-      const rowStart = (top + row) * stride;
-      const toRow = ((shared.y - band.y + row) * band.width + shared.x - band.x) * toStep;
-      if (predictor !== 1) undoPredictor(predictor, from.subarray(rowStart, rowStart + used), this.#row);
-      if (blankYCbCr) to.fill(BLACK_YCBCR.subarray(0, toStep), toRow, toRow + count * toStep);
-      else if (this.#verbatim) from.copy(to, toRow, rowStart + left * step, rowStart + rowBytes);
-      else {
-        for (const [index, { sample, convert }] of channels.entries()) {
-          if (layout.planar && sample !== plane) continue;
-          const first = left * step + (layout.planar ? 0 : sample);
-          convert({ from, rowStart, first, step, count, to, toStart: toRow + index, toStep });
-        }
-      }
-      if (pace.spend(predictor === 1 ? count * toStep : used)) return row + 1;
-    }
-    return shared.height;
+  /** Bands that were chosen are shown as they are, with no profile. */
+  #colorsOf(samples: SampleRequest | undefined): ColorModel {
+    const { layout, profile, yCbCr } = this;
+    if (samples?.bands) return { space: samples.bands.length === 1 ? 'gray' : 'rgb' };
+    return { space: colorSpaceOf(layout), profile, yCbCr, premultiplied: layout.alpha?.premultiplied };
   }
 }
-
-const BLACK_YCBCR = Buffer.of(0, 128, 128, 0);

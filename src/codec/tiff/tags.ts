@@ -13,6 +13,7 @@ export const TAG = {
   rowsPerStrip: 278,
   stripByteCounts: 279,
   xResolution: 282,
+  yResolution: 283,
   planarConfiguration: 284,
   t4Options: 292,
   resolutionUnit: 296,
@@ -29,8 +30,13 @@ export const TAG = {
   minSample: 340,
   maxSample: 341,
   jpegTables: 347,
+  oldJpegProcess: 512,
   oldJpegStream: 513,
   oldJpegLength: 514,
+  oldJpegRestartInterval: 515,
+  oldJpegQuantisationTables: 519,
+  oldJpegDcTables: 520,
+  oldJpegAcTables: 521,
   yCbCrCoefficients: 529,
   yCbCrSubsampling: 530,
   referenceBlackWhite: 532,
@@ -41,7 +47,16 @@ export const TAG = {
   gpsDirectory: 34853,
 } as const;
 
-export const TYPE = { short: 3, long: 4, undefined: 7, long8: 16 } as const;
+export const TYPE = {
+  short: 3,
+  long: 4,
+  rational: 5,
+  undefined: 7,
+  signedRational: 10,
+  float: 11,
+  double: 12,
+  long8: 16,
+} as const;
 
 /** Bytes in a value of each field type. Unknown types have none. */
 export const TYPE_SIZES: readonly number[] = [0, 1, 1, 2, 4, 8, 1, 1, 2, 4, 8, 4, 8, 4, 0, 0, 8, 8, 8];
@@ -56,6 +71,25 @@ export const PHOTOMETRIC = {
   yCbCr: 6,
   cieLab: 8,
   iccLab: 9,
+  logL: 32844,
+  logLuv: 32845,
 } as const;
 
-export const UNASSOCIATED_ALPHA = 2;
+/** The values of the Compression tag that are needed by name. variety.ts has them all. */
+export const COMPRESSION = {
+  none: 1,
+  faxRuns: 2,
+  group3: 3,
+  group4: 4,
+  oldJpeg: 6,
+  jpeg: 7,
+  faxRunsInWords: 32771,
+  aperioYCbCr: 33003,
+  aperioRgb: 33005,
+} as const;
+
+/** The values of the Predictor tag. */
+export const PREDICTOR = { none: 1, differences: 2, floatingPoint: 3 } as const;
+
+/** The values of the ExtraSamples tag. Associated alpha has been multiplied into the colours. */
+export const [ASSOCIATED_ALPHA, UNASSOCIATED_ALPHA] = [1, 2];

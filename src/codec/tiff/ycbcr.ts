@@ -1,9 +1,9 @@
 import type { Size } from '../../image/index.js';
 import { corrupt, unsupported } from './faults.js';
 import type { TiffFile } from './file.js';
-import type { Layout } from './layout.js';
-import { TAG } from './tags.js';
-import { predictorOf } from './variety.js';
+import type { TiffLayout } from './layout.js';
+import { PREDICTOR, TAG } from './tags.js';
+import { holdsPictures, predictorOf } from './variety.js';
 
 /** YCbCr samples outside a JPEG stream. */
 export interface YCbCr {
@@ -15,17 +15,23 @@ export interface YCbCr {
   readonly reference: readonly number[];
 }
 
-export async function readYCbCr(file: TiffFile, layout: Layout): Promise<YCbCr> {
+export async function readYCbCr(file: TiffFile, layout: TiffLayout): Promise<YCbCr> {
   const { entries, planar, samples } = layout;
   const usual = planar ? 1 : 2;
-  const [width = usual, height = usual] = await file.numbers(entries.get(TAG.yCbCrSubsampling), 2);
+  // The decoder of a picture has already given each pixel its own chroma.
+  const subsampling =
+    holdsPictures(layout) && !planar ? [1, 1] : await file.numbers(entries.get(TAG.yCbCrSubsampling), 2);
+  const [width = usual, height = usual] = subsampling;
   if (![width, height].every((side) => [1, 2, 4].includes(side))) throw corrupt('its YCbCr subsampling is impossible');
-  if (width * height > 1 && (planar || samples > 3 || predictorOf(layout) !== 1)) {
+  if (width * height > 1 && (planar || samples > 3 || predictorOf(layout) !== PREDICTOR.none)) {
     throw unsupported('subsampled YCbCr that has planes, extra samples or a predictor');
   }
+  // The defaults are those of ITU-R BT.601, over the full range of a byte.
   const [red = 0.299, green = 0.587, blue = 0.114] = await file.numbers(entries.get(TAG.yCbCrCoefficients), 3);
   const stated = [...(await file.numbers(entries.get(TAG.referenceBlackWhite), 6))];
-  const reference = stated.length === 6 ? stated : [0, 255, 128, 255, 128, 255];
+  // Some writers give the values for RGB, by which chroma could never be negative.
+  const isPossible = stated.length === 6 && stated[2]! > 0 && stated[4]! > 0;
+  const reference = isPossible ? stated : [0, 255, 128, 255, 128, 255];
   return { block: { width, height }, weights: [red, green, blue], reference };
 }
 
@@ -53,16 +59,19 @@ export function expandBlocks(data: Buffer, { width, height }: Size, block: Size)
   return pixels;
 }
 
-/** In place. */
+/** Converts interleaved pixels in place. */
 export function yCbCrToRgb(data: Buffer, channels: number, { weights, reference }: YCbCr): void {
   const [red, green, blue] = weights;
   const pixels = new Uint8ClampedArray(data.buffer, data.byteOffset, data.length);
-  const decode = (code: number, sample: number, range: number) =>
-    ((code - reference[2 * sample]!) * range) / (reference[2 * sample + 1]! - reference[2 * sample]!);
+  const tableOf = (sample: number, range: number) => {
+    const [black, white] = [reference[2 * sample]!, reference[2 * sample + 1]!];
+    return Float64Array.from({ length: 256 }, (_, code) => ((code - black) * range) / (white - black));
+  };
+  const [lumas, blues, reds] = [tableOf(0, 255), tableOf(1, 127 * (2 - 2 * blue)), tableOf(2, 127 * (2 - 2 * red))];
   for (let at = 0; at < pixels.length; at += channels) {
-    const luma = decode(pixels[at]!, 0, 255);
-    const b = luma + decode(pixels[at + 1]!, 1, 127) * (2 - 2 * blue);
-    const r = luma + decode(pixels[at + 2]!, 2, 127) * (2 - 2 * red);
+    const luma = lumas[pixels[at]!]!;
+    const b = luma + blues[pixels[at + 1]!]!;
+    const r = luma + reds[pixels[at + 2]!]!;
     pixels[at] = r;
     pixels[at + 1] = (luma - blue * b - red * r) / green;
     pixels[at + 2] = b;

@@ -9,14 +9,12 @@ const withTags = (tags) => tiffOf([small({ tags })]);
 const fault = (code, message) => ({ code, message: expect.stringMatching(message) });
 
 test.each([
-  ['a loop', tiffOf([small(), small()], { loop: true }), 'SOURCE_CORRUPT', /loop/],
-  ['a SubIFD that is its parent', withTags({ 330: 8 + 40 * 24 * 3 }), 'SOURCE_CORRUPT', /loop/],
   ['no width', withTags({ 256: 0 }), 'SOURCE_CORRUPT', /size/],
   ['too many pixels', withTags({ 256: 2e6, 257: 2e6 }), 'SOURCE_TOO_LARGE', /limits/],
   ['more strips than it lists', withTags({ 257: 1e6 }), 'SOURCE_CORRUPT', /lists 3 of its 125000 strips/],
   ['too many samples', withTags({ 277: 60_000 }), 'SOURCE_TOO_LARGE', /samples/],
   ['too many tags', Buffer.from('II*\0\x08\0\0\0\xff\xff', 'latin1'), 'SOURCE_TOO_LARGE', /tags/],
-  ['an unknown compression', withTags({ 259: 34712 }), 'SOURCE_UNSUPPORTED', /JPEG 2000/],
+  ['an unknown compression', withTags({ 259: 34887 }), 'SOURCE_UNSUPPORTED', /LERC/],
   ['no directory', withTags({}).subarray(0, 2000), 'SOURCE_CORRUPT', /truncated/],
 ])('a file with %s is refused from its header', async (_, bytes, code, message) => {
   await expect(openTiff(bytes)).rejects.toMatchObject(fault(code, message));

@@ -1,0 +1,83 @@
+// Faxes are decoded here because libvips can only refuse a page with one bad line or else accept a truncated one too.
+import { corrupt } from '../faults.js';
+import type { TiffFile } from '../file.js';
+import type { TiffLayout } from '../layout.js';
+import { COMPRESSION, TAG } from '../tags.js';
+import { type Decompressor, oneByOne } from './decompressor.js';
+import { FaxLines, type LineEnd } from './fax-lines.js';
+
+/** The bit of the T4Options tag that lets Group 3 lines be coded by their differences. */
+const TWO_DIMENSIONAL = 1;
+/** A few lines may always be bad. Beyond that, data of which half is bad is no picture. */
+const ALWAYS_FORGIVEN_LINES = 4;
+
+/** A line was read, soundly or not; or the page has its end mark here; or the data runs out. */
+type LineResult = 'sound' | 'wrong length' | 'bad code' | 'end of page' | 'end of data';
+
+export async function faxDecompressor(file: TiffFile, layout: TiffLayout): Promise<Decompressor> {
+  const options = (await file.integer(layout.entries.get(TAG.t4Options))) ?? 0;
+  return oneByOne(async ({ bytes, wantedRows }, { stride, meter }) => {
+    const lines = new FaxLines(bytes, layout.chunk.width);
+    const readLine = lineReader(lines, layout.compression, (options & TWO_DIMENSIONAL) !== 0);
+    const data = Buffer.alloc(stride * wantedRows);
+    let badLines = 0;
+    for (let row = 0; row < wantedRows; row++) {
+      const result = readLine();
+      if (result === 'end of page' || result === 'end of data') {
+        // A bad line may have swallowed the start of the next, so that many lines may be missing.
+        const explained = row > 0 && (result === 'end of page' || wantedRows - row <= badLines);
+        if (!explained) throw corrupt('its fax data ends early');
+        file.overlook('a fax page has fewer lines than its directory says');
+        break;
+      }
+      if (result !== 'sound') file.overlook('a fax line is damaged, or is not as wide as its directory says');
+      if (result === 'bad code' && ++badLines > Math.max(ALWAYS_FORGIVEN_LINES, wantedRows / 2)) {
+        throw corrupt('most of its fax lines cannot be decoded');
+      }
+      lines.paint(data, row * stride);
+      if (meter.spend(layout.chunk.width)) await meter.rest();
+    }
+    return { data, stride };
+  });
+}
+
+function lineReader(lines: FaxLines, compression: number, twoDimensional: boolean): () => LineResult {
+  if (compression === COMPRESSION.group4) return () => readGroup4Line(lines);
+  if (compression === COMPRESSION.group3) {
+    // Some writers leave out the end-of-line codes, which should also come before the first line.
+    if (lines.isAtEndOfLine) return () => readGroup3Line(lines, twoDimensional);
+    return () => resultWithoutMarks(lines, readTaggedLine(lines, twoDimensional));
+  }
+  return () => {
+    lines.align(compression === COMPRESSION.faxRunsInWords ? 2 : 1);
+    return resultWithoutMarks(lines, lines.readRuns());
+  };
+}
+
+function readTaggedLine(lines: FaxLines, twoDimensional: boolean): LineEnd {
+  return twoDimensional && lines.readBit() === 0 ? lines.readDifferences() : lines.readRuns();
+}
+
+/** Each line follows an end-of-line code, by which the next is found again after damage. */
+function readGroup3Line(lines: FaxLines, twoDimensional: boolean): LineResult {
+  if (!lines.skipEndOfLine()) return 'end of data';
+  const byDifferences = twoDimensional && lines.readBit() === 0;
+  if (lines.isAtEndOfLine) return lines.skipEndOfLine() ? 'end of page' : 'end of data';
+  const end = byDifferences ? lines.readDifferences() : lines.readRuns();
+  if (lines.isOverdrawn) return 'end of data';
+  if (end === 'stopped' && !lines.isAtEndOfLine) return 'bad code';
+  return end === 'exact' ? 'sound' : 'wrong length';
+}
+
+function readGroup4Line(lines: FaxLines): LineResult {
+  if (lines.isAtEndOfLine) return lines.skipEndOfLine() ? 'end of page' : 'end of data';
+  return resultWithoutMarks(lines, lines.readDifferences());
+}
+
+/** Where nothing marks the start of a line, all that follows a bad code is lost. */
+function resultWithoutMarks(lines: FaxLines, end: LineEnd): LineResult {
+  if (lines.isOverdrawn) return 'end of data';
+  if (end !== 'stopped') return end === 'exact' ? 'sound' : 'wrong length';
+  if (lines.isAtEndOfLine) return lines.skipEndOfLine() ? 'end of page' : 'end of data';
+  throw corrupt('its fax data has a bad code, after which no line can be found');
+}

@@ -1,0 +1,43 @@
+import { chunkSamples, type TiffLayout } from '../layout.js';
+import { PHOTOMETRIC, TAG, UNASSOCIATED_ALPHA } from '../tags.js';
+import { type Field, shorts, stripsToSharp } from '../writer.js';
+import type { Decompressor } from './decompressor.js';
+
+/**
+ * Has sharp's libtiff decode the chunks, as the strips of one image that is described so that nothing converts their
+ * samples. LogLuv is the exception: it comes back as sRGB.
+ */
+export function viaLibtiff(layout: TiffLayout, fields: readonly Field[] = []): Decompressor {
+  const { compression, chunk } = layout;
+  const samples = chunkSamples(layout);
+  const isLogLuv = layout.photometric === PHOTOMETRIC.logLuv;
+  const shape = {
+    width: chunk.width,
+    samples,
+    compression,
+    bits: isLogLuv ? 16 : 8,
+    photometric: isLogLuv ? PHOTOMETRIC.logLuv : samples < 3 ? PHOTOMETRIC.minIsBlack : PHOTOMETRIC.rgb,
+    fields: [...fields, ...(samples % 2 === 0 ? [shorts(TAG.extraSamples, UNASSOCIATED_ALPHA)] : [])],
+  };
+  const stride = chunk.width * samples;
+  return async (chunks) => {
+    const rowsPerStrip = chunks[0]!.rows;
+    const height = rowsPerStrip * (chunks.length - 1) + chunks.at(-1)!.rows;
+    const strips = chunks.map(({ bytes }) => bytes);
+    const image = stripsToSharp({ ...shape, height, rowsPerStrip, strips }, { failOn: 'error' });
+    const pixels = await image.raw().toBuffer();
+    const data = samples === 2 ? greyAndAlphaOf(pixels) : pixels;
+    const step = stride * rowsPerStrip;
+    return chunks.map((_, index) => ({ data: data.subarray(index * step, (index + 1) * step), stride }));
+  };
+}
+
+/** sharp's raw output has either one channel or colour, so grey with alpha arrives as four channels. */
+function greyAndAlphaOf(rgba: Buffer): Buffer {
+  const data = Buffer.allocUnsafe(rgba.length / 2);
+  for (let at = 0; at < data.length; at += 2) {
+    data[at] = rgba[2 * at]!;
+    data[at + 1] = rgba[2 * at + 3]!;
+  }
+  return data;
+}

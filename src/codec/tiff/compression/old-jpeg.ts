@@ -1,0 +1,164 @@
+// TIFF 6.0 defined JPEG so loosely that writers did it in three ways: a whole stream, to which a tag points; its header
+// there and the coded data in strips; or only coded data, with the tables in tags. Here each strip or tile is given the
+// header that it lacks, and is then decoded as any JPEG is.
+import {
+  END_OF_IMAGE,
+  frameSize,
+  type Header,
+  isFrame,
+  MARKER,
+  type Segment,
+  START_OF_IMAGE,
+  writeSegment,
+} from '../../jpeg/stored/segments.js';
+import type { ChunkTable } from '../chunk-table.js';
+import { corrupt, unsupported } from '../faults.js';
+import type { TiffFile } from '../file.js';
+import { chunkSamples, type TiffLayout } from '../layout.js';
+import { TAG } from '../tags.js';
+import { isPlainYCbCr } from '../variety.js';
+import { type Decompressor, oneByOne } from './decompressor.js';
+import { decodeJpeg } from './jpeg.js';
+import { rowsOf } from './pictures.js';
+
+/** A header may hold a profile and a preview before its tables. */
+const MAX_HEADER_BYTES = 256 * 1024;
+const [QUANTISATION_BYTES, CODE_LENGTHS, MOST_SYMBOLS] = [64, 16, 256];
+/** The high half of a Huffman table's first byte is its kind, and the low half its number. */
+const [DC_TABLE, AC_TABLE] = [0x00, 0x10];
+const RESTART_MARKERS = 8;
+/** The value of the JPEGProc tag for the lossless process. */
+const LOSSLESS = 14;
+
+export async function oldJpegDecompressor(
+  file: TiffFile,
+  layout: TiffLayout,
+  table: ChunkTable,
+): Promise<Decompressor> {
+  const shared = await readSharedSegments(file, layout, table);
+  // Three components are always YCbCr, though some directories say RGB. To call them RGB keeps them as they are.
+  const coding = { tables: Buffer.alloc(0), rgb: isPlainYCbCr(layout) };
+  return oneByOne(async ({ bytes, rows }, job) => {
+    const own = leadingSegments(bytes);
+    const header = headerOf([...shared, ...own.segments], rows).map(writeSegment);
+    const jpeg = Buffer.concat([START_OF_IMAGE, ...header, codedData(bytes.subarray(own.length)), END_OF_IMAGE]);
+    return rowsOf(await decodeJpeg(jpeg, file, layout, coding, job), file, layout);
+  });
+}
+
+/** The segments of the stream that a tag points at and of the first chunk, and those made from tags if these lack any. */
+async function readSharedSegments(file: TiffFile, layout: TiffLayout, table: ChunkTable): Promise<Segment[]> {
+  const integer = (tag: number) => file.integer(layout.entries.get(tag));
+  const stream = { offset: (await integer(TAG.oldJpegStream)) ?? 0, length: await integer(TAG.oldJpegLength) };
+  const found: Segment[] = [];
+  for (const { offset, length } of [stream, ...(await table.locate({ x: 0, y: 0, width: 1, height: 1 }))]) {
+    if (offset === 0 || offset >= file.reader.size) continue;
+    const head = await file.reader.read(offset, Math.min(length || MAX_HEADER_BYTES, MAX_HEADER_BYTES));
+    // The copies let go of the far larger buffer that was read.
+    found.push(...leadingSegments(head).segments.map(({ marker, body }) => ({ marker, body: Buffer.from(body) })));
+  }
+  const has = (marker: number) => found.some((segment) => segment.marker === marker);
+  const hasTables = has(MARKER.huffmanTables) && found.some(isFrame);
+  if (!hasTables && (await integer(TAG.oldJpegProcess)) === LOSSLESS) throw unsupported('lossless old-style JPEG');
+  const restartInterval = Buffer.alloc(2);
+  restartInterval.writeUInt16BE(((await integer(TAG.oldJpegRestartInterval)) ?? 0) & 0xffff);
+  return [
+    { marker: MARKER.restartInterval, body: restartInterval },
+    ...(hasTables ? [] : await readTagTables(file, layout)),
+    ...(await describeComponents(file, layout)),
+    ...found,
+  ];
+}
+
+/** Tags list where each component's tables are. Component n is given the tables numbered n. */
+async function readTagTables(file: TiffFile, layout: TiffLayout): Promise<Segment[]> {
+  const samples = chunkSamples(layout);
+  const segments: Segment[] = [];
+  for (const [tag, marker, kind] of [
+    [TAG.oldJpegQuantisationTables, MARKER.quantisationTables, 0],
+    [TAG.oldJpegDcTables, MARKER.huffmanTables, DC_TABLE],
+    [TAG.oldJpegAcTables, MARKER.huffmanTables, AC_TABLE],
+  ] as const) {
+    const offsets = [...(await file.numbers(layout.entries.get(tag), samples))];
+    for (let number = 0; number < samples; number++) {
+      // A component with no table of its own has that of the one before it.
+      const offset = offsets.slice(0, number + 1).findLast((one) => one > 0);
+      if (offset === undefined) continue;
+      if (!Number.isInteger(offset) || offset >= file.reader.size) throw corrupt('its JPEG tables are missing');
+      const bytes = await file.reader.read(offset, CODE_LENGTHS + MOST_SYMBOLS);
+      const symbols = bytes.subarray(0, CODE_LENGTHS).reduce((sum, count) => sum + count, 0);
+      const length = marker === MARKER.huffmanTables ? CODE_LENGTHS + symbols : QUANTISATION_BYTES;
+      segments.push({ marker, body: Buffer.concat([Buffer.of(kind | number), bytes.subarray(0, length)]) });
+    }
+  }
+  return segments;
+}
+
+/** The frame header that the directory implies. Its height is filled in for each chunk. */
+async function describeComponents(file: TiffFile, layout: TiffLayout): Promise<Segment[]> {
+  const samples = chunkSamples(layout);
+  const [across = 2, down = 2] = await file.numbers(layout.entries.get(TAG.yCbCrSubsampling), 2);
+  const sampling = (number: number) => (number === 0 && samples === 3 ? (across << 4) | down : 0x11);
+  const components = Array.from({ length: samples }, (_, number) => [number + 1, sampling(number), number]);
+  const { width } = layout.chunk;
+  const body = Buffer.of(layout.bits, 0, 0, width >> 8, width & 0xff, samples, ...components.flat());
+  return [{ marker: MARKER.extended, body }];
+}
+
+/** The tables, one frame of at most `rows` and one scan. Of two frames or scans, the later counts. */
+function headerOf(segments: readonly Segment[], rows: number): Segment[] {
+  const isScan = ({ marker }: Segment) => marker === MARKER.startOfScan;
+  const stated = segments.findLast(isFrame)!;
+  const frame = { marker: stated.marker, body: Buffer.from(stated.body) };
+  frame.body.writeUInt16BE(Math.min(frameSize(stated).height || rows, rows), 1);
+  const tables = segments.filter((segment) => !isFrame(segment) && !isScan(segment));
+  return [...tables, frame, scanOf(frame, segments.findLast(isScan), tables)];
+}
+
+/** A scan of all 64 coefficients, unless it is progressive or lossless. Some writers leave zeros in those fields. */
+function scanOf(frame: Segment, stated: Segment | undefined, tables: readonly Segment[]): Segment {
+  if (stated && frame.marker > MARKER.extended) return stated;
+  const count = frame.body[5]!;
+  // A stream's own tables are one pair for brightness and one for colour. Those from tags are a pair for each component.
+  const hasThirdTable = tables.some(({ marker, body }) => marker === MARKER.huffmanTables && body[0] === 2);
+  const components = Array.from({ length: count }, (_, index) => {
+    const number = Math.min(index, hasThirdTable ? 2 : 1);
+    return [frame.body[6 + 3 * index] ?? 0, (number << 4) | number];
+  });
+  const selectors = stated?.body.subarray(0, -3) ?? [count, ...components.flat()];
+  return { marker: MARKER.startOfScan, body: Buffer.of(...selectors, 0, 63, 0) };
+}
+
+/** The segments before the coded data, if there are any. Unlike a sound JPEG, they may stop at any point. */
+function leadingSegments(bytes: Buffer): Header {
+  const segments: Segment[] = [];
+  let at = 0;
+  while (at + 1 < bytes.length && bytes[at] === 0xff && bytes[at + 1]! >= MARKER.baseline) {
+    const marker = bytes[at + 1]!;
+    if (marker === 0xff || marker === MARKER.startOfImage || isRestart(marker)) {
+      at += marker === 0xff ? 1 : 2;
+      continue;
+    }
+    const end = at + 4 <= bytes.length ? at + 2 + bytes.readUInt16BE(at + 2) : Infinity;
+    if (marker === MARKER.endOfImage || end > bytes.length || end < at + 4) break;
+    if (marker < MARKER.jfif) segments.push({ marker, body: bytes.subarray(at + 4, end) });
+    at = end;
+    if (marker === MARKER.startOfScan) break;
+  }
+  return { segments, length: at };
+}
+
+const isRestart = (marker: number) => marker >= MARKER.firstRestart && marker < MARKER.firstRestart + RESTART_MARKERS;
+
+/** A strip was cut from one long scan, so its restart markers have to be numbered again from the first. */
+function codedData(bytes: Buffer): Buffer {
+  const data = Buffer.from(bytes);
+  let count = 0;
+  for (let at = data.indexOf(0xff); at >= 0 && at + 1 < data.length; at = data.indexOf(0xff, at + 1)) {
+    const marker = data[at + 1]!;
+    if (isRestart(marker)) data[at + 1] = MARKER.firstRestart + (count++ % RESTART_MARKERS);
+    else if (marker === MARKER.startOfScan) count = 0;
+    else if (marker === MARKER.endOfImage) return data.subarray(0, at);
+  }
+  return data;
+}

@@ -1,0 +1,87 @@
+// How much memory a read takes at its peak, for admission.
+import { areaOf, wholeRegion } from '../../image/index.js';
+import { bandBytes, decodedBytes, rowCost } from './bands.js';
+import { needsColorEngine, slicePixels } from './color.js';
+import type { JpegCoding } from './compression/jpeg.js';
+import { channelsOf, chunkSamples, colorSpaceOf, type TiffLayout } from './layout.js';
+import { BATCH_BYTES, isReadByRows } from './pieces.js';
+import type { ReadPlan } from './plan.js';
+import { scaledLayout } from './scaling.js';
+import { codecOf, decodedStride } from './variety.js';
+
+/** About this much of the buffers that a read has finished with can wait for the garbage collector. */
+const UNCOLLECTED = 64 * 1024 * 1024;
+/** Noise comes out of a compressor about this much larger than it went in. */
+const WORST_SWELLING = 1.4;
+/** While it streams, libvips keeps about this many rows of tiles, or this many lines of an image in strips. */
+const [STREAMED_TILE_ROWS, STREAMED_LINES] = [4, 512];
+/** The colour engine holds a slice as samples, as a TIFF of them, in floating point and as sRGB. */
+const COLOR_ENGINE_BYTES_PER_PIXEL = 16;
+
+export interface ReadFacts {
+  readonly layout: TiffLayout;
+  readonly fileBytes: number;
+  readonly hasProfile: boolean;
+  /** Known once the image has been opened. */
+  readonly jpeg: JpegCoding | undefined;
+}
+
+export function memoryOf(plan: ReadPlan, facts: ReadFacts): number {
+  return Math.ceil(plan.stream ? memoryToStream(facts) : memoryToRead(plan, facts));
+}
+
+function memoryToStream(facts: ReadFacts): number {
+  const { layout, fileBytes } = facts;
+  const { tiled, chunk, size } = layout;
+  // libvips gives every sample at least a byte.
+  const row = Math.max(rowCost(layout, wholeRegion(size)), size.width * layout.samples);
+  const rows = Math.min(size.height, tiled ? STREAMED_TILE_ROWS * chunk.height : STREAMED_LINES);
+  const compressed = isReadByRows(layout) ? 0 : Math.min(fileBytes, WORST_SWELLING * chunkBytes(layout));
+  return row * rows + compressed + (facts.jpeg?.progressive ? codecMemory(facts, 1) : 0);
+}
+
+function memoryToRead({ shrink, stored, area }: ReadPlan, facts: ReadFacts): number {
+  const { layout, fileBytes, hasProfile } = facts;
+  const scaled = scaledLayout(layout, shrink);
+  // sharp can be given a profile only with a copy of the pixels.
+  const result = areaOf(area) * channelsOf(layout) * (hasProfile ? 2 : 1);
+  const band = bandBytes(scaled, stored);
+  const batch = isReadByRows(layout) ? 0 : Math.max(BATCH_BYTES, WORST_SWELLING * chunkBytes(layout));
+  const compressed = Math.min(fileBytes, batch, WORST_SWELLING * band * shrink ** 2);
+  const space = colorSpaceOf(layout);
+  const slicePixelBytes = needsColorEngine(space) ? COLOR_ENGINE_BYTES_PER_PIXEL : channelsOf(layout);
+  const slice = Math.min(areaOf(stored), slicePixels(space) + stored.width) * slicePixelBytes;
+  const bands = decodedBytes(scaled, stored) / band;
+  const garbage = Math.min(UNCOLLECTED, (bands - 1) * (band + compressed + slice));
+  // Several codecs work on a copy of their input.
+  return result + band + 2 * compressed + slice + codecMemory(facts, shrink) + garbage;
+}
+
+function chunkBytes(layout: TiffLayout): number {
+  return decodedStride(layout) * layout.chunk.height;
+}
+
+/** What a codec needs for one chunk, besides its input and its output. */
+function codecMemory({ layout, jpeg }: ReadFacts, shrink: number): number {
+  const samples = areaOf(layout.chunk) * chunkSamples(layout);
+  switch (codecOf(layout)) {
+    case 'zstd':
+    case 'lzma':
+      // Their windows are bounded by the power of two above the chunk's size.
+      return 2 * chunkBytes(layout);
+    case 'jpeg':
+    case 'oldJpeg':
+      // Lossless and 12-bit pictures are decoded whole, in 16 bits and then in 8. Coefficients take 16 bits too.
+      if (jpeg && !jpeg.ordinary) return 4 * samples;
+      return jpeg?.progressive ? 2 * samples : 0;
+    case 'jpeg2000':
+      // OpenJPEG holds a tile twice in 32-bit samples, and its result is copied from another thread.
+      return (10 * samples) / shrink ** 2;
+    case 'webp':
+    case 'sgiLog':
+      // libtiff decodes these to 32-bit samples or pixels, which libvips then copies.
+      return 8 * samples;
+    default:
+      return 0;
+  }
+}
