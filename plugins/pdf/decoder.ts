@@ -4,6 +4,7 @@ import {
   AbstractDecoder,
   areaOf,
   type ByteReader,
+  bufferOf,
   CasabaError,
   type CodecContext,
   checkPageSize,
@@ -103,8 +104,7 @@ class PdfDecoder extends AbstractDecoder {
       const options = { ...this.#options(Math.ceil(areaOf(area) / BAND_PIXELS)), signal };
       const run = (file: jobs.File) => this.shared.pool.run('draw', { file, page, view, keepPage }, options);
       const drawn = await this.#withFile(run, signal);
-      const data = Buffer.from(drawn.buffer, drawn.byteOffset, drawn.length);
-      return { data, width: area.width, height: area.height, channels: 3 };
+      return { data: bufferOf(drawn), width: area.width, height: area.height, channels: 3 };
     };
     if (!isSheet) return { pixels: await draw(signal), level, area };
     const sheet = await this.shared.sheets.get([this.#id, page, level.shrink, area.x, area.y].join(), signal, draw);

@@ -1,7 +1,12 @@
+// For formats in which any part of a picture costs as much as the whole of it.
+import { randomUUID } from 'node:crypto';
 import { availableParallelism, totalmem } from 'node:os';
 import type { Config } from '../config/config.js';
-import { type Region, regionOnLevel, relativeTo, type Size } from '../image/index.js';
-import type { Decoded } from './abstract-decoder.js';
+import { pageAt, type Region, regionOnLevel, relativeTo, type Size, wholeRegion } from '../image/index.js';
+import type { ByteReader } from '../source/byte-reader.js';
+import { CasabaError } from '../support/errors.js';
+import { AbstractDecoder, type Decoded, type DecodeRequest } from './abstract-decoder.js';
+import { LIMITS } from './limits.js';
 import { cropRaster, type Raster } from './raster.js';
 
 const MB = 1024 * 1024;
@@ -24,16 +29,16 @@ export function partOf({ pixels, level, area }: Decoded & { pixels: Raster }, re
   return { pixels: cropRaster(pixels, relativeTo(part, area)), level, area: part };
 }
 
+/** A Buffer over the same memory. Bytes that come from a thread are a plain Uint8Array. */
+export const bufferOf = (bytes: Uint8Array): Buffer => Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
+
 interface Decoding {
   readonly raster: Promise<Raster>;
   readonly stop: AbortController;
   waiting: number;
 }
 
-/**
- * For formats in which any part of a picture costs as much as the whole. A viewer asks for many tiles at once, so they
- * share one decode, and its pixels stay for a short while if there is room.
- */
+/** A viewer asks for many tiles at once, so they share one decode, and its pixels stay a short while if there is room. */
 export class KeptRasters {
   readonly #decodings = new Map<string, Decoding>();
   /** The least recently used first. */
@@ -86,4 +91,43 @@ export class KeptRasters {
     clearTimeout(this.#kept.get(key)?.timer);
     this.#kept.delete(key);
   }
+}
+
+/** A decoder that can only give whole pictures. Its `memoryFor` should be what `decodeWhole` takes. */
+export abstract class WholePictureDecoder extends AbstractDecoder {
+  readonly #id = randomUUID();
+
+  constructor(
+    reader: ByteReader,
+    private readonly kept: KeptRasters,
+  ) {
+    super(reader);
+  }
+
+  /** All of the request's page, at its `time`, whatever its region. */
+  protected abstract decodeWhole(request: DecodeRequest): Promise<Raster>;
+
+  async decode(request: DecodeRequest): Promise<Decoded> {
+    const { size, levels } = pageAt(await this.info(), request.page);
+    checkMemory(this.memoryFor(request));
+    const key = [this.#id, request.page, request.time ?? 0].join();
+    const pixels = await this.kept.get(key, request.signal, async (signal) => {
+      const raster = await this.decodeWhole({ ...request, signal });
+      await this.confirmSource();
+      return raster;
+    });
+    return partOf({ pixels, level: levels[0], area: wholeRegion(size) }, request.region, size);
+  }
+
+  override estimateMemory(request: DecodeRequest): number {
+    return checkMemory(this.memoryFor(request));
+  }
+}
+
+function checkMemory(bytes: number): number {
+  if (bytes <= LIMITS.rasterBytes) return bytes;
+  throw new CasabaError(
+    'SOURCE_TOO_LARGE',
+    'The source has to be decoded whole, which needs over the limit of 2 GB of memory.',
+  );
 }

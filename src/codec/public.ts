@@ -1,4 +1,5 @@
 export * from './abstract-decoder.js';
+export * from './coded-color.js';
 export type * from './encoder.js';
 export * from './kept-rasters.js';
 export * from './limits.js';
