@@ -3,17 +3,31 @@ import { isAbsolute, join, resolve } from 'node:path';
 import { fileURLToPath, pathToFileURL } from 'node:url';
 import azure from '../../plugins/azure/index.js';
 import deepzoom from '../../plugins/deepzoom/index.js';
+import heif from '../../plugins/heif/index.js';
+import jxl from '../../plugins/jxl/index.js';
 import openjpeg from '../../plugins/openjpeg/index.js';
 import pdf from '../../plugins/pdf/index.js';
 import redis from '../../plugins/redis/index.js';
 import s3 from '../../plugins/s3/index.js';
 import svg from '../../plugins/svg/index.js';
+import video from '../../plugins/video/index.js';
 import type { Keys } from '../config/key.js';
 import { CORE_KEYS } from '../config/schema.js';
 import { CasabaError, messageOf, quote } from '../support/errors.js';
 import type { Plugin } from './plugin-definition.js';
 
-export const BUNDLED_PLUGINS = [s3, azure, redis, openjpeg, pdf, svg, deepzoom] as unknown as readonly Plugin[];
+export const BUNDLED_PLUGINS = [
+  s3,
+  azure,
+  redis,
+  openjpeg,
+  pdf,
+  svg,
+  heif,
+  jxl,
+  video,
+  deepzoom,
+] as unknown as readonly Plugin[];
 
 /** The file of a plugin named by path or package. Packages are sought from `baseDir`, the working folder, then Casaba. */
 export async function findPlugin(name: string, baseDir: string): Promise<string> {

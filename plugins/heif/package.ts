@@ -1,0 +1,19 @@
+// libheif is under the LGPL, so its package is one that an installation may leave out.
+import { createRequire } from 'node:module';
+import type { OptionalPart } from '../../src/plugin.js';
+
+/** The package's WebAssembly build, with its C functions. Undefined if the package is not installed. */
+export function findLibheif(): string | undefined {
+  try {
+    return createRequire(import.meta.url).resolve('libheif-js/libheif-wasm/libheif.js');
+  } catch {
+    return undefined;
+  }
+}
+
+export const LIBHEIF: OptionalPart = {
+  name: 'libheif-js',
+  without: 'HEIC and HEIF images cannot be read.',
+  remedy: 'Install it beside Casaba with `npm install libheif-js`.',
+  isPresent: () => findLibheif() !== undefined,
+};

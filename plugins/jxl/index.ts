@@ -1,0 +1,40 @@
+import { definePlugin } from '../../src/plugin.js';
+import { JXL } from './format.js';
+import { keys } from './keys.js';
+
+const CODESTREAM_SIGNATURE = Buffer.from('ff0a', 'hex');
+const CONTAINER_SIGNATURE = Buffer.from('0000000c4a584c200d0a870a', 'hex');
+/** From this effort up, libjxl tries blocks of many sizes, which takes several times the time and memory. */
+const SEARCHING_EFFORT = 5;
+
+export default definePlugin({
+  name: 'jxl',
+  description: 'Reads and writes JPEG XL.',
+  keys,
+  decoders: [
+    {
+      name: 'JXLDecoder',
+      format: JXL,
+      matches: (head) =>
+        [CODESTREAM_SIGNATURE, CONTAINER_SIGNATURE].some((it) => it.equals(head.subarray(0, it.length))),
+      load: async (context) => (await import('./decoder.js')).createFactory(context),
+    },
+  ],
+  encoders: [
+    {
+      name: 'JXLEncoder',
+      format: JXL,
+      carriesProfile: true,
+      settings: (config) => ({
+        quality: config.get('encoder.JXLEncoder.quality'),
+        lossless: config.get('encoder.JXLEncoder.lossless'),
+        effort: config.get('encoder.JXLEncoder.effort'),
+      }),
+      cost: ({ effort }) =>
+        Number(effort) >= SEARCHING_EFFORT
+          ? { bytesPerPixel: 100, slowness: 150 }
+          : { bytesPerPixel: 70, slowness: 30 },
+      encode: async (...given) => (await import('./encoder.js')).encodeJxl(...given),
+    },
+  ],
+});

@@ -1,0 +1,16 @@
+import { availableParallelism } from 'node:os';
+import { WorkerPool } from '../../src/plugin.js';
+import type * as jobs from './jobs.js';
+
+export type Pool = WorkerPool<typeof jobs>;
+
+/** A thread with wasm-vips loaded, and the threads that this starts for itself, before they have any pixels. */
+export const THREAD_BYTES = 100 * 1024 * 1024;
+/** Such threads are too large to keep many of, or for long. */
+const MAX_THREADS = 2;
+const IDLE_MS = 10_000;
+
+export function createPool(): Pool {
+  const threads = Math.min(MAX_THREADS, availableParallelism());
+  return new WorkerPool(new URL('./jobs.js', import.meta.url), { threads, idleMs: IDLE_MS });
+}

@@ -1,0 +1,137 @@
+import {
+  areaOf,
+  type ByteReader,
+  CasabaError,
+  type CodecContext,
+  type DecodeRequest,
+  type DecoderFactory,
+  describeSize,
+  flatPage,
+  type Info,
+  KeptRasters,
+  type Metadata,
+  parseMetadata,
+  type Raster,
+  spareBytes,
+  WholePictureDecoder,
+} from '../../src/plugin.js';
+import { type Container, containerOf, VIDEO } from './format.js';
+import type { VideoKeys } from './keys.js';
+import { PROBE_ARGUMENTS, readReport, STREAM, type Video } from './probe.js';
+import type { Settings } from './programs.js';
+import { run } from './run.js';
+
+/** What the video decoders of one server share. */
+interface Shared {
+  readonly config: Settings;
+  readonly kept: KeptRasters;
+  /** Runs one probe after another. Reading a source's info is not admitted, and each ffprobe is a large process. */
+  inTurn(probe: () => Promise<Buffer>): Promise<Buffer>;
+}
+
+const MB = 1024 * 1024;
+/** A square of 8,192, which is about twice an 8K frame. */
+const MAX_FRAME_PIXELS = 8192 ** 2;
+const LIMIT_ARGUMENTS = ['-max_pixels', String(MAX_FRAME_PIXELS)];
+const MAX_REPORT_BYTES = 4 * MB;
+/** ffmpeg before it has read anything. */
+const PROCESS_BYTES = 64 * MB;
+/** H.264 and HEVC can refer to 16 earlier frames, and the filters hold a few more. */
+const HELD_FRAMES = 20;
+/** The frame is in memory as RGB in ffmpeg's scaler and its output, and here in pieces and joined. */
+const RGB_COPIES = 4;
+/** In these containers a seek does not land on a key frame, so decoding starts this many seconds early. */
+const LEAD_SECONDS: Partial<Record<Container, number>> = { mpeg: 10, mpegts: 10, mpegvideo: Infinity };
+/** The last frame stays for this long, since sound often runs a little past the pictures. */
+const LAST_FRAME_SECONDS = 1;
+
+export function createFactory({ config }: CodecContext<VideoKeys>): DecoderFactory {
+  let lastProbe: Promise<unknown> = Promise.resolve();
+  const inTurn: Shared['inTurn'] = (probe) => {
+    const result = lastProbe.then(probe);
+    lastProbe = result.catch(() => {});
+    return result;
+  };
+  const shared = { config, kept: new KeptRasters(spareBytes(config)), inTurn };
+  return { create: (reader) => new VideoDecoder(reader, shared) };
+}
+
+class VideoDecoder extends WholePictureDecoder {
+  /** Both are set by the time `info()` has succeeded. */
+  #container!: Container;
+  #video!: Video;
+
+  constructor(
+    reader: ByteReader,
+    private readonly shared: Shared,
+  ) {
+    super(reader, shared.kept);
+  }
+
+  protected async readInfo(): Promise<Info> {
+    const { reader } = this;
+    const container = containerOf(await reader.read(0, 1024));
+    if (!container) throw new CasabaError('SOURCE_UNSUPPORTED', 'The source is not a video that can be read.');
+    const probe = {
+      reader,
+      container,
+      before: LIMIT_ARGUMENTS,
+      after: PROBE_ARGUMENTS,
+      maxOutputBytes: MAX_REPORT_BYTES,
+    };
+    const report = await this.shared.inTurn(() => run({ program: 'ffprobe', ...probe }, this.shared.config));
+    this.#container = container;
+    this.#video = readReport(report.toString());
+    const { size, codec, duration, profile } = this.#video;
+    if (areaOf(size) > MAX_FRAME_PIXELS) {
+      throw new CasabaError('SOURCE_TOO_LARGE', `The video is ${describeSize(size)}; the limit is 67 megapixels.`);
+    }
+    const fields = { orientation: 1, colorSpace: 'rgb', alpha: false, bitsPerSample: 8 } as const;
+    return { format: VIDEO.key, pages: [flatPage({ ...fields, size, compression: codec, icc: profile })], duration };
+  }
+
+  protected async decodeWhole({ time = 0, signal }: DecodeRequest): Promise<Raster> {
+    const { size, matrix, profile } = this.#video;
+    const seek = Math.max(0, time - (LEAD_SECONDS[this.#container] ?? 0));
+    const filters = [
+      // Of a frame that was recorded as two fields, only the first is kept.
+      'yadif=deint=interlaced',
+      // A seek alone would give the next frame to start. These give the frame that is on the screen at that time.
+      ...(time > 0 ? showingAt(time - seek) : []),
+      `scale=${size.width}:${size.height}:in_color_matrix=${matrix}:flags=bicubic+accurate_rnd+full_chroma_int`,
+    ];
+    const before = ['-nostdin', '-filter_threads', '1', ...LIMIT_ARGUMENTS];
+    if (seek > 0) before.push('-noaccurate_seek', '-ss', seek.toFixed(6));
+    const after = ['-map', `0:${STREAM}`, '-vf', filters.join(), '-frames:v', '1', '-threads', '1'];
+    after.push('-f', 'rawvideo', '-pix_fmt', 'rgb24', 'pipe:1');
+    const job = {
+      reader: this.reader,
+      container: this.#container,
+      before,
+      after,
+      maxOutputBytes: 3 * areaOf(size),
+      signal,
+    };
+    const data = await run({ program: 'ffmpeg', ...job }, this.shared.config);
+    if (data.length !== job.maxOutputBytes) {
+      throw new CasabaError(
+        'SOURCE_CORRUPT',
+        `The video has no picture at ${time} seconds: it is damaged or truncated.`,
+      );
+    }
+    return { data, ...size, channels: 3, profile };
+  }
+
+  override async readMetadata(): Promise<Metadata> {
+    return parseMetadata({ native: this.#video.tags });
+  }
+
+  override memoryFor(): number {
+    const { size, bytesPerPixel } = this.#video;
+    return PROCESS_BYTES + areaOf(size) * (HELD_FRAMES * bytesPerPixel + RGB_COPIES * 3);
+  }
+}
+
+function showingAt(seconds: number): string[] {
+  return [`tpad=stop_mode=clone:stop_duration=${LAST_FRAME_SECONDS}`, `fps=1000:start_time=${seconds.toFixed(6)}`];
+}

@@ -1,0 +1,64 @@
+// Reads what ffprobe says about a video.
+import { CasabaError, profileForCodes, type Size } from '../../src/plugin.js';
+
+export interface Video {
+  /** As a player shows it: upright, and with square pixels. */
+  readonly size: Size;
+  readonly codec: string;
+  /** In seconds. It is 0 if the file does not say. */
+  readonly duration: number;
+  /** What a stored pixel takes in ffmpeg. */
+  readonly bytesPerPixel: number;
+  /** How ffmpeg's scaler is to turn the stored values into RGB. */
+  readonly matrix: string;
+  readonly profile: Buffer | undefined;
+  readonly tags: Readonly<Record<string, string>>;
+}
+
+interface Report {
+  readonly format?: { readonly duration?: string; readonly tags?: Record<string, string> };
+  readonly streams?: readonly Stream[];
+}
+
+interface Stream extends Partial<Size> {
+  readonly codec_name?: string;
+  readonly duration?: string;
+  readonly pix_fmt?: string;
+  readonly sample_aspect_ratio?: string;
+  readonly color_space?: string;
+  readonly color_primaries?: string;
+  readonly color_transfer?: string;
+  readonly side_data_list?: readonly { readonly rotation?: number }[];
+}
+
+/** The first stream of moving pictures. The capital V leaves out cover art. */
+export const STREAM = 'V:0';
+export const PROBE_ARGUMENTS = ['-select_streams', STREAM, '-show_streams', '-show_format', '-of', 'json'];
+
+/** ffprobe's names for the H.273 codes that need a profile. */
+const PRIMARIES: Readonly<Record<string, number>> = { bt2020: 9, smpte431: 11, smpte432: 12 };
+const TRANSFERS: Readonly<Record<string, number>> = { linear: 8, smpte2084: 16, 'arib-std-b67': 18 };
+/** Players take a video that does not name its matrix for high definition, with BT.709, if it has more rows than PAL. */
+const PAL_ROWS = 576;
+
+export function readReport(json: string): Video {
+  const { format, streams: [stream] = [] }: Report = JSON.parse(json);
+  if (!stream) throw new CasabaError('SOURCE_UNSUPPORTED', 'The source is a sound or data file: it has no picture.');
+  const { width, height, pix_fmt: layout = '', color_space: space = 'unknown' } = stream;
+  if (!width || !height)
+    throw new CasabaError('SOURCE_CORRUPT', 'The video is damaged: it has no picture that can be read.');
+  const [across = 0, down = 0] = (stream.sample_aspect_ratio ?? '').split(':').map(Number);
+  const shownWidth = across > 0 && down > 0 ? Math.max(1, Math.round((width * across) / down)) : width;
+  const rotation = stream.side_data_list?.find((data) => data.rotation !== undefined)?.rotation ?? 0;
+  const onItsSide = Math.abs(Math.round(rotation)) % 180 === 90;
+  return {
+    size: onItsSide ? { width: height, height: shownWidth } : { width: shownWidth, height },
+    codec: stream.codec_name ?? 'unknown',
+    duration: Number(stream.duration) || Number(format?.duration) || 0,
+    // A layout of more than 8 bits has its byte order at the end of its name, as in yuv422p10le.
+    bytesPerPixel: (layout.includes('420') ? 1.5 : layout.includes('422') ? 2 : 4) * (/[lb]e$/.test(layout) ? 2 : 1),
+    matrix: space === 'unknown' && height > PAL_ROWS && !layout.startsWith('yuvj') ? 'bt709' : 'auto',
+    profile: profileForCodes(PRIMARIES[stream.color_primaries ?? ''] ?? 0, TRANSFERS[stream.color_transfer ?? ''] ?? 0),
+    tags: format?.tags ?? {},
+  };
+}

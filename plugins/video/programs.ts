@@ -1,0 +1,32 @@
+import { accessSync, constants } from 'node:fs';
+import { delimiter, resolve } from 'node:path';
+import type { CodecContext, OptionalPart } from '../../src/plugin.js';
+import type { VideoKeys } from './keys.js';
+
+export type Program = 'ffmpeg' | 'ffprobe';
+export type Settings = CodecContext<VideoKeys>['config'];
+
+/** The program's full path, if it is installed. */
+export function findProgram(program: Program, config: Settings): string | undefined {
+  const given = config.get('decoder.FFmpegDecoder.path_to_binaries');
+  const folders = given ? [given] : (process.env.PATH ?? '').split(delimiter).filter(Boolean);
+  const name = process.platform === 'win32' ? `${program}.exe` : program;
+  return folders.map((folder) => resolve(folder, name)).find(canRun);
+}
+
+function canRun(path: string): boolean {
+  try {
+    accessSync(path, constants.X_OK);
+    return true;
+  } catch {
+    return false;
+  }
+}
+
+export const FFMPEG: OptionalPart<VideoKeys> = {
+  name: 'ffmpeg',
+  without: 'Stills cannot be taken from video.',
+  remedy:
+    'Install ffmpeg and ffprobe (Debian, Ubuntu and Homebrew: ffmpeg), or set decoder.FFmpegDecoder.path_to_binaries to their folder.',
+  isPresent: (config) => Boolean(findProgram('ffmpeg', config) && findProgram('ffprobe', config)),
+};

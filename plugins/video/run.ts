@@ -1,0 +1,69 @@
+import { type ExecFileException, execFile } from 'node:child_process';
+import { type ByteReader, CasabaError, describeAbsence } from '../../src/plugin.js';
+import type { Container } from './format.js';
+import { openInput } from './input.js';
+import { FFMPEG, findProgram, type Program, type Settings } from './programs.js';
+
+export interface Run {
+  readonly program: Program;
+  readonly reader: ByteReader;
+  readonly container: Container;
+  /** The arguments that go before the input, and after it. */
+  readonly before: readonly string[];
+  readonly after: readonly string[];
+  readonly maxOutputBytes: number;
+  readonly signal?: AbortSignal | undefined;
+}
+
+/** The program gets no secret from the environment, and no proxy to send its requests to. */
+const PASSED_VARIABLES = ['LD_LIBRARY_PATH', 'DYLD_LIBRARY_PATH', 'SystemRoot'];
+/** Complaints about a damaged video count towards the output that a run may give. */
+const COMPLAINT_BYTES = 1024 * 1024;
+
+/** Runs ffmpeg or ffprobe on one source, and gives what it wrote. The process has ended by the time this settles. */
+export async function run(job: Run, config: Settings): Promise<Buffer> {
+  const { container, signal } = job;
+  const path = findProgram(job.program, config);
+  if (!path) throw new CasabaError('SOURCE_UNSUPPORTED', describeAbsence(FFMPEG));
+  const seconds = config.get('decoder.FFmpegDecoder.timeout');
+  const input = await openInput(job.reader, signal);
+  // Left to itself, ffmpeg would choose a reader by the content, and some readers open whatever a file names.
+  const confinement = ['-f', container, '-format_whitelist', container, '-protocol_whitelist', input.protocols];
+  // QuickTime is the one container here whose tracks can lie in other files.
+  if (container === 'mov') confinement.push('-enable_drefs', '0');
+  const values = ['-v', 'error', '-threads', '1', ...confinement, ...job.before, '-i', input.url, ...job.after];
+  const options = {
+    encoding: 'buffer',
+    env: Object.fromEntries(Object.entries(process.env).filter(([name]) => PASSED_VARIABLES.includes(name))),
+    maxBuffer: job.maxOutputBytes + COMPLAINT_BYTES,
+    timeout: Math.ceil(1000 * seconds),
+    killSignal: 'SIGKILL',
+    windowsHide: true,
+  } as const;
+  try {
+    signal?.throwIfAborted();
+    return await new Promise((resolve, reject) => {
+      const stop = () => child.kill('SIGKILL');
+      const child = execFile(path, values, options, (error, output, complaints) => {
+        signal?.removeEventListener('abort', stop);
+        if (signal?.aborted) reject(signal.reason);
+        else if (error) reject(explain(error, complaints.toString(), seconds));
+        else resolve(output);
+      });
+      signal?.addEventListener('abort', stop);
+    });
+  } finally {
+    input.close();
+  }
+}
+
+/** ffmpeg's complaints hold paths, so they go only to the log, as the cause. */
+function explain(cause: ExecFileException, complaints: string, seconds: number): CasabaError {
+  if (cause.killed) return new CasabaError('TIMEOUT', `Reading the video took over ${seconds} seconds.`, { cause });
+  if (cause.syscall || cause.signal === 'SIGKILL') {
+    return new CasabaError('OVERLOADED', 'The system did not let ffmpeg run.', { cause });
+  }
+  return /decoder.* not found|no decoder|unsupported codec/i.test(complaints)
+    ? new CasabaError('SOURCE_UNSUPPORTED', 'The video uses a codec that this ffmpeg cannot decode.', { cause })
+    : new CasabaError('SOURCE_CORRUPT', 'The video is damaged or truncated.', { cause });
+}
