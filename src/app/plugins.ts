@@ -8,6 +8,7 @@ import jxl from '../../plugins/jxl/index.js';
 import openjpeg from '../../plugins/openjpeg/index.js';
 import pdf from '../../plugins/pdf/index.js';
 import redis from '../../plugins/redis/index.js';
+import ruby from '../../plugins/ruby/index.js';
 import s3 from '../../plugins/s3/index.js';
 import svg from '../../plugins/svg/index.js';
 import video from '../../plugins/video/index.js';
@@ -27,6 +28,7 @@ export const BUNDLED_PLUGINS = [
   jxl,
   video,
   deepzoom,
+  ruby,
 ] as unknown as readonly Plugin[];
 
 /** The file of a plugin named by path or package. Packages are sought from `baseDir`, the working folder, then Casaba. */

@@ -1,7 +1,7 @@
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { onTestFinished } from 'vitest';
-import { BUNDLED_PLUGINS } from '../../src/app/plugins.js';
+import { BUNDLED_PLUGINS, keysOf } from '../../src/app/plugins.js';
 import { Config } from '../../src/config/config.js';
 import { DelegateHost } from '../../src/delegate/host.js';
 import { tempDir } from '../support/files.js';
@@ -29,10 +29,13 @@ export const classWith = (members) => `export default class {\n${members}\n}\n`;
 /** A host for the script at `path`, closed when the test ends. */
 export async function hostAt(path, settings = {}) {
   const log = recordingLog();
-  const config = Config.from({ 'delegate.enabled': true, 'delegate.pathname': path, ...settings });
+  const config = Config.from(
+    { 'delegate.enabled': true, 'delegate.pathname': path, ...settings },
+    keysOf(BUNDLED_PLUGINS),
+  );
   const host = await DelegateHost.load({ config, log, plugins: BUNDLED_PLUGINS });
   onTestFinished(() => host.close());
-  return { host, log, path, request: (caller = {}) => host.forRequest({ ...CALLER, ...caller }) };
+  return { host, log, path, config, request: (caller = {}) => host.forRequest({ ...CALLER, ...caller }) };
 }
 
 export const hostWith = (members, settings = {}) =>

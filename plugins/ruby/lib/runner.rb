@@ -1,0 +1,119 @@
+# frozen_string_literal: true
+
+require_relative 'context'
+require_relative 'styles'
+
+module CasabaRuby
+  # Runs hooks on threads, so that one which waits for a database or a web service holds up no other.
+  class Runner
+    # As many as Cantaloupe's web server had.
+    MAX_THREADS = 200
+    # Every idle thread is woken by a burst of calls, so few are kept.
+    MAX_IDLE_THREADS = 2
+    # Ruby's lowest, which makes a hook that computes for long give way to the others soonest.
+    PRIORITY = -3
+    # A method made only of these gives a literal, and can do nothing else.
+    LITERAL = /\A(put(nil|object.*|string|chilledstring)|(new|dup)(array|hash)|setlocal.*|pop|nop|leave)\z/.freeze
+    NEUTRAL = [true, nil, [], {}].freeze
+    # Objects that stand for their text.
+    TEXTUAL = /\A(Pathname|URI::\w+)\z/.freeze
+
+    def initialize(channel, files)
+      @channel = channel
+      @files = files
+      @style = Styles.detect
+      @fields = Fields.new(files.literals)
+      @threads = @idle = 0
+      # A constructor that cannot work should stop the start.
+      @style.instantiate(Context.new(channel, @fields).tap { |context| context.begin_call(0, {}) }) if constructs?
+      @outline = JSON.generate(methods: @style.definitions.keys.filter_map { |name| describe(name) }, warnings: files.warnings)
+    end
+
+    def serve
+      @channel.tell('loaded', '-', @outline)
+      add_thread
+      sleep
+    end
+
+    private
+
+    def constructs?
+      @style.definitions.key?('initialize') && !Styles.instructions_of(@style.definitions['context='])
+    end
+
+    def describe(name)
+      method = { name: name, imagesOnly: @style.images_only?(name), calledByScript: @files.calls?(name) }
+      definition = @style.definitions[name]
+      is_literal = Styles.instructions_of(definition)&.all?(LITERAL) && !name.start_with?('initialize')
+      return method unless is_literal
+
+      value = answer_of(name, @style.constant_of(name))
+      JSON.generate([value])
+      # The samples have an empty overlay method, which is no reason to warn that it is not called.
+      return if name == 'overlay' && value.nil?
+
+      method.merge(isStub: NEUTRAL.include?(value), **(@style.plain? ? { constant: { value: value } } : {}))
+    rescue ArgumentError, TypeError, EncodingError, JSON::GeneratorError
+      # It is a helper that takes other arguments, or gives what no hook would.
+      method
+    end
+
+    def add_thread
+      @threads += 1
+      @idle += 1
+      Thread.new { work }.priority = PRIORITY
+    end
+
+    def work
+      loop do
+        line = @channel.calls.pop
+        @idle -= 1
+        add_thread if @idle <= 0 && @threads < MAX_THREADS
+        @channel.send_line(perform(line))
+        break if @idle >= MAX_IDLE_THREADS
+
+        @idle += 1
+      end
+    ensure
+      @threads -= 1
+    end
+
+    def perform(line)
+      id, key, name, sent, argument = JSON.parse(line, max_nesting: false)
+      instance, context = @channel.instances.delete(key)
+      context ||= Context.new(@channel, @fields)
+      context.begin_call(id, sent)
+      instance ||= @style.instantiate(context)
+      is_document = argument.is_a?(Hash) && name.start_with?('customize')
+      answer = @style.call(instance, name, argument.is_a?(Hash) && !is_document ? argument.compact : argument)
+      reply = is_document ? { edited: plain(argument) } : { answer: answer_of(name, answer) }
+      reply[:reads] = context.reads
+      reply[:kept] = true if context.written? || @style.holds_state?(instance)
+      JSON.generate([id, reply]).tap { @channel.instances[key] = [instance, context] if reply[:kept] }
+    rescue Exception => e
+      JSON.generate([id || line[1..].to_i, { error: @files.explain(e) }])
+    end
+
+    # Cantaloupe had several ways to say "none", and version 3.2 another name for an overlay's picture.
+    def answer_of(name, answer)
+      value = plain(answer)
+      return if (name == 'overlay' && [false, {}].include?(value)) || (name == 'metadata' && value == '')
+
+      name == 'overlay' && value.is_a?(Hash) ? value.transform_keys { |key| key == 'pathname' ? 'image' : key } : value
+    end
+
+    # JSON would write any object as its text, and so pass nonsense off as an answer.
+    def plain(value)
+      case value
+      when true, false, nil, Integer, Float then value
+      when String then value.encoding == Encoding::BINARY ? value.dup.force_encoding(Encoding::UTF_8) : value
+      when Symbol then value.to_s
+      when Numeric then value.to_f
+      when Time then value.getutc.strftime('%FT%TZ')
+      when Array then value.map { |item| plain(item) }
+      when Hash then value.each_with_object({}) { |(key, item), copy| copy[key.to_s] = plain(item) }
+      else TEXTUAL.match?(value.class.name) ? value.to_s : raise(TypeError, "A hook cannot answer with a #{value.class}.")
+      end
+    end
+  end
+end

@@ -1,0 +1,79 @@
+import type { ContextField, HookRunner, LanguageContext, LoadedScript, ScriptRequest } from '../../src/plugin.js';
+import type { RubyKeys } from './keys.js';
+import { RubyPool } from './pool.js';
+import type { Outline, RubyProcess } from './process.js';
+
+interface Hook {
+  /** The answer of a method whose body is only a literal. Ruby is not asked for it again. */
+  readonly constant: { readonly value: unknown } | undefined;
+  /** The fields that it has read before, which are sent with each call. Ruby asks for any other when it needs it. */
+  readonly fields: Set<ContextField>;
+}
+
+/** Frees the instances of requests whose end cannot be watched. */
+const forgotten = new FinalizationRegistry<() => void>((release) => release());
+
+export async function loadRuby(path: string, context: LanguageContext<RubyKeys>): Promise<LoadedScript> {
+  const pool = new RubyPool(path, context);
+  const { methods, warnings }: Outline = await pool.start();
+  const hooks = new Map(methods.map(({ name, constant }): [string, Hook] => [name, { constant, fields: new Set() }]));
+  let lastInstance = 0;
+  return {
+    methods,
+    warnings,
+    forRequest: (request) => runnerFor(request, ++lastInstance, pool, hooks),
+    close: () => pool.close(),
+  };
+}
+
+function runnerFor(
+  request: ScriptRequest,
+  instance: number,
+  pool: RubyPool,
+  hooks: ReadonlyMap<string, Hook>,
+): HookRunner {
+  /** Where the request's instance is kept, once a hook has stored something in it. Until then any process will do. */
+  const home: { process?: RubyProcess | undefined } = {};
+
+  async function call(method: string, hook: Hook, argument: unknown): Promise<unknown> {
+    const process = home.process ?? pool.choose();
+    const fields: Record<string, unknown> = {};
+    for (const name of hook.fields) fields[name] = request.field(name) ?? null;
+    const fetchField = async (name: ContextField) => {
+      // Metadata is large and may have to be read first, so it is sent only when it is asked for.
+      if (name === 'metadata') await request.loadMetadata();
+      else hook.fields.add(name);
+      return request.field(name);
+    };
+    const reply = await process.call({ instance, method, fields, argument, fetchField });
+    for (const name of reply.reads) request.noteRead(name);
+    if (reply.kept && !home.process) keepUntilEnd(request, instance, process, home);
+    if (reply.edited) replaceContents(argument as Record<string, unknown>, reply.edited);
+    return reply.answer;
+  }
+
+  return (method, argument) => {
+    const hook = hooks.get(method)!;
+    return hook.constant ? hook.constant.value : call(method, hook, argument);
+  };
+}
+
+/** Is apart from `runnerFor` so that the function which frees the instance does not keep the request alive. */
+function keepUntilEnd(
+  request: ScriptRequest,
+  instance: number,
+  process: RubyProcess,
+  home: { process?: unknown },
+): void {
+  home.process = process;
+  const release = () => {
+    home.process = undefined;
+    process.release(instance);
+  };
+  if (!request.onEnd(release)) forgotten.register(request, release);
+}
+
+function replaceContents(target: Record<string, unknown>, edited: Readonly<Record<string, unknown>>): void {
+  for (const name of Object.keys(target)) delete target[name];
+  Object.assign(target, edited);
+}
