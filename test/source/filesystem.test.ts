@@ -4,9 +4,9 @@ import { dirname, join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
+import { CallChooser } from '../../src/source/filesystem/call-chooser.js';
 import { Descriptors } from '../../src/source/filesystem/descriptors.js';
 import { LocalFiles } from '../../src/source/filesystem/local-files.js';
-import { Pace } from '../../src/source/filesystem/pace.js';
 import { findProgram, tempDir } from '../support/files.js';
 import { sourceContract } from './contract.js';
 import { hostileIdentifier } from './identifiers.js';
@@ -143,11 +143,11 @@ describe('open files', () => {
   });
 
   it.each([
-    ['blocking', new Pace()],
+    ['blocking', new CallChooser()],
     ['asynchronous', { run: (_, asynchronous) => asynchronous() }],
-  ])('stay within their limit and close when idle, with %s calls', async (_, pace) => {
+  ])('stay within their limit and close when idle, with %s calls', async (_, calls) => {
     const descriptors = new Descriptors(4, 50);
-    const files = new LocalFiles(descriptors, pace);
+    const files = new LocalFiles(descriptors, calls);
     const names = Array.from({ length: 40 }, (_, index) => `many/${index}`);
     const readers = await Promise.all(names.map((name) => files.open(write(name))));
     expect((await Promise.all(readers.map((reader) => reader.read(0, 99)))).map(String)).toEqual(names);
@@ -168,13 +168,13 @@ describe('open files', () => {
 describe('file calls', () => {
   function paced() {
     let now = 0;
-    const pace = new Pace(() => now);
+    const calls = new CallChooser(() => now);
     const wait = (ms) => {
       now += ms;
       return 'blocking';
     };
     const call = (ms) =>
-      pace.run(
+      calls.run(
         () => wait(ms),
         () => 'asynchronous',
       );

@@ -6,9 +6,9 @@ import type { Allocate } from '../../support/spare-buffers.js';
 import type { ByteRange, ByteReader, FileLease } from '../byte-reader.js';
 import { sourceChanged } from '../lookup.js';
 import { clampRange, readMerged } from '../ranges.js';
+import type { CallChooser } from './call-chooser.js';
 import { closeQuietly, type Descriptor, type Descriptors } from './descriptors.js';
 import { fileError } from './file-error.js';
-import type { Pace } from './pace.js';
 
 const openAsync = promisify(open);
 const readAsync = promisify(read);
@@ -39,11 +39,11 @@ export class FileReader implements ByteReader {
   readonly #ctimeMs: number;
   readonly #key: string;
   readonly #descriptors: Descriptors;
-  readonly #pace: Pace;
+  readonly #calls: CallChooser;
   /** Someone has been given the path, and reads it without the check that follows each read here. */
   #lent = false;
 
-  constructor({ path, name, stats }: FileFacts, descriptors: Descriptors, pace: Pace) {
+  constructor({ path, name, stats }: FileFacts, descriptors: Descriptors, calls: CallChooser) {
     this.path = path;
     this.name = name;
     this.location = `file://${path}`;
@@ -56,7 +56,7 @@ export class FileReader implements ByteReader {
     this.#ctimeMs = stats.ctimeMs;
     this.#key = `${this.version}-${stats.ino} ${path}`;
     this.#descriptors = descriptors;
-    this.#pace = pace;
+    this.#calls = calls;
   }
 
   /** Fails with the system's error if the file cannot be opened. */
@@ -110,7 +110,7 @@ export class FileReader implements ByteReader {
       descriptor = this.#descriptors.acquire(this.#key) ?? (await this.#open());
       const { fd } = descriptor;
       const later = () => this.#readLater(fd, spans);
-      const result = mayBlock ? this.#pace.run(() => this.#readNow(fd, spans, allocate), later) : later();
+      const result = mayBlock ? this.#calls.run(() => this.#readNow(fd, spans, allocate), later) : later();
       return Array.isArray(result) ? result : await result;
     } catch (error) {
       throw readError(error);
@@ -144,7 +144,7 @@ export class FileReader implements ByteReader {
   }
 
   async #open(): Promise<Descriptor> {
-    const fd = await this.#pace.run(
+    const fd = await this.#calls.run(
       () => openSync(this.path, FLAGS),
       () => openAsync(this.path, FLAGS),
     );
@@ -158,7 +158,7 @@ export class FileReader implements ByteReader {
   }
 
   #stat(fd: number): Stats | Promise<Stats> {
-    return this.#pace.run(
+    return this.#calls.run(
       () => fstatSync(fd),
       () => fstatAsync(fd),
     );

@@ -3,10 +3,10 @@ import { realpath, stat } from 'node:fs/promises';
 import { basename, sep } from 'node:path';
 import type { ByteReader } from '../byte-reader.js';
 import { notFound } from '../lookup.js';
+import { CallChooser } from './call-chooser.js';
 import { Descriptors } from './descriptors.js';
 import { fileError } from './file-error.js';
 import { FileReader } from './file-reader.js';
-import { Pace } from './pace.js';
 
 export interface OpenOptions {
   /** A folder that the file must be inside once links are resolved. */
@@ -23,7 +23,7 @@ export function isInside(realFolder: string, realPath: string): boolean {
 export class LocalFiles {
   constructor(
     private readonly descriptors = new Descriptors(),
-    private readonly pace = new Pace(),
+    private readonly calls = new CallChooser(),
   ) {}
 
   async open(path: string, { within, identifier }: OpenOptions = {}): Promise<ByteReader> {
@@ -31,12 +31,12 @@ export class LocalFiles {
       const real = await this.#resolve(path);
       // The folder is resolved each time, as it may itself be a link that is switched to publish new images.
       if (within && !isInside(within, real) && !isInside(await this.#resolve(within), real)) throw notFound(identifier);
-      const stats = await this.pace.run(
+      const stats = await this.calls.run(
         () => statSync(real),
         () => stat(real),
       );
       if (!stats.isFile()) throw notFound(identifier);
-      const reader = new FileReader({ path: real, name: basename(path), stats }, this.descriptors, this.pace);
+      const reader = new FileReader({ path: real, name: basename(path), stats }, this.descriptors, this.calls);
       await reader.checkAccess();
       return reader;
     } catch (error) {
@@ -49,7 +49,7 @@ export class LocalFiles {
   }
 
   #resolve(path: string): string | Promise<string> {
-    return this.pace.run(
+    return this.calls.run(
       () => realpathSync.native(path),
       () => realpath(path),
     );

@@ -16,7 +16,7 @@ const BACK_OFF_MS = 5000;
  * Chooses between blocking and asynchronous file calls. A blocking call to the page cache takes microseconds and does
  * not queue behind encodes in the thread pool; on a slow disk it would stall every request.
  */
-export class Pace {
+export class CallChooser {
   #blocked = 0;
   #blockedAt = 0;
   #asyncUntil = 0;
