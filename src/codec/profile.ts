@@ -38,7 +38,8 @@ export function describeProfile(bytes: Buffer): { description: string; bytes: nu
   return { description, bytes: bytes.length };
 }
 
-function readTags(profile: Buffer): Tags | undefined {
+/** Each tag as a view of the profile, by its name. Undefined if the profile is malformed. */
+export function readTags(profile: Buffer): Tags | undefined {
   if (profile.length < HEADER_BYTES + 4 || signature(profile, 36) !== 'acsp') return undefined;
   const count = profile.readUInt32BE(HEADER_BYTES);
   const tableEnd = HEADER_BYTES + 4 + count * 12;

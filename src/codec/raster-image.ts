@@ -1,5 +1,6 @@
 import sharp, { type Sharp } from 'sharp';
 import type { Size } from '../image/index.js';
+import { pressProfile } from './press-profile.js';
 import type { Raster } from './raster.js';
 import { PHOTOMETRIC, TAG, UNASSOCIATED_ALPHA } from './tiff/tags.js';
 import { blob, shorts, stripsToSharp } from './tiff/writer.js';
@@ -22,9 +23,10 @@ export function rasterToSharp(raster: Raster): Sharp {
     : samplesToSharp(data, raster, PHOTOMETRIC.rgb, 3, options);
 }
 
-/** Converts 8-bit interleaved CMYK, where 0 is no ink. Without a profile, libvips uses a generic press profile. */
-export function cmykToSrgb(data: Buffer, size: Size, options: ColorOptions = {}): Promise<Raster> {
-  return toSrgb(samplesToSharp(data, size, PHOTOMETRIC.separated, 4, options));
+/** Converts 8-bit interleaved CMYK, where 0 is no ink. Without a profile, a generic press profile is used. */
+export async function cmykToSrgb(data: Buffer, size: Size, options: ColorOptions = {}): Promise<Raster> {
+  const profile = options.profile ?? (await pressProfile());
+  return toSrgb(samplesToSharp(data, size, PHOTOMETRIC.separated, 4, { ...options, profile }));
 }
 
 /** Converts 8-bit interleaved CIELAB, whose a and b are signed. */

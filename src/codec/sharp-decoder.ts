@@ -1,17 +1,24 @@
+import { tmpdir } from 'node:os';
 import sharp, { type Metadata as SharpMetadata, type SharpOptions } from 'sharp';
 import { areaOf, type Info, type Orientation, type PageInfo, pageAt, wholeRegion } from '../image/index.js';
+import type { ByteReader } from '../source/byte-reader.js';
 import { CasabaError, hasCode } from '../support/errors.js';
 import {
   AbstractDecoder,
+  type CodecContext,
   type Decoded,
   type DecodeRequest,
   type EncodedPixels,
   type UnchangedFile,
 } from './abstract-decoder.js';
-import { checkPageCount, checkRasterSize, LIMITS } from './limits.js';
+import { checkPageCount, checkRasterSize } from './limits.js';
 import { flatPage, type PageFields } from './page.js';
 import { usableProfile } from './profile.js';
 import { sourceErrorFrom } from './sharp-errors.js';
+import { type Input, type InputOptions, SharpInput } from './sharp-input.js';
+import { chooseSamples, sampleBytesPerPixel } from './sharp-samples.js';
+
+export type { Input };
 
 // libvips's cache goes by path, so it would keep showing a file that has been overwritten.
 sharp.cache(false);
@@ -28,11 +35,6 @@ export interface SharpHeader {
   readonly frames?: number;
   /** The bytes that the decoder holds for each pixel of the page, if it cannot work a few rows at a time. */
   readonly heldPerPixel?: number;
-}
-
-export interface Input {
-  readonly input: string | Buffer;
-  readonly release: () => void;
 }
 
 /** Shares one result among callers. A failure is kept only if it is the file's fault. */
@@ -55,6 +57,28 @@ export abstract class SharpDecoder extends AbstractDecoder {
   protected page!: PageInfo;
   protected profile: Buffer | undefined;
 
+  /** Whether libvips would map a file of this format into memory. */
+  protected readonly mapped: boolean = true;
+  #input: SharpInput | undefined;
+
+  constructor(
+    reader: ByteReader,
+    protected readonly context?: CodecContext,
+  ) {
+    super(reader);
+  }
+
+  protected get input(): SharpInput {
+    const tempDir = this.context?.config.get('temp_pathname') ?? tmpdir();
+    this.#input ??= new SharpInput(this.reader, { mapped: this.mapped, tempDir, mend: this.mending() });
+    return this.#input;
+  }
+
+  /** How to correct the file for sharp, if its header needs that. Asked once, when the file is first needed. */
+  protected mending(): InputOptions['mend'] {
+    return undefined;
+  }
+
   protected abstract readHeader(): Promise<SharpHeader>;
 
   /** The file without its metadata. Undefined, or an error, if it is not sound. */
@@ -76,7 +100,21 @@ export abstract class SharpDecoder extends AbstractDecoder {
   }
 
   async decode(request: DecodeRequest): Promise<Decoded> {
-    return this.leaveToSharp(request, {});
+    const { samples, region, signal } = request;
+    if (!samples) return this.leaveToSharp(request, {});
+    checkRasterSize(this.page.size, this.#heldPerPixel);
+    checkRasterSize(region, sampleBytesPerPixel(this.page));
+    const options = { ...SHARP_OPTIONS, ignoreIcc: true };
+    const raster = await this.withInput(
+      (input) => chooseSamples(sharp(input, options), this.page, region, samples),
+      signal,
+    );
+    const pixels = { ...raster, profile: samples.bands ? undefined : this.profile };
+    return { pixels, level: this.page.levels[0], area: region };
+  }
+
+  override choosesSamples(): boolean {
+    return this.page.bitsPerSample > 8;
   }
 
   protected async leaveToSharp(request: DecodeRequest, extra: SharpOptions): Promise<Decoded> {
@@ -94,12 +132,8 @@ export abstract class SharpDecoder extends AbstractDecoder {
     return { channels, profile: colorSpace === 'cmyk' ? undefined : this.profile };
   }
 
-  protected async open(signal?: AbortSignal): Promise<Input> {
-    const lease = await this.reader.localFile(signal);
-    if (!lease.path.endsWith(']')) return { input: lease.path, release: () => lease.release() };
-    // libvips takes brackets at the end of a name as options for the file named by the rest.
-    lease.release();
-    return { input: await this.readWhole(LIMITS.rasterBytes), release() {} };
+  protected open(signal?: AbortSignal): Promise<Input> {
+    return this.input.open(signal);
   }
 
   protected async readWhole(limit: number): Promise<Buffer> {
@@ -111,8 +145,12 @@ export abstract class SharpDecoder extends AbstractDecoder {
   protected async withInput<T>(work: (input: Input['input']) => Promise<T>, signal?: AbortSignal): Promise<T> {
     const { input, release } = await this.open(signal);
     try {
-      return await work(input);
+      const result = await work(input);
+      await this.confirmSource();
+      return result;
     } catch (error) {
+      // A file that was being overwritten looks damaged, but is not.
+      await this.confirmSource();
       throw sourceErrorFrom(error);
     } finally {
       release();
@@ -123,9 +161,14 @@ export abstract class SharpDecoder extends AbstractDecoder {
     return this.withInput((input) => sharp(input, SHARP_OPTIONS).metadata());
   }
 
-  readonly #unchanged = once(async (): Promise<UnchangedFile | undefined> => {
+  /** Whether the header allows the file to be sent as it is. */
+  protected get mayBeSent(): boolean {
     const { orientation, colorSpace, bitsPerSample, profile } = this.page;
-    if (orientation !== 1 || colorSpace === 'cmyk' || bitsPerSample > 8 || (profile && !this.profile)) return undefined;
+    return orientation === 1 && colorSpace !== 'cmyk' && bitsPerSample <= 8 && (!profile || !!this.profile);
+  }
+
+  readonly #unchanged = once(async (): Promise<UnchangedFile | undefined> => {
+    if (!this.mayBeSent) return undefined;
     try {
       const parts = await this.findParts();
       return parts && { parts, profile: this.profile };
@@ -139,10 +182,18 @@ export abstract class SharpDecoder extends AbstractDecoder {
     return this.#unchanged();
   }
 
-  override memoryFor({ target, animated }: DecodeRequest): number {
+  override memoryFor(request: DecodeRequest): number {
+    const { region, target, animated, samples } = request;
+    const result = samples ? areaOf(region) * sampleBytesPerPixel(this.page) : 0;
+    const frames = animated ? areaOf(target) * 4 * this.#frames : 0;
+    return this.input.heldBytes + this.decodingBytes(request) + result + frames;
+  }
+
+  /** What the format's library and libvips hold while the request's pixels pass through them. */
+  protected decodingBytes(_request: DecodeRequest): number {
     const { size, bitsPerSample } = this.page;
-    const rows = Math.min(size.height, STREAMED_ROWS) * size.width * (bitsPerSample > 8 ? 8 : 4);
-    return rows + areaOf(size) * this.#heldPerPixel + areaOf(target) * 4 * (animated ? this.#frames : 1);
+    const rowBytes = size.width * this.colors.channels * (bitsPerSample > 8 ? 2 : 1);
+    return Math.min(size.height, STREAMED_ROWS) * rowBytes + areaOf(size) * this.#heldPerPixel;
   }
 
   override get retainedBytes(): number {

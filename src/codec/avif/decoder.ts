@@ -4,6 +4,8 @@ import { headerFromSharp, SharpDecoder, type SharpHeader } from '../sharp-decode
 
 /** Reads the primary image. The container's own rotation, which libheif applies, overrules EXIF's. */
 export class AvifDecoder extends SharpDecoder {
+  protected override readonly mapped = false;
+
   protected async readHeader(): Promise<SharpHeader> {
     return headerFromSharp('avif', await this.askSharp(), 'AV1');
   }

@@ -1,35 +1,28 @@
-import type { Size } from '../../image/index.js';
 import type { ByteReader } from '../../source/byte-reader.js';
-import { CasabaError } from '../../support/errors.js';
 import { corrupt, FileWindow, metadataBudget } from '../file-window.js';
 import type { MetadataBlocks } from '../metadata/index.js';
+import { type Frame, isFrame, readFrame } from './frame.js';
 import { MARKER, type Segment, segments, startsWith } from './segments.js';
 
 const EXTENDED_XMP = 'http://ns.adobe.com/xmp/extension/\0';
-/** The low bits of a frame's marker name its process, and the next one its entropy coding. */
-const [PROCESS_BITS, PROGRESSIVE, ARITHMETIC] = [7, 2, 8];
+/** After its label, Adobe's segment has a version and two sets of flags, and then says what the components are. */
+const ADOBE_TRANSFORM = { offset: 6, yCbCr: 1 };
 
 export interface JpegHeader extends MetadataBlocks {
-  readonly size: Size;
-  readonly components: number;
-  readonly progressive: boolean;
-  readonly arithmetic: boolean;
+  readonly frame: Frame;
   readonly density: number | undefined;
   readonly icc: Buffer | undefined;
+  /** All that come before the first scan, which starts at `scanOffset`. */
+  readonly segments: readonly Segment[];
+  readonly scanOffset: number;
+  /** What is wrong with the header but can be put right, each in words that follow "The JPEG". */
+  readonly faults: readonly string[];
 }
 
-const isFrame = (marker: number) => (marker & 0xf0) === 0xc0 && ![0xc4, 0xc8, 0xcc].includes(marker);
-
-/** Reads as far as the first scan. */
+/** Reads as far as the first scan, unless the height comes after it. */
 export async function readJpegHeader(reader: Pick<ByteReader, 'read' | 'size'>): Promise<JpegHeader> {
-  const found: Segment[] = [];
-  const spend = metadataBudget('JPEG');
-  for await (const segment of segments(new FileWindow(reader, 'JPEG', 64 * 1024))) {
-    if (segment.marker === MARKER.sos) break;
-    if (segment.marker === MARKER.eoi) throw corrupt('JPEG', 'has no image data');
-    spend(segment.end - segment.gap);
-    found.push(segment);
-  }
+  const walk = segments(new FileWindow(reader, 'JPEG', 64 * 1024));
+  const { found, scan } = await readToFirstScan(walk);
   const all = (marker: number, label: string) =>
     found
       .filter((segment) => segment.marker === marker && startsWith(segment.data, label))
@@ -37,9 +30,23 @@ export async function readJpegHeader(reader: Pick<ByteReader, 'read' | 'size'>):
   const [xmp] = all(MARKER.app1, 'http://ns.adobe.com/xap/1.0/\0');
   const resources = all(MARKER.photoshop, 'Photoshop 3.0\0');
   const comments = all(MARKER.comment, '').map((text) => text.toString().replaceAll('\0', ''));
+  const [[jfif], [adobe]] = [all(MARKER.jfif, 'JFIF\0'), all(MARKER.adobe, 'Adobe')];
+  const yCbCr = jfif !== undefined || adobe?.[ADOBE_TRANSFORM.offset] === ADOBE_TRANSFORM.yCbCr;
+  const frame = readFrame(
+    found.find(({ marker }) => isFrame(marker)),
+    scan,
+    yCbCr,
+  );
+  const { width, height } = frame.size;
   return {
-    ...readFrame(found.find(({ marker }) => isFrame(marker))),
-    density: jfifDensity(all(MARKER.jfif, 'JFIF\0')[0]),
+    frame: { ...frame, size: { width, height: height || (await readLateHeight(walk)) } },
+    segments: found,
+    scanOffset: scan.offset,
+    faults: [
+      ...([...found, scan].some(({ gap, offset }) => gap < offset) ? ['has stray bytes in its header'] : []),
+      ...(height === 0 ? ['gives its height only after its data'] : []),
+    ],
+    density: jfifDensity(jfif),
     icc: joinProfile(all(MARKER.icc, 'ICC_PROFILE\0')),
     exif: all(MARKER.app1, 'Exif\0')[0],
     iptc: resources.length > 0 ? Buffer.concat(resources) : undefined,
@@ -49,17 +56,22 @@ export async function readJpegHeader(reader: Pick<ByteReader, 'read' | 'size'>):
   };
 }
 
-function readFrame(frame: Segment | undefined) {
-  if (!frame || frame.data.length < 6) throw corrupt('JPEG', 'has no frame header');
-  const { marker, data } = frame;
-  const [bits, components, process] = [data[0]!, data[5]!, marker & PROCESS_BITS];
-  const variety =
-    (process > PROGRESSIVE && 'lossless or hierarchical coding') ||
-    (bits !== 8 && `${bits}-bit samples`) ||
-    (![1, 3, 4].includes(components) && `${components} components`);
-  if (variety) throw new CasabaError('SOURCE_UNSUPPORTED', `A JPEG with ${variety} cannot be read.`);
-  const size = { width: data.readUInt16BE(3), height: data.readUInt16BE(1) };
-  return { size, components, progressive: process === PROGRESSIVE, arithmetic: (marker & ARITHMETIC) !== 0 };
+async function readToFirstScan(walk: AsyncIterator<Segment>): Promise<{ found: Segment[]; scan: Segment }> {
+  const found: Segment[] = [];
+  const spend = metadataBudget('JPEG');
+  for (;;) {
+    const segment: Segment = (await walk.next()).value;
+    if (segment.marker === MARKER.sos) return { found, scan: segment };
+    if (segment.marker === MARKER.eoi) throw corrupt('JPEG', 'has no image data');
+    spend(segment.end - segment.gap);
+    found.push(segment);
+  }
+}
+
+/** A sheet-fed scanner may not know the height until the page has passed, and then writes it after the first scan. */
+async function readLateHeight(walk: AsyncIterator<Segment>): Promise<number> {
+  const { marker, data }: Segment = (await walk.next()).value;
+  return marker === MARKER.numberOfLines && data.length >= 2 ? data.readUInt16BE(0) : 0;
 }
 
 function jfifDensity(jfif: Buffer | undefined): number | undefined {

@@ -4,6 +4,7 @@ import { addRange, corrupt, type FileWindow, truncated } from '../file-window.js
 export const MARKER = {
   eoi: 0xd9,
   sos: 0xda,
+  numberOfLines: 0xdc,
   jfif: 0xe0,
   app1: 0xe1,
   icc: 0xe2,

@@ -1,66 +1,101 @@
 import { readFile } from 'node:fs/promises';
 import sharp, { type SharpOptions } from 'sharp';
-import type { Size } from '../../image/index.js';
-import { messageOf } from '../../support/errors.js';
-import { truncated } from '../file-window.js';
+import { areaOf } from '../../image/index.js';
+import type { ByteReader } from '../../source/byte-reader.js';
+import { hasCode, messageOf } from '../../support/errors.js';
+import { FileWindow, SCAN_BYTES, truncated } from '../file-window.js';
+import { memoryReader } from '../memory-reader.js';
 import { SHARP_OPTIONS } from '../sharp-decoder.js';
+import type { Frame } from './frame.js';
+import { MARKER, segments } from './segments.js';
+import { shrunkPath } from './shrunk-file.js';
+import { END_OF_IMAGE } from './stored/segments.js';
+import { turboDecoder } from './turbo-library.js';
 
 /** The strictest setting that a file decodes under. */
 export type Tolerance = NonNullable<SharpOptions['failOn']>;
 
-export interface JpegFacts {
-  readonly size: Size;
-  readonly bytes: number;
-  readonly cmyk: boolean;
-  /** Huffman-coded and not progressive. Only then does a decoder notice when data stops early. */
-  readonly baseline: boolean;
-}
-
-const EOI = Buffer.from([0xff, 0xd9]);
+/** A larger file that lacks its end marker is not copied into memory to be tried with one. */
 const MAX_MENDED_BYTES = 128 * 1024 * 1024;
-
-/**
- * The path that makes libvips decode at 1/2, 1/4 or 1/8 size, with sides rounded down. sharp has no option for it,
- * and does it by itself only for whole images. Undefined where libvips would misread the name.
- */
-export function shrunkInput(input: string | Buffer, shrink: number): string | undefined {
-  return typeof input === 'string' && !/"|[,=[\]]\s*'/.test(input) ? `${input}[shrink=${shrink}]` : undefined;
-}
+export const CHECKING_SHRINK = 8;
+const COEFFICIENTS = 64;
 
 /**
  * Decodes the whole file to tell a small fault, which browsers overlook, from lost image data. sharp's `failOn` cannot:
  * libjpeg only warns of data that stops at an end marker, filling the rest with grey, and fails if just the marker is missing.
  */
-export async function findTolerance(input: string | Buffer, file: JpegFacts): Promise<Tolerance> {
-  if (await isClean(input, file)) return 'warning';
+export async function findTolerance(input: string | Buffer, frame: Frame, reader: ByteReader): Promise<Tolerance> {
+  if (await isClean(input, frame)) return 'warning';
   let row: Buffer;
   try {
-    row = await lastRow(input, file.size, 'error', file.cmyk);
+    row = await lastRow(input, frame, 'error');
   } catch (error) {
-    if (!file.baseline || file.bytes > MAX_MENDED_BYTES || !/premature end/i.test(messageOf(error))) throw error;
+    // A decoder of arithmetic coding does not notice when its data stops early.
+    const checkable = !frame.arithmetic && reader.size <= MAX_MENDED_BYTES && /premature end/i.test(messageOf(error));
+    if (!checkable || !(await hasEveryScan(frame, reader))) throw error;
     const bytes = typeof input === 'string' ? await readFile(input) : input;
-    if (await isClean(Buffer.concat([bytes, EOI]), file)) return 'none';
+    if (await isClean(Buffer.concat([bytes, END_OF_IMAGE]), frame)) return 'none';
     throw error;
   }
   if (row.every((value) => value === 127 || value === 128)) throw truncated('JPEG');
   return 'error';
 }
 
-function isClean(input: string | Buffer, { size, cmyk }: JpegFacts): Promise<boolean> {
-  const eighth = { width: size.width >> 3, height: size.height >> 3 };
-  const shrunk = eighth.width > 0 && eighth.height > 0 ? shrunkInput(input, 8) : undefined;
-  return lastRow(shrunk ?? input, shrunk ? eighth : size, 'warning', cmyk).then(
+/** Whether the whole file decodes without a warning. It is decoded at an eighth of its size, which is the least work. */
+async function isClean(input: string | Buffer, frame: Frame): Promise<boolean> {
+  const { size, components: channels, bits } = frame;
+  const decode = turboDecoder();
+  if (decode && typeof input !== 'string') {
+    const small = { width: Math.ceil(size.width / CHECKING_SHRINK), height: Math.ceil(size.height / CHECKING_SHRINK) };
+    const data = Buffer.allocUnsafe(areaOf(small) * channels);
+    return !(await decode(input, { data, size: small, channels, bits, shrinks: [CHECKING_SHRINK], inPool: true }));
+  }
+  // Unlike TurboJPEG, libvips rounds the sides of a shrunk picture down.
+  const small = { width: Math.floor(size.width / CHECKING_SHRINK), height: Math.floor(size.height / CHECKING_SHRINK) };
+  const shrunk = typeof input === 'string' && areaOf(small) > 0 && shrunkPath(input, CHECKING_SHRINK);
+  return (shrunk ? lastRow(shrunk, { ...frame, size: small }, 'warning') : lastRow(input, frame, 'warning')).then(
     () => true,
     () => false,
   );
 }
 
 /** As stored. A JPEG is read in order, so this decodes every row while holding few. */
-function lastRow(input: string | Buffer, { width, height }: Size, failOn: Tolerance, cmyk: boolean): Promise<Buffer> {
+function lastRow(input: string | Buffer, { size, components }: Frame, failOn: Tolerance): Promise<Buffer> {
   const image = sharp(input, { ...SHARP_OPTIONS, failOn, ignoreIcc: true });
-  if (cmyk) image.pipelineColourspace('cmyk').toColourspace('cmyk');
+  if (components === 4) image.pipelineColourspace('cmyk').toColourspace('cmyk');
   return image
-    .extract({ left: 0, top: height - 1, width, height: 1 })
+    .extract({ left: 0, top: size.height - 1, width: size.width, height: 1 })
     .raw()
     .toBuffer();
+}
+
+/**
+ * The file without the fault at its end that TurboJPEG's `failure` names: padding before the end marker, or no marker.
+ * Undefined if that is not the fault. If image data is lost as well, decoding the result still fails.
+ */
+export async function withSoundEnd(jpeg: Buffer, failure: string, frame: Frame): Promise<Buffer | undefined> {
+  const padding = /(\d+) extraneous bytes before marker 0xd9/.exec(failure)?.[1];
+  if (padding) return Buffer.concat([jpeg.subarray(0, jpeg.lastIndexOf(END_OF_IMAGE) - Number(padding)), END_OF_IMAGE]);
+  const unended = /premature end of JPEG/i.test(failure) && !frame.arithmetic;
+  return unended && (await hasEveryScan(frame, memoryReader(jpeg))) ? Buffer.concat([jpeg, END_OF_IMAGE]) : undefined;
+}
+
+/** Whether the scans that a file starts would finish its picture. One cut between two scans decodes without a warning. */
+async function hasEveryScan(frame: Frame, reader: ByteReader): Promise<boolean> {
+  if (frame.heldPerPixel === 0) return true;
+  const finished = new Set<number>();
+  try {
+    for await (const { marker, data } of segments(new FileWindow(reader, 'JPEG', SCAN_BYTES))) {
+      if (marker !== MARKER.sos) continue;
+      // A scan's header lists its components, and ends with its coefficients and the bits of them that it leaves out.
+      const [first = 0, last = 0, bits = 0] = frame.progressive ? data.subarray(-3) : [0, COEFFICIENTS - 1, 0];
+      if ((bits & 15) !== 0) continue;
+      for (let at = 1; at < data.length - 3; at += 2) {
+        for (let index = first; index <= last; index++) finished.add(data[at]! * COEFFICIENTS + index);
+      }
+    }
+  } catch (error) {
+    if (!hasCode(error, 'SOURCE_CORRUPT')) throw error;
+  }
+  return finished.size === frame.components * COEFFICIENTS;
 }

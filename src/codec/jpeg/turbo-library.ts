@@ -1,15 +1,36 @@
+// TurboJPEG comes inside an optional package. That package's own functions only compress well: they decode with the fast
+// inverse DCT, which loses several decibels, and cannot scale, crop or read deep samples. So the library is called directly.
 import { createRequire } from 'node:module';
-import { promisify } from 'node:util';
-import type * as Binding from '@julusian/jpeg-turbo';
+import { dirname } from 'node:path';
+import type { Size } from '../../image/index.js';
+import type { OptionalPart } from '../optional-parts.js';
 import type { Raster } from '../raster.js';
+import { bindDecoder, SHRINKS } from './turbo-decoder.js';
 
 const require = createRequire(import.meta.url);
+const PACKAGE = '@julusian/jpeg-turbo';
+/** The version in package.json. Another may keep its library elsewhere, or hold one whose functions differ. */
+const KNOWN_VERSION = '2.3.0';
 
-export type TurboBinding = typeof Binding;
+interface Sampled extends Size {
+  readonly subsampling: number;
+}
 
-/** Fills `into` from a whole JPEG of its size. False on any error or warning. */
-export type Decompress = (jpeg: Buffer, into: Raster, inPool: boolean) => Promise<boolean>;
+type Compress<Result> = (
+  pixels: Buffer,
+  into: Buffer,
+  settings: Sampled & { format: number; quality: number },
+) => Result;
 
+/** What Casaba uses of the package. It is written out so that Casaba compiles where the package is not installed. */
+export interface TurboBinding
+  extends Readonly<Record<'FORMAT_GRAY' | 'FORMAT_RGB' | 'SAMP_GRAY' | 'SAMP_444' | 'SAMP_420', number>> {
+  bufferSize(settings: Sampled): number;
+  readonly compress: Compress<Promise<Buffer>>;
+  readonly compressSync: Compress<Buffer>;
+}
+
+/** Remembers what `load` gives. If it throws, the result is undefined. */
 export function once<T>(load: () => T): () => T | undefined {
   let loaded: { readonly value: T | undefined } | undefined;
   return () => {
@@ -22,46 +43,43 @@ export function once<T>(load: () => T): () => T | undefined {
   };
 }
 
-/** Undefined on a platform for which the package has no binary. */
-export const turboBinding = once((): TurboBinding => require('@julusian/jpeg-turbo'));
+/** Undefined where the package is not installed, or has no binary for the platform. */
+export const turboBinding = once((): TurboBinding => require(PACKAGE));
 
-/** The library inside the binding, which has more to offer. Undefined where it cannot be called. */
+/** The library inside the package. Undefined where it cannot be called. */
 export const turboLibrary = once(() => {
-  const path = turboBinding() && Object.keys(require.cache).find((file) => /jpeg-turbo.*\.node$/.test(file));
-  if (!path) return undefined;
+  const manifest = require.resolve(`${PACKAGE}/package.json`);
+  const requireInside = createRequire(manifest);
+  if (!turboBinding() || requireInside(manifest).version !== KNOWN_VERSION) return undefined;
+  // The package finds its binary in just this way.
+  const path = requireInside('pkg-prebuilds').resolve(dirname(manifest), requireInside('./binding-options.js'));
   const koffi = require('koffi') as typeof import('koffi');
   const library = koffi.load(path);
   const create = library.func('void *tjInitDecompress()');
   return { koffi, library, create, destroy: library.func('int tjDestroy(void *)') };
 });
 
-/** Stop at the first warning, and at a progressive stream with too many scans. */
+/** Flags of TurboJPEG's older functions: stop at the first warning, and at a progressive stream with too many scans. */
 export const STRICT_DECODING = 8192 | 32768;
 
-/** The binding always decodes with the fast inverse DCT, which loses several decibels on smooth pictures. This does not. */
-export const turboDecompress = once((): Decompress | undefined => {
-  const [binding, turbo] = [turboBinding(), turboLibrary()];
-  if (!binding || !turbo) return undefined;
-  const { library, create, destroy } = turbo;
-  const run = library.func('int tjDecompress2(void *, const void *, unsigned long, void *, int, int, int, int, int)');
-  const runInPool = promisify(run.async);
-  /** Holds buffers while another thread uses them, which the garbage collector cannot see. */
-  const inUse = new Set<unknown>();
-
-  return async (jpeg, { data, width, height, channels }, inPool) => {
-    // A handle remembers tables, which would let a tile without any borrow another image's.
-    const handle = create();
-    const format = channels === 1 ? binding.FORMAT_GRAY : binding.FORMAT_RGB;
-    const args = [handle, jpeg, jpeg.length, data, width, 0, height, format, STRICT_DECODING];
-    inUse.add(args);
-    try {
-      return (inPool ? await Reflect.apply(runInPool, undefined, args) : run(...args)) === 0;
-    } catch {
-      // Koffi refuses calls past a few hundred at once.
-      return false;
-    } finally {
-      inUse.delete(args);
-      destroy(handle);
-    }
-  };
+export const turboDecoder = once(() => {
+  const turbo = turboLibrary();
+  return turbo && bindDecoder(turbo);
 });
+
+/** Fills `into` from an 8-bit JPEG of its size, or of 2, 4 or 8 times its size. False on any other, and on any fault. */
+export type Decompress = (jpeg: Buffer, into: Raster, inPool: boolean) => Promise<boolean>;
+
+export const turboDecompress = once((): Decompress | undefined => {
+  const decode = turboDecoder();
+  if (!decode) return undefined;
+  return async (jpeg, { data, width, height, channels }, inPool) =>
+    (await decode(jpeg, { data, size: { width, height }, channels, bits: 8, shrinks: SHRINKS, inPool })) === undefined;
+});
+
+export const TURBO_JPEG: OptionalPart = {
+  name: 'TurboJPEG',
+  without: 'JPEG is decoded and encoded more slowly, and lossless and 12-bit JPEG cannot be read.',
+  remedy: `Install the optional package ${PACKAGE}@${KNOWN_VERSION}, which needs CMake and a compiler on some platforms.`,
+  isPresent: () => turboDecoder() !== undefined,
+};

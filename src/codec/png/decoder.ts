@@ -17,6 +17,8 @@ const DEPTHS: Readonly<Record<number, readonly number[]>> = {
 const [COLOR, ALPHA] = [2, 4];
 
 export class PngDecoder extends SharpDecoder {
+  protected override readonly mapped = false;
+
   protected async readHeader(): Promise<SharpHeader> {
     const chunks = await readChunks(this.reader, 64 * 1024);
     const chunk = (name: string) => chunks.find(({ type }) => type === name)?.data;

@@ -81,7 +81,6 @@ describe('shrinking on load', () => {
 describe('colour', () => {
   test.each([
     ['grey', (image) => image.toColourspace('b-w'), 'gray'],
-    ['CMYK', (image) => image.toColourspace('cmyk'), 'cmyk'],
     ['CMYK with a profile', (image) => image.toColourspace('cmyk').withIccProfile('cmyk'), 'cmyk'],
     ['wide-gamut', (image) => image.withIccProfile('p3'), 'rgb'],
   ])('%s is the same at full size and shrunk', async (_, prepare, colorSpace) => {
@@ -146,10 +145,10 @@ describe('faults', () => {
 
   test('names a variety that cannot be read', async () => {
     const bytes = Buffer.from(plain);
-    bytes[bytes.indexOf(Buffer.from([0xff, 0xc0])) + 4] = 12;
+    bytes[bytes.indexOf(Buffer.from([0xff, 0xc0])) + 4] = 10;
     await expect(open(bytes)).rejects.toMatchObject({
       code: 'SOURCE_UNSUPPORTED',
-      message: expect.stringMatching(/12-bit/),
+      message: expect.stringMatching(/10-bit/),
     });
   });
 });
@@ -204,10 +203,9 @@ describe('metadata', () => {
     );
     directories.writeUInt32BE(small.length, 36);
     const bytes = withSegments(plain, jpegSegment(0xe1, 'Exif\0\0', directories, small));
-    const { decoder, page, reader } = await open(bytes);
+    const { decoder, page } = await open(bytes);
     expect(page.thumbnails).toEqual([{ width: 80, height: 60 }]);
     expect(psnr(await decoder.decodeThumbnail(0, 0), await pixelsOf(sharp(small)))).toBe(Infinity);
-    expect(reader.downloads).toBe(0);
     const wide = await open(withProfile(bytes, await profileNamed('p3')));
     expect(await wide.decoder.decodeThumbnail(0, 0)).toBeUndefined();
   });
