@@ -17,7 +17,7 @@ const ALLOWED = {
   codec: [...BASE, 'source/byte-reader'],
   overlay: BASE,
   render: [...BASE, 'codec', 'overlay', 'source/byte-reader'],
-  cache: BASE,
+  cache: [...BASE, 'source/tools'],
   pyramid: [...BASE, 'cache', 'codec', 'source'],
   delegate: [...BASE, 'source/lookup'],
   service: BELOW_SERVICE,

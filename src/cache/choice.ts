@@ -1,6 +1,6 @@
 import type { Config } from '../config/config.js';
-import { isNamed, properName, properNames } from '../source/proper-names.js';
 import { CasabaError, quote } from '../support/errors.js';
+import { isNamed, properName, properNames } from '../support/proper-names.js';
 
 /** The sections of the configuration that each switch on a cache and name it. */
 const USES = ['cache.server.info', 'cache.server.variant'] as const;

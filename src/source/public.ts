@@ -1,4 +1,5 @@
 export { sourceKey, withAliases } from '../config/keys/source.js';
+export { maskUrl } from '../support/mask-url.js';
 export { refusalLogger } from './advice.js';
 export type * from './byte-reader.js';
 export type * from './folder.js';
@@ -11,8 +12,8 @@ export {
   lookUpFields,
   notFound,
   type S3ObjectInfo,
+  sourceChanged,
 } from './lookup.js';
-export { maskUrl } from './mask-url.js';
 export { remoteOptions } from './remote/options.js';
 export { extentOf, originError, type ReplyAdvice, rangeHeader } from './remote/origin-reply.js';
 export type * from './source.js';

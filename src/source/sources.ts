@@ -1,9 +1,9 @@
 import type { Config } from '../config/config.js';
 import { CasabaError, quote } from '../support/errors.js';
 import type { Log } from '../support/log.js';
+import { properName, properNames } from '../support/proper-names.js';
 import { FilesystemSource, openLocalFile } from './filesystem/index.js';
 import { HttpSource } from './http/http-source.js';
-import { properName, properNames } from './proper-names.js';
 import { RemoteObjects } from './remote/remote-objects.js';
 import type { Source } from './source.js';
 import type { SourceStats, SourceTools } from './tools.js';

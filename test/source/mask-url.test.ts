@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { MASK, maskUrl } from '../../src/source/mask-url.js';
+import { MASK, maskUrl } from '../../src/support/mask-url.js';
 
 test.each([
   ['https://reader:SECRET@files.test/a/', 'https://reader:*@files.test/a/'],

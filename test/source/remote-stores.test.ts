@@ -1,10 +1,10 @@
 import { spawnSync } from 'node:child_process';
 import { randomBytes } from 'node:crypto';
 import { existsSync, mkdirSync, rmSync } from 'node:fs';
+import { dirname } from 'node:path';
 import fc from 'fast-check';
 import { afterAll, beforeEach, describe, expect, it } from 'vitest';
-import { makeScratchFolder } from '../../src/source/remote/scratch-folder.js';
-import { tempDir } from '../support/files.js';
+import { sweepTemporaryFiles } from '../../src/support/temporary-files.js';
 import { startHttpOrigin } from '../support/http-origin.js';
 import { codeOf, eventually, expectBytes, failure, KB, sourcesWith } from './support.js';
 
@@ -84,13 +84,13 @@ describe('the download store', () => {
     expect(existsSync((await fileOf(made, 'a')).path)).toBe(true);
   });
 
-  it('removes the folders of processes that have ended, and no others', async () => {
-    const parent = tempDir();
-    const mine = await makeScratchFolder(parent);
+  it('leaves nothing that a sweep would miss if its process were killed', async () => {
+    const made = server();
+    const mine = dirname((await fileOf(made, 'a')).path);
     const of = (pid) => mine.replace(`-${process.pid}-`, `-${pid}-`);
     const [ended, running] = [of(spawnSync(process.execPath, ['-v']).pid), of(process.ppid)];
     for (const folder of [ended, running]) mkdirSync(folder);
-    await makeScratchFolder(parent);
+    await sweepTemporaryFiles(made.config.get('temp_pathname'));
     expect([mine, running, ended].map(existsSync)).toEqual([true, true, false]);
   });
 });

@@ -3,10 +3,10 @@ import { existsSync } from 'node:fs';
 import { mkdir, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { CasabaError, systemCodeOf } from '../../support/errors.js';
+import { removeQuietly, temporaryPath } from '../../support/temporary-files.js';
 import type { ByteReader, FileLease } from '../byte-reader.js';
 import { LocalFiles } from '../filesystem/local-files.js';
 import { abandoned } from './origin.js';
-import { makeScratchFolder, removeQuietly } from './scratch-folder.js';
 
 const IDLE_MS = 10 * 60_000;
 const MAX_FILES = 2000;
@@ -136,7 +136,7 @@ export class DownloadStore {
   }
 
   async #makeFolder(): Promise<string> {
-    this.#folder ??= makeScratchFolder(this.policy.parentFolder()).catch((error) => {
+    this.#folder ??= temporaryPath(this.policy.parentFolder(), 'downloads').catch((error) => {
       this.#folder = undefined;
       throw error;
     });

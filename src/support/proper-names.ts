@@ -1,0 +1,17 @@
+// Sources and caches are chosen by name. A factory that is listed under several names is known by the first of them,
+// and the others are what it is called elsewhere, such as in Cantaloupe.
+type Factories = Readonly<Record<string, unknown>>;
+
+export const isNamed = (given: string, names: readonly string[]): boolean =>
+  names.some((name) => name.toLowerCase() === given.trim().toLowerCase());
+
+export function properNames(factories: Factories): string[] {
+  const all = Object.values(factories);
+  return Object.keys(factories).filter((name, index) => all.indexOf(factories[name]) === index);
+}
+
+/** Takes any of a factory's names, in any letter case. */
+export function properName(given: string, factories: Factories): string | undefined {
+  const listed = Object.keys(factories).find((name) => isNamed(given, [name]));
+  return listed && properNames(factories).find((name) => factories[name] === factories[listed]);
+}
