@@ -7,6 +7,7 @@ import heif from '../../plugins/heif/index.js';
 import jxl from '../../plugins/jxl/index.js';
 import openjpeg from '../../plugins/openjpeg/index.js';
 import pdf from '../../plugins/pdf/index.js';
+import postgres from '../../plugins/postgres/index.js';
 import redis from '../../plugins/redis/index.js';
 import ruby from '../../plugins/ruby/index.js';
 import s3 from '../../plugins/s3/index.js';
@@ -21,6 +22,7 @@ export const BUNDLED_PLUGINS = [
   s3,
   azure,
   redis,
+  postgres,
   openjpeg,
   pdf,
   svg,

@@ -1,0 +1,132 @@
+import { LRUCache } from 'lru-cache';
+import {
+  type ByteReader,
+  badLookup,
+  digest,
+  type Identifier,
+  type Lookup,
+  messageOf,
+  notFound,
+  type RemoteObject,
+  refusalLogger,
+  remoteOptions,
+  type Source,
+  type SourceContext,
+  type SourceObject,
+  systemCodeOf,
+} from '../../src/plugin.js';
+import { Database } from './database.js';
+import { HOOK_PREFIXES, type PostgresKeys, type SourceName } from './keys.js';
+import { adviceFor, readError } from './refusals.js';
+import { configuredQuery, type IdentifierQuery, identifierQuery } from './sql.js';
+import { describeColumn, type ImageColumn, isReadWhole, type RunQuery, readImage } from './stored-image.js';
+
+/** A change to a table, such as a view put in its place, is noticed after this long. */
+const COLUMN_TTL_MS = 60_000;
+
+/** Either the value itself or a query that selects it. */
+type Fact = string | IdentifierQuery | undefined;
+
+/** Where an identifier leads. */
+interface Row {
+  /** The value that is bound to every query. */
+  readonly id: string;
+  readonly image: IdentifierQuery;
+  readonly mediaType?: Fact;
+  readonly lastModified?: Fact;
+}
+
+/** Images in `bytea` columns or in large objects, whichever the lookup query turns out to select. */
+export class PostgresSource implements Source {
+  readonly #database: Database;
+  readonly #fail: (error: unknown) => never;
+  readonly #configured: () => IdentifierQuery | undefined;
+  readonly #columns = new LRUCache<string, ImageColumn>({ max: 100, ttl: COLUMN_TTL_MS });
+
+  constructor(
+    private readonly name: SourceName,
+    private readonly context: SourceContext<PostgresKeys>,
+  ) {
+    const { config } = context;
+    const tell = refusalLogger(context, name);
+    this.#database = new Database(config, `source.${name}`);
+    this.#configured = config.derive(() => configuredQuery(config, name));
+    this.#fail = (error) => {
+      const advice = adviceFor(error, `source.${name}`);
+      tell(systemCodeOf(error) ?? '', advice && `${advice} It said: ${messageOf(error)}`);
+      throw readError(error);
+    };
+  }
+
+  async locate(identifier: Identifier, lookup: Lookup): Promise<SourceObject> {
+    const image = this.#configured();
+    const row = image ? { id: identifier, image } : await this.#ask(identifier, lookup);
+    const location = `${this.#database.location}#${digest(JSON.stringify([row.image.text, row.id]))}`;
+    return { key: location, open: () => this.#open(row, location) };
+  }
+
+  close(): Promise<void> {
+    return this.#database.close();
+  }
+
+  async #ask(identifier: Identifier, lookup: Lookup): Promise<Row> {
+    const prefix = HOOK_PREFIXES[this.name];
+    const id = await lookup(`${prefix}DatabaseIdentifier`);
+    if (id === null || id === undefined) throw notFound(identifier);
+    if (!['string', 'number', 'bigint'].includes(typeof id)) {
+      throw badLookup(`${prefix}DatabaseIdentifier`, 'text or a number, or null if there is no such image');
+    }
+    const queryOf = (method: string, answer: unknown) => {
+      const query = typeof answer === 'string' && identifierQuery(answer);
+      if (query) return query;
+      throw badLookup(method, 'SQL with a ? where the identifier goes');
+    };
+    const factOf = async (method: string): Promise<Fact> => {
+      const answer = await lookup(method, { optional: true });
+      if (answer === null || answer === undefined) return undefined;
+      if (answer instanceof Date) return answer.toISOString();
+      return /\bSELECT\b/i.test(String(answer)) ? queryOf(method, answer) : String(answer);
+    };
+    return {
+      id: String(id),
+      image: queryOf(`${prefix}LookupSql`, await lookup(`${prefix}LookupSql`)),
+      mediaType: await factOf(`${prefix}MediaType`),
+      lastModified: await factOf(`${prefix}LastModified`),
+    };
+  }
+
+  async #open(row: Row, location: string): Promise<ByteReader> {
+    const { askOrigin, openRemote, config } = this.context;
+    const options = remoteOptions(config, `source.${this.name}`);
+    const origin = this.#database.location;
+    const run: RunQuery = (text, values, signal) => this.#database.query<never>(text, values, signal).catch(this.#fail);
+    const valuesFor = ({ parameters }: IdentifierQuery): string[] => Array(parameters).fill(row.id);
+    const read = async (fact: Fact): Promise<unknown> => {
+      if (typeof fact !== 'object') return fact;
+      const text = `SELECT fact FROM (${fact.text}) AS found(fact) LIMIT 1`;
+      return (await askOrigin(origin, (signal) => run(text, valuesFor(fact), signal), options)).rows[0]?.fact;
+    };
+
+    let column = this.#columns.get(row.image.text);
+    if (!column) {
+      column = await askOrigin(
+        origin,
+        (signal) => describeColumn(this.#database, row.image, signal).catch(this.#fail),
+        options,
+      );
+      this.#columns.set(row.image.text, column);
+    }
+    const [type, time] = await Promise.all([read(row.mediaType), read(row.lastModified)]);
+    const facts = {
+      mediaType: typeof type === 'string' ? type.trim().toLowerCase() : undefined,
+      lastModified: new Date((time ?? Number.NaN) as string).getTime() || undefined,
+    };
+    const image = { run, column, values: valuesFor(row.image) };
+    const get: RemoteObject['get'] = async (range, signal) => ({
+      ...(await readImage(image, range, signal)),
+      ...facts,
+    });
+    const chunking = options.chunking !== false && !isReadWhole(column);
+    return openRemote({ location, name: row.id, origin, get }, { ...options, chunking });
+  }
+}
