@@ -1,5 +1,6 @@
-import { definePlugin } from '../../src/plugin.js';
+import { definePlugin, isChosenCache } from '../../src/plugin.js';
 import { redisKeys } from './keys.js';
+import { redisFaults } from './settings.js';
 
 export default definePlugin({
   name: 'redis',
@@ -8,4 +9,5 @@ export default definePlugin({
   caches: {
     RedisCache: async (context) => new (await import('./redis-cache.js')).RedisCache(context),
   },
+  faults: ({ config }) => (isChosenCache(config, 'RedisCache') ? redisFaults(config) : []),
 });

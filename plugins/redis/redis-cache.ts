@@ -1,6 +1,3 @@
-import { once } from 'node:events';
-import { isIP } from 'node:net';
-import { Redis } from 'ioredis';
 import {
   type Cache,
   type CacheContext,
@@ -15,6 +12,7 @@ import {
   openEntry,
   sealEntry,
 } from '../../src/plugin.js';
+import { Connection } from './connection.js';
 import type { RedisKeys } from './keys.js';
 
 /** Each value starts with the time of its writing, so that a shortened lifetime applies to entries already there. */
@@ -23,46 +21,22 @@ const STAMP_BYTES = 6;
 export class RedisCache implements Cache {
   readonly #context: CacheContext<RedisKeys>;
   readonly #prefix: string;
-  readonly #client: Redis;
-  #firstAttempt: Promise<unknown> | undefined;
-  #failure: Error | undefined;
+  readonly #connection: Connection;
 
   constructor(context: CacheContext<RedisKeys>) {
-    const { config } = context;
-    const host = config.get('cache.RedisCache.host');
     this.#context = context;
-    this.#prefix = config.get('cache.RedisCache.key_prefix');
-    this.#client = new Redis({
-      host,
-      port: config.get('cache.RedisCache.port'),
-      username: config.get('cache.RedisCache.username') || undefined,
-      password: config.get('cache.RedisCache.password') || undefined,
-      db: config.get('cache.RedisCache.database'),
-      tls: config.get('cache.RedisCache.ssl') ? { servername: isIP(host) ? undefined : host } : undefined,
-      lazyConnect: true,
-      connectTimeout: 5000,
-      commandTimeout: 10_000,
-      // Commands fail while the server is away. Kept for later, they would fill memory and could undo an eviction.
-      enableOfflineQueue: false,
-      maxRetriesPerRequest: 0,
-      autoResendUnfulfilledCommands: false,
-      retryStrategy: (attempt) => Math.min(attempt * 100, 2000),
-    });
-    this.#client.on('connect', () => {
-      this.#failure = undefined;
-    });
-    this.#client.on('error', (error) => {
-      this.#failure = error;
-    });
+    this.#prefix = context.config.get('cache.RedisCache.key_prefix');
+    this.#connection = new Connection(context.config);
   }
 
   async get(key: CacheKey): Promise<Buffer | undefined> {
-    const value = await (await this.#connected()).getBuffer(this.#prefix + entryPath(key));
+    const client = await this.#connection.ready();
+    const value = await client.getBuffer(this.#prefix + entryPath(key));
     return value && !this.#expired(key.kind, value) ? openEntry(value.subarray(STAMP_BYTES)) : undefined;
   }
 
   async put(key: CacheKey, data: Buffer): Promise<void> {
-    const client = await this.#connected();
+    const client = await this.#connection.ready();
     const name = this.#prefix + entryPath(key);
     const value = Buffer.concat([Buffer.alloc(STAMP_BYTES), sealEntry(data)]);
     value.writeUIntBE(Date.now(), 0, STAMP_BYTES);
@@ -71,7 +45,7 @@ export class RedisCache implements Cache {
   }
 
   async evict(key: CacheKey): Promise<void> {
-    await (await this.#connected()).unlink(this.#prefix + entryPath(key));
+    await (await this.#connection.ready()).unlink(this.#prefix + entryPath(key));
   }
 
   async evictIdentifier(identifier: Identifier): Promise<void> {
@@ -86,7 +60,7 @@ export class RedisCache implements Cache {
     for (const kind of ENTRY_KINDS) {
       if (this.#context.ttlSeconds(kind) === 0) continue;
       await this.#remove(kindPrefix(kind), async (name) =>
-        this.#expired(kind, await this.#client.getrangeBuffer(name, 0, STAMP_BYTES - 1)),
+        this.#expired(kind, await (await this.#connection.ready()).getrangeBuffer(name, 0, STAMP_BYTES - 1)),
       );
     }
   }
@@ -96,7 +70,7 @@ export class RedisCache implements Cache {
   }
 
   close(): void {
-    this.#client.disconnect();
+    this.#connection.close();
   }
 
   #expired(kind: EntryKind, value: Buffer): boolean {
@@ -107,22 +81,16 @@ export class RedisCache implements Cache {
 
   /** Scans instead of keeping an index, which a server short of memory could evict apart from its entries. */
   async #remove(under: string, chosen?: (name: string) => Promise<boolean>): Promise<void> {
-    const client = await this.#connected();
+    const client = await this.#connection.ready();
     const match = `${this.#prefix.replace(/[\\*?[\]]/g, '\\$&')}${under}*`;
-    for await (const page of client.scanStream({ match, count: 1000, type: 'string' })) {
-      const own = (page as string[]).filter((name) => isEntryPath(name.slice(this.#prefix.length)));
-      const verdicts = chosen && (await Promise.all(own.map(chosen)));
-      const names = own.filter((_, index) => verdicts?.[index] ?? true);
-      if (names.length > 0) await client.unlink(names);
+    // Keys go one at a time, since a cluster refuses a command whose keys are in different slots.
+    const remove = async (name: string) => (!chosen || (await chosen(name))) && client.unlink(name);
+    for (const server of await this.#connection.primaries()) {
+      for await (const page of server.scanStream({ match, count: 1000, type: 'string' })) {
+        await Promise.all(
+          (page as string[]).filter((name) => isEntryPath(name.slice(this.#prefix.length))).map(remove),
+        );
+      }
     }
-  }
-
-  async #connected(): Promise<Redis> {
-    this.#firstAttempt ??= Promise.race([this.#client.connect(), once(this.#client, 'error')]).catch(() => {});
-    await this.#firstAttempt;
-    // A refused database number leaves the connection ready, but on database 0.
-    if (this.#failure) throw new Error(this.#failure.message || String((this.#failure as NodeJS.ErrnoException).code));
-    if (this.#client.status !== 'ready') throw new Error('The connection to Redis is closed.');
-    return this.#client;
   }
 }
