@@ -46,6 +46,12 @@ export const cacheKeys = {
   'cache.FilesystemCache.max_size': key.bytes('10G', 'Past this, the least recently used entries go. 0 is unlimited.'),
 
   'cache.pyramid.enabled': key.boolean(true, 'Build working pyramids of large sources that are not JPEG-tiled ones.'),
+  'cache.pyramid.implementation': key.text(
+    'FilesystemCache',
+    "FilesystemCache keeps them in the folder below. A plugin's cache in an object store shares them between replicas.",
+    restart,
+  ),
+  'cache.pyramid.ttl_seconds': key.integer(0, 'Sweeps remove shared pyramids that are older than this. 0 is never.'),
   'cache.pyramid.pathname': key.path(
     undefined,
     "Folder for working pyramids. Unset, it is casaba/pyramids in the user's cache folder.",
