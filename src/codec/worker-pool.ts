@@ -66,6 +66,11 @@ export class WorkerPool<J extends WorkerJobs<J>> {
     }
   }
 
+  /** How many threads there are, busy or not. */
+  get started(): number {
+    return this.#all.size;
+  }
+
   /** Starts threads until there are `count`, so that they load their code while the caller prepares their jobs. */
   warm(count = 1): void {
     while (!this.#closed && this.#all.size < Math.min(count, this.threads)) this.#rest(this.#start());
