@@ -6,7 +6,20 @@ export interface Bounds {
   readonly y1: number;
 }
 
-export const NOTHING: Bounds = { x0: 0, y0: 0, x1: 0, y1: 0 };
+/** No image reaches this far, so an edge beyond it, as of a code-block at a very small resolution, can stop here. */
+const FARTHEST = 2 ** 31 - 1;
+
+const edge = (value: number) => Math.min(value, FARTHEST) | 0;
+
+/**
+ * All bounds are made here. Once any of them holds a number that is not a 32-bit integer, even minus zero, V8 gives each
+ * edge of all later ones an allocation of its own, and a thumbnail makes a million of them.
+ */
+export function boundsOf(x0: number, y0: number, x1: number, y1: number): Bounds {
+  return { x0: edge(x0), y0: edge(y0), x1: edge(x1), y1: edge(y1) };
+}
+
+export const NOTHING = boundsOf(0, 0, 0, 0);
 
 export const widthOf = (bounds: Bounds) => bounds.x1 - bounds.x0;
 export const heightOf = (bounds: Bounds) => bounds.y1 - bounds.y0;
@@ -15,48 +28,43 @@ export const sizeOf = (bounds: Bounds) => ({ width: widthOf(bounds), height: hei
 export const isEmpty = (bounds: Bounds) => bounds.x1 <= bounds.x0 || bounds.y1 <= bounds.y0;
 
 export function overlap(a: Bounds, b: Bounds): Bounds {
-  const shared = {
-    x0: Math.max(a.x0, b.x0),
-    y0: Math.max(a.y0, b.y0),
-    x1: Math.min(a.x1, b.x1),
-    y1: Math.min(a.y1, b.y1),
-  };
-  return isEmpty(shared) ? NOTHING : shared;
+  const x0 = Math.max(a.x0, b.x0);
+  const y0 = Math.max(a.y0, b.y0);
+  const x1 = Math.min(a.x1, b.x1);
+  const y1 = Math.min(a.y1, b.y1);
+  return x1 <= x0 || y1 <= y0 ? NOTHING : boundsOf(x0, y0, x1, y1);
 }
 
 export function enclose(a: Bounds, b: Bounds): Bounds {
   if (isEmpty(a) || isEmpty(b)) return isEmpty(a) ? b : a;
-  return { x0: Math.min(a.x0, b.x0), y0: Math.min(a.y0, b.y0), x1: Math.max(a.x1, b.x1), y1: Math.max(a.y1, b.y1) };
+  return boundsOf(Math.min(a.x0, b.x0), Math.min(a.y0, b.y0), Math.max(a.x1, b.x1), Math.max(a.y1, b.y1));
 }
 
 /** The samples left when only each `dx`th column and `dy`th row is kept. */
 export function subsample({ x0, y0, x1, y1 }: Bounds, dx: number, dy = dx): Bounds {
-  return { x0: Math.ceil(x0 / dx), y0: Math.ceil(y0 / dy), x1: Math.ceil(x1 / dx), y1: Math.ceil(y1 / dy) };
+  return boundsOf(Math.ceil(x0 / dx), Math.ceil(y0 / dy), Math.ceil(x1 / dx), Math.ceil(y1 / dy));
 }
 
 export function magnify({ x0, y0, x1, y1 }: Bounds, dx: number, dy = dx): Bounds {
-  return { x0: x0 * dx, y0: y0 * dy, x1: x1 * dx, y1: y1 * dy };
+  return boundsOf(x0 * dx, y0 * dy, x1 * dx, y1 * dy);
 }
 
 /** The cells that `bounds` touches, of a grid that starts at 0, 0. */
 export function cellsTouching(bounds: Bounds, width: number, height: number): Bounds {
   if (isEmpty(bounds)) return NOTHING;
   const { x0, y0, x1, y1 } = bounds;
-  return {
-    x0: Math.floor(x0 / width),
-    y0: Math.floor(y0 / height),
-    x1: Math.ceil(x1 / width),
-    y1: Math.ceil(y1 / height),
-  };
+  return boundsOf(Math.floor(x0 / width), Math.floor(y0 / height), Math.ceil(x1 / width), Math.ceil(y1 / height));
 }
 
 export function cellAt(column: number, row: number, width: number, height: number): Bounds {
-  return { x0: column * width, y0: row * height, x1: (column + 1) * width, y1: (row + 1) * height };
+  return boundsOf(column * width, row * height, (column + 1) * width, (row + 1) * height);
 }
 
 export function shift({ x0, y0, x1, y1 }: Bounds, x: number, y: number): Bounds {
-  return { x0: x0 + x, y0: y0 + y, x1: x1 + x, y1: y1 + y };
+  return boundsOf(x0 + x, y0 + y, x1 + x, y1 + y);
 }
+
+export const holds = ({ x0, y0, x1, y1 }: Bounds, x: number, y: number) => x >= x0 && x < x1 && y >= y0 && y < y1;
 
 /** The position of a cell when those of `grid` are counted row by row. */
 export const indexIn = (grid: Bounds, column: number, row: number) =>

@@ -1,6 +1,7 @@
 import {
   AbstractDecoder,
   type ByteReader,
+  CasabaError,
   checkRasterSize,
   cmykToSrgb,
   type Decoded,
@@ -10,115 +11,124 @@ import {
   labToSrgb,
   type Metadata,
   type Raster,
-  regionOnLevel,
   type Size,
-  type WorkerPool,
 } from '../../src/plugin.js';
-import { forEachAtOnce } from './at-once.js';
-import { type Bounds, countOf, indexIn, shift, sizeOf, subsample, widthOf } from './bounds.js';
-import type { Engine } from './engine.js';
+import type { ColorMapping } from './container/color.js';
+import { decodePixels, type Task } from './decode-pixels.js';
 import { FewerLevels } from './errors.js';
 import { peakBytesOf, retainedBytesOf } from './estimates.js';
-import { piecesOf, windowsOf } from './pieces.js';
+import type { Overlook } from './overlook.js';
+import { hasSoundLevels, type Placing, placeAveraged, placeOnResolution } from './placing.js';
+import { chooseSamples, hasOwnSamples } from './samples.js';
 import { openSource, readSourceMetadata, type Source } from './source.js';
-import type * as jobs from './worker/worker.js';
+import { tolerancesFor } from './tolerance.js';
+import type { Workshop } from './workshop.js';
 
-/** What the decoders of one server share. */
-export interface Workshop {
-  readonly engine: Engine;
-  readonly pool: WorkerPool<typeof jobs>;
-  timeoutMs(): number;
-}
-
-/** The most pieces of one request that are decoded at once, so that it leaves threads and memory to others. */
-const PIECES_AT_ONCE = 4;
-
-function rasterOf(data: Buffer, size: Size, { color, profile }: Source): Raster | Promise<Raster> {
+function rasterOf(
+  data: Buffer,
+  size: Size,
+  color: ColorMapping,
+  profile: Buffer | undefined,
+): Raster | Promise<Raster> {
   if (color.space === 'cmyk') return cmykToSrgb(data, size, { profile, alpha: color.alpha !== 'none' });
   if (color.space === 'lab') return labToSrgb(data, size);
-  return { data, ...size, channels: color.channels.length as Raster['channels'], profile };
+  const { width, height } = size;
+  return { data, width, height, channels: color.channels.length as Raster['channels'], profile };
 }
+
+const isDamage = (error: unknown) => error instanceof CasabaError && error.code === 'SOURCE_CORRUPT';
 
 export class OpenJpegDecoder extends AbstractDecoder {
   override readonly readsRegions = true;
   #source!: Source;
-  #mostReduction = 32;
+  #mostReduction = Number.POSITIVE_INFINITY;
 
   constructor(
     reader: ByteReader,
     private readonly workshop: Workshop,
+    private readonly overlook: Overlook,
   ) {
     super(reader);
   }
 
   protected async readInfo(): Promise<Info> {
-    this.#source = await openSource(this.reader);
+    // A viewer that asks for the info is about to ask for tiles.
+    this.workshop.prepare();
+    this.#source = await openSource(this.reader, { overlook: this.overlook, trustsLists: true });
     return { format: FORMATS.jp2.key, pages: [this.#source.page] };
   }
 
-  async decode(request: DecodeRequest): Promise<Decoded> {
-    const { reduction, level, area, bounds } = this.#place(request);
-    checkRasterSize(area, this.#source.color.channels.length);
-    try {
-      const data = await this.#decodeArea(bounds, reduction, request.signal);
-      return { pixels: await rasterOf(data, sizeOf(bounds), this.#source), level, area };
-    } catch (error) {
-      if (!(error instanceof FewerLevels)) throw error;
-      this.#mostReduction = Math.min(this.#mostReduction, error.levels);
-      return this.decode(request);
-    }
+  decode(request: DecodeRequest): Promise<Decoded> {
+    return this.#decodeLeniently(request, 1);
+  }
+
+  override async decodeSixteenBits({ page, region, signal }: DecodeRequest): Promise<Raster | undefined> {
+    const { color } = this.#source;
+    if (!hasOwnSamples(color) || color.space === 'cmyk' || color.alpha === 'premultiplied') return undefined;
+    return (await this.#decodeLeniently({ page, region, target: region, reductionFactor: 0, signal }, 2)).pixels;
   }
 
   override readMetadata(): Promise<Metadata> {
     return readSourceMetadata(this.reader, this.#source);
   }
 
+  override choosesSamples(): boolean {
+    return hasOwnSamples(this.#source.color);
+  }
+
   override memoryFor(request: DecodeRequest): number {
-    const { bounds, reduction } = this.#place(request);
-    return peakBytesOf(this.#source, bounds, reduction, this.workshop.engine, this.#atOnce);
+    return peakBytesOf(this.#taskFor(this.#source, request, 1), this.workshop);
   }
 
   override get retainedBytes(): number {
     return this.#source ? retainedBytesOf(this.#source) : super.retainedBytes;
   }
 
-  get #atOnce(): number {
-    return Math.min(this.workshop.pool.threads, PIECES_AT_ONCE);
+  /** Lists of lengths that add up can still be wrong. Other readers ignore them, so damage is tried again without. */
+  async #decodeLeniently(request: DecodeRequest, sampleBytes: 1 | 2) {
+    this.workshop.prepare();
+    const source = this.#source;
+    try {
+      return await this.#decodeFrom(source, request, sampleBytes);
+    } catch (error) {
+      if (!isDamage(error) || !source.excerpts.usedLists) throw error;
+      const unlisted = await openSource(this.reader, { overlook: this.overlook, trustsLists: false });
+      const decoded = await this.#decodeFrom(unlisted, request, sampleBytes);
+      this.overlook('its lists of tile or packet lengths are wrong');
+      this.#source = unlisted;
+      return decoded;
+    }
   }
 
-  /** `area` counts from the level's corner, and `bounds` from the origin of the reduced reference grid. */
-  #place({ region, reductionFactor }: DecodeRequest) {
-    const { page, header } = this.#source;
+  async #decodeFrom(source: Source, request: DecodeRequest, sampleBytes: 1 | 2): Promise<Decoded & { pixels: Raster }> {
+    const task = this.#taskFor(source, request, sampleBytes);
+    const { level, area } = task.placing;
+    checkRasterSize(area, task.color.channels.length * sampleBytes);
+    try {
+      const data = await decodePixels(task, this.workshop);
+      const profile = request.samples?.bands ? undefined : source.profile;
+      return { pixels: await rasterOf(data, area, task.color, profile), level, area };
+    } catch (error) {
+      if (!(error instanceof FewerLevels)) throw error;
+      this.#mostReduction = Math.min(this.#mostReduction, error.levels);
+      return this.#decodeFrom(source, request, sampleBytes);
+    }
+  }
+
+  #taskFor(source: Source, request: DecodeRequest, sampleBytes: 1 | 2): Task {
+    const { samples, signal } = request;
+    const color = samples ? chooseSamples(source.color, source.header.components, samples) : source.color;
+    const placing = this.#place(source, color, request);
+    const tolerances = tolerancesFor(source.visibleSteps, request, placing.area);
+    return { source, color, placing, tolerances, sampleBytes, signal };
+  }
+
+  #place({ header, page }: Source, color: ColorMapping, request: DecodeRequest): Placing {
+    const { region, reductionFactor } = request;
+    if (!hasSoundLevels(header, color)) {
+      return placeAveraged(header, color, request) ?? placeOnResolution(header, page.levels, region, 0);
+    }
     const reduction = Math.min(reductionFactor, page.levels.length - 1, this.#mostReduction);
-    const level = page.levels[reduction]!;
-    const area = regionOnLevel(region, page.size, level);
-    const corner = subsample(header.image, level.shrink);
-    const bounds = shift({ x0: 0, y0: 0, x1: area.width, y1: area.height }, corner.x0 + area.x, corner.y0 + area.y);
-    return { reduction, level, area, bounds };
-  }
-
-  async #decodeArea(area: Bounds, reduction: number, signal: AbortSignal | undefined): Promise<Buffer> {
-    const pieces = piecesOf(this.#source.header, area, reduction);
-    if (pieces.length === 1) return this.#decodePiece(area, reduction, signal);
-    const channels = this.#source.color.channels.length;
-    const data = Buffer.allocUnsafe(countOf(area) * channels);
-    await forEachAtOnce(pieces, this.#atOnce, async (piece) => {
-      const pixels = await this.#decodePiece(piece, reduction, signal);
-      const stride = widthOf(piece) * channels;
-      for (let y = piece.y0, from = 0; y < piece.y1; y++, from += stride) {
-        pixels.copy(data, indexIn(area, piece.x0, y) * channels, from, from + stride);
-      }
-    });
-    return data;
-  }
-
-  async #decodePiece(area: Bounds, reduction: number, signal: AbortSignal | undefined): Promise<Buffer> {
-    const { engine, pool, timeoutMs } = this.workshop;
-    const { header, color } = this.#source;
-    const windows = windowsOf(header, color, area, reduction);
-    const { parts, transfer } = await this.#source.excerpts.read({ reduction, windows, engine: engine.kind, signal });
-    const job = { engine, area, components: header.components, windows, parts, color };
-    const pixels = await pool.run('decode', job, { signal, transfer, timeoutMs: timeoutMs() });
-    return Buffer.from(pixels.buffer, pixels.byteOffset, pixels.length);
+    return placeOnResolution(header, page.levels, region, reduction);
   }
 }

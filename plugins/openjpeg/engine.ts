@@ -40,12 +40,17 @@ export async function chooseEngine(config: Settings): Promise<Engine> {
   throw new CasabaError('BAD_CONFIG', `decoder.OpenJPEGDecoder.implementation is native. ${INSTALL_ADVICE}`);
 }
 
+/** Undefined if the configuration asks for WebAssembly. */
+export async function hasLibrary(config: Settings): Promise<boolean | undefined> {
+  if (config.get('decoder.OpenJPEGDecoder.implementation') === 'wasm') return undefined;
+  return (await chooseEngine(config)).kind === 'native';
+}
+
 export async function describeEngine(config: Settings): Promise<string> {
   try {
     const engine = await chooseEngine(config);
     if (engine.kind === 'native') return `JPEG 2000 is decoded by the system's OpenJPEG ${engine.version}.`;
-    const chosen = config.get('decoder.OpenJPEGDecoder.implementation') === 'wasm';
-    return `JPEG 2000 is decoded by OpenJPEG in WebAssembly.${chosen ? '' : ` That is slower. ${INSTALL_ADVICE}`}`;
+    return 'JPEG 2000 is decoded by OpenJPEG in WebAssembly.';
   } catch (error) {
     return `JPEG 2000 cannot be decoded. ${messageOf(error)}`;
   }

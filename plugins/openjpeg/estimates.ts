@@ -1,27 +1,40 @@
 // What a file costs in memory, judged from its main header.
 
 import { areaOf, type Size } from '../../src/plugin.js';
-import { type Bounds, countOf, heightOf, widthOf } from './bounds.js';
+import { countOf, heightOf, widthOf } from './bounds.js';
 import { isHighThroughput } from './codestream/coding.js';
 import { KEPT_INDEX_BYTES } from './codestream/excerpts.js';
 import { type MainHeader, tileBounds, tileCount } from './codestream/main-header.js';
 import { expectedIndexBytes } from './codestream/precincts.js';
 import { resolutionsOf } from './codestream/resolutions.js';
 import { bandsDecodeApart, wholeAreaFor } from './codestream/selection.js';
+import type { Task } from './decode-pixels.js';
 import type { Engine } from './engine.js';
 import { JP2_LIMITS } from './limits.js';
-import { PIECE_SIDE } from './pieces.js';
+import { PIECE_SIDE, piecesOf } from './pieces.js';
+import { decodedFor } from './placing.js';
 import type { Source } from './source.js';
+import type { Workshop } from './workshop.js';
 
 /** OpenJPEG holds a sample in four bytes, up to twice over. */
 const BYTES_A_SAMPLE = 8;
+/** Coded data is held as it was read, in an excerpt, in OpenJPEG's stream and in its tile. */
+const CODED_COPIES = 4;
+/** A piece's pixels stay until the collector finds them, by when those of a few more pieces have joined them. */
+const PIECE_COPIES = 3;
+/** CMYK and Lab are wrapped in a TIFF, and converted from there. */
+const CONVERSION_COPIES = 3;
+/** The decoder and the small objects that describe its file. */
+const DECODER_BYTES = 8192;
 
 /** Once every tile has been asked for at full size. */
 export function retainedBytesOf({ container, header, parts }: Source): number {
   const tile = Math.min(expectedIndexBytes(header, tileBounds(header, 0, 0)), JP2_LIMITS.indexBytes);
   const indexes = Math.max(tile, Math.min(tile * tileCount(header), KEPT_INDEX_BYTES));
   const buffers = [...[...container.headers.values()].flat(), ...header.tileLengths, header.packedHeaders];
-  return Math.ceil(buffers.reduce((sum, buffer) => sum + (buffer?.length ?? 0), 8192 + parts.retainedBytes + indexes));
+  return Math.ceil(
+    buffers.reduce((sum, buffer) => sum + (buffer?.length ?? 0), DECODER_BYTES + parts.retainedBytes + indexes),
+  );
 }
 
 /** What the coarsest code-blocks of a piece can span, as far as their tile goes. */
@@ -45,13 +58,20 @@ function decodedArea(header: MainHeader, piece: Size, reduction: number, { kind 
   return kind === 'wasm' || isHighThroughput(coding.style) ? spanned : Math.min(spanned, areaOf(piece));
 }
 
-/** The peak of decoding `area`, with up to `threads` pieces under way at once. */
-export function peakBytesOf(source: Source, area: Bounds, reduction: number, engine: Engine, threads: number): number {
-  const { space, channels } = source.color;
-  const piece = { width: Math.min(widthOf(area), PIECE_SIDE), height: Math.min(heightOf(area), PIECE_SIDE) };
-  const samples = decodedArea(source.header, piece, reduction, engine) * channels.length;
-  const thread = Math.min(samples, JP2_LIMITS.wasmSamples) * BYTES_A_SAMPLE + areaOf(piece) * channels.length * 2;
-  const copies = space === 'cmyk' || space === 'lab' ? 3 : 1;
-  const atOnce = Math.min(threads, Math.ceil(countOf(area) / areaOf(piece)));
-  return Math.ceil(countOf(area) * channels.length * copies + atOnce * thread);
+/** The result, and what the pieces that are under way at once hold. */
+export function peakBytesOf({ source: { header }, color, placing }: Task, { engine, piecesAtOnce }: Workshop): number {
+  const { bounds, reduction } = placing;
+  const channels = color.channels.length;
+  const decoded = decodedFor(header, placing, bounds);
+  const piece = { width: Math.min(widthOf(decoded), PIECE_SIDE), height: Math.min(heightOf(decoded), PIECE_SIDE) };
+  // A colour transform is undone for all three of its components, however few are shown.
+  const components = Math.max(channels, header.coding.joint ? 3 : 1);
+  const samples = Math.min(decodedArea(header, piece, reduction, engine) * components, JP2_LIMITS.wasmSamples);
+  // Small resolutions are the least compressed, but a sample seldom takes more than its own bytes.
+  const codedShare = ((header.end - header.tilesStart) * 4 ** reduction) / countOf(header.image);
+  const coded = areaOf(piece) * Math.min(codedShare, components * Math.ceil(header.components[0]!.precision / 8));
+  const thread = samples * BYTES_A_SAMPLE + coded * CODED_COPIES + areaOf(piece) * channels * PIECE_COPIES;
+  const isOnePiece = countOf(decoded) <= PIECE_SIDE ** 2 && piecesOf(header, placing).length === 1;
+  const copies = color.space === 'cmyk' || color.space === 'lab' ? CONVERSION_COPIES : 1;
+  return Math.ceil(countOf(bounds) * channels * copies + (isOnePiece ? 1 : piecesAtOnce) * thread);
 }

@@ -1,12 +1,16 @@
-import { type CodecContext, type DecoderFactory, WorkerPool } from '../../src/plugin.js';
+import type { CodecContext, DecoderFactory } from '../../src/plugin.js';
 import { OpenJpegDecoder } from './decoder.js';
 import { chooseEngine } from './engine.js';
 import type { OpenJpegKeys } from './keys.js';
-import type * as jobs from './worker/worker.js';
+import { overlooker } from './overlook.js';
+import { Workshop } from './workshop.js';
 
-export async function createFactory({ config }: CodecContext<OpenJpegKeys>): Promise<DecoderFactory> {
-  const engine = await chooseEngine(config);
-  const pool = new WorkerPool<typeof jobs>(new URL('./worker/worker.js', import.meta.url));
+export async function createFactory({ config, log }: CodecContext<OpenJpegKeys>): Promise<DecoderFactory> {
   const timeoutMs = () => config.get('decoder.OpenJPEGDecoder.timeout') * 1000;
-  return { create: (reader) => new OpenJpegDecoder(reader, { engine, pool, timeoutMs }), close: () => pool.close() };
+  const workshop = new Workshop(await chooseEngine(config), timeoutMs);
+  const overlookIn = overlooker(log);
+  return {
+    create: (reader) => new OpenJpegDecoder(reader, workshop, overlookIn(reader)),
+    close: () => workshop.close(),
+  };
 }

@@ -7,26 +7,46 @@ const GAP = 32 * 1024;
 const WASTE = 4;
 const ALLOWANCE = 4 * 1024 * 1024;
 
-/** Reads many small ranges, in any order, as a few larger ones. */
-export async function readScattered(reader: ByteReader, ranges: readonly ByteRange[]): Promise<Buffer[]> {
-  const order = ranges.map((_, index) => index).sort((a, b) => ranges[a]!.offset - ranges[b]!.offset);
-  const spans: { offset: number; length: number }[] = [];
-  const spanOf = new Int32Array(ranges.length);
+/** Bytes of the source that belong at `at` in something that is being written. */
+export interface Gap extends ByteRange {
+  readonly target: { fill(at: number, source: Buffer, start: number, length: number): void };
+  readonly at: number;
+}
+
+/** Reads many small ranges, in any order, as a few larger ones, and tells `take` where each one is. */
+async function readSpans<R extends ByteRange>(
+  reader: ByteReader,
+  ranges: readonly R[],
+  take: (range: R, span: Buffer, start: number) => void,
+): Promise<void> {
+  const spans: { offset: number; length: number; ranges: R[] }[] = [];
   let spare = ranges.reduce((sum, { length }) => sum + length * WASTE, ALLOWANCE);
-  for (const index of order) {
-    const { offset, length } = ranges[index]!;
+  for (const range of ranges.toSorted((a, b) => a.offset - b.offset)) {
+    const { offset, length } = range;
     const last = spans.at(-1);
     const gap = last ? offset - last.offset - last.length : 0;
     if (last && gap <= Math.min(GAP, spare)) {
       last.length = Math.max(last.length, offset + length - last.offset);
+      last.ranges.push(range);
       spare -= Math.max(gap, 0);
-    } else spans.push({ offset, length });
-    spanOf[index] = spans.length - 1;
+    } else spans.push({ offset, length, ranges: [range] });
   }
-  const buffers = await reader.readRanges(spans);
-  if (buffers.some((buffer, index) => buffer.length < spans[index]!.length)) throw cutShort();
-  return ranges.map(({ offset, length }, index) => {
-    const start = offset - spans[spanOf[index]!]!.offset;
-    return buffers[spanOf[index]!]!.subarray(start, start + length);
+  const buffers = await reader.readRanges(spans.map(({ offset, length }) => ({ offset, length })));
+  for (const [index, span] of spans.entries()) {
+    if (buffers[index]!.length < span.length) throw cutShort();
+    for (const range of span.ranges) take(range, buffers[index]!, range.offset - span.offset);
+  }
+}
+
+export async function readScattered(reader: ByteReader, ranges: readonly ByteRange[]): Promise<Buffer[]> {
+  const results = new Array<Buffer>(ranges.length);
+  const numbered = ranges.map(({ offset, length }, index) => ({ offset, length, index }));
+  await readSpans(reader, numbered, ({ index, length }, span, start) => {
+    results[index] = span.subarray(start, start + length);
   });
+  return results;
+}
+
+export function copyScattered(reader: ByteReader, gaps: readonly Gap[]): Promise<void> {
+  return readSpans(reader, gaps, ({ target, at, length }, span, start) => target.fill(at, span, start, length));
 }

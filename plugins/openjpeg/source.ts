@@ -7,6 +7,7 @@ import {
   type PageInfo,
   parseMetadata,
   readOrientation,
+  sameSize,
   usableProfile,
 } from '../../src/plugin.js';
 import { heightOf, isEmpty, sizeOf, subsample, widthOf } from './bounds.js';
@@ -14,9 +15,11 @@ import { isHighThroughput } from './codestream/coding.js';
 import { Excerpts } from './codestream/excerpts.js';
 import { type MainHeader, readMainHeader, tileCount } from './codestream/main-header.js';
 import { TileParts } from './codestream/tile-parts.js';
-import { type Container, densityOf, type MetadataKind, readContainer } from './container/boxes.js';
-import { type ColorPlan, embeddedProfile, planColor } from './container/color.js';
+import { type Container, densityOf, type MetadataKind, readContainer, statedSizeOf } from './container/boxes.js';
+import { type ColorMapping, embeddedProfile, mapColor } from './container/color.js';
+import type { Leniency } from './overlook.js';
 import { ReadAhead } from './read-ahead.js';
+import { visibleStepsOf } from './tolerance.js';
 
 /** All that is kept of a file between requests. */
 export interface Source {
@@ -24,10 +27,12 @@ export interface Source {
   readonly header: MainHeader;
   readonly parts: TileParts;
   readonly excerpts: Excerpts;
-  readonly color: ColorPlan;
+  readonly color: ColorMapping;
   /** The embedded profile, if it fits the colour space. */
   readonly profile: Buffer | undefined;
   readonly page: PageInfo;
+  /** For each component, how many of its sample values make one visible step. Zero where none may be lost. */
+  readonly visibleSteps: readonly number[];
 }
 
 /** The orientation is in EXIF's first directory. */
@@ -50,14 +55,17 @@ function compressionOf({ coding }: MainHeader): string {
   return `${isHighThroughput(style) ? 'HTJ2K' : 'JPEG 2000'}, ${style.reversible ? 'reversible' : 'irreversible'}`;
 }
 
-export async function openSource(reader: ByteReader): Promise<Source> {
+export async function openSource(reader: ByteReader, leniency: Leniency): Promise<Source> {
+  const { overlook, trustsLists } = leniency;
   const ahead = new ReadAhead(reader);
-  const container = await readContainer(ahead, reader.size);
+  const container = await readContainer(ahead, reader.size, overlook);
   const header = await readMainHeader(ahead, container.codestream);
-  const color = planColor(container, header.components);
-  const parts = await TileParts.open(reader, header);
+  const color = mapColor(container, header.components, overlook);
+  const parts = await TileParts.open(reader, trustsLists ? header : { ...header, tileLengths: [] }, overlook);
   const { exif } = container.metadata;
   const size = sizeOf(header.image);
+  if (!sameSize(statedSizeOf(container) ?? size, size)) overlook('its header box gives another size than its data');
+  const isPlain = !color.channels.some(({ indexed }) => indexed);
   const colorSpace = color.space === 'ycc' ? 'rgb' : color.space;
   const icc = embeddedProfile(container);
   const density = densityOf(container);
@@ -73,13 +81,23 @@ export async function openSource(reader: ByteReader): Promise<Source> {
     colorSpace,
     alpha: color.alpha !== 'none',
     bitsPerSample: header.components[color.channels[0]!.component]!.precision,
+    ...(isPlain && header.components.length > color.channels.length && { bands: header.components.length }),
     compression: compressionOf(header),
     ...(density && { density }),
     ...(icc && { profile: describeProfile(icc) }),
   };
   const profile = colorSpace === 'lab' ? undefined : usableProfile(icc, colorSpace);
-  const excerpts = new Excerpts({ reader, header, parts });
-  return { container, header, parts, excerpts, color, profile, page };
+  const excerpts = new Excerpts({ reader, header, parts, ...leniency });
+  return {
+    container,
+    header,
+    parts,
+    excerpts,
+    color,
+    profile,
+    page,
+    visibleSteps: visibleStepsOf(header.components, color, profile),
+  };
 }
 
 export async function readSourceMetadata(reader: ByteReader, { container, header }: Source): Promise<Metadata> {

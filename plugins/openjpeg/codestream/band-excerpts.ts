@@ -1,27 +1,15 @@
 // The WebAssembly build decodes all of an excerpt, and in a large tile that spans thousands of pixels at the coarsest
 // blocks. So it is given each band or resolution as a small image of its own, for worker/synthesis.ts to combine.
 import { type Bounds, enclose, isEmpty, magnify, NOTHING, overlap } from '../bounds.js';
-import { BAND_BITS, type BandImage, type Decomposition } from '../worker/job.js';
+import { BAND_BITS, type BandImage, type Decomposition, type Excerpt } from '../worker/job.js';
 import { isHighThroughput } from './coding.js';
+import { bitPlanesOf, QUANTIZATION } from './quantization.js';
+import type { ChosenBlocks } from './read-packet.js';
 import { type Resolution, supportsOf } from './resolutions.js';
 import { type ExcerptComponent, type Written, writeExcerpt } from './write-excerpt.js';
-import type { ChosenBlocks } from './write-packet.js';
 
-const NO_QUANTIZATION = 0;
-const DERIVED = 1;
-const EXPOUNDED = 2;
 /** Leaves room in a sample for the sign, and for the sum of three bands. */
 const DETAIL_PLANES = BAND_BITS - 3;
-
-/** The exponent and mantissa of a band's step. `index` counts the bands of all resolutions, from the smallest. */
-function stepOf(quantization: Buffer, index: number): readonly [number, number] {
-  const kind = quantization[0]! & 31;
-  if (kind === NO_QUANTIZATION) return [(quantization[1 + index] ?? 0) >> 3, 0];
-  const at = kind === DERIVED ? 1 : 1 + 2 * index;
-  const value = ((quantization[at] ?? 0) << 8) | (quantization[at + 1] ?? 0);
-  const finer = kind === DERIVED && index > 0 ? Math.floor((index - 1) / 3) : 0;
-  return [Math.max((value >> 11) - finer, 0), value & 0x7ff];
-}
 
 /** The code-blocks of a band, how many bit-planes they have, and what the lowest of those is worth. */
 interface CodedBand extends ChosenBlocks {
@@ -32,11 +20,13 @@ interface CodedBand extends ChosenBlocks {
 }
 
 function bandsOf({ precision, coding, chosen }: ExcerptComponent, resolution: Resolution, level: number): CodedBand[] {
-  return resolution.bands.map(({ highX, highY }, index) => {
-    const [exponent, mantissa] = stepOf(coding.quantization, level === 0 ? 0 : 3 * level - 2 + index);
-    const planes = Math.max(0, Math.min((coding.quantization[0]! >> 5) + exponent - 1, 30));
-    const step = coding.style.reversible ? 1 : 2 ** (precision + highX + highY - exponent) * (1 + mantissa / 2048);
-    const band = { ...chosen[level]![index]!, highX, highY, planes, step };
+  return resolution.bands.map((it, index) => {
+    const band = {
+      ...chosen[level]![index]!,
+      highX: it.highX,
+      highY: it.highY,
+      ...bitPlanesOf(coding, precision, level, it),
+    };
     return isHighThroughput(coding.style) ? band : withoutEmptyPlanes(band);
   });
 }
@@ -49,7 +39,7 @@ function withoutEmptyPlanes(band: CodedBand): CodedBand {
 }
 
 /** An image to be written. With no guard bits, an exponent in `quantization` is one more than its band's bit-planes. */
-interface Plan extends Omit<BandImage, 'excerpt'> {
+interface BandDraft extends Omit<BandImage, 'excerpt'> {
   readonly bounds: Bounds;
   readonly reversible: boolean;
   readonly quantization: readonly number[];
@@ -57,14 +47,14 @@ interface Plan extends Omit<BandImage, 'excerpt'> {
 }
 
 /** One band with no transform. Lossless coefficients come out as they are if they fit; others fill the range. */
-function planBand(band: CodedBand, { bands, blockWidth, blockHeight }: Resolution, lossless: boolean): Plan {
+function draftBand(band: CodedBand, { bands, blockWidth, blockHeight }: Resolution, lossless: boolean): BandDraft {
   const { highX, highY, planes, step } = band;
   const all = bands.find((it) => it.highX === highX && it.highY === highY)!.bounds;
   const exact = lossless && planes < BAND_BITS;
   return {
     bounds: overlap(all, magnify(band.grid, blockWidth, blockHeight)),
     reversible: exact,
-    quantization: exact ? [NO_QUANTIZATION, (planes + 1) << 3] : [EXPOUNDED, (planes + 1) << 3, 0],
+    quantization: exact ? [QUANTIZATION.none, (planes + 1) << 3] : [QUANTIZATION.expounded, (planes + 1) << 3, 0],
     chosen: [[band]],
     bands: [{ highX, highY, step: exact ? 1 : step * 2 ** (planes + 1 - BAND_BITS) }],
   };
@@ -74,7 +64,7 @@ function planBand(band: CodedBand, { bands, blockWidth, blockHeight }: Resolutio
  * Unlike HT blocks, classic ones decode differently in each band. So the three bands of a resolution go through one
  * reversible transform, which can be undone. Bit-planes that do not fit are far below what 8-bit output shows.
  */
-function planDetails(bands: readonly CodedBand[], resolution: Resolution, lossless: boolean): Plan {
+function draftDetails(bands: readonly CodedBand[], resolution: Resolution, lossless: boolean): BandDraft {
   const keptOf = ({ planes }: CodedBand) => (lossless ? Math.min(planes, DETAIL_PLANES) : DETAIL_PLANES);
   const spans = bands.map(({ grid }) => magnify(grid, 2 * resolution.blockWidth, 2 * resolution.blockHeight));
   const visible = bands.map((band) => ({
@@ -84,14 +74,19 @@ function planDetails(bands: readonly CodedBand[], resolution: Resolution, lossle
   return {
     bounds: overlap(resolution.bounds, spans.reduce(enclose)),
     reversible: true,
-    quantization: [NO_QUANTIZATION, 1 << 3, ...bands.map((band) => (keptOf(band) + 1) << 3)],
+    quantization: [QUANTIZATION.none, 1 << 3, ...bands.map((band) => (keptOf(band) + 1) << 3)],
     chosen: [[{ grid: NOTHING, blocks: [] }], visible],
     bands: bands.map((it) => ({ highX: it.highX, highY: it.highY, step: it.step * 2 ** (it.planes - keptOf(it)) })),
   };
 }
 
-function writePlan(plan: Plan, resolution: Resolution, blockStyle: number, capabilities: Buffer | undefined): Written {
-  const { bounds, reversible, chosen } = plan;
+function writeDraft(
+  draft: BandDraft,
+  resolution: Resolution,
+  blockStyle: number,
+  capabilities: Buffer | undefined,
+): Written {
+  const { bounds, reversible, chosen } = draft;
   const levels = chosen.length - 1;
   const [width, height] = [Math.log2(resolution.blockWidth), Math.log2(resolution.blockHeight)];
   // Only a precinct can make a code-block smaller than four samples.
@@ -99,7 +94,7 @@ function writePlan(plan: Plan, resolution: Resolution, blockStyle: number, capab
   const precincts = [...Array(levels).fill(0xff), (precinct(height) << 4) | precinct(width)];
   const [blockWidth, blockHeight] = [Math.max(width, 2), Math.max(height, 2)];
   const style = { levels, blockWidth, blockHeight, blockStyle, reversible, precincts };
-  const coding = { style, quantization: Buffer.from(plan.quantization), roiShift: 0 };
+  const coding = { style, quantization: Buffer.from(draft.quantization), roiShift: 0 };
   return writeExcerpt(bounds, [{ precision: BAND_BITS, coding, chosen }], capabilities);
 }
 
@@ -113,21 +108,22 @@ export function writeBands(
   const { style } = component.coding;
   const { reversible } = style;
   const highThroughput = isHighThroughput(style);
+  const blockCoder = highThroughput ? 'plain HT' : 'classic';
   const written: Written[] = [];
   const levels = supportsOf(window, resolutions, reversible).map((support, level) => {
     const resolution = resolutions[level]!;
     const bands = bandsOf(component, resolution, level);
-    const plans =
+    const drafts =
       highThroughput || level === 0
-        ? bands.map((band) => planBand(band, resolution, reversible))
-        : [planDetails(bands, resolution, reversible)];
-    const images = plans.flatMap((plan): BandImage[] => {
-      const { bounds, chosen } = plan;
+        ? bands.map((band) => draftBand(band, resolution, reversible))
+        : [draftDetails(bands, resolution, reversible)];
+    const images = drafts.flatMap((draft): BandImage[] => {
+      const { bounds, chosen } = draft;
       if (isEmpty(bounds) || !chosen.flat().some(({ blocks }) => blocks.some(Boolean))) return [];
-      const stream = writePlan(plan, resolution, style.blockStyle, capabilities);
+      const stream = writeDraft(draft, resolution, style.blockStyle, capabilities);
       written.push(stream);
-      const excerpt = { bytes: stream.bytes, components: [0], bounds, window: bounds, highThroughput };
-      return [{ excerpt, bands: plan.bands }];
+      const excerpt: Excerpt = { bytes: stream.bytes, components: [0], bounds, window: bounds, blockCoder };
+      return [{ excerpt, bands: draft.bands }];
     });
     return { support, images };
   });

@@ -32,6 +32,9 @@ export class BitReader {
   }
 }
 
+/** A loop copies this many bytes in the time that a call of `copy` takes to begin. */
+const SHORT_COPY = 64;
+
 /** Builds a codestream in memory of its own, which can be moved to another thread. */
 export class StreamWriter {
   length = 0;
@@ -58,6 +61,13 @@ export class StreamWriter {
       this.#bytes = larger;
     }
     return start;
+  }
+
+  /** Fills room that was reserved with `length` bytes of `source`. */
+  fill(at: number, source: Buffer, start: number, length: number): void {
+    const bytes = this.#bytes;
+    if (length > SHORT_COPY) source.copy(bytes, at, start, start + length);
+    else for (let done = 0; done < length; done++) bytes[at + done] = source[start + done]!;
   }
 
   bytes(values: ArrayLike<number>): void {

@@ -2,15 +2,18 @@
 // of one tile depends on. So a request reads and decodes little, whatever the file's tiling, and threads keep no state.
 import { LRUCache } from 'lru-cache';
 import { forEachAtOnce } from '../at-once.js';
-import { type Bounds, enclose, indexIn, isEmpty, magnify, mapCells, overlap } from '../bounds.js';
+import { type Bounds, boundsOf, enclose, indexIn, isEmpty, magnify, mapCells, overlap } from '../bounds.js';
 import { ReadAhead } from '../read-ahead.js';
-import { readScattered } from '../read-scattered.js';
-import type { Part } from '../worker/job.js';
+import { copyScattered } from '../read-scattered.js';
+import type { BlockCoder, Part } from '../worker/job.js';
 import { writeBands } from './band-excerpts.js';
+import { type ComponentCoding, isHighThroughput } from './coding.js';
 import { type MainHeader, tileBounds, tilesIn } from './main-header.js';
 import type { Precincts } from './precincts.js';
+import { hasDerivedSteps } from './quantization.js';
 import { type ExcerptRequest, type Selection, selectAll } from './selection.js';
 import { type Codestream, TileIndex } from './tile-index.js';
+import { trim } from './trim.js';
 import { type Written, writeExcerpt } from './write-excerpt.js';
 
 /** Indexes kept for each file. The tile last used is kept whatever its size. */
@@ -18,27 +21,42 @@ export const KEPT_INDEX_BYTES = 32 * 1024 * 1024;
 
 const TILES_AT_ONCE = 16;
 
+/** As `flat`, which is many times slower. */
+function joined<T>(lists: readonly (readonly T[])[]): T[] {
+  const all: T[] = [];
+  for (const list of lists) for (const item of list) all.push(item);
+  return all;
+}
+
 interface Draft {
   readonly part: Part;
   readonly written: readonly Written[];
 }
 
-function write(selection: Selection, precincts: Precincts, header: MainHeader): Draft {
-  const { components, window, bounds, wanted, highThroughput } = selection;
+function blockCoderOf(codings: readonly ComponentCoding[]): BlockCoder {
+  if (!codings.some(({ style }) => isHighThroughput(style))) return 'classic';
+  const isPlain = (it: ComponentCoding) => it.style === codings[0]!.style && it.roiShift === 0 && !hasDerivedSteps(it);
+  return codings.every(isPlain) ? 'plain HT' : 'HT';
+}
+
+function write(selection: Selection, precincts: Precincts, header: MainHeader, { tolerances }: ExcerptRequest): Draft {
+  const { components, window, bounds, wanted } = selection;
   const { capabilities } = header;
-  const contents = components.map((component, at) => ({
-    precision: header.components[component]!.precision,
-    coding: precincts.coding.components[component]!,
-    chosen: wanted[at]!.map((it) => precincts.blocks(it).map((blocks, band) => ({ grid: it.bands[band]!, blocks }))),
-  }));
+  const contents = components.map((component, at) => {
+    const { precision } = header.components[component]!;
+    const coding = precincts.coding.components[component]!;
+    const resolutions = precincts.resolutions[component]!.slice(0, wanted[at]!.length);
+    const all = wanted[at]!.map((it) => precincts.blocks(it));
+    const tolerance = tolerances[component];
+    const chosen = tolerance ? trim(all, window, { precision, coding, resolutions, isChroma: at > 0, tolerance }) : all;
+    return { precision, coding, resolutions, chosen };
+  });
   if (!selection.byBands) {
     const written = writeExcerpt(bounds, contents, capabilities);
-    return { part: { bytes: written.bytes, components, bounds, window, highThroughput }, written: [written] };
+    const blockCoder = blockCoderOf(contents.map(({ coding }) => coding));
+    return { part: { bytes: written.bytes, components, bounds, window, blockCoder }, written: [written] };
   }
-  const sets = contents.map((content, at) => {
-    const resolutions = precincts.resolutions[components[at]!]!.slice(0, content.chosen.length);
-    return writeBands(content, window, resolutions, capabilities);
-  });
+  const sets = contents.map((content) => writeBands(content, window, content.resolutions, capabilities));
   const decompositions = sets.map(({ decomposition }) => decomposition);
   return { part: { components, window, decompositions }, written: sets.flatMap(({ written }) => written) };
 }
@@ -47,7 +65,12 @@ export class Excerpts {
   readonly #indexes = new LRUCache<number, { index: TileIndex }>({ maxSize: KEPT_INDEX_BYTES });
   readonly #opening = new Map<number, Promise<TileIndex>>();
 
-  constructor(private readonly codestream: Codestream) {}
+  /** Some of what has been read was found through the file's lists of tile or packet lengths. */
+  usedLists: boolean;
+
+  constructor(private readonly codestream: Codestream) {
+    this.usedLists = codestream.trustsLists && codestream.header.tileLengths.length > 0;
+  }
 
   /** The parts that fill the windows, and the memory of their codestreams. */
   async read(request: ExcerptRequest): Promise<{ parts: Part[]; transfer: ArrayBuffer[] }> {
@@ -57,7 +80,7 @@ export class Excerpts {
       // A sample belongs to the tile that holds its own point of the grid.
       const window = request.windows[index]!;
       const { x0, y0, x1, y1 } = magnify(window, dx * scale, dy * scale);
-      return isEmpty(window) ? window : { x0, y0, x1: x1 - dx * scale + 1, y1: y1 - dy * scale + 1 };
+      return isEmpty(window) ? window : boundsOf(x0, y0, x1 - dx * scale + 1, y1 - dy * scale + 1);
     });
     const tiles = tilesIn(header, overlap(onGrid.reduce(enclose), header.image));
     const drafts: Draft[] = [];
@@ -71,12 +94,7 @@ export class Excerpts {
     );
     request.signal?.throwIfAborted();
     const written = drafts.flatMap((draft) => draft.written);
-    const data = await readScattered(
-      reader,
-      written.flatMap(({ gaps }) => gaps),
-    );
-    let next = 0;
-    for (const { bytes, gaps } of written) for (const { at } of gaps) bytes.set(data[next++]!, at);
+    await copyScattered(reader, joined(written.map(({ gaps }) => gaps)));
     return { parts: drafts.map(({ part }) => part), transfer: written.map(({ bytes }) => bytes.buffer) };
   }
 
@@ -87,11 +105,13 @@ export class Excerpts {
     const index = this.#indexes.get(tile)?.index ?? (await this.#open(tile, tileBounds(header, column, row), source));
     const { precincts } = index;
     const selections = selectAll(precincts, header.components, request);
-    const holding = selections.flatMap(({ wanted }) => wanted.flat()).flatMap((it) => precincts.holding(it));
+    const holding = joined(selections.flatMap(({ wanted }) => wanted.flat()).map((it) => precincts.holding(it)));
     const before = precincts.bytes;
-    await index.complete(holding, source, request.signal);
+    await index.complete(holding, source, request.signal).finally(() => {
+      this.usedLists ||= index.usedLists;
+    });
     if (precincts.bytes !== before) this.#keep(tile, index);
-    return selections.map((selection) => write(selection, precincts, header));
+    return selections.map((selection) => write(selection, precincts, header, request));
   }
 
   #open(tile: number, bounds: Bounds, source: ReadAhead): Promise<TileIndex> {

@@ -1,5 +1,5 @@
 import { type ByteRange, checkPageSize, type Size } from '../../../src/plugin.js';
-import { type Bounds, cellAt, cellsTouching, countOf, heightOf, overlap, shift, widthOf } from '../bounds.js';
+import { type Bounds, boundsOf, cellAt, cellsTouching, countOf, overlap, shift } from '../bounds.js';
 import { corrupt, tooLarge, unsupported } from '../errors.js';
 import { JP2_LIMITS } from '../limits.js';
 import type { ReadAhead } from '../read-ahead.js';
@@ -8,20 +8,21 @@ import { bodiesOf, joinBodies, MARKER, readSegments } from './markers.js';
 
 export interface Component {
   readonly precision: number;
+  readonly signed: boolean;
   /** The distance between its samples on the reference grid. */
   readonly dx: number;
   readonly dy: number;
 }
 
 /** Coordinates are on the reference grid, where the image need not start at 0, 0. */
-export interface Layout {
+export interface TileGrid {
   readonly image: Bounds;
   readonly tileOrigin: { readonly x: number; readonly y: number };
   readonly tileSize: Size;
   readonly components: readonly Component[];
 }
 
-export interface MainHeader extends Layout {
+export interface MainHeader extends TileGrid {
   readonly coding: Coding;
   readonly progressions: readonly Progression[];
   /** The CAP segment of HTJ2K. */
@@ -37,15 +38,15 @@ export interface MainHeader extends Layout {
 }
 
 /** The columns and rows of the tiles that part of the reference grid touches. */
-export function tilesIn({ tileOrigin, tileSize }: Layout, bounds: Bounds): Bounds {
+export function tilesIn({ tileOrigin, tileSize }: TileGrid, bounds: Bounds): Bounds {
   return cellsTouching(shift(bounds, -tileOrigin.x, -tileOrigin.y), tileSize.width, tileSize.height);
 }
 
-export function tileBounds({ image, tileOrigin, tileSize }: Layout, column: number, row: number): Bounds {
+export function tileBounds({ image, tileOrigin, tileSize }: TileGrid, column: number, row: number): Bounds {
   return overlap(image, shift(cellAt(column, row, tileSize.width, tileSize.height), tileOrigin.x, tileOrigin.y));
 }
 
-export const tileCount = (layout: Layout) => countOf(tilesIn(layout, layout.image));
+export const tileCount = (grid: TileGrid) => countOf(tilesIn(grid, grid.image));
 
 function readComponents(siz: Buffer): Component[] {
   const count = siz.readUInt16BE(34);
@@ -56,33 +57,37 @@ function readComponents(siz: Buffer): Component[] {
     const precision = (depth & 0x7f) + 1;
     if (dx === 0 || dy === 0) throw corrupt("a component's sampling is not valid");
     if (precision > JP2_LIMITS.precision) throw unsupported(`${precision} bits a sample`);
-    return { precision, dx, dy };
+    return { precision, signed: depth >= 0x80, dx, dy };
   });
 }
 
-function readLayout(siz: Buffer | undefined): Layout {
+function readTileGrid(siz: Buffer | undefined): TileGrid {
   if (!siz || siz.length < 36) throw corrupt('it states no size');
   const field = (index: number) => siz.readUInt32BE(2 + index * 4);
-  const image = { x1: field(0), y1: field(1), x0: field(2), y0: field(3) };
   const tileSize = { width: field(4), height: field(5) };
   const tileOrigin = { x: field(6), y: field(7) };
-  checkPageSize({ width: widthOf(image), height: heightOf(image) });
-  if (Math.max(image.x1, image.y1) >= 2 ** 30) throw tooLarge('an origin over a billion pixels from the corner');
-  const layout = { image, tileSize, tileOrigin, components: readComponents(siz) };
-  const first = tilesIn(layout, image);
+  const [right, bottom, left, top] = [field(0), field(1), field(2), field(3)];
+  checkPageSize({ width: right - left, height: bottom - top });
+  if (Math.max(right, bottom) >= 2 ** 30) throw tooLarge('an origin over a billion pixels from the corner');
+  if (tileOrigin.x > left || tileOrigin.y > top || tileSize.width === 0 || tileSize.height === 0) {
+    throw corrupt('its tile grid is not valid');
+  }
+  const image = boundsOf(left, top, right, bottom);
+  const grid = { image, tileSize, tileOrigin, components: readComponents(siz) };
+  const first = tilesIn(grid, image);
   if (first.x0 !== 0 || first.y0 !== 0 || !(countOf(first) <= 65_535)) throw corrupt('its tile grid is not valid');
-  return layout;
+  return grid;
 }
 
 export async function readMainHeader(source: ReadAhead, { offset, length }: ByteRange): Promise<MainHeader> {
   const end = offset + length;
   if ((await source.from(offset, 2)).readUInt16BE(0) !== MARKER.SOC) throw corrupt('its codestream has no start');
   const { segments, offset: tilesStart } = await readSegments(source, offset + 2, end, MARKER.SOT);
-  const layout = readLayout(bodiesOf(segments, MARKER.SIZ)[0]);
+  const grid = readTileGrid(bodiesOf(segments, MARKER.SIZ)[0]);
   const texts = bodiesOf(segments, MARKER.COM).filter((body) => body[0] === 0 && body[1] === 1);
   return {
-    ...layout,
-    coding: readCoding(segments, layout.components.length),
+    ...grid,
+    coding: readCoding(segments, grid.components.length),
     progressions: readProgressions(segments),
     capabilities: bodiesOf(segments, MARKER.CAP)[0]?.subarray(0, 68),
     comments: texts.slice(0, 8).map((body) => body.toString('latin1', 2, 4096)),

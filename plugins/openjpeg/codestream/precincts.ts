@@ -1,4 +1,4 @@
-import { type Bounds, cellsTouching, countOf, indexIn, mapCells, overlap, subsample } from '../bounds.js';
+import { type Bounds, cellsTouching, countOf, enclose, indexIn, mapCells, overlap, subsample } from '../bounds.js';
 import { corrupt, tooLarge } from '../errors.js';
 import { JP2_LIMITS } from '../limits.js';
 import type { Coding } from './coding.js';
@@ -6,7 +6,9 @@ import { type MainHeader, tileCount } from './main-header.js';
 import type { Ordered } from './progression.js';
 import {
   type Block,
-  blockFinder,
+  bandStateLength,
+  blockAt,
+  type ChosenBlocks,
   Contributions,
   type PacketContext,
   readPacketHeader,
@@ -22,6 +24,8 @@ export interface Precinct extends Ordered {
   /** The offset and length of each packet after those, where PLT segments give them. */
   unread: number[] | undefined;
   state: Int32Array | undefined;
+  /** For each band, the columns and rows of its code-blocks, once they have been needed. */
+  grids: readonly Bounds[] | undefined;
 }
 
 /** The code-blocks wanted from one resolution of a component: columns and rows for each band. */
@@ -31,10 +35,12 @@ export interface Wanted {
   readonly bands: readonly Bounds[];
 }
 
+// What V8 takes for the objects of an index.
 const TILE_BYTES = 3000;
 const PRECINCT_BYTES = 150;
 const RESOLUTION_BYTES = 600;
-const ARRAY_BYTES = 240;
+/** The array of state and the grids of a precinct that has been read. */
+const READ_PRECINCT_BYTES = 480;
 const STATE_BYTES_A_BLOCK = 24;
 /** With the room that their array keeps for growth. */
 const CONTRIBUTION_BYTES = 30;
@@ -47,7 +53,7 @@ export function expectedIndexBytes(header: MainHeader, tile: Bounds): number {
   for (const [index, { dx, dy }] of header.components.entries()) {
     for (const resolution of resolutionsOf(subsample(tile, dx, dy), components[index]!.style)) {
       const { precincts, bands, blockWidth, blockHeight } = resolution;
-      bytes += RESOLUTION_BYTES + countOf(precincts) * (PRECINCT_BYTES + ARRAY_BYTES);
+      bytes += RESOLUTION_BYTES + countOf(precincts) * (PRECINCT_BYTES + READ_PRECINCT_BYTES);
       for (const { bounds } of bands) blocks += countOf(cellsTouching(bounds, blockWidth, blockHeight));
     }
   }
@@ -90,7 +96,19 @@ export class Precincts {
         mapCells(precincts, (column, row) => {
           const x = Math.max(bounds.x0, column * precinctWidth * bandScale * dx);
           const y = Math.max(bounds.y0, row * precinctHeight * bandScale * dy);
-          return { component, level, x, y, column, row, listed: 0, read: 0, unread: undefined, state: undefined };
+          return {
+            component,
+            level,
+            x,
+            y,
+            column,
+            row,
+            listed: 0,
+            read: 0,
+            unread: undefined,
+            state: undefined,
+            grids: undefined,
+          };
         }),
       ),
     );
@@ -101,24 +119,31 @@ export class Precincts {
     return this.#bytes + this.#contributions.bytes;
   }
 
-  /** The precincts that hold any of the blocks. */
+  /** The precincts that hold the blocks. */
   holding({ component, level, bands }: Wanted): Precinct[] {
-    return [...new Set(bands.flatMap((blocks) => this.#touching(component, level, blocks)))];
+    const { precincts, precinctWidth, precinctHeight, blockWidth, blockHeight } = this.resolutions[component]![level]!;
+    const cells = cellsTouching(bands.reduce(enclose), precinctWidth / blockWidth, precinctHeight / blockHeight);
+    const list = this.#byResolution[component]![level]!;
+    return mapCells(overlap(cells, precincts), (column, row) => list[indexIn(precincts, column, row)]!);
   }
 
-  /** For each band, the wanted blocks row by row. Their precincts must have been read. */
-  blocks({ component, level, bands }: Wanted): (Block | undefined)[][] {
-    return bands.map((wanted, band) => {
-      const blocks = new Array<Block | undefined>(countOf(wanted));
-      for (const precinct of this.#touching(component, level, wanted)) {
-        if (!precinct.state) continue;
-        const grids = this.#gridsOf(precinct);
-        const find = blockFinder(precinct.state, grids, band, this.#contributions);
-        const { x0, y0, x1, y1 } = overlap(wanted, grids[band]!);
-        for (let y = y0; y < y1; y++) for (let x = x0; x < x1; x++) blocks[indexIn(wanted, x, y)] = find(x, y);
+  /** For each band, the wanted blocks. Their precincts must have been read. */
+  blocks(wanted: Wanted): ChosenBlocks[] {
+    const bands = wanted.bands.map((grid) => ({ grid, blocks: new Array<Block | undefined>(countOf(grid)) }));
+    for (const { state, grids } of this.holding(wanted)) {
+      if (!state || !grids) continue;
+      for (let band = 0, start = 0; band < bands.length; start += bandStateLength(grids[band++]!)) {
+        const { grid, blocks } = bands[band]!;
+        const own = grids[band]!;
+        const { x0, y0, x1, y1 } = overlap(grid, own);
+        for (let y = y0; y < y1; y++) {
+          for (let x = x0; x < x1; x++) {
+            blocks[indexIn(grid, x, y)] = blockAt(state, start, indexIn(own, x, y), this.#contributions);
+          }
+        }
       }
-      return blocks;
-    });
+    }
+    return bands;
   }
 
   /** Enough bytes for most packet headers of the precinct. */
@@ -154,7 +179,7 @@ export class Precincts {
     }
     if (offset === undefined) return false;
     contributions.move(first, offset);
-    if (!precinct.state) this.#bytes += context.state.byteLength + ARRAY_BYTES;
+    if (!precinct.state) this.#bytes += context.state.byteLength + READ_PRECINCT_BYTES;
     precinct.state = context.state;
     precinct.read++;
     this.packetsRead++;
@@ -182,14 +207,9 @@ export class Precincts {
     }
   }
 
-  #gridsOf({ component, level, column, row }: Precinct): Bounds[] {
-    return blocksOfPrecinct(this.resolutions[component]![level]!, column, row);
-  }
-
-  #touching(component: number, level: number, blocks: Bounds): Precinct[] {
-    const { precincts, precinctWidth, precinctHeight, blockWidth, blockHeight } = this.resolutions[component]![level]!;
-    const cells = cellsTouching(blocks, precinctWidth / blockWidth, precinctHeight / blockHeight);
-    const list = this.#byResolution[component]![level]!;
-    return mapCells(overlap(cells, precincts), (column, row) => list[indexIn(precincts, column, row)]!);
+  #gridsOf(precinct: Precinct): readonly Bounds[] {
+    const { component, level, column, row } = precinct;
+    precinct.grids ??= blocksOfPrecinct(this.resolutions[component]![level]!, column, row);
+    return precinct.grids;
   }
 }

@@ -1,4 +1,4 @@
-import { type Bounds, countOf, heightOf, indexIn, isEmpty, widthOf } from '../bounds.js';
+import { type Bounds, countOf, heightOf, isEmpty, widthOf } from '../bounds.js';
 import { corrupt, unsupported } from '../errors.js';
 import { BitReader } from './bits.js';
 import { BLOCK_STYLE } from './coding.js';
@@ -14,6 +14,12 @@ export interface Contribution {
 export interface Block {
   readonly zeroPlanes: number;
   readonly contributions: readonly Contribution[];
+}
+
+/** Some blocks of one band, row by row. One with no data is undefined. */
+export interface ChosenBlocks {
+  readonly grid: Bounds;
+  readonly blocks: readonly (Block | undefined)[];
 }
 
 const MOST_PASSES = 164;
@@ -48,12 +54,15 @@ export class Contributions {
   }
 
   endingAt(last: number): Contribution[] {
-    const list: Contribution[] = [];
-    for (let entry = last; entry > 0; entry = this.#fields[entry * 3 + 2]!) {
-      const packed = this.#fields[entry * 3 + 1]!;
-      list.push({ offset: this.#fields[entry * 3]!, length: Math.floor(packed / 256), passes: packed % 256 });
+    const fields = this.#fields;
+    let count = 0;
+    for (let entry = last; entry > 0; entry = fields[entry * 3 + 2]!) count++;
+    const list = new Array<Contribution>(count);
+    for (let entry = last; entry > 0; entry = fields[entry * 3 + 2]!) {
+      const packed = fields[entry * 3 + 1]!;
+      list[--count] = { offset: fields[entry * 3]!, length: Math.floor(packed / 256), passes: packed & 255 };
     }
-    return list.reverse();
+    return list;
   }
 }
 
@@ -69,18 +78,14 @@ export function passesInSegment(pass: number, blockStyle: number): number {
 // A precinct's state is one array. For each band it has two numbers a code-block, then two tag trees. The first number
 // is the block's last contribution; the bytes of the second are its passes, extra length bits and zero bit-planes.
 
-const bandStateLength = (grid: Bounds) => 2 * (countOf(grid) + TagTree.nodeCount(widthOf(grid), heightOf(grid)));
+export const bandStateLength = (grid: Bounds) => 2 * (countOf(grid) + TagTree.nodeCount(widthOf(grid), heightOf(grid)));
 
 export const stateLength = (grids: readonly Bounds[]) => grids.reduce((sum, grid) => sum + bandStateLength(grid), 0);
 
-/** Gives the code-blocks of one band of a precinct. One with no data is undefined. */
-export function blockFinder(state: Int32Array, grids: readonly Bounds[], band: number, contributions: Contributions) {
-  const start = stateLength(grids.slice(0, band));
-  return (column: number, row: number): Block | undefined => {
-    const at = start + 2 * indexIn(grids[band]!, column, row);
-    if (state[at] === 0) return undefined;
-    return { zeroPlanes: state[at + 1]! >> 16, contributions: contributions.endingAt(state[at]!) };
-  };
+/** One block of the band whose state begins at `start`. Undefined if it has no data. */
+export function blockAt(state: Int32Array, start: number, index: number, all: Contributions): Block | undefined {
+  const at = start + 2 * index;
+  return state[at] === 0 ? undefined : { zeroPlanes: state[at + 1]! >> 16, contributions: all.endingAt(state[at]!) };
 }
 
 function readPassCount(bits: BitReader): number {

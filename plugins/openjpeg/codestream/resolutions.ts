@@ -1,4 +1,4 @@
-import { type Bounds, cellAt, cellsTouching, overlap, subsample } from '../bounds.js';
+import { type Bounds, boundsOf, cellAt, cellsTouching, overlap, subsample } from '../bounds.js';
 import type { Style } from './coding.js';
 
 export interface Band {
@@ -31,7 +31,7 @@ const DETAIL = [
 
 /** The samples of a band that lie in `bounds` once the resolution's four bands are interleaved. */
 export function deinterleave({ x0, y0, x1, y1 }: Bounds, highX: number, highY: number): Bounds {
-  return { x0: (x0 + 1 - highX) >> 1, y0: (y0 + 1 - highY) >> 1, x1: (x1 + 1 - highX) >> 1, y1: (y1 + 1 - highY) >> 1 };
+  return boundsOf((x0 + 1 - highX) >> 1, (y0 + 1 - highY) >> 1, (x1 + 1 - highX) >> 1, (y1 + 1 - highY) >> 1);
 }
 
 /** From the smallest. */
@@ -73,7 +73,7 @@ export function supportsOf(window: Bounds, resolutions: readonly Resolution[], r
   let wanted = window;
   for (let index = resolutions.length - 1; index > 0; index--) {
     const { x0, y0, x1, y1 } = wanted;
-    const grown = { x0: x0 - reach(x0), y0: y0 - reach(y0), x1: x1 + reach(x1 - 1), y1: y1 + reach(y1 - 1) };
+    const grown = boundsOf(x0 - reach(x0), y0 - reach(y0), x1 + reach(x1 - 1), y1 + reach(y1 - 1));
     supports[index] = overlap(grown, resolutions[index]!.bounds);
     wanted = deinterleave(supports[index]!, 0, 0);
   }

@@ -8,11 +8,14 @@ import { type Coding, type ComponentCoding, isHighThroughput } from './coding.js
 import type { Component } from './main-header.js';
 import type { Precincts, Wanted } from './precincts.js';
 import { blocksBehind } from './resolutions.js';
+import type { Tolerance } from './trim.js';
 
 export interface ExcerptRequest {
   readonly reduction: number;
   /** For each component, the samples wanted at that reduction. Empty if none are. */
   readonly windows: readonly Bounds[];
+  /** For each component, how much detail may be left out. Undefined where it has to be exact. */
+  readonly tolerances: readonly (Tolerance | undefined)[];
   readonly engine: Engine['kind'];
   readonly signal: AbortSignal | undefined;
 }
@@ -62,8 +65,8 @@ function select(
   if (isEmpty(window)) return [];
   let bounds = window;
   const wanted = components.map((component, index) => {
-    const { reversible } = precincts.coding.components[component]!.style;
-    return blocksBehind(window, kept[index]!, reversible).map((bands, level) => {
+    const { style } = precincts.coding.components[component]!;
+    return blocksBehind(window, kept[index]!, style.reversible).map((bands, level) => {
       const { blockWidth, blockHeight, bandScale } = kept[index]![level]!;
       const scale = bandScale / 2 ** reduction;
       for (const blocks of bands) bounds = enclose(bounds, magnify(blocks, blockWidth * scale, blockHeight * scale));

@@ -2,6 +2,7 @@ import { setImmediate } from 'node:timers/promises';
 import type { ByteReader } from '../../../src/plugin.js';
 import type { Bounds } from '../bounds.js';
 import { corrupt, cutShort } from '../errors.js';
+import type { Leniency } from '../overlook.js';
 import { ReadAhead } from '../read-ahead.js';
 import { readScattered } from '../read-scattered.js';
 import { type Progression, readCoding, readProgressions } from './coding.js';
@@ -12,7 +13,7 @@ import { SOP_LENGTH, startsWithSop } from './read-packet.js';
 import { readTilePartHeader, type TilePartHeader } from './tile-part-header.js';
 import type { TileParts } from './tile-parts.js';
 
-export interface Codestream {
+export interface Codestream extends Leniency {
   readonly reader: ByteReader;
   readonly header: MainHeader;
   readonly parts: TileParts;
@@ -35,6 +36,8 @@ const overflow = () => corrupt('a packet runs past the end of its tile');
  */
 export class TileIndex {
   readonly precincts: Precincts;
+  /** It has taken the place of a packet from a PLT segment. */
+  usedLists = false;
   readonly #progressions: Progression[];
   #ownProgressions = 0;
   #order: Iterator<Precinct> | undefined;
@@ -71,7 +74,7 @@ export class TileIndex {
   static async open(codestream: Codestream, tile: number, bounds: Bounds, source: ReadAhead): Promise<TileIndex> {
     const part = await codestream.parts.find(tile, 0, source);
     if (!part) throw corrupt('a tile is missing');
-    return new TileIndex(codestream, tile, bounds, await readTilePartHeader(source, part, tile));
+    return new TileIndex(codestream, tile, bounds, await readTilePartHeader(source, part, tile, codestream));
   }
 
   /** Reads all the packet headers of `wanted`. */
@@ -121,7 +124,7 @@ export class TileIndex {
     if (this.#offset >= this.#part.end) {
       const { parts } = this.codestream;
       const part = await parts.find(this.tile, this.#partCount, source);
-      if (part) return this.#enter(await readTilePartHeader(source, part, this.tile));
+      if (part) return this.#enter(await readTilePartHeader(source, part, this.tile, this.codestream));
       if (!this.#packed?.length) {
         if (!parts.closed) throw cutShort();
         this.#finished = true;
@@ -151,6 +154,7 @@ export class TileIndex {
   }
 
   #deferListed(first: Precinct, lengths: readonly number[]): void {
+    this.usedLists = true;
     const stop = Math.min(lengths.length, this.#packetInPart + VISITS_PER_TURN);
     for (let precinct: Precinct | undefined = first; precinct; ) {
       const length = lengths[this.#packetInPart++]!;

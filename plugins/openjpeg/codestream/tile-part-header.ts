@@ -1,4 +1,5 @@
 import { corrupt } from '../errors.js';
+import type { Leniency } from '../overlook.js';
 import type { ReadAhead } from '../read-ahead.js';
 import { joinBodies, MARKER, readSegments, type Segment } from './markers.js';
 import { SOT_LENGTH, type TilePart } from './tile-parts.js';
@@ -15,9 +16,7 @@ export interface TilePartHeader {
 }
 
 /** Undefined unless the PLT segments add up to `total`: some writers get them wrong. */
-function readPacketLengths(segments: readonly Segment[], total: number): number[] | undefined {
-  const bytes = joinBodies(segments, MARKER.PLT);
-  if (!bytes) return undefined;
+function readPacketLengths(bytes: Buffer, total: number): number[] | undefined {
   const lengths: number[] = [];
   let sum = 0;
   let length = 0;
@@ -32,7 +31,12 @@ function readPacketLengths(segments: readonly Segment[], total: number): number[
   return sum === total ? lengths : undefined;
 }
 
-export async function readTilePartHeader(source: ReadAhead, part: TilePart, tile: number): Promise<TilePartHeader> {
+export async function readTilePartHeader(
+  source: ReadAhead,
+  part: TilePart,
+  tile: number,
+  { trustsLists, overlook }: Leniency,
+): Promise<TilePartHeader> {
   const end = part.offset + part.length;
   const sot = await source.from(part.offset, SOT_LENGTH);
   if (sot.readUInt16BE(0) !== MARKER.SOT || sot.readUInt16BE(4) !== tile) {
@@ -43,11 +47,14 @@ export async function readTilePartHeader(source: ReadAhead, part: TilePart, tile
       ? { segments: [], offset: end - 2 }
       : await readSegments(source, part.offset + SOT_LENGTH, end, MARKER.SOD);
   const start = offset + 2;
+  const listed = trustsLists ? joinBodies(segments, MARKER.PLT) : undefined;
+  const packetLengths = listed && readPacketLengths(listed, end - start);
+  if (listed && !packetLengths) overlook('a list of packet lengths is wrong');
   return {
     segments: segments.filter(({ marker }) => marker !== MARKER.PLT && marker !== MARKER.PPT),
     start,
     end,
-    packetLengths: readPacketLengths(segments, end - start),
+    packetLengths,
     packedHeaders: part.packedHeaders ?? joinBodies(segments, MARKER.PPT),
   };
 }

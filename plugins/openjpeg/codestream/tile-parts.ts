@@ -1,6 +1,7 @@
 import type { ByteRange, ByteReader } from '../../../src/plugin.js';
 import { corrupt, cutShort, tooLarge } from '../errors.js';
 import { JP2_LIMITS } from '../limits.js';
+import type { Overlook } from '../overlook.js';
 import { ReadAhead } from '../read-ahead.js';
 import { type MainHeader, tileCount } from './main-header.js';
 import { MARKER } from './markers.js';
@@ -45,6 +46,7 @@ export class TileParts {
   private constructor(
     private readonly reader: ByteReader,
     private readonly header: MainHeader,
+    private readonly overlook: Overlook,
   ) {
     this.#tiles = tileCount(header);
     this.#next = header.tilesStart;
@@ -52,8 +54,8 @@ export class TileParts {
   }
 
   /** Fails if the codestream is cut short. */
-  static async open(reader: ByteReader, header: MainHeader): Promise<TileParts> {
-    const parts = new TileParts(reader, header);
+  static async open(reader: ByteReader, header: MainHeader, overlook: Overlook): Promise<TileParts> {
+    const parts = new TileParts(reader, header, overlook);
     const tailStart = Math.max(header.tilesStart, header.end - TAIL);
     const tail = await reader.read(tailStart, header.end - tailStart);
     const marker = tail.lastIndexOf(EOC);
@@ -66,6 +68,7 @@ export class TileParts {
     await parts.find(-1, 0, new ReadAhead(reader));
     // A download that stopped may have left zeros in place of the rest.
     if (parts.#byTile.size < parts.#tiles || (!parts.closed && tail.every((byte) => byte === 0))) throw cutShort();
+    if (!parts.closed) overlook('it has no end marker');
     return parts;
   }
 
@@ -89,8 +92,9 @@ export class TileParts {
   #adopt(listed: readonly [number, number][]): void {
     const total = listed.reduce((sum, [, length]) => sum + length, 0);
     const sound = listed.every(([tile, length]) => tile < this.#tiles && length >= SOT_LENGTH);
-    if (!sound || this.#next + total !== this.#end || new Set(listed.map(([tile]) => tile)).size < this.#tiles) return;
-    for (const [tile, length] of listed) this.#add(tile, length);
+    if (sound && this.#next + total === this.#end && new Set(listed.map(([tile]) => tile)).size === this.#tiles) {
+      for (const [tile, length] of listed) this.#add(tile, length);
+    } else if (listed.length > 0) this.overlook('its list of tile lengths is wrong');
   }
 
   async #step(source: ReadAhead): Promise<void> {
@@ -106,8 +110,11 @@ export class TileParts {
     if (head.readUInt16BE(0) !== MARKER.SOT || tile >= this.#tiles || (stated > 0 && stated < SOT_LENGTH)) {
       throw corrupt('a tile is not where it should be');
     }
-    if (stated === 0 ? !this.closed : this.#next + stated > this.#end) throw cutShort();
-    this.#add(tile, stated || this.#end - this.#next);
+    const rest = this.#end - this.#next;
+    const countsEndMarker = this.closed && stated === rest + EOC.length;
+    if (countsEndMarker) this.overlook('the length of its last tile is wrong');
+    else if (stated === 0 ? !this.closed : stated > rest) throw cutShort();
+    this.#add(tile, Math.min(stated || rest, rest));
   }
 
   #add(tile: number, length: number): void {

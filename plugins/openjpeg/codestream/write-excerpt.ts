@@ -2,11 +2,13 @@ import type { ByteRange } from '../../../src/plugin.js';
 import { type Bounds, heightOf, widthOf } from '../bounds.js';
 import { corrupt } from '../errors.js';
 import { JP2_LIMITS } from '../limits.js';
+import type { Gap } from '../read-scattered.js';
 import { StreamWriter } from './bits.js';
 import type { ComponentCoding, Style } from './coding.js';
 import { MARKER } from './markers.js';
+import type { ChosenBlocks } from './read-packet.js';
 import { blocksOfPrecinct, resolutionsOf } from './resolutions.js';
-import { type ChosenBlocks, writePacketHeader } from './write-packet.js';
+import { writePacketHeader } from './write-packet.js';
 
 export interface ExcerptComponent {
   readonly precision: number;
@@ -15,16 +17,14 @@ export interface ExcerptComponent {
   readonly chosen: readonly (readonly ChosenBlocks[])[];
 }
 
-/** Bytes of the source that belong at `at` in an excerpt. */
-export interface Gap extends ByteRange {
-  readonly at: number;
-}
-
 /** A codestream that still lacks the data of its code-blocks. */
 export interface Written {
   readonly bytes: Uint8Array<ArrayBuffer>;
   readonly gaps: readonly Gap[];
 }
+
+/** About the most that a code-block adds to its packet's header. */
+const BLOCK_HEADER_BYTES = 8;
 
 const u16 = (value: number) => [value >> 8, value & 0xff];
 const u32 = (value: number) => [...u16(value >>> 16), ...u16(value & 0xffff)];
@@ -50,7 +50,8 @@ function writeMainHeader(out: StreamWriter, bounds: Bounds, components: readonly
   out.bytes(u16(MARKER.SOC));
   writeSegment(out, MARKER.SIZ, [
     ...u16(cap ? 0x4000 : 0),
-    ...[x1, y1, x0, y0, widthOf(bounds), heightOf(bounds), x0, y0].flatMap(u32),
+    ...[...u32(x1), ...u32(y1), ...u32(x0), ...u32(y0)],
+    ...[...u32(widthOf(bounds)), ...u32(heightOf(bounds)), ...u32(x0), ...u32(y0)],
     ...u16(components.length),
     // Declaring signed samples unsigned has the decoder shift them into the range that is shown.
     ...components.flatMap(({ precision }) => [precision - 1, 1, 1]),
@@ -68,12 +69,12 @@ function writeMainHeader(out: StreamWriter, bounds: Bounds, components: readonly
 }
 
 function writePackets(out: StreamWriter, bounds: Bounds, components: readonly ExcerptComponent[]): Gap[] {
-  const gaps: { offset: number; length: number; at: number }[] = [];
+  const gaps: { offset: number; length: number; target: StreamWriter; at: number }[] = [];
   const leave = ({ offset, length }: ByteRange) => {
     const at = out.reserve(length);
     const last = gaps.at(-1);
     if (last && last.offset + last.length === offset && last.at + last.length === at) last.length += length;
-    else if (length > 0) gaps.push({ offset, length, at });
+    else if (length > 0) gaps.push({ offset, length, target: out, at });
   };
   const layouts = components.map((component) => resolutionsOf(bounds, styleOf(component)));
   for (let level = 0; layouts.some((resolutions) => level < resolutions.length); level++) {
@@ -95,9 +96,13 @@ function writePackets(out: StreamWriter, bounds: Bounds, components: readonly Ex
 
 function dataLength(components: readonly ExcerptComponent[]): number {
   let total = 0;
-  for (const { blocks } of components.flatMap(({ chosen }) => chosen.flat())) {
-    // A few bytes more for the header's share.
-    for (const block of blocks) for (const { length } of block?.contributions ?? []) total += length + 8;
+  for (const { chosen } of components) {
+    for (const bands of chosen) {
+      for (const { blocks } of bands) {
+        for (const block of blocks)
+          if (block) for (const { length } of block.contributions) total += length + BLOCK_HEADER_BYTES;
+      }
+    }
   }
   return total;
 }

@@ -1,13 +1,7 @@
-import { type Bounds, heightOf, indexIn, isEmpty, overlap, widthOf } from '../bounds.js';
+import { type Bounds, countOf, heightOf, holds, indexIn, isEmpty, overlap, widthOf } from '../bounds.js';
 import type { StreamWriter } from './bits.js';
-import { type Block, passesInSegment } from './read-packet.js';
+import { type Block, type ChosenBlocks, type Contribution, passesInSegment } from './read-packet.js';
 import { TagTree } from './tag-tree.js';
-
-/** The blocks of one band that an excerpt includes, row by row. */
-export interface ChosenBlocks {
-  readonly grid: Bounds;
-  readonly blocks: readonly (Block | undefined)[];
-}
 
 const NEVER = 256;
 const bitLength = (value: number) => 32 - Math.clz32(value);
@@ -20,28 +14,48 @@ function writePassCount(out: StreamWriter, count: number): void {
   else out.bits((0x1ff << 7) | (count - 37), 16);
 }
 
-/** Writes a block's passes and lengths, with all its quality layers as one. */
-function writeBlock(out: StreamWriter, block: Block, blockStyle: number): void {
-  const segments: { passes: number; length: number }[] = [];
+type Run = Pick<Contribution, 'passes' | 'length'>;
+
+/** Joins the contributions that share one length in a packet header. */
+function runsOf({ contributions }: Block, blockStyle: number): readonly Run[] {
+  if (contributions.length === 1) return contributions;
+  const runs: { passes: number; length: number }[] = [];
   let total = 0;
   let room = 0;
-  for (const { passes, length } of block.contributions) {
+  for (const { passes, length } of contributions) {
     if (room === 0) {
       room = passesInSegment(total, blockStyle);
-      segments.push({ passes: 0, length: 0 });
+      runs.push({ passes: 0, length: 0 });
     }
-    segments.at(-1)!.passes += passes;
-    segments.at(-1)!.length += length;
+    runs.at(-1)!.passes += passes;
+    runs.at(-1)!.length += length;
     room -= passes;
     total += passes;
   }
+  return runs;
+}
+
+/** Writes a block's passes and lengths, with all its quality layers as one. */
+function writeBlock(out: StreamWriter, block: Block, blockStyle: number): void {
+  const runs = runsOf(block, blockStyle);
+  let total = 0;
+  for (const { passes } of runs) total += passes;
   writePassCount(out, total);
   let lengthBits = 3;
-  for (const { passes, length } of segments) {
+  for (const { passes, length } of runs) {
     for (; lengthBits + bitLength(passes) - 1 < bitLength(length); lengthBits++) out.bit(1);
   }
   out.bit(0);
-  for (const { passes, length } of segments) out.bits(length, lengthBits + bitLength(passes) - 1);
+  for (const { passes, length } of runs) out.bits(length, lengthBits + bitLength(passes) - 1);
+}
+
+/** Tag trees of one value are plain bits. Files with small precincts have little else at their small resolutions. */
+function writeLoneBlock(out: StreamWriter, block: Block | undefined, blockStyle: number, included: Block[]): void {
+  out.bit(block ? 1 : 0);
+  if (!block) return;
+  out.bits(1, block.zeroPlanes + 1);
+  writeBlock(out, block, blockStyle);
+  included.push(block);
 }
 
 function writeBand(out: StreamWriter, grid: Bounds, chosen: ChosenBlocks, blockStyle: number, included: Block[]): void {
@@ -84,8 +98,14 @@ export function writePacketHeader(
   const included: Block[] = [];
   const touched = grids.some((grid, band) => !isEmpty(overlap(grid, bands[band]!.grid)));
   out.bit(touched ? 1 : 0);
-  for (const [band, grid] of grids.entries()) {
-    if (touched && !isEmpty(grid)) writeBand(out, grid, bands[band]!, blockStyle, included);
+  for (let band = 0; touched && band < grids.length; band++) {
+    const grid = grids[band]!;
+    const chosen = bands[band]!;
+    if (countOf(grid) === 1) {
+      const { x0, y0 } = grid;
+      const block = holds(chosen.grid, x0, y0) ? chosen.blocks[indexIn(chosen.grid, x0, y0)] : undefined;
+      writeLoneBlock(out, block, blockStyle, included);
+    } else if (!isEmpty(grid)) writeBand(out, grid, chosen, blockStyle, included);
   }
   out.align();
   return included;

@@ -1,6 +1,8 @@
-import { type ByteRange, LIMITS } from '../../../src/plugin.js';
+import { type ByteRange, LIMITS, type Size } from '../../../src/plugin.js';
+import { MARKER } from '../codestream/markers.js';
 import { corrupt, cutShort, tooLarge, unsupported } from '../errors.js';
 import { JP2_LIMITS } from '../limits.js';
+import type { Overlook } from '../overlook.js';
 import type { ReadAhead } from '../read-ahead.js';
 
 /** What the boxes of a JP2, JPX or JPH file hold. A raw codestream has only `codestream`. */
@@ -18,13 +20,19 @@ interface Box extends ByteRange {
 }
 
 const SUPERBOXES = new Set(['jp2h', 'res ', 'jpch', 'jplh', 'cgrp']);
-const HEADERS = new Set(['colr', 'pclr', 'cmap', 'cdef', 'resc', 'resd']);
+const HEADERS = new Set(['ihdr', 'colr', 'pclr', 'cmap', 'cdef', 'resc', 'resd']);
+export const XMP_UUID = 'be7acfcb97a942e89c71999491e3afac';
 const METADATA_BY_UUID: Readonly<Record<string, MetadataKind>> = {
   '4a706754696666457869662d3e4a5032': 'exif',
   '0537cdab9d0c4431a72afa561f2a113e': 'exif',
   '33c7a4d2b81d4723a0baf1a3e097ad38': 'iptc',
-  be7acfcb97a942e89c71999491e3afac: 'xmp',
+  [XMP_UUID]: 'xmp',
 };
+
+/** The type of the box, and the first two markers of a codestream. */
+const CODESTREAM_BOX = Buffer.from('jp2c\xff\x4f\xff\x51', 'latin1');
+/** Room for the header boxes with a large profile. */
+const SEARCHED_BYTES = 1024 * 1024;
 
 /** Undefined if no whole box starts at `offset`. */
 async function readBox(source: ReadAhead, offset: number, end: number): Promise<Box | undefined> {
@@ -41,10 +49,10 @@ async function readBox(source: ReadAhead, offset: number, end: number): Promise<
   return { type, offset: offset + headLength, length: length - headLength };
 }
 
-export async function readContainer(source: ReadAhead, size: number): Promise<Container> {
+export async function readContainer(source: ReadAhead, size: number, overlook: Overlook): Promise<Container> {
   const headers = new Map<string, Buffer[]>();
   const metadata: Partial<Record<MetadataKind, ByteRange>> = {};
-  if ((await source.from(0, 2)).readUInt16BE(0) === 0xff4f) {
+  if ((await source.from(0, 2)).readUInt16BE(0) === MARKER.SOC) {
     return { codestream: { offset: 0, length: size }, headers, metadata };
   }
   let codestream: ByteRange | undefined;
@@ -83,8 +91,27 @@ export async function readContainer(source: ReadAhead, size: number): Promise<Co
 
   // Stray bytes after the codestream harm nothing.
   const whole = await walk(0, size, 0);
-  if (!codestream) throw whole ? corrupt('it has no codestream') : cutShort();
-  return { codestream, headers, metadata };
+  if (codestream && (whole || (await endsInMarker(source, codestream)))) return { codestream, headers, metadata };
+  // A box has the wrong length. The codestream's own structure says where it ends.
+  const offset = codestream?.offset ?? (await searchForCodestream(source, size));
+  if (offset === undefined) throw whole ? corrupt('it has no codestream') : cutShort();
+  overlook('a box has the wrong length');
+  return { codestream: { offset, length: size - offset }, headers, metadata };
+}
+
+async function endsInMarker(source: ReadAhead, { offset, length }: ByteRange): Promise<boolean> {
+  return length >= 2 && (await source.from(offset + length - 2, 2)).readUInt16BE(0) === MARKER.EOC;
+}
+
+async function searchForCodestream(source: ReadAhead, size: number): Promise<number | undefined> {
+  const at = (await source.from(0, Math.min(size, SEARCHED_BYTES))).indexOf(CODESTREAM_BOX);
+  return at < 0 ? undefined : at + 'jp2c'.length;
+}
+
+/** The size that the header box gives, which is not always the codestream's. */
+export function statedSizeOf({ headers }: Container): Size | undefined {
+  const box = headers.get('ihdr')?.[0];
+  return box && box.length >= 8 ? { width: box.readUInt32BE(4), height: box.readUInt32BE(0) } : undefined;
 }
 
 /** Pixels per inch, across. */

@@ -1,22 +1,25 @@
 import type { Component } from '../codestream/main-header.js';
 import { corrupt, unsupported } from '../errors.js';
+import type { Overlook } from '../overlook.js';
 import type { Container } from './boxes.js';
 
 /** Where one channel of the output comes from. */
 export interface Channel {
   readonly component: number;
-  /** 8-bit values by sample. */
-  readonly palette?: Uint8Array;
+  /** The 8-bit value of each sample, where that is not a plain scaling. */
+  readonly values?: Uint8Array;
+  /** Its samples are places in a palette, and mean nothing as amounts. */
+  readonly indexed?: boolean;
 }
 
 /** How components become 8-bit channels: those of the colour space in their usual order, then any alpha. */
-export interface ColorPlan {
+export interface ColorMapping {
   readonly space: 'gray' | 'rgb' | 'ycc' | 'cmyk' | 'lab';
   readonly channels: readonly Channel[];
   readonly alpha: 'none' | 'straight' | 'premultiplied';
 }
 
-type Space = ColorPlan['space'];
+type Space = ColorMapping['space'];
 
 const COLOR_COUNTS = { gray: 1, rgb: 3, ycc: 3, cmyk: 4, lab: 3 } as const;
 /** Bi-level. Some writers also put it for a space that they do not know. */
@@ -75,35 +78,44 @@ function readPalette(box: Buffer): Uint8Array[] {
   });
 }
 
-function storedChannels({ headers }: Container, count: number): Channel[] {
+function storedChannels({ headers }: Container, count: number, overlook: Overlook): Channel[] {
   const palette = headers.get('pclr')?.[0];
   const mapping = headers.get('cmap')?.[0];
   if (!palette) return Array.from({ length: count }, (_, component) => ({ component }));
   const columns = readPalette(palette);
-  const inOrder = columns.map((column) => ({ component: 0, palette: column }));
+  const inOrder = columns.map((column) => ({ component: 0, values: column, indexed: true }));
   if (!mapping) return inOrder;
   const mapped = Array.from({ length: Math.min(mapping.length >> 2, 1024) }, (_, index): Channel => {
     const component = mapping.readUInt16BE(index * 4);
     const direct = mapping[index * 4 + 2] === 0;
     const column = columns[mapping[index * 4 + 3]!];
     if (component >= count || !(direct || column)) throw corrupt('it maps a channel that it does not have');
-    return direct ? { component } : { component, palette: column! };
+    return direct ? { component } : { component, values: column!, indexed: true };
   });
   // Some writers fill in only the first entry of the mapping.
-  const unused = columns.some((column) => !mapped.some((channel) => channel.palette === column));
-  return count === 1 && unused ? inOrder : mapped;
+  const unused = columns.some((column) => !mapped.some((channel) => channel.values === column));
+  if (count > 1 || !unused) return mapped;
+  overlook('its mapping leaves out part of its palette');
+  return inOrder;
 }
 
-function chooseSpace(container: Container, components: readonly Component[], channelCount: number): Space {
+function statedSpace(container: Container): Space | undefined {
   const enumerated = enumeratedSpace(container) ?? -1;
   if (UNREADABLE[enumerated]) throw unsupported(`the ${UNREADABLE[enumerated]} colour space`);
-  const stated = ENUMERATED[enumerated] ?? PROFILE_SPACES[embeddedProfile(container)?.toString('latin1', 16, 20) ?? ''];
-  if (channelCount < 3) return 'gray';
+  return ENUMERATED[enumerated] ?? PROFILE_SPACES[embeddedProfile(container)?.toString('latin1', 16, 20) ?? ''];
+}
+
+/** `colorCount` leaves out a channel that is defined as alpha. */
+function chooseSpace(container: Container, components: readonly Component[], count: number, colorCount: number): Space {
+  const stated = statedSpace(container);
+  if (count < 3) return 'gray';
   // Writers leave luma with subsampled chroma labelled as RGB, or unlabelled.
   const [first, second] = components;
   const chromaSubsampled = components.length === 3 && second!.dx > first!.dx && components[2]!.dx > first!.dx;
   if (chromaSubsampled && stated !== 'lab') return 'ycc';
-  return stated && COLOR_COUNTS[stated] <= channelCount ? stated : 'rgb';
+  if (stated) return COLOR_COUNTS[stated] <= count ? stated : 'rgb';
+  // OpenJPEG up to 2.5.0 has no label for CMYK and writes zero, whereas it does label RGB with alpha.
+  return enumeratedSpace(container) === WHITE_IS_ZERO && colorCount === COLOR_COUNTS.cmyk ? 'cmyk' : 'rgb';
 }
 
 function readDefinitions(box: Buffer | undefined, channels: readonly Channel[]) {
@@ -117,8 +129,8 @@ function readDefinitions(box: Buffer | undefined, channels: readonly Channel[]) 
 }
 
 /** Maps samples to L from 0 to 255, or to a or b as a signed byte, by the range and offset that `box` may state. */
-function labChannel({ component, palette }: Channel, axis: number, { precision }: Component, box: Buffer): Channel {
-  if (palette) throw unsupported('a palette of Lab colours');
+function labChannel({ component, indexed }: Channel, axis: number, { precision }: Component, box: Buffer): Channel {
+  if (indexed) throw unsupported('a palette of Lab colours');
   const top = 2 ** precision - 1;
   const stated = box.length >= 31;
   const range = stated ? box.readUInt32BE(7 + axis * 8) : [100, 170, 200][axis]!;
@@ -126,21 +138,24 @@ function labChannel({ component, palette }: Channel, axis: number, { precision }
   const [scale, least] = axis === 0 ? [2.55, 0] : [1, -128];
   const byteOf = (sample: number) => Math.round(((sample - offset) * range * scale) / top);
   const clamped = (sample: number) => Math.max(least, Math.min(byteOf(sample), least + 255));
-  return { component, palette: Uint8Array.from({ length: top + 1 }, (_, sample) => clamped(sample)) };
+  return { component, values: Uint8Array.from({ length: top + 1 }, (_, sample) => clamped(sample)) };
 }
 
-export function planColor(container: Container, components: readonly Component[]): ColorPlan {
-  const stored = storedChannels(container, components.length);
+export function mapColor(container: Container, components: readonly Component[], overlook: Overlook): ColorMapping {
+  const stored = storedChannels(container, components.length, overlook);
   if (stored.length === 0) throw corrupt('it has no channels');
-  const space = chooseSpace(container, components, stored.length);
-  const count = COLOR_COUNTS[space];
   const definitions = readDefinitions(container.headers.get('cdef')?.[0], stored);
+  const opacity = definitions.find(({ type }) => type === 1 || type === 2);
+  const stated = statedSpace(container);
+  const space = chooseSpace(container, components, stored.length, stored.length - (opacity ? 1 : 0));
+  if (stated && stated !== space) overlook('its channels do not fit the colour space that it states');
+  const count = COLOR_COUNTS[space];
   const colors = stored
     .slice(0, count)
     .map((usual, index) => definitions.find(({ type, color }) => type === 0 && color === index + 1)?.channel ?? usual);
-  const isBilevel = space === 'gray' && !colors[0]!.palette && components[colors[0]!.component]!.precision === 1;
+  const isBilevel = space === 'gray' && !colors[0]!.indexed && components[colors[0]!.component]!.precision === 1;
   if (enumeratedSpace(container) === WHITE_IS_ZERO && isBilevel) {
-    colors[0] = { component: colors[0]!.component, palette: Uint8Array.of(255, 0) };
+    colors[0] = { component: colors[0]!.component, values: Uint8Array.of(255, 0) };
   }
   if (space === 'lab') {
     const box = enumeratedBox(container)!;
@@ -152,7 +167,6 @@ export function planColor(container: Container, components: readonly Component[]
   }
   // With no definitions, one spare channel is alpha, as other readers take it.
   const spare = definitions.length === 0 && stored.length === count + 1 ? stored[count] : undefined;
-  const opacity = definitions.find(({ type }) => type === 1 || type === 2);
   const alpha = opacity?.channel ?? spare;
   if (!alpha || colors.includes(alpha)) return { space, channels: colors, alpha: 'none' };
   return { space, channels: [...colors, alpha], alpha: opacity?.type === 2 ? 'premultiplied' : 'straight' };

@@ -2,33 +2,41 @@ import { type Bounds, countOf, heightOf, indexIn, widthOf } from '../bounds.js';
 import type { Channel } from '../container/color.js';
 import type { Job, Part, Samples } from './job.js';
 
+type Pixels = Uint8Array<ArrayBuffer> | Uint16Array<ArrayBuffer>;
+
 /** Where the samples of a window go. */
 interface Target {
-  readonly data: Uint8Array | Uint16Array;
+  readonly data: Pixels;
   readonly start: number;
   readonly step: number;
   readonly stride: number;
 }
 
-const scales = new Map<number, Uint8Array>();
+const scales = new Map<string, Pixels>();
 
-/** The 8-bit value of every sample of a channel. */
-function tableFor({ palette }: Channel, precision: number): Uint8Array {
-  const length = 2 ** precision;
-  if (palette) {
-    const table = new Uint8Array(length).fill(palette.at(-1)!);
-    table.set(palette.subarray(0, length));
+const pixelsOf = (length: number, sampleBytes: number): Pixels =>
+  sampleBytes === 1 ? new Uint8Array(length) : new Uint16Array(length);
+
+/** The output value of every sample of a channel. OpenJPH lets samples overshoot their depth, up to a whole byte or two. */
+function tableFor({ values }: Channel, precision: number, sampleBytes: number): Pixels {
+  const length = precision > 8 ? 2 ** 16 : 2 ** 8;
+  const top = 2 ** precision - 1;
+  if (values) {
+    const reachable = values.subarray(0, top + 1);
+    const table = new Uint8Array(length).fill(reachable.at(-1)!);
+    table.set(reachable);
     return table;
   }
-  let table = scales.get(precision);
-  if (!table) {
-    table = Uint8Array.from({ length }, (_, value) => Math.round((value * 255) / (length - 1)));
-    scales.set(precision, table);
-  }
+  const key = `${precision} to ${sampleBytes}`;
+  const white = 256 ** sampleBytes - 1;
+  const table =
+    scales.get(key) ??
+    pixelsOf(length, sampleBytes).map((_, sample) => Math.round((Math.min(sample, top) * white) / top));
+  scales.set(key, table);
   return table;
 }
 
-function copyChannel(from: Samples, to: Target, window: Bounds, table?: Uint8Array): void {
+function copyChannel(from: Samples, to: Target, window: Bounds, table?: Pixels): void {
   const [width, height] = [widthOf(window), heightOf(window)];
   const { data: source, step: sourceStep } = from;
   const { data, step } = to;
@@ -60,7 +68,7 @@ function copyRgb(from: readonly Samples[], { data, start, step, stride }: Target
   }
 }
 
-function yccToRgb(pixels: Uint8Array, step: number): void {
+function yccToRgb(pixels: Pixels, step: number): void {
   const clamped = new Uint8ClampedArray(pixels.buffer);
   for (let at = 0; at < pixels.length; at += step) {
     const luma = pixels[at]!;
@@ -72,7 +80,7 @@ function yccToRgb(pixels: Uint8Array, step: number): void {
   }
 }
 
-function unpremultiply(pixels: Uint8Array, step: number): void {
+function unpremultiply(pixels: Pixels, step: number): void {
   const clamped = new Uint8ClampedArray(pixels.buffer);
   for (let at = 0; at < pixels.length; at += step) {
     const alpha = pixels[at + step - 1]!;
@@ -80,25 +88,28 @@ function unpremultiply(pixels: Uint8Array, step: number): void {
   }
 }
 
-/** Gathers decoded excerpts into interleaved 8-bit pixels. */
+/** Gathers decoded excerpts into interleaved pixels. */
 export class Canvas {
-  readonly #pixels: Uint8Array<ArrayBuffer>;
-  readonly #tables: readonly Uint8Array[];
+  readonly #pixels: Pixels;
+  readonly #tables: readonly Pixels[];
   /** Subsampled components wait here, because a pixel's sample may lie in the next tile. */
-  readonly #planes = new Map<number, Uint16Array>();
+  readonly #planes = new Map<number, Pixels>();
   readonly #plainRgb: boolean;
 
   constructor(private readonly job: Job) {
-    const { area, components, windows, color } = job;
-    this.#pixels = new Uint8Array(countOf(area) * color.channels.length);
-    this.#tables = color.channels.map((channel) => tableFor(channel, components[channel.component]!.precision));
+    const { area, components, windows, color, sampleBytes } = job;
+    this.#pixels = pixelsOf(countOf(area) * color.channels.length, sampleBytes);
+    this.#tables = color.channels.map((channel) =>
+      tableFor(channel, components[channel.component]!.precision, sampleBytes),
+    );
     for (const { component } of color.channels) {
       const { dx, dy } = components[component]!;
       if (dx > 1 || dy > 1) this.#planes.set(component, new Uint16Array(countOf(windows[component]!)));
     }
-    const isPlain = ({ component, palette }: Channel, index: number) =>
-      index < 3 ? component === index && !palette && components[component]!.precision === 8 : component >= 3;
-    this.#plainRgb = color.channels.length >= 3 && this.#planes.size === 0 && color.channels.every(isPlain);
+    const isPlain = ({ component, values }: Channel, index: number) =>
+      index < 3 ? component === index && !values && components[component]!.precision === 8 : component >= 3;
+    this.#plainRgb =
+      sampleBytes === 1 && color.channels.length >= 3 && this.#planes.size === 0 && color.channels.every(isPlain);
   }
 
   draw({ components, window }: Part, samples: readonly Samples[]): void {
@@ -132,7 +143,7 @@ export class Canvas {
     }
     if (space === 'ycc') yccToRgb(this.#pixels, channels.length);
     if (alpha === 'premultiplied') unpremultiply(this.#pixels, channels.length);
-    return this.#pixels;
+    return new Uint8Array(this.#pixels.buffer);
   }
 
   #upsample(component: number, channel: number): void {

@@ -1,7 +1,10 @@
 import type { Bounds } from '../bounds.js';
 import type { Component } from '../codestream/main-header.js';
-import type { ColorPlan } from '../container/color.js';
+import type { ColorMapping } from '../container/color.js';
 import type { Engine } from '../engine.js';
+
+/** HTJ2K is plain if it has none of the rare options that OpenJPH lacks. */
+export type BlockCoder = 'classic' | 'plain HT' | 'HT';
 
 /** A codestream that holds part of one tile. Coordinates are in its components' samples, at the reduction asked for. */
 export interface Excerpt {
@@ -12,7 +15,7 @@ export interface Excerpt {
   readonly bounds: Bounds;
   /** The part of that which decodes to the right values. */
   readonly window: Bounds;
-  readonly highThroughput: boolean;
+  readonly blockCoder: BlockCoder;
 }
 
 /** The precision of a BandImage: the most that the WebAssembly build gives. */
@@ -46,7 +49,11 @@ export interface Job {
   /** For each component, the samples that cover `area`. The parts' windows fill them. */
   readonly windows: readonly Bounds[];
   readonly parts: readonly Part[];
-  readonly color: ColorPlan;
+  readonly color: ColorMapping;
+  /** Two only for plain grey or RGB, which then needs no arithmetic on its pixels. */
+  readonly sampleBytes: 1 | 2;
+  /** The side of the squares of pixels that are each averaged to one, from the corner of `area`. */
+  readonly averaged: number;
 }
 
 /** One component of an excerpt's window, within a larger array. */
@@ -58,5 +65,10 @@ export interface Samples {
   readonly stride: number;
 }
 
-/** Decodes an excerpt and lends its samples to `use`. Returns why it could not, if so. */
-export type DecodeExcerpt = (excerpt: Excerpt, use: (samples: readonly Samples[]) => void) => string | undefined;
+/** One of the libraries that decode excerpts. */
+export interface Library {
+  /** Decodes an excerpt and lends its samples to `use`. Returns why it could not, if so. */
+  decode(excerpt: Excerpt, use: (samples: readonly Samples[]) => void): string | undefined;
+  /** It has taken more memory than it began with, which only the end of its thread gives back. */
+  hasGrown(): boolean;
+}

@@ -1,9 +1,10 @@
 import koffi from 'koffi';
 import { countOf, heightOf, widthOf } from '../bounds.js';
-import type { DecodeExcerpt, Excerpt, Samples } from './job.js';
+import type { Excerpt, Library, Samples } from './job.js';
 
 type Pointer = bigint;
 
+const NO_BYTES: Uint8Array = new Uint8Array(0);
 const RAW_CODESTREAM = 0;
 const END_OF_STREAM = koffi.sizeof('size_t') === 8 ? 2n ** 64n - 1n : 2 ** 32 - 1;
 /** More than any release's opj_dparameters_t. */
@@ -60,11 +61,11 @@ function samplesOf(image: Pointer, { components, window }: Excerpt, decoded: Exc
   }));
 }
 
-export function loadNative(path: string): DecodeExcerpt {
+export function loadNative(path: string): Library {
   const opj = bind(path);
   const parameters = Buffer.alloc(PARAMETERS_BYTES);
   opj.defaultParameters(parameters);
-  let unread: Uint8Array = new Uint8Array(0);
+  let unread = NO_BYTES;
   let complaint: string | undefined;
   const read = koffi.register((target: Pointer, room: number) => {
     const chunk = unread.subarray(0, room);
@@ -77,7 +78,7 @@ export function loadNative(path: string): DecodeExcerpt {
     complaint ??= message;
   }, MESSAGE);
 
-  return (excerpt, use) => {
+  const decode: Library['decode'] = (excerpt, use) => {
     const { bytes, bounds, window } = excerpt;
     const area = countOf(window) >= WHOLE_SHARE * countOf(bounds) ? bounds : window;
     unread = bytes;
@@ -103,6 +104,8 @@ export function loadNative(path: string): DecodeExcerpt {
       opj.destroyImage(image[0]);
       opj.destroyCodec(codec);
       opj.destroyStream(stream);
+      unread = NO_BYTES;
     }
   };
+  return { decode, hasGrown: () => false };
 }

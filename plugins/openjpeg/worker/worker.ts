@@ -1,36 +1,89 @@
+import { MessageChannel } from 'node:worker_threads';
 import type { WorkerTools } from '../../../src/plugin.js';
+import { countOf, sizeOf } from '../bounds.js';
+import type { Engine } from '../engine.js';
+import { average } from './average.js';
 import { Canvas } from './canvas.js';
-import type { DecodeExcerpt, Excerpt, Job, Part, Samples } from './job.js';
+import type { Excerpt, Job, Library, Part, Samples } from './job.js';
 import { combineBands } from './synthesis.js';
+import { loadWasm, OPENJPEG, OPENJPH } from './wasm.js';
 
-let native: DecodeExcerpt | undefined;
-let wasm: DecodeExcerpt | undefined;
+const LOADERS = {
+  native: async (engine: Engine) =>
+    (await import('./native.js')).loadNative(engine.kind === 'native' ? engine.library : ''),
+  openjpeg: () => loadWasm(OPENJPEG),
+  openjph: () => loadWasm(OPENJPH),
+};
+
+type LibraryName = keyof typeof LOADERS;
+
+/** The bands of a window larger than this leave tens of megabytes to a collector that does not run in an idle thread. */
+const LARGE_WINDOW = 2 ** 20;
+
+const loaded = new Map<LibraryName, Library>();
+
+async function load(name: LibraryName, engine: Engine): Promise<Library> {
+  const library = loaded.get(name) ?? (await LOADERS[name](engine));
+  loaded.set(name, library);
+  return library;
+}
+
+function excerptsOf(part: Part): Excerpt[] {
+  if ('bytes' in part) return [part];
+  const levels = part.decompositions.flatMap((it) => it.levels);
+  return levels.flatMap(({ images }) => images.map(({ excerpt }) => excerpt));
+}
 
 /** HTJ2K stays in WebAssembly: libopenjp2 gives grey for an area of it, and 2.5.0 ends the process on a damaged block. */
-async function engineFor(part: Part, { engine }: Job): Promise<DecodeExcerpt> {
-  if (engine.kind === 'native' && 'bytes' in part && !part.highThroughput) {
-    native ??= (await import('./native.js')).loadNative(engine.library);
-    return native;
-  }
-  wasm ??= await (await import('./wasm.js')).loadWasm();
-  return wasm;
+function libraryFor(part: Part, engine: Engine): LibraryName {
+  const coders = excerptsOf(part).map(({ blockCoder }) => blockCoder);
+  if (coders.every((coder) => coder === 'plain HT')) return 'openjph';
+  return engine.kind === 'native' && 'bytes' in part && part.blockCoder === 'classic' ? 'native' : 'openjpeg';
+}
+
+const { port1: drain } = new MessageChannel();
+drain.close();
+
+/** Memory that is sent to a closed port is freed at once, and not whenever the collector next runs. */
+function free(views: readonly Uint8Array<ArrayBuffer>[]): void {
+  drain.postMessage(
+    undefined,
+    views.map(({ buffer }) => buffer),
+  );
+}
+
+async function draw(part: Part, canvas: Canvas, engine: Engine, tools: WorkerTools): Promise<void> {
+  const name = libraryFor(part, engine);
+  const library = await load(name, engine);
+  const decodeOrFail = (excerpt: Excerpt, use: (samples: readonly Samples[]) => void) => {
+    const work = () => library.decode(excerpt, use);
+    const reason = (name === 'native' ? tools.uninterrupted(work) : work())?.trim().replace(/[.!]$/, '');
+    if (library.hasGrown()) tools.retire();
+    if (reason === undefined) return;
+    // WebAssembly that has failed may have spoilt its memory.
+    if (name !== 'native') loaded.delete(name);
+    throw tools.error('SOURCE_CORRUPT', `The JPEG 2000 file could not be decoded: ${reason}.`);
+  };
+  if ('bytes' in part) return decodeOrFail(part, (samples) => canvas.draw(part, samples));
+  if (countOf(part.window) > LARGE_WINDOW) tools.retire();
+  canvas.draw(part, combineBands(part, decodeOrFail));
+}
+
+/** Loads the library that most files need, while the caller is still reading the file. */
+export async function prepare(engine: Engine): Promise<void> {
+  await load(engine.kind === 'native' ? 'native' : 'openjpeg', engine);
 }
 
 export async function decode(job: Job, tools: WorkerTools): Promise<Uint8Array<ArrayBuffer>> {
   const canvas = new Canvas(job);
-  for (const part of job.parts) {
-    const engine = await engineFor(part, job);
-    const decodeOrFail = (excerpt: Excerpt, use: (samples: readonly Samples[]) => void) => {
-      const reason = engine(excerpt, use)?.trim().replace(/[.!]$/, '');
-      if (reason === undefined) return;
-      // An instance that failed may have spoilt its memory.
-      if (engine === wasm) wasm = undefined;
-      throw tools.error('SOURCE_CORRUPT', `The JPEG 2000 file could not be decoded: ${reason}.`);
-    };
-    if ('bytes' in part) decodeOrFail(part, (samples) => canvas.draw(part, samples));
-    else canvas.draw(part, combineBands(part, decodeOrFail));
+  try {
+    for (const part of job.parts) await draw(part, canvas, job.engine, tools);
+  } finally {
+    free(job.parts.flatMap(excerptsOf).map(({ bytes }) => bytes));
   }
-  const pixels = canvas.finish();
+  const full = canvas.finish();
+  const pixels = job.averaged > 1 ? average(full, sizeOf(job.area), job.color, job.averaged) : full;
+  if (pixels !== full) free([full]);
   tools.transfer(pixels);
   return pixels;
 }

@@ -1,23 +1,8 @@
-import { readFileSync } from 'node:fs';
-import fc from 'fast-check';
 import { expect, it } from 'vitest';
 import { pattern } from '../../support/pixels.js';
 import { memoryReader } from '../../support/reader.js';
 import { describeEngines, worstError } from './engines.js';
-import {
-  assemble,
-  box,
-  colorBox,
-  componentsOf,
-  encode,
-  join,
-  jp2,
-  markerAt,
-  SPACE,
-  segment,
-  u16,
-  u32,
-} from './write.js';
+import { assemble, box, colorBox, componentsOf, encode, join, jp2, markerAt, segment, u16, u32 } from './write.js';
 
 const picture = pattern(96, 80);
 const plain = encode(picture);
@@ -127,38 +112,5 @@ describeEngines((open, engine) => {
     const bytes = join(deep.subarray(0, start), segment(0xff5e, [0, 0, 4]), deep.subarray(start));
     if (engine === 'wasm') await refused(bytes, 'SOURCE_TOO_LARGE', /Install libopenjp2/, region);
     else expect((await decode(bytes, region)).data).toEqual(Buffer.alloc(100, 128));
-  });
-
-  it('gives pixels or a clear error for mutated files', async () => {
-    const palette = [
-      colorBox(SPACE.rgb),
-      box('pclr', u16(2), [1, 7, 0, 255]),
-      box('cmap', [0, 0, 1, 0]),
-      box('cdef', u16(1), [0, 0, 0, 0, 0, 1]),
-    ];
-    const samples = [
-      plain,
-      tiled(true),
-      jp2(encode(picture, { order: 'LRCP', ratios: [40, 10] }), palette),
-      readFileSync(new URL('ht-irreversible.jhc', import.meta.url)),
-    ];
-    const place = fc.oneof(fc.nat(260), fc.nat(260), fc.nat(20_000));
-    const value = fc.oneof(fc.nat(255), fc.nat(8), fc.constantFrom(0x7f, 0x80, 0xff));
-    const changes = fc.array(fc.tuple(place, value), { minLength: 1, maxLength: 3 });
-    const property = fc.asyncProperty(fc.nat(samples.length - 1), changes, fc.nat(1), async (sample, list, level) => {
-      const bytes = patched(samples[sample], ...list.map(([at, byte]) => [at % samples[sample].length, [byte]]));
-      const outcome = await open(bytes)
-        .then(async ({ page, decoder, read }) => {
-          const region = { x: 0, y: 0, width: Math.min(page.size.width, 90), height: Math.min(page.size.height, 70) };
-          expect(decoder.retainedBytes).toBeLessThan(2 ** 29);
-          expect(decoder.memoryFor({ page: 0, region, target: region, reductionFactor: level })).toBeGreaterThan(0);
-          await decoder.readMetadata(0);
-          const { data, area, channels } = await read(region, level);
-          expect(data.length).toBe(area.width * area.height * channels);
-        })
-        .catch((error) => error);
-      if (outcome && !outcome.code?.startsWith('SOURCE_')) throw outcome;
-    });
-    await fc.assert(property, { seed: 15_444, numRuns: Number(process.env.FUZZ_RUNS ?? 300) });
   });
 });

@@ -306,7 +306,7 @@ describe('start-up', () => {
   const status = (settings) => plugin.status({ config: configWith(settings) });
 
   it('says which implementation is in use', async () => {
-    expect(await status({})).toMatch(hasLibrary ? /system's OpenJPEG 2\.\d/ : /WebAssembly.*libopenjp2/);
+    expect(await status({})).toMatch(hasLibrary ? /system's OpenJPEG 2\.\d/ : /WebAssembly/);
     expect(await status({ 'decoder.OpenJPEGDecoder.implementation': 'wasm' })).toMatch(/in WebAssembly\.$/);
   });
 

@@ -12,9 +12,9 @@ export const configWith = (settings = {}) => Config.from(settings, plugin.keys);
 export const hasLibrary = (await chooseEngine(configWith())).kind === 'native';
 
 /** Gives `open(bytes)`, whose result has `read(region, reductionFactor)`. */
-export function opener(implementation) {
+export function opener(implementation, log = silentLog) {
   const config = configWith({ 'decoder.OpenJPEGDecoder.implementation': implementation });
-  const registry = new CodecRegistry({ config, log: silentLog }, plugin);
+  const registry = new CodecRegistry({ config, log }, plugin);
   afterAll(() => registry.close());
   return async (bytes, reader = memoryReader(bytes)) => {
     const { decoder, info } = await registry.open(reader, 'image');
@@ -29,7 +29,14 @@ export function opener(implementation) {
       });
       return { ...pixels, area, level };
     }
-    return { decoder, page, reader, read };
+    /** The whole picture, with `fields` added to the request. */
+    async function readWith(fields) {
+      const region = wholeRegion(page.size);
+      const request = { page: 0, region, target: region, reductionFactor: 0, ...fields };
+      const { pixels, area, level } = await decoder.decode(request);
+      return { ...pixels, area, level };
+    }
+    return { decoder, page, reader, read, readWith };
   };
 }
 

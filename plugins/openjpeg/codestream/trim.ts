@@ -1,0 +1,94 @@
+// Most of the time that JPEG 2000 takes goes on its lowest bit-planes, which a lossy encoder then throws away. An
+// excerpt can declare fewer coding passes than a code-block has, and the decoder stops there.
+import { type Bounds, cellsTouching, holds, mapCells } from '../bounds.js';
+import { type ComponentCoding, isHighThroughput } from './coding.js';
+import { bitPlanesOf } from './quantization.js';
+import type { Block, ChosenBlocks } from './read-packet.js';
+import type { Band, Resolution } from './resolutions.js';
+
+/** How much of a component's detail may be left out. */
+export interface Tolerance {
+  /** Multiplies the steps below. It is 1 for 8-bit samples that go to a JPEG of quality 80. */
+  readonly scale: number;
+  /** The output holds colour at half the resolution of brightness. */
+  readonly subsampled: boolean;
+}
+
+// The steps, in 8-bit levels, below which detail is left out, from the finest resolution on. The last holds for all the
+// coarser ones. They were tuned on paintings, noisy scans, text and coloured graphics, to cost a JPEG under 0.5 dB.
+const LUMA_STEPS = [3.5, 2, 1.5];
+const CHROMA_STEPS = [8, 4, 3];
+/** This leaves out nearly all of the finest colour, but for the edges of coloured print, where its loss would show. */
+const SUBSAMPLED_CHROMA_STEPS = [16, ...CHROMA_STEPS];
+/** A neighbour's code-block reaches only the window's outermost pixels, and with at most a quarter of its weight. */
+const NEIGHBOUR = 4;
+/** The colour differences of the reversible transform are about twice those of JPEG. */
+const REVERSIBLE_CHROMA = 2;
+/** What a coefficient of the finest diagonal band weighs under the 5/3 wavelet. */
+const LEAST_REVERSIBLE_WEIGHT = 0.72;
+const PASSES_A_PLANE = 3;
+
+export interface TrimmedComponent {
+  readonly precision: number;
+  readonly coding: ComponentCoding;
+  /** Those that are decoded, from the smallest. */
+  readonly resolutions: readonly Resolution[];
+  /** It is the second or third component of a colour transform. */
+  readonly isChroma: boolean;
+  readonly tolerance: Tolerance;
+}
+
+/** The largest error, in the band's own units, that the output would not show. The finest bands have a depth of 1. */
+function toleratedStep({ coding, isChroma, tolerance }: TrimmedComponent, depth: number, band: Band): number {
+  const steps = !isChroma ? LUMA_STEPS : tolerance.subsampled ? SUBSAMPLED_CHROMA_STEPS : CHROMA_STEPS;
+  const isDetail = band.highX + band.highY > 0;
+  const inPixels = (isDetail ? steps[depth - 1] : undefined) ?? steps.at(-1)!;
+  const units = isChroma && coding.style.reversible ? REVERSIBLE_CHROMA : 1;
+  // Synthesis about doubles the weight of a coefficient at each resolution, and halves it for each high-pass filter.
+  const weight = Math.max(
+    2 ** (depth - band.highX - band.highY),
+    coding.style.reversible ? LEAST_REVERSIBLE_WEIGHT : 0,
+  );
+  return (tolerance.scale * inPixels * units) / weight;
+}
+
+/** The block with no more than its first `most` passes. A contribution that is cut keeps all its bytes. */
+function firstPasses(block: Block, most: number): Block | undefined {
+  if (most <= 0) return undefined;
+  let left = most;
+  let count = 0;
+  while (left > 0 && count < block.contributions.length) left -= block.contributions[count++]!.passes;
+  const contributions = block.contributions.slice(0, count);
+  const { offset, length, passes } = contributions[count - 1]!;
+  if (left < 0) contributions[count - 1] = { offset, length, passes: passes + left };
+  return { zeroPlanes: block.zeroPlanes, contributions };
+}
+
+function trimBand({ grid, blocks }: ChosenBlocks, own: Bounds, planes: number, spareSteps: number): ChosenBlocks {
+  const sparePasses = (steps: number) => Math.max(0, Math.round(PASSES_A_PLANE * Math.log2(steps)));
+  const [inside, outside] = [sparePasses(spareSteps), sparePasses(spareSteps * NEIGHBOUR)];
+  let at = 0;
+  const trimmed = mapCells(grid, (column, row) => {
+    const block = blocks[at++];
+    if (!block) return undefined;
+    const spare = holds(own, column, row) ? inside : outside;
+    // The highest plane has only one pass.
+    return spare === 0 ? block : firstPasses(block, PASSES_A_PLANE * (planes - block.zeroPlanes) - 2 - spare);
+  });
+  return { grid, blocks: trimmed };
+}
+
+/** The blocks behind `window`, for each resolution and band, less the passes that the output would not show. */
+export function trim(chosen: readonly (readonly ChosenBlocks[])[], window: Bounds, component: TrimmedComponent) {
+  const { precision, coding, resolutions } = component;
+  // An HTJ2K block holds nearly all its planes in one pass, and a region of interest moves planes about.
+  if (isHighThroughput(coding.style) || coding.roiShift > 0) return chosen;
+  return resolutions.map(({ bands, blockWidth, blockHeight }, level) => {
+    const depth = resolutions.length - Math.max(level, 1);
+    const own = cellsTouching(window, blockWidth * 2 ** depth, blockHeight * 2 ** depth);
+    return bands.map((band, index) => {
+      const { planes, step } = bitPlanesOf(coding, precision, level, band);
+      return trimBand(chosen[level]![index]!, own, planes, toleratedStep(component, depth, band) / step);
+    });
+  });
+}

@@ -1,0 +1,49 @@
+import { forEachAtOnce } from './at-once.js';
+import { type Bounds, countOf, indexIn, widthOf } from './bounds.js';
+import type { Tolerance } from './codestream/trim.js';
+import type { ColorMapping } from './container/color.js';
+import { piecesOf, windowsOf } from './pieces.js';
+import { decodedFor, type Placing } from './placing.js';
+import type { Source } from './source.js';
+import type { Workshop } from './workshop.js';
+
+/** What one request needs of a file. */
+export interface Task {
+  readonly source: Source;
+  readonly color: ColorMapping;
+  readonly placing: Placing;
+  /** For each component, how much detail may be left out. */
+  readonly tolerances: readonly (Tolerance | undefined)[];
+  readonly sampleBytes: 1 | 2;
+  readonly signal: AbortSignal | undefined;
+}
+
+async function decodePiece(piece: Bounds, task: Task, workshop: Workshop): Promise<Buffer> {
+  const { source, color, placing, tolerances, sampleBytes, signal } = task;
+  const { engine } = workshop;
+  const { header, excerpts } = source;
+  const { reduction, averaged } = placing;
+  const area = decodedFor(header, placing, piece);
+  const windows = windowsOf(header, color, area, reduction);
+  const { parts, transfer } = await excerpts.read({ reduction, windows, tolerances, engine: engine.kind, signal });
+  const job = { engine, area, components: header.components, windows, parts, color, sampleBytes, averaged };
+  const pixels = await workshop.decode(job, { signal, transfer });
+  return Buffer.from(pixels.buffer, pixels.byteOffset, pixels.length);
+}
+
+/** The interleaved channels of the task's area. */
+export async function decodePixels(task: Task, workshop: Workshop): Promise<Buffer> {
+  const { bounds } = task.placing;
+  const pieces = piecesOf(task.source.header, task.placing);
+  if (pieces.length === 1) return decodePiece(bounds, task, workshop);
+  const pixelBytes = task.color.channels.length * task.sampleBytes;
+  const data = Buffer.allocUnsafe(countOf(bounds) * pixelBytes);
+  await forEachAtOnce(pieces, workshop.piecesAtOnce, async (piece) => {
+    const pixels = await decodePiece(piece, task, workshop);
+    const stride = widthOf(piece) * pixelBytes;
+    for (let y = piece.y0, from = 0; y < piece.y1; y++, from += stride) {
+      pixels.copy(data, indexIn(bounds, piece.x0, y) * pixelBytes, from, from + stride);
+    }
+  });
+  return data;
+}

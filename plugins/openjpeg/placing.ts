@@ -1,0 +1,58 @@
+// Which resolution a request is decoded at, and where on it the region lies.
+import { type DecodeRequest, type Level, type Region, regionOnLevel } from '../../src/plugin.js';
+import { type Bounds, boundsOf, heightOf, magnify, overlap, shift, subsample, widthOf } from './bounds.js';
+import type { TileGrid } from './codestream/main-header.js';
+import type { ColorMapping } from './container/color.js';
+
+export interface Placing {
+  readonly level: Level;
+  /** Counted from the level's corner. */
+  readonly area: Region;
+  /** The same, but counted from the origin of the reference grid if the level is one of the file's resolutions. */
+  readonly bounds: Bounds;
+  /** How many of the file's resolutions are left out. */
+  readonly reduction: number;
+  /** Over 1 if the level is made from full-size pixels instead, by averaging squares of this side. */
+  readonly averaged: number;
+}
+
+/** A square of this side is still a small part of a piece. */
+const MOST_AVERAGED = 256;
+
+/**
+ * The wavelet's small resolutions are weighted sums of samples, rounded and clipped to the samples' own depth. That makes
+ * nonsense of places in a palette, and loses the shades that a reduced picture of few bits needs: text in one bit vanishes.
+ */
+export function hasSoundLevels({ components }: TileGrid, { channels }: ColorMapping): boolean {
+  return channels.every(({ component, indexed }) => !indexed && components[component]!.precision >= 8);
+}
+
+const boundsAt = ({ x, y, width, height }: Region) => boundsOf(x, y, x + width, y + height);
+
+export function placeOnResolution(
+  { image }: TileGrid,
+  levels: readonly Level[],
+  region: Region,
+  reduction: number,
+): Placing {
+  const level = levels[reduction]!;
+  const area = regionOnLevel(region, levels[0]!.size, level);
+  const corner = subsample(image, level.shrink);
+  return { level, area, bounds: shift(boundsAt(area), corner.x0, corner.y0), reduction, averaged: 1 };
+}
+
+/** Averaging is a coarse filter, so the last halving is left to the renderer's. Lab's signed bytes cannot be averaged. */
+export function placeAveraged({ image }: TileGrid, color: ColorMapping, request: DecodeRequest): Placing | undefined {
+  const averaged = Math.min(2 ** (request.reductionFactor - 1), MOST_AVERAGED);
+  if (averaged < 2 || color.space === 'lab') return undefined;
+  const full = { width: widthOf(image), height: heightOf(image) };
+  const size = { width: Math.ceil(full.width / averaged), height: Math.ceil(full.height / averaged) };
+  const level = { size, shrink: averaged };
+  const area = regionOnLevel(request.region, full, level);
+  return { level, area, bounds: boundsAt(area), reduction: 0, averaged };
+}
+
+/** The pixels, at the placing's reduction, that have to be decoded for a part of its bounds. */
+export function decodedFor({ image }: TileGrid, { averaged }: Placing, part: Bounds): Bounds {
+  return averaged === 1 ? part : overlap(shift(magnify(part, averaged), image.x0, image.y0), image);
+}

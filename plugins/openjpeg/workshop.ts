@@ -1,0 +1,33 @@
+import { type RunOptions, WorkerPool } from '../../src/plugin.js';
+import type { Engine } from './engine.js';
+import type { Job } from './worker/job.js';
+import type * as jobs from './worker/worker.js';
+
+/** The most pieces of one request that are decoded at once, so that it leaves threads and memory to others. */
+const PIECES_AT_ONCE = 4;
+/** A thread takes 50 ms to start, and holds 10 to 40 MB while it waits. This outlasts a reader's pauses on one image. */
+const IDLE_MS = 15_000;
+
+/** The threads that the decoders of one server share. */
+export class Workshop {
+  readonly #pool = new WorkerPool<typeof jobs>(new URL('./worker/worker.js', import.meta.url), { idleMs: IDLE_MS });
+  readonly piecesAtOnce = Math.min(this.#pool.threads, PIECES_AT_ONCE);
+
+  constructor(
+    readonly engine: Engine,
+    private readonly timeoutMs: () => number,
+  ) {}
+
+  /** Starts a thread if there is none. A failure is left for the first real job to report. */
+  prepare(): void {
+    if (this.#pool.started === 0) this.#pool.run('prepare', this.engine).catch(() => {});
+  }
+
+  decode(job: Job, options: Pick<RunOptions, 'signal' | 'transfer'>): Promise<Uint8Array> {
+    return this.#pool.run('decode', job, { ...options, timeoutMs: this.timeoutMs() });
+  }
+
+  close(): Promise<void> {
+    return this.#pool.close();
+  }
+}
