@@ -1,4 +1,5 @@
 import { definePlugin, FORMATS } from '../../src/plugin.js';
+import { describeEngine, hasLibrary, INSTALL_ADVICE } from './engine.js';
 import { keys } from './keys.js';
 
 const JP2_SIGNATURE = Buffer.from('0000000c6a5020200d0a870a', 'hex');
@@ -6,15 +7,35 @@ const CODESTREAM_SIGNATURE = Buffer.from('ff4fff51', 'hex');
 
 export default definePlugin({
   name: 'openjpeg',
-  description: 'Reads JPEG 2000: JP2, JPX, raw codestreams and HTJ2K.',
+  description: 'Reads JPEG 2000 (JP2, JPX, raw codestreams and HTJ2K), and writes JP2.',
   keys,
   decoders: [
     {
       name: 'OpenJPEGDecoder',
       format: FORMATS.jp2,
       matches: (head) => [JP2_SIGNATURE, CODESTREAM_SIGNATURE].some((it) => it.equals(head.subarray(0, it.length))),
+      optionalParts: [
+        {
+          name: 'OpenJPEG 2.5',
+          without: 'JPEG 2000 is decoded in WebAssembly, which is slower.',
+          remedy: INSTALL_ADVICE,
+          isPresent: hasLibrary,
+        },
+      ],
       load: async (context) => (await import('./factory.js')).createFactory(context),
     },
   ],
-  status: async ({ config }) => (await import('./engine.js')).describeEngine(config),
+  encoders: [
+    {
+      name: 'OpenJPEGEncoder',
+      format: FORMATS.jp2,
+      carriesProfile: true,
+      physical: true,
+      settings: (config) => ({ ratio: config.get('encoder.OpenJPEGEncoder.compression_ratio') }),
+      // The pixels, the coded tiles, and the file that they are joined into. A megapixel takes about half a second.
+      cost: () => ({ bytesPerPixel: 14, slowness: 100 }),
+      encode: async (...given) => (await import('./encode/encoder.js')).encodeJp2(...given),
+    },
+  ],
+  status: ({ config }) => describeEngine(config),
 });

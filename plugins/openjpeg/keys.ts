@@ -15,6 +15,11 @@ export const keys = {
     'Seconds allowed for decoding one piece, of about four megapixels, of a JPEG 2000 image. 0 means no limit.',
     { max: 86_400 },
   ),
+  'encoder.OpenJPEGEncoder.compression_ratio': key.number(
+    1,
+    'About how many times smaller than its pixels a JPEG 2000 reply is made. 1 means lossless.',
+    { min: 1, max: 1000 },
+  ),
 };
 
 export type OpenJpegKeys = typeof keys;

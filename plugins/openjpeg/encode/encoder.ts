@@ -1,0 +1,54 @@
+import {
+  areaOf,
+  copyPixels,
+  type EncodeExtras,
+  type EncoderSettings,
+  type Raster,
+  type Region,
+  rasterToSharp,
+  WorkerPool,
+} from '../../../src/plugin.js';
+import { forEachAtOnce } from '../at-once.js';
+import { boundsOf, cellAt, cellsTouching, mapCells, overlap, sizeOf } from '../bounds.js';
+import { writeJp2 } from './boxes.js';
+import { joinTiles, type Tiling, tilingFor } from './tiles.js';
+import type * as jobs from './worker.js';
+
+/** Replies in JPEG 2000 are rare downloads, so they get few threads, which do not stay. */
+const pool = new WorkerPool<typeof jobs>(new URL('./worker.js', import.meta.url), { threads: 2, idleMs: 2000 });
+
+/** A tile's headers count against its ratio, and would leave a small one nothing for its pixels. */
+const HEADER_BYTES = 400;
+
+function regionsOf({ width, height }: Raster, { tileSize }: Tiling): Region[] {
+  const image = boundsOf(0, 0, width, height);
+  return mapCells(cellsTouching(image, tileSize.width, tileSize.height), (column, row) => {
+    const tile = overlap(image, cellAt(column, row, tileSize.width, tileSize.height));
+    return { x: tile.x0, y: tile.y0, ...sizeOf(tile) };
+  });
+}
+
+/** The encoder applies its colour transform to any image of several channels, so grey with alpha has to become RGBA. */
+async function withoutGrayAlpha(raster: Raster): Promise<Raster> {
+  if (raster.channels !== 2) return raster;
+  const data = await rasterToSharp(raster).toColourspace('srgb').raw().toBuffer();
+  return { data, width: raster.width, height: raster.height, channels: 4 };
+}
+
+export async function encodeJp2(given: Raster, settings: EncoderSettings, extras: EncodeExtras = {}): Promise<Buffer> {
+  const raster = await withoutGrayAlpha(given);
+  const { channels } = raster;
+  const tiling = tilingFor(raster);
+  const wanted = Number(settings.ratio);
+  const tiles: Buffer[] = [];
+  await forEachAtOnce([...regionsOf(raster, tiling).entries()], pool.threads, async ([number, region]) => {
+    const tile = { ...region, channels, data: Buffer.allocUnsafeSlow(areaOf(region) * channels) };
+    copyPixels(raster, region, tile, 0, 0);
+    const { length, buffer } = tile.data;
+    const ratio = wanted > 1 ? Math.max(1, length / (length / wanted + HEADER_BYTES)) : undefined;
+    const job = { ...tile, ...tiling, ratio };
+    const bytes = await pool.run('encodeTile', job, { signal: extras.signal, transfer: [buffer] });
+    tiles[number] = Buffer.from(bytes.buffer);
+  });
+  return writeJp2(joinTiles(tiles, raster, tiling.tileSize), raster, extras);
+}
