@@ -16,8 +16,8 @@ export interface Tolerance {
 
 // The steps, in 8-bit levels, below which detail is left out, from the finest resolution on. The last holds for all the
 // coarser ones. They were tuned on paintings, noisy scans, text and coloured graphics, to cost a JPEG under 0.5 dB.
-const LUMA_STEPS = [3.5, 2, 1.5];
-const CHROMA_STEPS = [8, 4, 3];
+const LUMA_STEPS = [4, 1.5, 1];
+const CHROMA_STEPS = [6, 2, 1];
 /** This leaves out nearly all of the finest colour, but for the edges of coloured print, where its loss would show. */
 const SUBSAMPLED_CHROMA_STEPS = [16, ...CHROMA_STEPS];
 /** A neighbour's code-block reaches only the window's outermost pixels, and with at most a quarter of its weight. */
