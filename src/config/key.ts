@@ -16,13 +16,15 @@ export interface Key<T = unknown> {
   readonly restart?: boolean;
   /** A file or folder: a relative one is taken from the folder of the file that sets it. */
   readonly path?: boolean;
+  /** It restricts images, so an unknown name beside it, or one that is nearly it, stops the start. */
+  readonly restricts?: boolean;
   /** Its names in a Cantaloupe properties file. */
   readonly aliases?: readonly string[];
 }
 
 export type Keys = Readonly<Record<string, Key>>;
 export type ValueOf<K> = K extends Key<infer T> ? T : never;
-type Traits = Pick<Key, 'secret' | 'restart' | 'aliases'>;
+type Traits = Pick<Key, 'secret' | 'restart' | 'restricts' | 'aliases'>;
 type Bounds = { readonly min?: number; readonly max?: number };
 /** A key whose default is `undefined` may be unset. */
 type Maybe<T, Default> = Default extends undefined ? T | undefined : T;

@@ -47,7 +47,7 @@ export async function gatherSettings(inputs: Inputs): Promise<Settings> {
   const entries = new Map<string, Entry>();
   const placeholders = placeholdersOf(inputs, files);
   for (const layer of layersOf(inputs, files, keys, placeholders, remarks)) {
-    warnOfRepeats(layer, remarks);
+    remarkOnRepeats(layer, keys, remarks);
     for (const entry of layer) {
       const key = findKey(keys, entry.name);
       const reading = key && readValue(entry.name, key, entry.value);
@@ -65,7 +65,7 @@ export async function gatherSettings(inputs: Inputs): Promise<Settings> {
   adoptDelegateScript(entries, files[0]?.path, remarks);
   addImplied(entries, dialect, keys);
   const strays = [...entries.values()].filter(({ name }) => !findKey(keys, name));
-  const ignored = refuseLapses(strays, aliases, remarks).map(
+  const ignored = refuseLapses(strays, aliases, keys, remarks).map(
     (entry): Ignored =>
       placeholders.referenced.has(entry.alias ?? entry.name)
         ? { entry, reason: 'Other values refer to it.', kind: 'harmless' }
@@ -167,13 +167,16 @@ function dialectOf(files: readonly ConfigFile[], entries: ReadonlyMap<string, En
   return [...entries.values()].some(({ name, place }) => place.file && isGaliaKey(name)) ? 'galia' : 'casaba';
 }
 
-function warnOfRepeats(layer: readonly Entry[], remarks: Remarks): void {
+function remarkOnRepeats(layer: readonly Entry[], keys: Keys, remarks: Remarks): void {
   const seen = new Map<string, Entry>();
   for (const entry of layer) {
     const earlier = seen.get(entry.name);
     if (earlier?.place.line && earlier.value !== entry.value) {
-      const text = `${showName(entry.alias ?? entry.name)}: also set on line ${earlier.place.line}. This one wins.`;
-      remarks.warnings.push({ place: entry.place, text });
+      // A second list of rules reads as an addition to the first, which it would replace.
+      const dropsRules = findKey(keys, entry.name)?.restricts && typeof earlier.value === 'object';
+      const outcome = dropsRules ? 'Join the two, or the first would restrict nothing.' : 'This one wins.';
+      const text = `${showName(entry.alias ?? entry.name)}: also set on line ${earlier.place.line}. ${outcome}`;
+      (dropsRules ? remarks.problems : remarks.warnings).push({ place: entry.place, text });
     }
     seen.set(entry.name, entry);
   }

@@ -1,5 +1,6 @@
 import { GALIA_SCRIPT } from './compat/delegate-script.js';
 import { findNotApplicable } from './compat/not-applicable.js';
+import { restrictionMeantBy } from './compat/restrictions.js';
 import type { Entry, Remarks } from './entry.js';
 import type { Keys } from './key.js';
 import { suggestion } from './value.js';
@@ -23,7 +24,8 @@ export function prefixedVariables(env: Environment, prefix: string, keys: Keys, 
     if (name) return [{ name, value, place: { variable } }];
     if (!RESERVED.test(rest) && !KUBERNETES.test(rest) && !/^(tcp|udp|sctp):\/\//.test(value)) {
       const known = [...names.keys()].map((other) => prefix + other);
-      remarks.warnings.push({ place: { variable }, text: `no such key.${suggestion(variable, known)}` });
+      const list = restrictionMeantBy(rest, keys) ? remarks.problems : remarks.warnings;
+      list.push({ place: { variable }, text: `no such key.${suggestion(variable, known)}` });
     }
     return [];
   });

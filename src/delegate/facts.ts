@@ -1,12 +1,13 @@
 import type { Metadata, MetaIdentifier } from '../image/index.js';
 import type { ContextField, ScriptRequest } from './language.js';
 import type { DelegateContext, DelegateMetadata } from './public.js';
-import type { Caller, SourceFacts, VariantFacts } from './request-delegate.js';
+import type { Caller, DelegateVisitor, SourceFacts, VariantFacts } from './request-delegate.js';
 
 /** What the server knows of a request so far, and what the script has read of it. */
 export class Facts implements ScriptRequest {
   target: MetaIdentifier | undefined;
   outputFormat: string | undefined;
+  visitor: DelegateVisitor | undefined;
   source: SourceFacts | undefined;
   variant: VariantFacts | undefined;
   /** The script's copy, once it has been read. */
@@ -51,6 +52,7 @@ const FIELDS: { readonly [Name in ContextField]: (facts: Facts) => DelegateConte
   localUri: ({ caller }) => caller.localUri,
   resourceClass: ({ caller }) => caller.resource,
   outputFormat: (facts) => facts.outputFormat,
+  visitor: ({ visitor }) => visitor && { user: visitor.user, groups: [...visitor.groups] },
   fullSize: ({ source }) => source && { ...source.fullSize },
   pageCount: ({ source }) => source?.pageCount,
   metadata: readMetadata,

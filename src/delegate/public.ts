@@ -1,9 +1,9 @@
 // The types that a delegate script imports from 'casaba'.
 import type { OverlayPosition } from '../operation/overlay.js';
 import type { AzureBlobInfo, HttpResourceInfo, S3ObjectInfo } from '../source/lookup.js';
-import type { Awaitable } from './request-delegate.js';
+import type { Awaitable, DelegateVisitor } from './request-delegate.js';
 
-export type { AzureBlobInfo, HttpResourceInfo, S3ObjectInfo };
+export type { AzureBlobInfo, DelegateVisitor, HttpResourceInfo, S3ObjectInfo };
 
 /** What a delegate script's default export implements. Each request gets an instance. Every hook is optional. */
 export interface Delegate {
@@ -56,6 +56,8 @@ export interface DelegateContext {
   readonly resourceClass: string;
   /** A media type. Only for image requests. */
   readonly outputFormat: string | undefined;
+  /** From `authorizeBeforeAccess` on. Undefined unless the client has logged in. */
+  readonly visitor: DelegateVisitor | undefined;
 
   /** From `authorize` on. Upright, and not reduced by the scale constraint. */
   readonly fullSize: DelegateSize | undefined;

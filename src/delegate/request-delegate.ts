@@ -16,6 +16,12 @@ export interface Caller {
   readonly watchClient?: (listener: () => void) => () => void;
 }
 
+/** Someone who has logged in, as a guard such as the access plugin knows them. */
+export interface DelegateVisitor {
+  readonly user: string;
+  readonly groups: readonly string[];
+}
+
 /** What is known once the source's info has been read. */
 export interface SourceFacts {
   /** Upright, and not reduced by the scale constraint. */
@@ -50,6 +56,7 @@ export interface RequestDelegate {
   readonly readPage: boolean;
   /** Each fills in more of the script's context. `outputFormat` is a media type. */
   setTarget(meta: MetaIdentifier, outputFormat?: string): void;
+  setVisitor(visitor: DelegateVisitor | undefined): void;
   setSource(facts: SourceFacts): void;
   setVariant(facts: VariantFacts): void;
 

@@ -21,7 +21,15 @@ import { Facts } from './facts.js';
 import type { CoreHook } from './hooks.js';
 import type { HookRunner } from './language.js';
 import { readOverlay } from './overlay-answer.js';
-import type { Awaitable, Caller, RequestDelegate, SourceFacts, VariantFacts, Verdict } from './request-delegate.js';
+import type {
+  Awaitable,
+  Caller,
+  DelegateVisitor,
+  RequestDelegate,
+  SourceFacts,
+  VariantFacts,
+  Verdict,
+} from './request-delegate.js';
 import type { Method, Script } from './script.js';
 import { readXmp } from './xmp-answer.js';
 
@@ -57,6 +65,10 @@ export class ScriptDelegate implements RequestDelegate {
   setTarget(meta: MetaIdentifier, outputFormat?: string): void {
     this.#facts.target = meta;
     this.#facts.outputFormat = outputFormat;
+  }
+
+  setVisitor(visitor: DelegateVisitor | undefined): void {
+    this.#facts.visitor = visitor;
   }
 
   setSource(facts: SourceFacts): void {

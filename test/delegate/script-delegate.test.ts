@@ -42,6 +42,7 @@ describe('context', () => {
       localUri: CALLER.localUri,
       resourceClass: 'iiif3.info',
       outputFormat: 'image/png',
+      visitor: undefined,
       fullSize: { width: 80, height: 60 },
       pageCount: 3,
       metadata: { exif: {}, iptc: {}, xmpElements: {}, native: {} },

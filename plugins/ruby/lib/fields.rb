@@ -46,7 +46,7 @@ module CasabaRuby
   # Turns the server's fields into the keys and values of Cantaloupe's context.
   class Fields
     KEYS = %w[identifier page_number scale_constraint client_ip cookies request_headers request_uri local_uri
-              resource_class output_format full_size page_count metadata resulting_size operations].freeze
+              resource_class output_format visitor full_size page_count metadata resulting_size operations].freeze
     # The names in the context of version 3.4's lookups.
     OLD_KEYS = { 'URI' => 'request_uri', 'headers' => 'request_headers', 'clientIP' => 'client_ip' }.freeze
     SERVER_NAMES = KEYS.to_h { |key| [key, key.gsub(/_(\w)/) { Regexp.last_match(1).upcase }] }.freeze

@@ -1,6 +1,8 @@
 // A setting that restricts images must not lapse because it was written under a name that is not read.
+import { distance } from 'fastest-levenshtein';
 import type { Entry, Remarks } from '../entry.js';
-import { isOn } from '../value.js';
+import type { Keys } from '../key.js';
+import { isOn, showName } from '../value.js';
 import { type Aliases, keysMeantBy } from './cantaloupe.js';
 
 /** The switches that restrict who sees an image, or what they see of it. */
@@ -28,13 +30,37 @@ export function keepStricter(layer: readonly Entry[], remarks: Remarks): Entry[]
   });
 }
 
-/** Cantaloupe's names are translated only in properties. In YAML, one that would restrict images stops the start. */
-export function refuseLapses(unknown: readonly Entry[], aliases: Aliases, remarks: Remarks): Entry[] {
-  return unknown.filter(({ name, value, place }) => {
-    const meant = keysMeantBy(name, aliases)?.find(
-      (key) => (RESTRICTING.has(key) && isOn(value)) || (CHOOSING.has(key) && /script|delegate/i.test(String(value))),
-    );
-    if (meant) remarks.problems.push({ place, text: `${name}: this would restrict nothing. In YAML it is ${meant}.` });
-    return !meant;
+/** Makes a problem of each unknown entry that was probably meant to restrict images, and gives the others. */
+export function refuseLapses(unknown: readonly Entry[], aliases: Aliases, keys: Keys, remarks: Remarks): Entry[] {
+  return unknown.filter((entry) => {
+    const advice = adviceOnOldName(entry, aliases) ?? adviceOnSlip(entry, keys);
+    const text = `${showName(entry.alias ?? entry.name)}: this would restrict nothing. ${advice}`;
+    if (advice) remarks.problems.push({ place: entry.place, text });
+    return !advice;
+  });
+}
+
+/** Cantaloupe's names are translated only in properties. */
+function adviceOnOldName({ name, value }: Entry, aliases: Aliases): string | undefined {
+  const meant = keysMeantBy(name, aliases)?.find(
+    (key) => (RESTRICTING.has(key) && isOn(value)) || (CHOOSING.has(key) && /script|delegate/i.test(String(value))),
+  );
+  return meant && `In YAML it is ${meant}.`;
+}
+
+/** Sites keep settings of their own in properties, so there it is not enough to share a restricting key's family. */
+function adviceOnSlip({ name, alias }: Entry, keys: Keys): string | undefined {
+  const meant = restrictionMeantBy(name, keys, { byFamily: alias === undefined });
+  return meant && `There is no such key. Did you mean ${meant}?`;
+}
+
+/** The key with the `restricts` trait that an unknown name, of a key or a variable, was probably meant for. */
+export function restrictionMeantBy(name: string, keys: Keys, { byFamily = true } = {}): string | undefined {
+  const fold = (text: string) => text.slice(0, 200).toLowerCase().replaceAll('_', '.');
+  const written = fold(name);
+  return Object.keys(keys).find((key) => {
+    if (!keys[key]!.restricts) return false;
+    const stem = fold(byFamily ? key.replace(/\.[^.]*$/, '') : key);
+    return `${written}.`.startsWith(`${stem}.`) || distance(written, fold(key)) <= 2;
   });
 }

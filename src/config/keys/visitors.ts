@@ -4,6 +4,7 @@ export const visitorKeys = {
   'endpoint.public.auth.basic.enabled': key.boolean(
     false,
     'Ask for one username and password on every route but /health, /metrics and the admin API. Replies are private.',
+    { restricts: true },
   ),
   'endpoint.public.auth.basic.username': key.text(undefined, 'The user that visitors give.'),
   'endpoint.public.auth.basic.secret': key.text(undefined, 'The password that visitors give.', { secret: true }),
