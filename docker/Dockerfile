@@ -5,7 +5,7 @@ COPY package.json package-lock.json ./
 # Every native dependency ships its binary inside its package, so no install script has to run.
 RUN npm ci --ignore-scripts --no-audit --no-fund
 COPY tsconfig.json ./
-COPY scripts/build.js scripts/
+COPY scripts/build.js scripts/assemble.js scripts/
 COPY src src
 COPY plugins plugins
 RUN npm run build && npm prune --omit=dev --ignore-scripts --no-audit --no-fund

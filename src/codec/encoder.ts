@@ -4,6 +4,7 @@ import type { Keys } from '../config/key.js';
 import type { CoreKeys } from '../config/schema.js';
 import type { Format, Size } from '../image/index.js';
 import type { EncoderSettings } from '../operation/encode.js';
+import type { LossyOutput } from './abstract-decoder.js';
 import type { OptionalPart } from './optional-parts.js';
 import type { Raster } from './raster.js';
 
@@ -29,6 +30,10 @@ export interface Encoder<K extends Keys = Record<never, never>> {
    * undefined.
    */
   encode?(raster: Raster, settings: EncoderSettings, extras?: EncodeExtras): Promise<Buffer | undefined>;
+  /** False if `encode` would decline a picture of this size, or be no quicker than `pipe`. It saves making the raster. */
+  suits?(size: Size, settings: EncoderSettings): boolean;
+  /** What these settings lose, if they lose anything. A decoder may then leave out the same detail. */
+  lossy?(settings: EncoderSettings): LossyOutput | undefined;
   /** True for settings that only `encode` can honour, so that neither `pipe` nor a source's own bytes may stand in. */
   mustEncode?(settings: EncoderSettings): boolean;
   /** The libraries and programs that it uses if they are installed. */

@@ -4,7 +4,7 @@ export * from './encode.js';
 export type { Operation, OperationKind } from './operation.js';
 export * from './operation-list.js';
 export * from './overlay.js';
-export { isFullSize, onlyCropsAndScales, type Plan, picksSamples } from './plan.js';
+export { isFullSize, type Plan, picksSamples } from './plan.js';
 export * from './redaction.js';
 export { type Filter, NO_LIMITS, type Scale, type SizeLimits, scale, scaledSize } from './scale.js';
 export { RESAMPLING_REACH, type ServerMutations } from './server-mutations.js';

@@ -1,4 +1,4 @@
-import type { Decoded, DecodeRequest, EncodedPixels, LossyOutput } from '../codec/abstract-decoder.js';
+import type { Decoded, DecodeRequest, EncodedPixels } from '../codec/abstract-decoder.js';
 import type { Raster } from '../codec/raster.js';
 import {
   areaOf,
@@ -44,15 +44,14 @@ export class Decoding {
     return !!this.#selection && !isRaster(this.#selection.pixels);
   }
 
-  /** With `lossy`, the decoder may leave out detail that the encoder would lose anyway. */
-  async select(lossy?: LossyOutput): Promise<Selection> {
-    return this.#selection ?? this.selectInstead(this.job, lossy);
+  async select(): Promise<Selection> {
+    return this.#selection ?? this.selectInstead(this.job);
   }
 
   /** Decodes the pixels of a job that a route has derived from this one. */
-  async selectInstead(job: OpenJob, lossy?: LossyOutput): Promise<Selection> {
+  async selectInstead(job: OpenJob): Promise<Selection> {
     this.release();
-    const request = lossy ? { ...decodeRequestOf(job), lossy } : decodeRequestOf(job);
+    const request = decodeRequestOf(job);
     const thumbnail = job.page.thumbnails?.length ? await decodeThumbnail(job, request) : undefined;
     const decoded = thumbnail ?? (await job.decoder.decode(request));
     this.#selection = selectionOf(decoded, job.page.size, request.region, request.target);

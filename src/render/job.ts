@@ -77,7 +77,8 @@ export function placeOnStoredLevel(page: PageInfo, plan: Plan): LevelPlacement {
   return { level, crop, resample };
 }
 
-export function decodeRequestOf({ page, pageIndex, plan, decoder, signal }: OpenJob): DecodeRequest {
+export function decodeRequestOf(job: OpenJob): DecodeRequest {
+  const { page, pageIndex, plan, decoder, signal } = job;
   const { region, target } = storedGeometry(page, plan);
   return {
     page: pageIndex,
@@ -85,10 +86,20 @@ export function decodeRequestOf({ page, pageIndex, plan, decoder, signal }: Open
     target,
     reductionFactor: reductionFactorFor(region, target),
     animated: plan.encode.animated,
+    lossy: mayLoseDetail(job) ? job.encoder.lossy?.(plan.encode.settings ?? {}) : undefined,
     samples: picksSamples(plan) && decoder.choosesSamples(pageIndex) ? samplesOf(plan) : undefined,
     time: plan.time,
     signal,
   };
+}
+
+/**
+ * Detail that an encoder would lose can be left undecoded, unless a later step would make its absence show. What is left
+ * out also depends on the neighbouring pixels, so a page with redactions is always decoded in full.
+ */
+function mayLoseDetail({ plan, hidden }: Job): boolean {
+  const enlarges = plan.size.width > plan.region.width || plan.size.height > plan.region.height;
+  return hidden.length === 0 && !enlarges && !plan.tone && plan.sharpen === 0 && plan.color !== 'bitonal';
 }
 
 function samplesOf({ tone }: Plan) {

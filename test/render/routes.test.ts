@@ -33,9 +33,9 @@ beforeAll(async () => {
   server = await startServer(folder, NO_CACHES);
 });
 
-/** A JPEG by whatever route it takes, beside the same request as PNG, which only the general route makes. */
+/** A JPEG by whatever route it takes, beside the same request as TIFF, which only the general route makes. */
 async function compare(from, path) {
-  const [fast, general] = await Promise.all([from.get(path), from.get(path.replace(/jpg$/, 'png'))]);
+  const [fast, general] = await Promise.all([from.get(path), from.get(path.replace(/jpg$/, 'tif'))]);
   const picture = await shown(fast.body);
   return { route: fast.route, picture, decibels: psnr(picture, await shown(general.body)) };
 }
@@ -88,7 +88,7 @@ test.each([
   ['p3.tif/1024,768,77,11/77,11/0/default.jpg', 'joined-tiles'],
   ['p3.tif/33,71,800,600/500,375/0/default.jpg', 'scaled-tiles'],
   ['deflate.tif/256,0,256,256/256,256/0/default.jpg', 'tile-pixels'],
-  ['p3.jpg/full/100,/90/default.jpg', 'general'],
+  ['p3.jpg/full/100,/90/default.jpg', 'tile-pixels'],
   ['p3.png/full/100,/0/default.webp', 'general'],
   ['p3.jpg/full/100,/0/default.tif', 'general'],
 ])('%s takes the %s route, keeps the profile, and drops EXIF', async (path, route) => {

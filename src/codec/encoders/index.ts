@@ -1,18 +1,11 @@
 import { areaOf, FORMATS } from '../../image/index.js';
 import type { Encoder } from '../encoder.js';
 import { jpegEncoder } from './jpeg.js';
+import { pngEncoder } from './png.js';
+import { webpEncoder } from './webp.js';
 
 /** A classic TIFF ends at 4 GB. A pixel is at most 4 bytes, and LZW can make noise half as large again. */
 const CLASSIC_TIFF_PIXELS = 2 ** 32 / 6;
-
-const pngEncoder: Encoder = {
-  name: 'PNGEncoder',
-  format: FORMATS.png,
-  cost: () => ({ bytesPerPixel: 0, slowness: 4 }),
-  carriesProfile: true,
-  settings: (config) => ({ level: config.get('encoder.PNGEncoder.compression_level') }),
-  pipe: (image, { level }) => image.png({ compressionLevel: Number(level), adaptiveFiltering: level !== 0 }),
-};
 
 const gifEncoder: Encoder = {
   name: 'GIFEncoder',
@@ -38,26 +31,12 @@ const tiffEncoder: Encoder = {
     }),
 };
 
-const webpEncoder: Encoder = {
-  name: 'WebPEncoder',
-  format: FORMATS.webp,
-  cost: () => ({ bytesPerPixel: 14, slowness: 8 }),
-  carriesProfile: true,
-  animates: true,
-  settings: (config) => ({
-    quality: config.get('encoder.WebPEncoder.quality'),
-    lossless: config.get('encoder.WebPEncoder.lossless'),
-    effort: config.get('encoder.WebPEncoder.effort'),
-  }),
-  pipe: (image, { quality, lossless, effort }) =>
-    image.webp({ quality: Number(quality), lossless: Boolean(lossless), effort: Number(effort) }),
-};
-
 const avifEncoder: Encoder = {
   name: 'AVIFEncoder',
   format: FORMATS.avif,
   cost: () => ({ bytesPerPixel: 48, slowness: 40 }),
   carriesProfile: true,
+  rgbOnly: true,
   settings: (config) => ({
     quality: config.get('encoder.AVIFEncoder.quality'),
     effort: config.get('encoder.AVIFEncoder.effort'),

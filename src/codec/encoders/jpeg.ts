@@ -3,6 +3,7 @@ import { FORMATS } from '../../image/index.js';
 import type { EncoderSettings } from '../../operation/index.js';
 import type { Encoder } from '../encoder.js';
 import { encodeJpeg, type JpegOptions } from '../jpeg/turbo.js';
+import { SIMD } from '../planes/limits.js';
 
 export const jpegEncoder: Encoder = {
   name: 'JPEGEncoder',
@@ -17,6 +18,8 @@ export const jpegEncoder: Encoder = {
     optimizeHuffman: config.get('encoder.JPEGEncoder.optimize_huffman'),
     quantizationTable: QUANTIZATION_TABLES.indexOf(config.get('encoder.JPEGEncoder.quantization_table')),
   }),
+  lossy: ({ quality, subsampling }) => ({ quality: Number(quality), subsampled: subsampling !== '4:4:4' }),
+  optionalParts: [SIMD],
   pipe: (image, settings) =>
     image.jpeg({
       quality: Number(settings.quality),

@@ -1,9 +1,10 @@
-import { setImmediate } from 'node:timers/promises';
 import { areaOf, fitsIn, type Region, type Size, sameSize, tilesTouching } from '../../image/index.js';
 import { giveBack } from '../../support/spare-buffers.js';
 import type { JpegTiles } from '../abstract-decoder.js';
 import type { Curve } from '../planes/filters.js';
-import { type Plane, type Span, Workspace } from '../planes/workspace.js';
+import { obstacleToKernels, PIXELS_BETWEEN_RESTS, rest } from '../planes/limits.js';
+import type { Span } from '../planes/weights.js';
+import { type Plane, Workspace } from '../planes/workspace.js';
 import { frameSize, isFrame, readHeader } from './stored/segments.js';
 import { encodeJpeg, type JpegOptions, standaloneTile, withProfile } from './turbo.js';
 import { type PlaneCodec, planeCodec } from './turbo-planes.js';
@@ -16,23 +17,41 @@ export interface Scaling extends JpegOptions {
   readonly signal?: AbortSignal | undefined;
 }
 
-/** These keep a job within the workspace, and each of its steps to a few milliseconds of the event loop. */
-const MAX_READ_PIXELS = 6_000_000;
-const MAX_OUTPUT_PIXELS = 2_200_000;
+/** The tiles that a crop touches, each made into a whole JPEG. */
+interface TileBlock {
+  readonly jpegs: readonly Buffer[];
+  /** How many tiles there are across and down. */
+  readonly grid: Size;
+  readonly tileSize: Size;
+  /** For each component, how many pixels one of its samples covers. */
+  readonly coverage: readonly Size[];
+}
+
+/** A larger tile would hold the event loop for too long. */
 const MAX_TILE = { width: 1024, height: 1024 };
-const MAX_SIDE = 8192;
-const PIXELS_BETWEEN_RESTS = 1_000_000;
-/** Rounding may leave a level a pixel short of the target, but real enlargements use another filter. */
-const MIN_SHRINK = 0.98;
-/** From a quarter down, decoding at a reduced size is cheaper. */
-const MAX_SHRINK = 4;
-/** How many pixels a chroma sample covers, by the sampling factors of the first component. */
-const CHROMA = new Map<number, Size>([
-  [0x11, { width: 1, height: 1 }],
+/** The side of the largest group of JPEG blocks. A tile that ended inside a group would spill into its neighbour. */
+const GROUP_SIDE = 16;
+
+/** Where a frame header gives the number of components, and the sampling factors of each. */
+const COMPONENT_COUNT_AT = 5;
+const SAMPLING_AT = [7, 10, 13] as const;
+/** A sampling byte holds the factor across in its high half, and the factor down in its low half. */
+const ONE_BY_ONE = 0x11;
+const ONE_PIXEL = { width: 1, height: 1 };
+const FOUR_PIXELS = { width: 2, height: 2 };
+/** How many pixels a chroma sample covers, by the sampling byte of the first component. */
+const CHROMA_COVERAGE = new Map<number, Size>([
+  [ONE_BY_ONE, ONE_PIXEL],
   [0x21, { width: 2, height: 1 }],
-  [0x22, { width: 2, height: 2 }],
+  [0x22, FOUR_PIXELS],
 ]);
-const FULL = CHROMA.get(0x11)!;
+
+/** Why tiles of this size cannot be scaled here from `crop` to `target`, if they cannot. */
+export function obstacleToScaling(tile: Size, crop: Region, target: Size): string | undefined {
+  const isOdd = !fitsIn(tile, MAX_TILE) || tile.width % GROUP_SIDE !== 0 || tile.height % GROUP_SIDE !== 0;
+  const readPixels = areaOf(tilesTouching(crop, tile)) * areaOf(tile);
+  return isOdd ? 'the tiles have an odd size' : obstacleToKernels(crop, target, readPixels);
+}
 
 /**
  * A reduced JPEG of part of a level, resampled in the components that its tiles are stored in. Undefined where that
@@ -40,103 +59,99 @@ const FULL = CHROMA.get(0x11)!;
  */
 export async function scaleJpegTiles(tiles: JpegTiles, scaling: Scaling): Promise<Buffer | undefined> {
   const { crop, target, signal } = scaling;
-  const block = tilesTouching(crop, tiles.tileSize);
   const codec = planeCodec();
   if (!codec || obstacleToScaling(tiles.tileSize, crop, target)) return undefined;
-  const streams = await tiles.read(block);
-  const stored = streams.length === areaOf(block) ? prepare(tiles, streams) : undefined;
+  const grid = tilesTouching(crop, tiles.tileSize);
+  const streams = await tiles.read(grid);
+  const block = blockOf(tiles, streams, grid);
   giveBack(streams);
-  if (!stored) return undefined;
+  if (!block) return undefined;
 
-  const rest = () => setImmediate().then(() => signal?.throwIfAborted());
   return Workspace.use(async (workspace) => {
-    await rest();
-    const planes = await decodeBlock(workspace, codec, { ...stored, block, tile: tiles.tileSize }, rest);
+    await rest(signal);
+    const planes = await decodeBlock(workspace, codec, block, signal);
     if (!planes) return undefined;
-    const inBlock = { ...crop, x: crop.x % tiles.tileSize.width, y: crop.y % tiles.tileSize.height };
-    const subsampled = planes.length === 3 && !tiles.rgb && scaling.subsampling === '4:2:0';
-    const resampler = (from: Size, by: number) => {
-      const span = (start: number, length: number, outputs: number, covers: number): Span => ({
-        start: start / covers,
-        end: (start + length) / covers,
-        step: (by * length) / outputs / covers,
-        count: (subsampled ? outputs + (outputs % 2) : outputs) / by,
-      });
-      const across = span(inBlock.x, crop.width, target.width, from.width);
-      return workspace.resampler(across, span(inBlock.y, crop.height, target.height, from.height), scaling.curve);
-    };
-    const [first, ...others] = planes;
-    const scaled = [resampler(FULL, 1)(first!)];
-    if (others.length > 0) scaled.push(...others.map(resampler(stored.chroma, subsampled ? 2 : 1)));
-    await rest();
+    const halveChroma = planes.length === 3 && !tiles.rgb && scaling.subsampling === '4:2:0';
+    const scaled = scalePlanes(workspace, planes, block, scaling, halveChroma);
+    await rest(signal);
     if (tiles.rgb && scaled.length === 3) {
-      return encodeJpeg(
-        { ...target, channels: 3, data: interleave(workspace, scaled, target), profile: tiles.profile },
-        scaling,
-      );
+      const data = interleave(workspace, scaled, target);
+      return encodeJpeg({ ...target, channels: 3, data, profile: tiles.profile }, scaling);
     }
     const jpeg = codec.encode(workspace, scaled, target, scaling);
     return jpeg && withProfile(jpeg, tiles.profile);
   });
 }
 
-/** Why tiles of this size cannot be scaled here from `crop` to `target`, if they cannot. */
-export function obstacleToScaling(tile: Size, crop: Region, target: Size): string | undefined {
-  const shrinks = [crop.width / target.width, crop.height / target.height];
-  if (shrinks.some((shrink) => shrink <= MIN_SHRINK)) return 'the request enlarges the picture';
-  if (shrinks.some((shrink) => shrink >= MAX_SHRINK)) return 'no stored level is near the size';
-  if (!fitsIn(tile, MAX_TILE) || tile.width % 16 !== 0 || tile.height % 16 !== 0) return 'the tiles have an odd size';
-  const fits =
-    areaOf(tilesTouching(crop, tile)) * areaOf(tile) <= MAX_READ_PIXELS &&
-    areaOf(target) <= MAX_OUTPUT_PIXELS &&
-    Math.max(crop.width, crop.height) <= MAX_SIDE;
-  return fits ? undefined : 'the picture is too large';
-}
-
-/** The library writes whatever a tile's header declares, so each has to have the one size and sampling. */
-function prepare(
-  tiles: JpegTiles,
-  streams: readonly Buffer[],
-): { jpegs: Buffer[]; chroma: Size; count: number } | undefined {
+/** TurboJPEG writes whatever a tile's header declares, so every tile has to have the expected size and one sampling. */
+function blockOf(tiles: JpegTiles, streams: readonly Buffer[], grid: Size): TileBlock | undefined {
+  if (streams.length !== areaOf(grid)) return undefined;
+  const { channels, tileSize } = tiles;
   const jpegs: Buffer[] = [];
-  let sampling: number | undefined;
+  let firstSampling: number | undefined;
   for (const stream of streams) {
     const header = readHeader(stream);
-    const [frame, another] = header?.segments.filter(isFrame) ?? [];
-    if (!header || !frame || another || !sameSize(frameSize(frame), tiles.tileSize)) return undefined;
-    const { body } = frame;
-    if (body[5] !== tiles.channels || (tiles.channels === 3 && (body[10] !== 0x11 || body[13] !== 0x11)))
-      return undefined;
-    sampling ??= body[7];
-    if (body[7] !== sampling) return undefined;
+    const [frame, secondFrame] = header?.segments.filter(isFrame) ?? [];
+    if (!header || !frame || secondFrame || !sameSize(frameSize(frame), tileSize)) return undefined;
+    if (frame.body[COMPONENT_COUNT_AT] !== channels) return undefined;
+    const [sampling, ...ofChroma] = SAMPLING_AT.slice(0, channels).map((at) => frame.body[at]);
+    firstSampling ??= sampling;
+    if (sampling !== firstSampling || ofChroma.some((byte) => byte !== ONE_BY_ONE)) return undefined;
     jpegs.push(standaloneTile(tiles, header, stream));
   }
-  const chroma = CHROMA.get(sampling ?? 0);
-  return chroma && (tiles.channels === 3 || chroma === FULL) ? { jpegs, chroma, count: tiles.channels } : undefined;
+  const chroma = CHROMA_COVERAGE.get(firstSampling ?? 0);
+  if (!chroma || (channels === 1 && chroma !== ONE_PIXEL)) return undefined;
+  return { jpegs, grid, tileSize, coverage: [ONE_PIXEL, chroma, chroma].slice(0, channels) };
 }
 
-/** Decodes each tile straight into its place in the planes. */
+/** Decodes each tile straight into its place in one plane for each component. */
 async function decodeBlock(
   workspace: Workspace,
   codec: PlaneCodec,
-  { jpegs, chroma, count, block, tile }: { jpegs: Buffer[]; chroma: Size; count: number; block: Size; tile: Size },
-  rest: () => Promise<void>,
+  { jpegs, grid, tileSize, coverage }: TileBlock,
+  signal: AbortSignal | undefined,
 ): Promise<Plane[] | undefined> {
-  const parts = [FULL, chroma, chroma].slice(0, count).map((covers) => {
-    const [width, height] = [tile.width / covers.width, tile.height / covers.height];
-    return { width, height, ...workspace.plane(block.width * width, block.height * height) };
+  const components = coverage.map((covered) => {
+    const [width, height] = [tileSize.width / covered.width, tileSize.height / covered.height];
+    return { width, height, ...workspace.plane(grid.width * width, grid.height * height) };
   });
-  const tilesBetweenRests = Math.ceil(PIXELS_BETWEEN_RESTS / areaOf(tile));
+  const tilesBetweenRests = Math.ceil(PIXELS_BETWEEN_RESTS / areaOf(tileSize));
   for (const [index, jpeg] of jpegs.entries()) {
-    const [column, row] = [index % block.width, Math.floor(index / block.width)];
-    const places = parts.map(({ offset, stride, width, height }) => ({
+    const [column, row] = [index % grid.width, Math.floor(index / grid.width)];
+    const places = components.map(({ offset, stride, width, height }) => ({
       offset: offset + row * height * stride + column * width,
       stride,
     }));
-    if (!codec.decode(workspace, jpeg, tile, places)) return undefined;
-    if ((index + 1) % tilesBetweenRests === 0) await rest();
+    if (!codec.decode(workspace, jpeg, tileSize, places)) return undefined;
+    if ((index + 1) % tilesBetweenRests === 0) await rest(signal);
   }
-  return parts;
+  return components;
+}
+
+/** Takes each component straight from the sampling that it is stored at to the one that it will be written at. */
+function scalePlanes(
+  workspace: Workspace,
+  [first, ...chroma]: readonly Plane[],
+  { tileSize, coverage }: TileBlock,
+  { crop, target, curve }: Scaling,
+  halveChroma: boolean,
+): Plane[] {
+  const spanOf = (start: number, length: number, outputs: number, stored: number, written: number): Span => ({
+    start: start / stored,
+    end: (start + length) / stored,
+    step: (written * length) / outputs / stored,
+    // The encoder reads whole chroma samples, so an odd side gets one more pixel.
+    count: (halveChroma ? outputs + (outputs % 2) : outputs) / written,
+  });
+  const resampler = (stored: Size, written: Size) =>
+    workspace.resampler(
+      spanOf(crop.x % tileSize.width, crop.width, target.width, stored.width, written.width),
+      spanOf(crop.y % tileSize.height, crop.height, target.height, stored.height, written.height),
+      curve,
+    );
+  const scaledFirst = resampler(ONE_PIXEL, ONE_PIXEL)(first!);
+  if (chroma.length === 0) return [scaledFirst];
+  return [scaledFirst, ...chroma.map(resampler(coverage[1]!, halveChroma ? FOUR_PIXELS : ONE_PIXEL))];
 }
 
 function interleave({ bytes }: Workspace, planes: readonly Plane[], { width, height }: Size): Buffer {

@@ -1,57 +1,49 @@
-import { type Curve, SAMPLES_PER_PIXEL } from './filters.js';
-import { type Kernels, loadKernels, WEIGHT_BITS } from './kernels.js';
+import type { Size } from '../../image/index.js';
+import type { Curve } from './filters.js';
+import { type KernelName, type Kernels, loadKernels, WEIGHT_ORDERS } from './kernels.js';
+import { roundUp, type Span, type Weights, weigh } from './weights.js';
 
-/** One channel's 8-bit samples, at an offset in the workspace. */
+/** Rows of 8-bit samples, at an offset in the workspace. */
 export interface Plane {
   readonly offset: number;
   readonly stride: number;
 }
 
-/** Along one axis: `count` outputs, each standing for `step` inputs, of the inputs from `start` up to `end`. */
-export interface Span {
-  readonly start: number;
-  readonly end: number;
-  readonly step: number;
-  readonly count: number;
-}
-
-interface Weights {
-  readonly starts: number;
-  readonly weights: number;
-  readonly taps: number;
-  /** The inputs that are used. */
-  readonly first: number;
-  readonly length: number;
-}
-
 const BYTES = 64 * 1024 * 1024;
-const roundUp = (value: number, unit: number) => Math.ceil(value / unit) * unit;
+/** The kernels read past a plane's last rows, with weights of zero, so the end of the memory is kept free. */
+const USABLE_BYTES = 0.9 * BYTES;
+const CACHE_LINE_BYTES = 64;
+/** The kernels write whole vectors, so a row has room for the last of them. */
+const VECTOR_BYTES = 16;
 
 /** Scratch memory in which planes are decoded, resampled and encoded without being copied. One job uses it at a time. */
 export class Workspace {
-  static #loaded: Promise<Workspace | undefined> | undefined;
+  /** Null once it is known that the kernels cannot run. */
+  static #only: Workspace | null | undefined;
   static #queue: Promise<unknown> = Promise.resolve();
 
   readonly bytes: Buffer;
-  readonly #words: Int32Array;
-  readonly #halves: Int16Array;
   #used = 0;
 
   private constructor(private readonly kernels: Kernels) {
     this.bytes = Buffer.from(kernels.memory);
-    this.#words = new Int32Array(kernels.memory);
-    this.#halves = new Int16Array(kernels.memory);
   }
 
-  /** Runs `job` when the workspace is free. Undefined on a processor that cannot run the kernels. */
-  static use<T>(job: (workspace: Workspace) => Promise<T>): Promise<T | undefined> {
-    Workspace.#loaded ??= loadKernels(BYTES).then(
-      (kernels) => new Workspace(kernels),
-      () => undefined,
-    );
-    const result = Workspace.#queue.then(async () => {
-      const workspace = await Workspace.#loaded;
-      if (!workspace) return undefined;
+  /** False on a processor that cannot run the kernels. */
+  static isAvailable(): boolean {
+    try {
+      if (Workspace.#only === undefined) Workspace.#only = new Workspace(loadKernels(BYTES));
+    } catch {
+      Workspace.#only = null;
+    }
+    return Workspace.#only !== null;
+  }
+
+  /** Runs `job` when the workspace is free. Gives undefined if there is none. */
+  static async use<T>(job: (workspace: Workspace) => Promise<T>): Promise<T | undefined> {
+    if (!Workspace.isAvailable()) return undefined;
+    const workspace = Workspace.#only!;
+    const result = Workspace.#queue.then(() => {
       workspace.#used = 0;
       return job(workspace);
     });
@@ -59,80 +51,44 @@ export class Workspace {
     return result;
   }
 
+  /** Gives the offset of that many bytes, which last until the job ends. */
   allocate(length: number): number {
     const offset = this.#used;
-    this.#used += roundUp(length, 64);
-    // The kernels read past a plane's last rows, with weights of zero.
-    if (this.#used > BYTES * 0.9) throw new RangeError('The workspace for planes is full.');
+    this.#used += roundUp(length, CACHE_LINE_BYTES);
+    if (this.#used > USABLE_BYTES) throw new RangeError('The workspace for planes is full.');
     return offset;
   }
 
   plane(width: number, height: number): Plane {
-    const stride = roundUp(width, 16);
+    const stride = roundUp(width, VECTOR_BYTES);
     return { offset: this.allocate(stride * height), stride };
   }
 
-  /** A function that resamples any plane over these spans. */
-  resampler(across: Span, down: Span, curve: Curve): (plane: Plane) => Plane {
-    const x = this.#weigh({ ...across, count: roundUp(across.count, 4) }, curve, 8, 4);
-    const y = this.#weigh(down, curve, 2, 1);
-    const middle = this.plane(x.length, down.count);
-    return ({ offset, stride }) => {
-      const to = this.plane(across.count, down.count);
-      const from = offset + y.first * stride + x.first;
-      this.kernels.down(from, stride, middle.offset, middle.stride, x.length, down.count, y.starts, y.weights, y.taps);
-      const [width, height] = [across.count, down.count];
-      this.kernels.across(
-        middle.offset,
-        middle.stride,
-        to.offset,
-        to.stride,
-        width,
-        height,
-        x.starts,
-        x.weights,
-        x.taps,
-      );
-      return to;
-    };
+  weigh(kernel: KernelName, span: Span, curve: Curve): Weights {
+    const { memory } = this.kernels;
+    return weigh(span, curve, WEIGHT_ORDERS[kernel], {
+      words: (length) => new Int32Array(memory, this.allocate(length * Int32Array.BYTES_PER_ELEMENT), length),
+      halves: (length) => new Int16Array(memory, this.allocate(length * Int16Array.BYTES_PER_ELEMENT), length),
+    });
   }
 
-  /** Taps are stored in blocks of `block`, and the blocks of `lanes` outputs alternate. Edge inputs repeat outward. */
-  #weigh({ start, end, step, count }: Span, { radius, samples }: Curve, block: number, lanes: number): Weights {
-    const first = Math.floor(start);
-    const length = Math.ceil(end) - first;
-    const stretch = Math.max(1, step);
-    const reach = radius * stretch;
-    const taps = roundUp(Math.ceil(2 * reach), block);
-    const [starts, weights] = [this.allocate(4 * count), this.allocate(2 * taps * count)];
-    const exact = new Float64Array(taps);
-    const perInput = SAMPLES_PER_PIXEL / stretch;
-    const clamp = (input: number) => Math.max(0, Math.min(length - 1, input));
+  /** Runs a kernel to fill `size` of the plane `to`. */
+  filter(kernel: KernelName, from: Plane, to: Plane, { width, height }: Size, { starts, values, taps }: Weights): void {
+    const run = this.kernels[kernel];
+    run(from.offset, from.stride, to.offset, to.stride, width, height, starts.byteOffset, values.byteOffset, taps);
+  }
 
-    for (let output = 0; output < count; output++) {
-      const centre = start - first + (output + 0.5) * step - 0.5;
-      const lowest = Math.floor(centre - reach) + 1;
-      const base = clamp(lowest);
-      let total = 0;
-      exact.fill(0);
-      for (let input = lowest; input < lowest + taps; input++) {
-        const index = (Math.abs(input - centre) * perInput + 0.5) | 0;
-        if (index >= samples.length) continue;
-        exact[clamp(input) - base]! += samples[index]!;
-        total += samples[index]!;
-      }
-      this.#words[starts / 4 + output] = base;
-      const lane = output % lanes;
-      const unit = (1 << WEIGHT_BITS) / total;
-      // Rounding the running sum makes the weights add up to exactly one, so that flat areas keep their value.
-      for (let tap = 0, at = weights / 2 + (output - lane) * taps + lane * block, sum = 0, given = 0; tap < taps; ) {
-        sum += exact[tap]! * unit;
-        const rounded = Math.floor(sum + 0.5);
-        this.#halves[at++] = rounded - given;
-        given = rounded;
-        if (++tap % block === 0) at += (lanes - 1) * block;
-      }
-    }
-    return { starts, weights, taps, first, length };
+  /** A function that resamples any plane of one channel over these spans. */
+  resampler(across: Span, down: Span, curve: Curve): (plane: Plane) => Plane {
+    const columns = this.weigh('across', across, curve);
+    const rows = this.weigh('down', down, curve);
+    const middle = this.plane(columns.length, down.count);
+    return ({ offset, stride }) => {
+      const from = { offset: offset + rows.first * stride + columns.first, stride };
+      const to = this.plane(across.count, down.count);
+      this.filter('down', from, middle, { width: columns.length, height: down.count }, rows);
+      this.filter('across', middle, to, { width: across.count, height: down.count }, columns);
+      return to;
+    };
   }
 }

@@ -16,10 +16,16 @@ export function fitsInMemory(job: Job): boolean {
   return areaOf(job.plan.resultingSize) <= MAX_PIXELS_IN_MEMORY;
 }
 
+/** Whether the encoder can take this picture as pixels in memory. */
+export function hasShortcut(job: Job): boolean {
+  const { encoder, plan } = job;
+  const suits = encoder.suits?.(plan.resultingSize, plan.encode.settings ?? {}) ?? true;
+  return !!encoder.encode && suits && fitsInMemory(job) && job.frames === 1;
+}
+
 /** Whether the encoder takes pixels from sharp, rather than ending sharp's pipeline. */
 export function encodesRaster(job: OpenJob): boolean {
-  const { encode, pipe } = job.encoder;
-  return !pipe || (!!encode && fitsInMemory(job) && !job.xmp && !job.density);
+  return !job.encoder.pipe || (hasShortcut(job) && !job.xmp && !job.density);
 }
 
 export async function encode(canvas: Canvas, { job, opening, tools }: Drawing): Promise<Body> {

@@ -1,0 +1,70 @@
+import { areaOf, type Region, type Size } from '../../image/index.js';
+import { borrow } from '../../support/spare-buffers.js';
+import type { Raster } from '../raster.js';
+import type { Curve } from './filters.js';
+import { PIXELS_BETWEEN_RESTS, rest } from './limits.js';
+import type { Span, Weights } from './weights.js';
+import { Workspace } from './workspace.js';
+
+/** The output is made in bands of this many rows, so that the pixels being worked on stay in the processor's cache. */
+const BAND_ROWS = 32;
+
+export interface RasterScaling {
+  readonly crop: Region;
+  readonly target: Size;
+  readonly curve: Curve;
+  readonly signal?: AbortSignal | undefined;
+}
+
+/** Reduces a part of a grey or RGB raster into borrowed memory. Undefined on a processor that cannot run the kernels. */
+export function scaleRaster(raster: Raster, scaling: RasterScaling): Promise<Raster | undefined> {
+  const { crop, target, curve, signal } = scaling;
+  const { channels, profile } = raster;
+  const across = channels === 3 ? 'acrossRgb' : 'across';
+  const [inputBytes, outputBytes] = [crop.width * channels, target.width * channels];
+
+  return Workspace.use(async (workspace) => {
+    const columns = workspace.weigh(across, spanOf(crop.width, target.width), curve);
+    const rows = workspace.weigh('down', spanOf(crop.height, target.height), curve);
+    const input = workspace.plane(inputBytes, Math.ceil((BAND_ROWS * crop.height) / target.height) + rows.taps + 1);
+    const middle = workspace.plane(inputBytes, BAND_ROWS);
+    // The kernel for RGB writes one byte past the end of a row.
+    const output = workspace.plane(outputBytes + 1, BAND_ROWS);
+    const data = borrow(areaOf(target) * channels);
+
+    for (let top = 0, sinceRest = 0; top < target.height; top += BAND_ROWS) {
+      const height = Math.min(BAND_ROWS, target.height - top);
+      const firstRow = rows.starts[top]!;
+      const endRow = Math.min(crop.height, rows.starts[top + height - 1]! + rows.taps);
+      for (let row = firstRow; row < endRow; row++) {
+        const from = ((crop.y + row) * raster.width + crop.x) * channels;
+        raster.data.copy(workspace.bytes, input.offset + (row - firstRow) * input.stride, from, from + inputBytes);
+      }
+      // The weights count rows from the top of the crop, so the kernel is told where that row would lie.
+      const whole = { offset: input.offset - firstRow * input.stride, stride: input.stride };
+      workspace.filter('down', whole, middle, { width: inputBytes, height }, fromOutput(rows, top));
+      workspace.filter(across, middle, output, { width: target.width, height }, columns);
+      for (let row = 0; row < height; row++) {
+        const from = output.offset + row * output.stride;
+        workspace.bytes.copy(data, (top + row) * outputBytes, from, from + outputBytes);
+      }
+      sinceRest += (endRow - firstRow) * crop.width;
+      if (sinceRest < PIXELS_BETWEEN_RESTS) continue;
+      sinceRest = 0;
+      await rest(signal);
+    }
+    return { width: target.width, height: target.height, channels, data, profile };
+  });
+}
+
+function spanOf(inputs: number, outputs: number): Span {
+  return { start: 0, end: inputs, step: inputs / outputs, count: outputs };
+}
+
+function fromOutput(weights: Weights, output: number): Weights {
+  return {
+    ...weights,
+    starts: weights.starts.subarray(output),
+    values: weights.values.subarray(output * weights.taps),
+  };
+}

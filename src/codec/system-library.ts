@@ -1,0 +1,46 @@
+import { createRequire } from 'node:module';
+import { promisify } from 'node:util';
+import type * as Koffi from 'koffi';
+
+export type NativeLibrary = ReturnType<typeof Koffi.load>;
+export type NativeFunction = ReturnType<NativeLibrary['func']>;
+
+/**
+ * Returns a function that gives what `bind` makes of a library of the operating system, or undefined if the library is
+ * not installed. It is loaded when that function is first called. `name` and `version` are as in `libdeflate.so.0`.
+ */
+export function systemLibrary<T>(
+  name: string,
+  version: number,
+  bind: (library: NativeLibrary, koffi: typeof Koffi) => T,
+): () => T | undefined {
+  let loaded: { readonly value: T | undefined } | undefined;
+  const load = () => {
+    try {
+      const koffi: typeof Koffi = createRequire(import.meta.url)('koffi');
+      const file = process.platform === 'darwin' ? `${name}.${version}.dylib` : `${name}.so.${version}`;
+      return bind(koffi.load(file), koffi);
+    } catch {
+      return undefined;
+    }
+  };
+  return () => {
+    loaded ??= { value: load() };
+    return loaded.value;
+  };
+}
+
+/** Holds buffers while another thread uses them, which the garbage collector cannot see. */
+const inUse = new Set<unknown>();
+
+/** Calls a native function in the thread pool. Gives undefined if koffi refuses, as it does past a few hundred at once. */
+export async function callInPool(native: NativeFunction, args: readonly unknown[]): Promise<number | undefined> {
+  inUse.add(args);
+  try {
+    return await Reflect.apply(promisify(native.async), undefined, args);
+  } catch {
+    return undefined;
+  } finally {
+    inUse.delete(args);
+  }
+}
