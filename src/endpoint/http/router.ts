@@ -1,5 +1,6 @@
 import Fastify, { type FastifyError, type FastifyInstance, type FastifyReply, type FastifyRequest } from 'fastify';
 import { CasabaError, quote } from '../../support/errors.js';
+import { requireVisitor } from '../admin/basic-auth.js';
 import type { Site } from '../site.js';
 import { type EndListener, Exchange } from './exchange.js';
 import { forwardedPath } from './public-base.js';
@@ -16,6 +17,8 @@ export interface RouteOptions {
   readonly enabled?: () => boolean;
   /** Runs before every method, OPTIONS included, and throws to refuse. */
   readonly guard?: (exchange: Exchange) => void;
+  /** Is served without the visitors' password, because it has a rule of its own. */
+  readonly isExempt?: boolean;
   /** Sent with errors, and with the answer to OPTIONS. */
   readonly headers?: Readonly<Record<string, string>>;
 }
@@ -50,7 +53,7 @@ export class Router {
   }
 
   /** `path` may end in `/*`. GET answers HEAD too. */
-  add(path: string, methods: Methods, { resource, enabled, guard, headers }: RouteOptions = {}): void {
+  add(path: string, methods: Methods, { resource, enabled, guard, isExempt, headers }: RouteOptions = {}): void {
     const allow = [...new Set([...Object.keys(methods), 'OPTIONS'])].join(',').replace('GET', 'GET,HEAD');
     const handlers: Partial<Record<string, Handler>> = {
       OPTIONS: (exchange) => send(exchange, 204, { allow, ...headers }),
@@ -60,6 +63,7 @@ export class Router {
     const dispatch: Handler = (exchange) => {
       if (enabled?.() === false) return notFound(exchange);
       if (resource) exchange.resource = resource;
+      if (!isExempt) requireVisitor(exchange);
       guard?.(exchange);
       const handler = handlers[exchange.request.method ?? ''];
       if (!handler) throw notAllowed(exchange, allow);
@@ -73,7 +77,7 @@ export class Router {
   extend(addRoutes: (app: FastifyInstance) => void | Promise<void>): void {
     this.app.register(async (scope) => {
       scope.addHook('onRoute', ({ url }) => void this.#paths.push(url.replace(/\/:.*/, '/*')));
-      scope.addHook('onRequest', async (request, reply) => void this.#exchangeOf(request, reply));
+      scope.addHook('onRequest', async (request, reply) => requireVisitor(this.#exchangeOf(request, reply)));
       await addRoutes(scope);
     });
   }
