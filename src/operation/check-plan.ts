@@ -1,6 +1,7 @@
 import { areaOf, describeSize, fitsIn } from '../image/index.js';
 import { CasabaError } from '../support/errors.js';
 import type { Plan } from './plan.js';
+import { TURNED_BOX_ALLOWANCE } from './scale.js';
 
 /** Refuses a result larger than the request itself, the scale constraint, the server or the format allows. */
 export function checkPlan(plan: Plan, constrained: boolean): void {
@@ -30,11 +31,11 @@ export function checkPlan(plan: Plan, constrained: boolean): void {
       tooLarge(`too large for ${encode.format.name}, whose longest side is ${bounds.maxSide}`),
     );
   }
-  if (areaOf(resultingSize) > bounds.maxPixels) {
-    const turned = plan.degrees % 90 === 0 ? '' : ' once rotated';
-    throw new CasabaError(
-      'OVER_SIZE_LIMIT',
-      tooLarge(`over this server's limit of ${bounds.maxPixels} pixels${turned}`),
-    );
+  if (areaOf(size) > bounds.maxPixels) {
+    throw new CasabaError('OVER_SIZE_LIMIT', tooLarge(`over this server's limit of ${bounds.maxPixels} pixels`));
+  }
+  const mostTurned = TURNED_BOX_ALLOWANCE * bounds.maxPixels;
+  if (areaOf(resultingSize) > mostTurned) {
+    throw new CasabaError('OVER_SIZE_LIMIT', tooLarge(`over this server's limit of ${mostTurned} pixels once rotated`));
   }
 }

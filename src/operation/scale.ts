@@ -44,7 +44,7 @@ export const scale = {
 
 /** What the server will produce. Infinity is no limit. */
 export interface SizeLimits {
-  /** Of the output, after rotation. */
+  /** Of the output, before rotation. */
   readonly maxPixels: number;
   readonly maxScale: number;
 }
@@ -89,9 +89,16 @@ function positive(length: number): number {
   throw new CasabaError('BAD_SIZE', 'The size must come to at least one pixel.');
 }
 
+/**
+ * Rotation should not change the scale, so the box around a turned picture may pass `maxPixels` by this factor. That is
+ * enough for any angle up to proportions of 5:1. The box of a thinner picture could take any amount of memory.
+ */
+export const TURNED_BOX_ALLOWANCE = 4;
+
 export function isWithin(size: Size, { maxPixels, maxSide, degrees }: Bounds): boolean {
   const turned = rotateSize(size, degrees);
-  return areaOf(turned) <= maxPixels && turned.width <= maxSide && turned.height <= maxSide;
+  const hasRoom = areaOf(size) <= maxPixels && areaOf(turned) <= TURNED_BOX_ALLOWANCE * maxPixels;
+  return hasRoom && turned.width <= maxSide && turned.height <= maxSide;
 }
 
 function largestWithin(region: Size, scale: number, bounds: Bounds): Size {
