@@ -11,6 +11,7 @@ import type { Format } from '../image/index.js';
 import type { Source } from '../source/source.js';
 import type { SourceTools } from '../source/tools.js';
 import type { Log } from '../support/log.js';
+import type { BookWriter } from './plugin-books.js';
 
 /** It goes up by one in each release that adds to the plugin API. Plugins written for an earlier one keep working. */
 export const PLUGIN_API_VERSION = 2;
@@ -50,6 +51,8 @@ export interface Plugin<K extends Keys = Record<never, never>> {
   readonly hooks?: Readonly<Record<string, readonly string[]>>;
   /** Languages, besides TypeScript and JavaScript, that a delegate may be written in. */
   readonly languages?: readonly DelegateLanguage<K>[];
+  /** Loads what describes the books that `casaba export` writes. The last plugin that has one is used. */
+  books?(): Promise<BookWriter>;
   /** Adds routes of any other kind. The delegate does not guard them. */
   endpoints?(app: FastifyInstance, context: PluginContext<K>): void | Promise<void>;
   /** A sentence for each setting that cannot work. One stops start-up, or a change of configuration. */

@@ -8,6 +8,7 @@ import jxl from '../../plugins/jxl/index.js';
 import openjpeg from '../../plugins/openjpeg/index.js';
 import pdf from '../../plugins/pdf/index.js';
 import postgres from '../../plugins/postgres/index.js';
+import presentation from '../../plugins/presentation/index.js';
 import redis from '../../plugins/redis/index.js';
 import ruby from '../../plugins/ruby/index.js';
 import s3 from '../../plugins/s3/index.js';
@@ -30,6 +31,7 @@ export const BUNDLED_PLUGINS = [
   jxl,
   video,
   deepzoom,
+  presentation,
   ruby,
 ] as unknown as readonly Plugin[];
 

@@ -108,6 +108,12 @@ export class Session {
     return this.#delegate?.customizeInfo(version, info);
   }
 
+  /** Lets a hook that a plugin declares change a document in place. */
+  customize(hook: string, about: MetaIdentifier, document: Record<string, unknown>): Awaitable<void> {
+    this.#delegate?.setTarget(about);
+    return this.#delegate?.customize(hook, document);
+  }
+
   /** Both authorisations run before anything is taken from a cache, and before a client is told its copy is current. */
   async variant(request: VariantRequest, attempts = 3): Promise<Variant> {
     const startedAt = performance.now();

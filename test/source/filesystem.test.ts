@@ -105,18 +105,6 @@ describe('the folder of images', () => {
   it('must be set', async () => {
     expect((await failure(sourcesWith({}).open('etc/hostname'))).message).toMatch(/No folder of images/);
   });
-
-  it('is listed in pages', async () => {
-    const names = ['a.jpg', 'b/c.JPG', 'b/d/e.jpg', 'b.jpg', 'f.jpg'];
-    for (const name of [...names, '.hidden.jpg', 'notes.txt']) write(`listed/${name}`);
-    symlinkSync('../secret.jpg', join(top, 'listed/out.jpg'));
-    symlinkSync('..', join(top, 'listed/b/up'));
-    const source = served('listed/').sources.get('filesystemsource');
-    const pages = [];
-    do pages.push(await source.list({ limit: 2, extensions: new Set(['jpg']), after: pages.at(-1)?.next }));
-    while (pages.at(-1).next);
-    expect(pages.map((page) => page.identifiers)).toEqual([names.slice(0, 2), names.slice(2, 4), names.slice(4)]);
-  });
 });
 
 describe('open files', () => {

@@ -2,6 +2,8 @@ import { setMaxListeners } from 'node:events';
 import { constants } from 'node:os';
 import { configure } from '../../app/configure.js';
 import { openService } from '../../app/open-service.js';
+import type { BookWriter } from '../../app/plugin-books.js';
+import type { Plugin } from '../../app/plugin-definition.js';
 import { planBudget } from '../../service/load/budget.js';
 import { Lane } from '../../service/load/lane.js';
 import type { Service } from '../../service/service.js';
@@ -31,7 +33,12 @@ export class Batch {
     readonly report: Report,
     readonly signal: AbortSignal,
     readonly jobs: number,
+    private readonly plugins: readonly Plugin[],
   ) {}
+
+  async bookWriter(): Promise<BookWriter | undefined> {
+    return this.plugins.findLast(({ books }) => books)?.books?.();
+  }
 
   /** A step before the work itself. Gives, in order, what `work` made of each item that did not fail. */
   async map<T extends Item, R>(label: string, items: readonly T[], work: (item: T) => Promise<R>): Promise<R[]> {
@@ -84,13 +91,13 @@ export async function runBatch(
   settings: Readonly<Record<string, unknown>>,
   work: (batch: Batch) => Promise<void>,
 ): Promise<void> {
-  const { service, jobs } = await openForOperator(options, settings);
+  const { service, jobs, plugins } = await openForOperator(options, settings);
   // A reader that has seen enough, such as `head`, is no reason to stop halfway.
   process.stdout.on('error', () => {});
   const signal = interruption();
   const report = new Report(options.json === true);
   try {
-    await work(new Batch(service, report, signal, jobs));
+    await work(new Batch(service, report, signal, jobs, plugins));
   } catch (error) {
     if (!signal.aborted) throw error;
   } finally {
@@ -126,5 +133,5 @@ async function openForOperator(options: BatchOptions, settings: Readonly<Record<
   // Memory decides how much runs at once, but nothing is refused for want of it: what is too large runs alone.
   const largeLane = new Lane({ slots: jobs, bytes: planned.renderBytes, queue: Infinity, retryAfterSeconds: 0 });
   const budget = { ...planned, renderBytes: Infinity };
-  return { service: await openService({ config, log: warningLog(), plugins, budget, largeLane }), jobs };
+  return { service: await openService({ config, log: warningLog(), plugins, budget, largeLane }), jobs, plugins };
 }

@@ -6,6 +6,7 @@ import { isInside, openLocalFile } from '../../source/filesystem/local-files.js'
 import { CasabaError, hasCode, quote } from '../../support/errors.js';
 import { explain } from '../text.js';
 import type { Batch } from './batch.js';
+import { locate } from './open.js';
 import { byName } from './report.js';
 
 export interface Input {
@@ -19,10 +20,16 @@ export interface Input {
   readonly identifier: string;
   /** A server with this configuration would find it by `identifier`. */
   readonly served: boolean;
+  /** It was found in a folder, and not named itself. */
+  readonly inFolder?: boolean;
+  /** The page that was written behind its name, as in `book.pdf;2`. */
+  readonly askedPage?: number | undefined;
 }
 
 interface Gathering {
   readonly identifiers?: boolean;
+  /** The command can work on one page, named as in a URL. */
+  readonly takesPages?: boolean;
   /** A folder that is never searched for inputs. */
   readonly out?: string | undefined;
 }
@@ -34,15 +41,24 @@ export async function gatherInputs(batch: Batch, names: readonly string[], optio
   const layout = await folderLayout(config);
   const found = new Map<string, Input>();
   const keep = (key: string, input: Input) => found.has(key) || found.set(key, input);
-  const addFile = async (path: string, place: string) => {
+  const addFile = async (path: string, place: string, more: Pick<Input, 'inFolder' | 'askedPage'>) => {
     const real = join(await realpath(dirname(path)), basename(path));
     const known =
       layout && (identifierIn(layout, layout.folder, resolve(path)) ?? identifierIn(layout, layout.real, real));
     const served = known !== undefined || !hasSource(config);
-    keep(`file:${real}`, { input: path, path, relative: place, identifier: known ?? place, served });
+    const input = { input: path, path, relative: place, identifier: known ?? place, served, ...more };
+    keep(`file:${more.askedPage}:${real}`, input);
   };
 
-  for (const name of names) {
+  for (const written of names) {
+    const { name, askedPage } = await splitPage(batch, written, options);
+    if (askedPage !== undefined && !options.takesPages) {
+      batch.note(
+        { input: written },
+        { status: 'failed', reason: `This command takes whole files: give ${quote(name)}.` },
+      );
+      continue;
+    }
     const stats = options.identifiers ? undefined : await stat(name).catch(() => undefined);
     if (stats?.isDirectory()) {
       if ((await realpath(name)) === out) {
@@ -50,16 +66,29 @@ export async function gatherInputs(batch: Batch, names: readonly string[], optio
       }
       let count = 0;
       for await (const path of imagesIn(batch, name, out ? [out] : [])) {
-        await addFile(path, relative(name, path).split(sep).join('/'));
+        await addFile(path, relative(name, path).split(sep).join('/'), { inFolder: true });
         count++;
       }
       if (count === 0) batch.note({ input: name }, { status: 'failed', reason: 'The folder holds no images.' });
-    } else if (stats) await addFile(name, basename(name));
+    } else if (stats) await addFile(name, basename(name), { askedPage });
     else if (name && (options.identifiers || hasSource(config))) {
-      keep(`identifier:${name}`, { input: name, relative: placeOf(name), identifier: name, served: true });
+      const input = { input: name, relative: placeOf(name), identifier: name, served: true, askedPage };
+      keep(`identifier:${askedPage}:${name}`, input);
     } else batch.note({ input: name }, { status: 'failed', reason: 'There is no such file or folder.' });
   }
   return [...found.values()];
+}
+
+/** Reads `book.pdf;2` as a page of book.pdf, if there is such a file and none has the whole of that name. */
+async function splitPage({ service }: Batch, written: string, { identifiers }: Gathering) {
+  const exists = async (name: string) => {
+    if (!identifiers && (await stat(name).catch(() => undefined))) return true;
+    const open = async () => (await locate(service, name)).open();
+    return hasSource(service.config) && open().then(Boolean, (error) => !hasCode(error, 'SOURCE_NOT_FOUND'));
+  };
+  const [, name, page] = /^(.+);([1-9]\d{0,8})$/s.exec(written) ?? [];
+  const isPage = name !== undefined && !(await exists(written)) && (await exists(name));
+  return isPage ? { name, askedPage: Number(page) } : { name: written };
 }
 
 /** Yields in order of name. `barred` holds the real paths not to enter: the output, and the folders above. */

@@ -7,9 +7,12 @@ import { Session } from '../../service/session.js';
 import { openLocalFile } from '../../source/filesystem/index.js';
 import type { SourceObject } from '../../source/source.js';
 import type { Batch } from './batch.js';
-import type { Input } from './inputs.js';
 
-type Target = Pick<Input, 'identifier' | 'path'>;
+/** An image of the configured source, or the file at `path`. */
+interface Target {
+  readonly identifier: string;
+  readonly path?: string;
+}
 
 /** How a delegate sees the command line. */
 const CALLER: Caller = {

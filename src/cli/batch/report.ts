@@ -1,3 +1,4 @@
+import { compareNaturally } from '../../service/listing/natural-order.js';
 import { counted, printable, printJson } from '../text.js';
 
 /** What names one piece of work. */
@@ -34,6 +35,8 @@ export const nameOf = ({ input, page }: Item): string => (page === undefined ? i
 /** Tells the operator of each result as it comes, and sums them up. */
 export class Report {
   readonly #results: Result[] = [];
+  /** These are kept apart, so that the results and counts stay those of images. */
+  readonly #manifests: Result[] = [];
   /** Files in the input folders that are not images. */
   readonly ignored: string[] = [];
 
@@ -41,6 +44,15 @@ export class Report {
 
   add({ text, ...result }: Result): void {
     this.#results.push(result);
+    this.#print(result, text);
+  }
+
+  addManifest(result: Result): void {
+    this.#manifests.push(result);
+    this.#print(result, undefined);
+  }
+
+  #print(result: Result, text: string | undefined): void {
     if (this.json) return;
     const { status, output, reason } = result;
     if (text !== undefined) console.log(text);
@@ -61,7 +73,8 @@ export class Report {
       // Work ends in any order, but the same run should print the same thing.
       const results = this.#results.toSorted((a, b) => byName(a.input, b.input) || (a.page ?? 0) - (b.page ?? 0));
       const totals = Object.fromEntries(counts.map(({ status, count }) => [status, count]));
-      printJson({ interrupted, counts: totals, results, ignored: this.ignored });
+      const manifests = this.#manifests.length > 0 ? this.#manifests : undefined;
+      printJson({ interrupted, counts: totals, results, manifests, ignored: this.ignored });
     } else {
       const parts = counts.map(({ words, count }) => `${count} ${words}`);
       if (this.ignored.length > 0) parts.push(`${counted(this.ignored.length, 'other file')} ignored`);
@@ -72,5 +85,5 @@ export class Report {
   }
 }
 
-/** Puts scan2 before scan10, whatever the locale. */
-export const byName: (a: string, b: string) => number = new Intl.Collator('en', { numeric: true }).compare;
+/** Puts scan2 before scan10, as the server's listings and manifests do. */
+export const byName = compareNaturally;

@@ -1,8 +1,8 @@
 import { opendir } from 'node:fs/promises';
 import { describeSize, uprightSize } from '../../image/index.js';
+import { firstImage } from '../../service/listing/folders.js';
 import type { Service } from '../../service/service.js';
 import { layoutOf, usesFolder } from '../../source/filesystem/layout.js';
-import { listImages } from '../../source/filesystem/listing.js';
 import { CasabaError, hasCode, quote, systemCodeOf } from '../../support/errors.js';
 import type { Log } from '../../support/log.js';
 import { locate, openImage } from '../batch/open.js';
@@ -24,15 +24,14 @@ export async function checkSource(service: Service, identifier: string | undefin
   return `${path} can be listed. ${found || ''}`.trim();
 }
 
-async function checkFolder({ config, codecs }: Service) {
-  const layout = layoutOf(config);
+async function checkFolder(service: Service) {
+  const layout = layoutOf(service.config);
   try {
     await (await opendir(layout.folder)).close();
   } catch (error) {
     throw new CasabaError('BAD_CONFIG', `The folder ${layout.folder} cannot be read (${systemCodeOf(error)}).`);
   }
-  const { identifiers } = await listImages(layout, { limit: 1, extensions: codecs.readableExtensions() });
-  return { path: layout.folder, first: identifiers[0] };
+  return { path: layout.folder, first: await firstImage(service) };
 }
 
 async function read(service: Service, identifier: string): Promise<string> {

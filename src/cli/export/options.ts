@@ -6,13 +6,19 @@ export interface ExportOptions extends BatchOptions, WritingOptions {
   readonly size: string;
   readonly rotation: string;
   readonly quality: string;
-  readonly format: string;
+  readonly format?: string;
+  readonly bands?: string;
+  readonly window?: string;
+  readonly gamma?: string;
+  readonly invert?: boolean;
+  readonly time?: string;
   readonly jpegQuality?: number;
   readonly pages?: string;
   readonly name?: string;
   readonly start: number;
   readonly flatten?: boolean;
   readonly static?: string;
+  readonly manifest: boolean;
   readonly tileSize: number;
   readonly api: '2' | '3';
 }

@@ -1,6 +1,10 @@
 // What exports of variants and of tile sets share.
 import type { Encoder } from '../../codec/encoder.js';
+import { parseQuality } from '../../endpoint/iiif/parameters.js';
 import type { MetaIdentifier } from '../../image/index.js';
+import type { Operation } from '../../operation/index.js';
+import { parseTime, parseTone, toneOperations } from '../../operation/tone.js';
+import type { VariantRequest } from '../../service/session.js';
 import { CasabaError, quote } from '../../support/errors.js';
 import type { Batch } from '../batch/batch.js';
 import type { Input } from '../batch/inputs.js';
@@ -24,6 +28,17 @@ export function settingsFor({ jpegQuality }: ExportOptions): Record<string, unkn
   return jpegQuality === undefined ? {} : encoding;
 }
 
+export type Operations = VariantRequest['operations'];
+
+/** Reads the flags for time, tone and colour. The result puts their operations around a crop and what follows it. */
+export function operationsFor(options: ExportOptions) {
+  const time = options.time === undefined ? undefined : parseTime(options.time);
+  const toning = toneOperations(parseTone((name) => options[name]?.toString()));
+  const color = parseQuality(options.quality, 3);
+  return (crop: Operation | undefined, ...geometry: (Operation | undefined)[]): Operations =>
+    ({ image }) => [image.info.duration === undefined ? undefined : time, crop, ...toning, ...geometry, color];
+}
+
 export function encoderFor({ service: { codecs } }: Batch, extension: string): Encoder {
   const encoder = codecs.encoderFor(extension.replace(/^\./, ''));
   if (encoder) return encoder;
@@ -36,8 +51,8 @@ export async function choosePages(batch: Batch, inputs: readonly Input[], option
   const ranges = parsePages(options.pages ?? '..');
   const chosen = await batch.map('Reading', inputs, async (input) => {
     const { pages, animated } = (await openImage(batch.service, input)).info;
-    const numbers = selectPages(ranges, pages.length);
-    const whole = pages.length === 1 || (animated && options.pages === undefined);
+    const numbers = selectPages(input.askedPage ? parsePages(`${input.askedPage}`) : ranges, pages.length);
+    const whole = pages.length === 1 || (animated && options.pages === undefined && !input.askedPage);
     return (whole ? [undefined] : numbers).map((page) => {
       return { ...input, page, usualName: stemOf(input) + pageSuffix(page, pages.length) };
     });

@@ -2,9 +2,9 @@ import { copyFile, mkdir, writeFile } from 'node:fs/promises';
 import { dirname, join, posix } from 'node:path';
 import { statIfPresent } from '../../cache/disk.js';
 import type { Encoder } from '../../codec/encoder.js';
-import { parseQuality } from '../../endpoint/iiif/parameters.js';
+import { imageServiceOf } from '../../endpoint/iiif/image-service.js';
 import { isWhole } from '../../image/index.js';
-import { type ColorTransform, crop, scale } from '../../operation/index.js';
+import { crop, scale } from '../../operation/index.js';
 import { CasabaError, quote } from '../../support/errors.js';
 import { type Batch, runBatch } from '../batch/batch.js';
 import { gatherInputs } from '../batch/inputs.js';
@@ -13,9 +13,10 @@ import { folderOf, protectOriginals } from '../batch/outputs.js';
 import { forEachLimited } from '../batch/pool.js';
 import type { Outcome } from '../batch/report.js';
 import { inTheWay, Staging } from '../batch/staging.js';
+import { type TiledPage, writeManifests } from './books.js';
 import type { ExportOptions } from './options.js';
-import { choosePages, encoderFor, metaOf, type Page, refuseCollisions, settingsFor } from './plan.js';
-import { describeTileSet, type Picture, picturesOf, type TileSet } from './tile-set.js';
+import { choosePages, encoderFor, metaOf, operationsFor, type Page, refuseCollisions, settingsFor } from './plan.js';
+import { describeTileSet, type Picture, picturesOf, type TileSet, wholeSizesOf } from './tile-set.js';
 
 interface Target extends Page {
   readonly output: string;
@@ -27,22 +28,32 @@ interface Run {
   readonly staging: Staging;
   readonly options: ExportOptions;
   readonly encoder: Encoder;
-  readonly color: ColorTransform | undefined;
+  readonly operations: ReturnType<typeof operationsFor>;
+  /** The targets whose tile sets have been written, or would be. */
+  readonly tiled: Map<Target, TiledPage>;
 }
 
 export function exportStatic(names: readonly string[], baseUrl: string, options: ExportOptions): Promise<void> {
   const base = parseBaseUrl(baseUrl);
-  const color = parseQuality(options.quality, 3);
+  const urlOf = (place: string) => `${base}/${place.split('/').map(encodeURIComponent).join('/')}`;
+  const operations = operationsFor(options);
   const staging = new Staging(options.out);
   // An untiled source would be decoded again for every tile, so it gets a working pyramid that lasts only this run.
-  const pyramids = { enabled: !options.dryRun, pathname: staging.folder, max_size: 0, min_pixels: 1_000_000 };
+  // They are purged as it goes, so they must never be those that a server's configuration shares.
+  const pyramids = {
+    enabled: !options.dryRun,
+    implementation: 'FilesystemCache',
+    pathname: staging.folder,
+    max_size: 0,
+    min_pixels: 1_000_000,
+  };
   return runBatch(options, { ...settingsFor(options), 'cache.pyramid': pyramids }, async (batch) => {
-    const run = { batch, staging, options, color, encoder: encoderFor(batch, options.format) };
-    const inputs = await gatherInputs(batch, names, options);
+    const encoder = encoderFor(batch, options.format ?? 'jpg');
+    const run: Run = { batch, staging, options, operations, encoder, tiled: new Map() };
+    const inputs = await gatherInputs(batch, names, { ...options, takesPages: true });
     const targets = (await choosePages(batch, inputs, options)).map((page): Target => {
       const place = posix.join(options.flatten ? '' : folderOf(page), page.usualName);
-      const id = `${base}/${place.split('/').map(encodeURIComponent).join('/')}`;
-      return { ...page, id, output: join(options.out, place) };
+      return { ...page, id: urlOf(place), output: join(options.out, place) };
     });
     refuseCollisions(targets, 'Rename one, or export them to separate folders.');
     const checkOutput = await protectOriginals(batch, inputs);
@@ -51,8 +62,12 @@ export function exportStatic(names: readonly string[], baseUrl: string, options:
       await checkRoom(target.output, options.force === true);
       return writeTileSet(run, target, onProgress);
     };
-    // The tiles of one image are made in parallel instead.
-    const exportAll = () => batch.each('Exporting', targets, exportOne, 1);
+    const exportAll = async () => {
+      // The tiles of one image are made in parallel instead.
+      await batch.each('Exporting', targets, exportOne, 1);
+      const tiled = targets.flatMap((target) => run.tiled.get(target) ?? []);
+      if (options.manifest) await writeManifests({ ...run, urlOf }, tiled);
+    };
     await (options.dryRun || targets.length === 0 ? exportAll() : staging.during(exportAll));
   });
 }
@@ -78,7 +93,8 @@ async function writeTileSet(run: Run, target: Target, onProgress: (fraction: num
   const { batch, options, encoder } = run;
   const { pyramids } = batch.service;
   const session = sessionFor(batch, target);
-  const { size, image, refusal } = await session.describe(metaOf(target));
+  const subject = await session.describe(metaOf(target));
+  const { size, image, refusal } = subject;
   if (refusal) throw refusal;
   const set: TileSet = {
     version: options.api === '2' ? 2 : 3,
@@ -88,7 +104,12 @@ async function writeTileSet(run: Run, target: Target, onProgress: (fraction: num
   };
   const pictures = picturesOf(set);
   const details = { url: `${target.id}/info.json`, files: pictures.reduce((sum, { names }) => sum + names.length, 1) };
-  if (options.dryRun) return { status: 'planned', reason: details.url, ...details };
+  const service = imageServiceOf({ ...set, id: target.id, level: 0, sizes: wholeSizesOf(set).reverse() });
+  const finish = (status: Outcome['status']): Outcome => {
+    run.tiled.set(target, { ...target, tiles: { name: posix.basename(target.relative), subject, service } });
+    return { status, reason: details.url, ...details };
+  };
+  if (options.dryRun) return finish('planned');
 
   const info = describeTileSet(set, target.id);
   await session.customizeInfo(set.version, info);
@@ -106,21 +127,22 @@ async function writeTileSet(run: Run, target: Target, onProgress: (fraction: num
   } finally {
     await pyramids.purge();
   }
-  return { status: 'written', reason: details.url, ...details };
+  return finish('written');
 }
 
-async function writePicture({ batch, encoder, color }: Run, target: Target, picture: Picture, folder: string) {
+async function writePicture({ batch, encoder, operations }: Run, target: Target, picture: Picture, folder: string) {
   const { region, size, names } = picture;
   const paths = names.map((name) => join(folder, name, '0', `default.${encoder.format.key}`));
   await Promise.all(paths.map((path) => mkdir(dirname(path), { recursive: true })));
   const { delivery } = await sessionFor(batch, target).variant({
     meta: metaOf(target),
     encoder,
-    operations: (subject) => [
-      isWhole(region, subject.size) ? undefined : crop.pixels(region.x, region.y, region.width, region.height),
-      scale.exact(size.width, size.height),
-      color,
-    ],
+    operations(subject) {
+      const part = isWhole(region, subject.size)
+        ? undefined
+        : crop.pixels(region.x, region.y, region.width, region.height);
+      return operations(part, scale.exact(size.width, size.height))(subject);
+    },
   });
   const { body } = delivery!;
   await writeFile(paths[0]!, Buffer.isBuffer(body) ? body : body.open());

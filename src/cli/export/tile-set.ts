@@ -32,7 +32,7 @@ function scaleFactorsOf({ size, tileSize }: TileSet): number[] {
 }
 
 /** The levels that are also written whole, from the largest down. */
-function wholeSizesOf(set: TileSet): Size[] {
+export function wholeSizesOf(set: TileSet): Size[] {
   return scaleFactorsOf(set)
     .map((factor) => shrink(set.size, factor))
     .filter((size) => areaOf(size) <= MAX_WHOLE_PIXELS && Math.max(size.width, size.height) <= set.format.maxSide);

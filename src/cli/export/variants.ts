@@ -1,53 +1,119 @@
+import { writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
+import { buffer } from 'node:stream/consumers';
 import { statIfPresent } from '../../cache/disk.js';
-import { parseQuality, parseRegion, parseRotation, parseSize } from '../../endpoint/iiif/parameters.js';
-import type { Operation } from '../../operation/index.js';
-import { runBatch } from '../batch/batch.js';
+import type { Encoder } from '../../codec/encoder.js';
+import { parseRegion, parseRotation, parseSize } from '../../endpoint/iiif/parameters.js';
+import { CasabaError } from '../../support/errors.js';
+import { type Batch, runBatch } from '../batch/batch.js';
 import { gatherInputs } from '../batch/inputs.js';
 import { sessionFor } from '../batch/open.js';
 import { folderOf, protectOriginals, stemOf } from '../batch/outputs.js';
+import { nameOf, type Outcome } from '../batch/report.js';
 import { inTheWay, Staging, writeDurably } from '../batch/staging.js';
+import { explain } from '../text.js';
+import { arrange } from './books.js';
+import { destinationOf } from './destination.js';
 import { parseNamePattern } from './names.js';
 import type { ExportOptions } from './options.js';
-import { choosePages, encoderFor, metaOf, refuseCollisions, settingsFor } from './plan.js';
+import {
+  choosePages,
+  metaOf,
+  type Operations,
+  operationsFor,
+  type Page,
+  refuseCollisions,
+  settingsFor,
+} from './plan.js';
+
+/** A file to write. It has several pages only if its format can bind them. */
+interface Output extends Page {
+  readonly output: string;
+  readonly pages: Page[];
+}
+
+interface Run {
+  readonly batch: Batch;
+  readonly staging: Staging;
+  readonly encoder: Encoder;
+  readonly operations: Operations;
+  readonly force: boolean;
+  readonly dryRun: boolean;
+}
 
 export function exportVariants(names: readonly string[], options: ExportOptions): Promise<void> {
-  const { out, force = false, dryRun = false } = options;
-  const operations = operationsOf(options);
+  const { force = false, dryRun = false, size } = options;
+  // `max` would shrink an image that its format cannot hold, where an operator had better be told.
+  const scale = size === 'max' || size === 'full' ? undefined : parseSize(size, 3);
+  const geometry = [parseRegion(options.region, 3), scale, ...parseRotation(options.rotation, 3)] as const;
+  const operations = operationsFor(options)(...geometry);
   const pattern = options.name === undefined ? undefined : parseNamePattern(options.name);
   // A working pyramid has been through JPEG once already, so exports come from the source.
   return runBatch(options, { ...settingsFor(options), 'cache.pyramid.enabled': false }, async (batch) => {
-    const encoder = encoderFor(batch, pattern?.extension ?? options.format);
-    const inputs = await gatherInputs(batch, names, options);
-    const keepsFolders = !options.flatten && (!pattern || pattern.usesName);
-    const files = (await choosePages(batch, inputs, options)).map((item, index) => {
-      const fields = { name: stemOf(item), page: item.page ?? 1, number: options.start + index };
-      const name = pattern?.fill(fields) ?? `${item.usualName}.${encoder.format.key}`;
-      return { ...item, output: join(out, keepsFolders ? folderOf(item) : '', name) };
+    const inputs = await gatherInputs(batch, names, { ...options, takesPages: true });
+    const pages = await choosePages(batch, inputs, options);
+    const { folder, file, encoder } = await destinationOf(batch, options, pages, pattern);
+    const keepsFolders = !options.flatten && !file && (!pattern || pattern.usesName);
+    const singles = pages.map((page, index): Output => {
+      const fields = { name: stemOf(page), page: page.page ?? 1, number: options.start + index };
+      const name = file ?? pattern?.fill(fields) ?? `${page.usualName}.${encoder.format.key}`;
+      return { ...page, pages: [page], output: join(folder, keepsFolders ? folderOf(page) : '', name) };
     });
-    refuseCollisions(files, 'Give a --name with %d, {name} or {page} that tells them apart.');
+    const outputs = encoder.bind && (file || pattern) ? bindAlike(singles) : singles;
+    refuseCollisions(outputs, 'Give a --name with %d, {name} or {page} that tells them apart.');
     const checkOutput = await protectOriginals(batch, inputs);
 
-    const staging = new Staging(out);
+    const run = { batch, encoder, operations, force, dryRun, staging: new Staging(folder) };
     const exportAll = () =>
-      batch.each('Exporting', files, async (file) => {
-        const { output } = file;
-        await checkOutput(output);
-        if (!force && (await statIfPresent(output))) throw inTheWay(output);
-        // A variant that counts as current is checked and authorised, but not made.
-        const request = { meta: metaOf(file), encoder, operations: () => operations, isCurrent: () => dryRun };
-        const { plan, delivery } = await sessionFor(batch, file).variant(request);
-        const { width, height } = plan.resultingSize;
-        if (!delivery) return { status: 'planned', width, height };
-        await staging.publishFile(output, force, (path) => writeDurably(path, delivery.body));
-        return { status: 'written', width, height, bytes: delivery.body.length };
+      batch.each('Exporting', outputs, async (one, onProgress) => {
+        await checkOutput(one.output);
+        if (!force && (await statIfPresent(one.output))) throw inTheWay(one.output);
+        return one.pages.length > 1 ? writeBook(run, one, onProgress) : writePage(run, one);
       });
-    await (dryRun || files.length === 0 ? exportAll() : staging.during(exportAll));
+    await (dryRun || outputs.length === 0 ? exportAll() : run.staging.during(exportAll));
   });
 }
 
-function operationsOf({ region, size, rotation, quality }: ExportOptions): (Operation | undefined)[] {
-  // `max` would shrink an image that its format cannot hold, where an operator had better be told.
-  const scale = size === 'max' || size === 'full' ? undefined : parseSize(size, 3);
-  return [parseRegion(region, 3), scale, ...parseRotation(rotation, 3), parseQuality(quality, 3)];
+/** Pages that were given the same name go into one file. */
+function bindAlike(singles: readonly Output[]): Output[] {
+  const outputs = new Map<string, Output>();
+  for (const single of singles) {
+    const first = outputs.get(single.output);
+    first?.pages.push(single);
+    outputs.set(single.output, first ? { ...first, page: undefined } : single);
+  }
+  return [...outputs.values()];
+}
+
+/** In a dry run the variant counts as current, so it is checked and authorised but not made. */
+function render({ batch, encoder, operations, dryRun }: Run, page: Page) {
+  return sessionFor(batch, page).variant({ meta: metaOf(page), encoder, operations, isCurrent: () => dryRun });
+}
+
+async function writePage(run: Run, one: Output): Promise<Outcome> {
+  const { plan, delivery } = await render(run, one);
+  const { width, height } = plan.resultingSize;
+  if (!delivery) return { status: 'planned', width, height };
+  await run.staging.publishFile(one.output, run.force, (path) => writeDurably(path, delivery.body));
+  return { status: 'written', width, height, bytes: delivery.body.length };
+}
+
+/** A page that fails to render fails the book, which would otherwise pass for a whole one. */
+async function writeBook(run: Run, one: Output, onProgress: (fraction: number) => void): Promise<Outcome> {
+  const { pages, title = stemOf(one) } = await arrange(run.batch, one.pages);
+  const details = { pages: pages.length, reason: `${pages.length} pages` };
+  if (run.dryRun) return { status: 'planned', ...details };
+  async function* rendered() {
+    for (const [index, page] of pages.entries()) {
+      const { delivery } = await render(run, page).catch((error) => {
+        throw new CasabaError('BAD_REQUEST', `${nameOf(page)}: ${explain(error)}`);
+      });
+      const { body } = delivery!;
+      yield Buffer.isBuffer(body) ? body : await buffer(body.open());
+      onProgress((index + 1) / pages.length);
+    }
+  }
+  const bound = run.encoder.bind!(rendered(), { title });
+  await run.staging.publishFile(one.output, run.force, (path) => writeFile(path, bound, { flag: 'wx', flush: true }));
+  return { status: 'written', ...details, bytes: (await statIfPresent(one.output))?.size };
 }

@@ -1,3 +1,4 @@
+import { statSync } from 'node:fs';
 import { type Command, InvalidArgumentError } from 'commander';
 import type { ServeFlags } from './options.js';
 
@@ -13,15 +14,24 @@ export function addServeCommand(program: Command): void {
   program
     .command('serve')
     .description('Serve images over IIIF and Deep Zoom.')
-    .argument('[folder]', 'serve the images in this folder, whatever source the configuration names')
+    .argument(
+      '[folder]',
+      'serve the images in this folder, whatever source the configuration names; or a configuration file',
+    )
     .option('-c, --config <file>', 'a YAML or properties file (default: $CASABA_CONFIG)')
     .option('--host <address>', 'the address to listen on (default: 127.0.0.1)')
     .option('-p, --port <number>', 'the port to listen on (default: 8182)', parsePort)
     .option('--demo', 'with no folder or file given, serve a generated image under the identifier "demo"')
     .addHelpText('after', EXAMPLES)
     .action(async (folder: string | undefined, flags: ServeFlags) => {
-      await (await import('./run.js')).serve(folder, flags);
+      const { serve } = await import('./run.js');
+      const isConfig = folder !== undefined && flags.config === undefined && isConfigFile(folder);
+      await (isConfig ? serve(undefined, { ...flags, config: folder }) : serve(folder, flags));
     });
+}
+
+function isConfigFile(path: string): boolean {
+  return /\.(ya?ml|properties)$/i.test(path) && !statSync(path, { throwIfNoEntry: false })?.isDirectory();
 }
 
 function parsePort(text: string): number {

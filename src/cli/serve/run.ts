@@ -58,9 +58,12 @@ async function configureFor(
     configure({ configFile, env: process.env, settings: { ...settings, ...more } });
   const configured = await load();
   refuseFaults(configured.config, configured.plugins);
-  const lists =
-    folder !== undefined && isPrivate(configured.config) && !configured.config.isSet('endpoint.viewer.listing');
-  return lists ? load({ 'endpoint.viewer.listing': true }) : configured;
+  const { config, plugins } = configured;
+  if (folder === undefined || !isPrivate(config)) return configured;
+  const namers = plugins.flatMap(({ protocols = [] }) => protocols).filter(({ showsNames }) => showsNames);
+  const keys = ['endpoint.viewer.listing', ...namers.map(({ name }) => `endpoint.${name}.enabled`)];
+  const unset = keys.filter((key) => !config.isSet(key as 'endpoint.viewer.listing'));
+  return load(Object.fromEntries(unset.map((key) => [key, true])));
 }
 
 /** Only this machine can reach the server, and nothing says that a proxy shows it to others. */

@@ -8,3 +8,5 @@ export function negotiate({ headers: { accept } }: Exchange, offers: readonly [s
   const plain = accept.replace(/;\s*(?!q=)[\w-]+=("[^"]*"|[^;,]*)/gi, '');
   return new Negotiator({ headers: { accept: plain } }).mediaType([...offers]) ?? offers[0];
 }
+
+export const acceptsGzip = (exchange: Exchange): boolean => !!new Negotiator(exchange).encoding(['gzip']);

@@ -15,6 +15,11 @@ export function decodePart(raw: string): string {
   }
 }
 
+/** Encodes part of a path. The signs of pages and scale constraints stay as they are. */
+export function encodePart(text: string): string {
+  return encodeURIComponent(text).replace(/%3[AB]/g, decodeURIComponent);
+}
+
 export function badEscape(raw: string): CasabaError {
   return new CasabaError('BAD_REQUEST', `${quote(raw)} is not valid percent-encoded UTF-8. Write a % as %25.`);
 }

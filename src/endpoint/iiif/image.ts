@@ -14,6 +14,7 @@ import { canonicalPath } from './canonical.js';
 import { PROFILES } from './description.js';
 import { contentDisposition } from './disposition.js';
 import { parseQuality, parseRegion, parseRotation, parseSize, type Version } from './parameters.js';
+import { NO_ARGUMENTS, readArguments } from './tone-arguments.js';
 
 /** `parts` are the region, the size, the rotation, and the quality with the format, as they stand in the URL. */
 export async function answerImage(call: ImageCall, version: Version, parts: readonly string[]): Promise<void> {
@@ -32,10 +33,15 @@ export async function answerImage(call: ImageCall, version: Version, parts: read
   const isLargest = !region && size?.by === 'max' && !size.upscale;
   const restricted = config.get('endpoint.iiif.restrict_to_sizes') && !isLargest;
 
+  let extra = NO_ARGUMENTS;
   const variant = await session.variant({
     meta,
     encoder,
-    operations: (subject) => [region, region ? size : asAdvertised(size, subject, call), mirror, rotation, color],
+    operations(subject) {
+      extra = readArguments(call, subject);
+      const scaling = region ? size : asAdvertised(size, subject, call);
+      return [extra.time, region, ...extra.toning, scaling, mirror, rotation, color];
+    },
     check: restricted ? (plan, subject) => restrict(plan, subject, call) : undefined,
     wholeFileExempt: size === undefined,
     isCurrent: (etag, lastModified) => isCurrent(call, etag, lastModified),
@@ -43,12 +49,13 @@ export async function answerImage(call: ImageCall, version: Version, parts: read
 
   const headers: OutgoingHttpHeaders = { link: `<${PROFILES[version]}>;rel="profile"` };
   if (version > 1) {
-    const canonical = `${await call.publicUrl()}/${canonicalPath(variant.plan, version, quality)}`;
+    const canonical = `${await call.publicUrl()}/${canonicalPath(variant.plan, version, quality)}${extra.query}`;
     headers.link = `<${canonical}>;rel="canonical", ${headers.link}`;
   }
   if (dot < 0) headers.vary = 'Accept';
-  const disposition = exchange.argument('response-content-disposition');
-  if (disposition) {
+  const disposition =
+    exchange.argument('response-content-disposition') || config.get('endpoint.iiif.content_disposition');
+  if (disposition !== 'none') {
     const value = contentDisposition(disposition, `${await session.formatMetaIdentifier(meta)}.${encoder.format.key}`);
     if (value) headers['content-disposition'] = value;
   }

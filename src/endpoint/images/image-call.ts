@@ -7,7 +7,7 @@ import { Diversion } from '../../service/verdicts.js';
 import { CasabaError, quote } from '../../support/errors.js';
 import type { Exchange } from '../http/exchange.js';
 import { send } from '../http/send.js';
-import { decodePart, escapeForHeader, escapeUnsafe } from '../http/url-text.js';
+import { decodePart, encodePart, escapeForHeader, escapeUnsafe } from '../http/url-text.js';
 import { CORS } from './cors.js';
 import type { ProtocolTarget } from './protocol.js';
 
@@ -54,12 +54,19 @@ export class ImageCall {
   /** The image's base URL, with the identifier that the client sent. */
   publicUrl(): string | Promise<string> {
     if (this.#paged) return this.#movedUrl(this.#paged);
-    return this.exchange.publicUrl(`${this.prefix}/${escapeUnsafe(this.#publicId())}`);
+    const id = this.#publicId();
+    return this.exchange.publicUrl(id ? `${this.prefix}/${escapeUnsafe(id)}` : this.prefix);
   }
 
   /** The base URL of any image under a protocol's path, with its slashes written as this server reads them. */
   async urlOf(meta: MetaIdentifier, prefix = this.prefix): Promise<string> {
-    return this.exchange.publicUrl(`${prefix}/${this.#spell(await this.session.formatMetaIdentifier(meta))}`);
+    const { session, exchange } = this;
+    if (!meta.identifier) return exchange.publicUrl(prefix);
+    let text = await session.formatMetaIdentifier(meta);
+    // The end of a name such as `plate;2` would be taken for a page, unless a real page follows it.
+    const isAmbiguous = meta.page === undefined && /\W\d+$/.test(meta.identifier) && !(await this.#leadsTo(text, meta));
+    if (isAmbiguous) text = await session.formatMetaIdentifier({ ...meta, page: 1 });
+    return exchange.publicUrl(`${prefix}/${this.#spell(text)}`);
   }
 
   async divert({ status, to }: Diversion): Promise<void> {
@@ -69,6 +76,14 @@ export class ImageCall {
         ? escapeForHeader(to, 'utf8')
         : (await this.#movedUrl(to)) + escapeUnsafe(target.tail) + escapeForHeader(exchange.search, 'latin1');
     send(exchange, status, { ...CORS, location, ...(session.personal && { 'cache-control': 'no-cache' }) });
+  }
+
+  async #leadsTo(text: string, { identifier }: MetaIdentifier): Promise<boolean> {
+    try {
+      return (await this.session.parseMetaIdentifier(text)).identifier === identifier;
+    } catch {
+      return false;
+    }
   }
 
   #publicId(): string {
@@ -92,10 +107,6 @@ export class ImageCall {
     const slash = this.#publicId().includes('/') ? '/' : encodePart(this.config.get('slash_substitute') || '/');
     return text.split('/').map(encodePart).join(slash);
   }
-}
-
-function encodePart(text: string): string {
-  return encodeURIComponent(text).replace(/%3[AB]/g, decodeURIComponent);
 }
 
 function cacheModeOf(argument: string | undefined): CacheMode {

@@ -1,11 +1,19 @@
 import type { OutgoingHttpHeaders } from 'node:http';
 import type { Encoder } from '../../codec/encoder.js';
-import type { MetaIdentifier } from '../../image/index.js';
+import { FORMATS, type MetaIdentifier } from '../../image/index.js';
+import { type Folder, openFolder } from '../../service/listing/folders.js';
+import type { Visit } from '../../service/listing/visit.js';
 import type { Subject } from '../../service/session.js';
+import { CasabaError } from '../../support/errors.js';
+import { negotiate } from '../http/negotiate.js';
+import { advertise } from '../iiif/advert.js';
+import { type ImageService, imageServiceOf } from '../iiif/image-service.js';
 import { isCurrent } from './client-cache.js';
 import type { ImageCall } from './image-call.js';
+import { mountOf } from './mount.js';
 import type { ImageProtocol, ImageRequest, Protocol, ProtocolCall } from './protocol.js';
-import { encoderFor, sendDocument, sendVariant } from './replies.js';
+import { encoderFor, sendDocument, sendIndex, sendVariant } from './replies.js';
+import { visitOf } from './visit.js';
 
 /** Puts a plugin's protocol on the same footing as the server's own. */
 export function adoptProtocol(protocol: ImageProtocol): Protocol<ImageCall> {
@@ -21,6 +29,7 @@ export function adoptProtocol(protocol: ImageProtocol): Protocol<ImageCall> {
 /** The public face of an ImageCall, which keeps the socket and the service's parts out of the plugin API. */
 class PluginCall implements ProtocolCall {
   readonly #call: ImageCall;
+  #visit: Visit | undefined;
 
   constructor(call: ImageCall) {
     this.#call = call;
@@ -74,5 +83,51 @@ class PluginCall implements ProtocolCall {
 
   urlOf(meta: MetaIdentifier): Promise<string> {
     return this.#call.urlOf(meta);
+  }
+
+  async ownUrl(): Promise<string> {
+    return this.#call.publicUrl();
+  }
+
+  negotiate(types: readonly [string, ...string[]]): string {
+    return negotiate(this.#call.exchange, types);
+  }
+
+  folder(path: string): Promise<Folder> {
+    return openFolder(this.#visiting().service, path);
+  }
+
+  look(meta: MetaIdentifier): Promise<Subject | undefined> {
+    return this.#visiting().look(meta);
+  }
+
+  lookAtPage(file: Subject, page: number): Promise<Subject | undefined> {
+    return this.#visiting().lookAtPage(file, page);
+  }
+
+  coverOf(path: string): Promise<Subject | undefined> {
+    return this.#visiting().coverOf(path);
+  }
+
+  async imageService(subject: Subject): Promise<ImageService> {
+    const { config } = this.#call;
+    const version = ([3, 2] as const).find((one) => config.get(`endpoint.iiif.${one}.enabled`));
+    if (!version) throw new CasabaError('NOT_FOUND', 'This needs IIIF Image API 3 or 2, and both are turned off.');
+    const id = await this.#call.urlOf(subject.meta, mountOf(config, `iiif.${version}`).path);
+    const { sizes } = advertise(subject, config);
+    return imageServiceOf({ id, version, level: 2, format: FORMATS.jpg, size: subject.size, sizes });
+  }
+
+  async customize(hook: string, about: MetaIdentifier, document: Record<string, unknown>): Promise<void> {
+    await this.#call.session.customize(hook, about, document);
+  }
+
+  sendIndex(body: string, headers: OutgoingHttpHeaders): Promise<void> {
+    return sendIndex(this.#call, body, headers, this.#visiting().isGuarded);
+  }
+
+  #visiting(): Visit {
+    this.#visit ??= visitOf(this.#call.exchange);
+    return this.#visit;
   }
 }

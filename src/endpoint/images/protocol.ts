@@ -5,9 +5,11 @@ import type { Config } from '../../config/config.js';
 import type { Keys } from '../../config/key.js';
 import type { CoreKeys } from '../../config/schema.js';
 import type { MetaIdentifier } from '../../image/index.js';
+import type { Folder } from '../../service/listing/folders.js';
 import type { Subject, VariantRequest } from '../../service/session.js';
 import type { ErrorCode } from '../../support/errors.js';
 import type { Log } from '../../support/log.js';
+import type { ImageService } from '../iiif/image-service.js';
 
 /** A request's path, split around its meta-identifier. Both parts are still percent-encoded. */
 export interface ProtocolTarget<Call> {
@@ -25,6 +27,8 @@ export interface Protocol<Call> {
   /** Where its specification gives an error another status than the usual one. */
   readonly statuses?: Partial<Record<ErrorCode, number>>;
   readonly maxUrlLength?: number | undefined;
+  /** It tells clients what images there are. `casaba serve FOLDER` turns such a protocol on for this machine alone. */
+  readonly showsNames?: boolean;
   /** Reads what follows the endpoint's path and a slash. Undefined if that is no request of this protocol. */
   match(path: string, unencodedSlashes: boolean): ProtocolTarget<Call> | undefined;
 }
@@ -55,4 +59,25 @@ export interface ProtocolCall<K extends Keys = Record<never, never>> {
   sendDescription(subject: Subject, body: string, headers: OutgoingHttpHeaders): void;
   /** The public base URL of an image in this protocol. */
   urlOf(meta: MetaIdentifier): Promise<string>;
+  /** The public base URL of this request, with the identifier as the client spelled it. */
+  ownUrl(): Promise<string>;
+  /** The media type that the client's Accept header ranks highest, or else the first. */
+  negotiate(types: readonly [string, ...string[]]): string;
+
+  // The rest is for replies about many images.
+
+  /** A folder of the source, or the top one for an empty path. Put each name to `look` or `coverOf` before showing it. */
+  folder(path: string): Promise<Folder>;
+  /** Any image, as this client may see it. It is undefined if it is refused or cannot be read. */
+  look(meta: MetaIdentifier): Promise<Subject | undefined>;
+  /** As `look`, for one page, from 1, of a file that has been allowed. */
+  lookAtPage(file: Subject, page: number): Promise<Subject | undefined>;
+  /** The first image in or below a folder that this client may see. */
+  coverOf(path: string): Promise<Subject | undefined>;
+  /** Where an image is served over IIIF. It fails if neither version 3 nor 2 is on. */
+  imageService(subject: Subject): Promise<ImageService>;
+  /** Lets one of the plugin's `hooks` change a document in place. */
+  customize(hook: string, about: MetaIdentifier, document: Record<string, unknown>): Promise<void>;
+  /** Sends a document that clients must revalidate each time, or a 304. */
+  sendIndex(body: string, headers: OutgoingHttpHeaders): Promise<void>;
 }

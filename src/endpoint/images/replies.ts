@@ -1,11 +1,15 @@
 import type { OutgoingHttpHeaders } from 'node:http';
+import { promisify } from 'node:util';
+import { gzip } from 'node:zlib';
 import type { Encoder } from '../../codec/encoder.js';
 import type { Subject, Variant } from '../../service/session.js';
 import type { Delivery } from '../../service/variants.js';
 import { digest } from '../../support/digest.js';
 import { CasabaError, quote } from '../../support/errors.js';
+import { acceptsGzip } from '../http/negotiate.js';
 import { send } from '../http/send.js';
 import { cacheHeaders, isCurrent } from './client-cache.js';
+import { CORS } from './cors.js';
 import type { ImageCall } from './image-call.js';
 
 export function encoderFor({ exchange }: ImageCall, extension: string): Encoder {
@@ -36,6 +40,18 @@ export function sendDocument(call: ImageCall, { image }: Subject, body: string, 
   const headers = Object.assign(cacheHeaders(call, etag, lastModified), extra);
   if (isCurrent(call, etag, lastModified)) send(call.exchange, 304, headers);
   else send(call.exchange, 200, headers, body);
+}
+
+/** Sends a document about many images, or a 304. It changes with any of them, so clients have to ask each time. */
+export async function sendIndex(call: ImageCall, body: string, extra: OutgoingHttpHeaders, isPersonal: boolean) {
+  const { exchange } = call;
+  const zipped = acceptsGzip(exchange);
+  const etag = `"${digest(extra['content-type'] + body)}${zipped ? '-gzip' : ''}"`;
+  const vary = [extra.vary ?? [], 'Accept-Encoding'].flat().join(', ');
+  const headers = { ...CORS, ...extra, etag, vary, 'cache-control': isPersonal ? 'private, no-cache' : 'no-cache' };
+  if (isCurrent(call, etag, undefined)) send(exchange, 304, headers);
+  else if (zipped) send(exchange, 200, { ...headers, 'content-encoding': 'gzip' }, await promisify(gzip)(body));
+  else send(exchange, 200, headers, body);
 }
 
 function serverTiming({ route, fromPyramid, queueMs = 0 }: Delivery, prepareMs: number, totalMs: number): string {

@@ -3,9 +3,9 @@ import { createRequire } from 'node:module';
 import { extname, join } from 'node:path';
 import { promisify } from 'node:util';
 import { gzip } from 'node:zlib';
-import Negotiator from 'negotiator';
 import { digest } from '../../support/digest.js';
 import { PACKAGE_ROOT } from '../../support/package.js';
+import { acceptsGzip } from '../http/negotiate.js';
 import { checkPreconditions, namesTag } from '../http/preconditions.js';
 import type { Handler } from '../http/router.js';
 import { send } from '../http/send.js';
@@ -38,7 +38,7 @@ export function assetHandler(path: string): Handler {
     checkPreconditions(exchange.headers, headers.etag);
     if (namesTag(exchange.headers['if-none-match'] ?? '', file.tag)) return send(exchange, 304, headers);
     const typed = { ...headers, 'content-type': `${TYPES[extname(path)]};charset=UTF-8` };
-    if (new Negotiator(exchange).encoding(['gzip'])) {
+    if (acceptsGzip(exchange)) {
       send(exchange, 200, { ...typed, 'content-encoding': 'gzip' }, file.zipped);
     } else send(exchange, 200, typed, file.plain);
   };

@@ -3,8 +3,8 @@ import { join } from 'node:path';
 import type { Exchange } from '../http/exchange.js';
 import { send } from '../http/send.js';
 import { escapeMarkup } from '../http/url-text.js';
+import { enabledEndpoints, mountOf } from '../images/mount.js';
 import { VIEWER_FOLDER } from './assets.js';
-import { enabledEndpoints } from './endpoints.js';
 import { LISTING_PATH } from './listing.js';
 
 const POLICY = [
@@ -39,11 +39,13 @@ function settingsFor(exchange: Exchange) {
   const { origin, path: base } = exchange.base;
   const isStandard = config.get('meta_identifier.transformer') === 'StandardMetaIdentifierTransformer';
   const delimiter = config.get('meta_identifier.transformer.StandardMetaIdentifierTransformer.delimiter') || ';';
+  const manifests = mountOf(config, 'presentation');
   return {
     endpoints: enabledEndpoints(config).map((one) => ({
       ...one,
       path: exchange.publicUrl(one.path).slice(origin.length),
     })),
+    presentation: manifests.enabled ? exchange.publicUrl(manifests.path).slice(origin.length) : undefined,
     listing: config.get('endpoint.viewer.listing') ? base + LISTING_PATH : undefined,
     // Only the delegate knows its own syntax.
     delimiter: isStandard ? delimiter : undefined,

@@ -1,20 +1,27 @@
 import { resolve } from 'node:path';
 import type { Config } from '../../config/config.js';
 import type { Identifier } from '../../image/index.js';
+import { hasCode } from '../../support/errors.js';
+import type { ByteReader } from '../byte-reader.js';
+import type { SourceFolder } from '../folder.js';
 import { joinUnderPrefix, lookUpFields, notFound } from '../lookup.js';
 import type { Lookup, Source, SourceObject } from '../source.js';
+import type { SourceTools } from '../tools.js';
 import { layoutOf, type PathScheme } from './layout.js';
-import { type Listing, type ListOptions, listImages } from './listing.js';
-import { LocalFiles } from './local-files.js';
+import { entriesOf, versionOf } from './listing.js';
+import { asRemoteObject, findRaw, mayBeLatin1 } from './listing-names.js';
+import { isInside, LocalFiles } from './local-files.js';
 
 const LOOKUP = { method: 'filesystemSourcePathname', required: 'pathname' } as const;
 
 export class FilesystemSource implements Source {
   readonly #files = new LocalFiles();
   readonly #config: Config;
+  readonly #openRemote: SourceTools['openRemote'];
   readonly #layout: () => PathScheme;
 
-  constructor({ config }: { readonly config: Config }) {
+  constructor({ config, openRemote }: { readonly config: Config } & SourceTools) {
+    this.#openRemote = openRemote;
     this.#config = config;
     this.#layout = config.derive(() => layoutOf(config));
   }
@@ -25,17 +32,24 @@ export class FilesystemSource implements Source {
         this.#object(resolve(pathname), identifier),
       );
     }
-    const { folder, namePrefix, suffix, confined, leadingSlash } = this.#layout();
+    const { namePrefix, suffix, leadingSlash } = this.#layout();
     const name = leadingSlash && identifier.startsWith('/') ? identifier.slice(1) : identifier;
     const relative = joinUnderPrefix(namePrefix, name, suffix);
     // A second spelling of a path would slip past a delegate that restricts images by identifier.
     if (relative.startsWith('/') || relative.endsWith('/') || relative.includes('//')) throw notFound(identifier);
-    return this.#object(folder + relative, identifier, confined ? folder : undefined);
+    return this.#objectInFolder(relative, identifier);
   }
 
-  /** A page of the identifiers of the images in the folder. It is empty if a delegate finds the images. */
-  async list(options: ListOptions): Promise<Listing> {
-    return this.#isDelegated() ? { identifiers: [] } : listImages(this.#layout(), options);
+  folder(path: string): SourceFolder | undefined {
+    if (this.#isDelegated()) return undefined;
+    const scheme = this.#layout();
+    const identifierOf = (name: string) => (path ? `${path}/${name}` : name);
+    return {
+      suffix: scheme.suffix,
+      entries: () => entriesOf(scheme, path),
+      version: () => versionOf(scheme, path),
+      file: (name) => this.#objectInFolder(joinUnderPrefix(scheme.namePrefix, identifierOf(name)), identifierOf(name)),
+    };
   }
 
   close(): void {
@@ -44,6 +58,19 @@ export class FilesystemSource implements Source {
 
   #isDelegated(): boolean {
     return this.#config.get('source.FilesystemSource.lookup_strategy') === 'DelegateLookupStrategy';
+  }
+
+  #objectInFolder(relative: string, identifier: Identifier): SourceObject {
+    const { folder, confined } = this.#layout();
+    const object = this.#object(folder + relative, identifier, confined ? folder : undefined);
+    if (!mayBeLatin1(relative)) return object;
+    const openAsLatin1 = async (error: unknown): Promise<ByteReader> => {
+      if (!hasCode(error, 'SOURCE_NOT_FOUND')) throw error;
+      const [root, real] = await Promise.all([findRaw(folder, ''), findRaw(folder, relative)]);
+      if (!root || !real || (confined && !isInside(root, real))) throw error;
+      return this.#openRemote(asRemoteObject(real, identifier));
+    };
+    return { ...object, open: () => object.open().catch(openAsLatin1) };
   }
 
   #object(path: string, identifier: Identifier, within?: string): SourceObject {

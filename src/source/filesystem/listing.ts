@@ -1,68 +1,64 @@
+// Reading folders. Paths here are raw: see listing-names.ts.
+import { randomUUID } from 'node:crypto';
 import type { Dirent } from 'node:fs';
-import { readdir, realpath, stat } from 'node:fs/promises';
-import { extname, join } from 'node:path';
+import { opendir, stat } from 'node:fs/promises';
+import { sep } from 'node:path';
+import type { FolderEntry } from '../folder.js';
 import type { PathScheme } from './layout.js';
+import { bytesOf, findRaw, nameOfRaw, type RawPath, realRaw } from './listing-names.js';
 import { isInside } from './local-files.js';
 
-export interface ListOptions {
-  /** The `next` of the page before. */
-  readonly after?: string | undefined;
-  readonly limit: number;
-  /** In lower case, with or without the dot. */
-  readonly extensions: ReadonlySet<string>;
-}
+const BATCH = 1000;
+/** Some filesystems keep times in steps of two seconds, so a second change that soon may leave the same time. */
+const SETTLE_MS = 2000;
 
-export interface Listing {
-  readonly identifiers: string[];
-  /** Absent on the last page. */
-  readonly next?: string;
-}
-
-/** Lists images depth first, by name. Hidden and unreadable entries are left out. */
-export async function listImages(layout: PathScheme, { after, limit, extensions }: ListOptions): Promise<Listing> {
-  const { namePrefix, suffix } = layout;
-  const identifiers: string[] = [];
-  const root = await realpath(layout.folder).catch(() => undefined);
-  if (!root) return { identifiers };
-
-  const cursor = after ? (namePrefix + after + suffix).split('/') : [];
-  for await (const path of walk(layout, [root], '', cursor)) {
-    const extension = extname(path).toLowerCase();
-    const isImage = extensions.has(extension) || extensions.has(extension.slice(1));
-    if (!isImage || !path.endsWith(suffix) || path.length <= namePrefix.length + suffix.length) continue;
-    if (identifiers.length >= Math.max(1, limit)) return { identifiers, next: identifiers.at(-1)! };
-    identifiers.push(path.slice(namePrefix.length, path.length - suffix.length));
+/** A folder's real path, last, behind those of the folders that lead to it. It is empty if there is no such folder. */
+async function trailTo(scheme: PathScheme, path: string): Promise<RawPath[]> {
+  const trail = [await findRaw(scheme.folder, '')];
+  for (const part of path ? (scheme.namePrefix + path).split('/') : []) {
+    const parent = trail.at(-1);
+    const real = parent && (await findRaw(bytesOf(parent), part));
+    if (!real || !mayEnter(scheme, trail[0]!, real) || trail.includes(real)) return [];
+    trail.push(real);
   }
-  return { identifiers };
+  return trail.filter((real) => real !== undefined);
 }
 
-/** Yields relative paths that sort after `cursor`. `trail` holds the real paths from the root to this folder. */
-async function* walk(layout: PathScheme, trail: string[], relative: string, cursor: string[]): AsyncGenerator<string> {
-  const folder = trail.at(-1)!;
-  const [from = '', ...deeper] = cursor;
-  const start = relative ? '' : layout.namePrefix;
-  const entries = (await readdir(folder, { withFileTypes: true }).catch(() => []))
-    .filter(({ name }) => name >= from && name.startsWith(start) && name[start.length] !== '.')
-    .sort((a, b) => (a.name < b.name ? -1 : 1));
+const mayEnter = ({ confined }: PathScheme, root: RawPath, real: RawPath) => !confined || isInside(root, real);
 
-  for (const entry of entries) {
-    const target = entry.isSymbolicLink()
-      ? await follow(folder, entry)
-      : { path: join(folder, entry.name), kind: entry };
-    if (!target || (layout.confined && !isInside(trail[0]!, target.path))) continue;
-    const atCursor = entry.name === from;
-    if (target.kind.isFile() && !atCursor) yield relative + entry.name;
-    if (target.kind.isDirectory() && !trail.includes(target.path)) {
-      yield* walk(layout, [...trail, target.path], `${relative}${entry.name}/`, atCursor ? deeper : []);
+/** Links are followed, unless they lead out of the source or back to a folder above. What cannot be read is left out. */
+export async function* entriesOf(scheme: PathScheme, path: string): AsyncGenerator<FolderEntry[]> {
+  const trail = await trailTo(scheme, path);
+  const folder = trail.at(-1);
+  const dir = folder
+    ? await opendir(bytesOf(folder), { encoding: 'latin1', bufferSize: BATCH }).catch(() => undefined)
+    : undefined;
+  if (!dir) return;
+  const prefix = path ? '' : scheme.namePrefix;
+  const follow = async (link: Dirent) => {
+    const real = await realRaw(folder + sep + link.name);
+    if (!real || !mayEnter(scheme, trail[0]!, real) || trail.includes(real)) return undefined;
+    return stat(bytesOf(real)).catch(() => undefined);
+  };
+  let batch: FolderEntry[] = [];
+  for await (const entry of dir) {
+    const name = nameOfRaw(entry.name);
+    if (!name.startsWith(prefix)) continue;
+    const target = entry.isSymbolicLink() ? await follow(entry) : entry;
+    const kind = target?.isDirectory() ? 'folder' : target?.isFile() ? 'file' : undefined;
+    if (kind && batch.push({ name: name.slice(prefix.length), kind }) >= BATCH) {
+      yield batch;
+      batch = [];
     }
   }
+  yield batch;
 }
 
-async function follow(folder: string, link: Dirent) {
-  try {
-    const path = await realpath(join(folder, link.name));
-    return { path, kind: await stat(path) };
-  } catch {
-    return undefined;
-  }
+/** A folder's times change with its entries. One that has only just changed gets a version that never comes again. */
+export async function versionOf(scheme: PathScheme, path: string): Promise<string> {
+  const folder = (await trailTo(scheme, path)).at(-1);
+  const stats = folder && (await stat(bytesOf(folder)).catch(() => undefined));
+  if (!stats) return 'absent';
+  const isSettled = Math.abs(Date.now() - stats.ctimeMs) > SETTLE_MS;
+  return isSettled ? `${stats.mtimeMs} ${stats.ctimeMs} ${folder}` : randomUUID();
 }

@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { gunzipSync } from 'node:zlib';
 import { describe, expect, it } from 'vitest';
 import { VIEWER_FOLDER } from '../../../src/endpoint/viewer/assets.js';
-import { MAX_CHECKS, PAGE_SIZE } from '../../../src/service/listing.js';
+import { MAX_CHECKS, PAGE_SIZE } from '../../../src/service/listing/pages.js';
 import { tempDir } from '../../support/files.js';
 import { patternImage } from '../../support/pixels.js';
 import { startServer } from '../../support/server.js';

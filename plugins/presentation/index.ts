@@ -1,0 +1,12 @@
+import { definePlugin } from '../../src/plugin.js';
+import { presentationKeys } from './keys.js';
+import { presentation } from './protocol.js';
+
+export default definePlugin({
+  name: 'presentation',
+  description: 'Describes folders and documents as IIIF manifests and collections.',
+  keys: presentationKeys,
+  hooks: { customizeManifest: [], customizeCollection: [] },
+  protocols: [presentation],
+  books: async () => (await import('./export.js')).bookWriter,
+});

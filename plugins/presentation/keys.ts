@@ -1,0 +1,17 @@
+import { key, protocolKeys } from '../../src/plugin.js';
+
+export const presentationKeys = {
+  ...protocolKeys('presentation', {
+    title: 'IIIF Presentation API 3.0',
+    path: '/iiif/presentation/3',
+    enabled: false,
+    note: 'It shows the names of files. `casaba serve FOLDER` turns it on when it listens on loopback.',
+  }),
+  'endpoint.presentation.max_pages': key.integer(
+    5000,
+    'The most pages in a manifest, and the most files and folders in a collection.',
+    { min: 1 },
+  ),
+};
+
+export type PresentationKeys = typeof presentationKeys;

@@ -1,0 +1,110 @@
+// The books among an export's inputs: each folder that was given or found, and each file that stands alone.
+import { readdir, readFile } from 'node:fs/promises';
+import { basename, dirname, join, posix, resolve } from 'node:path';
+import type { BookPage } from '../../app/plugin-books.js';
+import { statIfPresent } from '../../cache/disk.js';
+import type { Folder } from '../../service/listing/folders.js';
+import type { Batch } from '../batch/batch.js';
+import type { Input } from '../batch/inputs.js';
+import { sessionFor } from '../batch/open.js';
+import { folderOf, stemOf } from '../batch/outputs.js';
+import { type Staging, writeDurably } from '../batch/staging.js';
+import { explain } from '../text.js';
+import type { ExportOptions } from './options.js';
+import type { Page } from './plan.js';
+
+export interface TiledPage extends Page {
+  readonly tiles: BookPage;
+}
+
+interface Book {
+  /** Of the folder that its manifest goes in, below the output folder. */
+  readonly place: string;
+  /** Absent if the book is one file. */
+  readonly folder?: string | undefined;
+  readonly pages: TiledPage[];
+}
+
+/** The folder on disk in which an input was found. A file that was named itself has none. */
+const foundIn = ({ path, inFolder }: Input) => (inFolder && path !== undefined ? dirname(path) : undefined);
+
+/** Pages in reading order and their title, by the manifest.yml of their folder if they all come from one. */
+export async function arrange<P extends Page>(batch: Batch, pages: readonly P[]) {
+  const path = foundIn(pages[0]!);
+  const writer = await batch.bookWriter();
+  if (!writer || path === undefined || pages.some((page) => foundIn(page) !== path)) return { pages };
+  const nameOf = (page: P) => basename(page.path!);
+  const images = [...new Set(pages.map(nameOf))];
+  const otherFiles = await readdir(path);
+  const pathOf = (name: string) => join(path, name);
+  const folder: Folder = { path, folders: [], images, otherFiles, pathOf, read: (name) => readFile(pathOf(name)) };
+  const arranged = await writer.arrange(folder, batch.service.log);
+  const places = new Map(arranged.images.map((name, index) => [name, index]));
+  const ordered = pages.toSorted((a, b) => places.get(nameOf(a))! - places.get(nameOf(b))!);
+  return { pages: ordered, title: arranged.title ?? basename(resolve(path)), folder };
+}
+
+function booksOf(pages: readonly TiledPage[], flatten: boolean): Book[] {
+  const books = new Map<string, Book>();
+  const add = (page: TiledPage, place: string, folder?: string) => {
+    const book = books.get(place) ?? { place, folder, pages: [] };
+    books.set(place, book);
+    // A file and a folder of the same name would share a place, which the first of them keeps.
+    if (folder === undefined ? !book.pages[0] || book.pages[0].input === page.input : book.folder !== undefined) {
+      book.pages.push(page);
+    }
+  };
+  for (const page of pages) {
+    const [folder, parent] = [foundIn(page), flatten ? '.' : folderOf(page)];
+    if (folder !== undefined) add(page, parent, folder);
+    if (folder === undefined || page.page !== undefined) add(page, posix.join(parent, stemOf(page)));
+  }
+  return [...books.values()];
+}
+
+interface Run {
+  readonly batch: Batch;
+  readonly staging: Staging;
+  readonly options: ExportOptions;
+  urlOf(place: string): string;
+}
+
+/** Writes a manifest for each book. One that is in the way is kept, and is no failure. */
+export async function writeManifests({ batch, staging, options, urlOf }: Run, pages: readonly TiledPage[]) {
+  const writer = await batch.bookWriter();
+  if (!writer) return;
+  const force = options.force === true;
+  for (const book of booksOf(pages, options.flatten === true)) {
+    const first = book.pages[0]!;
+    const place = posix.join(book.place, writer.fileName);
+    const item = { input: book.folder ?? first.input, output: join(options.out, place) };
+    const url = urlOf(place);
+    const write = async () => {
+      if (!force && (await statIfPresent(item.output))) return 'skipped';
+      if (options.dryRun) return 'planned';
+      const { pages, folder } = book.folder ? await arrange(batch, book.pages) : { ...book, folder: undefined };
+      const identifier = book.folder ? posix.dirname(first.identifier).replace(/^\.$/, '') : first.identifier;
+      const text = await writer.describe({
+        url,
+        name: basename(book.folder ? resolve(book.folder) : first.relative),
+        folder: folder ?? (book.folder ? mixedFolder(book.folder) : undefined),
+        pages: pages.map(({ tiles }) => tiles),
+        customize: async (hook, document) => sessionFor(batch, first).customize(hook, { identifier }, document),
+      });
+      await staging.publishFile(item.output, force, (path) => writeDurably(path, Buffer.from(text)));
+      return 'written';
+    };
+    await write().then(
+      (status) => {
+        const reason = status === 'skipped' ? 'It exists. Add --force to replace it.' : url;
+        batch.report.addManifest({ ...item, status, reason, url });
+      },
+      (error) => batch.note(item, { status: 'failed', reason: explain(error) }),
+    );
+  }
+}
+
+/** Pages of several folders that end up in one have no manifest.yml of their own. */
+function mixedFolder(path: string): Folder {
+  return { path, folders: [], images: [], otherFiles: [], pathOf: (name) => name, read: (name) => readFile(name) };
+}

@@ -1,0 +1,77 @@
+import type { Caller } from '../../delegate/request-delegate.js';
+import { constrainSize, type Identifier, type MetaIdentifier, uprightSize } from '../../image/index.js';
+import { CasabaError, hasCode, messageOf, quote } from '../../support/errors.js';
+import type { Service } from '../service.js';
+import { Session, type Subject } from '../session.js';
+import { Diversion } from '../verdicts.js';
+import { imagesBelow } from './folders.js';
+
+export interface Visitor {
+  /** The visitor as the delegate would see them if they asked for this image's description. */
+  callerFor(meta: MetaIdentifier): Caller;
+  hasLeft(): boolean;
+}
+
+/** A folder counts as closed to a visitor who is refused this many of its first images. */
+export const MAX_COVER_CHECKS = 240;
+
+/** What one visitor may see of many images. Every listing, manifest and collection gets its names through here. */
+export class Visit {
+  constructor(
+    readonly service: Service,
+    private readonly visitor: Visitor,
+  ) {}
+
+  /** Something may refuse this visitor an image, so each name has to be put to a session. */
+  get isGuarded(): boolean {
+    return this.service.config.get('delegate.enabled');
+  }
+
+  /**
+   * The image, if it is allowed, and at the smaller scale if it is only allowed at one. What cannot be read or decided is
+   * not allowed.
+   */
+  async look(meta: MetaIdentifier): Promise<Subject | undefined> {
+    if (this.visitor.hasLeft()) throw new CasabaError('CLIENT_GONE', 'The client has left.');
+    try {
+      const subject = await new Session(this.service, { caller: this.visitor.callerFor(meta) }).describe(meta);
+      return subject.refusal ? undefined : subject;
+    } catch (error) {
+      if (error instanceof Diversion) {
+        return typeof error.to === 'string' || meta.scaleConstraint ? undefined : this.look(error.to);
+      }
+      // A book that lacks pages only because the server is busy, or the origin is down, would pass for a whole one.
+      if (hasCode(error, 'OVERLOADED', 'ORIGIN_FAILED', 'ORIGIN_TIMEOUT')) {
+        throw new CasabaError(error.code, 'Some images could not be read just now. Try again.', { cause: error });
+      }
+      // The error is not passed on, because it may name the image.
+      if (!(error instanceof CasabaError) || error.status >= 500) {
+        this.service.log.warn(`${quote(meta.identifier)} is left out of a listing or manifest: ${messageOf(error)}`);
+      }
+      return undefined;
+    }
+  }
+
+  /** One page, from 1, of a file that has been allowed. The delegate may answer otherwise for each page. */
+  async lookAtPage({ meta, image }: Subject, number: number): Promise<Subject | undefined> {
+    if (this.isGuarded) return this.look({ ...meta, page: number });
+    const page = image.info.pages[number - 1];
+    const size = page && constrainSize(uprightSize(page), meta.scaleConstraint);
+    return page && size && { meta: { ...meta, page: number }, image, page, size };
+  }
+
+  /** As `look`, but it opens no file unless something might refuse it. */
+  async mayName(identifier: Identifier): Promise<boolean> {
+    return !this.isGuarded || (await this.look({ identifier })) !== undefined;
+  }
+
+  /** The first image in or below a folder that the visitor may see. A folder without one must not be named to them. */
+  async coverOf(path: string): Promise<Subject | undefined> {
+    let checks = 0;
+    for await (const identifier of imagesBelow(this.service, path)) {
+      const subject = await this.look({ identifier });
+      if (subject || ++checks >= MAX_COVER_CHECKS) return subject;
+    }
+    return undefined;
+  }
+}
