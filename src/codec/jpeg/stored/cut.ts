@@ -2,8 +2,8 @@ import { areaOf, FORMATS, type Region, sameSize, tilesTouching } from '../../../
 import { type Allocate, giveBack } from '../../../support/spare-buffers.js';
 import type { JpegTiles } from '../../abstract-decoder.js';
 import { isOnGrid, joinTiles } from './join.js';
-import { lastLayoutOf, layoutOf } from './layout.js';
 import { spliceTile } from './splice.js';
+import { codingOf, lastCodingOf } from './tile-coding.js';
 
 export interface CutJpeg {
   readonly data: Buffer;
@@ -28,10 +28,10 @@ export async function cutJpeg(tiles: JpegTiles, crop: Region, allocate?: Allocat
 
   const streams = await tiles.read(block);
   if (streams.length !== areaOf(block)) return undefined;
-  const layout = mayBeWhole ? layoutOf(tiles, streams[0]!) : undefined;
-  const whole = layout !== undefined && sameSize(layout.size, crop);
+  const coding = mayBeWhole ? codingOf(tiles, streams[0]!) : undefined;
+  const whole = coding !== undefined && sameSize(coding.size, crop);
   let data: Buffer | undefined;
-  if (whole) data = spliceTile(layout, streams[0]!, allocate);
+  if (whole) data = spliceTile(coding, streams[0]!, allocate);
   else if (mayJoin(tiles, block, crop)) data = joinTiles(tiles, block, streams, crop);
   giveBack(streams);
   return data && { data, joined: !whole };
@@ -41,6 +41,6 @@ function mayJoin(tiles: JpegTiles, block: Region, crop: Region): boolean {
   return (
     areaOf(block) * areaOf(tiles.tileSize) <= MAX_JOINED_PIXELS &&
     Math.max(crop.width, crop.height) <= FORMATS.jpg.maxSide &&
-    isOnGrid(crop, tiles.tileSize, lastLayoutOf(tiles)?.mcu ?? SMALLEST_MCU)
+    isOnGrid(crop, tiles.tileSize, lastCodingOf(tiles)?.mcu ?? SMALLEST_MCU)
   );
 }

@@ -27,7 +27,7 @@ export interface HuffmanTable {
 /** Most files use the same four tables. */
 const built = new LRUCache<string, HuffmanTable>({ max: 64 });
 
-/** `stored` is sixteen counts that `layoutOf` has checked, then the symbols. */
+/** `stored` is sixteen counts that `codingOf` has checked, then the symbols. */
 export function huffmanTable(stored: Buffer): HuffmanTable {
   const key = stored.toString('latin1');
   const table = built.get(key) ?? buildTable(stored);

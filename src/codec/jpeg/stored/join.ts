@@ -2,8 +2,8 @@ import { fitsIn, intersect, type Region, relativeTo, type Size } from '../../../
 import type { JpegTiles } from '../../abstract-decoder.js';
 import { BitWriter, MAX_BYTES, unstuff } from './bits.js';
 import { huffmanTable } from './huffman.js';
-import { type Layout, layoutOf } from './layout.js';
 import { runsOf } from './run-index.js';
+import { codingOf, type TileCoding } from './tile-coding.js';
 import { RUN } from './walk.js';
 
 /** The part of one tile that goes into the result. */
@@ -26,13 +26,13 @@ export function isOnGrid(crop: Region, tile: Size, mcu: Size): boolean {
 /** One JPEG of `crop` with the very coefficients of the tiles in `block`, if they are sound and coded alike. */
 export function joinTiles(tiles: JpegTiles, block: Region, streams: Buffer[], crop: Region): Buffer | undefined {
   if (streams.reduce((sum, stream) => sum + stream.length, 0) > MAX_BYTES) return undefined;
-  const layout = streams[0] && layoutOf(tiles, streams[0]);
-  if (!layout || !isOnGrid(crop, tiles.tileSize, layout.mcu)) return undefined;
-  const pieces = findPieces(tiles, block, streams, crop, layout);
-  const coded = pieces && writeScan(pieces, block.width, layout);
+  const coding = streams[0] && codingOf(tiles, streams[0]);
+  if (!coding || !isOnGrid(crop, tiles.tileSize, coding.mcu)) return undefined;
+  const pieces = findPieces(tiles, block, streams, crop, coding);
+  const coded = pieces && writeScan(pieces, block.width, coding);
   if (!coded) return undefined;
 
-  const { fileHeader, sizeOffset, restartOffset } = layout;
+  const { fileHeader, sizeOffset, restartOffset } = coding;
   const file = Buffer.allocUnsafe(fileHeader.length + coded.length);
   file.set(fileHeader);
   file.set(coded, fileHeader.length);
@@ -42,7 +42,7 @@ export function joinTiles(tiles: JpegTiles, block: Region, streams: Buffer[], cr
   return file;
 }
 
-function findPieces(tiles: JpegTiles, block: Region, streams: Buffer[], crop: Region, first: Layout) {
+function findPieces(tiles: JpegTiles, block: Region, streams: Buffer[], crop: Region, first: TileCoding) {
   const { width, height } = tiles.tileSize;
   const { mcu } = first;
   const pieces: Piece[] = [];
@@ -53,12 +53,13 @@ function findPieces(tiles: JpegTiles, block: Region, streams: Buffer[], crop: Re
     const tile = { x: column * width, y: row * height, width, height };
     const part = relativeTo(intersect(crop, tile)!, tile);
     const reach = { width: part.x + part.width, height: part.y + part.height };
-    const layout = layoutOf(tiles, stream);
-    if (layout?.coding !== first.coding || !fitsIn(reach, layout.size) || !fitsIn(layout.size, tile)) return undefined;
+    const coding = codingOf(tiles, stream);
+    if (coding?.signature !== first.signature || !fitsIn(reach, coding.size) || !fitsIn(coding.size, tile))
+      return undefined;
 
-    const scan = unstuff(stream, layout.storedHeader.length, used);
+    const scan = unstuff(stream, coding.storedHeader.length, used);
     const span = { first: part.x / mcu.width, end: Math.ceil(reach.width / mcu.width) };
-    const runs = scan && runsOf(layout, scan, span, row * 1024 + column);
+    const runs = scan && runsOf(coding, scan, span, row * 1024 + column);
     if (!runs) return undefined;
     let cursor = 0;
     for (let y = 0; y < part.y; y += mcu.height) cursor += 1 + runs[cursor]! * tiles.channels * RUN.fields;
@@ -69,7 +70,7 @@ function findPieces(tiles: JpegTiles, block: Region, streams: Buffer[], crop: Re
 }
 
 /** Undefined if a seam needs a DC difference that the table has no code for. */
-function writeScan(pieces: readonly Piece[], across: number, { components }: Layout): Uint8Array | undefined {
+function writeScan(pieces: readonly Piece[], across: number, { components }: TileCoding): Uint8Array | undefined {
   const writer = new BitWriter();
   const codes = components.map(({ dc }) => huffmanTable(dc).codes);
   const predictors = new Int32Array(components.length);

@@ -1,10 +1,10 @@
 import { LRUCache } from 'lru-cache';
 import type { Scan } from './bits.js';
-import type { Layout } from './layout.js';
+import type { TileCoding } from './tile-coding.js';
 import { findRuns, type Span } from './walk.js';
 
 interface Entry {
-  readonly layout: number;
+  readonly coding: number;
   readonly length: number;
   readonly span: Span;
   readonly runs: Int32Array;
@@ -22,24 +22,24 @@ const entries = new LRUCache<number, Entry>({
   sizeCalculation: ({ runs }) => runs.byteLength + ENTRY_BYTES,
 });
 
-/** Entries name their layout by number, so that they do not keep it alive. */
-const layoutNumbers = new WeakMap<Layout, number>();
-let layoutCount = 0;
+/** Entries name their coding by number, so that they do not keep it alive. */
+const codingNumbers = new WeakMap<TileCoding, number>();
+let codingCount = 0;
 
-function numberOf(layout: Layout): number {
-  if (!layoutNumbers.has(layout)) layoutNumbers.set(layout, ++layoutCount);
-  return layoutNumbers.get(layout)!;
+function numberOf(coding: TileCoding): number {
+  if (!codingNumbers.has(coding)) codingNumbers.set(coding, ++codingCount);
+  return codingNumbers.get(coding)!;
 }
 
 /** As `findRuns`, remembered. `place` tells a level's tiles apart, so that two of equal checksum are not confused. */
-export function runsOf(layout: Layout, scan: Scan, span: Span, place: number): Int32Array | undefined {
-  const number = numberOf(layout);
+export function runsOf(coding: TileCoding, scan: Scan, span: Span, place: number): Int32Array | undefined {
+  const number = numberOf(coding);
   const length = scan.end - scan.start;
   const key = (place % 2 ** 20) * 2 ** 32 + (scan.checksum >>> 0);
   const known = entries.get(key);
   const sameSpan = known?.span.first === span.first && known.span.end === span.end;
-  if (sameSpan && known.layout === number && known.length === length) return known.runs;
-  const runs = findRuns(layout, scan, span);
-  if (runs) entries.set(key, { layout: number, length, span, runs });
+  if (sameSpan && known.coding === number && known.length === length) return known.runs;
+  const runs = findRuns(coding, scan, span);
+  if (runs) entries.set(key, { coding: number, length, span, runs });
   return runs;
 }

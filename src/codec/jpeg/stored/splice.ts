@@ -1,7 +1,7 @@
 import type { Allocate } from '../../../support/spare-buffers.js';
 import { unstuff } from './bits.js';
-import type { Layout } from './layout.js';
 import { END_OF_IMAGE, MARKER } from './segments.js';
+import type { TileCoding } from './tile-coding.js';
 import { findRuns } from './walk.js';
 
 /** Half a disk sector, so that a lost one cannot fall between two samples. */
@@ -9,15 +9,15 @@ const SAMPLE_STEP = 256;
 
 /** A tile as a file of its own. Undefined if it is cut short, or part of it was lost. */
 export function spliceTile(
-  layout: Layout,
+  coding: TileCoding,
   stream: Buffer,
   allocate: Allocate = Buffer.allocUnsafe,
 ): Buffer | undefined {
-  const { fileHeader, storedHeader } = layout;
+  const { fileHeader, storedHeader } = coding;
   const start = storedHeader.length;
   const end = endOf(stream, start);
   if (end <= start + END_OF_IMAGE.length) return undefined;
-  if (hasZeroedStretch(stream, start, end) && !isSound(layout, stream)) return undefined;
+  if (hasZeroedStretch(stream, start, end) && !isSound(coding, stream)) return undefined;
   const file = allocate(fileHeader.length + end - start);
   file.set(fileHeader);
   file.set(new Uint8Array(stream.buffer, stream.byteOffset + start, end - start), fileHeader.length);
@@ -39,7 +39,7 @@ function hasZeroedStretch(stream: Buffer, start: number, end: number): boolean {
   return false;
 }
 
-function isSound(layout: Layout, stream: Buffer): boolean {
-  const scan = unstuff(stream, layout.storedHeader.length, 0);
-  return scan !== undefined && findRuns(layout, scan, { first: 0, end: 0 }) !== undefined;
+function isSound(coding: TileCoding, stream: Buffer): boolean {
+  const scan = unstuff(stream, coding.storedHeader.length, 0);
+  return scan !== undefined && findRuns(coding, scan, { first: 0, end: 0 }) !== undefined;
 }

@@ -1,6 +1,6 @@
 import { peek, type Scan } from './bits.js';
 import { type HuffmanTable, huffmanTable, readSymbol, skipCoefficients } from './huffman.js';
-import type { Layout } from './layout.js';
+import type { TileCoding } from './tile-coding.js';
 
 /**
  * A run is MCUs of one row that follow each other in the stream. All its bits can be copied as they are, but for each
@@ -29,10 +29,10 @@ const NEVER = 2 ** 29;
  * Follows a tile's codes without decoding them, to find the runs within `span`. For each row of MCUs the result holds
  * the number of runs, then the runs. Undefined unless the codes are sound and end exactly where the data does.
  */
-export function findRuns(layout: Layout, scan: Scan, span: Span): Int32Array | undefined {
-  const columns = Math.ceil(layout.size.width / layout.mcu.width);
-  const rows = Math.ceil(layout.size.height / layout.mcu.height);
-  const walker = new Walker(layout, scan);
+export function findRuns(coding: TileCoding, scan: Scan, span: Span): Int32Array | undefined {
+  const columns = Math.ceil(coding.size.width / coding.mcu.width);
+  const rows = Math.ceil(coding.size.height / coding.mcu.height);
+  const walker = new Walker(coding, scan);
   const runs: number[] = [];
   for (let row = 0; row < rows; row++) {
     const counter = runs.push(0) - 1;
@@ -57,7 +57,7 @@ class Walker {
   #restarts = 0;
   #untilRestart: number;
 
-  constructor({ components, restartInterval }: Layout, scan: Scan) {
+  constructor({ components, restartInterval }: TileCoding, scan: Scan) {
     this.#components = components.map(({ blocks, dc, ac }) => ({ blocks, dc: huffmanTable(dc), ac: huffmanTable(ac) }));
     this.#interval = restartInterval || NEVER;
     this.#untilRestart = this.#interval;

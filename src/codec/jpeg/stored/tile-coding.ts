@@ -23,7 +23,7 @@ export interface Component {
 }
 
 /** How a tile is coded: sequential, 8-bit and Huffman, with all its components in one scan. */
-export interface Layout {
+export interface TileCoding {
   readonly size: Size;
   /** The minimum coded unit, in pixels. */
   readonly mcu: Size;
@@ -31,7 +31,7 @@ export interface Layout {
   /** In MCUs; 0 if there are no restart markers. */
   readonly restartInterval: number;
   /** Equal for tiles whose blocks can stand in one scan. */
-  readonly coding: string;
+  readonly signature: string;
   /** The tile's own header, which ends where its coded data starts. */
   readonly storedHeader: Buffer;
   /** The header that makes a whole file of the coded data. */
@@ -43,20 +43,20 @@ export interface Layout {
 }
 
 /** The tiles of a level nearly always have the same header, so the last one read is kept. */
-const lastLayouts = new WeakMap<JpegTiles, Layout>();
+const lastCodings = new WeakMap<JpegTiles, TileCoding>();
 
-export function lastLayoutOf(tiles: JpegTiles): Layout | undefined {
-  return lastLayouts.get(tiles);
+export function lastCodingOf(tiles: JpegTiles): TileCoding | undefined {
+  return lastCodings.get(tiles);
 }
 
 /** Undefined for a damaged header, and for any other kind of JPEG. */
-export function layoutOf(tiles: JpegTiles, stream: Buffer): Layout | undefined {
-  const last = lastLayouts.get(tiles);
+export function codingOf(tiles: JpegTiles, stream: Buffer): TileCoding | undefined {
+  const last = lastCodings.get(tiles);
   if (last && startsWith(stream, last.storedHeader)) return last;
   const header = readHeader(stream);
-  const layout = header && readLayout(tiles, stream, header);
-  if (layout) lastLayouts.set(tiles, layout);
-  return layout;
+  const coding = header && readTileCoding(tiles, stream, header);
+  if (coding) lastCodings.set(tiles, coding);
+  return coding;
 }
 
 function startsWith(bytes: Buffer, prefix: Buffer): boolean {
@@ -67,7 +67,7 @@ function startsWith(bytes: Buffer, prefix: Buffer): boolean {
   return true;
 }
 
-function readLayout(tiles: JpegTiles, stream: Buffer, header: Header): Layout | undefined {
+function readTileCoding(tiles: JpegTiles, stream: Buffer, header: Header): TileCoding | undefined {
   const shared = readSegments(tiles.tables, 0)?.segments.filter(holdsTables);
   const segments = [...(shared ?? []), ...header.segments];
   const tables = segments.filter(holdsTables);
@@ -76,13 +76,13 @@ function readLayout(tiles: JpegTiles, stream: Buffer, header: Header): Layout | 
   const restart = segments.findLast(({ marker }) => marker === MARKER.restartInterval);
   if (!shared || !frame || secondFrame || !isSimple(frame, scan, tiles.channels)) return undefined;
   if (restart && restart.body.length !== 2) return undefined;
-  const coding = readCoding(frame.body, scan.body, tables);
-  if (!coding) return undefined;
+  const blocks = readBlockCoding(frame.body, scan.body, tables);
+  if (!blocks) return undefined;
 
   const lead = [START_OF_IMAGE, colorSegment(tiles), ...profileSegments(tiles.profile), ...tables.map(writeSegment)];
   const frameOffset = lead.reduce((sum, part) => sum + part.length, 0);
   return {
-    ...coding,
+    ...blocks,
     size: frameSize(frame),
     restartInterval: restart?.body.readUInt16BE(0) ?? 0,
     storedHeader: ownCopy([stream.subarray(0, header.length)]),
@@ -110,16 +110,16 @@ function isSimple({ marker, body: frame }: Segment, { body: scan }: Segment, cha
   return sequential && frameFits && scanFits && allCoefficients;
 }
 
-type Coding = Pick<Layout, 'mcu' | 'components' | 'coding'>;
+type BlockCoding = Pick<TileCoding, 'mcu' | 'components' | 'signature'>;
 
-function readCoding(frame: Buffer, scan: Buffer, segments: readonly Segment[]): Coding | undefined {
+function readBlockCoding(frame: Buffer, scan: Buffer, segments: readonly Segment[]): BlockCoding | undefined {
   const quantisation = readTables(segments, MARKER.quantisationTables);
   const huffman = readTables(segments, MARKER.huffmanTables);
   const count = frame[5]!;
   const components: Component[] = [];
   const ids = new Set<number>();
   const mcu = { width: 8, height: 8 };
-  let coding = '';
+  let signature = '';
   for (let index = 0; index < count; index++) {
     const [id = 0, stored = 0, quantiserId = 0] = frame.subarray(6 + 3 * index);
     const [scanId, selectors = 0] = scan.subarray(1 + 2 * index);
@@ -133,9 +133,9 @@ function readCoding(frame: Buffer, scan: Buffer, segments: readonly Segment[]): 
     if (index === 0) Object.assign(mcu, { width: 8 * (sampling >> 4), height: 8 * (sampling & 15) });
     ids.add(id);
     components.push({ blocks: (sampling >> 4) * (sampling & 15), dc: ownCopy([dc]), ac: ownCopy([ac]) });
-    coding += Buffer.concat([Buffer.of(sampling, quantiser.length), quantiser, dc, ac]).toString('latin1');
+    signature += Buffer.concat([Buffer.of(sampling, quantiser.length), quantiser, dc, ac]).toString('latin1');
   }
-  return { mcu, components, coding };
+  return { mcu, components, signature };
 }
 
 /** 4:4:4, 4:2:2, 4:4:0, 4:2:0, 4:1:1 and 4:1:0. */
