@@ -1,3 +1,4 @@
+import { isGrayProfile } from '../codec/profile.js';
 import type { Job } from './job.js';
 import { Obstacle } from './obstacle.js';
 
@@ -10,6 +11,9 @@ export function reasonToConvert(profile: Buffer | undefined, { plan, encoder }: 
   if (plan.encode.srgb) return Obstacle.inSettings('processor.force_srgb is on');
   if (plan.color) return Obstacle.inRequest(`${plan.color} is made from sRGB, so the colours have to be converted`);
   if (!encoder.carriesProfile) return Obstacle.inRequest(`${encoder.format.name} cannot carry the colour profile`);
+  if (encoder.rgbOnly && isGrayProfile(profile)) {
+    return Obstacle.inRequest(`${encoder.format.name} cannot carry a grey colour profile`);
+  }
   if (profile.length <= MAX_CARRIED_PROFILE) return undefined;
   return Obstacle.inFile('its colour profile is too large to send with each tile');
 }
