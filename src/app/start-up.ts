@@ -1,16 +1,31 @@
 import { existsSync } from 'node:fs';
+import type { CodecContext } from '../codec/abstract-decoder.js';
+import { describeAbsence } from '../codec/optional-parts.js';
+import { CodecRegistry } from '../codec/registry.js';
 import type { Config } from '../config/config.js';
 import { hasSource, layoutOf, usesFolder } from '../source/filesystem/layout.js';
-import type { Log } from '../support/log.js';
+import { type Log, silentLog } from '../support/log.js';
 import type { Configured } from './configure.js';
+import type { Plugin } from './plugin-definition.js';
 
-/** Logs, once for the whole server, what the configuration warned of and what the plugins have to say. */
+/** Logs, once for the whole server, the configuration's warnings, the plugins' status and each missing optional part. */
 export async function logStartUp({ config, warnings, plugins }: Configured, log: Log): Promise<void> {
   for (const warning of [...warnings, ...missingFiles(config)]) log.warn(warning);
   for (const plugin of plugins) {
     const status = await plugin.status?.({ config, log });
     if (status) log.info(status);
   }
+  // The registry that serves requests gives its own warnings, so this one is silent.
+  const parts = await codecsWith(plugins, { config, log: silentLog }).optionalParts();
+  for (const part of parts) if (!part.present) log.info(describeAbsence(part));
+}
+
+/** The built-in decoders and encoders, and those of the plugins. */
+export function codecsWith(plugins: readonly Plugin[], context: CodecContext): CodecRegistry {
+  return new CodecRegistry(context, {
+    decoders: plugins.flatMap(({ decoders = [] }) => decoders),
+    encoders: plugins.flatMap(({ encoders = [] }) => encoders),
+  });
 }
 
 /** Only warnings, since a volume may be mounted later. */

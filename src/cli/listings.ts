@@ -1,6 +1,7 @@
 import type { Command } from 'commander';
 import type { Plugin } from '../app/plugin-definition.js';
-import { properNames } from '../source/proper-names.js';
+import { describeAbsence } from '../codec/optional-parts.js';
+import { properNames } from '../support/proper-names.js';
 import { type CommonOptions, withCommonOptions, withExamples } from './options.js';
 import { explain, printable, printJson, table, warningLog } from './text.js';
 
@@ -22,20 +23,21 @@ async function load(options: CommonOptions) {
 }
 
 async function listFormats(options: CommonOptions): Promise<void> {
-  const [{ context, plugins }, { CodecRegistry }] = await Promise.all([load(options), import('../codec/registry.js')]);
-  const codecs = new CodecRegistry(context, {
-    decoders: plugins.flatMap(({ decoders = [] }) => decoders),
-    encoders: plugins.flatMap(({ encoders = [] }) => encoders),
-  });
+  const [{ context, plugins }, { codecsWith }] = await Promise.all([load(options), import('../app/start-up.js')]);
+  const codecs = codecsWith(plugins, context);
+  const optionalParts = await codecs.optionalParts();
   const formats = codecs.describe().map(({ format, decoder, encoder, unused }) => {
     const { key, name, extensions, mediaTypes } = format;
     return { key, name, extensions, mediaTypes, decoder: decoder ?? null, encoder: encoder ?? null, unused };
   });
-  if (options.json) return printJson({ formats });
+  if (options.json) return printJson({ formats, optionalParts });
   const rows = formats.map(({ name, extensions, decoder, encoder, unused }) => {
     return [name, extensions.join(' '), decoder ?? '-', encoder ?? '-', unused.join(' ')];
   });
   console.log(table([['Format', 'Extensions', 'Read by', 'Written by', 'Turned off'], ...rows]));
+  const installed = optionalParts.filter(({ present }) => present).map(({ name }) => name);
+  if (installed.length > 0) console.log(`\nOptional parts that are installed: ${installed.join(', ')}.`);
+  for (const part of optionalParts) if (!part.present) console.log(`\n${describeAbsence(part)}`);
 }
 
 async function listFonts(options: CommonOptions): Promise<void> {

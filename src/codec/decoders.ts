@@ -1,6 +1,7 @@
 import { FORMATS, type Format } from '../image/index.js';
 import type { ByteReader } from '../source/byte-reader.js';
 import type { AbstractDecoder, CodecContext, DecoderDefinition } from './abstract-decoder.js';
+import { TURBO_JPEG } from './jpeg/turbo-library.js';
 import { tiffDecoder } from './tiff/definition.js';
 
 type DecoderClass = new (reader: ByteReader, context: CodecContext) => AbstractDecoder;
@@ -23,7 +24,10 @@ const BMP_START =
   /^(BM.{13}\0\0\0|(\x0c\0\0\0.{4}|[\x10\x28\x34\x38\x40\x6c\x7c]\0\0\0.{8})\x01\0[\x01\x02\x04\x08\x10\x18\x20]\0)/s;
 
 export const BUILT_IN_DECODERS: readonly DecoderDefinition[] = [
-  define('JPEGDecoder', FORMATS.jpg, /^\xff\xd8/, async () => (await import('./jpeg/decoder.js')).JpegDecoder),
+  {
+    ...define('JPEGDecoder', FORMATS.jpg, /^\xff\xd8/, async () => (await import('./jpeg/decoder.js')).JpegDecoder),
+    optionalParts: [TURBO_JPEG],
+  },
   define('PNGDecoder', FORMATS.png, /^\x89PNG/, async () => (await import('./png/decoder.js')).PngDecoder),
   define('GIFDecoder', FORMATS.gif, /^GIF8[79]a/, async () => (await import('./gif/decoder.js')).GifDecoder),
   tiffDecoder,
