@@ -2,12 +2,13 @@
 import { availableParallelism, cpus, totalmem } from 'node:os';
 import { resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { Command, InvalidArgumentError } from 'commander';
+import { Command, InvalidArgumentError, Option } from 'commander';
 import sharp from 'sharp';
 import { createFixtures } from './lib/fixtures.js';
 import { hasWrk } from './lib/load.js';
 import { stopAll } from './lib/processes.js';
-import { print, progress, Skip } from './lib/report.js';
+import { checkPlace, publish } from './lib/publish.js';
+import { print, progress, Skip, takePrinted } from './lib/report.js';
 
 const SUITES = {
   baseline: 'tiles beside a plain sharp pipeline per request',
@@ -21,13 +22,20 @@ const SUITES = {
   pyramid: 'building working pyramids, and the tile rate before and after',
   origin: 'reads and bytes per tile from a slow HTTP origin',
   overload: 'tiles, exports and costly sources far over capacity, in 512 MB and in 1 GB',
-  soak: 'memory and open files over ten minutes and 2,000 images',
+  soak: 'memory and open files under a long load over 2,000 images',
   replicas: 'two replicas behind nginx that share an S3 cache',
   fixtures: 'only builds the images that the others use',
 };
 
+const GROUPS = {
+  main: ['first-view', 'iipimage', 'start', 'overload', 'soak'],
+  all: Object.keys(SUITES).filter((name) => name !== 'fixtures'),
+};
+
+const DOCS = fileURLToPath(new URL('../docs', import.meta.url));
 const FIXTURES = fileURLToPath(new URL('../.cache/bench', import.meta.url));
-const FULL = { megapixels: 85, seconds: 4, rounds: 3, warmUp: 8, files: 10_000, soakSeconds: 600, overloadSeconds: 30 };
+/** With these, the main suites take under a quarter of an hour on two cores, once their images are made. */
+const FULL = { megapixels: 85, seconds: 2, rounds: 3, warmUp: 5, files: 10_000, soakSeconds: 150, overloadSeconds: 10 };
 const QUICK = { megapixels: 3, seconds: 1, rounds: 1, warmUp: 1, files: 100, soakSeconds: 3, overloadSeconds: 2 };
 
 function count(text) {
@@ -41,9 +49,15 @@ function addSetting(text, settings) {
   return { ...settings, [name]: value };
 }
 
-const suiteList = Object.entries(SUITES).map(([name, summary]) => `  ${name.padEnd(12)}${summary}`);
+const summaries = { ...SUITES, main: GROUPS.main.join(', '), all: 'every suite' };
+const suiteList = Object.entries(summaries).map(([name, summary]) => `  ${name.padEnd(12)}${summary}`);
 const command = new Command('npm run bench --')
-  .argument('[suites...]', 'suites to run, or "all"', ['first-view', 'iipimage'])
+  .argument('[suites...]', 'suites to run', ['first-view', 'iipimage'])
+  .addOption(
+    new Option('--publish', 'write the results into docs/performance.md, and their charts into docs/images')
+      // The page shows every row, on the usual image and settings.
+      .conflicts(['quick', 'only', 'set', 'megapixels']),
+  )
   .option('--quick', 'a small image and one-second runs, to try the harness')
   .option('--megapixels <n>', `size of the test image (${FULL.megapixels})`, count)
   .option('--seconds <n>', `length of a run; twice that for JPEG 2000 (${FULL.seconds})`, count)
@@ -62,30 +76,37 @@ const command = new Command('npm run bench --')
   .parse();
 
 const options = { ...(command.opts().quick ? QUICK : FULL), ...command.opts() };
-const names = command.processedArgs[0].flatMap((name) =>
-  name === 'all' ? Object.keys(SUITES).filter((suite) => suite !== 'fixtures') : name,
-);
+const names = command.processedArgs[0].flatMap((name) => (Object.hasOwn(GROUPS, name) ? GROUPS[name] : name));
 for (const name of names) {
   if (!Object.hasOwn(SUITES, name)) command.error(`There is no suite "${name}". Choose from:\n${suiteList.join('\n')}`);
+  try {
+    if (options.publish) checkPlace(DOCS, name);
+  } catch (error) {
+    command.error(error.message);
+  }
 }
 
 sharp.cache(false);
 const fixtures = await createFixtures(options.megapixels, process.env.CASABA_CORPUS, resolve(options.fixtures));
 print(
-  `${availableParallelism()} cores of ${cpus()[0]?.model}, ${Math.round(totalmem() / 2 ** 30)} GB, Node ${process.version}.`,
-  `Image: ${fixtures.description}. Load: ${hasWrk ? 'wrk' : 'the built-in client, as wrk is not installed'}, on the same cores.`,
-  `Rates are medians of ${options.rounds} runs of ${options.seconds} s over 8 connections.`,
+  `The machine has ${availableParallelism()} cores of ${cpus()[0]?.model} and ${Math.round(totalmem() / 2 ** 30)} GB, and runs Node.js ${process.versions.node}.`,
+  `The test image is ${fixtures.description}.`,
+  `The load comes from ${hasWrk ? 'wrk' : 'the built-in client, as wrk is not installed,'} on the same cores, over 8 connections.`,
 );
+if (options.publish) publish(DOCS, 'machine', takePrinted());
 
 for (const name of names) {
   const started = performance.now();
-  print(`## ${name}: ${SUITES[name]}`);
+  console.log(`## ${name}: ${SUITES[name]}\n`);
+  takePrinted();
   try {
     const suite = await import(`./suites/${name}.js`);
-    await suite.run({ options, fixtures });
+    const chart = await suite.run({ options, fixtures });
+    if (options.publish) publish(DOCS, name, takePrinted(), chart);
   } catch (error) {
     print(`${error instanceof Skip ? 'Skipped' : 'Failed'}: ${error.message}`);
-    if (!(error instanceof Skip)) process.exitCode = 1;
+    if (options.publish) progress(`the page keeps its earlier results for ${name}`);
+    if (options.publish || !(error instanceof Skip)) process.exitCode = 1;
   } finally {
     await stopAll();
   }

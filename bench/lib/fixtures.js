@@ -118,7 +118,7 @@ export async function createFixtures(megapixels, corpus, root) {
 
   return {
     folder,
-    description: `${size.width}x${size.height}, ${sources.length > 0 ? `from ${sources.length} images of CASABA_CORPUS` : 'generated'}`,
+    description: `${size.width}x${size.height}, ${sources.length > 0 ? `put together from ${sources.length} scans` : 'generated'}`,
     jpegPyramid: derived('jpeg.tif', (from, to) => open(from).tiff(JPEG_PYRAMID).toFile(to)),
     deflatePyramid: derived('deflate.tif', (from, to) =>
       open(from)

@@ -1,8 +1,17 @@
 /** Thrown where this machine lacks something that a suite or workload needs. */
 export class Skip extends Error {}
 
+const printed = [];
+
+/** Prints one paragraph of Markdown. */
 export function print(...sentences) {
-  console.log(`${sentences.join(' ')}\n`);
+  printed.push(sentences.join(' '));
+  console.log(`${printed.at(-1)}\n`);
+}
+
+/** The paragraphs that were printed since the last call. */
+export function takePrinted() {
+  return printed.splice(0);
 }
 
 export function progress(text) {
@@ -41,6 +50,10 @@ export const verdict = (target, met) => `${target}: ${met ? 'met' : 'MISSED'}`;
 export const pairOf = (results, field, unit = 1) => results.map((result) => figure(result[field] / unit)).join(' / ');
 /** A target as a table gives it. */
 export const targetCell = (target, met) => `${target}${met ? '' : ', missed'}`;
+
+/** How rates were timed. */
+export const timingOf = ({ rounds, seconds }) =>
+  rounds > 1 ? `A rate is the median of ${rounds} runs of ${seconds} s.` : `A rate is that of one run of ${seconds} s.`;
 
 /** The columns for one result of `measure`. */
 export function columnsOf(result) {

@@ -1,5 +1,5 @@
 import { compare } from '../lib/measure.js';
-import { figure, MB, print, printTable } from '../lib/report.js';
+import { figure, MB, print, printTable, timingOf } from '../lib/report.js';
 import { forEachWorkload, WORKLOADS } from '../lib/workloads.js';
 import { startCasaba, waitForPyramid } from '../servers/casaba.js';
 
@@ -19,5 +19,5 @@ export async function run(bench) {
     });
   });
   printTable(rows);
-  print('Timed once any working pyramid is ready. Requests repeat, so the variant cache answers more in each run.');
+  print('Timing begins once any working pyramid is ready.', timingOf(bench.options));
 }

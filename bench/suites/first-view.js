@@ -26,7 +26,7 @@ const MASTERS = [
 ];
 
 export async function run(bench) {
-  const rows = [];
+  const [rows, bars] = [[], []];
   await forEachChosen(MASTERS, bench.options, async ({ name, fixture, decodes, lead, jp2 }) => {
     const image = await bench.fixtures[fixture]();
     const decode = await (jp2 ? timeOpenJpeg(image) : timeSharp(image));
@@ -37,9 +37,10 @@ export async function run(bench) {
     );
     const [casaba, peer] = results;
     const [ratio, share] = [peer?.seconds / casaba.seconds, casaba.seconds / decode];
+    if (peer) bars.push({ name, ratio, target: lead });
     rows.push({
       Master: name,
-      Peer: peer?.name.replace('IIPImage ', '') ?? 'cannot',
+      IIPImage: peer?.name.replace('IIPImage ', '') ?? 'cannot read it',
       'A visit, s': pairOf(results, 'seconds'),
       Ratio: peer ? `**${figure(ratio)}**` : '',
       Target: peer ? targetCell(lead, ratio >= lead) : '',
@@ -52,7 +53,11 @@ export async function run(bench) {
     });
   });
   printTable(rows);
-  print('Both servers have their default caches. Each pair of figures gives Casaba first.');
+  print(
+    'Both servers have their default caches. Each pair of figures gives Casaba first.',
+    `A visit's time is the median of ${bench.options.rounds}, which follow a new server's first visit.`,
+  );
+  return { title: "Speed of a first view, as a multiple of IIPImage's", bars };
 }
 
 /** Every visit is to a file that the server has not seen, and waits until the work of the last has ended. */

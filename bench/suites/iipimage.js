@@ -1,6 +1,17 @@
 import { get } from '../lib/load.js';
 import { compare } from '../lib/measure.js';
-import { columnsOf, figure, MB, pairOf, print, printTable, progress, targetCell, verdict } from '../lib/report.js';
+import {
+  columnsOf,
+  figure,
+  MB,
+  pairOf,
+  print,
+  printTable,
+  progress,
+  targetCell,
+  timingOf,
+  verdict,
+} from '../lib/report.js';
 import { forEachWorkload, WORKLOADS } from '../lib/workloads.js';
 import { CACHES_OFF, startCasaba } from '../servers/casaba.js';
 import { findIipsrv, startIipsrv } from '../servers/iipsrv.js';
@@ -12,7 +23,7 @@ const PSNR_ALLOWANCE = 0.5;
 export async function run(bench) {
   const { options } = bench;
   findIipsrv(options);
-  const [rows, details, notes] = [[], [], []];
+  const [rows, bars, details, notes] = [[], [], [], []];
   const rates = new Map();
   await forEachWorkload(bench, WORKLOADS, async (workload) => {
     const { name, image, requests, settings, twin } = workload;
@@ -23,6 +34,7 @@ export async function run(bench) {
     const [{ rate }] = results;
     rates.set(name, rate);
     rows.push(rowOf(workload, results));
+    bars.push({ name, ratio: rate / results[1].rate, target: workload.target });
     // A run that is cut short has still shown its rows.
     progress(Object.values(rows.at(-1)).join(' | '));
     details.push(...results.map((result) => ({ Workload: name, ...columnsOf(result) })));
@@ -37,12 +49,17 @@ export async function run(bench) {
     const [ceiling] = await compare([nginx], image, [typical.request], { ...options, rounds: 1 });
     const share = figure((100 * rate) / ceiling.rate);
     notes.push(
-      `nginx sent one static tile ${figure(ceiling.rate)} times a second; stored tiles reach ${share}% of that.`,
+      `Stored tiles reach ${share}% of the rate at which nginx sends one static tile, ${figure(ceiling.rate)} a second.`,
     );
   });
   printTable(rows);
   if (options.details) printTable(details);
-  print('Response caches and working pyramids are off. Each pair of figures gives Casaba first.', ...notes);
+  print(
+    'Response caches and working pyramids are off. Each pair of figures gives Casaba first.',
+    `${timingOf(options)} Runs of JPEG 2000 are twice as long.`,
+    ...notes,
+  );
+  return { title: "Replies a second, as a multiple of IIPImage's", bars };
 }
 
 function rowOf({ name, target }, results) {
@@ -51,7 +68,7 @@ function rowOf({ name, target }, results) {
   const isWorse = casaba.psnr < peer.psnr - PSNR_ALLOWANCE;
   return {
     Workload: name,
-    Peer: peer.name.replace('IIPImage ', ''),
+    IIPImage: peer.name.replace('IIPImage ', ''),
     'Replies/s': pairOf(results, 'rate'),
     Ratio: `**${figure(ratio)}**`,
     Target: targetCell(target, ratio >= target && !casaba.errors && !isWorse),

@@ -54,7 +54,7 @@ export async function run(bench) {
   printTable(summaries);
   printTable(tallies);
   print(
-    `${COSTLY_PER_SECOND} costly requests a second, with ${TILES_PER_COSTLY} stored tiles to each, for ${bench.options.overloadSeconds} s.`,
+    `The load is ${COSTLY_PER_SECOND} costly requests a second, with ${TILES_PER_COSTLY} stored tiles to each, for ${bench.options.overloadSeconds} s.`,
     'The variant cache is off. The times of /health are on an open connection, then on new ones.',
   );
 }

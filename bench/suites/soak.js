@@ -1,11 +1,12 @@
 import { drive } from '../lib/load.js';
-import { figure, megabytes, print, printTable, progress, sum, verdict } from '../lib/report.js';
+import { figure, MB, megabytes, print, printTable, progress, sum, verdict } from '../lib/report.js';
 import { infoRequest, pathsOf, regionRequests, shuffled, thumbnailRequests, tileRequests } from '../lib/requests.js';
 import { openFilesOf, watch } from '../lib/usage.js';
 import { verify } from '../lib/verify.js';
 import { startCasaba } from '../servers/casaba.js';
 
-const WINDOWS = 10;
+const WINDOWS = 5;
+const MOST_MB = 600;
 /** How far the last windows may rise above the middle ones and still count as level. */
 const TOLERANCE = 1.1;
 
@@ -50,7 +51,8 @@ export async function run(bench) {
     Math.max(...windows.slice(Math.floor(from * count), Math.ceil(to * count)).map((window) => window[field]));
   const isLevel = (field) => highest(field, 0.8, 1) <= TOLERANCE * highest(field, 0.4, 0.6);
   print(
-    `Tiles, regions, thumbnails and info.json of ${figure(images.length)} images, on the defaults.`,
+    `The load is tiles, regions, thumbnails and info.json of ${figure(images.length)} images, on the defaults.`,
+    `${verdict(`At most ${MOST_MB} MB`, highest('memory', 0, 1) <= MOST_MB * MB)}.`,
     `${verdict('Memory levels off', isLevel('memory'))}. ${verdict('Open files level off', isLevel('files'))}.`,
     `${verdict('No errors', sum(windows.map(({ errors }) => errors)) === 0)}.`,
   );

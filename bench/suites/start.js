@@ -24,7 +24,9 @@ export async function run(bench) {
     print(`Skipped the peer: ${error.message}`);
   }
   printTable(rows);
-  print('Stored 256 px tiles, on the defaults. Idle memory is that of all processes, before the first image request.');
+  print(
+    'The load is stored 256 px tiles, on the defaults. Idle memory is that of all processes, before the first image request.',
+  );
 }
 
 /** Starts a server once for each round. Only the last is kept running until it is warm. */

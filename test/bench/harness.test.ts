@@ -1,11 +1,12 @@
 import { once } from 'node:events';
-import { readFileSync } from 'node:fs';
+import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { createServer } from 'node:http';
 import { join } from 'node:path';
 import sharp from 'sharp';
 import { beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { drive, driveBuiltIn } from '../../bench/lib/load.js';
 import { drawPicture } from '../../bench/lib/picture.js';
+import { checkPlace, publish } from '../../bench/lib/publish.js';
 import { formatTable, median, percentile, sum } from '../../bench/lib/report.js';
 import { pathsOf, regionRequests, restyled, shuffled, tileRequests, tilesOfLevel } from '../../bench/lib/requests.js';
 import { checkPicture } from '../../bench/lib/verify.js';
@@ -50,6 +51,43 @@ test('figures are summarised and laid out', () => {
   expect([median([30, 4, 100]), median([1, 2, 4, 10])]).toEqual([30, 3]);
   expect(percentile([...Array(200).keys()], 0.99)).toBe(197);
   expect(formatTable([{ Name: 'a', N: 0 }])).toBe('| Name | N   |\n| ---- | --- |\n| a    | 0   |');
+});
+
+describe('publishing', () => {
+  const block = (suite, text) => `<!-- bench ${suite} -->\n\n${text}\n\n<!-- end of bench ${suite} -->`;
+  const docsWith = (page) => {
+    const docs = tempDir();
+    mkdirSync(join(docs, 'images'));
+    writeFileSync(join(docs, 'performance.md'), page);
+    return docs;
+  };
+
+  test("replaces one suite's results, and leaves the rest of the page", () => {
+    const docs = docsWith(`Above\n${block('a', 'old')}\nBetween\n${block('b', 'other')}\n`);
+    publish(docs, 'a', ['costs $& more', 'second']);
+    expect(readFileSync(join(docs, 'performance.md'), 'utf8')).toBe(
+      `Above\n${block('a', 'costs $& more\n\nsecond')}\nBetween\n${block('b', 'other')}\n`,
+    );
+    expect(() => checkPlace(docs, 'c')).toThrow(/no place for "c"/);
+  });
+
+  test('draws each ratio to scale, and a loss in another colour', async () => {
+    const docs = docsWith(block('a', ''));
+    const bars = [
+      { name: 'Won <&>', ratio: 2, target: 3 },
+      { name: 'Lost', ratio: 0.5, target: 3 },
+    ];
+    publish(docs, 'a', [], { title: 'Rates', bars });
+    expect(readFileSync(join(docs, 'performance.md'), 'utf8')).toContain('![Rates](images/bench-a.svg)');
+    const pixels = await sharp(join(docs, 'images/bench-a.svg')).removeAlpha().raw().toBuffer();
+    const areas = { '1f6fb2': 0, d9730d: 0 };
+    for (let at = 0; at < pixels.length; at += 3) areas[pixels.toString('hex', at, at + 3)]++;
+    expect(areas['1f6fb2'] / areas.d9730d).toBeCloseTo(4, 0);
+  });
+
+  test.each(['machine', 'first-view', 'iipimage', 'start', 'overload', 'soak'])('has a place for %s', (suite) => {
+    expect(() => checkPlace('docs', suite)).not.toThrow();
+  });
 });
 
 describe('the check of a reply', () => {
