@@ -6,6 +6,7 @@ import type { Log } from '../support/log.js';
 import { within } from './backoff.js';
 import type { Cache, CacheKey, CachePolicy, EntryKind } from './cache.js';
 import { chosenCache } from './choice.js';
+import type { FileStore } from './file-store.js';
 import { FilesystemCache } from './filesystem/filesystem-cache.js';
 import { GuardedCache, type Outcome } from './guarded-cache.js';
 import { HeapCache, idOf } from './heap-cache.js';
@@ -28,13 +29,18 @@ export interface CacheStats extends Readonly<Record<EntryKind, Readonly<Record<O
 const CHECK_TIMEOUT_MS = 10_000;
 const noCounts = (): Record<Outcome, number> => ({ hits: 0, misses: 0, writes: 0, droppedWrites: 0, errors: 0 });
 
-/** The info and variant caches of one server. Reads and writes never fail; evictions do, and say which cache. */
+/**
+ * The info and variant caches of one server, and the one in which it shares working pyramids. Reads and writes never
+ * fail; evictions do, and say which cache.
+ */
 export class Caches {
   readonly #context: CachesContext;
   readonly #byKind: Partial<Record<EntryKind, GuardedCache>> = {};
   readonly #all: GuardedCache[] = [];
   readonly #counts = { info: noCounts(), variant: noCounts() };
   readonly #observers = new Set<(key: CacheKey) => void>();
+  readonly #sweeps: (() => Promise<void>)[] = [];
+  #pyramidFiles: FileStore | undefined;
   #stopWorker: (() => void) | undefined;
   #closing: Promise<void> | undefined;
 
@@ -57,22 +63,31 @@ export class Caches {
     const ttlSeconds = (kind: EntryKind) => config.get(`cache.server.${kind}.ttl_seconds`);
     const caches = new Caches(context);
     const report = caches.#report.bind(caches);
+    const open = async (name: string) => {
+      let guarded = caches.#all.find((other) => other.name === name);
+      if (!guarded) {
+        const cache = await known[name]!({ config, log, ttlSeconds });
+        guarded = new GuardedCache(name, cache, { config, log, memoryShare, report });
+        caches.#all.push(guarded);
+      }
+      return guarded;
+    };
     try {
       for (const kind of ENTRY_KINDS.filter((kind) => config.get(`cache.server.${kind}.enabled`))) {
-        const name = chosenCache(config, `cache.server.${kind}`, known);
-        let guarded = caches.#all.find((other) => other.name === name);
-        if (!guarded) {
-          const cache = await known[name]!({ config, log, ttlSeconds });
-          guarded = new GuardedCache(name, cache, { config, log, memoryShare, report });
-          caches.#all.push(guarded);
-        }
-        caches.#byKind[kind] = guarded;
+        caches.#byKind[kind] = await open(chosenCache(config, `cache.server.${kind}`, known));
       }
+      const name = chosenCache(config, 'cache.pyramid', known);
+      if (name !== 'FilesystemCache') caches.#pyramidFiles = filesOf(await open(name));
     } catch (error) {
       await caches.close();
       throw error;
     }
     return caches;
+  }
+
+  /** Where replicas share their working pyramids, if they do. */
+  get pyramidFiles(): FileStore | undefined {
+    return this.#pyramidFiles;
   }
 
   enabled(kind: EntryKind): boolean {
@@ -115,8 +130,14 @@ export class Caches {
     );
   }
 
-  evictExpired(): Promise<void> {
-    return this.#each('be swept', ({ cache }) => cache.evictExpired());
+  async evictExpired(): Promise<void> {
+    const ofEntries = this.#each('be swept', ({ cache }) => cache.evictExpired(), this.#withEntries());
+    await Promise.all([ofEntries, ...this.#sweeps.map((sweep) => sweep())]);
+  }
+
+  /** Makes `sweep` a part of every `evictExpired`. */
+  onSweep(sweep: () => Promise<void>): void {
+    this.#sweeps.push(sweep);
   }
 
   purge(): Promise<void> {
@@ -201,18 +222,29 @@ export class Caches {
   }
 
   #evict(covers: (key: CacheKey) => boolean, eviction: (cache: Cache) => Promise<void>): Promise<void> {
-    return this.#each('evict', (guarded) => guarded.evict(covers, eviction));
+    return this.#each('evict', (guarded) => guarded.evict(covers, eviction), this.#withEntries());
+  }
+
+  /** Any entries in a store that is here only for its pyramids are another server's. */
+  #withEntries(): GuardedCache[] {
+    return [...new Set(Object.values(this.#byKind))];
   }
 
   /** Runs `work` on every cache, even if one fails. */
-  async #each(aim: string, work: (guarded: GuardedCache) => Promise<void>): Promise<void> {
-    const results = await Promise.allSettled(this.#all.map(work));
+  async #each(aim: string, work: (guarded: GuardedCache) => Promise<void>, caches = this.#all): Promise<void> {
+    const results = await Promise.allSettled(caches.map(work));
     for (const [index, result] of results.entries()) {
       if (result.status === 'fulfilled') continue;
       const cause = result.reason;
-      throw new CasabaError('INTERNAL', `${this.#all[index]!.name} could not ${aim}: ${reasonOf(cause)}`, { cause });
+      throw new CasabaError('INTERNAL', `${caches[index]!.name} could not ${aim}: ${reasonOf(cause)}`, { cause });
     }
   }
+}
+
+function filesOf({ name, cache }: GuardedCache): FileStore {
+  if (cache.files) return cache.files;
+  const message = `cache.pyramid.implementation: ${name} cannot hold pyramids. Name FilesystemCache or a cache in an object store.`;
+  throw new CasabaError('BAD_CONFIG', message);
 }
 
 /** The message of a system error holds a path or an address, which clients may not see. */

@@ -3,7 +3,7 @@ import { CasabaError, quote } from '../support/errors.js';
 import { isNamed, properName, properNames } from '../support/proper-names.js';
 
 /** The sections of the configuration that each switch on a cache and name it. */
-const USES = ['cache.server.info', 'cache.server.variant'] as const;
+const USES = ['cache.server.info', 'cache.server.variant', 'cache.pyramid'] as const;
 
 /** Whether anything is kept in the cache that has these names. */
 export function isChosenCache(config: Config, ...names: string[]): boolean {

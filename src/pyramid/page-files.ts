@@ -12,6 +12,8 @@ export interface OpenPage {
 
 /** A copy of a source's page that is quicker to read: its working pyramid, or its decoded pixels. */
 export interface WorkingCopy extends OpenPage {
+  /** Its bytes come over the network. */
+  readonly isRemote?: boolean;
   /** Call when a read from it fails. */
   discard(): void;
 }

@@ -1,7 +1,8 @@
 import { CasabaError, hasCode, messageOf, quote, systemCodeOf } from '../support/errors.js';
 import type { Log } from '../support/log.js';
-import { type BuilderContext, type BuildResult, buildPyramid, isDiskFull, type Order } from './builder.js';
+import { type BuilderContext, buildPyramid, isDiskFull, type Order } from './builder.js';
 import { type Demand, POPULAR_USES, WaitingList } from './policy.js';
+import type { SharedPyramids, SharedResult } from './shared-pyramids.js';
 
 export interface Job {
   readonly identifier: string;
@@ -11,7 +12,14 @@ export interface Job {
   ready(): Promise<void>;
 }
 
+interface SchedulerContext extends BuilderContext {
+  readonly log: Log;
+  readonly shared?: SharedPyramids | undefined;
+}
+
 const RETRY_MS = 60_000;
+/** How often to see whether the replica that is building a pyramid has died. */
+const CLAIMED_RETRY_MS = 5000;
 /** A pyramid that a full store has evicted stays out this long, so that two images do not take turns. */
 const COMEBACK_MS = 600_000;
 const FULL_DISK_PAUSE_MS = 300_000;
@@ -26,7 +34,7 @@ export class Scheduler {
   #pausedUntil = 0;
   #warnedOfDisk = false;
 
-  constructor(private readonly context: BuilderContext & { readonly log: Log }) {}
+  constructor(private readonly context: SchedulerContext) {}
 
   get waiting(): number {
     return this.#waiting.size;
@@ -55,7 +63,8 @@ export class Scheduler {
   /** Builds ahead of the waiting list, whatever failed before. */
   async insist(job: Job, signal?: AbortSignal): Promise<'built' | 'present'> {
     try {
-      return (await this.#run(job, true, signal)) === 'built' ? 'built' : 'present';
+      const result = await this.#run(job, true, signal);
+      return result === 'built' || result === 'published' ? 'built' : 'present';
     } catch (cause) {
       if (signal?.aborted || cause instanceof CasabaError) throw cause;
       const reason = (cause instanceof Error && 'syscall' in cause && systemCodeOf(cause)) || messageOf(cause);
@@ -84,6 +93,8 @@ export class Scheduler {
       try {
         const result = await this.#run(job, false);
         if (result === 'given up') demand.retryAt = Date.now() + COMEBACK_MS;
+        if (result === 'claimed') demand.retryAt = Date.now() + CLAIMED_RETRY_MS;
+        if (this.context.shared?.isUnpublished(demand.name)) demand.retryAt = Date.now() + RETRY_MS;
         if (result === 'no room') demand.retryAt = demand.builtAt + COMEBACK_MS;
       } catch (error) {
         if ((error as Error | undefined)?.name !== 'AbortError') this.#failed(job, error);
@@ -92,7 +103,7 @@ export class Scheduler {
     this.#draining = undefined;
   }
 
-  #run(job: Job, insist: boolean, outer?: AbortSignal): Promise<BuildResult> {
+  #run(job: Job, insist: boolean, outer?: AbortSignal): Promise<SharedResult> {
     const controller = new AbortController();
     const signal = outer ? AbortSignal.any([outer, controller.signal]) : controller.signal;
     const build = this.#build(job, insist, signal).finally(() => this.#running.delete(controller));
@@ -100,12 +111,13 @@ export class Scheduler {
     return build;
   }
 
-  async #build(job: Job, insist: boolean, signal: AbortSignal): Promise<BuildResult> {
+  async #build(job: Job, insist: boolean, signal: AbortSignal): Promise<SharedResult> {
     const { demand } = job;
     const started = Date.now();
     const mayEvict = () => insist || (demand.uses >= POPULAR_USES && started - demand.builtAt > COMEBACK_MS);
     const order = { ...job.order, name: demand.name, mayEvict, insist, signal };
-    const result = await buildPyramid(this.context, order).catch((error) => {
+    const buildHere = () => buildPyramid(this.context, order);
+    const result = await (this.context.shared?.build(order, buildHere) ?? buildHere()).catch((error) => {
       // A decoder has its own words for being stopped.
       signal.throwIfAborted();
       this.counts.failed++;
@@ -117,7 +129,7 @@ export class Scheduler {
       demand.builtAt = Date.now();
       this.context.log.info(`Built a working pyramid of ${quote(job.identifier)} in ${Date.now() - started} ms.`);
     }
-    if (result === 'built' || result === 'present') await job.ready();
+    if (result === 'built' || result === 'present' || result === 'published') await job.ready();
     return result;
   }
 

@@ -11,9 +11,9 @@ interface Stored {
   readonly usedAt: number;
 }
 
-const NAME = '[0-9a-f]{32}-[0-9a-f]{16}-[0-9a-f]{16}';
-const FILES = new RegExp(`^${NAME}\\.(tif|use)$`);
-const WORKSHOPS = new RegExp(`^${NAME}\\.\\d+\\.build$`);
+export const PYRAMID_NAME = '[0-9a-f]{32}-[0-9a-f]{16}-[0-9a-f]{16}';
+const FILES = new RegExp(`^${PYRAMID_NAME}\\.(tif|use)$`);
+const WORKSHOPS = new RegExp(`^${PYRAMID_NAME}\\.\\d+\\.build$`);
 const NOTE_LIFETIME_MS = 86_400_000;
 
 /** `subject` tells one of an identifier's pyramids from another; `version` tells it from its own past. */
@@ -21,6 +21,9 @@ export function pyramidName(identifier: Identifier, subject: unknown, version: u
   const short = (value: unknown) => digest(JSON.stringify(value)).slice(0, 16);
   return `${digest(identifier)}-${short(subject)}-${short(version)}`;
 }
+
+/** What a pyramid's name has in common with those made from other versions of its source. */
+export const subjectOf = (name: string): string => name.slice(0, name.lastIndexOf('-'));
 
 /**
  * The folder of working pyramids, shared by any number of processes. Beside each NAME.tif is a note, NAME.use, whose
@@ -74,9 +77,8 @@ export class PyramidStore {
     } finally {
       await removeFolder(workshop);
     }
-    const subject = name.slice(0, name.lastIndexOf('-'));
     for (const file of await namesIn(this.folder, FILES)) {
-      if (file.startsWith(subject) && !file.startsWith(name)) await removeFile(join(this.folder, file));
+      if (file.startsWith(subjectOf(name)) && !file.startsWith(name)) await removeFile(join(this.folder, file));
     }
   }
 

@@ -1,10 +1,12 @@
 import { resolve } from 'node:path';
 import { LRUCache } from 'lru-cache';
+import type { Caches } from '../cache/caches.js';
 import { statIfPresent, userCachePath } from '../cache/disk.js';
 import type { AbstractDecoder, CodecContext } from '../codec/abstract-decoder.js';
 import { type Identifier, type Info, type PageInfo, pageAt } from '../image/index.js';
 import type { Plan } from '../operation/index.js';
-import type { ObjectStat } from '../source/byte-reader.js';
+import type { ByteReader, ObjectStat } from '../source/byte-reader.js';
+import type { SourceTools } from '../source/tools.js';
 import { digest } from '../support/digest.js';
 import { hasCode, messageOf } from '../support/errors.js';
 import { type Admit, sweepDeadBuild } from './builder.js';
@@ -14,6 +16,7 @@ import { PageFiles, type WorkingCopy } from './page-files.js';
 import { beginsVisit, needsPyramid, sharesDecode } from './policy.js';
 import { ReadersFirst } from './readers-first.js';
 import { type Job, Scheduler } from './scheduler.js';
+import { type SharedPyramid, SharedPyramids } from './shared-pyramids.js';
 import { PyramidStore, pyramidName } from './store.js';
 
 export { needsPyramid };
@@ -31,10 +34,19 @@ export interface PyramidSource {
 /** Its page is upright, whatever the source's orientation. */
 export type WorkingPyramid = WorkingCopy;
 
+interface PyramidOptions {
+  readonly admit?: Admit;
+  /** With these two, pyramids are shared through the cache that `cache.pyramid.implementation` names. */
+  readonly caches?: Caches;
+  readonly tools?: SourceTools;
+}
+
 /** What this process knows of one pyramid, built or not. */
 interface Slot {
   readonly name: string;
   pyramid?: WorkingPyramid | undefined;
+  /** Set while `pyramid` is read from the shared store. */
+  shared?: SharedPyramid | undefined;
   lookup?: Promise<void> | undefined;
   lookedAt: number;
   touchedAt: number;
@@ -52,10 +64,11 @@ const TOUCH_MS = 10_000;
 /** Uses further apart than this do not add up. */
 const VISIT_MS = 60_000;
 
-/** JPEG-tiled copies of slow sources, built in the background and kept on disk. */
+/** JPEG-tiled copies of slow sources, built in the background and kept on disk, and perhaps in a shared store too. */
 export class WorkingPyramids {
   readonly #context: CodecContext;
   readonly #store: PyramidStore;
+  readonly #shared: SharedPyramids | undefined;
   readonly #scheduler: Scheduler;
   readonly #slots = new LRUCache<string, Slot>({ max: MAX_SLOTS });
   /** By page; null where there is to be no pyramid. */
@@ -67,22 +80,26 @@ export class WorkingPyramids {
   readonly #readers: ReadersFirst;
   #closed = false;
 
-  constructor(context: CodecContext, { admit = (_, work) => work() }: { readonly admit?: Admit } = {}) {
+  constructor(context: CodecContext, { admit = (_, work) => work(), caches, tools }: PyramidOptions = {}) {
     const { config, log } = context;
     const root = resolve(config.get('cache.pyramid.pathname') || userCachePath('pyramids'));
     const store = new PyramidStore(root);
     const folder = new DecodedFolder(root, (name) => store.pathOf(name));
     const readers = new ReadersFirst(root);
-    const open = (path: string) => this.#files.open(path);
+    const open = (file: string | ByteReader) => this.#files.open(file);
     const inspect = async (path: string) => (await open(path)).page;
     const onEvict = (name: string) => {
       this.#counts.evicted++;
       const slot = this.#slots.peek(name);
       if (slot) Object.assign(slot, { pyramid: undefined, uses: 0 });
     };
+    const files = caches?.pyramidFiles;
+    const shared = files && tools && new SharedPyramids({ config, log, files, local: store, decode: open, ...tools });
+    if (shared) caches.onSweep(() => shared.evictExpired());
     this.#context = context;
+    this.#shared = shared;
     this.#store = store;
-    this.#scheduler = new Scheduler({ config, log, store, admit, readers, inspect, onEvict });
+    this.#scheduler = new Scheduler({ config, log, store, admit, readers, inspect, onEvict, shared });
     this.#files = new PageFiles(context);
     this.#decoded = new DecodedPages({ config, log, folder, admit, open });
     this.#readers = readers;
@@ -91,7 +108,7 @@ export class WorkingPyramids {
     this.#chore(Promise.all([folder.sweep(), sweepDeadBuild(store)]));
   }
 
-  /** Opens the page's pyramid if it is on disk, so that `find` has it. Never fails, and starts no build. */
+  /** Opens the page's pyramid if there is one, so that `find` has it. Never fails, and starts no build. */
   async load(source: PyramidSource, page: number): Promise<void> {
     const slot = this.#slotOf(source, page);
     if (slot && !slot.pyramid) await (Date.now() - slot.lookedAt > LOOKUP_MS ? this.#lookUp(slot) : slot.lookup);
@@ -107,6 +124,8 @@ export class WorkingPyramids {
     if (slot.pyramid) {
       this.#counts.hits++;
       if (now - slot.touchedAt > TOUCH_MS) this.#touch(slot);
+      const isOwed = this.#shared?.isUnpublished(slot.name) && this.#scheduler.wants(slot);
+      if (isOwed) this.#scheduler.add(this.#jobFor(source, page, slot));
       return slot.pyramid;
     }
     this.#counts.misses++;
@@ -226,6 +245,8 @@ export class WorkingPyramids {
   async #adopt(slot: Slot): Promise<void> {
     const path = this.#store.pathOf(slot.name);
     const opened = await statIfPresent(path).catch(() => undefined);
+    slot.shared = undefined;
+    if (!opened && this.#shared) return this.#adoptShared(slot, await this.#shared.open(slot.name));
     // Another process may have put a sound one in its place.
     const remove = async () => {
       if ((await statIfPresent(path))?.mtimeMs === opened?.mtimeMs) await this.#store.removeKeepingNote(slot.name);
@@ -250,11 +271,22 @@ export class WorkingPyramids {
     }
   }
 
+  #adoptShared(slot: Slot, found: SharedPyramid | undefined): void {
+    const discard = () => {
+      if (slot.shared !== found) return;
+      this.#counts.discarded++;
+      Object.assign(slot, { pyramid: undefined, shared: undefined, lookedAt: Date.now() });
+      found?.discard();
+    };
+    Object.assign(slot, { pyramid: found && { ...found, discard }, shared: found, touchedAt: Date.now() });
+  }
+
   #touch(slot: Slot): void {
     slot.touchedAt = Date.now();
     const touch = async () => {
-      if (await this.#store.has(slot.name)) await this.#store.touch(slot.name);
-      else Object.assign(slot, { pyramid: undefined, uses: 0 });
+      const isThere = await (slot.shared ? slot.shared.isCurrent() : this.#store.has(slot.name));
+      if (!isThere) Object.assign(slot, { pyramid: undefined, uses: 0 });
+      else if (!slot.shared) await this.#store.touch(slot.name);
     };
     this.#chore(touch());
   }
@@ -277,7 +309,7 @@ export class WorkingPyramids {
     await this.#decoded.removeAll(prefix);
     await this.#store.removeAll(prefix);
     // A request may have opened one meanwhile.
-    forget();
+    await Promise.resolve(this.#shared?.removeAll(prefix)).finally(forget);
   }
 }
 

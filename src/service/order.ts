@@ -46,7 +46,7 @@ export function jobOf({ image, list, pyramid, plan, encoder, drawn }: Wanted): J
     scaleConstraint: list.scaleConstraint,
     asksForFile: !pyramid && !list.hasEffect(plan.fullSize, info),
     frames: plan.encode.animated ? info.pages.length : 1,
-    local: image.local || !!pyramid,
+    local: pyramid ? !pyramid.isRemote : image.local,
   };
 }
 

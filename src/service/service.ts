@@ -63,7 +63,8 @@ export class Service {
     const admission = new Admission(budget, config.get('server.queue_limit'), parts.largeLane);
     const crashes = new CrashGuard(parts.witness);
     const overlays = new Overlays({ config, log });
-    const pyramids = new WorkingPyramids({ config, log }, { admit: admission.runInBackground.bind(admission) });
+    const admit = admission.runInBackground.bind(admission);
+    const pyramids = new WorkingPyramids({ config, log }, { admit, caches, tools: parts.sources.tools });
     const tools = config.derive(() => ({
       overlays,
       tempDir: this.tempDir,

@@ -1,0 +1,45 @@
+import type { FileStore } from '../cache/file-store.js';
+
+const HEARTBEAT_MS = 10_000;
+/** Several missed heartbeats, with room for a store whose clock differs a little from this machine's. */
+export const CLAIM_LIFETIME_MS = 45_000;
+/** A build that has hung lets its claim lapse. */
+const LONGEST_BUILD_MS = 30 * 60_000;
+const CONTENT = Buffer.from('A replica of Casaba is building this pyramid.\n');
+
+/**
+ * Claims the building of one pyramid, and gives the function that gives the claim up; or undefined if another process
+ * has it. A claim is the file STEM.N.claim, written anew while its holder lives. Whoever finds it lapsed takes the next
+ * N, so the store's conditional write picks one successor. It only saves work: two builders publish the same picture.
+ */
+export async function claimBuild(files: FileStore, stem: string): Promise<(() => Promise<void>) | undefined> {
+  const lapsed: string[] = [];
+  let last = 0;
+  for await (const items of files.list(`${stem}.`)) {
+    for (const { path, usedAt } of items) {
+      const number = /^\.(\d+)\.claim$/.exec(path.slice(stem.length))?.[1];
+      if (!number) continue;
+      if (Math.abs(Date.now() - usedAt) < CLAIM_LIFETIME_MS) return undefined;
+      lapsed.push(path);
+      last = Math.max(last, Number(number));
+    }
+  }
+  const path = `${stem}.${last + 1}.claim`;
+  if (!(await files.create(path, CONTENT))) return undefined;
+
+  const until = Date.now() + LONGEST_BUILD_MS;
+  let beat: Promise<void> | undefined;
+  const renew = async () => {
+    await files.write(path, CONTENT).catch(() => {});
+    beat = undefined;
+  };
+  const heartbeat = setInterval(() => {
+    if (Date.now() < until) beat ??= renew();
+  }, HEARTBEAT_MS).unref();
+  return async () => {
+    clearInterval(heartbeat);
+    // A heartbeat that arrived after the removal would bring the claim back.
+    await beat;
+    await files.remove([...lapsed, path]);
+  };
+}

@@ -1,0 +1,198 @@
+// docs/reference/stored-formats.md describes what is kept in the shared store.
+import { setTimeout as sleep } from 'node:timers/promises';
+import { LRUCache } from 'lru-cache';
+import { Backoff, within } from '../cache/backoff.js';
+import type { FileStore, StoredItem } from '../cache/file-store.js';
+import type { Config } from '../config/config.js';
+import type { ByteReader } from '../source/byte-reader.js';
+import type { SourceTools } from '../source/tools.js';
+import { CasabaError, hasCode, messageOf } from '../support/errors.js';
+import type { Log } from '../support/log.js';
+import type { BuildResult, Order } from './builder.js';
+import type { OpenPage, WorkingCopy } from './page-files.js';
+import { CLAIM_LIFETIME_MS, claimBuild } from './shared-claims.js';
+import { forgivingReader } from './shared-reader.js';
+import { PYRAMID_NAME, type PyramidStore, subjectOf } from './store.js';
+
+/** It starts with the version of the stored format. */
+const FOLDER = 'v1/pyramid/';
+const OUR_FILE = new RegExp(`^${FOLDER}${PYRAMID_NAME}\\.(tif|\\d+\\.claim)$`);
+/** A store that is silent for longer is slower than most sources are to decode. */
+const PATIENCE_SECONDS = 5;
+const CLAIM_POLL_MS = 1000;
+const MAX_UNPUBLISHED = 1000;
+
+/** Besides a local build's results: one that was on disk has been published, or another process is building it. */
+export type SharedResult = BuildResult | 'published' | 'claimed';
+
+export interface SharedPyramid extends WorkingCopy {
+  /** False once the store is seen to have lost it. */
+  isCurrent(): Promise<boolean>;
+}
+
+interface SharedContext extends Pick<SourceTools, 'openRemote'> {
+  readonly config: Config;
+  readonly log: Log;
+  readonly files: FileStore;
+  /** Where this machine's builds end. */
+  readonly local: PyramidStore;
+  decode(reader: ByteReader): Promise<OpenPage>;
+}
+
+/** The working pyramids that replicas publish to an object store, and read from it by ranges. */
+export class SharedPyramids {
+  readonly #reads: Backoff;
+  readonly #writes: Backoff;
+  readonly #unpublished = new LRUCache<string, true>({ max: MAX_UNPUBLISHED });
+  /** The removals of damaged pyramids that are under way, by name. */
+  readonly #removals = new Map<string, Promise<void>>();
+
+  constructor(private readonly context: SharedContext) {
+    this.#reads = new Backoff('Reading shared working pyramids', context.log);
+    this.#writes = new Backoff('Publishing working pyramids', context.log);
+  }
+
+  /** Undefined if the store has no sound pyramid of that name, or is failing. */
+  async open(name: string): Promise<SharedPyramid | undefined> {
+    if (this.#removals.has(name) || !this.#reads.allows()) return undefined;
+    try {
+      const pyramid = await within(PATIENCE_SECONDS * 1000, this.#open(name));
+      this.#reads.succeeded();
+      return pyramid;
+    } catch (error) {
+      this.#reads.failed(error);
+      return undefined;
+    }
+  }
+
+  /** Whether this process built the pyramid, but has failed to publish it so far. */
+  isUnpublished(name: string): boolean {
+    return this.#unpublished.has(name);
+  }
+
+  /**
+   * Has `buildHere` make a pyramid and publishes it, unless another process has done so or is at it. If the store fails,
+   * an order that insists fails too, and any other is built for this machine alone.
+   */
+  async build(order: Order, buildHere: () => Promise<BuildResult>): Promise<SharedResult> {
+    const { name, insist, signal } = order;
+    const giveUp = (error: unknown): undefined => {
+      signal.throwIfAborted();
+      if (insist) throw error;
+      this.#writes.failed(error);
+    };
+    const claim = await this.#claim(order).catch(giveUp);
+    if (claim === 'present') this.#unpublished.delete(name);
+    if (typeof claim === 'string') return claim;
+    try {
+      const result = await buildHere();
+      if (result !== 'built' && result !== 'present') return result;
+      this.#unpublished.set(name, true);
+      if (claim) await this.#publish(name, signal).catch(giveUp);
+      return result === 'present' && !this.isUnpublished(name) ? 'published' : result;
+    } finally {
+      // A claim that cannot be removed lapses by itself.
+      if (claim) await within(PATIENCE_SECONDS * 1000, claim()).catch(() => {});
+    }
+  }
+
+  /** Removes the pyramids whose names start with `prefix`, and the claims on them. */
+  removeAll(prefix: string): Promise<void> {
+    return this.#evict(prefix, () => true);
+  }
+
+  /** Removes the pyramids that have outlived `cache.pyramid.ttl_seconds`, and the claims of builders that died. */
+  evictExpired(): Promise<void> {
+    const pyramidMs = this.context.config.get('cache.pyramid.ttl_seconds') * 1000 || Number.POSITIVE_INFINITY;
+    const lifetimeOf = (path: string) => (path.endsWith('.tif') ? pyramidMs : CLAIM_LIFETIME_MS);
+    return this.#evict('', ({ path, usedAt }) => Date.now() - usedAt > lifetimeOf(path));
+  }
+
+  async #open(name: string): Promise<SharedPyramid | undefined> {
+    const reader = await this.#probe(name);
+    if (!reader) return undefined;
+    let storeFailure: unknown;
+    const onFailure = (error: unknown) => {
+      storeFailure = error;
+      if (!isGone(error)) this.#reads.failed(error);
+    };
+    // Only bytes that arrived and made no sense are a reason to take the pyramid away from every replica.
+    const discard = () => void (storeFailure ?? this.#removeDamaged(name));
+    const isCurrent = async () => (await this.#probe(name))?.version === reader.version;
+    try {
+      return { ...(await this.context.decode(forgivingReader(reader, onFailure))), isRemote: true, discard, isCurrent };
+    } catch (error) {
+      if (isGone(storeFailure)) return undefined;
+      if (storeFailure || !hasCode(error, 'SOURCE_CORRUPT', 'SOURCE_UNSUPPORTED')) throw storeFailure ?? error;
+      await this.#removeDamaged(name);
+      return undefined;
+    }
+  }
+
+  #probe(name: string): Promise<ByteReader | undefined> {
+    const { files, openRemote } = this.context;
+    const opening = openRemote(files.object(pathOf(name)), { timeoutSeconds: PATIENCE_SECONDS });
+    return opening.catch((error) => (isGone(error) ? undefined : Promise.reject(error)));
+  }
+
+  #removeDamaged(name: string): Promise<void> {
+    const { files, log } = this.context;
+    log.warn(`The shared working pyramid ${pathOf(name)} is damaged, and will be built again.`);
+    const removal = files
+      .remove([pathOf(name)])
+      .catch((error) => this.#writes.failed(error))
+      .finally(() => this.#removals.delete(name));
+    this.#removals.set(name, removal);
+    return removal;
+  }
+
+  /** Gives the function that ends the claim. Only an order that insists waits for another builder. */
+  async #claim({ name, insist, signal }: Order): Promise<(() => Promise<void>) | 'present' | 'claimed' | undefined> {
+    await this.#removals.get(name);
+    for (; !(await this.open(name)); await sleep(CLAIM_POLL_MS, undefined, { signal })) {
+      if (!insist && !this.#writes.allows()) return undefined;
+      const claiming = claimBuild(this.context.files, FOLDER + name);
+      const release = await within(PATIENCE_SECONDS * 1000, claiming).catch((error) => {
+        // A claim that is granted too late must not be kept alive.
+        claiming.then((late) => late?.()).catch(() => {});
+        throw error;
+      });
+      if (!release && !insist) return 'claimed';
+      if (!release) continue;
+      // The last holder may have published it since the look above.
+      if (!(await this.open(name))) return release;
+      await release();
+      break;
+    }
+    return 'present';
+  }
+
+  async #publish(name: string, signal: AbortSignal): Promise<void> {
+    const { files, local } = this.context;
+    await files.upload(pathOf(name), local.pathOf(name), signal);
+    this.#unpublished.delete(name);
+    this.#writes.succeeded();
+    // These were made from other versions of the same source.
+    await this.#sweep(subjectOf(name), ({ path }) => path.endsWith('.tif') && path !== pathOf(name));
+  }
+
+  #evict(prefix: string, isDue: (item: StoredItem) => boolean): Promise<void> {
+    return this.#sweep(prefix, isDue).catch((cause) => {
+      const reason = cause instanceof CasabaError ? ` ${messageOf(cause)}` : '';
+      throw new CasabaError('INTERNAL', `The shared working pyramids could not be removed.${reason}`, { cause });
+    });
+  }
+
+  async #sweep(prefix: string, isDue: (item: StoredItem) => boolean): Promise<void> {
+    const { files } = this.context;
+    for await (const items of files.list(FOLDER + prefix)) {
+      const due = items.filter((item) => OUR_FILE.test(item.path) && isDue(item));
+      if (due.length > 0) await files.remove(due.map(({ path }) => path));
+    }
+  }
+}
+
+const pathOf = (name: string) => `${FOLDER}${name}.tif`;
+
+/** Removed or replaced, which is no fault of the store. */
+const isGone = (error: unknown) => hasCode(error, 'SOURCE_NOT_FOUND', 'SOURCE_CHANGED');

@@ -1,1 +1,0 @@
-export { properNames } from '../support/proper-names.js';
