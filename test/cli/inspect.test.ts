@@ -39,6 +39,14 @@ describe('casaba inspect', () => {
     expect(stdout).toMatch(/Creator +Ada \\x1b\[2J/);
   });
 
+  it('says which route a request takes, and why no quicker one', async () => {
+    const { stdout } = await run('inspect', 'in/1 é.tif', '--request', '0,0,256,256/max/90/default.jpg');
+    expect(stdout).toMatch(/tile-pixels/);
+    expect(stdout).toMatch(/stored-tile.*turns or mirrors/);
+    const bad = await run('inspect', 'in/1 é.tif', '--request', 'full/big/0/default.jpg');
+    expect([bad.status > 0, bad.stdout + bad.stderr]).toEqual([true, expect.stringContaining('big')]);
+  });
+
   it.skipIf(!findProgram('script') || process.platform !== 'linux')('draws a progress bar on a terminal', () => {
     const command = `"${process.execPath}" "${BIN}" prepare in/2.tif in/3.tif -o out -j 1`;
     const env = { ...process.env, TERM: 'xterm' };

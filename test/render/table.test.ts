@@ -187,3 +187,18 @@ describe('beside a redaction', () => {
     expect(largestDifference(await withPadding(replies[0].body), await withPadding(replies[1].body))).toBeLessThan(70);
   });
 });
+
+test.each(['bands=2', 'bands=3,2,1&invert=true', 'window=0,8', 'window=250,255&gamma=4'])(
+  'a redaction holds under ?%s',
+  async (query) => {
+    const server = await startServer(folder, { ...puppet({ redactions: HIDDEN }), 'cache.pyramid.enabled': false });
+    for (const path of ['deflate.tif/full/max', 'deflate.tif/0,0,300,200/77,', 'flat.png/full/150,']) {
+      const apart = async (init) => {
+        const ask = (secret) => server.get(`/iiif/3/${secret}${path}/0/default.png?${query}`, init);
+        return largestDifference(await shown((await ask(0)).body), await shown((await ask(1)).body));
+      };
+      expect(await apart(answering({ redactions: [] })), path).toBeGreaterThan(0);
+      expect(await apart(), path).toBe(0);
+    }
+  },
+);
