@@ -73,7 +73,7 @@ describe('choosing caches', () => {
       'cache.server.info.enabled': true,
       'cache.server.info.ttl_seconds': 7,
     };
-    const { caches } = await open(settings, { AzureBlobStorageCache: factory });
+    const { caches } = await open(settings, { AzureBlobStorageCache: factory, AzureStorageCache: factory });
     expect(caches.nameOf('info')).toBe('AzureBlobStorageCache');
     expect(factory).toHaveBeenCalledOnce();
     expect(factory.mock.calls[0][0].ttlSeconds('info')).toBe(7);
