@@ -26,7 +26,19 @@ export async function measure(entries, { seconds, rounds, warmUp }) {
       runs[index].push(run);
     }
   }
-  return entries.map(({ server }, index) => ({ name: server.name, ...checks[index], ...summarise(runs[index]) }));
+  return entries.map(({ server }, index) => ({
+    name: server.name,
+    routes: checks[index].routes,
+    psnr: comparablePsnr(checks[index], checks),
+    ...summarise(runs[index]),
+  }));
+}
+
+/** Some parts of a picture compress better than others, so a request that any server got wrong counts for none. */
+function comparablePsnr({ psnrs }, checks) {
+  const isWrong = (path) => checks.some((check) => check.psnrs.has(path) && check.psnrs.get(path) === undefined);
+  const figures = [...psnrs].filter(([path]) => !isWrong(path)).map(([, psnr]) => psnr);
+  return figures.length > 0 ? median(figures) : undefined;
 }
 
 export function summarise(runs) {

@@ -1,6 +1,6 @@
 import sharp from 'sharp';
 import { get } from './load.js';
-import { median, print } from './report.js';
+import { print } from './report.js';
 import { shuffled } from './requests.js';
 
 /** At a quarter of the size, where resampling and compression matter little, but a wrong or blank picture shows. */
@@ -102,19 +102,22 @@ function samplesOf(requests) {
   return [...new Set([...byLevel.values(), corner ?? mixed[0], ...mixed.slice(0, 2)])];
 }
 
-/** Checks sample replies against the image's reference pixels. Gives their median PSNR and the routes that they took. */
+/**
+ * Checks sample replies against the image's reference pixels. Gives the routes that they took, and `psnrs`, the PSNR of
+ * each by its path, which is undefined where a peer's picture was wrong.
+ */
 export async function verify(server, image, requests) {
   if (!requests[0].region) {
     const { width, height } = JSON.parse((await get(server, requests[0].path)).body);
     if (width !== image.width || height !== image.height) throw new Error(`${server.name} says ${width}x${height}.`);
-    return { routes: [] };
+    return { psnrs: new Map(), routes: [] };
   }
-  const figures = [];
+  const psnrs = new Map();
   const routes = new Set();
   for (const request of samplesOf(requests)) {
     const { body, route } = await get(server, request.path);
-    figures.push(...(await checkReply(server, body, image, request)));
+    psnrs.set(request.path, (await checkReply(server, body, image, request))[0]);
     if (route) routes.add(route);
   }
-  return { psnr: median(figures), routes: [...routes].sort() };
+  return { psnrs, routes: [...routes].sort() };
 }
