@@ -88,7 +88,7 @@ async function compareVisits(servers, image, { rounds }) {
 }
 
 /** What a viewer asks for to show the whole image, and then a screenful from its middle at full size. */
-async function visit(server, image) {
+export async function visit(server, image) {
   const pool = new Pool(server.url, { connections: CONNECTIONS });
   const get = async (request) => {
     const { statusCode, body } = await pool.request({ method: 'GET', path: request.path });
@@ -111,7 +111,7 @@ async function visit(server, image) {
 }
 
 /** Checks every tile, and gives the PSNR of the full-size ones, which no server has had to resample. */
-async function psnrOf(server, replies, image) {
+export async function psnrOf(server, replies, image) {
   const figures = [];
   for (const { request, body } of replies) {
     const psnr = await checkReply(server, body, image, request);

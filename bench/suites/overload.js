@@ -119,7 +119,7 @@ async function ask(pool, request, { folder, digests }) {
     const { statusCode, headers, body } = await pool.request({ method: 'GET', path: request.path, signal });
     const bytes = Buffer.from(await body.arrayBuffer());
     if (statusCode === 503 && headers['retry-after']) reply.outcome = 'refused';
-    else if (statusCode !== 200) reply.fault = `${statusCode} ${bytes.toString('utf8', 0, 200)}`;
+    if (statusCode !== 200) reply.fault = `${statusCode} ${bytes.toString('utf8', 0, 200).replace(/\s+/g, ' ')}`;
     else {
       const digest = createHash('sha1').update(request.path).update(bytes).digest('hex');
       reply.file = join(folder, digest);
@@ -132,7 +132,7 @@ async function ask(pool, request, { folder, digests }) {
   return { ...reply, milliseconds: performance.now() - started };
 }
 
-/** Settles the outcome of the replies that held a picture, and says what was wrong with any reply. */
+/** Settles the outcome of the replies that held a picture, and says why any reply was wrong or refused. */
 async function checkReplies(replies) {
   const faults = new Map();
   for (const reply of replies.filter(({ file }) => file)) {
