@@ -3,6 +3,7 @@ import {
   type ByteReader,
   bufferOf,
   type CodecContext,
+  checkPageCount,
   type DecodeRequest,
   type DecoderFactory,
   describeProfile,
@@ -17,6 +18,7 @@ import {
   usableProfile,
   WholePictureDecoder,
 } from '../../src/plugin.js';
+import { type JxlContents, readBlocks, readContents } from './container.js';
 import { JXL } from './format.js';
 import type { JxlKeys } from './keys.js';
 import { createPool, type Pool, THREAD_BYTES } from './pool.js';
@@ -39,8 +41,10 @@ export function createFactory({ config }: CodecContext<JxlKeys>): DecoderFactory
   return { create: (reader) => new JxlDecoder(reader, shared), close: () => shared.pool.close() };
 }
 
+/** Each frame of the file is a page. */
 class JxlDecoder extends WholePictureDecoder {
-  /** Both are set by the time `info()` has succeeded. */
+  /** These are set by the time `info()` has succeeded. */
+  #contents!: JxlContents;
   #shape!: Omit<Raster, 'data'>;
   #bits = 8;
 
@@ -52,7 +56,10 @@ class JxlDecoder extends WholePictureDecoder {
   }
 
   protected async readInfo(): Promise<Info> {
-    const { width, height, channels, bits, orientation, icc: given } = await this.#run('describe');
+    this.#contents = await readContents(this.reader);
+    const header = await this.shared.pool.run('describe', this.#contents.codestream, this.#options());
+    const { width, height, channels, bits, orientation, icc: given, frames } = header;
+    checkPageCount(frames);
     const colorSpace = channels < 3 ? 'gray' : 'rgb';
     const icc = given && !SRGB_NAME.test(describeProfile(bufferOf(given)).description) ? bufferOf(given) : undefined;
     this.#shape = { width, height, channels, profile: usableProfile(icc, colorSpace) };
@@ -67,16 +74,22 @@ class JxlDecoder extends WholePictureDecoder {
       compression: JXL.name,
       icc,
     });
-    return { format: JXL.key, pages: [page] };
+    return { format: JXL.key, pages: [page, ...Array(frames - 1).fill(page)] };
   }
 
-  protected async decodeWhole({ signal }: DecodeRequest): Promise<Raster> {
-    return { ...this.#shape, data: bufferOf(await this.#run('decode', signal)) };
+  protected async decodeWhole({ page, samples, signal }: DecodeRequest): Promise<Raster> {
+    const decoding = { codestream: this.#contents.codestream, page, samples };
+    const data = bufferOf(await this.shared.pool.run('decode', decoding, { ...this.#options(), signal }));
+    if (!samples?.bands) return { ...this.#shape, data };
+    return { ...this.#shape, data, channels: samples.bands.length as Raster['channels'], profile: undefined };
+  }
+
+  override choosesSamples(): boolean {
+    return this.#bits > 8;
   }
 
   override async readMetadata(): Promise<Metadata> {
-    const { exif, xmp } = await this.#run('describe');
-    return parseMetadata({ exif: exif && bufferOf(exif), xmp: xmp && bufferOf(xmp) });
+    return parseMetadata(await readBlocks(this.reader, this.#contents));
   }
 
   override memoryFor(): number {
@@ -89,8 +102,7 @@ class JxlDecoder extends WholePictureDecoder {
     return super.retainedBytes + (this.#shape.profile?.length ?? 0);
   }
 
-  #run<Name extends 'describe' | 'decode'>(name: Name, signal?: AbortSignal) {
-    const timeoutMs = 1000 * this.shared.config.get('decoder.JXLDecoder.timeout');
-    return this.shared.pool.run(name, { size: this.reader.size }, { reader: this.reader, timeoutMs, signal });
+  #options() {
+    return { reader: this.reader, timeoutMs: 1000 * this.shared.config.get('decoder.JXLDecoder.timeout') };
   }
 }

@@ -1,9 +1,7 @@
 import { definePlugin } from '../../src/plugin.js';
-import { JXL } from './format.js';
+import { CODESTREAM_SIGNATURE, CONTAINER_SIGNATURE, JXL } from './format.js';
 import { keys } from './keys.js';
 
-const CODESTREAM_SIGNATURE = Buffer.from('ff0a', 'hex');
-const CONTAINER_SIGNATURE = Buffer.from('0000000c4a584c200d0a870a', 'hex');
 /** From this effort up, libjxl tries blocks of many sizes, which takes several times the time and memory. */
 const SEARCHING_EFFORT = 5;
 

@@ -40,8 +40,19 @@ const PROCESS_BYTES = 64 * MB;
 const HELD_FRAMES = 20;
 /** The frame is in memory as RGB in ffmpeg's scaler and its output, and here in pieces and joined. */
 const RGB_COPIES = 4;
-/** In these containers a seek does not land on a key frame, so decoding starts this many seconds early. */
-const LEAD_SECONDS: Partial<Record<Container, number>> = { mpeg: 10, mpegts: 10, mpegvideo: Infinity };
+/**
+ * Decoding starts this many seconds early where a seek can land too late. In MPEG it does not look for a key frame, and
+ * the other containers count time in whole frames, so it is rounded.
+ */
+const LEAD_SECONDS: Partial<Record<Container, number>> = {
+  mpeg: 10,
+  mpegts: 10,
+  mpegvideo: Infinity,
+  avi: 1,
+  dv: 1,
+  mxf: 1,
+  ogg: 1,
+};
 /** The last frame stays for this long, since sound often runs a little past the pictures. */
 const LAST_FRAME_SECONDS = 1;
 
@@ -81,7 +92,7 @@ class VideoDecoder extends WholePictureDecoder {
     };
     const report = await this.shared.inTurn(() => run({ program: 'ffprobe', ...probe }, this.shared.config));
     this.#container = container;
-    this.#video = readReport(report.toString());
+    this.#video = readReport(report.toString(), container);
     const { size, codec, duration, profile } = this.#video;
     if (areaOf(size) > MAX_FRAME_PIXELS) {
       throw new CasabaError('SOURCE_TOO_LARGE', `The video is ${describeSize(size)}; the limit is 67 megapixels.`);
@@ -91,17 +102,18 @@ class VideoDecoder extends WholePictureDecoder {
   }
 
   protected async decodeWhole({ time = 0, signal }: DecodeRequest): Promise<Raster> {
-    const { size, matrix, profile } = this.#video;
+    const { size, matrix, profile, duration } = this.#video;
     const seek = Math.max(0, time - (LEAD_SECONDS[this.#container] ?? 0));
     const filters = [
       // Of a frame that was recorded as two fields, only the first is kept.
       'yadif=deint=interlaced',
       // A seek alone would give the next frame to start. These give the frame that is on the screen at that time.
-      ...(time > 0 ? showingAt(time - seek) : []),
+      ...(time > 0 ? showingAt(time) : []),
       `scale=${size.width}:${size.height}:in_color_matrix=${matrix}:flags=bicubic+accurate_rnd+full_chroma_int`,
     ];
     const before = ['-nostdin', '-filter_threads', '1', ...LIMIT_ARGUMENTS];
-    if (seek > 0) before.push('-noaccurate_seek', '-ss', seek.toFixed(6));
+    // Frames keep their times from the start of the video, wherever decoding starts.
+    if (seek > 0) before.push('-copyts', '-start_at_zero', '-noaccurate_seek', '-ss', seek.toFixed(6));
     const after = ['-map', `0:${STREAM}`, '-vf', filters.join(), '-frames:v', '1', '-threads', '1'];
     after.push('-f', 'rawvideo', '-pix_fmt', 'rgb24', 'pipe:1');
     const job = {
@@ -113,6 +125,9 @@ class VideoDecoder extends WholePictureDecoder {
       signal,
     };
     const data = await run({ program: 'ffmpeg', ...job }, this.shared.config);
+    if (data.length === 0 && time > 0 && duration === 0) {
+      throw new CasabaError('BAD_REQUEST', `The value of time, ${time} s, is past the video's end.`);
+    }
     if (data.length !== job.maxOutputBytes) {
       throw new CasabaError(
         'SOURCE_CORRUPT',
@@ -133,5 +148,10 @@ class VideoDecoder extends WholePictureDecoder {
 }
 
 function showingAt(seconds: number): string[] {
-  return [`tpad=stop_mode=clone:stop_duration=${LAST_FRAME_SECONDS}`, `fps=1000:start_time=${seconds.toFixed(6)}`];
+  // Without a fine time base, the time would be rounded to the nearest frame, which may be the next one.
+  return [
+    'settb=AVTB',
+    `tpad=stop_mode=clone:stop_duration=${LAST_FRAME_SECONDS}`,
+    `fps=1000:start_time=${seconds.toFixed(6)}`,
+  ];
 }

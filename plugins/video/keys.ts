@@ -4,6 +4,7 @@ export const keys = {
   'decoder.FFmpegDecoder.path_to_binaries': key.path(
     undefined,
     'The folder that holds ffmpeg and ffprobe, if they are not on the PATH.',
+    { aliases: ['FfmpegProcessor.path_to_binaries'] },
   ),
   'decoder.FFmpegDecoder.timeout': key.number(
     30,

@@ -1,5 +1,6 @@
 // Reads what ffprobe says about a video.
 import { CasabaError, profileForCodes, type Size } from '../../src/plugin.js';
+import type { Container } from './format.js';
 
 export interface Video {
   /** As a player shows it: upright, and with square pixels. */
@@ -41,7 +42,7 @@ const TRANSFERS: Readonly<Record<string, number>> = { linear: 8, smpte2084: 16, 
 /** Players take a video that does not name its matrix for high definition, with BT.709, if it has more rows than PAL. */
 const PAL_ROWS = 576;
 
-export function readReport(json: string): Video {
+export function readReport(json: string, container: Container): Video {
   const { format, streams: [stream] = [] }: Report = JSON.parse(json);
   if (!stream) throw new CasabaError('SOURCE_UNSUPPORTED', 'The source is a sound or data file: it has no picture.');
   const { width, height, pix_fmt: layout = '', color_space: space = 'unknown' } = stream;
@@ -54,7 +55,8 @@ export function readReport(json: string): Video {
   return {
     size: onItsSide ? { width: height, height: shownWidth } : { width: shownWidth, height },
     codec: stream.codec_name ?? 'unknown',
-    duration: Number(stream.duration) || Number(format?.duration) || 0,
+    // A bare MPEG stream has no times, so ffprobe guesses from a bit rate that is often far out.
+    duration: container === 'mpegvideo' ? 0 : Number(stream.duration) || Number(format?.duration) || 0,
     // A layout of more than 8 bits has its byte order at the end of its name, as in yuv422p10le.
     bytesPerPixel: (layout.includes('420') ? 1.5 : layout.includes('422') ? 2 : 4) * (/[lb]e$/.test(layout) ? 2 : 1),
     matrix: space === 'unknown' && height > PAL_ROWS && !layout.startsWith('yuvj') ? 'bt709' : 'auto',

@@ -104,13 +104,13 @@ export abstract class WholePictureDecoder extends AbstractDecoder {
     super(reader);
   }
 
-  /** All of the request's page, at its `time`, whatever its region. */
+  /** All of the request's page, with its `time` and `samples`, whatever its region. */
   protected abstract decodeWhole(request: DecodeRequest): Promise<Raster>;
 
   async decode(request: DecodeRequest): Promise<Decoded> {
     const { size, levels } = pageAt(await this.info(), request.page);
     checkMemory(this.memoryFor(request));
-    const key = [this.#id, request.page, request.time ?? 0].join();
+    const key = JSON.stringify([this.#id, request.page, request.time ?? 0, request.samples]);
     const pixels = await this.kept.get(key, request.signal, async (signal) => {
       const raster = await this.decodeWhole({ ...request, signal });
       await this.confirmSource();

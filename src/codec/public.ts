@@ -1,6 +1,7 @@
 export * from './abstract-decoder.js';
 export * from './coded-color.js';
 export type * from './encoder.js';
+export { corrupt, FileWindow } from './file-window.js';
 export * from './kept-rasters.js';
 export * from './limits.js';
 export * from './memory-reader.js';

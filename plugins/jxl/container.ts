@@ -1,0 +1,98 @@
+// Finds the codestream and the metadata among the boxes of a JPEG XL file (ISO/IEC 18181-2). libvips can do this too,
+// but it refuses the JPEGs that libjxl 0.7 recompressed if they have metadata, and any file whose EXIF is damaged.
+import { promisify } from 'node:util';
+import { brotliDecompress } from 'node:zlib';
+import {
+  type ByteRange,
+  type ByteReader,
+  CasabaError,
+  corrupt,
+  FileWindow,
+  LIMITS,
+  type MetadataBlocks,
+} from '../../src/plugin.js';
+import { CODESTREAM_SIGNATURE, JXL } from './format.js';
+
+export interface JxlContents {
+  /** The ranges of the file that together make the codestream. */
+  readonly codestream: readonly ByteRange[];
+  /** The first box of each other type. */
+  readonly boxes: ReadonlyMap<string, Payload>;
+}
+
+interface Payload extends ByteRange {
+  /** It is compressed with Brotli. */
+  readonly packed: boolean;
+}
+
+const MAX_BOXES = 10_000;
+const HEADER_BYTES = 8;
+/** A box whose length is given as 1 has its real length in eight more bytes. */
+const LONG_HEADER_BYTES = 16;
+/** A part of the codestream starts with its number, a packed box with its real type, and EXIF with an offset. */
+const PREFIX_BYTES = 4;
+/** The bit that is set in the number of the codestream's last part. */
+const LAST_PART = 0x8000_0000;
+const METADATA_TYPES = ['Exif', 'xml '];
+
+export async function readContents(reader: ByteReader): Promise<JxlContents> {
+  const file = new FileWindow(reader, JXL.name);
+  const boxes = new Map<string, Payload>();
+  if (CODESTREAM_SIGNATURE.equals(await file.exactly(0, CODESTREAM_SIGNATURE.length))) {
+    return { codestream: [{ offset: 0, length: reader.size }], boxes };
+  }
+  const codestream: ByteRange[] = [];
+  let whole = false;
+  for (let at = 0, count = 0; at < reader.size; count++) {
+    if (count === MAX_BOXES) throw new CasabaError('SOURCE_TOO_LARGE', `The JPEG XL has over ${MAX_BOXES} boxes.`);
+    const box = await readBox(file, at);
+    // Stray bytes after the whole picture do it no harm.
+    if (!box) break;
+    const { type, prefix, ...range } = box;
+    const rest = { offset: range.offset + PREFIX_BYTES, length: range.length - PREFIX_BYTES };
+    if (type === 'jxlc' && !whole) {
+      codestream.push(range);
+      whole = true;
+    } else if (type === 'jxlp' && prefix && !whole) {
+      codestream.push(rest);
+      whole = prefix.readUInt32BE() >= LAST_PART;
+    } else {
+      const packed = type === 'brob' && prefix !== undefined;
+      const realType = packed ? prefix.toString('latin1') : type;
+      if (METADATA_TYPES.includes(realType) && !boxes.has(realType))
+        boxes.set(realType, { ...(packed ? rest : range), packed });
+    }
+    at = range.offset + range.length;
+  }
+  if (!whole) throw corrupt(JXL.name, 'is truncated: its image data ends early');
+  return { codestream, boxes };
+}
+
+/** A box's type, and where its contents are. Undefined if it does not fit in the file. */
+async function readBox(file: FileWindow, at: number) {
+  const head = await file.from(at, LONG_HEADER_BYTES + PREFIX_BYTES);
+  if (head.length < HEADER_BYTES) return undefined;
+  const given = head.readUInt32BE();
+  const headerBytes = given === 1 ? LONG_HEADER_BYTES : HEADER_BYTES;
+  if (head.length < headerBytes) return undefined;
+  const left = file.reader.size - at;
+  const total = given === 1 ? Number(head.readBigUInt64BE(HEADER_BYTES)) : given || left;
+  if (total < headerBytes || total > left) return undefined;
+  const length = total - headerBytes;
+  const prefix = length >= PREFIX_BYTES ? head.subarray(headerBytes, headerBytes + PREFIX_BYTES) : undefined;
+  return { type: head.toString('latin1', 4, HEADER_BYTES), offset: at + headerBytes, length, prefix };
+}
+
+/** A block that is damaged, or past the limit, is left out. */
+export async function readBlocks(reader: ByteReader, { boxes }: JxlContents): Promise<MetadataBlocks> {
+  const [exif, xmp] = await Promise.all(METADATA_TYPES.map((type) => readPayload(reader, boxes.get(type))));
+  const hasOffset = exif && exif.length > PREFIX_BYTES;
+  return { exif: hasOffset ? exif.subarray(PREFIX_BYTES + exif.readUInt32BE()) : undefined, xmp };
+}
+
+async function readPayload(reader: ByteReader, payload: Payload | undefined): Promise<Buffer | undefined> {
+  if (!payload || payload.length > LIMITS.metadataBytes) return undefined;
+  const bytes = await reader.read(payload.offset, payload.length);
+  if (!payload.packed) return bytes;
+  return promisify(brotliDecompress)(bytes, { maxOutputLength: LIMITS.metadataBytes }).catch(() => undefined);
+}

@@ -1,0 +1,145 @@
+import { execFileSync } from 'node:child_process';
+import { readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { afterAll, describe, expect, test, vi } from 'vitest';
+import plugin from '../../../plugins/heif/index.js';
+import * as heifPackage from '../../../plugins/heif/package.js';
+import { picture, withSecrets } from '../../codec/decoding.js';
+import { findProgram, tempDir } from '../../support/files.js';
+import { pattern, patternImage, pixelsOf, psnr, shown } from '../../support/pixels.js';
+import { memoryReader } from '../../support/reader.js';
+import { registryFor } from '../heif/registry.js';
+
+const [WIDTH, HEIGHT] = [128, 96];
+/** HEVC with half-size colour comes this close to the pattern. A shift, flip or wrong matrix falls far below it. */
+const ALIKE = 35;
+
+const registry = registryFor(plugin);
+afterAll(() => registry.close());
+const open = (bytes) => registry.open(memoryReader(bytes), 'image');
+const source = (seed = 0) => patternImage(WIDTH, HEIGHT, seed);
+
+/** Encodes sharp pipelines that end in PNG or JPEG as the pictures of one file. */
+async function heic(images, ...flags) {
+  const folder = tempDir();
+  const inputs = [];
+  for (const image of [images].flat()) {
+    const { data, info } = await image.toBuffer({ resolveWithObject: true });
+    inputs.push(join(folder, `${inputs.length}.${info.format}`));
+    writeFileSync(inputs.at(-1), data);
+  }
+  const output = join(folder, 'out.heic');
+  execFileSync('heif-enc', ['-q', '90', '-p', 'preset=ultrafast', ...flags, '-o', output, ...inputs]);
+  return readFileSync(output);
+}
+
+describe.skipIf(!findProgram('heif-enc'))('HEIF', () => {
+  test('reads each picture as a page, and leaves thumbnails out', async () => {
+    const { decoder, info } = await open(await heic([source(0).png(), source(1).png()], '--thumb', '64'));
+    expect(info.pages.map(({ size }) => size)).toEqual(Array(2).fill({ width: WIDTH, height: HEIGHT }));
+    for (const page of [0, 1])
+      expect(psnr(await picture(decoder, { page }), pattern(WIDTH, HEIGHT, page))).toBeGreaterThan(ALIKE);
+  });
+
+  test('gives a region of a picture whose sides are odd', async () => {
+    const { decoder } = await open(await heic(patternImage(131, 77).png()));
+    const actual = await picture(decoder, { region: { x: 70, y: 30, width: 61, height: 47 } });
+    const expected = await pixelsOf(patternImage(131, 77).extract({ left: 70, top: 30, width: 61, height: 47 }));
+    expect(psnr(actual, expected)).toBeGreaterThan(ALIKE);
+  });
+
+  test('cuts 10 bits to 8', async () => {
+    const { decoder, info } = await open(await heic(source().toColourspace('rgb16').png(), '-b', '10'));
+    expect(info.pages[0].bitsPerSample).toBe(10);
+    expect(psnr(await picture(decoder), pattern(WIDTH, HEIGHT))).toBeGreaterThan(ALIKE);
+  });
+
+  test('reads grey', async () => {
+    const grey = () => source().toColourspace('b-w').png();
+    const { decoder } = await open(await heic(grey()));
+    expect(psnr(await picture(decoder), await shown(await grey().toBuffer()))).toBeGreaterThan(ALIKE);
+  });
+
+  test('keeps alpha', async () => {
+    const faint = () => source().ensureAlpha(0.5).png();
+    const { decoder, info } = await open(await heic(faint()));
+    expect(info.pages[0].alpha).toBe(true);
+    expect(psnr(await picture(decoder), await shown(await faint().toBuffer()))).toBeGreaterThan(ALIKE);
+  });
+
+  // Phones record a turn twice: in the container, and in EXIF.
+  test.each([1, 2, 3])('turns a picture by %i quarters, and only once', async (quarters) => {
+    const stored = await heic(source().withMetadata({ orientation: 6 }).jpeg({ quality: 98 }));
+    const { decoder, info } = await open(withProperty(stored, 'irot', [quarters]));
+    expect(info.pages[0].orientation).toBe(1);
+    expect(psnr(await picture(decoder), await pixelsOf(source().rotate(-90 * quarters)))).toBeGreaterThan(ALIKE);
+  });
+
+  test('shows the colours of a profile', async () => {
+    const { decoder } = await open(await heic(source().withIccProfile('p3').png()));
+    expect(psnr(await picture(decoder), pattern(WIDTH, HEIGHT))).toBeGreaterThan(ALIKE);
+  });
+
+  test('shows the colours of a file that names Display P3 by its code', async () => {
+    const stored = await heic(source().withIccProfile('p3').png());
+    const [primaries, transfer, matrix, fullRange] = [12, 13, 6, 0x80];
+    const codes = [...Buffer.from('nclx'), 0, primaries, 0, transfer, 0, matrix, fullRange];
+    const { decoder } = await open(withProperty(stored, 'colr', codes));
+    expect(psnr(await picture(decoder), pattern(WIDTH, HEIGHT))).toBeGreaterThan(ALIKE);
+  });
+
+  test('reads EXIF and XMP', async () => {
+    const { decoder } = await open(await heic(withSecrets(source()).jpeg()));
+    const { exif, xmpElements } = await decoder.readMetadata(0);
+    expect([exif.Artist, xmpElements['dc:source']]).toEqual(['secret artist', 'secret source']);
+  });
+
+  test('reads only the start of a large file for its info', async () => {
+    const reader = memoryReader(Buffer.concat([await heic(source().png()), freeBox(2_000_000)]));
+    const { info } = await registry.open(reader, 'image');
+    expect(info.pages[0].size).toEqual({ width: WIDTH, height: HEIGHT });
+    expect(reader.bytesRead()).toBeLessThan(300_000);
+  });
+
+  test('refuses a truncated file, and reads the next one', async () => {
+    const whole = await heic(source().png());
+    const cut = open(whole.subarray(0, whole.length - 500)).then(({ decoder }) => picture(decoder));
+    await expect(cut).rejects.toMatchObject({ code: 'SOURCE_CORRUPT', message: expect.stringMatching(/truncated/) });
+    expect(psnr(await picture((await open(whole)).decoder), pattern(WIDTH, HEIGHT))).toBeGreaterThan(ALIKE);
+  });
+
+  test('refuses a picture past the limit before it decodes', async () => {
+    const bytes = await heic(source().png());
+    const sizeAt = bytes.indexOf('ispe') + 8;
+    for (const side of [0, 4]) bytes.writeUInt32BE(20_000, sizeAt + side);
+    const estimate = open(bytes).then(({ decoder }) => decoder.estimateMemory({ page: 0 }));
+    await expect(estimate).rejects.toMatchObject({ code: 'SOURCE_TOO_LARGE' });
+  });
+
+  test('names libheif-js when it is not installed', async () => {
+    const bytes = await heic(source().png());
+    vi.spyOn(heifPackage, 'findLibheif').mockReturnValueOnce(undefined);
+    await expect(registryFor(plugin).open(memoryReader(bytes), 'a.heic')).rejects.toMatchObject({
+      code: 'SOURCE_UNSUPPORTED',
+      message: expect.stringContaining('npm install libheif-js'),
+    });
+  });
+});
+
+test('leaves AVIF to the built-in decoder', async () => {
+  const { info } = await open(await source().avif({ effort: 0 }).toBuffer());
+  expect(info.format).toBe('avif');
+});
+
+/** heif-enc cannot write every property, so this writes one over the box that holds the file's profile. */
+function withProperty(bytes, type, contents) {
+  Buffer.concat([Buffer.from(type), Buffer.from(contents)]).copy(bytes, bytes.indexOf('colrprof'));
+  return bytes;
+}
+
+function freeBox(length) {
+  const box = Buffer.alloc(length);
+  box.writeUInt32BE(length);
+  box.write('free', 4);
+  return box;
+}
