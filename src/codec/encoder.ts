@@ -34,7 +34,7 @@ export interface Encoder<K extends Keys = Record<never, never>> {
   suits?(size: Size, settings: EncoderSettings): boolean;
   /** What these settings lose, if they lose anything. A decoder may then leave out the same detail. */
   lossy?(settings: EncoderSettings): LossyOutput | undefined;
-  /** True for settings that only `encode` can honour, so that neither `pipe` nor a source's own bytes may stand in. */
+  /** True for settings that only `encode` can honour, so that `pipe` may not stand in, however large the picture. */
   mustEncode?(settings: EncoderSettings): boolean;
   /** The libraries and programs that it uses if they are installed. */
   readonly optionalParts?: readonly OptionalPart<K>[];

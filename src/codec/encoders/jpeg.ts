@@ -1,24 +1,35 @@
 import { QUANTIZATION_TABLES } from '../../config/keys/codec.js';
 import { FORMATS } from '../../image/index.js';
 import type { EncoderSettings } from '../../operation/index.js';
-import type { Encoder } from '../encoder.js';
+import type { Encoder, EncoderCost } from '../encoder.js';
 import { encodeJpeg, type JpegOptions } from '../jpeg/turbo.js';
 import { SIMD } from '../planes/limits.js';
+import { encodeWithOwnTables, ownTableSettings } from './jpeg-tables.js';
+
+const STREAMED: EncoderCost = { bytesPerPixel: 0, slowness: 1 };
+/** Progressive or optimised JPEG holds two bytes for each sample until the whole picture has been seen. */
+const IN_TWO_PASSES: EncoderCost = { bytesPerPixel: 6, slowness: 1 };
+/** The encoder for tables of the user's own holds all the pixels, and its result twice. */
+const WITH_OWN_TABLES: EncoderCost = { bytesPerPixel: 6, slowness: 6 };
 
 export const jpegEncoder: Encoder = {
   name: 'JPEGEncoder',
   format: FORMATS.jpg,
   carriesProfile: true,
-  // Baseline JPEG streams. The other kinds hold two bytes for each sample until the whole picture has been seen.
-  cost: ({ progressive, optimizeHuffman }) => ({ bytesPerPixel: progressive || optimizeHuffman ? 6 : 0, slowness: 1 }),
+  cost: ({ tables, progressive, optimizeHuffman }) =>
+    tables ? WITH_OWN_TABLES : progressive || optimizeHuffman ? IN_TWO_PASSES : STREAMED,
   settings: (config) => ({
     quality: config.get('encoder.JPEGEncoder.quality'),
     progressive: config.get('encoder.JPEGEncoder.progressive'),
     subsampling: config.get('encoder.JPEGEncoder.chroma_subsampling'),
     optimizeHuffman: config.get('encoder.JPEGEncoder.optimize_huffman'),
     quantizationTable: QUANTIZATION_TABLES.indexOf(config.get('encoder.JPEGEncoder.quantization_table')),
+    ...ownTableSettings(config),
   }),
-  lossy: ({ quality, subsampling }) => ({ quality: Number(quality), subsampled: subsampling !== '4:4:4' }),
+  // Quality does not say what tables of the user's own would lose, so decoders then leave nothing out.
+  lossy: ({ quality, subsampling, tables }) =>
+    tables ? undefined : { quality: Number(quality), subsampled: subsampling !== '4:4:4' },
+  mustEncode: ({ tables }) => tables !== undefined,
   optionalParts: [SIMD],
   pipe: (image, settings) =>
     image.jpeg({
@@ -28,14 +39,17 @@ export const jpegEncoder: Encoder = {
       optimiseCoding: Boolean(settings.optimizeHuffman),
       quantisationTable: Number(settings.quantizationTable),
     }),
-  async encode(raster, settings) {
+  async encode(raster, settings, extras = {}) {
+    if (raster.channels % 2 === 0) return undefined;
+    if (settings.tables) return encodeWithOwnTables(raster, settings, extras);
     const options = turboOptionsOf(settings);
-    return options && raster.channels % 2 === 1 ? encodeJpeg(raster, options) : undefined;
+    return options && encodeJpeg(raster, options);
   },
 };
 
-/** Undefined for settings that only sharp's encoder can meet. */
+/** Undefined for settings that TurboJPEG cannot meet. */
 export function turboOptionsOf(settings: EncoderSettings): JpegOptions | undefined {
-  if (settings.progressive || settings.optimizeHuffman || settings.quantizationTable) return undefined;
+  if (settings.progressive || settings.optimizeHuffman || settings.quantizationTable || settings.tables)
+    return undefined;
   return { quality: Number(settings.quality), subsampling: settings.subsampling === '4:4:4' ? '4:4:4' : '4:2:0' };
 }

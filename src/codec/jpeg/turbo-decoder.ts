@@ -1,8 +1,8 @@
 // The one call of TurboJPEG that writes pixels. The library is told no buffer's length and writes whatever the stream
 // declares, so the size is worked out from the library's own reading of the header, and checked before it runs.
-import { promisify } from 'node:util';
 import type * as Koffi from 'koffi';
 import { areaOf, type Region, type Size, sameSize } from '../../image/index.js';
+import { callInPool } from '../system-library.js';
 
 /** How many times smaller the library can make a picture while decoding it. A lossless JPEG ignores the request. */
 export const SHRINKS = [1, 2, 4, 8] as const;
@@ -51,12 +51,10 @@ export function bindDecoder({ koffi, library, create, destroy }: Loaded): TurboD
   const setScale = library.func('tj3SetScalingFactor', 'int', ['void *', koffi.struct({ num: 'int', denom: 'int' })]);
   const region = koffi.struct({ x: 'int', y: 'int', width: 'int', height: 'int' });
   const setCrop = library.func('tj3SetCroppingRegion', 'int', ['void *', region]);
-  const decompressors = [8, 12, 16].map((most) => {
-    const now = library.func(`int tj3Decompress${most}(void *, const void *, size_t, void *, int, int)`);
-    return { most, now, inPool: promisify(now.async) };
-  });
-  /** Holds buffers while another thread uses them, which the garbage collector cannot see. */
-  const inUse = new Set<unknown>();
+  const decompressors = [8, 12, 16].map((most) => ({
+    most,
+    run: library.func(`int tj3Decompress${most}(void *, const void *, size_t, void *, int, int)`),
+  }));
 
   /** Sets the scale and crop. Gives the reason if the library would then not write exactly the output. */
   function prepare(handle: unknown, jpeg: Buffer, output: TurboOutput): string | undefined {
@@ -84,22 +82,17 @@ export function bindDecoder({ koffi, library, create, destroy }: Loaded): TurboD
 
   return async (jpeg, output) => {
     const format = PIXEL_FORMATS[output.channels];
-    const decompress = decompressors.find(({ most }) => output.bits <= most);
+    const decompress = decompressors.find(({ most }) => output.bits <= most)?.run;
     if (format === undefined || !decompress) return 'its samples are of a kind that cannot be read';
     // A handle remembers tables, which would let a tile without any borrow another image's.
     const handle = create();
     const args = [handle, jpeg, jpeg.length, output.data, 0, format];
-    inUse.add(args);
     try {
       const obstacle = prepare(handle, jpeg, output);
       if (obstacle) return obstacle;
-      // Koffi refuses calls past a few hundred at once, and those are then made on this thread.
-      const status = output.inPool
-        ? await Reflect.apply(decompress.inPool, undefined, args).catch(() => decompress.now(...args))
-        : decompress.now(...args);
+      const status = (output.inPool ? await callInPool(decompress, args) : undefined) ?? decompress(...args);
       return failed(handle, status, output) ? errorText(handle) : undefined;
     } finally {
-      inUse.delete(args);
       destroy(handle);
     }
   };

@@ -1,4 +1,5 @@
 import { key } from '../key.js';
+import { jpegTableKeys } from './jpeg-tables.js';
 
 /** In the order of mozjpeg's table numbers. */
 export const QUANTIZATION_TABLES = [
@@ -35,6 +36,7 @@ export const codecKeys = {
     'standard',
     'The quantisation tables that quality scales. All but standard use a slower encoder.',
   ),
+  ...jpegTableKeys,
   'encoder.PNGEncoder.compression_level': key.integer(6, 'From 0 (fastest) to 9 (smallest).', { max: 9 }),
   'encoder.GIFEncoder.effort': key.integer(4, 'Work on the palette, from 1 (fastest) to 10.', { min: 1, max: 10 }),
   'encoder.TIFFEncoder.compression': key.choice(

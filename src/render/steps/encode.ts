@@ -25,7 +25,9 @@ export function hasShortcut(job: Job): boolean {
 
 /** Whether the encoder takes pixels from sharp, rather than ending sharp's pipeline. */
 export function encodesRaster(job: OpenJob): boolean {
-  return !job.encoder.pipe || (hasShortcut(job) && !job.xmp && !job.density);
+  const { encoder, plan } = job;
+  if (!encoder.pipe || encoder.mustEncode?.(plan.encode.settings ?? {})) return true;
+  return hasShortcut(job) && !job.xmp && !job.density;
 }
 
 export async function encode(canvas: Canvas, { job, opening, tools }: Drawing): Promise<Body> {

@@ -12,6 +12,7 @@ export const MARKER = {
   quantisationTables: 0xdb,
   restartInterval: 0xdd,
   jfif: 0xe0,
+  app1: 0xe1,
   profile: 0xe2,
   adobe: 0xee,
 } as const;
@@ -63,6 +64,10 @@ export function readHeader(stream: Buffer): Header | undefined {
 /** Of any coding process. The three markers left out of the range are tables. */
 export function isFrame({ marker, body }: Segment): boolean {
   return marker >> 4 === 0xc && (marker === MARKER.baseline || marker % 4 !== 0) && body.length >= 6;
+}
+
+export function holdsTables({ marker }: Segment): boolean {
+  return marker === MARKER.quantisationTables || marker === MARKER.huffmanTables;
 }
 
 export function frameSize({ body }: Segment): Size {

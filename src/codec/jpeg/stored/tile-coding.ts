@@ -4,6 +4,7 @@ import {
   colorSegment,
   frameSize,
   type Header,
+  holdsTables,
   isFrame,
   MARKER,
   profileSegments,
@@ -13,6 +14,7 @@ import {
   START_OF_IMAGE,
   writeSegment,
 } from './segments.js';
+import { readTables } from './table-segments.js';
 
 export interface Component {
   /** How many blocks it has in each MCU. */
@@ -98,10 +100,6 @@ function ownCopy(parts: Buffer[]): Buffer {
   return Buffer.alloc(joined.length, joined);
 }
 
-function holdsTables({ marker }: Segment): boolean {
-  return marker === MARKER.quantisationTables || marker === MARKER.huffmanTables;
-}
-
 function isSimple({ marker, body: frame }: Segment, { body: scan }: Segment, channels: number): boolean {
   const sequential = marker === MARKER.baseline || marker === MARKER.extended;
   const frameFits = frame[0] === 8 && frame[5] === channels && frame.length === 6 + 3 * channels;
@@ -141,31 +139,4 @@ function readBlockCoding(frame: Buffer, scan: Buffer, segments: readonly Segment
 /** 4:4:4, 4:2:2, 4:4:0, 4:2:0, 4:1:1 and 4:1:0. */
 function isUsualSampling(sampling: number, component: number): boolean {
   return sampling === 0x11 || (component === 0 && [0x21, 0x12, 0x22, 0x41, 0x42].includes(sampling));
-}
-
-/** By id, which for a Huffman table includes its class. A later table replaces an earlier one. */
-function readTables(segments: readonly Segment[], marker: number): Map<number, Buffer> | undefined {
-  const tables = new Map<number, Buffer>();
-  const huffman = marker === MARKER.huffmanTables;
-  for (const { body } of segments.filter((segment) => segment.marker === marker)) {
-    for (let at = 0; at < body.length; ) {
-      const id = body[at++]!;
-      const length = huffman ? huffmanLength(body.subarray(at, at + 16)) : 64 << (id >> 4);
-      if ((id & ~0x13) !== 0 || !length || at + length > body.length) return undefined;
-      tables.set(huffman ? id : id & 3, body.subarray(at, at + length));
-      at += length;
-    }
-  }
-  return tables;
-}
-
-/** Undefined if the counts ask for more codes than there are. */
-function huffmanLength(counts: Buffer): number | undefined {
-  let symbols = 0;
-  let space = 0;
-  counts.forEach((count, index) => {
-    symbols += count;
-    space += count << (15 - index);
-  });
-  return symbols <= 256 && space < 0x10000 ? 16 + symbols : undefined;
 }
