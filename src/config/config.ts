@@ -1,11 +1,12 @@
 import { isDeepStrictEqual } from 'node:util';
 import { CasabaError } from '../support/errors.js';
+import { MASK } from '../support/mask-url.js';
 import { findNotApplicable } from './compat/not-applicable.js';
 import { entriesOf, flatten } from './entry.js';
 import type { Keys, ValueOf } from './key.js';
 import { type Conflict, findConflicts } from './rules.js';
 import { CORE_KEYS, type CoreKeys } from './schema.js';
-import { findKey, MASK, readValue, showName, shownSpelling, suggestion } from './value.js';
+import { findKey, readValue, showName, shownSpelling, suggestion } from './value.js';
 
 type Settings = Readonly<Record<string, unknown>>;
 /** `written` is undefined for a key at its default. */

@@ -24,13 +24,17 @@ const MAX_NAMES = 12;
 /** As it was written. */
 export const nameOf = ({ name, alias, place }: Entry): string => place.variable ?? showName(alias ?? name);
 
-export function classify(entry: Entry, keys: Keys, aliases: Aliases): Ignored {
+export function classify(entry: Entry, keys: Keys, aliases: Aliases, hasDelegate: boolean): Ignored {
   const known = findNotApplicable(entry.name);
   // The patterns for other decoders' and encoders' keys would also hide a slip in one of ours.
   const isNear = (name: string) => distance(name.toLowerCase(), entry.name.toLowerCase()) <= 2;
   const isSlip = /^(de|en)coder\./.test(entry.name) && Object.keys(keys).some(isNear);
   if (known && !isSlip) {
-    return { entry, reason: known.reason, kind: known.differsIf?.(entry.value) ? 'differs' : 'harmless' };
+    return {
+      entry,
+      reason: known.reason,
+      kind: known.differsIf?.(entry.value, { hasDelegate }) ? 'differs' : 'harmless',
+    };
   }
   const ours = keysMeantBy(entry.name, aliases);
   const names = entry.alias ? [...aliases.keys(), ...Object.keys(keys)] : Object.keys(keys);

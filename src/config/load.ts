@@ -16,7 +16,10 @@ import { type Loaded, watchConfig } from './watch.js';
 export interface LoadOptions extends Inputs {
   /** The program supplies a delegate itself, so the keys that need one do not need delegate.pathname. */
   readonly hasDelegate?: boolean;
-  /** Is given the problems in place of an error. The configuration then holds only the values that are valid. */
+  /**
+   * Is given the problems in place of an error, and the configuration then holds only the values that are valid.
+   * It is still an error if nothing could be read from a file.
+   */
   readonly onProblems?: ((problems: readonly string[]) => void) | undefined;
 }
 
@@ -64,14 +67,14 @@ function build(settings: Settings, { hasDelegate = false, onProblems }: LoadOpti
   // A value that did not load would only set off rules that its real value may satisfy.
   const faulty = (name: string) => settings.problems.some(({ text }) => text.startsWith(`${writtenName(name)}:`));
   const writtenName = (name: string) => settings.entries.get(name)?.alias ?? name;
-  const isUnread = settings.files.some(({ path }) =>
-    settings.problems.some(({ place }) => place.file === path && !place.line),
+  const isUnread = settings.files.some(
+    ({ path, entries }) => entries.length === 0 && settings.problems.some(({ place }) => place.file === path),
   );
   const conflicts = isUnread ? [] : config.conflicts().filter(({ text }) => !text.match(/[\w.]+\w/g)?.some(faulty));
   for (const { name, text } of conflicts) {
     settings.problems.push({ place: settings.entries.get(name)?.place ?? {}, text: `${writtenName(name)}: ${text}` });
   }
-  if (onProblems) onProblems(describeProblems(settings));
+  if (onProblems && !isUnread) onProblems(describeProblems(settings));
   else throwProblems(settings);
 
   const warnings = [...settings.warnings.map(describe), ...describeIgnored(settings.ignored)];

@@ -64,14 +64,15 @@ export async function gatherSettings(inputs: Inputs): Promise<Settings> {
   refuseUnfilled(entries, keys, remarks);
   adoptDelegateScript(entries, files[0]?.path, remarks);
   addImplied(entries, dialect, keys);
+  const hasDelegate = isOn(entries.get('delegate.enabled')?.value);
   const strays = [...entries.values()].filter(({ name }) => !findKey(keys, name));
   const ignored = refuseLapses(strays, aliases, keys, remarks).map(
     (entry): Ignored =>
       placeholders.referenced.has(entry.alias ?? entry.name)
         ? { entry, reason: 'Other values refer to it.', kind: 'harmless' }
-        : classify(entry, keys, aliases),
+        : classify(entry, keys, aliases, hasDelegate),
   );
-  if (dialect !== 'casaba' && isOn(entries.get('delegate.enabled')?.value)) {
+  if (dialect !== 'casaba' && hasDelegate) {
     shareWithScript(entries, ignored, { [`${dialect}.config`]: files[0]!.path }, inputs.env);
   }
   return { ...remarks, files, keys, dialect, entries, ignored };

@@ -2,10 +2,8 @@ import { isDeepStrictEqual } from 'node:util';
 import { closest, distance } from 'fastest-levenshtein';
 import { parseDocument } from 'yaml';
 import { quote } from '../support/errors.js';
+import { MASK, maskUrl } from '../support/mask-url.js';
 import type { Key, Keys } from './key.js';
-
-/** What stands for a secret wherever settings are shown. */
-export const MASK = '********';
 
 /** Keys whose blank is a value of its own in Galia and Cantaloupe. */
 const BLANK_MEANS = new Map([['encoder.TIFFEncoder.compression', 'none']]);
@@ -60,10 +58,8 @@ export function plainSpelling(key: Key, written: unknown): unknown {
 export function shownSpelling(key: Key, written: unknown): unknown {
   if (key.secret && written !== undefined) return MASK;
   const plain = plainSpelling(key, written);
-  if (typeof plain !== 'string' || !/^[a-z][\w+.-]*:\/\//i.test(plain)) return plain;
-  return plain
-    .replace(/^([^/]+\/\/[^/:]*:)[^/]*@/, `$1${MASK}@`)
-    .replace(/([?&][\w-]*(?:sig|signature|token|key|secret|password)=)[^&]+/gi, `$1${MASK}`);
+  const masked = (value: unknown) => (typeof value === 'string' ? maskUrl(value) : value);
+  return Array.isArray(plain) ? plain.map(masked) : masked(plain);
 }
 
 /** A sentence that names the nearest of `names`, or nothing if none is near. */

@@ -64,6 +64,28 @@ describe('casaba config check', () => {
     });
   });
 
+  it("reports all about another server's files in one run, in groups", async () => {
+    await put(
+      'old.properties',
+      `FilesystemResolver.BasicLookupStrategy.path_prefix = ${path('images/')}
+      max_pixels = many
+      delegate_script.enabled = true
+      delegate_script.pathname = broken.js
+      temp_pathname = broken.js/tmp
+      redaction.enabled = false
+      processor.jp2 = KakaduProcessor
+      http.http2.enabled = true`,
+    );
+    const { status, stdout } = await run('config', 'check', 'old.properties', '--verbose');
+    expect(status).toBe(1);
+    expect(stdout.split('\n\n')).toEqual([
+      expect.stringMatching(/^Works\n.*Read "é 1.png"/s),
+      expect.stringMatching(/^Harmless: 2 keys.*\n +processor.jp2\n.*choose its decoder/),
+      expect.stringMatching(/^Behaves differently\n.*:6: redaction.enabled.*\n.*trusted_proxies.$/),
+      expect.stringMatching(/^Must fix\n.*:2: max_pixels.*\n +delegate .*\n +temp /s),
+    ]);
+  });
+
   it('asks a remote origin', async () => {
     const origin = await startHttpOrigin();
     onTestFinished(origin.close);
@@ -90,7 +112,7 @@ describe('casaba config convert', () => {
       stdout,
       0o600,
     ]);
-    expect((await run('config', 'check', 'new é.yml')).stdout).toMatch(/ok +source/);
+    expect((await run('config', 'check', 'new é.yml')).stdout).toMatch(/^Works\n.*\n +source/);
     expect((await convert('-o', 'new é.yml')).stderr).toContain('--force');
     expect((await convert('-o', 'cantaloupe.properties', '--force')).status).toBe(1);
     expect(readFileSync(path('cantaloupe.properties'), 'utf8')).toBe(properties);

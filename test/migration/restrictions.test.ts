@@ -90,7 +90,9 @@ describe('a key', () => {
 
 describe('the public password', () => {
   test('guards every way to an image, and keeps replies from shared caches', async () => {
-    const plugins = [{ name: 'mine', description: 'Mine.', routes: (app) => void app.get('/mine', async () => 'hi') }];
+    const plugins = [
+      { name: 'mine', description: 'Mine.', endpoints: (app) => void app.get('/mine', async () => 'hi') },
+    ];
     const properties = `${password('auth.basic')}\nendpoint.deepzoom.enabled = true`;
     const { get } = await serve({ 'cantaloupe.properties': properties }, { plugins });
     const allowed = await get(image(), login('ann:secret'));

@@ -10,6 +10,7 @@ import {
 
 export interface CheckOptions extends CommonOptions {
   readonly identifier?: string;
+  readonly verbose?: boolean;
 }
 
 export interface ConvertOptions extends WritingOptions {
@@ -25,7 +26,8 @@ export function addConfigCommand(program: Command): void {
     .summary('Validate a file, and try what it names.')
     .description('Validate a file and the CASABA_* variables, and try the source, caches, delegate and HTTPS key.')
     .argument('[file]', 'the same as --config')
-    .option('--identifier <identifier>', 'an image to read from the source');
+    .option('--identifier <identifier>', 'an image to read from the source')
+    .option('--verbose', 'say of each harmless key why it has no effect');
   withExamples(
     withCommonOptions(check),
     'casaba config check config.yml',

@@ -21,7 +21,12 @@ export function addImplied(entries: Map<string, Entry>, dialect: Dialect, keys: 
     for (const [name, value] of Object.entries(GALIA_WHEN_ABSENT)) imply(name, value);
     if (isOn(given('server.https.enabled'))) imply('server.http.enabled', false);
   }
-  if (dialect !== 'cantaloupe' || [...entries.values()].some(({ alias = '' }) => isSinceVersion5(alias))) return;
+  if (dialect !== 'cantaloupe') return;
+  // A watermark that the file does not keep off small images must not vanish from them.
+  if (isOn(given('overlays.BasicStrategy.enabled'))) {
+    for (const side of ['width', 'height']) imply(`overlays.BasicStrategy.output_${side}_threshold`, 0);
+  }
+  if ([...entries.values()].some(({ alias = '' }) => isSinceVersion5(alias))) return;
   // Up to version 4 one switch governed the delegate's overlays too.
   if (isOff('overlays.BasicStrategy.enabled')) set('overlays.strategy', 'BasicStrategy');
   // These versions could ignore EXIF orientation, and their redactions then have to cover the same pixels here.

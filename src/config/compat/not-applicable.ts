@@ -5,7 +5,7 @@ interface NotApplicable {
   readonly names: readonly string[];
   readonly reason: string;
   /** The values with which the other server did something that an operator or a client could miss. */
-  readonly differsIf?: (value: unknown) => boolean;
+  readonly differsIf?: (value: unknown, others: { readonly hasDelegate: boolean }) => boolean;
 }
 
 const PROCESSORS = ['Ffmpeg', '*Magick', 'Grok', 'Jai', 'Java2d', 'Kakadu*', 'OpenJpeg', 'PdfBox'];
@@ -41,7 +41,7 @@ export const NOT_APPLICABLE: readonly NotApplicable[] = [
   {
     names: ['redaction.enabled'],
     reason: 'Whatever redactions the delegate returns are applied, as in Cantaloupe 5. This key cannot turn them off.',
-    differsIf: isOff,
+    differsIf: (value, { hasDelegate }) => hasDelegate && isOff(value),
   },
   {
     names: ['processor.metadata.respect_orientation'],
@@ -76,7 +76,7 @@ export const NOT_APPLICABLE: readonly NotApplicable[] = [
   },
   {
     names: PROCESSORS.map((name) => `${name}Processor.*`),
-    reason: "They set up one of Cantaloupe's processors. Images are decoded in the server, with no outside program.",
+    reason: "They set up one of Cantaloupe's processors. Casaba has decoders of its own.",
   },
   {
     names: ['processor.pdf.scratch_file_*', 'processor.pdf.max_memory_bytes'],
@@ -105,7 +105,7 @@ export const NOT_APPLICABLE: readonly NotApplicable[] = [
   { names: ['*Cache.ttl_seconds'], reason: 'cache.server.variant.ttl_seconds holds for every cache.' },
   {
     names: ['JdbcSource.*', 'JdbcCache.*', 'source.JDBCSource.*', 'cache.JDBCCache.*'],
-    reason: 'There is no database source or cache; a plugin can add one.',
+    reason: 'The PostgreSQL source and cache have no use for them.',
   },
 ];
 

@@ -13,8 +13,9 @@ import { showTask, submitTask } from './tasks.js';
 export function addAdminRoutes(router: Router): void {
   const { site } = router;
   const { config } = site;
-  const headers = { 'cache-control': 'no-cache' };
-  const api = { headers, resource: 'admin', guard: requireAdmin, enabled: () => config.get('endpoint.api.enabled') };
+  // Each of these has a rule of its own, and probes and monitors do not know the visitors' password.
+  const own = { headers: { 'cache-control': 'no-cache' }, isExempt: true };
+  const api = { ...own, resource: 'admin', guard: requireAdmin, enabled: () => config.get('endpoint.api.enabled') };
   const showConfiguration: Handler = (exchange) => sendJson(exchange, 200, config.snapshot());
   router.add('/status', { GET: showStatus }, api);
   router.add('/configuration', { GET: showConfiguration, PUT: changeConfiguration }, api);
@@ -23,13 +24,13 @@ export function addAdminRoutes(router: Router): void {
   router.add(
     '/health',
     { GET: healthHandler(site) },
-    { headers, resource: 'health', enabled: () => config.get('endpoint.health.enabled') },
+    { ...own, resource: 'health', enabled: () => config.get('endpoint.health.enabled') },
   );
   router.add(
     '/metrics',
     { GET: showMetrics },
     {
-      headers,
+      ...own,
       resource: 'metrics',
       guard: guardMetrics,
       enabled: () => config.get('endpoint.metrics.access') !== 'off',
