@@ -46,8 +46,16 @@ export function belongTogether(files: readonly Subject[]): Subject[] {
   return files.filter(({ image }) => formats.size === 0 || formats.has(image.info.format));
 }
 
+/** For a file that is refused: one canvas, from which a viewer learns how to log in, and nothing that the file says. */
+export function lockedManifestOf(id: string, page: Leaf): Json {
+  const label = plainText(stemOf(page.name));
+  const contexts = [...(page.service.access?.contexts ?? []), CONTEXT];
+  return { '@context': contexts, id, type: 'Manifest', label, items: [canvasOf(page, label)] };
+}
+
 export async function manifestOf({ id, name, pages, details, isFile = false, startPage }: Contents): Promise<Json> {
   const documents = new Map<string, DocumentMetadata>();
+  const contexts = [...new Set(pages.flatMap(({ service }) => service.access?.contexts ?? []))];
   for (const { name, subject } of pages) {
     if ((isFile || isDocument(subject)) && !documents.has(name)) documents.set(name, await documentOf(subject));
   }
@@ -55,7 +63,7 @@ export async function manifestOf({ id, name, pages, details, isFile = false, sta
   const start = startPage && startPage > 1 && pages.find(({ subject }) => subject.meta.page === startPage);
   const structures = rangesOf(pages, documents, isFile).map(numberRanges(id.replace(/\/[^/]*$/, '/range/')));
   return {
-    '@context': CONTEXT,
+    '@context': contexts.length > 0 ? [...contexts, CONTEXT] : CONTEXT,
     id,
     type: 'Manifest',
     label: plainText(isFile ? titleOfFile(documents.get(first.name)!, name) : name),
@@ -82,7 +90,7 @@ function labelOf(
 }
 
 function canvasOf({ canvasId: id, subject: { size }, service }: Leaf, label: LanguageMap): Json {
-  const body = { ...imageOf(service, service.whole), service: serviceOf(service) };
+  const body = { ...imageOf(service, service.whole), service: serviceOf(service, service.access?.services) };
   const painting = { id: `${id}/painting`, type: 'Annotation', motivation: 'painting', body, target: id };
   return {
     id,
@@ -107,9 +115,10 @@ const imageOf = ({ mediaType }: ImageService, { url, size }: Rendition) => ({
   ...size,
 });
 
-function serviceOf({ id, version, level }: ImageService): Json[] {
-  if (version === 3) return [{ id, type: 'ImageService3', profile: `level${level}` }];
-  return [{ '@id': id, '@type': 'ImageService2', profile: `http://iiif.io/api/image/2/level${level}.json` }];
+function serviceOf({ id, version, level }: ImageService, within?: readonly object[]): Json[] {
+  const more = within && { service: within };
+  if (version === 3) return [{ id, type: 'ImageService3', profile: `level${level}`, ...more }];
+  return [{ '@id': id, '@type': 'ImageService2', profile: `http://iiif.io/api/image/2/level${level}.json`, ...more }];
 }
 
 const canvasLink = ({ canvasId }: Leaf) => ({ id: canvasId, type: 'Canvas' });

@@ -5,12 +5,14 @@ import { Metrics } from '../endpoint/admin/metrics.js';
 import { createRouter } from '../endpoint/endpoints.js';
 import type { Exchange } from '../endpoint/http/exchange.js';
 import type { Router } from '../endpoint/http/router.js';
+import { clientOf } from '../endpoint/images/endpoint-client.js';
 import type { Logs } from '../log/logs.js';
 import type { Control, Eviction, Member, ProcessStatus } from '../service/control/control.js';
 import type { Witness } from '../service/crashes/guard.js';
 import type { Budget } from '../service/load/budget.js';
 import type { Gate } from '../service/load/lane.js';
 import type { Service } from '../service/service.js';
+import { hideGrants } from '../support/grants.js';
 import { sweepTemporaryFiles } from '../support/temporary-files.js';
 import { Listeners } from './listeners.js';
 import { openService } from './open-service.js';
@@ -62,7 +64,7 @@ export class Instance implements Member {
       const instance = new Instance(service, options);
       const router = instance.#router;
       for (const plugin of plugins.filter(({ endpoints }) => endpoints)) {
-        router.extend((app) => plugin.endpoints?.(app, { config, log: logs.log }));
+        router.extend((app) => plugin.endpoints?.(app, { config, log: logs.log, clientOf }));
       }
       await router.app.ready();
       instance.#listeners = new Listeners(router.app, config, tls);
@@ -134,13 +136,13 @@ export class Instance implements Member {
       requestId: exchange.id,
       clientIp: exchange.clientIp,
       method: request.method ?? '',
-      url: exchange.path + exchange.search,
+      url: hideGrants(exchange.path + exchange.search),
       httpVersion: request.httpVersion,
       status,
       bytes: exchange.bytes ?? Number(response.getHeader('content-length') ?? 0),
       ms,
       route: exchange.route,
-      referer: headers.referer,
+      referer: headers.referer && hideGrants(headers.referer),
       userAgent: headers['user-agent'],
     });
   }

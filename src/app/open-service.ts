@@ -36,6 +36,7 @@ export async function openService(options: ServiceOptions): Promise<Service> {
     decoders: plugins.flatMap(({ decoders = [] }) => decoders),
     encoders: plugins.flatMap(({ encoders = [] }) => encoders),
   });
+  const guards = plugins.flatMap((plugin) => plugin.guard?.(context) ?? []);
   const delegates = await DelegateHost.load({ ...context, plugins, keeper: options.keeper }, { watch });
   try {
     const caches = await Caches.create(context, Object.assign({}, ...plugins.map(({ caches }) => caches)), share);
@@ -51,6 +52,7 @@ export async function openService(options: ServiceOptions): Promise<Service> {
       codecs,
       caches,
       delegates,
+      guards,
     });
   } catch (error) {
     delegates.close();

@@ -1,4 +1,4 @@
-import type { FastifyInstance } from 'fastify';
+import type { FastifyInstance, FastifyRequest } from 'fastify';
 import type { Cache, CachePolicy } from '../cache/cache.js';
 import type { DecoderDefinition } from '../codec/abstract-decoder.js';
 import type { Encoder } from '../codec/encoder.js';
@@ -6,12 +6,15 @@ import type { Config } from '../config/config.js';
 import type { Keys } from '../config/key.js';
 import type { CoreKeys } from '../config/schema.js';
 import type { DelegateLanguage } from '../delegate/language.js';
+import type { EndpointClient } from '../endpoint/images/endpoint-client.js';
 import type { ImageProtocol } from '../endpoint/images/protocol.js';
 import type { Format } from '../image/index.js';
+import type { Guard } from '../service/guard.js';
 import type { Source } from '../source/source.js';
 import type { SourceTools } from '../source/tools.js';
 import type { Log } from '../support/log.js';
 import type { BookWriter } from './plugin-books.js';
+import type { PluginCommand } from './plugin-command.js';
 
 /** It goes up by one in each release that adds to the plugin API. Plugins written for an earlier one keep working. */
 export const PLUGIN_API_VERSION = 2;
@@ -23,6 +26,10 @@ export interface PluginContext<K extends Keys = Record<never, never>> {
 
 export type SourceContext<K extends Keys = Record<never, never>> = PluginContext<K> & SourceTools;
 export type CacheContext<K extends Keys = Record<never, never>> = PluginContext<K> & CachePolicy;
+
+export interface EndpointContext<K extends Keys = Record<never, never>> extends PluginContext<K> {
+  clientOf(request: FastifyRequest): EndpointClient;
+}
 
 export interface FaultContext<K extends Keys = Record<never, never>> {
   readonly config: Config<CoreKeys & K>;
@@ -53,8 +60,11 @@ export interface Plugin<K extends Keys = Record<never, never>> {
   readonly languages?: readonly DelegateLanguage<K>[];
   /** Loads what describes the books that `casaba export` writes. The last plugin that has one is used. */
   books?(): Promise<BookWriter>;
-  /** Adds routes of any other kind. The delegate does not guard them. */
-  endpoints?(app: FastifyInstance, context: PluginContext<K>): void | Promise<void>;
+  /** Makes what decides who may have an image. If it throws, the server does not start. */
+  guard?(context: PluginContext<K>): Guard;
+  readonly commands?: readonly PluginCommand<K>[];
+  /** Adds routes of any other kind. Neither guards nor the delegate are asked about them. */
+  endpoints?(app: FastifyInstance, context: EndpointContext<K>): void | Promise<void>;
   /** A sentence for each setting that cannot work. One stops start-up, or a change of configuration. */
   faults?(context: FaultContext<K>): readonly string[];
   /** A sentence for the start-up log and `casaba plugins`. */

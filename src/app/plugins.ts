@@ -1,6 +1,7 @@
 import { existsSync } from 'node:fs';
 import { isAbsolute, join, resolve } from 'node:path';
 import { fileURLToPath, pathToFileURL } from 'node:url';
+import access from '../../plugins/access/index.js';
 import azure from '../../plugins/azure/index.js';
 import deepzoom from '../../plugins/deepzoom/index.js';
 import heif from '../../plugins/heif/index.js';
@@ -32,6 +33,7 @@ export const BUNDLED_PLUGINS = [
   video,
   deepzoom,
   presentation,
+  access,
   ruby,
 ] as unknown as readonly Plugin[];
 
@@ -88,6 +90,11 @@ const PARTS: Readonly<Record<string, readonly [expected: string, isSound: Test]>
   languages: [
     'an array of objects with matches and load',
     (value) => Array.isArray(value) && value.every((one) => isFunction(one?.matches) && isFunction(one.load)),
+  ],
+  guard: ['a function', isFunction],
+  commands: [
+    'an array of objects with name and run',
+    (value) => Array.isArray(value) && value.every((one) => typeof one?.name === 'string' && isFunction(one.run)),
   ],
   endpoints: ['a function', isFunction],
   status: ['a function', isFunction],

@@ -21,4 +21,9 @@ addExportCommand(program);
 addConfigCommand(program);
 addListingCommands(program);
 
+const args = process.argv.slice(2);
+if (![...program.commands.map((command) => command.name()), '--version', '-V'].includes(args[0] ?? '')) {
+  await (await import('./plugin-commands.js')).addPluginCommands(program, args);
+}
+
 await program.parseAsync().catch(reportFailure);

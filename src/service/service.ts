@@ -12,6 +12,7 @@ import { CasabaError, messageOf, quote } from '../support/errors.js';
 import { collectGarbage } from '../support/garbage.js';
 import type { Log } from '../support/log.js';
 import { CrashGuard, type Witness } from './crashes/guard.js';
+import type { Guard } from './guard.js';
 import { SourceImages } from './images/source-images.js';
 import { Admission } from './load/admission.js';
 import type { Budget } from './load/budget.js';
@@ -29,6 +30,7 @@ export interface ServiceParts {
   readonly codecs: CodecRegistry;
   readonly caches: Caches;
   readonly delegates: DelegateHost;
+  readonly guards: readonly Guard[];
 }
 
 /** What the requests of one process share. A Session takes one request through it. */
@@ -40,6 +42,8 @@ export class Service {
   readonly codecs: CodecRegistry;
   readonly caches: Caches;
   readonly delegates: DelegateHost;
+  /** Those that might refuse something with the present settings. */
+  readonly activeGuards: () => readonly Guard[];
   readonly admission: Admission;
   readonly crashes: CrashGuard;
   readonly overlays: Overlays;
@@ -59,6 +63,7 @@ export class Service {
     this.codecs = codecs;
     this.caches = caches;
     this.delegates = parts.delegates;
+    this.activeGuards = config.derive(() => parts.guards.filter((guard) => guard.isActive()));
     this.settings = config.derive(() => variantSettings(config));
     const admission = new Admission(budget, config.get('server.queue_limit'), parts.largeLane);
     const crashes = new CrashGuard(parts.witness);

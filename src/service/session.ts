@@ -1,5 +1,5 @@
 import type { Encoder } from '../codec/encoder.js';
-import type { Awaitable, Caller, RequestDelegate } from '../delegate/request-delegate.js';
+import type { Awaitable, Caller, RequestDelegate, Verdict } from '../delegate/request-delegate.js';
 import {
   checkMetaIdentifier,
   constrainSize,
@@ -16,6 +16,8 @@ import {
 import { type Encode, type Operation, OperationList, type Overlay, type Plan } from '../operation/index.js';
 import type { Lookup, SourceObject } from '../source/source.js';
 import { CasabaError, hasCode } from '../support/errors.js';
+import type { GuardRequest, Ruling } from './guard.js';
+import { aliasOf, GuardCheck } from './guard-check.js';
 import type { SourceImage } from './images/source-image.js';
 import type { CacheMode } from './images/source-images.js';
 import type { WatchClient } from './load/shared-work.js';
@@ -25,6 +27,8 @@ import { enforce, refusalOf } from './verdicts.js';
 
 export interface SessionOptions {
   readonly caller: Caller;
+  /** What stood in front of the identifier in the URL, for the guards. */
+  readonly pass?: string | undefined;
   readonly cache?: CacheMode;
   readonly watchClient?: WatchClient;
   /** Read this, whatever the identifier, instead of asking a source. */
@@ -38,6 +42,13 @@ export interface Subject {
   readonly page: PageInfo;
   /** Upright, and reduced by the scale constraint. */
   readonly size: Size;
+  /** What the guards made of the request, if the image is restricted. */
+  readonly ruling?: Ruling | undefined;
+}
+
+export interface DescribedSubject extends Subject {
+  /** A 401. The client may be told the page's size and nothing more. */
+  readonly refusal: CasabaError | undefined;
 }
 
 export interface VariantRequest {
@@ -49,6 +60,8 @@ export interface VariantRequest {
   check?(plan: Plan, subject: Subject): void;
   /** max_pixels does not hold if the source file itself is the answer. */
   readonly wholeFileExempt?: boolean;
+  /** Its region is in pixels, so under another scale constraint it would ask for another picture. */
+  readonly isTiedToScale?: boolean;
   /** Whether the client already has the variant. */
   isCurrent?(etag: string, lastModified: number | undefined): boolean;
 }
@@ -66,17 +79,25 @@ export interface Variant {
 /** The order of steps in one request, for every endpoint and the command line. */
 export class Session {
   readonly #delegate: RequestDelegate | undefined;
+  readonly #guards: GuardCheck | undefined;
 
   constructor(
     private readonly service: Service,
     private readonly options: SessionOptions,
   ) {
     this.#delegate = service.delegates.forRequest(options.caller);
+    const guards = service.activeGuards();
+    if (guards.length > 0) this.#guards = new GuardCheck(guards, options.caller, options.pass);
   }
 
   /** The reply may depend on who asked. */
   get personal(): boolean {
-    return this.#delegate?.consulted ?? false;
+    return this.restricted || (this.#delegate?.consulted ?? false);
+  }
+
+  /** A guard has ruled on the image, whichever way. */
+  get restricted(): boolean {
+    return this.#guards?.ruling !== undefined;
   }
 
   parseMetaIdentifier(text: string): Awaitable<MetaIdentifier> {
@@ -89,19 +110,26 @@ export class Session {
     return this.#requireDelegate().serializeMetaIdentifier(meta);
   }
 
-  /** The page, for a description. A client that gets a 401 is still told its size, which viewers need to offer a login. */
-  async describe(meta: MetaIdentifier): Promise<Subject & { readonly refusal: CasabaError | undefined }> {
-    const delegate = this.#delegate;
+  /**
+   * The page, for a description. A client that gets a 401 is still told its size, which viewers need to offer a login.
+   * A `listing` also takes a page that the guards refuse but let be named.
+   */
+  async describe(meta: MetaIdentifier, purpose: 'own' | 'listing' = 'own'): Promise<DescribedSubject> {
+    const [delegate, guards] = [this.#delegate, this.#guards];
+    const isNamed = () => purpose === 'listing' && guards?.ruling?.listed;
+    const ofGuards = () => (isNamed() ? undefined : guards?.refusalOf(meta, true));
     delegate?.setTarget(meta);
-    const early = delegate && refusalOf(await delegate.authorizeBeforeAccess(), meta);
-    if (early && early.status !== 401) throw early;
+    if (guards) await this.#judge(meta, 'description');
+    const early = ofGuards() ?? (delegate && refusalOf(this.#tempered(await delegate.authorizeBeforeAccess()), meta));
+    if (early && (early.status !== 401 || purpose === 'listing')) throw early;
     const subject = await this.#open(meta).catch((error) => {
       throw early ?? error;
     });
-    const refusal = early ?? (delegate && refusalOf(await delegate.authorize(), meta));
+    const ofAlias = guards && (await this.#judgeAlias(subject, 'description')) ? ofGuards() : undefined;
+    const refusal = ofAlias ?? early ?? (delegate && refusalOf(this.#tempered(await delegate.authorize()), meta));
     if (refusal && refusal.status !== 401) throw refusal;
     if (refusal) delegate?.setSource({ ...sourceFacts(subject), metadata: async () => ({}) });
-    return Object.assign(subject, { refusal });
+    return Object.assign(subject, { refusal, ruling: guards?.ruling });
   }
 
   customizeInfo(version: 1 | 2 | 3, info: Record<string, unknown>): Awaitable<void> {
@@ -114,22 +142,27 @@ export class Session {
     return this.#delegate?.customize(hook, document);
   }
 
-  /** Both authorisations run before anything is taken from a cache, and before a client is told its copy is current. */
+  /** All authorisations run before anything is taken from a cache, and before a client is told its copy is current. */
   async variant(request: VariantRequest, attempts = 3): Promise<Variant> {
     const startedAt = performance.now();
     const { service } = this;
     const { meta, encoder } = request;
     const delegate = this.#delegate;
+    if (this.#guards) {
+      await this.#judge(meta, 'pixels');
+      this.#enforceGuards(request);
+    }
     if (delegate) {
       delegate.setTarget(meta, encoder.format.mediaTypes[0]);
-      enforce(await delegate.authorizeBeforeAccess(), meta);
+      enforce(this.#tempered(await delegate.authorizeBeforeAccess()), meta);
     }
 
     const subject = await this.#open(meta);
+    if (this.#guards && (await this.#judgeAlias(subject, 'pixels'))) this.#enforceGuards(request);
     const { image, object } = subject;
     const fullSize = uprightSize(subject.page);
     const list = await this.#operations(request, subject, fullSize);
-    if (delegate) enforce(await delegate.authorize(), meta);
+    if (delegate) enforce(this.#tempered(await delegate.authorize()), meta);
     const unlessUnchanged = validate(list, fullSize, request, subject);
 
     const plan = list.plan(fullSize);
@@ -152,6 +185,26 @@ export class Session {
         return this.variant(request, attempts - 1);
       throw error;
     }
+  }
+
+  async #judge({ identifier }: MetaIdentifier, wants: GuardRequest['wants']): Promise<void> {
+    await this.#guards?.judge(identifier, wants);
+    this.#delegate?.setVisitor(await this.#guards?.visitor(wants));
+  }
+
+  /** Asks the guards again if the file is a link to another image, and says whether it did. */
+  #judgeAlias({ meta, image }: Subject, wants: GuardRequest['wants']): Awaitable<boolean> {
+    const alias = aliasOf(image, this.service.config);
+    return alias !== undefined && this.#guards!.judge(meta.identifier, wants, alias).then(() => true);
+  }
+
+  #enforceGuards({ meta, isTiedToScale }: VariantRequest): void {
+    const refusal = this.#guards?.refusalOf(meta, !isTiedToScale);
+    if (refusal) throw refusal;
+  }
+
+  #tempered(verdict: Verdict): Verdict {
+    return this.#guards?.temper(verdict) ?? verdict;
   }
 
   async #open(meta: MetaIdentifier): Promise<Subject & { readonly object: SourceObject }> {

@@ -2,7 +2,7 @@ import type { Verdict } from '../delegate/request-delegate.js';
 import type { MetaIdentifier } from '../image/index.js';
 import { CasabaError } from '../support/errors.js';
 
-/** The delegate sends the client elsewhere: to a URL, or to this request with another meta-identifier. */
+/** The delegate or a guard sends the client elsewhere: to a URL, or to this request with another meta-identifier. */
 export class Diversion extends Error {
   override readonly name = 'Diversion';
 

@@ -1,5 +1,6 @@
 import { STATUS_CODES } from 'node:http';
 import { CasabaError, messageOf } from '../../support/errors.js';
+import { hideGrants } from '../../support/grants.js';
 import type { Exchange } from './exchange.js';
 import { negotiate } from './negotiate.js';
 import { send } from './send.js';
@@ -58,5 +59,8 @@ function logError({ id, path, request, site }: Exchange, status: number, error: 
   const why = cause === undefined ? '' : ` (${stack ?? messageOf(cause)})`;
   const level = status >= 500 && code !== 'OVERLOADED' ? 'error' : 'warn';
   // The query is left out: it may hold a token.
-  site.log[level]({ requestId: id, code }, `${status} for ${request.method} ${path}: ${error.message}${why}`);
+  site.log[level](
+    { requestId: id, code },
+    hideGrants(`${status} for ${request.method} ${path}: ${error.message}${why}`),
+  );
 }

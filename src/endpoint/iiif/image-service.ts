@@ -1,4 +1,5 @@
 import { type Format, type Size, sameSize } from '../../image/index.js';
+import type { GuardServices } from '../../service/guard.js';
 
 /** The whole image at one size. The size is absent if the server chooses it. */
 export interface Rendition {
@@ -15,6 +16,8 @@ export interface ImageService {
   /** The largest that is offered. */
   readonly whole: Rendition;
   readonly thumbnail: Rendition;
+  /** How a viewer can be let in, if the image is restricted. */
+  readonly access?: GuardServices;
 }
 
 interface Offer extends Pick<ImageService, 'id' | 'version' | 'level'> {

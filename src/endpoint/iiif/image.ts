@@ -43,6 +43,7 @@ export async function answerImage(call: ImageCall, version: Version, parts: read
       return [extra.time, region, ...extra.toning, scaling, mirror, rotation, color];
     },
     check: restricted ? (plan, subject) => restrict(plan, subject, call) : undefined,
+    isTiedToScale: region?.by === 'pixels',
     wholeFileExempt: size === undefined,
     isCurrent: (etag, lastModified) => isCurrent(call, etag, lastModified),
   });

@@ -1,9 +1,7 @@
 import { negotiate } from '../http/negotiate.js';
-import { send } from '../http/send.js';
-import { NEVER_CACHE } from '../http/send-error.js';
-import { CORS } from '../images/cors.js';
+import { guardServices } from '../images/guard-services.js';
 import type { ImageCall } from '../images/image-call.js';
-import { sendDocument } from '../images/replies.js';
+import { sendDocument, sendRefusal } from '../images/replies.js';
 import { advertise } from './advert.js';
 import { CONTEXTS, description, minimalDescription, PROFILES } from './description.js';
 import type { Version } from './parameters.js';
@@ -25,6 +23,9 @@ export async function answerInfo(call: ImageCall, version: Version): Promise<voi
         isGray: subject.page.colorSpace === 'gray',
         ...advertise(subject, config),
       });
+  const access = subject.ruling && (await guardServices(call, subject, version));
+  if (access) info.service = structuredClone(access.services);
+  if (access?.contexts.length && version === 3) info['@context'] = [...access.contexts, CONTEXTS[3]];
   await session.customizeInfo(version, info);
 
   const type = negotiate(exchange, typesFor(version, exchange.headers.accept));
@@ -38,8 +39,8 @@ export async function answerInfo(call: ImageCall, version: Version): Promise<voi
     vary: 'Accept',
   };
   const body = JSON.stringify(info);
-  if (!refusal) return sendDocument(call, subject, body, headers);
-  send(exchange, refusal.status, { ...CORS, ...headers, ...refusal.headers, 'cache-control': NEVER_CACHE }, body);
+  if (refusal) sendRefusal(call, refusal, body, headers);
+  else sendDocument(call, subject, body, headers);
 }
 
 /** Before version 3, JSON-LD goes only to a client that asks for it by name, which a wildcard does not do. */

@@ -24,6 +24,7 @@ export function cacheHeaders(call: ImageCall, etag: string, lastModified: number
   const headers: OutgoingHttpHeaders = Object.assign({ etag }, CORS);
   if (lastModified !== undefined) addDates(headers, lastModified);
   const policy = policyOf(call.config)();
+  if (call.session.restricted) return Object.assign(headers, { 'cache-control': policy.restricted });
   const personal = call.session.personal && !call.config.get('cache.client.share_delegated');
   const usual = call.cache === 'bypass' ? undefined : policy[personal ? 'personal' : 'shared'];
   // With no Cache-Control at all, a shared cache might keep the reply by its own rules.
@@ -31,12 +32,17 @@ export function cacheHeaders(call: ImageCall, etag: string, lastModified: number
   return headers;
 }
 
-const policies = new WeakMap<Config, () => { readonly shared: string; readonly personal: string }>();
+const policies = new WeakMap<Config, () => Readonly<Record<'shared' | 'personal' | 'restricted', string>>>();
 
 function policyOf(config: Config) {
   let policy = policies.get(config);
   if (!policy) {
-    policy = config.derive(() => ({ shared: cacheControl(config, false), personal: cacheControl(config, true) }));
+    policy = config.derive(() => ({
+      shared: cacheControl(config, false),
+      personal: cacheControl(config, true),
+      // The browser asks before it uses its copy, or the image would outlast a logout or a link.
+      restricted: `private, ${config.get('cache.client.no_store') ? 'no-store' : 'no-cache'}, no-transform`,
+    }));
     policies.set(config, policy);
   }
   return policy;

@@ -5,6 +5,7 @@ import type { CacheMode } from '../../service/images/source-images.js';
 import { Session } from '../../service/session.js';
 import { Diversion } from '../../service/verdicts.js';
 import { CasabaError, quote } from '../../support/errors.js';
+import { splitPass, withPass } from '../../support/grants.js';
 import type { Exchange } from '../http/exchange.js';
 import { send } from '../http/send.js';
 import { decodePart, encodePart, escapeForHeader, escapeUnsafe } from '../http/url-text.js';
@@ -16,6 +17,8 @@ export class ImageCall {
   readonly config: Config;
   readonly session: Session;
   readonly cache: CacheMode;
+  /** Every link to an image carries it on. */
+  readonly pass: string | undefined;
   /** The page came from `?page=`, which a viewer would not repeat, so links have to carry it in the identifier. */
   #paged: MetaIdentifier | undefined;
 
@@ -27,7 +30,9 @@ export class ImageCall {
     const { config, service } = exchange.site;
     this.config = config;
     this.cache = config.get('cache.server.allow_query_arguments') ? cacheModeOf(exchange.argument('cache')) : 'use';
-    this.session = new Session(service, { caller: exchange, cache: this.cache, watchClient: exchange.watchClient });
+    this.pass = splitPass(target.id).pass;
+    const { cache, pass } = this;
+    this.session = new Session(service, { caller: exchange, pass, cache, watchClient: exchange.watchClient });
   }
 
   /** The meta-identifier as it stands in the URL. */
@@ -66,7 +71,7 @@ export class ImageCall {
     // The end of a name such as `plate;2` would be taken for a page, unless a real page follows it.
     const isAmbiguous = meta.page === undefined && /\W\d+$/.test(meta.identifier) && !(await this.#leadsTo(text, meta));
     if (isAmbiguous) text = await session.formatMetaIdentifier({ ...meta, page: 1 });
-    return exchange.publicUrl(`${prefix}/${this.#spell(text)}`);
+    return exchange.publicUrl(`${prefix}/${withPass(this.pass, this.#spell(text))}`);
   }
 
   async divert({ status, to }: Diversion): Promise<void> {
@@ -75,7 +80,8 @@ export class ImageCall {
       typeof to === 'string'
         ? escapeForHeader(to, 'utf8')
         : (await this.#movedUrl(to)) + escapeUnsafe(target.tail) + escapeForHeader(exchange.search, 'latin1');
-    send(exchange, status, { ...CORS, location, ...(session.personal && { 'cache-control': 'no-cache' }) });
+    const policy = session.restricted ? 'private, no-cache' : 'no-cache';
+    send(exchange, status, { ...CORS, location, ...(session.personal && { 'cache-control': policy }) });
   }
 
   async #leadsTo(text: string, { identifier }: MetaIdentifier): Promise<boolean> {
@@ -92,7 +98,8 @@ export class ImageCall {
 
   #decode(raw: string): string {
     const substitute = this.config.get('slash_substitute');
-    return substitute ? decodePart(raw).replaceAll(substitute, '/') : decodePart(raw);
+    const text = decodePart(splitPass(raw).rest);
+    return substitute ? text.replaceAll(substitute, '/') : text;
   }
 
   /** The base URL of this image with another page or constraint, spelled as the client spells it. */

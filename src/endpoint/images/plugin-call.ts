@@ -1,18 +1,20 @@
 import type { OutgoingHttpHeaders } from 'node:http';
 import type { Encoder } from '../../codec/encoder.js';
-import { FORMATS, type MetaIdentifier } from '../../image/index.js';
+import { constrainSize, FORMATS, type MetaIdentifier, uprightSize } from '../../image/index.js';
+import { fitUnder } from '../../service/guard-check.js';
 import { type Folder, openFolder } from '../../service/listing/folders.js';
 import type { Visit } from '../../service/listing/visit.js';
-import type { Subject } from '../../service/session.js';
+import type { DescribedSubject, Subject } from '../../service/session.js';
 import { CasabaError } from '../../support/errors.js';
 import { negotiate } from '../http/negotiate.js';
 import { advertise } from '../iiif/advert.js';
 import { type ImageService, imageServiceOf } from '../iiif/image-service.js';
 import { isCurrent } from './client-cache.js';
+import { guardServices } from './guard-services.js';
 import type { ImageCall } from './image-call.js';
 import { mountOf } from './mount.js';
 import type { ImageProtocol, ImageRequest, Protocol, ProtocolCall } from './protocol.js';
-import { encoderFor, sendDocument, sendIndex, sendVariant } from './replies.js';
+import { encoderFor, sendDocument, sendIndex, sendRefusal, sendVariant } from './replies.js';
 import { visitOf } from './visit.js';
 
 /** Puts a plugin's protocol on the same footing as the server's own. */
@@ -61,17 +63,23 @@ class PluginCall implements ProtocolCall {
     return subject;
   }
 
+  describeAnyway(meta: MetaIdentifier): Promise<DescribedSubject> {
+    return this.#call.session.describe(meta);
+  }
+
   encoderFor(extension: string): Encoder {
     return encoderFor(this.#call, extension);
   }
 
-  async sendImage({ meta, encoder, operations, check }: ImageRequest, headers?: OutgoingHttpHeaders): Promise<void> {
+  async sendImage(request: ImageRequest, headers?: OutgoingHttpHeaders): Promise<void> {
+    const { meta, encoder, operations, check, isTiedToScale } = request;
     const call = this.#call;
     const variant = await call.session.variant({
       meta,
       encoder,
       operations,
       check,
+      isTiedToScale,
       isCurrent: (etag, lastModified) => isCurrent(call, etag, lastModified),
     });
     sendVariant(call, variant, headers);
@@ -81,8 +89,8 @@ class PluginCall implements ProtocolCall {
     sendDocument(this.#call, subject, body, headers);
   }
 
-  urlOf(meta: MetaIdentifier): Promise<string> {
-    return this.#call.urlOf(meta);
+  urlOf(meta: MetaIdentifier, protocol?: string): Promise<string> {
+    return this.#call.urlOf(meta, protocol && mountOf(this.config, protocol).path);
   }
 
   async ownUrl(): Promise<string> {
@@ -113,21 +121,34 @@ class PluginCall implements ProtocolCall {
     const { config } = this.#call;
     const version = ([3, 2] as const).find((one) => config.get(`endpoint.iiif.${one}.enabled`));
     if (!version) throw new CasabaError('NOT_FOUND', 'This needs IIIF Image API 3 or 2, and both are turned off.');
-    const id = await this.#call.urlOf(subject.meta, mountOf(config, `iiif.${version}`).path);
-    const { sizes } = advertise(subject, config);
-    return imageServiceOf({ id, version, level: 2, format: FORMATS.jpg, size: subject.size, sizes });
+    const shown = atAllowedScale(subject);
+    const id = await this.urlOf(shown.meta, `iiif.${version}`);
+    const { sizes } = advertise(shown, config);
+    const service = imageServiceOf({ id, version, level: 2, format: FORMATS.jpg, size: shown.size, sizes });
+    if (!subject.ruling) return service;
+    // The pictures are those that this client can have. The service is the full one, so that a login leads to it.
+    const access = await guardServices(this.#call, subject, version);
+    return access ? { ...service, id: await this.urlOf(subject.meta, `iiif.${version}`), access } : service;
   }
 
   async customize(hook: string, about: MetaIdentifier, document: Record<string, unknown>): Promise<void> {
     await this.#call.session.customize(hook, about, document);
   }
 
-  sendIndex(body: string, headers: OutgoingHttpHeaders): Promise<void> {
+  async sendIndex(body: string, headers: OutgoingHttpHeaders, refusal?: CasabaError): Promise<void> {
+    if (refusal) return sendRefusal(this.#call, refusal, body, headers);
     return sendIndex(this.#call, body, headers, this.#visiting().isGuarded);
   }
 
   #visiting(): Visit {
-    this.#visit ??= visitOf(this.#call.exchange);
+    this.#visit ??= visitOf(this.#call.exchange, this.#call.pass);
     return this.#visit;
   }
+}
+
+function atAllowedScale(subject: Subject): Subject {
+  const { meta, page, ruling } = subject;
+  if (!ruling?.refusal || !ruling.limit) return subject;
+  const scaleConstraint = fitUnder(ruling.limit, meta.scaleConstraint ?? ruling.limit);
+  return { ...subject, meta: { ...meta, scaleConstraint }, size: constrainSize(uprightSize(page), scaleConstraint) };
 }

@@ -6,8 +6,8 @@ import type { Keys } from '../../config/key.js';
 import type { CoreKeys } from '../../config/schema.js';
 import type { MetaIdentifier } from '../../image/index.js';
 import type { Folder } from '../../service/listing/folders.js';
-import type { Subject, VariantRequest } from '../../service/session.js';
-import type { ErrorCode } from '../../support/errors.js';
+import type { DescribedSubject, Subject, VariantRequest } from '../../service/session.js';
+import type { CasabaError, ErrorCode } from '../../support/errors.js';
 import type { Log } from '../../support/log.js';
 import type { ImageService } from '../iiif/image-service.js';
 
@@ -36,7 +36,7 @@ export interface Protocol<Call> {
 /** A protocol that a plugin brings. */
 export type ImageProtocol<K extends Keys = Record<never, never>> = Protocol<ProtocolCall<K>>;
 
-export type ImageRequest = Pick<VariantRequest, 'meta' | 'encoder' | 'operations' | 'check'>;
+export type ImageRequest = Pick<VariantRequest, 'meta' | 'encoder' | 'operations' | 'check' | 'isTiedToScale'>;
 
 /**
  * One request to a plugin's protocol. Whatever it learns of an image, or sends of one, has been authorised as it would
@@ -51,14 +51,16 @@ export interface ProtocolCall<K extends Keys = Record<never, never>> {
   /** The image that the URL names. Give the encoder if the request is for pixels. */
   identify(encoder?: Encoder): Promise<MetaIdentifier>;
   describe(meta: MetaIdentifier): Promise<Subject>;
+  /** As `describe`, but a 401 is returned with the page, so that a viewer can be offered a login. */
+  describeAnyway(meta: MetaIdentifier): Promise<DescribedSubject>;
   /** Fails with BAD_FORMAT if the server does not write files of this extension. */
   encoderFor(extension: string): Encoder;
   /** Makes an image, or takes it from a cache, and sends it or a 304. */
   sendImage(request: ImageRequest, headers?: OutgoingHttpHeaders): Promise<void>;
   /** Sends a description of an image, or a 304. Header names are in lower case. */
   sendDescription(subject: Subject, body: string, headers: OutgoingHttpHeaders): void;
-  /** The public base URL of an image in this protocol. */
-  urlOf(meta: MetaIdentifier): Promise<string>;
+  /** The public base URL of an image in this protocol, or in the one that is named, such as `iiif.3`. */
+  urlOf(meta: MetaIdentifier, protocol?: string): Promise<string>;
   /** The public base URL of this request, with the identifier as the client spelled it. */
   ownUrl(): Promise<string>;
   /** The media type that the client's Accept header ranks highest, or else the first. */
@@ -78,6 +80,6 @@ export interface ProtocolCall<K extends Keys = Record<never, never>> {
   imageService(subject: Subject): Promise<ImageService>;
   /** Lets one of the plugin's `hooks` change a document in place. */
   customize(hook: string, about: MetaIdentifier, document: Record<string, unknown>): Promise<void>;
-  /** Sends a document that clients must revalidate each time, or a 304. */
-  sendIndex(body: string, headers: OutgoingHttpHeaders): Promise<void>;
+  /** Sends a document that clients must revalidate each time, or a 304. With a refusal it has that status. */
+  sendIndex(body: string, headers: OutgoingHttpHeaders, refusal?: CasabaError): Promise<void>;
 }

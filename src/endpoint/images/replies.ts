@@ -8,6 +8,7 @@ import { digest } from '../../support/digest.js';
 import { CasabaError, quote } from '../../support/errors.js';
 import { acceptsGzip } from '../http/negotiate.js';
 import { send } from '../http/send.js';
+import { NEVER_CACHE } from '../http/send-error.js';
 import { cacheHeaders, isCurrent } from './client-cache.js';
 import { CORS } from './cors.js';
 import type { ImageCall } from './image-call.js';
@@ -40,6 +41,11 @@ export function sendDocument(call: ImageCall, { image }: Subject, body: string, 
   const headers = Object.assign(cacheHeaders(call, etag, lastModified), extra);
   if (isCurrent(call, etag, lastModified)) send(call.exchange, 304, headers);
   else send(call.exchange, 200, headers, body);
+}
+
+/** Sends, with the status of a refusal, the little that a viewer needs to offer a login. */
+export function sendRefusal(call: ImageCall, refusal: CasabaError, body: string, extra: OutgoingHttpHeaders): void {
+  send(call.exchange, refusal.status, { ...CORS, ...extra, ...refusal.headers, 'cache-control': NEVER_CACHE }, body);
 }
 
 /** Sends a document about many images, or a 304. It changes with any of them, so clients have to ask each time. */

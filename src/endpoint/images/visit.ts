@@ -6,9 +6,10 @@ import { encodePart } from '../http/url-text.js';
 import { enabledEndpoints } from './mount.js';
 
 /** For a request that would name many images. */
-export function visitOf(exchange: Exchange): Visit {
+export function visitOf(exchange: Exchange, pass?: string): Visit {
   return new Visit(exchange.site.service, {
     callerFor: (meta) => describer(exchange, meta),
+    pass,
     hasLeft: () => exchange.ended,
   });
 }

@@ -9,6 +9,8 @@ import { imagesBelow } from './folders.js';
 export interface Visitor {
   /** The visitor as the delegate would see them if they asked for this image's description. */
   callerFor(meta: MetaIdentifier): Caller;
+  /** What stood in front of the identifier in the URL. */
+  readonly pass?: string | undefined;
   hasLeft(): boolean;
 }
 
@@ -24,17 +26,18 @@ export class Visit {
 
   /** Something may refuse this visitor an image, so each name has to be put to a session. */
   get isGuarded(): boolean {
-    return this.service.config.get('delegate.enabled');
+    return this.service.config.get('delegate.enabled') || this.service.activeGuards().length > 0;
   }
 
   /**
    * The image, if it is allowed, and at the smaller scale if it is only allowed at one. What cannot be read or decided is
-   * not allowed.
+   * not allowed. One that a guard refuses but lets be named comes at full size, as a login would show it, with its ruling.
    */
   async look(meta: MetaIdentifier): Promise<Subject | undefined> {
     if (this.visitor.hasLeft()) throw new CasabaError('CLIENT_GONE', 'The client has left.');
     try {
-      const subject = await new Session(this.service, { caller: this.visitor.callerFor(meta) }).describe(meta);
+      const session = new Session(this.service, { caller: this.visitor.callerFor(meta), pass: this.visitor.pass });
+      const subject = await session.describe(meta, 'listing');
       return subject.refusal ? undefined : subject;
     } catch (error) {
       if (error instanceof Diversion) {

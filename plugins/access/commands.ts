@@ -1,0 +1,121 @@
+import { CasabaError, type CommandContext, type CommandResult, type PluginCommand, quote } from '../../src/plugin.js';
+import type { AccessConfig, AccessKeys } from './keys.js';
+import { policyOf } from './policy.js';
+import { type Means, type Rule, showScale } from './rules/rule.js';
+import { expiryOf, signLink } from './sign.js';
+
+type Context = CommandContext<AccessKeys>;
+
+export const commands: readonly PluginCommand<AccessKeys>[] = [
+  {
+    name: 'sign',
+    description: 'Print a link that opens a restricted image for a time.',
+    arguments: { '<identifier>': 'an image, or a folder with a slash at its end' },
+    options: {
+      '--expires <time>': 'how long the link lasts, such as 30m or 7d (default: 1h)',
+      '--scale <ratio>': 'the largest scale that it allows, such as 1:2',
+      '--base-url <url>': "the server's public URL (default: base_uri, or else this machine)",
+    },
+    examples: ['casaba sign loans/map.tif --expires 7d --config config.yml', 'casaba sign loans/diary/ --scale 1:2'],
+    run: sign,
+  },
+  {
+    name: 'access check',
+    description: 'Say which access rule applies to an image, and why.',
+    arguments: { '<identifier>': 'an image' },
+    examples: ['casaba access check staff/map.tif --config config.yml'],
+    run: check,
+  },
+];
+
+async function sign(context: Context): Promise<CommandResult> {
+  const { config, log, options } = context;
+  const identifier = context.arguments[0]!;
+  const { book } = policyOf(context);
+  const secret = config.get('access.secret');
+  if (!secret) throw new CasabaError('BAD_CONFIG', 'access.secret is not set. Name the configuration with --config.');
+  if (config.get('meta_identifier.transformer') !== 'StandardMetaIdentifierTransformer') {
+    log.warn("The delegate reads this server's identifiers, so check that the link names the image as it expects.");
+  }
+  const isFolder = identifier.endsWith('/');
+  const rules = book.restricting(identifier);
+  const deaf = rules.find(({ means }) => !means.includes('signature'));
+  if (deaf && !isFolder) {
+    throw new CasabaError(
+      'BAD_CONFIG',
+      `No link opens ${quote(identifier)}: add signature to the require of rule ${deaf.number}.`,
+    );
+  }
+  if (rules.length === 0 && !isFolder)
+    log.warn(`No rule restricts ${quote(identifier)}, so it is open without this link.`);
+  const expires = new Date(1000 * expiryOf(options.expires ?? '1h'));
+  const url = await signLink({
+    secret,
+    identifier,
+    expires,
+    endpoint: endpointUrl(config, isFolder, options.baseUrl),
+    scale: options.scale,
+    slashSubstitute: config.get('slash_substitute'),
+    delimiter: config.get('meta_identifier.transformer.StandardMetaIdentifierTransformer.delimiter') || undefined,
+  });
+  return { lines: [url], json: { url, expires: expires.toISOString() } };
+}
+
+function endpointUrl(config: AccessConfig, ofManifests: boolean, given: string | undefined): string {
+  // Every protocol's keys have the shape of IIIF's.
+  const sections = (ofManifests ? ['presentation'] : ['iiif.3', 'iiif.2', 'iiif.1']).map(
+    (name) => `endpoint.${name}` as 'endpoint.iiif.3',
+  );
+  const section = sections.find((one) => config.get(`${one}.enabled`));
+  if (!section) throw new CasabaError('BAD_CONFIG', `This link needs ${sections[0]}.enabled to be true.`);
+  const base = (given ?? config.get('base_uri') ?? `http://localhost:${config.get('server.http.port')}`).replace(
+    /\/+$/,
+    '',
+  );
+  const shown = config.get(`${section}.public_path`);
+  return shown === undefined ? base + config.get(`${section}.path`) : base.replace(/(?<=\/\/[^/]+)\/.*/, '') + shown;
+}
+
+async function check(context: Context): Promise<CommandResult> {
+  const identifier = context.arguments[0]!;
+  const { book } = policyOf(context);
+  const alias = await context.aliasOf(identifier);
+  const matches = [identifier, ...(alias === undefined ? [] : [alias])]
+    .flatMap((name) => book.matching(name))
+    .filter((one, at, all) => at === all.findIndex(({ rule }) => rule === one.rule));
+  const restricted = matches.some(({ rule }) => rule.means.length > 0);
+  const lines = [`${identifier} is ${restricted ? 'restricted' : 'open'}.`];
+  if (alias !== undefined) lines.push(`It is a link to ${alias}, whose rule holds as well.`);
+  if (matches.length === 0) lines.push(book.rules.length > 0 ? 'No rule matches it.' : 'access.rules is empty.');
+  for (const { rule, spelling } of matches) {
+    const subject = spelling === identifier ? 'it' : `it when it is read as ${spelling}`;
+    lines.push(
+      `Rule ${rule.number} (${rule.globs.join(', ')}) is the first that matches ${subject}.`,
+      ...termsOf(rule),
+    );
+  }
+  if (context.config.get('delegate.enabled')) lines.push('The delegate has to allow each request too.');
+  const rules = matches.map(({ rule: { number, globs, means, groups, networks, otherwise, listed }, spelling }) => ({
+    ...{ number, match: globs, spelling, require: means.length > 0 ? means : ['none'], groups, networks, listed },
+    otherwise: otherwise ? showScale(otherwise) : null,
+  }));
+  return { lines, json: { identifier, alias: alias ?? null, restricted, rules } };
+}
+
+function termsOf({ means, groups, networks, otherwise, listed }: Rule): string[] {
+  if (means.length === 0) return ['  It lets everyone in.'];
+  const ways: Record<Means, string> = {
+    clickthrough: 'has accepted the terms',
+    login: `has logged in${groups.length > 0 ? ` and is in the group ${groups.join(' or ')}` : ''}`,
+    network: `is at an address in ${networks.join(' or ')}`,
+    kiosk: `got a cookie at an address in ${networks.join(' or ')}`,
+    signature: 'has a signed link',
+  };
+  const refused = listed
+    ? 'are refused, but see its name and size'
+    : 'are refused, and find it in no listing or manifest';
+  return [
+    `  It lets in a reader who ${means.map((one) => ways[one]).join(', or who ')}.`,
+    `  Others ${otherwise ? `get it reduced to ${showScale(otherwise)}` : refused}.`,
+  ];
+}

@@ -1,0 +1,46 @@
+import type { FastifyReply, FastifyRequest } from 'fastify';
+import type { EndpointClient, Log } from '../../../src/plugin.js';
+import { setCookie } from '../grants/cookies.js';
+import { parseOrigin } from '../keys.js';
+import type { Policy } from '../policy.js';
+
+/** One request to the pages and services under access.path. */
+export class Knock {
+  /** The public URL of access.path. */
+  readonly base: string;
+  readonly own: URL;
+
+  constructor(
+    readonly policy: Policy,
+    readonly log: Log,
+    readonly client: EndpointClient,
+    readonly request: FastifyRequest,
+    readonly reply: FastifyReply,
+  ) {
+    this.base = client.publicUrl(policy.config.get('access.path'));
+    this.own = new URL(this.base);
+  }
+
+  get search(): string {
+    return /\?.*/s.exec(this.request.url)?.[0] ?? '';
+  }
+
+  argument(name: string): string | undefined {
+    return new URLSearchParams(this.search).get(name) ?? undefined;
+  }
+
+  /** The site of the viewer that sent the reader. It is this server's if none is given, and undefined if malformed. */
+  get origin(): string | undefined {
+    return parseOrigin(this.argument('origin') ?? this.own.origin);
+  }
+
+  isWelcome(origin: string): boolean {
+    const listed = this.policy.config.get('access.origins');
+    return origin === this.own.origin || listed.length === 0 || listed.includes(origin);
+  }
+
+  /** An empty value removes it. */
+  setCookie(name: string, value: string): void {
+    this.reply.header('set-cookie', setCookie(name, value, this.own.origin));
+  }
+}

@@ -1,0 +1,59 @@
+import { messageOf } from '../../src/plugin.js';
+import { hasLoginPage } from './doors/door.js';
+import { MIN_SECRET_LENGTH } from './grants/seals.js';
+import type { AccessConfig, AccessKeys } from './keys.js';
+import { type Rule, readRule } from './rules/rule.js';
+
+type Name = keyof AccessKeys;
+
+/** The rules, and a sentence for each setting that is wrong. The rules may be used only if there is none. */
+export function readSettings(config: AccessConfig): { rules: Rule[]; faults: string[] } {
+  const [rules, faults]: [Rule[], string[]] = [[], []];
+  const canLogIn = hasLoginPage(config) || config.get('access.jwt.logs_in');
+  for (const [index, raw] of config.get('access.rules').entries()) {
+    try {
+      const rule = readRule(raw, index + 1);
+      rules.push(rule);
+      if (rule.means.includes('login') && !canLogIn) {
+        throw new Error('require: login needs access.oidc.issuer, access.header.user or access.jwt.logs_in');
+      }
+    } catch (error) {
+      faults.push(`access.rules: rule ${index + 1}: ${messageOf(error)}.`);
+    }
+  }
+  return { rules, faults: [...faults, ...secretFaults(config, rules), ...loginFaults(config)] };
+}
+
+function secretFaults(config: AccessConfig, rules: readonly Rule[]): string[] {
+  const advice = `${MIN_SECRET_LENGTH} or more random characters, such as "openssl rand -hex 32" prints.`;
+  const isNeeded = rules.some(({ means }) => means.length > 0);
+  const names = ['access.secret', 'access.other_secrets', 'access.jwt.secret'] as const;
+  const short = names.filter((name) =>
+    [config.get(name) ?? []].flat().some(({ length }) => length < MIN_SECRET_LENGTH),
+  );
+  return [
+    ...(isNeeded && !config.get('access.secret') ? [`access.secret: the rules need one. Give it ${advice}`] : []),
+    ...short.map((name) => `${name}: a secret is too short. It needs ${advice}`),
+  ];
+}
+
+function loginFaults(config: AccessConfig): string[] {
+  const has = (name: Name) => !!config.get(name);
+  const needs = (name: Name, ...others: Name[]) =>
+    has(name) && !others.some(has) && `${name}: needs ${others.join(' or ')}.`;
+  const excludes = (name: Name, other: Name) => has(name) && has(other) && `${name}: cannot be used with ${other}.`;
+  const ofSite = ['audience', 'secret', 'jwks_uri', 'cookie', 'logs_in'] as const;
+  return [
+    needs('access.oidc.issuer', 'access.oidc.client_id'),
+    needs('access.oidc.client_id', 'access.oidc.issuer'),
+    needs('access.header.groups', 'access.header.user'),
+    excludes('access.header.user', 'access.oidc.issuer'),
+    has('access.header.user') &&
+      config.get('trusted_proxies').includes('all') &&
+      'access.header.user: anyone could send this header, because trusted_proxies is all. List the proxy there.',
+    needs('access.jwt.issuer', 'access.jwt.audience'),
+    needs('access.jwt.issuer', 'access.jwt.secret', 'access.jwt.jwks_uri'),
+    excludes('access.jwt.secret', 'access.jwt.jwks_uri'),
+    ...ofSite.map((name) => needs(`access.jwt.${name}`, 'access.jwt.issuer')),
+  ].filter((fault) => fault !== false);
+}

@@ -1,0 +1,104 @@
+// What a request brings: cookies, a bearer token and the pass in its URL.
+import { LRUCache } from 'lru-cache';
+import type { DelegateVisitor, GuardClient, GuardRequest, Log, ScaleConstraint } from '../../../src/plugin.js';
+import type { AccessConfig } from '../keys.js';
+import { COOKIE_PREFIX, cookiesOf, STATE_COOKIE } from './cookies.js';
+import { type Expiring, nowInSeconds, type Purpose, type Seals } from './seals.js';
+import { SiteTokens } from './site-tokens.js';
+
+/** What a signed link allows. */
+export interface Loan {
+  /** Identifiers, and folders that end in a slash. */
+  readonly images: readonly string[];
+  readonly scale?: ScaleConstraint | undefined;
+}
+
+export interface Credentials {
+  readonly visitor: DelegateVisitor | undefined;
+  /** The clickthrough and kiosk doors that the client has been through. */
+  readonly doors: readonly string[];
+  readonly loans: readonly Loan[];
+}
+
+/** The claims of a cookie, token or link. `origins` are the sites whose viewers may have a token for a cookie. */
+export type Grant = Expiring<Partial<Credentials> & { readonly origins?: readonly string[] }>;
+
+const MAX_TOKEN_LENGTH = 8192;
+/** Each cookie that is not yet known costs a decryption. */
+const MAX_COOKIES = 40;
+const MAX_KEPT_CHARACTERS = 8_000_000;
+/** A key that the site withdraws stops working this much later, besides the time for which jose keeps its keys. */
+const KEPT_MS = 60_000;
+
+export function merge(grants: readonly Grant[]): Credentials {
+  const all = { visitor: undefined as DelegateVisitor | undefined, doors: [] as string[], loans: [] as Loan[] };
+  for (const { visitor, doors = [], loans = [] } of grants) {
+    all.visitor ??= visitor;
+    all.doors.push(...doors);
+    all.loans.push(...loans);
+  }
+  return all;
+}
+
+/** Opens grants, and remembers the good ones, so that a reader's tiles cost no cryptography. */
+export class GrantReader {
+  readonly #siteTokens: SiteTokens;
+  readonly #known = new LRUCache<string, { readonly purpose: Purpose | 'site'; readonly grant: Grant }>({
+    maxSize: MAX_KEPT_CHARACTERS,
+    sizeCalculation: (_, token) => 2 * token.length,
+    ttl: KEPT_MS,
+    ttlResolution: 1000,
+  });
+
+  constructor(
+    private readonly seals: Seals,
+    private readonly config: AccessConfig,
+    log: Log,
+  ) {
+    this.#siteTokens = new SiteTokens(config, log);
+  }
+
+  async credentialsOf(client: GuardClient, wants: GuardRequest['wants']): Promise<Credentials> {
+    const grants = await this.inCookies(client);
+    const add = (grant: Grant | undefined) => grant && grants.push(grant);
+    const { pass, headers } = client;
+    if (pass) add(await this.#open(isSealed(pass) ? 'link' : 'site', pass));
+    const bearer = headers.authorization && /^Bearer +(\S+)$/i.exec(String(headers.authorization))?.[1];
+    // Any viewer's script can read the token that it was given, so that one is good for descriptions alone.
+    if (bearer && !isSealed(bearer)) add(await this.#open('site', bearer));
+    else if (bearer && wants === 'description') add(await this.#open('token', bearer));
+    return merge(grants);
+  }
+
+  async inCookies(client: Pick<GuardClient, 'headers'>): Promise<Grant[]> {
+    const grants: Grant[] = [];
+    for (const [name, value] of this.relevantCookies(client)) {
+      const isOwn = name !== this.config.get('access.jwt.cookie');
+      const grant = await this.#open(isOwn ? 'cookie' : 'site', value);
+      if (grant) grants.push(grant);
+    }
+    return grants;
+  }
+
+  relevantCookies(client: Pick<GuardClient, 'headers'>) {
+    const ofSite = this.config.get('access.jwt.cookie');
+    const isRelevant = (name: string) => name === ofSite || (name.startsWith(COOKIE_PREFIX) && name !== STATE_COOKIE);
+    return cookiesOf(client)
+      .filter(([name]) => isRelevant(name))
+      .slice(-MAX_COOKIES);
+  }
+
+  #open(purpose: Purpose | 'site', token: string): Grant | undefined | Promise<Grant | undefined> {
+    if (!token || token.length > MAX_TOKEN_LENGTH) return undefined;
+    const known = this.#known.get(token);
+    if (known) return known.purpose === purpose && known.grant.exp > nowInSeconds() ? known.grant : undefined;
+    const opening = purpose === 'site' ? this.#siteTokens.open(token) : this.seals.open<Grant>(purpose, token);
+    return opening.then((grant) => {
+      if (grant) this.#known.set(token, { purpose, grant });
+      return grant;
+    });
+  }
+}
+
+/** An encrypted JWT with no wrapped key has an empty second part, which a signed one never has. */
+const isSealed = (token: string) => token.includes('..');

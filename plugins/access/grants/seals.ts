@@ -1,0 +1,50 @@
+// Everything that this server hands out is an encrypted JWT, so it keeps no state and shows a viewer nothing of a reader.
+import { hkdfSync } from 'node:crypto';
+import { CasabaError } from '../../../src/plugin.js';
+
+/** What a grant is good for. One that was made for another purpose does not open. */
+export type Purpose = 'cookie' | 'token' | 'link' | 'login-state';
+
+/** In seconds since the epoch, as in a JWT. */
+export type Expiring<Claims> = Claims & { readonly exp: number };
+
+export const MIN_SECRET_LENGTH = 32;
+
+/** Links last for years, so this label and the two algorithms are version 1 of a stored format. */
+const KEY_LABEL = 'casaba access 1';
+const HEADER = { alg: 'dir', enc: 'A256GCM' } as const;
+
+export const nowInSeconds = (): number => Math.floor(Date.now() / 1000);
+
+/** Base64 has spare bits at its end, and a grant in which they were changed is not the one that was given. */
+export const isUnaltered = (token: string): boolean =>
+  token.split('.').every((part) => Buffer.from(part, 'base64url').toString('base64url') === part);
+
+export class Seals {
+  readonly #keys: readonly Uint8Array[];
+
+  /** The first secret seals, and any of them opens. */
+  constructor(secrets: readonly string[]) {
+    this.#keys = secrets.map((secret) => new Uint8Array(hkdfSync('sha256', secret, '', KEY_LABEL, 32)));
+  }
+
+  async seal(purpose: Purpose, claims: Expiring<Readonly<Record<string, unknown>>>): Promise<string> {
+    const [key] = this.#keys;
+    if (!key) throw new CasabaError('BAD_CONFIG', 'access.secret is not set.');
+    const { EncryptJWT } = await import('jose');
+    return new EncryptJWT({ ...claims, aud: purpose }).setProtectedHeader(HEADER).encrypt(key);
+  }
+
+  /** Undefined unless it was sealed with one of these secrets for this purpose, and has not expired. */
+  async open<Claims>(purpose: Purpose, token: string): Promise<Expiring<Claims> | undefined> {
+    if (!isUnaltered(token)) return undefined;
+    const { jwtDecrypt } = await import('jose');
+    const algorithms = { keyManagementAlgorithms: [HEADER.alg], contentEncryptionAlgorithms: [HEADER.enc] };
+    for (const key of this.#keys) {
+      const checks = { ...algorithms, audience: purpose, requiredClaims: ['exp'] };
+      const opened = await jwtDecrypt(token, key, checks).catch(() => undefined);
+      if (opened) return opened.payload as Expiring<Claims>;
+    }
+    return undefined;
+  }
+}

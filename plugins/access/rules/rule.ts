@@ -1,0 +1,132 @@
+// One item of access.rules, checked.
+import { BlockList, isIP } from 'node:net';
+import { messageOf, quote, reduceConstraint, type ScaleConstraint } from '../../../src/plugin.js';
+import { compileGlob } from './glob.js';
+import { foldGlob } from './spellings.js';
+
+const MEANS = ['clickthrough', 'login', 'network', 'kiosk', 'signature'] as const;
+const FIELDS = ['match', 'require', 'otherwise', 'groups', 'networks', 'listed', 'label', 'text', 'button'];
+
+/** A way of being let in. */
+export type Means = (typeof MEANS)[number];
+
+export interface Rule {
+  /** Its place in the list, from 1. */
+  readonly number: number;
+  readonly globs: readonly string[];
+  /** Any one of them lets in. An open rule has none. */
+  readonly means: readonly Means[];
+  readonly otherwise: ScaleConstraint | undefined;
+  /** A login must be in one of them, if there are any. */
+  readonly groups: readonly string[];
+  readonly networks: readonly string[];
+  readonly listed: boolean;
+  readonly label: string | undefined;
+  readonly text: string | undefined;
+  readonly button: string | undefined;
+  matches(identifier: string): boolean;
+  /** Takes one of `plainSpellings`. */
+  matchesPlain(spelling: string): boolean;
+  holdsAddress(address: string): boolean;
+}
+
+type Written = Readonly<Record<string, unknown>>;
+
+/** It throws a sentence that says what is wrong. */
+export function readRule(raw: unknown, number: number): Rule {
+  if (typeof raw !== 'object' || raw === null || Array.isArray(raw)) {
+    throw new Error("expected a rule such as { match: 'staff/**', require: login }");
+  }
+  const written = raw as Written;
+  const stray = Object.keys(written).find((name) => !FIELDS.includes(name));
+  if (stray !== undefined) {
+    const hint = written[stray] === null ? '. Put a text that holds a comma in quotes' : '';
+    throw new Error(`${quote(stray)} is not one of ${FIELDS.join(', ')}${hint}`);
+  }
+  const [globs, required] = [listOf(written, 'match'), listOf(written, 'require')];
+  if (globs.length === 0 || required.length === 0) throw new Error('it needs both match and require');
+  const means = meansOf(required);
+  const [groups, networks] = [listOf(written, 'groups'), listOf(written, 'networks')];
+  const needsNetworks = means.includes('network') || means.includes('kiosk');
+  if (groups.length > 0 && !means.includes('login')) throw new Error('groups has no effect without require: login');
+  if (needsNetworks && networks.length === 0) throw new Error(`require: ${means.join(', ')} needs networks`);
+  if (!needsNetworks && networks.length > 0)
+    throw new Error('networks has no effect without require: network or kiosk');
+  const ratio = textOf(written, 'otherwise');
+  if (ratio && means.length === 0) throw new Error('otherwise has no effect with require: none');
+  const otherwise = ratio === undefined ? undefined : parseScale(ratio);
+  if (ratio && !otherwise) throw new Error(`otherwise must be a ratio below 1, such as '1:4', not ${quote(ratio)}`);
+  const listed = textOf(written, 'listed')?.toLowerCase() ?? 'false';
+  if (listed !== 'true' && listed !== 'false') throw new Error('listed must be true or false');
+
+  const [label, text, button] = ['label', 'text', 'button'].map((name) => textOf(written, name));
+  return {
+    ...{ number, globs, means, otherwise, groups, networks, listed: listed === 'true', label, text, button },
+    matches: anyOf(globs, (glob) => glob),
+    matchesPlain: anyOf(globs, foldGlob),
+    holdsAddress: compileNetworks(networks),
+  };
+}
+
+/** A ratio below 1, in lowest terms. */
+export function parseScale(text: string): ScaleConstraint | undefined {
+  const [, numerator = 0, denominator = 0] = /^(\d{1,6}):(\d{1,6})$/.exec(text)?.map(Number) ?? [];
+  return numerator > 0 && numerator < denominator ? reduceConstraint({ numerator, denominator }) : undefined;
+}
+
+export const showScale = ({ numerator, denominator }: ScaleConstraint): string => `${numerator}:${denominator}`;
+
+function asText(value: unknown, name: string): string {
+  const text = typeof value === 'object' ? '' : String(value).trim();
+  if (text === '') throw new Error(`${name} is blank, or is not text`);
+  return text;
+}
+
+const textOf = (written: Written, name: string) =>
+  written[name] === undefined ? undefined : asText(written[name], name);
+
+function listOf(written: Written, name: string): string[] {
+  const items = written[name] === undefined ? undefined : [written[name]].flat();
+  if (items?.length === 0) throw new Error(`${name} is an empty list`);
+  return items?.map((item) => asText(item, name)) ?? [];
+}
+
+function meansOf(required: readonly string[]): Means[] {
+  if (required.length === 1 && required[0] === 'none') return [];
+  if (required.includes('none')) throw new Error('require: none lets everyone in, so it cannot be one of a list');
+  const unknown = required.find((one) => !MEANS.includes(one as Means));
+  if (unknown) throw new Error(`require: ${quote(unknown)} is not one of none, ${MEANS.join(', ')}`);
+  return MEANS.filter((one) => required.includes(one));
+}
+
+function anyOf(globs: readonly string[], rewrite: (glob: string) => string): (name: string) => boolean {
+  const tests = globs.map((glob) => {
+    try {
+      if (glob.endsWith('/')) throw new Error('matches no image. End it in /** for all that the folder holds');
+      if (glob.startsWith('!')) throw new Error('starts with !. To open a part, put a rule with require: none first');
+      return compileGlob(rewrite(glob));
+    } catch (error) {
+      throw new Error(`match: ${quote(glob)} ${messageOf(error)}`);
+    }
+  });
+  return (name) => tests.some((test) => test(name));
+}
+
+function compileNetworks(networks: readonly string[]): (address: string) => boolean {
+  const list = new BlockList();
+  const familyOf = (address: string) => (isIP(address) === 4 ? 'ipv4' : 'ipv6');
+  for (const network of networks) {
+    const [, address = '', bits] = /^([^/]+)(?:\/(\d{1,3}))?$/.exec(network) ?? [];
+    const most = isIP(address) === 4 ? 32 : 128;
+    if (!isIP(address) || Number(bits) > most) {
+      throw new Error(`networks: ${quote(network)} is not an address, or a range such as 192.0.2.0/24`);
+    }
+    list.addSubnet(address, Number(bits ?? most), familyOf(address));
+  }
+  // Parsing an address is slow beside a stored tile, and one reader asks for many tiles in a row.
+  let last = { address: '', isHeld: false };
+  return (address) => {
+    if (address !== last.address) last = { address, isHeld: !!isIP(address) && list.check(address, familyOf(address)) };
+    return last.isHeld;
+  };
+}

@@ -1,0 +1,67 @@
+// File systems and web servers take many spellings of a name for one file. A rule has to hold for all of them, whatever
+// the source, so names and globs are compared once as they are written and again in the plainest forms below.
+
+/** Proxies in a chain may each decode a path. Past this many, the rest of the escapes are left. */
+const MAX_DECODINGS = 8;
+
+function decode(text: string): string {
+  let decoded = text;
+  for (let round = 0; round < MAX_DECODINGS && /%[\da-f]{2}/i.test(decoded); round++) {
+    decoded = decoded.replace(/(%[\da-f]{2})+/gi, (run) => Buffer.from(run.replaceAll('%', ''), 'hex').toString());
+  }
+  return decoded;
+}
+
+/** macOS, Windows and their network shares ignore letter case, how accents are composed, and invisible characters. */
+const foldLetters = (text: string) =>
+  text
+    .normalize('NFKC')
+    .toLowerCase()
+    .toUpperCase()
+    .toLowerCase()
+    .replaceAll('ς', 'σ')
+    .replace(/\p{Default_Ignorable_Code_Point}/gu, '')
+    .normalize();
+
+function resolve(parts: readonly string[]): string {
+  const kept: string[] = [];
+  for (const part of parts) {
+    if (part === '..') kept.pop();
+    else if (part !== '' && part !== '.') kept.push(part);
+  }
+  return kept.join('/');
+}
+
+/** A whole URL as a server is asked for it: without a default port, a query or a fragment. */
+function asFetched(identifier: string): string {
+  const url = URL.canParse(identifier) ? new URL(identifier) : undefined;
+  return url && /^https?:$/.test(url.protocol) ? url.origin + url.pathname : identifier;
+}
+
+/** Servlet containers drop what follows a semicolon, and Windows the name of a stream and dots and spaces at the end. */
+const trimPart = (part: string) =>
+  /^\.\.?(;|$)/.test(part) ? part.split(';')[0]! : part.replace(/(;|::?\$).*/s, '').replace(/(?<![. ])[. ]+$/, '');
+
+/** The names that a source might take an identifier for, to be matched against globs that went through `foldGlob`. */
+export function plainSpellings(identifier: string): string[] {
+  const spellings = [...new Set([identifier, asFetched(identifier)])].flatMap((one) => {
+    const parts = foldLetters(decode(one)).split(/[/\\]/);
+    return [resolve(parts), resolve(parts.map(trimPart))];
+  });
+  return [...new Set(spellings)];
+}
+
+export const foldGlob = (glob: string): string =>
+  resolve(
+    // What an escape or a wide character turns into must not be read as a wildcard.
+    glob
+      .replace(/(?:%[\da-f]{2}|[^*?[\]{},\\])+/gi, (run) => foldLetters(decode(run)).replace(/[?[\]{}\\]/g, '\\$&'))
+      .split('/'),
+  );
+
+/** Whether an identifier lies in a folder, which ends in a slash, however a source reads it. */
+export function isInFolder(identifier: string, folder: string): boolean {
+  const folders = plainSpellings(folder);
+  const isInside = (name: string) => folders.some((one) => name.startsWith(`${one}/`));
+  return identifier.startsWith(folder) && plainSpellings(identifier).every(isInside);
+}

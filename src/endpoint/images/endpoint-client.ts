@@ -1,0 +1,24 @@
+import type { IncomingHttpHeaders } from 'node:http';
+import type { FastifyRequest } from 'fastify';
+import type { Exchange } from '../http/exchange.js';
+
+/** Who sent a request to a plugin's endpoint, worked out as it is for images. */
+export interface EndpointClient {
+  readonly clientIp: string;
+  readonly headers: IncomingHttpHeaders;
+  /** The connection is from one of `trusted_proxies`. */
+  readonly isFromTrustedProxy: boolean;
+  /** The URL at which the client sees a path of this server. */
+  publicUrl(path: string): string;
+}
+
+export function clientOf(request: FastifyRequest): EndpointClient {
+  // The router has put it there before any handler runs.
+  const { exchange } = request as FastifyRequest & { exchange: Exchange };
+  return {
+    clientIp: exchange.clientIp,
+    headers: exchange.headers,
+    isFromTrustedProxy: exchange.site.trusts(exchange.peer),
+    publicUrl: (path) => exchange.publicUrl(path),
+  };
+}
