@@ -1,5 +1,6 @@
 import { Command } from 'commander';
 import { VERSION } from '../support/package.js';
+import { addCompareCommand } from './compare/command.js';
 import { addConfigCommand } from './config/command.js';
 import { addExportCommand } from './export/command.js';
 import { reportFailure } from './failure.js';
@@ -19,6 +20,7 @@ addInspectCommand(program);
 addPrepareCommand(program);
 addExportCommand(program);
 addConfigCommand(program);
+addCompareCommand(program);
 addListingCommands(program);
 
 const args = process.argv.slice(2);

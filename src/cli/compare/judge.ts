@@ -1,0 +1,71 @@
+import { messageOf } from '../../support/errors.js';
+import { infoDifferences, parseInfo } from './descriptions.js';
+import type { NoReply, Peer, PeerReply } from './peer.js';
+import { pictureDifference } from './pictures.js';
+
+/** The kinds of difference, from the gravest, each with its heading. */
+export const DIFFERENCE_KINDS = {
+  exposed: 'Refused before, served now',
+  lost: 'Served before, not now',
+  picture: 'The picture differs',
+  info: 'info.json differs',
+  status: 'Refused or redirected in another way',
+  unanswered: 'Not compared',
+  offer: 'info.json offers other tiles, sizes, formats or features',
+} as const;
+
+export interface Difference {
+  readonly kind: keyof typeof DIFFERENCE_KINDS;
+  readonly detail: string;
+}
+
+export interface Answer {
+  readonly peer: Peer;
+  readonly reply: PeerReply | NoReply;
+}
+
+/** A server or its proxy says with these that it is too busy, which is no verdict on the request. */
+const BUSY = [429, 503, 504];
+
+const isServed = ({ status }: PeerReply) => status >= 200 && status < 300;
+const outcome = ({ status, location }: PeerReply) => (location ? `${status} to ${location}` : `${status}`);
+
+export async function judge(path: string, old: Answer, now: Answer, tolerance: number): Promise<Difference[]> {
+  for (const { peer, reply } of [old, now]) {
+    const failure = 'failure' in reply ? reply.failure : BUSY.includes(reply.status) && `status ${reply.status}`;
+    if (failure) return [{ kind: 'unanswered', detail: `The ${peer.name} server gave no answer (${failure}).` }];
+  }
+  const [before, after] = [old.reply as PeerReply, now.reply as PeerReply];
+  if (!isServed(before) || !isServed(after)) {
+    if (outcome(before) === outcome(after)) return [];
+    const kind = isServed(after) ? 'exposed' : isServed(before) ? 'lost' : 'status';
+    return [{ kind, detail: `It got ${outcome(before)}, and now gets ${outcome(after)}.` }];
+  }
+  if (before.body.equals(after.body)) return [];
+  const [file] = path.split('?', 1) as [string];
+  if (file.endsWith('.json')) {
+    return judgeInfo(old.peer.withoutAddress(before.body.toString()), now.peer.withoutAddress(after.body.toString()));
+  }
+  if (file.endsWith('.dzi')) return judgeInfo(sizeInDzi(before.body), sizeInDzi(after.body));
+  return pictureDifference(before.body, after.body, tolerance).then(
+    (detail): Difference[] => (detail ? [{ kind: 'picture', detail }] : []),
+    (error) => [{ kind: 'unanswered', detail: `A reply cannot be read as a picture (${messageOf(error).trim()}).` }],
+  );
+}
+
+function judgeInfo(oldText: string, newText: string): Difference[] {
+  const [before, after] = [parseInfo(oldText), parseInfo(newText)];
+  if (!before || !after) return [{ kind: 'info', detail: `The ${before ? 'new' : 'old'} reply is not a JSON object.` }];
+  const { facts, offer } = infoDifferences(before, after);
+  const differences: Difference[] = [
+    { kind: 'info', detail: facts.join(' ') },
+    { kind: 'offer', detail: offer.join(', ') },
+  ];
+  return differences.filter(({ detail }) => detail);
+}
+
+/** Deep Zoom's description, as the members of an info.json. */
+function sizeInDzi(body: Buffer): string {
+  const attribute = (name: string) => new RegExp(`\\b${name}="(\\d+)"`).exec(body.toString())?.[1];
+  return JSON.stringify({ width: attribute('Width'), height: attribute('Height'), tiles: attribute('TileSize') });
+}

@@ -1,0 +1,76 @@
+import { Agent } from 'undici';
+import { CasabaError, messageOf, systemCodeOf } from '../../support/errors.js';
+import type { CompareOptions } from './command.js';
+
+export interface PeerReply {
+  readonly status: number;
+  /** Where a redirect leads, without the address of the server if it leads to that server. */
+  readonly location: string | undefined;
+  readonly body: Buffer;
+}
+
+export interface NoReply {
+  readonly failure: string;
+}
+
+/** Each job holds two replies and their pixels in memory. */
+const MAX_REPLY_BYTES = 128 * 1024 * 1024;
+
+/** One of the two servers. It follows no redirect, so the operator's headers go nowhere else. */
+export class Peer {
+  readonly origin: string;
+  /** What comes before every path, if the server is not at the root of its host. */
+  readonly basePath: string;
+  /** Where it serves identifiers, below `basePath`. */
+  readonly apiPath: string;
+  readonly #agent: Agent;
+
+  constructor(
+    readonly name: 'old' | 'new',
+    address: string,
+    { path, timeout }: Pick<CompareOptions, 'path' | 'timeout'>,
+    private readonly signal: AbortSignal,
+  ) {
+    const url = URL.canParse(address) ? new URL(address) : undefined;
+    if (!url || !/^https?:$/.test(url.protocol) || url.search) {
+      throw new CasabaError('BAD_REQUEST', `The ${name} server needs a URL such as http://localhost:8182.`);
+    }
+    if (url.username || url.password) {
+      throw new CasabaError('BAD_REQUEST', 'Give a password as --header "Authorization: Basic …", not in the URL.');
+    }
+    const [, basePath, apiPath = `/${path}/`] = /^(.*?)(\/iiif\/[123])?\/*$/.exec(url.pathname)!;
+    this.origin = url.origin;
+    this.basePath = basePath!;
+    this.apiPath = apiPath.replace(/\/+/g, '/').replace(/\/$/, '');
+    const ms = 1000 * timeout;
+    this.#agent = new Agent({ headersTimeout: ms, bodyTimeout: ms, maxResponseSize: MAX_REPLY_BYTES });
+  }
+
+  /** `path` is sent as it is written, but for characters that a request cannot hold. */
+  async ask(path: string, headers: readonly string[] = []): Promise<PeerReply | NoReply> {
+    const { origin, signal } = this;
+    try {
+      const sent = this.basePath + path.replace(/[^!-~]+/g, encodeURI);
+      const reply = await this.#agent.request({ origin, path: sent, method: 'GET', headers: [...headers], signal });
+      const { location } = reply.headers;
+      return {
+        status: reply.statusCode,
+        location: typeof location === 'string' ? this.withoutAddress(location) : undefined,
+        body: Buffer.from(await reply.body.arrayBuffer()),
+      };
+    } catch (error) {
+      signal.throwIfAborted();
+      return { failure: messageOf(error) || (systemCodeOf(error) ?? 'no reason given') };
+    }
+  }
+
+  /** Leaves this server's address out of a text, even where it is an argument of another URL. */
+  withoutAddress(text: string): string {
+    const address = this.origin + this.basePath;
+    return text.replaceAll(address, '').replaceAll(encodeURIComponent(address), '');
+  }
+
+  close(): Promise<void> {
+    return this.#agent.destroy();
+  }
+}
