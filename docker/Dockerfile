@@ -5,7 +5,7 @@ COPY package.json package-lock.json ./
 # Every native dependency ships its binary inside its package, so no install script has to run.
 RUN npm ci --ignore-scripts --no-audit --no-fund
 COPY tsconfig.json ./
-COPY scripts/build.js scripts/assemble.js scripts/
+COPY scripts/build.js scripts/assemble.js scripts/licenses.js scripts/
 COPY src src
 COPY plugins plugins
 RUN npm run build && npm prune --omit=dev --ignore-scripts --no-audit --no-fund
@@ -19,6 +19,7 @@ RUN apt-get update \
 WORKDIR /opt/casaba
 COPY --from=build /opt/casaba/node_modules node_modules
 COPY --from=build /opt/casaba/dist dist
+COPY --from=build /opt/casaba/THIRD-PARTY-LICENSES.md ./
 COPY package.json ./
 COPY bin bin
 COPY assets assets

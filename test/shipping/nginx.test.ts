@@ -10,8 +10,8 @@ import { delegated } from '../endpoint/viewer/delegated.js';
 import { chromiumProgram, newPage, settled } from '../support/browser.js';
 import { findProgram, tempDir } from '../support/files.js';
 import { pattern, psnr, shown, writePyramid } from '../support/pixels.js';
+import { startProgram } from '../support/processes.js';
 import { ask, startServer } from '../support/server.js';
-import { startProgram } from './processes.js';
 
 const nginx = findProgram('nginx');
 const read = (path) => readFileSync(join(PACKAGE_ROOT, path), 'utf8');

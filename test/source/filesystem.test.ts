@@ -7,7 +7,7 @@ import { describe, expect, it } from 'vitest';
 import { CallChooser } from '../../src/source/filesystem/call-chooser.js';
 import { Descriptors } from '../../src/source/filesystem/descriptors.js';
 import { LocalFiles } from '../../src/source/filesystem/local-files.js';
-import { findProgram, tempDir } from '../support/files.js';
+import { asOrdinaryUser, findProgram, tempDir } from '../support/files.js';
 import { sourceContract } from './contract.js';
 import { hostileIdentifier } from './identifiers.js';
 import { codeOf, eventually, failure, sourcesWith } from './support.js';
@@ -95,9 +95,10 @@ describe('the folder of images', () => {
     expect(await codeOf(served('images/').open('pipe'))).toBe('SOURCE_NOT_FOUND');
   });
 
-  it.skipIf(process.getuid?.() === 0)('answers 403 for a file it may not read, without naming the path', async () => {
+  it('answers 403 for a file it may not read, without naming the path', async () => {
     chmodSync(write('images/locked'), 0);
-    const error = await failure(served('images/').open('locked'));
+    chmodSync(top, 0o755);
+    const error = await asOrdinaryUser(() => failure(served('images/').open('locked')));
     expect(error.status).toBe(403);
     expect(error.message).not.toContain(top);
   });

@@ -26,3 +26,16 @@ export function findProgram(name) {
     .map((dir) => join(dir, name))
     .find(existsSync);
 }
+
+const NOBODY = 65534;
+
+/** Root may read any file, so it gives up that right while `work` runs. */
+export async function asOrdinaryUser(work) {
+  if (process.geteuid?.() !== 0) return work();
+  process.seteuid(NOBODY);
+  try {
+    return await work();
+  } finally {
+    process.seteuid(0);
+  }
+}

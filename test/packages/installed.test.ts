@@ -1,6 +1,6 @@
 // Run by .ci/try-packages, which names a project outside the checkout that has the package installed.
 import { spawnSync } from 'node:child_process';
-import { copyFileSync, existsSync, readdirSync, writeFileSync } from 'node:fs';
+import { copyFileSync, existsSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, describe, expect, it } from 'vitest';
 import { PACKAGE_ROOT, VERSION } from '../../src/support/package.js';
@@ -9,8 +9,8 @@ import { pdf } from '../plugins/pdf/write.js';
 import { chromiumProgram, newPage, settled } from '../support/browser.js';
 import { tempDir } from '../support/files.js';
 import { pattern, pixelAt, psnr, shown, writePyramid } from '../support/pixels.js';
+import { startCasaba } from '../support/processes.js';
 import { ask } from '../support/server.js';
-import { startCasaba } from './processes.js';
 
 const project = process.env.CASABA_TEST_PROJECT;
 
@@ -37,7 +37,7 @@ const info = (await (await fetch(url + '/iiif/3/map.tif/info.json')).json()) as 
 await server.close();
 console.log('width', info.width, typeof key.boolean);`;
 
-describe.runIf(project)('the installed package', () => {
+describe('the installed package', () => {
   const images = tempDir();
   const inProject = (...parts) => join(project, ...parts);
   const casaba = () => inProject('node_modules/.bin/casaba');
@@ -66,6 +66,7 @@ describe.runIf(project)('the installed package', () => {
     expect(readdirSync(root)).not.toContain('test');
     const built = readdirSync(join(root, 'dist'), { recursive: true }).filter((name) => name.endsWith('.js'));
     expect(built.filter((name) => !existsSync(join(PACKAGE_ROOT, name.replace(/js$/, 'ts'))))).toEqual([]);
+    expect(readFileSync(join(root, 'THIRD-PARTY-LICENSES.md'), 'utf8')).toMatch(/^\| sharp \| .* \| Apache-2.0 \|$/m);
     expect(run(casaba(), '--version')).toContain(VERSION);
   });
 

@@ -3,12 +3,12 @@ import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import sharp from 'sharp';
 import { expect, it } from 'vitest';
+import { startCasaba } from '../support/processes.js';
 import { ask } from '../support/server.js';
-import { startCasaba } from './processes.js';
 
 const clone = process.env.CASABA_TEST_CLONE;
 
-it.runIf(clone)('npm start in a fresh clone serves the demo', { timeout: 900_000 }, async () => {
+it('npm start in a fresh clone serves the demo', { timeout: 900_000 }, async () => {
   expect(existsSync(join(clone, 'node_modules'))).toBe(false);
   const { url } = await startCasaba('npm', ['start', '--'], { cwd: clone });
   expect((await ask(url, '/')).text()).toContain('<title>Casaba</title>');

@@ -1,0 +1,28 @@
+// Writes the list of the packages that a production install brings, each with its licence, from the lock file.
+import { readFileSync, writeFileSync } from 'node:fs';
+
+const ROOT = new URL('..', import.meta.url);
+
+const INTRODUCTION = `# Third-party licences
+
+Casaba runs on the packages in this table. The full text of each licence is in that package's own folder under
+\`node_modules\`. Of the packages that are built for one platform, only those for yours are installed.
+
+Some packages hold compiled libraries that have licences of their own, which the package also lists. The libvips in
+\`@img/sharp-libvips-*\` and \`wasm-vips\`, and the libheif in \`libheif-js\`, are under the LGPL. They are separate files that
+you may replace. In the container, the licences of Debian's packages are in \`/usr/share/doc/*/copyright\`.
+
+| Package | Version | Licence |
+|---|---|---|
+`;
+
+export default function listLicenses() {
+  const { packages } = JSON.parse(readFileSync(new URL('package-lock.json', ROOT), 'utf8'));
+  const rows = Object.entries(packages)
+    .filter(([path, { dev }]) => path !== '' && !dev)
+    .map(([path, { version, license = 'See the package' }]) => {
+      const name = path.split('node_modules/').at(-1);
+      return `| ${name} | ${version} | ${license} |\n`;
+    });
+  writeFileSync(new URL('THIRD-PARTY-LICENSES.md', ROOT), INTRODUCTION + [...new Set(rows)].sort().join(''));
+}
