@@ -1,27 +1,27 @@
 import { forEachAtOnce } from './at-once.js';
 import { type Bounds, countOf, indexIn, widthOf } from './bounds.js';
-import type { Tolerance } from './codestream/trim.js';
+import type { DetailTolerance } from './codestream/trim.js';
 import type { ColorMapping } from './container/color.js';
+import type { Jp2File } from './jp2-file.js';
 import { piecesOf, windowsOf } from './pieces.js';
 import { decodedFor, type Placing } from './placing.js';
-import type { Source } from './source.js';
 import type { Workshop } from './workshop.js';
 
 /** What one request needs of a file. */
-export interface Task {
-  readonly source: Source;
+export interface RegionTask {
+  readonly file: Jp2File;
   readonly color: ColorMapping;
   readonly placing: Placing;
   /** For each component, how much detail may be left out. */
-  readonly tolerances: readonly (Tolerance | undefined)[];
+  readonly tolerances: readonly (DetailTolerance | undefined)[];
   readonly sampleBytes: 1 | 2;
   readonly signal: AbortSignal | undefined;
 }
 
-async function decodePiece(piece: Bounds, task: Task, workshop: Workshop): Promise<Buffer> {
-  const { source, color, placing, tolerances, sampleBytes, signal } = task;
+async function decodePiece(piece: Bounds, task: RegionTask, workshop: Workshop): Promise<Buffer> {
+  const { file, color, placing, tolerances, sampleBytes, signal } = task;
   const { engine } = workshop;
-  const { header, excerpts } = source;
+  const { header, excerpts } = file;
   const { reduction, averaged } = placing;
   const area = decodedFor(header, placing, piece);
   const windows = windowsOf(header, color, area, reduction);
@@ -32,9 +32,9 @@ async function decodePiece(piece: Bounds, task: Task, workshop: Workshop): Promi
 }
 
 /** The interleaved channels of the task's area. */
-export async function decodePixels(task: Task, workshop: Workshop): Promise<Buffer> {
+export async function decodePixels(task: RegionTask, workshop: Workshop): Promise<Buffer> {
   const { bounds } = task.placing;
-  const pieces = piecesOf(task.source.header, task.placing);
+  const pieces = piecesOf(task.file.header, task.placing);
   if (pieces.length === 1) return decodePiece(bounds, task, workshop);
   const pixelBytes = task.color.channels.length * task.sampleBytes;
   const data = Buffer.allocUnsafe(countOf(bounds) * pixelBytes);

@@ -14,13 +14,13 @@ import {
   type Size,
 } from '../../src/plugin.js';
 import type { ColorMapping } from './container/color.js';
-import { decodePixels, type Task } from './decode-pixels.js';
+import { decodePixels, type RegionTask } from './decode-pixels.js';
 import { FewerLevels } from './errors.js';
 import { peakBytesOf, retainedBytesOf } from './estimates.js';
+import { type Jp2File, openJp2File, readJp2Metadata } from './jp2-file.js';
 import type { Overlook } from './overlook.js';
 import { hasSoundLevels, type Placing, placeAveraged, placeOnResolution } from './placing.js';
 import { chooseSamples, hasOwnSamples } from './samples.js';
-import { openSource, readSourceMetadata, type Source } from './source.js';
 import { tolerancesFor } from './tolerance.js';
 import type { Workshop } from './workshop.js';
 
@@ -40,7 +40,7 @@ const isDamage = (error: unknown) => error instanceof CasabaError && error.code 
 
 export class OpenJpegDecoder extends AbstractDecoder {
   override readonly readsRegions = true;
-  #source!: Source;
+  #file!: Jp2File;
   #mostReduction = Number.POSITIVE_INFINITY;
 
   constructor(
@@ -54,8 +54,8 @@ export class OpenJpegDecoder extends AbstractDecoder {
   protected async readInfo(): Promise<Info> {
     // A viewer that asks for the info is about to ask for tiles.
     this.workshop.prepare();
-    this.#source = await openSource(this.reader, { overlook: this.overlook, trustsLists: true });
-    return { format: FORMATS.jp2.key, pages: [this.#source.page] };
+    this.#file = await openJp2File(this.reader, { overlook: this.overlook, trustsLists: true });
+    return { format: FORMATS.jp2.key, pages: [this.#file.page] };
   }
 
   decode(request: DecodeRequest): Promise<Decoded> {
@@ -63,67 +63,70 @@ export class OpenJpegDecoder extends AbstractDecoder {
   }
 
   async decodeSixteenBits({ page, region, signal }: DecodeRequest): Promise<Raster | undefined> {
-    const { color } = this.#source;
+    const { color } = this.#file;
     if (!hasOwnSamples(color) || color.space === 'cmyk' || color.alpha === 'premultiplied') return undefined;
     return (await this.#decodeLeniently({ page, region, target: region, reductionFactor: 0, signal }, 2)).pixels;
   }
 
   override readMetadata(): Promise<Metadata> {
-    return readSourceMetadata(this.reader, this.#source);
+    return readJp2Metadata(this.reader, this.#file);
   }
 
   override choosesSamples(): boolean {
-    return hasOwnSamples(this.#source.color);
+    return hasOwnSamples(this.#file.color);
   }
 
   override memoryFor(request: DecodeRequest): number {
-    return peakBytesOf(this.#taskFor(this.#source, request, 1), this.workshop);
+    return peakBytesOf(this.#taskFor(this.#file, request, 1), this.workshop);
   }
 
   override get retainedBytes(): number {
-    return this.#source ? retainedBytesOf(this.#source) : super.retainedBytes;
+    return this.#file ? retainedBytesOf(this.#file) : super.retainedBytes;
   }
 
   /** Lists of lengths that add up can still be wrong. Other readers ignore them, so damage is tried again without. */
   async #decodeLeniently(request: DecodeRequest, sampleBytes: 1 | 2) {
     this.workshop.prepare();
-    const source = this.#source;
+    const file = this.#file;
     try {
-      return await this.#decodeFrom(source, request, sampleBytes);
+      return await this.#decodeFrom(file, request, sampleBytes);
     } catch (error) {
-      if (!isDamage(error) || !source.excerpts.usedLists) throw error;
-      const unlisted = await openSource(this.reader, { overlook: this.overlook, trustsLists: false });
+      if (!isDamage(error) || !file.excerpts.usedLists) throw error;
+      const unlisted = await openJp2File(this.reader, { overlook: this.overlook, trustsLists: false });
       const decoded = await this.#decodeFrom(unlisted, request, sampleBytes);
       this.overlook('its lists of tile or packet lengths are wrong');
-      this.#source = unlisted;
+      this.#file = unlisted;
       return decoded;
     }
   }
 
-  async #decodeFrom(source: Source, request: DecodeRequest, sampleBytes: 1 | 2): Promise<Decoded & { pixels: Raster }> {
-    const task = this.#taskFor(source, request, sampleBytes);
+  async #decodeFrom(file: Jp2File, request: DecodeRequest, sampleBytes: 1 | 2): Promise<Decoded & { pixels: Raster }> {
+    const task = this.#taskFor(file, request, sampleBytes);
     const { level, area } = task.placing;
     checkRasterSize(area, task.color.channels.length * sampleBytes);
     try {
       const data = await decodePixels(task, this.workshop);
-      const profile = request.samples?.bands ? undefined : source.profile;
+      const profile = request.samples?.bands ? undefined : file.profile;
       return { pixels: await rasterOf(data, area, task.color, profile), level, area };
     } catch (error) {
       if (!(error instanceof FewerLevels)) throw error;
       this.#mostReduction = Math.min(this.#mostReduction, error.levels);
-      return this.#decodeFrom(source, request, sampleBytes);
+      return this.#decodeFrom(file, request, sampleBytes);
     }
   }
 
-  #taskFor(source: Source, request: DecodeRequest, sampleBytes: 1 | 2): Task {
+  #taskFor(file: Jp2File, request: DecodeRequest, sampleBytes: 1 | 2): RegionTask {
     const { samples, signal } = request;
-    const color = samples ? chooseSamples(source.color, source.header.components, samples) : source.color;
-    const placing = this.#place(source, color, request);
-    const tolerances = tolerancesFor(source.visibleSteps, request, placing.area);
-    return { source, color, placing, tolerances, sampleBytes, signal };
+    // Channels that are called RGB are passed on as they are.
+    const own =
+      request.keepsYCbCr && file.color.space === 'ycc' ? { ...file.color, space: 'rgb' as const } : file.color;
+    const color = samples ? chooseSamples(own, file.header.components, samples) : own;
+    const placing = this.#place(file, color, request);
+    const tolerances = tolerancesFor(file.visibleSteps, request, placing);
+    return { file, color, placing, tolerances, sampleBytes, signal };
   }
 
-  #place({ header, page }: Source, color: ColorMapping, request: DecodeRequest): Placing {
+  #place({ header, page }: Jp2File, color: ColorMapping, request: DecodeRequest): Placing {
     const { region, reductionFactor } = request;
     if (!hasSoundLevels(header, color)) {
       return placeAveraged(header, color, request) ?? placeOnResolution(header, page.levels, region, 0);

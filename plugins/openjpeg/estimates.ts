@@ -8,12 +8,12 @@ import { type MainHeader, tileBounds, tileCount } from './codestream/main-header
 import { expectedIndexBytes } from './codestream/precincts.js';
 import { resolutionsOf } from './codestream/resolutions.js';
 import { bandsDecodeApart, wholeAreaFor } from './codestream/selection.js';
-import type { Task } from './decode-pixels.js';
+import type { RegionTask } from './decode-pixels.js';
 import type { Engine } from './engine.js';
+import type { Jp2File } from './jp2-file.js';
 import { JP2_LIMITS } from './limits.js';
 import { PIECE_SIDE, piecesOf } from './pieces.js';
 import { decodedFor } from './placing.js';
-import type { Source } from './source.js';
 import type { Workshop } from './workshop.js';
 
 /** OpenJPEG holds a sample in four bytes, up to twice over. */
@@ -27,11 +27,11 @@ const CONVERSION_COPIES = 3;
 /** The decoder and the small objects that describe its file. */
 const DECODER_BYTES = 8192;
 
-/** Once every tile has been asked for at full size. */
-export function retainedBytesOf({ container, header, parts }: Source): number {
+/** What a decoder keeps of its file once every tile has been asked for at full size. */
+export function retainedBytesOf({ boxes, header, parts }: Jp2File): number {
   const tile = Math.min(expectedIndexBytes(header, tileBounds(header, 0, 0)), JP2_LIMITS.indexBytes);
   const indexes = Math.max(tile, Math.min(tile * tileCount(header), KEPT_INDEX_BYTES));
-  const buffers = [...[...container.headers.values()].flat(), ...header.tileLengths, header.packedHeaders];
+  const buffers = [...[...boxes.headers.values()].flat(), ...header.tileLengths, header.packedHeaders];
   return Math.ceil(
     buffers.reduce((sum, buffer) => sum + (buffer?.length ?? 0), DECODER_BYTES + parts.retainedBytes + indexes),
   );
@@ -58,8 +58,11 @@ function decodedArea(header: MainHeader, piece: Size, reduction: number, { kind 
   return kind === 'wasm' || isHighThroughput(coding.style) ? spanned : Math.min(spanned, areaOf(piece));
 }
 
-/** The result, and what the pieces that are under way at once hold. */
-export function peakBytesOf({ source: { header }, color, placing }: Task, { engine, piecesAtOnce }: Workshop): number {
+/** The most memory that a task takes: its result, and what the pieces that are under way at once hold. */
+export function peakBytesOf(
+  { file: { header }, color, placing }: RegionTask,
+  { engine, piecesAtOnce }: Workshop,
+): number {
   const { bounds, reduction } = placing;
   const channels = color.channels.length;
   const decoded = decodedFor(header, placing, bounds);

@@ -1,6 +1,7 @@
 import type { ByteReader } from '../../src/plugin.js';
 import { cutShort } from './errors.js';
 
+// The size of a read doubles from the smallest to the largest, for as long as each begins near the end of the last.
 const SMALLEST = 8 * 1024;
 const LARGEST = 2 * 1024 * 1024;
 const NEAR = 16 * 1024;

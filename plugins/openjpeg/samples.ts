@@ -1,13 +1,17 @@
 // Shows the bands and the window of values that a request chose.
 import type { SampleChoice } from '../../src/plugin.js';
-import type { Component } from './codestream/main-header.js';
-import type { Channel, ColorMapping } from './container/color.js';
+import type { ImageComponent } from './codestream/main-header.js';
+import type { ColorMapping, OutputChannel } from './container/color.js';
 
 /** Whether the components hold what the picture shows. If not, samples are better chosen from the 8-bit picture. */
 export const hasOwnSamples = ({ space, channels }: ColorMapping) =>
   space !== 'ycc' && channels.every(({ values }) => !values);
 
-function windowed(component: number, { precision, signed }: Component, window: SampleChoice['window']): Channel {
+function windowed(
+  component: number,
+  { precision, signed }: ImageComponent,
+  window: SampleChoice['window'],
+): OutputChannel {
   if (!window) return { component };
   const [low, high] = window;
   // The decoder counts samples from the lowest value that they can have.
@@ -22,7 +26,7 @@ function windowed(component: number, { precision, signed }: Component, window: S
 /** Bands count the picture's own channels first, in their usual order, and then the other components. */
 export function chooseSamples(
   color: ColorMapping,
-  components: readonly Component[],
+  components: readonly ImageComponent[],
   choice: SampleChoice,
 ): ColorMapping {
   const shown = color.channels.map(({ component }) => component);

@@ -1,6 +1,6 @@
 import { type RunOptions, WorkerPool } from '../../src/plugin.js';
 import type { Engine } from './engine.js';
-import type { Job } from './worker/job.js';
+import type { PieceJob } from './worker/job.js';
 import type * as jobs from './worker/worker.js';
 
 /** The most pieces of one request that are decoded at once, so that it leaves threads and memory to others. */
@@ -23,7 +23,7 @@ export class Workshop {
     if (this.#pool.started === 0) this.#pool.run('prepare', this.engine).catch(() => {});
   }
 
-  decode(job: Job, options: Pick<RunOptions, 'signal' | 'transfer'>): Promise<Uint8Array> {
+  decode(job: PieceJob, options: Pick<RunOptions, 'signal' | 'transfer'>): Promise<Uint8Array> {
     return this.#pool.run('decode', job, { ...options, timeoutMs: this.timeoutMs() });
   }
 

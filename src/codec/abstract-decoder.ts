@@ -24,6 +24,8 @@ export interface DecodeRequest {
   readonly lossy?: LossyOutput | undefined;
   /** Given only to a decoder that `choosesSamples`. The bands have been checked against the page's. */
   readonly samples?: SampleChoice | undefined;
+  /** The file around an embedded image says what its colours mean, so luma and chroma are not to be made RGB. */
+  readonly keepsYCbCr?: boolean | undefined;
   /** The moment of a video to show, in seconds. It is less than the info's `duration`. */
   readonly time?: number | undefined;
   readonly signal?: AbortSignal | undefined;

@@ -4,7 +4,7 @@ import { parentPort, receiveMessageOnPort, workerData } from 'node:worker_thread
 import {
   type Answer,
   type Envelope,
-  type Outcome,
+  type JobOutcome,
   type ReadChannel,
   type Refusal,
   THREAD_STATE,
@@ -46,7 +46,7 @@ function uninterrupted<T>(work: () => T): T {
 }
 
 /** A CasabaError is known by its name, because the job's module may have loaded its own copy of the class. */
-function outcomeOf(thrown: unknown): Outcome {
+function outcomeOf(thrown: unknown): JobOutcome {
   if (!(thrown instanceof Error && thrown.name === 'CasabaError')) return { thrown };
   const { code, message, status, headers } = thrown as Error & Required<Refusal>;
   return { refusal: { code, message, status, headers } };
@@ -57,7 +57,7 @@ const jobs = load(module);
 parentPort!.on('message', async ({ name, input, channel }: Envelope) => {
   const moved = new Set<ArrayBuffer>();
   let retire = false;
-  let outcome: Outcome;
+  let outcome: JobOutcome;
   try {
     const value = await (await jobs)[name]!(input, {
       error: (code, message) => Object.assign(new Error(message), { name: 'CasabaError', code }),

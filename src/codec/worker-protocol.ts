@@ -50,6 +50,6 @@ export interface Refusal {
 }
 
 /** A job gives a value, or refuses with a coded error, or throws something else. */
-export type Outcome = { readonly value: unknown } | { readonly refusal: Refusal } | { readonly thrown: unknown };
+export type JobOutcome = { readonly value: unknown } | { readonly refusal: Refusal } | { readonly thrown: unknown };
 
-export type Answer = Outcome & { readonly retire: boolean };
+export type Answer = JobOutcome & { readonly retire: boolean };

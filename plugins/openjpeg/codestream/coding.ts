@@ -1,8 +1,18 @@
 import { corrupt, tooLarge, unsupported } from '../errors.js';
 import { JP2_LIMITS } from '../limits.js';
-import { bodiesOf, MARKER, type Segment } from './markers.js';
+import { bodiesOf, MARKER, type MarkerSegment } from './markers.js';
 
 export const BLOCK_STYLE = { bypass: 0x01, terminateAll: 0x04, highThroughput: 0x40, mixed: 0x80 } as const;
+
+/** The standard allows this many wavelet decompositions, which make one more resolution. */
+export const MOST_LEVELS = 32;
+/** The exponents of a code-block's sides are stored less 2, and then add up to at most this: 4096 samples. */
+const MOST_BLOCK_EXPONENTS = 8;
+/** Precincts of 2 ** 15 each way, which is what a style that states none has. */
+const LARGEST_PRECINCT = 0xff;
+/** LRCP, RLCP, RPCL, PCRL and CPRL. */
+const ORDER_COUNT = 5;
+const POC_ENTRY_BYTES = 7;
 
 /** How one component is transformed and divided. Sizes are exponents of two. */
 export interface Style {
@@ -19,7 +29,7 @@ export const isHighThroughput = ({ blockStyle }: Style) => (blockStyle & BLOCK_S
 
 export interface ComponentCoding {
   readonly style: Style;
-  /** As stored. */
+  /** The body of its QCD or QCC segment. */
   readonly quantization: Buffer;
   readonly roiShift: number;
 }
@@ -43,21 +53,28 @@ export interface Coding {
 
 function readStyle(bytes: Buffer, hasPrecincts: boolean): Style {
   const [levels = 0, width = 0, height = 0, blockStyle = 0, wavelet = 0] = bytes;
-  if (bytes.length < 5 + (hasPrecincts ? levels + 1 : 0) || levels > 32 || width + height > 8) {
+  if (
+    bytes.length < 5 + (hasPrecincts ? levels + 1 : 0) ||
+    levels > MOST_LEVELS ||
+    width + height > MOST_BLOCK_EXPONENTS
+  ) {
     throw corrupt('its coding style is not valid');
   }
   if (wavelet > 1) throw unsupported('a wavelet of Part 2');
   if (blockStyle & BLOCK_STYLE.mixed) throw unsupported('a mix of HTJ2K and classic code-blocks');
-  const precincts = Array.from({ length: levels + 1 }, (_, index) => (hasPrecincts ? bytes[5 + index]! : 0xff));
+  const precincts = Array.from({ length: levels + 1 }, (_, index) =>
+    hasPrecincts ? bytes[5 + index]! : LARGEST_PRECINCT,
+  );
   if (precincts.slice(1).some((size) => !(size & 0xf0 && size & 0x0f))) throw corrupt('a precinct size is not valid');
   return { levels, blockWidth: width + 2, blockHeight: height + 2, blockStyle, reversible: wavelet === 1, precincts };
 }
 
 function readOrder(order: number): number {
-  if (order > 4) throw corrupt('its progression order is not valid');
+  if (order >= ORDER_COUNT) throw corrupt('its progression order is not valid');
   return order;
 }
 
+/** A COD segment has flags, the order, two bytes for the layers, whether there is a colour transform, and a style. */
 function readDefaults(cod: Buffer) {
   if (cod.length < 10 || cod.readUInt16BE(2) === 0) throw corrupt('its coding style is not valid');
   if (cod[0]! > 7 || cod[4]! > 1) throw unsupported('a coding style of Part 2');
@@ -66,7 +83,7 @@ function readDefaults(cod: Buffer) {
 }
 
 /** What a header's segments make of `inherited`. With at most 256 components, a component's number is one byte. */
-export function readCoding(segments: readonly Segment[], count: number, inherited?: Coding): Coding {
+export function readCoding(segments: readonly MarkerSegment[], count: number, inherited?: Coding): Coding {
   const cod = bodiesOf(segments, MARKER.COD).at(-1);
   const defaults = cod && readDefaults(cod);
   const qcd = bodiesOf(segments, MARKER.QCD).at(-1);
@@ -88,14 +105,14 @@ export function readCoding(segments: readonly Segment[], count: number, inherite
   return { order: general.order, layers: general.layers, joint: general.joint && count >= 3, components };
 }
 
-export function readProgressions(segments: readonly Segment[], earlier = 0): Progression[] {
+export function readProgressions(segments: readonly MarkerSegment[], earlier = 0): Progression[] {
   const bytes = Buffer.concat(bodiesOf(segments, MARKER.POC));
-  const length = Math.floor(bytes.length / 7);
+  const length = Math.floor(bytes.length / POC_ENTRY_BYTES);
   if (earlier + length > JP2_LIMITS.progressionChanges) {
     throw tooLarge(`over ${JP2_LIMITS.progressionChanges} changes of progression`);
   }
   return Array.from({ length }, (_, index) => {
-    const entry = bytes.subarray(index * 7);
+    const entry = bytes.subarray(index * POC_ENTRY_BYTES);
     return {
       order: readOrder(entry[6]!),
       resolutions: [entry[0]!, entry[4]!],

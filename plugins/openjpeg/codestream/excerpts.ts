@@ -11,7 +11,7 @@ import { type ComponentCoding, isHighThroughput } from './coding.js';
 import { type MainHeader, tileBounds, tilesIn } from './main-header.js';
 import type { Precincts } from './precincts.js';
 import { hasDerivedSteps } from './quantization.js';
-import { type ExcerptRequest, type Selection, selectAll } from './selection.js';
+import { type BlockSelection, type ExcerptRequest, selectAll } from './selection.js';
 import { type Codestream, TileIndex } from './tile-index.js';
 import { trim } from './trim.js';
 import { type Written, writeExcerpt } from './write-excerpt.js';
@@ -39,7 +39,12 @@ function blockCoderOf(codings: readonly ComponentCoding[]): BlockCoder {
   return codings.every(isPlain) ? 'plain HT' : 'HT';
 }
 
-function write(selection: Selection, precincts: Precincts, header: MainHeader, { tolerances }: ExcerptRequest): Draft {
+function write(
+  selection: BlockSelection,
+  precincts: Precincts,
+  header: MainHeader,
+  { tolerances }: ExcerptRequest,
+): Draft {
   const { components, window, bounds, wanted } = selection;
   const { capabilities } = header;
   const contents = components.map((component, at) => {

@@ -6,7 +6,7 @@ import type { ReadAhead } from '../read-ahead.js';
 import { type Coding, type Progression, readCoding, readProgressions } from './coding.js';
 import { bodiesOf, joinBodies, MARKER, readSegments } from './markers.js';
 
-export interface Component {
+export interface ImageComponent {
   readonly precision: number;
   readonly signed: boolean;
   /** The distance between its samples on the reference grid. */
@@ -19,7 +19,7 @@ export interface TileGrid {
   readonly image: Bounds;
   readonly tileOrigin: { readonly x: number; readonly y: number };
   readonly tileSize: Size;
-  readonly components: readonly Component[];
+  readonly components: readonly ImageComponent[];
 }
 
 export interface MainHeader extends TileGrid {
@@ -37,6 +37,16 @@ export interface MainHeader extends TileGrid {
   readonly end: number;
 }
 
+/** A SIZ segment has two bytes of capabilities, eight numbers of four bytes, and a count of two, before its components. */
+const SIZ_COMPONENTS_AT = 36;
+const SIZ_COMPONENT_BYTES = 3;
+/** A tile's number has two bytes. */
+const MOST_TILES = 65_535;
+/** A CAP segment has four bytes of flags, and two bytes for each flag that is set. */
+const CAP_BYTES = 68;
+const KEPT_COMMENTS = 8;
+const KEPT_COMMENT_BYTES = 4096;
+
 /** The columns and rows of the tiles that part of the reference grid touches. */
 export function tilesIn({ tileOrigin, tileSize }: TileGrid, bounds: Bounds): Bounds {
   return cellsTouching(shift(bounds, -tileOrigin.x, -tileOrigin.y), tileSize.width, tileSize.height);
@@ -48,12 +58,13 @@ export function tileBounds({ image, tileOrigin, tileSize }: TileGrid, column: nu
 
 export const tileCount = (grid: TileGrid) => countOf(tilesIn(grid, grid.image));
 
-function readComponents(siz: Buffer): Component[] {
-  const count = siz.readUInt16BE(34);
-  if (count === 0 || siz.length < 36 + count * 3) throw corrupt('its list of components is incomplete');
+function readComponents(siz: Buffer): ImageComponent[] {
+  const count = siz.readUInt16BE(SIZ_COMPONENTS_AT - 2);
+  if (count === 0 || siz.length < SIZ_COMPONENTS_AT + count * SIZ_COMPONENT_BYTES)
+    throw corrupt('its list of components is incomplete');
   if (count > JP2_LIMITS.components) throw tooLarge(`over ${JP2_LIMITS.components} components`);
   return Array.from({ length: count }, (_, index) => {
-    const [depth = 0, dx = 0, dy = 0] = siz.subarray(36 + index * 3);
+    const [depth = 0, dx = 0, dy = 0] = siz.subarray(SIZ_COMPONENTS_AT + index * SIZ_COMPONENT_BYTES);
     const precision = (depth & 0x7f) + 1;
     if (dx === 0 || dy === 0) throw corrupt("a component's sampling is not valid");
     if (precision > JP2_LIMITS.precision) throw unsupported(`${precision} bits a sample`);
@@ -62,7 +73,7 @@ function readComponents(siz: Buffer): Component[] {
 }
 
 function readTileGrid(siz: Buffer | undefined): TileGrid {
-  if (!siz || siz.length < 36) throw corrupt('it states no size');
+  if (!siz || siz.length < SIZ_COMPONENTS_AT) throw corrupt('it states no size');
   const field = (index: number) => siz.readUInt32BE(2 + index * 4);
   const tileSize = { width: field(4), height: field(5) };
   const tileOrigin = { x: field(6), y: field(7) };
@@ -75,7 +86,7 @@ function readTileGrid(siz: Buffer | undefined): TileGrid {
   const image = boundsOf(left, top, right, bottom);
   const grid = { image, tileSize, tileOrigin, components: readComponents(siz) };
   const first = tilesIn(grid, image);
-  if (first.x0 !== 0 || first.y0 !== 0 || !(countOf(first) <= 65_535)) throw corrupt('its tile grid is not valid');
+  if (first.x0 !== 0 || first.y0 !== 0 || !(countOf(first) <= MOST_TILES)) throw corrupt('its tile grid is not valid');
   return grid;
 }
 
@@ -84,13 +95,14 @@ export async function readMainHeader(source: ReadAhead, { offset, length }: Byte
   if ((await source.from(offset, 2)).readUInt16BE(0) !== MARKER.SOC) throw corrupt('its codestream has no start');
   const { segments, offset: tilesStart } = await readSegments(source, offset + 2, end, MARKER.SOT);
   const grid = readTileGrid(bodiesOf(segments, MARKER.SIZ)[0]);
+  // A comment that begins with 1 is Latin text, and any other is binary.
   const texts = bodiesOf(segments, MARKER.COM).filter((body) => body[0] === 0 && body[1] === 1);
   return {
     ...grid,
     coding: readCoding(segments, grid.components.length),
     progressions: readProgressions(segments),
-    capabilities: bodiesOf(segments, MARKER.CAP)[0]?.subarray(0, 68),
-    comments: texts.slice(0, 8).map((body) => body.toString('latin1', 2, 4096)),
+    capabilities: bodiesOf(segments, MARKER.CAP)[0]?.subarray(0, CAP_BYTES),
+    comments: texts.slice(0, KEPT_COMMENTS).map((body) => body.toString('latin1', 2, KEPT_COMMENT_BYTES)),
     tileLengths: bodiesOf(segments, MARKER.TLM),
     packedHeaders: joinBodies(segments, MARKER.PPM),
     tilesStart,

@@ -27,7 +27,7 @@ export const MARKER = {
 /** The markers of Part 2 that change how samples are rebuilt. */
 const EXTENSIONS = new Set([0xff5a, 0xff5b, 0xff70, 0xff71, 0xff72, 0xff73, 0xff74, 0xff75, 0xff76, 0xff77, 0xff79]);
 
-export interface Segment {
+export interface MarkerSegment {
   readonly marker: number;
   /** What follows the length. */
   readonly body: Buffer;
@@ -35,7 +35,7 @@ export interface Segment {
 
 /** The segments from `start` up to the marker `last`, and the offset of that marker. */
 export async function readSegments(source: ReadAhead, start: number, end: number, last: number) {
-  const segments: Segment[] = [];
+  const segments: MarkerSegment[] = [];
   for (let at = start, count = 0; ; count++) {
     if (at + 2 > end) throw cutShort();
     const head = await source.from(at, Math.min(4, end - at));
@@ -59,12 +59,12 @@ export async function readSegments(source: ReadAhead, start: number, end: number
   }
 }
 
-export function bodiesOf(segments: readonly Segment[], marker: number): Buffer[] {
+export function bodiesOf(segments: readonly MarkerSegment[], marker: number): Buffer[] {
   return segments.filter((segment) => segment.marker === marker).map((segment) => segment.body);
 }
 
 /** The data of segments that continue one another, each after a byte that gives its place. */
-export function joinBodies(segments: readonly Segment[], marker: number): Buffer | undefined {
+export function joinBodies(segments: readonly MarkerSegment[], marker: number): Buffer | undefined {
   const bodies = bodiesOf(segments, marker);
   // Past 256 segments the count wraps, and only their order in the file is left.
   if (bodies.length <= 256) bodies.sort((a, b) => (a[0] ?? 0) - (b[0] ?? 0));

@@ -42,8 +42,10 @@ const RESOLUTION_BYTES = 600;
 /** The array of state and the grids of a precinct that has been read. */
 const READ_PRECINCT_BYTES = 480;
 const STATE_BYTES_A_BLOCK = 24;
-/** With the room that their array keeps for growth. */
+/** This includes the room that the array of contributions keeps for growth. */
 const CONTRIBUTION_BYTES = 30;
+/** The offset and length of a packet that has been located but not read. */
+const DEFERRED_PACKET_BYTES = 24;
 
 /** About what the index of a tile comes to once all its packets have been read. */
 export function expectedIndexBytes(header: MainHeader, tile: Bounds): number {
@@ -155,7 +157,7 @@ export class Precincts {
   defer(precinct: Precinct, offset: number, length: number): void {
     precinct.unread ??= [];
     precinct.unread.push(offset, length);
-    this.#grow(24);
+    this.#grow(DEFERRED_PACKET_BYTES);
   }
 
   /**
@@ -186,7 +188,7 @@ export class Precincts {
     return true;
   }
 
-  /** With a copy of the state, so that a failure leaves no trace. */
+  /** The context holds a copy of the precinct's state, so that a failure leaves no trace. */
   #contextFor(precinct: Precinct): PacketContext {
     const grids = this.#gridsOf(precinct);
     const length = stateLength(grids);

@@ -88,6 +88,7 @@ export function blockAt(state: Int32Array, start: number, index: number, all: Co
   return state[at] === 0 ? undefined : { zeroPlanes: state[at + 1]! >> 16, contributions: all.endingAt(state[at]!) };
 }
 
+/** The codes are those of table B.4 in ISO/IEC 15444-1. */
 function readPassCount(bits: BitReader): number {
   if (!bits.bit()) return 1;
   if (!bits.bit()) return 2;

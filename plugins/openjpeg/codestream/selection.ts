@@ -5,23 +5,23 @@ import { type Engine, INSTALL_ADVICE } from '../engine.js';
 import { corrupt, FewerLevels, tooLarge } from '../errors.js';
 import { JP2_LIMITS } from '../limits.js';
 import { type Coding, type ComponentCoding, isHighThroughput } from './coding.js';
-import type { Component } from './main-header.js';
+import type { ImageComponent } from './main-header.js';
 import type { Precincts, Wanted } from './precincts.js';
 import { blocksBehind } from './resolutions.js';
-import type { Tolerance } from './trim.js';
+import type { DetailTolerance } from './trim.js';
 
 export interface ExcerptRequest {
   readonly reduction: number;
   /** For each component, the samples wanted at that reduction. Empty if none are. */
   readonly windows: readonly Bounds[];
   /** For each component, how much detail may be left out. Undefined where it has to be exact. */
-  readonly tolerances: readonly (Tolerance | undefined)[];
+  readonly tolerances: readonly (DetailTolerance | undefined)[];
   readonly engine: Engine['kind'];
   readonly signal: AbortSignal | undefined;
 }
 
 /** Components that are decoded together, and what they need of a tile. */
-export interface Selection {
+export interface BlockSelection {
   readonly components: readonly number[];
   readonly window: Bounds;
   /** The smallest part of the tile that holds the wanted blocks whole. */
@@ -38,7 +38,7 @@ export const bandsDecodeApart = ({ style, roiShift }: ComponentCoding, engine: E
 /** The most pixels that OpenJPEG decodes whole in about the time that a window takes band by band. */
 export const wholeAreaFor = (window: number) => 2 * window + 2 ** 19;
 
-function groupsOf({ joint }: Coding, components: readonly Component[]): number[][] {
+function groupsOf({ joint }: Coding, components: readonly ImageComponent[]): number[][] {
   const singles = components.map((_, index) => [index]);
   if (!joint) return singles;
   const { dx, dy } = components[0]!;
@@ -52,7 +52,7 @@ function select(
   precincts: Precincts,
   components: number[],
   { reduction, windows, engine }: ExcerptRequest,
-): Selection[] {
+): BlockSelection[] {
   const asked = components.map((component) => windows[component]!).reduce(enclose);
   if (isEmpty(asked)) return [];
   const kept = components.map((component) => {
@@ -82,7 +82,7 @@ function select(
 }
 
 function checkSize(
-  { components, bounds, wanted, highThroughput }: Selection,
+  { components, bounds, wanted, highThroughput }: BlockSelection,
   precincts: Precincts,
   engine: Engine['kind'],
 ): void {
@@ -105,7 +105,7 @@ function checkSize(
   }
 }
 
-export function selectAll(precincts: Precincts, components: readonly Component[], request: ExcerptRequest) {
+export function selectAll(precincts: Precincts, components: readonly ImageComponent[], request: ExcerptRequest) {
   const selections = groupsOf(precincts.coding, components).flatMap((group) => select(precincts, group, request));
   for (const selection of selections) if (!selection.byBands) checkSize(selection, precincts, request.engine);
   return selections;

@@ -2,10 +2,11 @@ import { setImmediate } from 'node:timers/promises';
 import type { ByteReader } from '../../../src/plugin.js';
 import type { Bounds } from '../bounds.js';
 import { corrupt, cutShort } from '../errors.js';
+import { JP2_LIMITS } from '../limits.js';
 import type { Leniency } from '../overlook.js';
 import { ReadAhead } from '../read-ahead.js';
 import { readScattered } from '../read-scattered.js';
-import { type Progression, readCoding, readProgressions } from './coding.js';
+import { MOST_LEVELS, type Progression, readCoding, readProgressions } from './coding.js';
 import type { MainHeader } from './main-header.js';
 import { type Precinct, Precincts } from './precincts.js';
 import { packetOrder } from './progression.js';
@@ -19,7 +20,7 @@ export interface Codestream extends Leniency {
   readonly parts: TileParts;
 }
 
-/** Header work between turns of the event loop: a few milliseconds. */
+/** After visiting this many code-blocks, which takes a few milliseconds, the event loop is given a turn. */
 const VISITS_PER_TURN = 20_000;
 
 /** Zeros that a writer may leave after a tile's last packet. */
@@ -64,8 +65,8 @@ export class TileIndex {
     const plain: Progression = {
       order: coding.order,
       layers: coding.layers,
-      resolutions: [0, 33],
-      components: [0, 256],
+      resolutions: [0, MOST_LEVELS + 1],
+      components: [0, JP2_LIMITS.components],
     };
     this.#progressions = header.progressions.length > 0 ? [...header.progressions] : [plain];
     this.#enter(first);

@@ -1,13 +1,13 @@
 import { corrupt } from '../errors.js';
 import type { Leniency } from '../overlook.js';
 import type { ReadAhead } from '../read-ahead.js';
-import { joinBodies, MARKER, readSegments, type Segment } from './markers.js';
+import { joinBodies, MARKER, type MarkerSegment, readSegments } from './markers.js';
 import { SOT_LENGTH, type TilePart } from './tile-parts.js';
 
 export interface TilePartHeader {
-  /** Those that bear on coding and progression. */
-  readonly segments: readonly Segment[];
-  /** Of its packets. */
+  /** The segments that bear on coding and progression. */
+  readonly segments: readonly MarkerSegment[];
+  /** Where its packets start and end in the file. */
   readonly start: number;
   readonly end: number;
   readonly packetLengths: readonly number[] | undefined;

@@ -13,13 +13,17 @@ export interface TilePart extends ByteRange {
 }
 
 export const SOT_LENGTH = 12;
+/** The end marker is looked for this far from the end, as some writers pad the file with zeros. */
 const TAIL = 64;
+/** What V8 takes for the record of one part. */
+const PART_BYTES = 100;
 const EOC = Buffer.from([0xff, 0xd9]);
 
 /** The tile and length of each tile-part that the TLM segments list. */
 function listedParts(segments: readonly Buffer[]): [tile: number, length: number][] {
   const parts: [number, number][] = [];
   for (const body of segments.toSorted((a, b) => a[0]! - b[0]!)) {
+    // After its own number, a segment has a byte that gives the widths of the two fields of each entry.
     const tileBytes = (body[1]! >> 4) & 3;
     const lengthBytes = body[1]! & 0x40 ? 4 : 2;
     for (let at = 2; at + tileBytes + lengthBytes <= body.length; at += tileBytes + lengthBytes) {
@@ -73,7 +77,7 @@ export class TileParts {
   }
 
   get retainedBytes(): number {
-    return Math.max(this.#count, this.#tiles) * 100;
+    return Math.max(this.#count, this.#tiles) * PART_BYTES;
   }
 
   /** Undefined if the tile has no more parts. */

@@ -7,7 +7,7 @@ import type { Block, ChosenBlocks } from './read-packet.js';
 import type { Band, Resolution } from './resolutions.js';
 
 /** How much of a component's detail may be left out. */
-export interface Tolerance {
+export interface DetailTolerance {
   /** Multiplies the steps below. It is 1 for 8-bit samples that go to a JPEG of quality 80. */
   readonly scale: number;
   /** The output holds colour at half the resolution of brightness. */
@@ -35,7 +35,7 @@ export interface TrimmedComponent {
   readonly resolutions: readonly Resolution[];
   /** It is the second or third component of a colour transform. */
   readonly isChroma: boolean;
-  readonly tolerance: Tolerance;
+  readonly tolerance: DetailTolerance;
 }
 
 /** The largest error, in the band's own units, that the output would not show. The finest bands have a depth of 1. */
@@ -81,7 +81,8 @@ function trimBand({ grid, blocks }: ChosenBlocks, own: Bounds, planes: number, s
 /** The blocks behind `window`, for each resolution and band, less the passes that the output would not show. */
 export function trim(chosen: readonly (readonly ChosenBlocks[])[], window: Bounds, component: TrimmedComponent) {
   const { precision, coding, resolutions } = component;
-  // An HTJ2K block holds nearly all its planes in one pass, and a region of interest moves planes about.
+  // An HTJ2K block holds nearly all its planes in one pass, and does not say how large its values are. Leaving out its
+  // finest colour unseen would cost coloured print over 2 dB. A region of interest moves planes about.
   if (isHighThroughput(coding.style) || coding.roiShift > 0) return chosen;
   return resolutions.map(({ bands, blockWidth, blockHeight }, level) => {
     const depth = resolutions.length - Math.max(level, 1);

@@ -3,9 +3,11 @@ import type { StreamWriter } from './bits.js';
 import { type Block, type ChosenBlocks, type Contribution, passesInSegment } from './read-packet.js';
 import { TagTree } from './tag-tree.js';
 
+/** A tag tree's value for a block that is in no layer. It is above any real count of bit-planes. */
 const NEVER = 256;
 const bitLength = (value: number) => 32 - Math.clz32(value);
 
+/** The codes are those of table B.4 in ISO/IEC 15444-1. */
 function writePassCount(out: StreamWriter, count: number): void {
   if (count === 1) out.bit(0);
   else if (count === 2) out.bits(0b10, 2);
@@ -41,6 +43,7 @@ function writeBlock(out: StreamWriter, block: Block, blockStyle: number): void {
   let total = 0;
   for (const { passes } of runs) total += passes;
   writePassCount(out, total);
+  // Lengths start with three bits, and each 1 written here adds another.
   let lengthBits = 3;
   for (const { passes, length } of runs) {
     for (; lengthBits + bitLength(passes) - 1 < bitLength(length); lengthBits++) out.bit(1);

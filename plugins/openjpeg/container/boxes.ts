@@ -6,7 +6,7 @@ import type { Overlook } from '../overlook.js';
 import type { ReadAhead } from '../read-ahead.js';
 
 /** What the boxes of a JP2, JPX or JPH file hold. A raw codestream has only `codestream`. */
-export interface Container {
+export interface Boxes {
   readonly codestream: ByteRange;
   /** The contents of the header boxes of each type, in file order. */
   readonly headers: ReadonlyMap<string, readonly Buffer[]>;
@@ -19,6 +19,10 @@ interface Box extends ByteRange {
   readonly type: string;
 }
 
+/** JPX nests colour groups in layer headers, which is as deep as boxes that matter go. */
+const MOST_DEPTH = 3;
+/** A file may give several colour boxes, for readers to choose from. Past this many of one type, only the last is added. */
+const KEPT_OF_A_TYPE = 7;
 const SUPERBOXES = new Set(['jp2h', 'res ', 'jpch', 'jplh', 'cgrp']);
 const HEADERS = new Set(['ihdr', 'colr', 'pclr', 'cmap', 'cdef', 'resc', 'resd']);
 export const XMP_UUID = 'be7acfcb97a942e89c71999491e3afac';
@@ -42,6 +46,7 @@ async function readBox(source: ReadAhead, offset: number, end: number): Promise<
   const headLength = stated === 1 ? 16 : 8;
   if (offset + headLength > end) return undefined;
   const type = head.toString('latin1', 4, 8);
+  // A length of 1 means that a longer one follows, and 0 that the box runs to the end.
   const full = stated === 1 ? Number(head.readBigUInt64BE(8)) : stated || end - offset;
   // Some writers overstate the codestream. If it is cut short, its own structure shows that.
   const length = type === 'jp2c' ? Math.min(full, end - offset) : full;
@@ -49,7 +54,7 @@ async function readBox(source: ReadAhead, offset: number, end: number): Promise<
   return { type, offset: offset + headLength, length: length - headLength };
 }
 
-export async function readContainer(source: ReadAhead, size: number, overlook: Overlook): Promise<Container> {
+export async function readBoxes(source: ReadAhead, size: number, overlook: Overlook): Promise<Boxes> {
   const headers = new Map<string, Buffer[]>();
   const metadata: Partial<Record<MetadataKind, ByteRange>> = {};
   if ((await source.from(0, 2)).readUInt16BE(0) === MARKER.SOC) {
@@ -69,7 +74,7 @@ export async function readContainer(source: ReadAhead, size: number, overlook: O
     } else if (HEADERS.has(type)) {
       headerBytes += length;
       if (headerBytes > LIMITS.metadataBytes) throw tooLarge(`over ${LIMITS.metadataBytes} bytes of header boxes`);
-      headers.set(type, [...(headers.get(type) ?? []).slice(0, 7), await source.copy(offset, length)]);
+      headers.set(type, [...(headers.get(type) ?? []).slice(0, KEPT_OF_A_TYPE), await source.copy(offset, length)]);
     }
   }
 
@@ -83,7 +88,7 @@ export async function readContainer(source: ReadAhead, size: number, overlook: O
         throw tooLarge(`over ${JP2_LIMITS.boxes} boxes`);
       }
       at = box.offset + box.length;
-      if (SUPERBOXES.has(box.type) && depth < 3) await walk(box.offset, at, depth + 1);
+      if (SUPERBOXES.has(box.type) && depth < MOST_DEPTH) await walk(box.offset, at, depth + 1);
       else await take(box);
     }
     return true;
@@ -109,15 +114,16 @@ async function searchForCodestream(source: ReadAhead, size: number): Promise<num
 }
 
 /** The size that the header box gives, which is not always the codestream's. */
-export function statedSizeOf({ headers }: Container): Size | undefined {
+export function statedSizeOf({ headers }: Boxes): Size | undefined {
   const box = headers.get('ihdr')?.[0];
   return box && box.length >= 8 ? { width: box.readUInt32BE(4), height: box.readUInt32BE(0) } : undefined;
 }
 
 /** Pixels per inch, across. */
-export function densityOf({ headers }: Container): number | undefined {
+export function densityOf({ headers }: Boxes): number | undefined {
   const box = (headers.get('resc') ?? headers.get('resd'))?.[0];
   if (!box || box.length < 10) return undefined;
+  // The box gives pixels a metre, down and then across, each as a fraction and a power of ten.
   const perInch = (box.readUInt16BE(4) / box.readUInt16BE(6)) * 10 ** box.readInt8(9) * 0.0254;
   return perInch >= 1 && perInch < 1e7 ? Math.round(perInch * 100) / 100 : undefined;
 }

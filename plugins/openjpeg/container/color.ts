@@ -1,10 +1,10 @@
-import type { Component } from '../codestream/main-header.js';
+import type { ImageComponent } from '../codestream/main-header.js';
 import { corrupt, unsupported } from '../errors.js';
 import type { Overlook } from '../overlook.js';
-import type { Container } from './boxes.js';
+import type { Boxes } from './boxes.js';
 
 /** Where one channel of the output comes from. */
-export interface Channel {
+export interface OutputChannel {
   readonly component: number;
   /** The 8-bit value of each sample, where that is not a plain scaling. */
   readonly values?: Uint8Array;
@@ -15,7 +15,7 @@ export interface Channel {
 /** How components become 8-bit channels: those of the colour space in their usual order, then any alpha. */
 export interface ColorMapping {
   readonly space: 'gray' | 'rgb' | 'ycc' | 'cmyk' | 'lab';
-  readonly channels: readonly Channel[];
+  readonly channels: readonly OutputChannel[];
   readonly alpha: 'none' | 'straight' | 'premultiplied';
 }
 
@@ -26,6 +26,7 @@ const COLOR_COUNTS = { gray: 1, rgb: 3, ycc: 3, cmyk: 4, lab: 3 } as const;
 const WHITE_IS_ZERO = 0;
 /** The standard allows 1024 entries of 255 columns. */
 const MOST_PALETTE_VALUES = 2 ** 18;
+/** By the number that a colour box gives. */
 const ENUMERATED: Readonly<Record<number, Space>> = {
   1: 'ycc',
   3: 'ycc',
@@ -43,17 +44,24 @@ const ENUMERATED: Readonly<Record<number, Space>> = {
 const UNREADABLE: Readonly<Record<number, string>> = { 9: 'PhotoYCC', 11: 'CMY', 13: 'YCCK', 19: 'Jab' };
 const PROFILE_SPACES: Readonly<Record<string, Space>> = { GRAY: 'gray', 'RGB ': 'rgb', CMYK: 'cmyk' };
 
+// The first byte of a colour box says whether a number or a profile follows, after two more bytes.
+export const COLOR_METHOD = { enumerated: 1, matrixProfile: 2, anyProfile: 3 } as const;
+/** The types that a channel definition box can give. */
+const CHANNEL_TYPE = { color: 0, opacity: 1, premultiplied: 2 } as const;
+
 /** The first embedded ICC profile, valid or not. */
-export function embeddedProfile({ headers }: Container): Buffer | undefined {
+export function embeddedProfile({ headers }: Boxes): Buffer | undefined {
   return headers
     .get('colr')
-    ?.find((box) => box[0] === 2 || box[0] === 3)
+    ?.find((box) => box[0] === COLOR_METHOD.matrixProfile || box[0] === COLOR_METHOD.anyProfile)
     ?.subarray(3);
 }
 
-const enumeratedBox = ({ headers }: Container) => headers.get('colr')?.find((box) => box[0] === 1 && box.length >= 7);
-const enumeratedSpace = (container: Container) => enumeratedBox(container)?.readUInt32BE(3);
+const enumeratedBox = ({ headers }: Boxes) =>
+  headers.get('colr')?.find((box) => box[0] === COLOR_METHOD.enumerated && box.length >= 7);
+const enumeratedSpace = (boxes: Boxes) => enumeratedBox(boxes)?.readUInt32BE(3);
 
+/** The box has a count of entries, a count of columns, the depth of each column, and then the entries. */
 function readPalette(box: Buffer): Uint8Array[] {
   const entries = box.length < 3 ? 0 : box.readUInt16BE(0);
   const depths = [...box.subarray(3, 3 + (box[2] ?? 0))].map((depth) => (depth & 0x7f) + 1);
@@ -78,14 +86,14 @@ function readPalette(box: Buffer): Uint8Array[] {
   });
 }
 
-function storedChannels({ headers }: Container, count: number, overlook: Overlook): Channel[] {
+function storedChannels({ headers }: Boxes, count: number, overlook: Overlook): OutputChannel[] {
   const palette = headers.get('pclr')?.[0];
   const mapping = headers.get('cmap')?.[0];
   if (!palette) return Array.from({ length: count }, (_, component) => ({ component }));
   const columns = readPalette(palette);
   const inOrder = columns.map((column) => ({ component: 0, values: column, indexed: true }));
   if (!mapping) return inOrder;
-  const mapped = Array.from({ length: Math.min(mapping.length >> 2, 1024) }, (_, index): Channel => {
+  const mapped = Array.from({ length: Math.min(mapping.length >> 2, 1024) }, (_, index): OutputChannel => {
     const component = mapping.readUInt16BE(index * 4);
     const direct = mapping[index * 4 + 2] === 0;
     const column = columns[mapping[index * 4 + 3]!];
@@ -99,15 +107,15 @@ function storedChannels({ headers }: Container, count: number, overlook: Overloo
   return inOrder;
 }
 
-function statedSpace(container: Container): Space | undefined {
-  const enumerated = enumeratedSpace(container) ?? -1;
+function statedSpace(boxes: Boxes): Space | undefined {
+  const enumerated = enumeratedSpace(boxes) ?? -1;
   if (UNREADABLE[enumerated]) throw unsupported(`the ${UNREADABLE[enumerated]} colour space`);
-  return ENUMERATED[enumerated] ?? PROFILE_SPACES[embeddedProfile(container)?.toString('latin1', 16, 20) ?? ''];
+  return ENUMERATED[enumerated] ?? PROFILE_SPACES[embeddedProfile(boxes)?.toString('latin1', 16, 20) ?? ''];
 }
 
 /** `colorCount` leaves out a channel that is defined as alpha. */
-function chooseSpace(container: Container, components: readonly Component[], count: number, colorCount: number): Space {
-  const stated = statedSpace(container);
+function chooseSpace(boxes: Boxes, components: readonly ImageComponent[], count: number, colorCount: number): Space {
+  const stated = statedSpace(boxes);
   if (count < 3) return 'gray';
   // Writers leave luma with subsampled chroma labelled as RGB, or unlabelled.
   const [first, second] = components;
@@ -115,10 +123,10 @@ function chooseSpace(container: Container, components: readonly Component[], cou
   if (chromaSubsampled && stated !== 'lab') return 'ycc';
   if (stated) return COLOR_COUNTS[stated] <= count ? stated : 'rgb';
   // OpenJPEG up to 2.5.0 has no label for CMYK and writes zero, whereas it does label RGB with alpha.
-  return enumeratedSpace(container) === WHITE_IS_ZERO && colorCount === COLOR_COUNTS.cmyk ? 'cmyk' : 'rgb';
+  return enumeratedSpace(boxes) === WHITE_IS_ZERO && colorCount === COLOR_COUNTS.cmyk ? 'cmyk' : 'rgb';
 }
 
-function readDefinitions(box: Buffer | undefined, channels: readonly Channel[]) {
+function readDefinitions(box: Buffer | undefined, channels: readonly OutputChannel[]) {
   if (!box || box.length < 2) return [];
   const count = Math.min(box.readUInt16BE(0), Math.floor((box.length - 2) / 6));
   return Array.from({ length: count }, (_, index) => ({
@@ -129,7 +137,12 @@ function readDefinitions(box: Buffer | undefined, channels: readonly Channel[]) 
 }
 
 /** Maps samples to L from 0 to 255, or to a or b as a signed byte, by the range and offset that `box` may state. */
-function labChannel({ component, indexed }: Channel, axis: number, { precision }: Component, box: Buffer): Channel {
+function labChannel(
+  { component, indexed }: OutputChannel,
+  axis: number,
+  { precision }: ImageComponent,
+  box: Buffer,
+): OutputChannel {
   if (indexed) throw unsupported('a palette of Lab colours');
   const top = 2 ** precision - 1;
   const stated = box.length >= 31;
@@ -141,24 +154,27 @@ function labChannel({ component, indexed }: Channel, axis: number, { precision }
   return { component, values: Uint8Array.from({ length: top + 1 }, (_, sample) => clamped(sample)) };
 }
 
-export function mapColor(container: Container, components: readonly Component[], overlook: Overlook): ColorMapping {
-  const stored = storedChannels(container, components.length, overlook);
+export function mapColor(boxes: Boxes, components: readonly ImageComponent[], overlook: Overlook): ColorMapping {
+  const stored = storedChannels(boxes, components.length, overlook);
   if (stored.length === 0) throw corrupt('it has no channels');
-  const definitions = readDefinitions(container.headers.get('cdef')?.[0], stored);
-  const opacity = definitions.find(({ type }) => type === 1 || type === 2);
-  const stated = statedSpace(container);
-  const space = chooseSpace(container, components, stored.length, stored.length - (opacity ? 1 : 0));
+  const definitions = readDefinitions(boxes.headers.get('cdef')?.[0], stored);
+  const opacity = definitions.find(({ type }) => type === CHANNEL_TYPE.opacity || type === CHANNEL_TYPE.premultiplied);
+  const stated = statedSpace(boxes);
+  const space = chooseSpace(boxes, components, stored.length, stored.length - (opacity ? 1 : 0));
   if (stated && stated !== space) overlook('its channels do not fit the colour space that it states');
   const count = COLOR_COUNTS[space];
   const colors = stored
     .slice(0, count)
-    .map((usual, index) => definitions.find(({ type, color }) => type === 0 && color === index + 1)?.channel ?? usual);
+    .map(
+      (usual, index) =>
+        definitions.find(({ type, color }) => type === CHANNEL_TYPE.color && color === index + 1)?.channel ?? usual,
+    );
   const isBilevel = space === 'gray' && !colors[0]!.indexed && components[colors[0]!.component]!.precision === 1;
-  if (enumeratedSpace(container) === WHITE_IS_ZERO && isBilevel) {
+  if (enumeratedSpace(boxes) === WHITE_IS_ZERO && isBilevel) {
     colors[0] = { component: colors[0]!.component, values: Uint8Array.of(255, 0) };
   }
   if (space === 'lab') {
-    const box = enumeratedBox(container)!;
+    const box = enumeratedBox(boxes)!;
     return {
       space,
       channels: colors.map((it, axis) => labChannel(it, axis, components[it.component]!, box)),
@@ -169,5 +185,9 @@ export function mapColor(container: Container, components: readonly Component[],
   const spare = definitions.length === 0 && stored.length === count + 1 ? stored[count] : undefined;
   const alpha = opacity?.channel ?? spare;
   if (!alpha || colors.includes(alpha)) return { space, channels: colors, alpha: 'none' };
-  return { space, channels: [...colors, alpha], alpha: opacity?.type === 2 ? 'premultiplied' : 'straight' };
+  return {
+    space,
+    channels: [...colors, alpha],
+    alpha: opacity?.type === CHANNEL_TYPE.premultiplied ? 'premultiplied' : 'straight',
+  };
 }

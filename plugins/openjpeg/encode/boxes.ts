@@ -1,11 +1,11 @@
 // The boxes that make a codestream a JP2 file (ISO/IEC 15444-1, annex I).
 import { type EncodeExtras, type Raster, xmpPacket } from '../../../src/plugin.js';
 import { XMP_UUID } from '../container/boxes.js';
+import { COLOR_METHOD } from '../container/color.js';
 
 type Field = Buffer | string | readonly number[];
 
 const SPACE = { srgb: 16, gray: 17 } as const;
-const COLOR_METHOD = { enumerated: 1, matrixProfile: 2, anyProfile: 3 } as const;
 const EIGHT_BITS = 7;
 const WAVELET_COMPRESSION = 7;
 const METRES_AN_INCH = 0.0254;

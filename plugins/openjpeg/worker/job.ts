@@ -1,5 +1,5 @@
 import type { Bounds } from '../bounds.js';
-import type { Component } from '../codestream/main-header.js';
+import type { ImageComponent } from '../codestream/main-header.js';
 import type { ColorMapping } from '../container/color.js';
 import type { Engine } from '../engine.js';
 
@@ -42,10 +42,10 @@ export interface BandSet extends Pick<Excerpt, 'components' | 'window'> {
 export type Part = Excerpt | BandSet;
 
 /** All that a thread needs to make the pixels of `area`. */
-export interface Job {
+export interface PieceJob {
   readonly engine: Engine;
   readonly area: Bounds;
-  readonly components: readonly Component[];
+  readonly components: readonly ImageComponent[];
   /** For each component, the samples that cover `area`. The parts' windows fill them. */
   readonly windows: readonly Bounds[];
   readonly parts: readonly Part[];

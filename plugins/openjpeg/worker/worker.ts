@@ -3,8 +3,8 @@ import type { WorkerTools } from '../../../src/plugin.js';
 import { countOf, sizeOf } from '../bounds.js';
 import type { Engine } from '../engine.js';
 import { average } from './average.js';
-import { Canvas } from './canvas.js';
-import type { Excerpt, Job, Library, Part, Samples } from './job.js';
+import type { Excerpt, Library, Part, PieceJob, Samples } from './job.js';
+import { Mosaic } from './mosaic.js';
 import { combineBands } from './synthesis.js';
 import { loadWasm, OPENJPEG, OPENJPH } from './wasm.js';
 
@@ -52,7 +52,7 @@ function free(views: readonly Uint8Array<ArrayBuffer>[]): void {
   );
 }
 
-async function draw(part: Part, canvas: Canvas, engine: Engine, tools: WorkerTools): Promise<void> {
+async function draw(part: Part, mosaic: Mosaic, engine: Engine, tools: WorkerTools): Promise<void> {
   const name = libraryFor(part, engine);
   const library = await load(name, engine);
   const decodeOrFail = (excerpt: Excerpt, use: (samples: readonly Samples[]) => void) => {
@@ -64,9 +64,9 @@ async function draw(part: Part, canvas: Canvas, engine: Engine, tools: WorkerToo
     if (name !== 'native') loaded.delete(name);
     throw tools.error('SOURCE_CORRUPT', `The JPEG 2000 file could not be decoded: ${reason}.`);
   };
-  if ('bytes' in part) return decodeOrFail(part, (samples) => canvas.draw(part, samples));
+  if ('bytes' in part) return decodeOrFail(part, (samples) => mosaic.draw(part, samples));
   if (countOf(part.window) > LARGE_WINDOW) tools.retire();
-  canvas.draw(part, combineBands(part, decodeOrFail));
+  mosaic.draw(part, combineBands(part, decodeOrFail));
 }
 
 /** Loads the library that most files need, while the caller is still reading the file. */
@@ -74,14 +74,14 @@ export async function prepare(engine: Engine): Promise<void> {
   await load(engine.kind === 'native' ? 'native' : 'openjpeg', engine);
 }
 
-export async function decode(job: Job, tools: WorkerTools): Promise<Uint8Array<ArrayBuffer>> {
-  const canvas = new Canvas(job);
+export async function decode(job: PieceJob, tools: WorkerTools): Promise<Uint8Array<ArrayBuffer>> {
+  const mosaic = new Mosaic(job);
   try {
-    for (const part of job.parts) await draw(part, canvas, job.engine, tools);
+    for (const part of job.parts) await draw(part, mosaic, job.engine, tools);
   } finally {
     free(job.parts.flatMap(excerptsOf).map(({ bytes }) => bytes));
   }
-  const full = canvas.finish();
+  const full = mosaic.finish();
   const pixels = job.averaged > 1 ? average(full, sizeOf(job.area), job.color, job.averaged) : full;
   if (pixels !== full) free([full]);
   tools.transfer(pixels);

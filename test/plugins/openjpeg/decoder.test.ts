@@ -235,9 +235,11 @@ describeEngines((open) => {
         .tiff({ compression: 'none' })
         .toBuffer();
       const inks = pixelAt(await pixelsOf(sharp(cmyk).pipelineColourspace('cmyk').toColourspace('cmyk')), 0, 0);
-      for (const header of [colorBox(SPACE.cmyk), profileBox(await profileNamed('cmyk'))]) {
-        expect(await firstPixel(jp2(flat(...inks), [header]))).toEqual(near(pixelAt(await shown(cmyk), 0, 0), 2));
-      }
+      const printed = pixelAt(await shown(cmyk), 0, 0);
+      expect(await firstPixel(jp2(flat(...inks), [profileBox(await profileNamed('cmyk'))]))).toEqual(near(printed, 2));
+      // With no profile, the same press is assumed, but with a neutral black ink.
+      expect(await firstPixel(jp2(flat(...inks), [colorBox(SPACE.cmyk)]))).toEqual(near([200, 90, 60], 4));
+      expect(await firstPixel(jp2(flat(0, 0, 0, 255), [colorBox(SPACE.cmyk)]))).toEqual(near([0, 0, 0], 3));
       // L 53, a 50, b 30 by the default ranges and offsets.
       expect(await firstPixel(jp2(flat(135, 203, 134), [colorBox(SPACE.lab)]))).toEqual(near([210, 85, 77], 3));
     });

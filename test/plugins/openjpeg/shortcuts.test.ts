@@ -71,12 +71,12 @@ describeEngines((open) => {
   ])('leaves out of %s only what costs its JPEG under half a decibel', async (_, make, output) => {
     const { readWith } = await open(make());
     const options = { quality: output.quality, chromaSubsampling: output.subsampled ? '4:2:0' : '4:4:4' };
-    for (const region of [undefined, { x: 128, y: 64, width: 64, height: 64 }]) {
-      const fields = region && { region, target: region };
+    const region = { x: 128, y: 64, width: 64, height: 64 };
+    for (const fields of [{}, { region, target: region }, { target: { width: 128, height: 96 }, reductionFactor: 1 }]) {
       const [exact, trimmed] = [await readWith(fields), await readWith({ ...fields, lossy: output })];
       const asJpeg = async (pixels) =>
         psnr(await pixelsOf(sharp(await toSharp(pixels).jpeg(options).toBuffer())), exact);
-      expect(trimmed.data.equals(exact.data)).toBe(false);
+      if (!fields.reductionFactor) expect(trimmed.data.equals(exact.data)).toBe(false);
       expect((await asJpeg(exact)) - (await asJpeg(trimmed))).toBeLessThan(0.5);
     }
   });

@@ -5,7 +5,7 @@ import type { AbstractDecoder, DecodeRequest, SampleChoice } from '../../abstrac
 import type { Raster } from '../../raster.js';
 import { corrupt, unsupported } from '../faults.js';
 import type { TiffFile } from '../file.js';
-import { chunkSamples, type TiffLayout } from '../layout.js';
+import type { TiffLayout } from '../layout.js';
 import { compressionName, isPlainYCbCr } from '../variety.js';
 import { type Decompression, type Decompressor, oneByOne } from './decompressor.js';
 import { averaged, checkPictureSize, rowsOf, shrunk } from './pictures.js';
@@ -28,15 +28,14 @@ export async function decodeEmbedded(
   const decoder = await open(bytes, file, layout);
   const { size, bitsPerSample } = (await decoder.info()).pages[0];
   checkPictureSize(size, layout);
-  // Asked for by number, YCbCr samples come as they are stored, and the decoder makes no guess about their colours.
-  const bands = isPlainYCbCr(layout) && chunkSamples(layout) === 3 ? [0, 1, 2] : undefined;
-  const chooses = (bands || window) && decoder.choosesSamples(0);
+  const chooses = window && decoder.choosesSamples(0);
   const request: DecodeRequest = {
     page: 0,
     region: wholeRegion(size),
     target: shrunk(size, shrink),
     reductionFactor: Math.log2(shrink),
-    samples: chooses ? { bands, window } : undefined,
+    samples: chooses ? { window } : undefined,
+    keepsYCbCr: isPlainYCbCr(layout),
     signal: meter.signal,
   };
   const { pixels, level, area } = await decoder.decode(request);

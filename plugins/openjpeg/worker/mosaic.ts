@@ -1,6 +1,6 @@
 import { type Bounds, countOf, heightOf, indexIn, widthOf } from '../bounds.js';
-import type { Channel } from '../container/color.js';
-import type { Job, Part, Samples } from './job.js';
+import type { OutputChannel } from '../container/color.js';
+import type { Part, PieceJob, Samples } from './job.js';
 
 type Pixels = Uint8Array<ArrayBuffer> | Uint16Array<ArrayBuffer>;
 
@@ -18,7 +18,7 @@ const pixelsOf = (length: number, sampleBytes: number): Pixels =>
   sampleBytes === 1 ? new Uint8Array(length) : new Uint16Array(length);
 
 /** The output value of every sample of a channel. OpenJPH lets samples overshoot their depth, up to a whole byte or two. */
-function tableFor({ values }: Channel, precision: number, sampleBytes: number): Pixels {
+function tableFor({ values }: OutputChannel, precision: number, sampleBytes: number): Pixels {
   const length = precision > 8 ? 2 ** 16 : 2 ** 8;
   const top = 2 ** precision - 1;
   if (values) {
@@ -49,7 +49,16 @@ function copyChannel(from: Samples, to: Target, window: Bounds, table?: Pixels):
   }
 }
 
-/** The usual case, in one pass. */
+/** Copies whole rows of 8-bit samples that are already interleaved as the target is, as WebAssembly gives them. */
+function copyRows(from: Samples, to: Target, window: Bounds): void {
+  const length = widthOf(window) * to.step;
+  for (let y = 0; y < heightOf(window); y++) {
+    const read = from.start + y * from.stride;
+    to.data.set(from.data.subarray(read, read + length), to.start + y * to.stride);
+  }
+}
+
+/** Copies red, green and blue in one pass, which is the usual case. */
 function copyRgb(from: readonly Samples[], { data, start, step, stride }: Target, window: Bounds): void {
   const [width, height] = [widthOf(window), heightOf(window)];
   const [{ data: red, start: first, step: sourceStep, stride: sourceStride }, second, third] = from as [
@@ -68,6 +77,7 @@ function copyRgb(from: readonly Samples[], { data, start, step, stride }: Target
   }
 }
 
+/** The weights are those of sYCC, which are also JPEG's. */
 function yccToRgb(pixels: Pixels, step: number): void {
   const clamped = new Uint8ClampedArray(pixels.buffer);
   for (let at = 0; at < pixels.length; at += step) {
@@ -89,14 +99,14 @@ function unpremultiply(pixels: Pixels, step: number): void {
 }
 
 /** Gathers decoded excerpts into interleaved pixels. */
-export class Canvas {
+export class Mosaic {
   readonly #pixels: Pixels;
   readonly #tables: readonly Pixels[];
   /** Subsampled components wait here, because a pixel's sample may lie in the next tile. */
   readonly #planes = new Map<number, Pixels>();
   readonly #plainRgb: boolean;
 
-  constructor(private readonly job: Job) {
+  constructor(private readonly job: PieceJob) {
     const { area, components, windows, color, sampleBytes } = job;
     this.#pixels = pixelsOf(countOf(area) * color.channels.length, sampleBytes);
     this.#tables = color.channels.map((channel) =>
@@ -106,7 +116,7 @@ export class Canvas {
       const { dx, dy } = components[component]!;
       if (dx > 1 || dy > 1) this.#planes.set(component, new Uint16Array(countOf(windows[component]!)));
     }
-    const isPlain = ({ component, values }: Channel, index: number) =>
+    const isPlain = ({ component, values }: OutputChannel, index: number) =>
       index < 3 ? component === index && !values && components[component]!.precision === 8 : component >= 3;
     this.#plainRgb =
       sampleBytes === 1 && color.channels.length >= 3 && this.#planes.size === 0 && color.channels.every(isPlain);
@@ -118,7 +128,8 @@ export class Canvas {
     const start = indexIn(area, window.x0, window.y0) * step;
     const target = { data: this.#pixels, start, step, stride: widthOf(area) * step };
     if (this.#plainRgb && components.length === 3) {
-      copyRgb(samples, target, window);
+      if (step === 3 && samples[0]!.step === step) copyRows(samples[0]!, target, window);
+      else copyRgb(samples, target, window);
       return;
     }
     for (const [index, { component }] of color.channels.entries()) {
@@ -127,12 +138,10 @@ export class Canvas {
       const plane = windows[component]!;
       if (!from) continue;
       if (!data) copyChannel(from, { ...target, start: start + index }, window, this.#tables[index]);
-      else
-        copyChannel(
-          from,
-          { data, start: indexIn(plane, window.x0, window.y0), step: 1, stride: widthOf(plane) },
-          window,
-        );
+      else {
+        const inPlane = { data, start: indexIn(plane, window.x0, window.y0), step: 1, stride: widthOf(plane) };
+        copyChannel(from, inPlane, window);
+      }
     }
   }
 

@@ -15,15 +15,15 @@ import { isHighThroughput } from './codestream/coding.js';
 import { Excerpts } from './codestream/excerpts.js';
 import { type MainHeader, readMainHeader, tileCount } from './codestream/main-header.js';
 import { TileParts } from './codestream/tile-parts.js';
-import { type Container, densityOf, type MetadataKind, readContainer, statedSizeOf } from './container/boxes.js';
+import { type Boxes, densityOf, type MetadataKind, readBoxes, statedSizeOf } from './container/boxes.js';
 import { type ColorMapping, embeddedProfile, mapColor } from './container/color.js';
 import type { Leniency } from './overlook.js';
 import { ReadAhead } from './read-ahead.js';
 import { visibleStepsOf } from './tolerance.js';
 
 /** All that is kept of a file between requests. */
-export interface Source {
-  readonly container: Container;
+export interface Jp2File {
+  readonly boxes: Boxes;
   readonly header: MainHeader;
   readonly parts: TileParts;
   readonly excerpts: Excerpts;
@@ -35,7 +35,7 @@ export interface Source {
   readonly visibleSteps: readonly number[];
 }
 
-/** The orientation is in EXIF's first directory. */
+/** Only this much of the EXIF data is read with the info, as the orientation is in its first directory. */
 const EXIF_HEAD = 64 * 1024;
 
 function levelsOf({ image, coding }: MainHeader): [Level, ...Level[]] {
@@ -55,20 +55,20 @@ function compressionOf({ coding }: MainHeader): string {
   return `${isHighThroughput(style) ? 'HTJ2K' : 'JPEG 2000'}, ${style.reversible ? 'reversible' : 'irreversible'}`;
 }
 
-export async function openSource(reader: ByteReader, leniency: Leniency): Promise<Source> {
+export async function openJp2File(reader: ByteReader, leniency: Leniency): Promise<Jp2File> {
   const { overlook, trustsLists } = leniency;
   const ahead = new ReadAhead(reader);
-  const container = await readContainer(ahead, reader.size, overlook);
-  const header = await readMainHeader(ahead, container.codestream);
-  const color = mapColor(container, header.components, overlook);
+  const boxes = await readBoxes(ahead, reader.size, overlook);
+  const header = await readMainHeader(ahead, boxes.codestream);
+  const color = mapColor(boxes, header.components, overlook);
   const parts = await TileParts.open(reader, trustsLists ? header : { ...header, tileLengths: [] }, overlook);
-  const { exif } = container.metadata;
+  const { exif } = boxes.metadata;
   const size = sizeOf(header.image);
-  if (!sameSize(statedSizeOf(container) ?? size, size)) overlook('its header box gives another size than its data');
+  if (!sameSize(statedSizeOf(boxes) ?? size, size)) overlook('its header box gives another size than its data');
   const isPlain = !color.channels.some(({ indexed }) => indexed);
   const colorSpace = color.space === 'ycc' ? 'rgb' : color.space;
-  const icc = embeddedProfile(container);
-  const density = densityOf(container);
+  const icc = embeddedProfile(boxes);
+  const density = densityOf(boxes);
   const tileSize = {
     width: Math.min(header.tileSize.width, size.width),
     height: Math.min(header.tileSize.height, size.height),
@@ -89,7 +89,7 @@ export async function openSource(reader: ByteReader, leniency: Leniency): Promis
   const profile = colorSpace === 'lab' ? undefined : usableProfile(icc, colorSpace);
   const excerpts = new Excerpts({ reader, header, parts, ...leniency });
   return {
-    container,
+    boxes,
     header,
     parts,
     excerpts,
@@ -100,9 +100,9 @@ export async function openSource(reader: ByteReader, leniency: Leniency): Promis
   };
 }
 
-export async function readSourceMetadata(reader: ByteReader, { container, header }: Source): Promise<Metadata> {
+export async function readJp2Metadata(reader: ByteReader, { boxes, header }: Jp2File): Promise<Metadata> {
   const read = (kind: MetadataKind) => {
-    const box = container.metadata[kind];
+    const box = boxes.metadata[kind];
     return box && box.length <= LIMITS.metadataBytes ? reader.read(box.offset, box.length) : undefined;
   };
   const [exif, iptc, xmp] = await Promise.all([read('exif'), read('iptc'), read('xmp')]);
