@@ -62,7 +62,7 @@ export class OpenJpegDecoder extends AbstractDecoder {
     return this.#decodeLeniently(request, 1);
   }
 
-  async decodeSixteenBits({ page, region, signal }: DecodeRequest): Promise<Raster | undefined> {
+  override async decodeSixteenBits({ page, region, signal }: DecodeRequest): Promise<Raster | undefined> {
     const { color } = this.#file;
     if (!hasOwnSamples(color) || color.space === 'cmyk' || color.alpha === 'premultiplied') return undefined;
     return (await this.#decodeLeniently({ page, region, target: region, reductionFactor: 0, signal }, 2)).pixels;

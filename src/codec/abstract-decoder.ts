@@ -116,6 +116,15 @@ export abstract class AbstractDecoder {
   /** Reads no more than the request needs. Called only after `info()` has succeeded, as are the methods below. */
   abstract decode(request: DecodeRequest): Promise<Decoded>;
 
+  /**
+   * Exactly the request's region at full size, for a page of over 8 bits, in twice the memory that `memoryFor` gives.
+   * Each sample is two bytes, the low one first, with 65,535 as its highest value. Undefined if only `decode` can read
+   * the page.
+   */
+  async decodeSixteenBits(_request: DecodeRequest): Promise<Raster | undefined> {
+    return undefined;
+  }
+
   async readMetadata(_page: number): Promise<Metadata> {
     return {};
   }

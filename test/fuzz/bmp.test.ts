@@ -2,6 +2,8 @@ import { bmp, PALETTE, RLE8 } from '../codec/bmp/write.js';
 import { profileNamed, registryWith } from '../codec/decoding.js';
 import { fuzz, readsImage } from './fuzz.js';
 
+/** A DIB is a BMP without these. */
+const FILE_HEADER_BYTES = 14;
 const data = Array.from({ length: 8 * 4 * 4 }, (_, at) => (at * 37) % 256);
 const plain = (options) => bmp({ width: 8, height: 4, data, ...options });
 
@@ -12,6 +14,7 @@ fuzz('BMP', {
     bmp(RLE8),
     bmp({ ...RLE8, bits: 4, compression: 2, data: [2, 0x12, 0, 3, 0x23, 0x10, 0, 0, 5, 0x31, 0, 1] }),
     plain({ bits: 24, height: -4 }),
+    plain({ bits: 8, palette: PALETTE }).subarray(FILE_HEADER_BYTES),
     plain({ bits: 2, palette: PALETTE }),
     plain({ bits: 4, palette: PALETTE, headerSize: 12 }),
     plain({ bits: 16, compression: 3, masks: [0xf800, 0x7e0, 0x1f] }),

@@ -68,8 +68,11 @@ async function withinBounds(work) {
   return done;
 }
 
-/** A `read` for image formats. It opens the file, reads its metadata, and decodes a corner at a random scale. */
-export const readsImage = (registry) => async (bytes, below) => {
+/**
+ * A `read` for image formats. It opens the file, reads its metadata, and decodes a corner at a random scale. `more` may
+ * ask other things of the decoder first.
+ */
+export const readsImage = (registry, more) => async (bytes, below) => {
   const { decoder, info } = await registry.open(memoryReader(bytes), 'image');
   const page = below(info.pages.length);
   const { size } = info.pages[page];
@@ -83,6 +86,7 @@ export const readsImage = (registry) => async (bytes, below) => {
   expect(needed).toBeGreaterThanOrEqual(0);
   if (needed > MAX_ADMITTED_BYTES) return;
 
+  await more?.(decoder);
   const { pixels, level, area } = await decoder.decode(request);
   const wanted = regionOnLevel(region, size, level);
   expect(intersect(area, wanted)).toEqual(wanted);

@@ -1,6 +1,12 @@
+import { afterAll } from 'vitest';
+import openJpeg from '../../plugins/openjpeg/index.js';
 import { profileNamed, registryWith } from '../codec/decoding.js';
-import { imageOf, tiffOf } from '../codec/tiff/write.js';
-import { patternImage } from '../support/pixels.js';
+import { losslessJpeg, twelveBitJpeg } from '../codec/jpeg/write.js';
+import { FAX_LINE, group3, jpegStrip, logLuv, oldJpeg } from '../codec/tiff/varieties.js';
+import { imageOf, ramp, tiffOf } from '../codec/tiff/write.js';
+import { registryFor } from '../plugins/heif/registry.js';
+import { encode } from '../plugins/openjpeg/write.js';
+import { pattern, patternImage } from '../support/pixels.js';
 import { fuzz, readsImage } from './fuzz.js';
 
 const small = (options) => imageOf({ width: 40, height: 24, rows: 8, ...options });
@@ -21,4 +27,26 @@ fuzz('TIFF', {
     await written(patternImage(40, 24), { compression: 'jpeg', tile: true, pyramid: true }),
     await written(patternImage(40, 24).toColourspace('b-w'), { compression: 'ccittfax4', bitdepth: 1 }),
   ],
+});
+
+const SIZE = { width: 32, height: 16 };
+const withJpeg2000 = registryFor(openJpeg);
+afterAll(() => withJpeg2000.close());
+
+fuzz('TIFF in rarer compressions', {
+  runs: 800,
+  read: readsImage(withJpeg2000),
+  async samples() {
+    const jpeg = await patternImage(SIZE.width, SIZE.height).jpeg({ optimiseCoding: false }).toBuffer();
+    const slide = jpegStrip(encode(pattern(SIZE.width, SIZE.height)), SIZE);
+    return [
+      ...['stream', 'header', 'tables'].map((style) => oldJpeg(jpeg, SIZE, style)),
+      jpegStrip(losslessJpeg({ ...SIZE, at: ramp }), SIZE),
+      jpegStrip(twelveBitJpeg({ ...SIZE, at: (column) => 999 * column }), { ...SIZE, channels: 1, bits: 12 }),
+      { ...slide, tags: { ...slide.tags, 259: 33003 } },
+      small({ codec: 'lzma' }),
+      ...[true, false].map((grey) => logLuv({ ...SIZE, grey, at: (x) => (x + 1) / SIZE.width })),
+      group3([FAX_LINE.half, FAX_LINE.white, FAX_LINE.half]),
+    ].map((directory) => tiffOf([directory]));
+  },
 });

@@ -1,30 +1,18 @@
 import { type Command, InvalidArgumentError, Option } from 'commander';
-import {
-  type BatchOptions,
-  integer,
-  pathname,
-  tileSizeOption,
-  type WritingOptions,
-  withBatchOptions,
-  withExamples,
-  withWritingOptions,
-} from '../options.js';
+import { integer, pathname, tileSizeOption, withBatchOptions, withExamples, withWritingOptions } from '../options.js';
+import type { PrepareOptions } from './options.js';
 
-export interface PrepareOptions extends BatchOptions, WritingOptions {
-  readonly out?: string;
-  readonly warm?: boolean;
-  readonly lossless?: boolean;
-  readonly jpegQuality: number;
-  readonly tileSize: number;
-  readonly keepExtension?: boolean;
-  readonly flatten?: boolean;
-  readonly groupByTime?: number;
-  readonly minGroup: number;
-  readonly timePattern?: string;
-  readonly utcOffset?: string;
-}
-
-const OF_FILES = ['out', 'lossless', 'jpegQuality', 'tileSize', 'keepExtension', 'flatten', 'groupByTime', 'force'];
+const OF_FILES = [
+  'out',
+  'lossless',
+  'jpegQuality',
+  'tileSize',
+  'keepExtension',
+  'joinPages',
+  'flatten',
+  'groupByTime',
+  'force',
+];
 const OF_GROUPS = { minGroup: '--min-group', timePattern: '--time-pattern', utcOffset: '--utc-offset' };
 
 function hours(text: string): number {
@@ -41,10 +29,15 @@ export function addPrepareCommand(program: Command): void {
     )
     .option('-o, --out <folder>', 'where to write, keeping the paths below each input folder', pathname)
     .addOption(new Option('--warm', "fill the server's store of working pyramids instead").conflicts(OF_FILES))
-    .addOption(new Option('--lossless', 'write Deflate tiles, with alpha, instead of JPEG').conflicts('jpegQuality'))
+    .addOption(
+      new Option('--lossless', 'write Deflate tiles, with alpha and up to 16 bits, instead of JPEG').conflicts(
+        'jpegQuality',
+      ),
+    )
     .option('--jpeg-quality <n>', 'from 90 up, tiles are several times larger', integer(1, 100), 85)
     .addOption(tileSizeOption('the side of a tile').default(256))
     .option('--keep-extension', 'write a.jpg as a.jpg.tif instead of a.tif')
+    .option('--join-pages', "write a document's pages into one file instead of a file for each")
     .option('--flatten', 'drop subfolders')
     .option('--group-by-time <hours>', 'make a folder for each shoot, whose captures are at most this far apart', hours)
     .option('--min-group <n>', 'the fewest captures that make a shoot', integer(1, 1_000_000), 2)
@@ -54,6 +47,7 @@ export function addPrepareCommand(program: Command): void {
     withBatchOptions(withWritingOptions(command, 'replace outputs that are not up to date')),
     'casaba prepare masters/ --out images/',
     'casaba prepare scans/*.jp2 --out images/ --lossless --dry-run',
+    'casaba prepare herbal.pdf --out images/ --join-pages',
     'casaba prepare card/ --out shoots/ --group-by-time 2 --min-group 5 --flatten',
     'casaba prepare --warm --config config.yml images/',
   ).action(async (inputs: string[], options: PrepareOptions) => {

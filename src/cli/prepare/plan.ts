@@ -5,11 +5,12 @@ import type { Input } from '../batch/inputs.js';
 import { openImage } from '../batch/open.js';
 import { findCollisions, folderOf, pageSuffix, stemOf } from '../batch/outputs.js';
 import { nameOf } from '../batch/report.js';
-import type { PrepareOptions } from './command.js';
+import type { PrepareOptions } from './options.js';
 import { captureReader, shootFolders } from './shoots.js';
 
-/** One page to convert. */
+/** One file to write. */
 export interface Conversion extends Input {
+  /** From 1. Undefined if the file takes all the pages of its source, however many those are. */
   readonly page: number | undefined;
   readonly output: string;
   readonly shoot?: { readonly group: string; readonly time: string | null; readonly timeFrom: string | null };
@@ -42,8 +43,9 @@ export async function planConversions(
     const shoot = group === undefined ? undefined : { group, time, timeFrom: capture?.from ?? null };
     const folder = join(out, group ?? '', options.flatten ? '' : folderOf(input));
     const name = options.keepExtension ? posix.basename(input.relative) : stemOf(input);
-    return Array.from({ length: count }, (_, at): Conversion => {
-      const page = count > 1 ? at + 1 : undefined;
+    const files = options.joinPages ? 1 : count;
+    return Array.from({ length: files }, (_, at): Conversion => {
+      const page = files > 1 ? at + 1 : undefined;
       return { ...input, page, shoot, output: join(folder, `${name}${pageSuffix(page, count)}.tif`) };
     });
   });

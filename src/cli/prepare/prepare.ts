@@ -1,3 +1,4 @@
+import { rm } from 'node:fs/promises';
 import { posix } from 'node:path';
 import { statIfPresent } from '../../cache/disk.js';
 import type { Config } from '../../config/config.js';
@@ -11,7 +12,8 @@ import { openImage } from '../batch/open.js';
 import { protectOriginals } from '../batch/outputs.js';
 import type { Outcome } from '../batch/report.js';
 import { inTheWay, Staging } from '../batch/staging.js';
-import type { PrepareOptions } from './command.js';
+import { joinPyramids } from './document-file.js';
+import type { PrepareOptions } from './options.js';
 import { type Conversion, planConversions } from './plan.js';
 import { packetFor, stampFor, whyOutdated } from './stamp.js';
 
@@ -39,31 +41,58 @@ async function convert(
 ): Promise<Outcome> {
   const { output } = conversion;
   const image = await openImage(service, conversion);
-  const page = (conversion.page ?? 1) - 1;
-  const info = pageAt(image.info, page);
-  const recipe = recipeFor(info, options, service.config);
+  const indexes = conversion.page === undefined ? [...image.info.pages.keys()] : [conversion.page - 1];
+  const pages = indexes.map((page) => {
+    const info = pageAt(image.info, page);
+    return { page, info, recipe: recipeFor(info, options, service.config) };
+  });
   // The size stands for the decoder's settings, such as the resolution of a PDF.
-  const stamp = stampFor(posix.basename(conversion.relative), image, page, [recipe, info.size]);
+  const settings = pages.flatMap(({ recipe, info }) => [recipe, info.size]);
+  const stamp = stampFor(posix.basename(conversion.relative), image, indexes[0]!, settings);
   if (await statIfPresent(output)) {
     const outdated = await whyOutdated(service, output, stamp);
     if (!outdated) return { status: 'current' };
     if (!options.force) throw inTheWay(output, outdated);
   }
-  const reason = recipe.srgb ? 'Converted to sRGB, since its profile could not go out with each tile.' : undefined;
+  const isConverted = pages.some(({ recipe }) => recipe.srgb);
+  const reason = isConverted ? 'Converted to sRGB, since its profile could not go out with each tile.' : undefined;
   if (options.dryRun) return { status: 'planned', reason };
 
-  const reading = { decoder: await image.decoder(), page, signal };
-  const xmp = await packetFor(await image.metadata(page), stamp);
-  await staging.publishFile(output, options.force === true, (path) =>
-    service.admission.runInBackground(memoryToWrite(reading, info), () =>
-      writePyramid({ ...reading, ...recipe, path, xmp, onProgress }),
-    ),
-  );
+  const decoder = await image.decoder();
+  async function writePage(index: number, path: string): Promise<void> {
+    const { page, info, recipe } = pages[index]!;
+    const reading = { decoder, page, signal };
+    const xmp = await packetFor(await image.metadata(page), stamp);
+    const report = (fraction: number) => onProgress((index + fraction) / pages.length);
+    await service.admission.runInBackground(memoryToWrite(reading, info), () =>
+      writePyramid({ ...reading, ...recipe, path, xmp, onProgress: report }),
+    );
+  }
+  async function* eachPageAt(path: string): AsyncGenerator<string> {
+    for (const index of pages.keys()) {
+      await writePage(index, path);
+      yield path;
+    }
+  }
+  await staging.publishFile(output, options.force === true, async (path) => {
+    if (pages.length === 1) return writePage(0, path);
+    const scratch = `${path}.page`;
+    await joinPyramids(eachPageAt(scratch), path).finally(() => rm(scratch, { force: true }));
+  });
   const written = await openImage(service, { identifier: output, path: output });
-  const depth = written.info.pages[0].bitsPerSample;
-  // Most decoders give 8 bits, which someone who asked for no loss has to be told.
-  const lost = options.lossless && depth < info.bitsPerSample && `Reduced from ${info.bitsPerSample} bits to ${depth}.`;
+  const lost =
+    options.lossless &&
+    describeLostDepth(
+      pages.map(({ info }) => info),
+      written.info.pages,
+    );
   return { status: 'written', reason: lost || reason, bytes: written.stat.size };
+}
+
+/** Someone who asked for no loss has to be told if the source was deeper than could be kept. */
+function describeLostDepth(before: readonly PageInfo[], after: readonly PageInfo[]): string | undefined {
+  const index = before.findIndex(({ bitsPerSample }, at) => after[at]!.bitsPerSample < bitsPerSample);
+  return index < 0 ? undefined : `Reduced from ${before[index]!.bitsPerSample} bits to ${after[index]!.bitsPerSample}.`;
 }
 
 function recipeFor(page: PageInfo, { lossless, jpegQuality, tileSize }: PrepareOptions, config: Config) {

@@ -101,7 +101,7 @@ export class JpegDecoder extends SharpDecoder {
     return this.leaveToSharp(request, { failOn, ...(this.page.colorSpace === 'cmyk' && { ignoreIcc: false }) });
   }
 
-  async decodeSixteenBits({ region, signal }: DecodeRequest): Promise<Raster | undefined> {
+  override async decodeSixteenBits({ region, signal }: DecodeRequest): Promise<Raster | undefined> {
     if (this.#frame.bits <= 8 || this.page.colorSpace === 'cmyk') return undefined;
     return this.#decodeWithTurbo({ level: this.page.levels[0], area: region, sixteenBits: true }, signal);
   }

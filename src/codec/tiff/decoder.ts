@@ -95,7 +95,7 @@ export class TiffDecoder extends AbstractDecoder {
     return { pixels, level: plan.level, area: plan.area };
   }
 
-  async decodeSixteenBits({ page, region, signal }: DecodeRequest): Promise<Raster | undefined> {
+  override async decodeSixteenBits({ page, region, signal }: DecodeRequest): Promise<Raster | undefined> {
     const [layout] = this.#pages[page]!.levels;
     // Colours are converted, and pictures decoded, in 8 bits.
     const isConverted = needsColorEngine(colorSpaceOf(layout)) || layout.alpha?.premultiplied;

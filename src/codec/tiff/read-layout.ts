@@ -2,7 +2,7 @@ import { toOrientation } from '../../image/index.js';
 import { overLimit, TIFF_LIMITS } from './faults.js';
 import type { Directory, TagEntry, TiffFile } from './file.js';
 import type { DirectoryAddress, TiffLayout } from './layout.js';
-import { ASSOCIATED_ALPHA, COMPRESSION, PHOTOMETRIC, TAG, UNASSOCIATED_ALPHA } from './tags.js';
+import { ASSOCIATED_ALPHA, COMPRESSION, PHOTOMETRIC, SUBFILE_FLAG, TAG, UNASSOCIATED_ALPHA } from './tags.js';
 
 const DECODING_TAGS = [
   TAG.t4Options,
@@ -34,7 +34,6 @@ const HIGHEST_VALUES = [
 
 // The values that the TIFF specification gives to these tags.
 const [SEPARATE_PLANES, LOW_BIT_FIRST] = [2, 2];
-const SUBFILE_FLAG = { reduced: 1, page: 2, mask: 4 };
 const OLD_SUBFILE_TYPE = { reduced: 2, page: 3 };
 const UNIT = { none: 1, inch: 2, centimetre: 3 };
 const FORMATS: Readonly<Record<number, TiffLayout['format']>> = { 2: 'signed', 3: 'float', 5: 'complex', 6: 'complex' };

@@ -88,6 +88,9 @@ export const COMPRESSION = {
   aperioRgb: 33005,
 } as const;
 
+/** The bits of the NewSubfileType tag. */
+export const SUBFILE_FLAG = { reduced: 1, page: 2, mask: 4 } as const;
+
 /** The values of the Predictor tag. */
 export const PREDICTOR = { none: 1, differences: 2, floatingPoint: 3 } as const;
 

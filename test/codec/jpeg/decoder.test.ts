@@ -6,6 +6,7 @@ import { reductionFactorFor } from '../../../src/image/index.js';
 import { findProgram } from '../../support/files.js';
 import { pattern, patternImage, pixelsOf, psnr, shown } from '../../support/pixels.js';
 import { jpegSegment, open, picture, pictureOf, profileNamed, unchanged, withSegments, xmpOf } from '../decoding.js';
+import { previewSegment } from './write.js';
 
 const plain = await patternImage(320, 240).jpeg({ quality: 92 }).toBuffer();
 const EOI = Buffer.from([0xff, 0xd9]);
@@ -192,17 +193,7 @@ describe('metadata', () => {
 
   test('offers the EXIF thumbnail only when its colours are certain to match', async () => {
     const small = await sharp(plain).resize(80).toBuffer();
-    const directories = Buffer.from(
-      '4d4d002a00000008' +
-        '00000000000e' +
-        '0002' +
-        '02010004000000010000002c' +
-        '020200040000000100000000' +
-        '00000000',
-      'hex',
-    );
-    directories.writeUInt32BE(small.length, 36);
-    const bytes = withSegments(plain, jpegSegment(0xe1, 'Exif\0\0', directories, small));
+    const bytes = withSegments(plain, previewSegment(small));
     const { decoder, page } = await open(bytes);
     expect(page.thumbnails).toEqual([{ width: 80, height: 60 }]);
     expect(psnr(await decoder.decodeThumbnail(0, 0), await pixelsOf(sharp(small)))).toBe(Infinity);

@@ -1,4 +1,4 @@
-import { deflateSync } from 'node:zlib';
+import { crc32, deflateSync } from 'node:zlib';
 
 const SIZES = { 2: 1, 3: 2, 4: 4, 7: 1, 12: 8, 16: 8 };
 
@@ -89,12 +89,28 @@ function zstd(bytes) {
   return Buffer.concat([Buffer.of(0x28, 0xb5, 0x2f, 0xfd, 0, 17 << 3), ...blocks]);
 }
 
+/** An XZ stream of one stored chunk, of up to 64 KB, behind the delta filter that libtiff uses. */
+function xz(bytes) {
+  const u32 = (value) => Buffer.from(Uint32Array.of(value).buffer);
+  const padded = (list) => Buffer.concat([Buffer.from(list)], 4 * Math.ceil(list.length / 4));
+  const checked = (list) => Buffer.concat([Buffer.from(list), u32(crc32(Buffer.from(list)))]);
+  const varying = (value) => (value < 128 ? [value] : [128 | (value & 127), ...varying(value >> 7)]);
+  const deltas = bytes.map((byte, at) => byte - (bytes[at - 1] ?? 0));
+  const size = [(bytes.length - 1) >> 8, (bytes.length - 1) & 255];
+  const block = [...checked([2, 1, 3, 1, 0, 0x21, 1, 22]), 1, ...size, ...deltas, 0];
+  const index = checked(padded([0, 1, ...varying(block.length), ...varying(bytes.length)]));
+  const footer = Buffer.of(index.length / 4 - 1, 0, 0, 0, 0, 0);
+  const start = Buffer.from('\xfd7zXZ\0', 'latin1');
+  return Buffer.concat([start, checked([0, 0]), padded(block), index, u32(crc32(footer)), footer, Buffer.from('YZ')]);
+}
+
 export const CODECS = {
   none: [1, (bytes) => bytes],
   lzw: [5, lzw],
   deflate: [8, deflateSync],
   packbits: [32773, (bytes) => Buffer.concat(pieces(bytes, 128).flatMap((run) => [Buffer.of(run.length - 1), run]))],
   zstd: [50000, zstd],
+  lzma: [34925, xz],
 };
 
 function packBits(values, bits) {

@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import sharp from 'sharp';
 import { describe, expect, it } from 'vitest';
+import { describeFonts } from '../../../plugins/pdf/fonts.js';
 import { cropRaster } from '../../../src/codec/raster.js';
 import { reductionFactorFor, wholeRegion } from '../../../src/image/index.js';
 import { CasabaError } from '../../../src/support/errors.js';
@@ -31,6 +32,13 @@ const scaled = (decoder, region, width, height) => {
   return picture(decoder, { region, target, reductionFactor: reductionFactorFor(region, target) });
 };
 const refusal = (code, message) => ({ code, message: expect.stringMatching(message) });
+/** Joins bytes, and numbers as four bytes each. */
+const join32 = (...parts) =>
+  Buffer.concat(
+    parts.map((part) =>
+      typeof part === 'number' ? Buffer.from(Uint32Array.of(part).buffer).swap32() : Buffer.from(part),
+    ),
+  );
 const numbered = (count, gap = 0) =>
   Array.from({ length: count }, (_, index) => ({ content: filled([index >> 8, index & 255, 0]), gap }));
 
@@ -84,6 +92,40 @@ describe('pages', () => {
     expect(corners(image).filter((_, index) => index % 2)).toEqual([GREEN, [255, 102, 102]]);
     expect(pixelAt(image, 134, 60)).toEqual([0, 0, 0]);
   });
+
+  it('show a scan in JBIG2 with MMR coding', async () => {
+    const scan = toSharp(pattern(200, 100)).threshold(110).toColourspace('b-w');
+    const fax = await scan.clone().tiff({ compression: 'ccittfax4', bitdepth: 1, miniswhite: true }).toBuffer();
+    // libtiff puts the one strip between the header and the directory. MMR is the coding of a Group 4 fax.
+    const coded = fax.subarray(8, fax.readUInt32LE(4));
+    const segment = (number, type, ...body) => join32(number, [type, 0, 1], join32(...body).length, ...body);
+    const page = segment(0, 48, 200, 100, 0, 0, [0, 0, 0]);
+    const region = segment(1, 38, 200, 100, 0, 0, [0, 1], coded);
+    const entries = '/Subtype/Image/Width 200/Height 100/ColorSpace/DeviceGray/BitsPerComponent 1/Filter/JBIG2Decode';
+    const objects = [stream(join32(page, region).toString('latin1'), entries)];
+    const drawn = { content: '200 0 0 100 0 0 cm /I Do', entries: '/Resources<</XObject<</I 3 0 R>>>>' };
+    const { decoder } = await openPdf(pdf([drawn], { objects }));
+    expect(psnr(await picture(decoder), await pixelsOf(sharp(fax).toColourspace('srgb')))).toBeGreaterThan(40);
+  });
+
+  it.skipIf(!describeFonts().startsWith("The system's"))(
+    'show letters outside Latin-1 in a font that is not embedded',
+    async () => {
+      const letters = '/Encoding<</Differences[65/Scedilla/gbreve/aogonek/ccaron]>>';
+      const objects = [`<</Type/Font/Subtype/TrueType/BaseFont/Arial${letters}>>`];
+      const pages = [...'ABCD'].map((code) => ({
+        content: `BT /F 60 Tf 20 30 Td (${code}) Tj ET`,
+        entries: '/Resources<</Font<</F 3 0 R>>>>',
+      }));
+      const { decoder } = await openPdf(pdf(pages, { objects }));
+      const inks = [];
+      for (const page of pages.keys())
+        inks.push((await picture(decoder, { page })).data.filter((value) => value < 128).length);
+      expect(Math.min(...inks)).toBeGreaterThan(600);
+      // The box that stands for a missing letter would be the same on each page.
+      expect(new Set(inks).size).toBe(pages.length);
+    },
+  );
 
   it('may number 5,000', async () => {
     const { decoder, info } = await openPdf(pdf(numbered(5000)));

@@ -1,0 +1,107 @@
+// libvips writes one pyramid to a file. For a whole document, the tiles of those files are copied, as they are, into one
+// BigTIFF. Its main chain of directories holds the pages, and each page has its smaller levels as SubIFDs.
+import { createReadStream } from 'node:fs';
+import { type FileHandle, open } from 'node:fs/promises';
+import {
+  BIG_HEADER_BYTES,
+  bigDirectory,
+  bigHeader,
+  evenOffset,
+  type StoredField,
+  wideNumbers,
+  writeAt,
+} from '../../codec/tiff/big-writer.js';
+import { type Directory, TiffFile } from '../../codec/tiff/file.js';
+import { SUBFILE_FLAG, TAG } from '../../codec/tiff/tags.js';
+import { openLocalFile } from '../../source/filesystem/index.js';
+import { silentLog } from '../../support/log.js';
+
+const COPY_BYTES = 1024 * 1024;
+/** The offsets in these would lead nowhere in the new file, and every level would call itself the first page. */
+const DROPPED_TAGS: readonly number[] = [TAG.subDirectories, TAG.exifDirectory, TAG.gpsDirectory, TAG.pageNumber];
+
+/** Writes the pyramids at the paths that `pyramids` gives to `path`, as its pages. Each is read before the next is asked for. */
+export async function joinPyramids(pyramids: AsyncIterable<string>, path: string): Promise<void> {
+  const file = await open(path, 'wx');
+  try {
+    const document = new DocumentFile(file);
+    for await (const pyramid of pyramids) await document.addPage(pyramid);
+    await document.finish();
+    await file.sync();
+  } finally {
+    await file.close();
+  }
+}
+
+class DocumentFile {
+  #end = BIG_HEADER_BYTES;
+  /** The directory of each page, and the place that is kept for it until the next one's is known. */
+  readonly #pages: { readonly fields: readonly StoredField[]; readonly position: number }[] = [];
+
+  constructor(private readonly file: FileHandle) {}
+
+  async addPage(path: string): Promise<void> {
+    const base = this.#end;
+    for await (const bytes of createReadStream(path, { highWaterMark: COPY_BYTES })) await this.#append(bytes);
+    this.#end = evenOffset(this.#end);
+
+    const [full, ...reduced] = await readLevels(path, base);
+    const children: number[] = [];
+    for (const fields of reduced) children.push(await this.#append(bigDirectory(fields, this.#end)));
+    const fields = [...full!, ...(children.length > 0 ? [wideNumbers(TAG.subDirectories, children)] : [])];
+    this.#pages.push({ fields, position: this.#end });
+    this.#end += bigDirectory(fields, this.#end).length;
+    if (this.#pages.length > 1) await this.#writeOldestDirectory();
+    else await writeAt(this.file, bigHeader(this.#pages[0]!.position), 0);
+  }
+
+  finish(): Promise<void> {
+    return this.#writeOldestDirectory();
+  }
+
+  #writeOldestDirectory(): Promise<void> {
+    const { fields, position } = this.#pages.shift()!;
+    return writeAt(this.file, bigDirectory(fields, position, this.#pages[0]?.position), position);
+  }
+
+  /** Gives the offset at which the bytes were put. */
+  async #append(bytes: Buffer): Promise<number> {
+    const position = this.#end;
+    this.#end += bytes.length;
+    await writeAt(this.file, bytes, position);
+    return position;
+  }
+}
+
+/** The tags of each level of a pyramid, from the largest down, for a copy of its file that starts at `base`. */
+async function readLevels(path: string, base: number): Promise<StoredField[][]> {
+  const tiff = await TiffFile.open(await openLocalFile(path), { log: silentLog });
+  // libtiff writes in the machine's byte order.
+  if (!tiff.littleEndian) throw new Error('Pages can be joined only on a little-endian machine.');
+  const levels: StoredField[][] = [];
+  for (let offset = tiff.firstDirectory; offset !== 0; ) {
+    const directory = await tiff.directory(offset);
+    const role = levels.length === 0 ? SUBFILE_FLAG.page : SUBFILE_FLAG.reduced;
+    levels.push([wideNumbers(TAG.newSubfileType, [role]), ...(await movedFields(tiff, directory, base))]);
+    offset = directory.next;
+  }
+  return levels;
+}
+
+async function movedFields(tiff: TiffFile, { entries }: Directory, base: number): Promise<StoredField[]> {
+  const fields: StoredField[] = [];
+  for (const [tag, entry] of entries) {
+    if (tag === TAG.tileOffsets) {
+      const offsets = await tiff.numbers(entry, entry.count);
+      fields.push(
+        wideNumbers(
+          tag,
+          offsets.map((offset) => base + offset),
+        ),
+      );
+    } else if (tag !== TAG.newSubfileType && !DROPPED_TAGS.includes(tag)) {
+      fields.push({ tag, type: entry.type, bytes: await tiff.bytes(entry) });
+    }
+  }
+  return fields;
+}

@@ -1,0 +1,16 @@
+import type { BatchOptions, WritingOptions } from '../options.js';
+
+export interface PrepareOptions extends BatchOptions, WritingOptions {
+  readonly out?: string;
+  readonly warm?: boolean;
+  readonly lossless?: boolean;
+  readonly jpegQuality: number;
+  readonly tileSize: number;
+  readonly keepExtension?: boolean;
+  readonly joinPages?: boolean;
+  readonly flatten?: boolean;
+  readonly groupByTime?: number;
+  readonly minGroup: number;
+  readonly timePattern?: string;
+  readonly utcOffset?: string;
+}
