@@ -11,14 +11,21 @@ COPY plugins plugins
 RUN npm run build && npm prune --omit=dev --ignore-scripts --no-audit --no-fund
 
 FROM node:24-bookworm-slim
-# JPEG 2000 and Deflate at native speed, fonts for text overlays, an allocator that does not fragment, and an init.
+# More of Debian's packages: ffmpeg for stills from video, or the gems that a Ruby delegate needs, such as ruby-pg.
+ARG EXTRA_PACKAGES=""
+# The lines install faster codecs, fonts for text overlays, an allocator that does not fragment with an init, and Ruby.
 RUN apt-get update \
   && apt-get install -y --no-install-recommends \
-    libopenjp2-7 libdeflate0 fontconfig fonts-dejavu-core libjemalloc2 tini \
+    libopenjp2-7 libdeflate0 libwebp7 \
+    fontconfig fonts-dejavu-core \
+    libjemalloc2 tini \
+    ruby ruby-bundler ruby-jwt \
+    $EXTRA_PACKAGES \
   && rm -rf /var/lib/apt/lists/*
 WORKDIR /opt/casaba
 COPY --from=build /opt/casaba/node_modules node_modules
 COPY --from=build /opt/casaba/dist dist
+COPY --from=build /opt/casaba/plugins/ruby/lib plugins/ruby/lib
 COPY --from=build /opt/casaba/THIRD-PARTY-LICENSES.md ./
 COPY package.json ./
 COPY bin bin

@@ -36,7 +36,10 @@ module CasabaRuby
         alias instance get_instance
         alias for_application get_instance
 
-        def get_string(key, default = nil) StandIns.channel.ask('setting', key.to_s) || default end
+        def get_string(key, default = nil)
+          text = StandIns.channel.ask('setting', key.to_s)
+          text.to_s.empty? ? default || text : text
+        end
         alias get_property get_string
 
         def get_boolean(key, *default) typed(key, default) { |text| %w[true 1].include?(text.downcase) } end
@@ -49,8 +52,8 @@ module CasabaRuby
         private
 
         def typed(key, default)
-          text = get_string(key)
-          text ? yield(text.strip) : default.fetch(0) { raise KeyError, "There is no setting #{key}." }
+          text = get_string(key, '').strip
+          text.empty? ? default.fetch(0) { raise KeyError, "There is no setting #{key}." } : yield(text)
         end
       end
     end

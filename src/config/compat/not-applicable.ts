@@ -56,7 +56,7 @@ export const NOT_APPLICABLE: readonly NotApplicable[] = [
   { names: ['processor.normalize'], reason: 'Contrast is never stretched.', differsIf: isOn },
   { names: ['processor.limit_to_8_bits'], reason: 'Output has 8 bits a sample.', differsIf: isOff },
   {
-    names: ['scale_constraint_suffix.*'],
+    names: ['scale_constraint_suffix.*', 'scale_constraints.delimiter'],
     reason: 'A scale constraint is written as in Cantaloupe 5, image.tif;1:2. Saved URLs with the old suffix get 404.',
     differsIf: isOn,
   },
@@ -102,6 +102,10 @@ export const NOT_APPLICABLE: readonly NotApplicable[] = [
     differsIf: isOn,
   },
   { names: ['HeapCache.persist.*'], reason: 'The heap cache is not saved.' },
+  {
+    names: ['DynamoDBCache.*', 'FilesystemCache.xsendfile.*'],
+    reason: 'Only development builds of Cantaloupe had this feature, and Casaba does not.',
+  },
   { names: ['*Cache.ttl_seconds'], reason: 'cache.server.variant.ttl_seconds holds for every cache.' },
   {
     names: ['JdbcSource.*', 'JdbcCache.*', 'source.JDBCSource.*', 'cache.JDBCCache.*'],

@@ -19,7 +19,7 @@ const RENAMINGS: readonly (readonly [RegExp, string])[] = [
   [/^PdfBoxProcessor\.dpi$/, 'processor.dpi'],
   [/^metadata\./, 'processor.metadata.'],
   [
-    /^processor\.(avi|bmp|dcm|flv|gif|jp2|jpg|mov|mp4|mpg|pdf|png|tif|webm|webp|fallback)$/,
+    /^processor\.(avi|bmp|dcm|flv|gif|jp2|jpg|mov|mp4|mpg|pdf|png|psd|sgi|tif|webm|webp|fallback)$/,
     'processor.ManualSelectionStrategy.$1',
   ],
   [/^cache\.(source|derivative)$/, 'cache.server.$1'],

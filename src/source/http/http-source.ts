@@ -10,7 +10,16 @@ import type { Lookup, Source, SourceObject } from '../source.js';
 import type { SourceTools } from '../tools.js';
 import { HttpClient } from './http-client.js';
 import { type HttpResource, httpObject } from './http-object.js';
-import { decodeLeniently, isSigned, NO_HOSTS_LISTED, parseHttpUrl, urlFor } from './urls.js';
+import {
+  ANY_HOST_ALLOWED,
+  decodeLeniently,
+  hostRefused,
+  isHostListed,
+  isSigned,
+  NO_HOSTS_LISTED,
+  parseHttpUrl,
+  urlFor,
+} from './urls.js';
 
 const LOOKUP = { method: 'httpSourceResourceInfo', required: 'uri', optional: ['username', 'secret'] } as const;
 const BASIC = 'source.HTTPSource.BasicLookupStrategy';
@@ -32,10 +41,13 @@ export class HttpSource implements Source {
   readonly #tools: SourceTools;
   readonly #client: HttpClient;
   readonly #onRefusal: (status: number) => void;
+  readonly #log: Log;
+  #toldOfOpenHosts = false;
 
   constructor(context: { readonly config: Config; readonly log: Log } & SourceTools) {
     this.#config = context.config;
     this.#tools = context;
+    this.#log = context.log;
     this.#client = new HttpClient(context.config);
     const tell = refusalLogger(context, 'HTTPSource');
     this.#onRefusal = (status) => tell(`${status}`, REFUSAL_ADVICE);
@@ -45,11 +57,23 @@ export class HttpSource implements Source {
     if (this.#config.get('source.HTTPSource.lookup_strategy') === 'BasicLookupStrategy') {
       return this.#object(configuredResource(this.#config, identifier));
     }
-    return delegatedResource(lookup, identifier).then((resource) => this.#object(resource));
+    return delegatedResource(lookup, identifier).then((resource) => {
+      if (parseHttpUrl(identifier)?.origin === resource.url.origin) this.#checkClientsHost(resource.url);
+      return this.#object(resource);
+    });
   }
 
   close(): Promise<void> {
     return this.#client.close();
+  }
+
+  /** A delegate that hands back a URL from the identifier lets the client choose the host, as it did in Cantaloupe. */
+  #checkClientsHost(url: URL): void {
+    const allowed = this.#config.get('source.HTTPSource.allowed_hosts');
+    if (allowed.length > 0 && !isHostListed(url, allowed)) throw hostRefused(url, allowed);
+    if (allowed.length > 0 || this.#toldOfOpenHosts) return;
+    this.#toldOfOpenHosts = true;
+    this.#log.warn(ANY_HOST_ALLOWED);
   }
 
   #object(resource: HttpResource): SourceObject {

@@ -24,8 +24,19 @@ export const NO_HOSTS_LISTED =
   '`HttpSource.allowed_hosts = …`, or the variable CASABA_SOURCE_HTTPSOURCE_ALLOWED_HOSTS). If a delegate gives the ' +
   'URLs, set source.HTTPSource.lookup_strategy to DelegateLookupStrategy instead.';
 
+export const ANY_HOST_ALLOWED =
+  'The delegate passes on URLs that clients give as identifiers. Unless it checks their hosts, a client can make the ' +
+  'server fetch any address. List the hosts that hold your images, as in `source.HTTPSource.allowed_hosts: ' +
+  'images.example.org` (in a properties file `HttpSource.allowed_hosts = …`).';
+
 /** The cause of a refusal, which only the log shows. */
 export const howToAllow = (url: URL) => new Error(`To allow it, add ${url.host} to source.HTTPSource.allowed_hosts.`);
+
+export function hostRefused(url: URL, allowedHosts: readonly string[]): CasabaError {
+  return new CasabaError('SOURCE_REFUSED', 'The identifier is not a plain URL on an allowed host.', {
+    cause: isHostListed(url, allowedHosts) ? undefined : howToAllow(url),
+  });
+}
 
 export interface UrlLayout {
   readonly prefix: string;
@@ -63,11 +74,7 @@ function wholeUrl(identifier: string, { prefix, suffix, allowedHosts }: UrlLayou
   if (allowedHosts.length === 0) throw new CasabaError('BAD_CONFIG', NO_HOSTS_LISTED);
   const url = parseHttpUrl(prefix + identifier + suffix);
   if (!url) throw notFound(identifier);
-  if (url.username || url.password || !isHostListed(url, allowedHosts)) {
-    throw new CasabaError('SOURCE_REFUSED', 'The identifier is not a plain URL on an allowed host.', {
-      cause: isHostListed(url, allowedHosts) ? undefined : howToAllow(url),
-    });
-  }
+  if (url.username || url.password || !isHostListed(url, allowedHosts)) throw hostRefused(url, allowedHosts);
   return url;
 }
 

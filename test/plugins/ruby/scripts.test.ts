@@ -101,13 +101,14 @@ describe.skipIf(!hasRuby)('what a script sees', () => {
       Java::edu.illinois.library.cantaloupe.script.Logger.error('failed', RuntimeError.new('why'))
       config = Java::EduIllinoisLibraryCantaloupeConfig::ConfigurationFactory.getInstance
       [config.getString('FilesystemSource.BasicLookupStrategy.path_suffix'), config.get_int('http.port'),
-       config.getBoolean('absent', true), System.getProperties['site.name'], java.lang.Math.max(1, 2)]
+       config.getBoolean('absent', true), System.getProperties['site.name'], java.lang.Math.max(1, 2),
+       config.getString('HttpSource.BasicLookupStrategy.url_suffix'), config.getString('absent')]
     end`;
     const host = await hostAt(writeFiles({ 'd.rb': rubyClass(dump, head) }), {
       'source.FilesystemSource.BasicLookupStrategy.path_suffix': '.tif',
       'delegate.properties': { 'site.name': 'Ours' },
     });
-    expect(await host.request().lookup('dump')).toEqual(['.tif', 8182, true, 'Ours', 2]);
+    expect(await host.request().lookup('dump')).toEqual(['.tif', 8182, true, 'Ours', 2, '', null]);
     expect([host.log.messages('warn'), host.log.messages('error')]).toEqual([['careful'], ['failed: why']]);
   });
 

@@ -137,21 +137,29 @@ describe.skipIf(!hasRuby)('a site', () => {
     expect(policies).toEqual(['private', 'private', 'public', 'public', 'private']);
   });
 
-  test('whose delegate returns the identifier as a URL needs no list of hosts', async () => {
+  test('whose delegate returns the identifier as a URL needs no list of hosts, but obeys one', async () => {
     const origin = await startHttpOrigin();
     onTestFinished(origin.close);
     const bytes = await picture().png().toBuffer();
     origin.options.intercept = ({ headers }, response) =>
       headers.authorization === 'Bearer t' ? response.end(bytes) : response.writeHead(403).end();
-    const { get } = await serve({
-      'cantaloupe.properties':
-        'delegate_script.enabled = true\nsource.static = HttpSource\nHttpSource.lookup_strategy = ScriptLookupStrategy',
-      'delegates.rb': rubyClass(`def httpsource_resource_info(options = {})
+    const site = (hosts) =>
+      serve({
+        'cantaloupe.properties': `delegate_script.enabled = true
+        source.static = HttpSource
+        HttpSource.lookup_strategy = ScriptLookupStrategy
+        HttpSource.allowed_hosts = ${hosts}`,
+        'delegates.rb': rubyClass(`def httpsource_resource_info(options = {})
         { 'uri' => context['identifier'], 'headers' => { 'authorization' => context['request_headers']['authorization'] } }
       end`),
-    });
+      });
     const path = whole(encodeURIComponent(`${origin.url}/a.png`));
-    await expectPicture(await get(path, { headers: { authorization: 'Bearer t' } }), picture());
+    const bearer = { headers: { authorization: 'Bearer t' } };
+    const { get, logged } = await site('');
+    await expectPicture(await get(path, bearer), picture());
     expect((await get(path)).status).toBe(403);
+    expect(logged.filter((line) => line.includes('allowed_hosts'))).toHaveLength(1);
+    await expectPicture(await (await site(new URL(origin.url).host)).get(path, bearer), picture());
+    expect((await (await site('127.0.0.1:1')).get(path, bearer)).status).toBe(403);
   });
 });
