@@ -1,19 +1,112 @@
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { fileURLToPath } from 'node:url';
 import { createJiti } from 'jiti';
 import { drive, get } from '../lib/load.js';
-import { waitFor } from '../lib/processes.js';
-import { figure, print, printTable, verdict } from '../lib/report.js';
+import { runProgram, scratchDir, waitFor } from '../lib/processes.js';
+import { figure, median, print, printTable, verdict } from '../lib/report.js';
 import { pathsOf, regionRequests, shuffled, tileRequests } from '../lib/requests.js';
+import { settle } from '../lib/usage.js';
 import { verify } from '../lib/verify.js';
-import { startCasaba } from '../servers/casaba.js';
+import { startCasaba, waitForPyramid } from '../servers/casaba.js';
 import { startNginx } from '../servers/nginx.js';
+import { psnrOf, visit } from './first-view.js';
 
 const SHARED = 20;
+/** About what S3 takes to start a reply within a region. */
+const STORE_DELAY_MS = 20;
+/** How many times as long as a visit to a prepared pyramid a visit to a shared one may take. */
+const MOST_SLOWDOWN = 2;
+const CASABA = fileURLToPath(new URL('../../bin/casaba.js', import.meta.url));
+
+const fromTests = (name) => createJiti(import.meta.url).import(`../../test/support/${name}.ts`);
 
 export async function run(bench) {
+  const s3 = await (await fromTests('s3-server')).startS3Server();
+  try {
+    await compareFirstViews(bench, s3);
+    await shareVariants(bench, s3);
+  } finally {
+    await s3.close();
+  }
+}
+
+/** Times a replica's first visit to a master that another has converted, beside a prepared file in the same store. */
+async function compareFirstViews(bench, s3) {
+  const master = await bench.fixtures.losslessJp2();
+  const rounds = Array.from({ length: bench.options.rounds + 1 }, (_, round) => round);
+  const copyOf = (extension, round) => ({ ...master, id: `${round}.${extension}` });
+  const prepared = await prepare(master);
+  for (const round of rounds) {
+    await s3.put(copyOf('jp2', round).id, readFileSync(master.path));
+    await s3.put(copyOf('tif', round).id, prepared);
+  }
+
+  const store = await (await fromTests('fault-proxy')).startFaultProxy(s3.url, { delayMs: STORE_DELAY_MS });
+  const alone = s3.sourceSettings(store.url);
+  const sharing = { ...alone, ...s3.cacheSettings(store.url), 'cache.pyramid.implementation': 'S3Cache' };
+  const cases = [
+    { name: 'A prepared pyramid', settings: sharing, extension: 'tif' },
+    { name: 'A lossless JP2 with a shared pyramid', settings: sharing, extension: 'jp2' },
+    { name: 'The same without sharing', settings: alone, extension: 'jp2' },
+  ].map((each) => ({ ...each, visits: [] }));
+  try {
+    const first = await startCasaba(bench, sharing, 'Replica 1');
+    for (const round of rounds) await waitForPyramid(first, copyOf('jp2', round));
+    await waitFor('the pyramids to be published', 60, async () => (await countPublished(s3)) === rounds.length);
+    await first.stop();
+    for (const each of cases) each.server = await startCasaba(bench, each.settings, each.name);
+    for (const round of rounds) {
+      for (const { server, extension, visits } of cases) {
+        await settle(server);
+        store.reset();
+        const result = await visit(server, copyOf(extension, round));
+        visits.push({ ...result, reads: store.requests.length });
+        await settle(server);
+      }
+    }
+    await reportFirstViews(cases, master);
+  } finally {
+    await Promise.all(cases.map(({ server }) => server?.stop()));
+    await store.close();
+  }
+}
+
+async function prepare({ id, path }) {
+  const out = scratchDir();
+  await runProgram(process.execPath, [CASABA, 'prepare', path, '--out', out], 600);
+  return readFileSync(join(out, id.replace(/\w+$/, 'tif')));
+}
+
+async function countPublished(s3) {
+  const listing = await (await fetch(`${s3.url}/cache?prefix=v1/pyramid/`)).text();
+  return listing.split('.tif</Key>').length - 1;
+}
+
+async function reportFirstViews(cases, master) {
+  // Each server's first visit is left out, as it also loads the S3 client and the decoders.
+  const medianOf = ({ visits }, field) => median(visits.slice(1).map((result) => result[field]));
+  const slowdownOf = (each) => medianOf(each, 'seconds') / medianOf(cases[0], 'seconds');
+  const rows = [];
+  for (const each of cases) {
+    rows.push({
+      Source: each.name,
+      'A first visit, s': figure(medianOf(each, 'seconds')),
+      Ratio: figure(slowdownOf(each)),
+      'Requests to the store': medianOf(each, 'reads'),
+      'PSNR, dB': figure(await psnrOf(each.server, each.visits.at(-1).replies, master)),
+    });
+  }
+  printTable(rows);
+  print(
+    `The store answers each request ${STORE_DELAY_MS} ms late.`,
+    `${verdict(`A shared pyramid within ${MOST_SLOWDOWN} times a prepared one`, slowdownOf(cases[1]) <= MOST_SLOWDOWN)}.`,
+  );
+}
+
+async function shareVariants(bench, s3) {
   const image = await bench.fixtures.jpegPyramid();
-  const { startS3Server } = await createJiti(import.meta.url).import('../../test/support/s3-server.ts');
-  const s3 = await startS3Server();
   const replicas = [];
   try {
     const settings = { ...s3.cacheSettings(), 'cache.server.variant.implementation': 'S3Cache' };
@@ -24,7 +117,6 @@ export async function run(bench) {
     await stopOne(balancer, replicas[0], image, regions, bench.options);
   } finally {
     await Promise.all(replicas.map((replica) => replica.stop()));
-    await s3.close();
   }
 }
 
