@@ -17,6 +17,8 @@ export class Problem extends Error {
   constructor(url, status, detail) {
     super(status ? `HTTP ${status}${detail ? `: ${detail}` : '.'}` : 'It may be down, or may want you to sign in.');
     this.title = status ? (TITLES[status] ?? 'The server could not show this') : 'The server did not answer';
+    this.sentence = detail ?? `${this.title}.`;
+    this.status = status;
     this.url = url;
   }
 }
@@ -45,21 +47,30 @@ export function nameOf(identifier) {
   return splitName(identifier).identifier === identifier ? identifier : `${identifier}${settings.delimiter}1`;
 }
 
-function descriptionUrl(endpoint, name, page) {
-  const { delimiter, slash } = settings;
+export const lastPart = (path) => path.slice(path.lastIndexOf('/') + 1);
+
+export const parentOf = (path) => path.slice(0, Math.max(0, path.lastIndexOf('/')));
+
+export const encodeName = (name) =>
+  encodeURIComponent(name.replaceAll('/', () => settings.slash)).replace(/%3[AB]/g, decodeURIComponent);
+
+export const decodeName = (text) => decodeURIComponent(text).replaceAll(settings.slash, '/');
+
+export function descriptionUrl(endpoint, name, page) {
+  const { delimiter } = settings;
   const { identifier, scale } = splitName(name);
   const whole = page && delimiter ? [identifier, page, scale].filter(Boolean).join(delimiter) : name;
-  const id = encodeURIComponent(whole.replaceAll('/', () => slash)).replace(/%3[AB]/g, decodeURIComponent);
+  const id = encodeName(whole);
   return `${endpoint.path}/${id}${isIiif(endpoint) ? '/info.json' : '.dzi'}${page && !delimiter ? `?page=${page}` : ''}`;
 }
 
 /** Fetches a page's info.json or Deep Zoom descriptor. */
-export async function describe(endpoint, name, page) {
-  const reply = await request(descriptionUrl(endpoint, name, page));
+export async function describe(endpoint, url) {
+  const reply = await request(url);
   const text = await reply.text();
   // Tiles come from where the description did, which a redirect may have changed, even if its id names another host.
   const { pathname, search } = new URL(reply.url);
-  const details = isIiif(endpoint) ? readInfo(endpoint, text, pathname) : readDescriptor(text, pathname);
+  const details = isIiif(endpoint) ? readInfo(endpoint, text, pathname, search) : readDescriptor(text, pathname);
   const { tiles } = details;
   const tileUrl = tiles.getTileUrl.bind(tiles);
   tiles.getTileUrl = (...place) => tileUrl(...place) + search;
@@ -72,12 +83,13 @@ function layOut(info) {
   return JSON.stringify(info, null, 2).replace(numbers, (lines) => lines.replace(/\n +/g, ' '));
 }
 
-function readInfo({ name }, text, pathname) {
+function readInfo({ name }, text, pathname, search) {
   const info = JSON.parse(text);
   const { width, height, sizes = [] } = info;
   const base = pathname.replace(/\/info\.json$/, '');
   const { IIIFTileSource } = OpenSeadragon;
-  const file = name === 'iiif1' ? 'native.jpg' : 'default.jpg';
+  const [largest, quality] = name === 'iiif1' ? ['full', 'native'] : ['max', 'default'];
+  const file = `${quality}.jpg`;
   // An advertised size is the cheapest, and is served even where others are not.
   const size = sizes.find((one) => Math.max(one.width, one.height) >= THUMBNAIL_SIDE) ?? sizes.at(-1);
   return {
@@ -87,7 +99,11 @@ function readInfo({ name }, text, pathname) {
     text: layOut(info),
     tiles: new IIIFTileSource(IIIFTileSource.prototype.configure({ ...info, '@id': base })),
     thumbnail: `${base}/full/${size ? `${size.width},${size.height}` : `!${THUMBNAIL_SIDE},${THUMBNAIL_SIDE}`}/0/${file}`,
-    regionUrl: (region) => `${info.id ?? info['@id']}/${region}/${name === 'iiif1' ? 'full' : 'max'}/0/${file}`,
+    regionUrl: (region) => `${info.id ?? info['@id']}/${region}/${largest}/0/${file}`,
+    sizes,
+    formats: [...new Set(['jpg', 'png', ...(info.extraFormats ?? info.formats ?? info.profile?.[1]?.formats ?? [])])],
+    pictureUrl: ({ region = 'full', size = largest, format }) =>
+      `${base}/${region}/${size}/0/${quality}.${format}${search}`,
   };
 }
 
@@ -104,6 +120,19 @@ function readDescriptor(text, pathname) {
     thumbnail: tiles.getTileUrl(levelOfOneTile, 0, 0),
   };
 }
+
+/** The description of a page by the most preferred endpoint, which is enough for a thumbnail. */
+export function preview(name, page) {
+  const [endpoint] = settings.endpoints;
+  return describe(endpoint, descriptionUrl(endpoint, name, page));
+}
+
+/** Why the server does not give a picture. A browser does not tell a page why an img element or a tile failed. */
+export const faultOf = (url) =>
+  request(url).then(
+    () => undefined,
+    (problem) => problem.sentence,
+  );
 
 export function factsOf({ width, height, pageCount }) {
   return `${width} × ${height}${pageCount > 1 ? ` · ${pageCount} pages` : ''}`;

@@ -1,10 +1,9 @@
 // Choosing a region, by dragging or by its numbers, and copying its IIIF URL.
+import { $, copyLink } from './dom.js';
 import { currentView, pointAt, toViewport, viewer } from './stage.js';
 import { amendState, formatRectangle } from './state.js';
 
-const [form, toggle, url, link, copy] = ['region', 'select', 'region-url', 'region-link', 'copy'].map((id) =>
-  document.getElementById(id),
-);
+const [form, toggle, url, link] = ['region', 'select', 'region-url', 'region-link'].map($);
 const fields = [...form.querySelectorAll('[name]')];
 const outline = Object.assign(document.createElement('div'), { id: 'outline' });
 
@@ -22,7 +21,7 @@ function clip({ x, y, width, height }) {
 }
 
 function show(wanted) {
-  region = wanted && image.regionUrl ? clip(wanted) : undefined;
+  region = wanted && image?.regionUrl ? clip(wanted) : undefined;
   form.hidden = !region;
   toggle.setAttribute('aria-pressed', Boolean(region));
   viewer.canvas.classList.toggle('selecting', Boolean(region));
@@ -32,7 +31,6 @@ function show(wanted) {
   for (const field of fields) field.value = region[field.name];
   url.value = image.regionUrl(formatRectangle(region));
   link.href = url.value;
-  copy.textContent = 'Copy';
 }
 
 export function choose(wanted) {
@@ -40,10 +38,10 @@ export function choose(wanted) {
   amendState({ region });
 }
 
-/** For each image that is opened. One that has no IIIF endpoint has no regions. */
+/** For each image that is opened. A spread, or an image that has no IIIF endpoint, has no regions. */
 export function resetRegion(opened, wanted) {
   image = opened;
-  toggle.hidden = !image.regionUrl;
+  toggle.hidden = !image?.regionUrl;
   show(wanted);
 }
 
@@ -72,14 +70,7 @@ form.addEventListener('change', () => {
   choose(Object.fromEntries(fields.map(({ name, value }) => [name, Number(value)])));
 });
 
-form.addEventListener('submit', async (event) => {
+form.addEventListener('submit', (event) => {
   event.preventDefault();
-  try {
-    await navigator.clipboard.writeText(url.value);
-    copy.textContent = 'Copied';
-  } catch {
-    // Pages served over plain HTTP have no clipboard object.
-    url.select();
-    if (document.execCommand('copy')) copy.textContent = 'Copied';
-  }
+  copyLink(url.value);
 });

@@ -1,4 +1,4 @@
-// The zoomable image. Rectangles and points here are in the image's pixels.
+// The zoomable image, or two side by side. Rectangles and points here are in the pixels of the leftmost.
 
 export const viewer = OpenSeadragon({
   id: 'canvas',
@@ -16,7 +16,10 @@ export const viewer = OpenSeadragon({
   tileRetryDelay: 1500,
 });
 viewer.canvas.setAttribute('role', 'application');
-viewer.canvas.setAttribute('aria-label', 'The image. Arrow keys move it; plus and minus zoom.');
+viewer.canvas.setAttribute(
+  'aria-label',
+  'The image. Plus and minus zoom. Arrow keys turn pages, or move a zoomed image.',
+);
 
 const { viewport, element } = viewer;
 
@@ -31,15 +34,22 @@ function followSize() {
 }
 new ResizeObserver(followSize).observe(element);
 
-/** Resolves when the image is in place, with `view` or else the whole of it in sight. */
-export function showTiles(tiles, view) {
+/** Resolves when the images are in place, from left to right and of one height, with `view` or else all in sight. */
+export function showImages(images, view) {
+  let right = 0;
+  const placed = images.map(({ tiles, width, height }) => {
+    const x = right;
+    right += width / height;
+    return { tileSource: tiles, x, y: 0, width: width / height };
+  });
   return new Promise((resolve) => {
     viewer.addOnceHandler('open', () => {
       if (view) viewport.fitBounds(toViewport(view), true);
+      else viewport.goHome(true);
       resolve();
     });
     followSize();
-    viewer.open(tiles);
+    viewer.open(placed);
   });
 }
 
@@ -48,11 +58,13 @@ export function zoomBy(factor) {
   viewport.applyConstraints();
 }
 
-export const toViewport = ({ x, y, width, height }) => viewport.imageToViewportRectangle(x, y, width, height);
+const leftmost = () => viewer.world.getItemAt(0);
 
-export const pointAt = (position) => viewport.viewerElementToImageCoordinates(position);
+export const toViewport = ({ x, y, width, height }) => leftmost().imageToViewportRectangle(x, y, width, height);
+
+export const pointAt = (position) => leftmost().viewerElementToImageCoordinates(position);
 
 /** What is in sight, which may reach past the image's edges. */
-export const currentView = () => viewport.viewportToImageRectangle(viewport.getBounds());
+export const currentView = () => leftmost().viewportToImageRectangle(viewport.getBounds());
 
 export const isZoomed = () => Math.abs(viewport.getZoom() / viewport.getHomeZoom() - 1) > 0.01;

@@ -1,3 +1,4 @@
+import { readdirSync } from 'node:fs';
 import { readFile } from 'node:fs/promises';
 import { createRequire } from 'node:module';
 import { extname, join } from 'node:path';
@@ -12,7 +13,8 @@ import { send } from '../http/send.js';
 
 export const VIEWER_FOLDER = join(PACKAGE_ROOT, 'assets', 'viewer');
 
-const OWN = ['icon.svg', 'viewer.css', 'main.js', 'gallery.js', 'images.js', 'region.js', 'stage.js', 'state.js'];
+/** The page itself is a template, and has a route of its own. */
+const OWN = readdirSync(VIEWER_FOLDER).filter((name) => /^[a-z-]+\.(js|css|svg)$/.test(name));
 
 /** The files under /static/, by name. */
 export const ASSETS: ReadonlyMap<string, string> = new Map([

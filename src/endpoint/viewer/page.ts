@@ -14,6 +14,8 @@ const POLICY = [
   "style-src 'self' 'sha256-9xTiqzfwFaL2SGb1rmr8gysEwVVjIvqWAgmZgqFqpEE='",
   "img-src 'self'",
   "connect-src 'self'",
+  // A login service answers in a hidden frame.
+  "frame-src 'self'",
   "base-uri 'none'",
   "form-action 'self'",
   "frame-ancestors 'self'",

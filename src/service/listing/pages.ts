@@ -76,6 +76,8 @@ export interface FolderQuery {
 export interface FolderPage extends ListingPage<{ readonly from: number }> {
   /** `cover` is the first image in or below each. */
   readonly folders: readonly { readonly path: string; readonly cover: Identifier }[];
+  /** In answer to `around`, how many of the folder's images come before this page. */
+  readonly offset?: number | undefined;
 }
 
 /** A page of one folder: its folders, and then its images. */
@@ -110,6 +112,7 @@ export async function listFolder(visit: Visit, query: FolderQuery): Promise<Fold
   return {
     folders: results.filter((result) => typeof result === 'object'),
     identifiers: results.filter((result) => typeof result === 'string'),
+    offset: around === undefined ? undefined : Math.max(0, start - folders.length),
     next: from < total ? { from } : undefined,
   };
 }
