@@ -1,58 +1,56 @@
 // A client of IIIF Authorization Flow 2.0: a bar above the image, by which a reader accepts terms, logs in and logs out.
+import { textOf } from './books.js';
+import { $, element } from './dom.js';
 
 /** A frame that is blocked never answers. */
 const FRAME_TIMEOUT_MS = 5000;
+/** Nothing tells a page that a window has closed, so it has to look. */
 const POLL_MS = 200;
 
 /** By the URL of their service, until they expire. */
 const tokens = new Map();
-let bar;
-let turn = 0;
 let messages = 0;
 
 const ofType = (holder, type) => [holder?.service ?? []].flat().filter((service) => service.type === type);
-const textOf = (languageMap) => Object.values(languageMap ?? {})[0]?.join(' ') ?? '';
+const tokenServiceOf = (door) => ofType(door, 'AuthAccessTokenService2')[0];
 
-/**
- * Resolves to the URL of the info.json to show, which is a lower tier's if only that is allowed. For a restricted image
- * it puts the bar in front of the element `before`, and calls `onChange` after a login or logout. With no URL, it removes
- * the bar.
- */
-export async function admit(infoUrl, { before, onChange } = {}) {
-  const mine = ++turn;
-  // The viewer reports a failure when it fetches the description itself.
-  const state = infoUrl && (await stateOf(infoUrl).catch(() => undefined));
-  if (mine === turn) {
-    bar?.remove();
-    bar = state && barFor(state, onChange);
-    if (bar) before.before(bar);
-  }
-  const substitute = state?.result.substitute?.[0];
-  return substitute ? `${substitute.id}/info.json` : infoUrl;
+/** Resolves to the rows of the bar for an image with this info.json. An open image has none. */
+export async function accessRows(info) {
+  const [probe] = ofType(info, 'AuthProbeService2');
+  if (!probe) return [];
+  const doors = ofType(probe, 'AuthAccessService2');
+  // The image is shown, or its refusal is, whether or not the probe can be reached.
+  const { result, entered } = await tryDoors(probe, doors).catch(() => ({}));
+  if (result?.status === 200) return logoutRows(entered);
+  const tier = result?.substitute ? [element('p', {}, `${textOf(result.heading)}.`)] : [];
+  return [...tier, ...doors.map(doorRow)];
 }
 
-async function stateOf(infoUrl) {
-  const [probe] = ofType(await (await fetch(infoUrl)).json(), 'AuthProbeService2');
-  if (!probe) return undefined;
-  const doors = ofType(probe, 'AuthAccessService2');
+export function showAccess(rows) {
+  $('access').replaceChildren(...rows);
+  $('access').hidden = rows.length === 0;
+}
+
+/** The probe's `result`, and the door that the reader has `entered` by, if any. */
+async function tryDoors(probe, doors) {
   const ask = async (token) =>
     (await fetch(probe.id, { headers: token ? { authorization: `Bearer ${token}` } : {} })).json();
   let refused;
   for (const door of doors) {
     const token = await tokenFor(door);
     const result = token && (await ask(token));
-    if (result?.status === 200) return { doors, result, entered: door };
-    if (token) tokens.delete(ofType(door, 'AuthAccessTokenService2')[0].id);
+    if (result?.status === 200) return { result, entered: door };
+    tokens.delete(tokenServiceOf(door).id);
     refused = result || refused;
   }
-  return { doors, result: refused ?? (await ask()) };
+  return { result: refused ?? (await ask()) };
 }
 
 async function tokenFor(door) {
-  const [{ id }] = ofType(door, 'AuthAccessTokenService2');
+  const { id } = tokenServiceOf(door);
   if (!(tokens.get(id)?.until > Date.now())) {
-    const { accessToken, expiresIn = 60 } = await askFrame(id);
-    tokens.set(id, { accessToken, until: accessToken ? Date.now() + 1000 * expiresIn : 0 });
+    const { accessToken, expiresIn = 0 } = await askFrame(id);
+    tokens.set(id, { accessToken, until: Date.now() + 1000 * expiresIn });
   }
   return tokens.get(id).accessToken;
 }
@@ -66,7 +64,7 @@ function withOrigin(address, more = {}) {
 function askFrame(address) {
   const messageId = String(++messages);
   const url = withOrigin(address, { messageId });
-  const frame = Object.assign(document.createElement('iframe'), { hidden: true, src: url });
+  const frame = element('iframe', { hidden: true, src: url });
   return new Promise((resolve) => {
     const finish = (message) => {
       clearTimeout(timer);
@@ -81,57 +79,35 @@ function askFrame(address) {
   });
 }
 
-function element(tag, textContent, style = {}) {
-  const made = Object.assign(document.createElement(tag), { textContent });
-  Object.assign(made.style, style);
-  return made;
+function row(heading, note, button) {
+  const words = element('p', {}, heading ? element('strong', {}, heading) : '', note);
+  return element('div', {}, words, button ? element('button', { type: 'button', ...button }) : '');
 }
 
-function row(heading, note, label, onClick) {
-  const line = element('div', '', { display: 'flex', alignItems: 'center', gap: '1rem' });
-  const words = element('p', '', { flex: 1, margin: 0, whiteSpace: 'pre-line', maxHeight: '30vh', overflow: 'auto' });
-  words.append(element('strong', heading, { marginInlineEnd: '0.6rem' }), note);
-  line.append(words);
-  if (label) {
-    const style = { flex: 'none', padding: '0.3rem 1rem', border: '1px solid var(--accent)', color: 'var(--accent)' };
-    line.appendChild(element('button', label, style)).addEventListener('click', onClick);
-  }
-  return line;
-}
-
-function barFor({ doors, result, entered }, onChange) {
-  const rows = result.status === 200 ? logoutRows(entered, onChange) : doors.map((door) => doorRow(door, onChange));
-  if (rows.length === 0) return undefined;
-  const section = element('section', '', {
-    ...{ display: 'grid', flex: 'none', gap: '0.4rem', padding: '0.5rem 1rem' },
-    ...{ background: 'var(--surface)', color: 'var(--text)', borderBottom: '1px solid var(--line)' },
-  });
-  section.id = 'access';
-  section.setAttribute('aria-label', 'Access');
-  if (result.substitute) section.append(element('p', `${textOf(result.heading)}.`, { margin: 0 }));
-  section.append(...rows);
-  return section;
-}
-
-function doorRow(door, onChange) {
-  const [{ errorNote }] = ofType(door, 'AuthAccessTokenService2');
+function doorRow(door) {
   const heading = textOf(door.heading ?? door.label);
-  if (door.profile === 'external') return row(heading, textOf(errorNote));
+  if (door.profile === 'external') return row(heading, textOf(tokenServiceOf(door).errorNote));
   // A kiosk gets a button too, since browsers open no window without a click.
-  return row(heading, textOf(door.note), textOf(door.confirmLabel) || 'Continue', () =>
-    visit(withOrigin(door.id), (opened) => opened.closed, onChange),
-  );
+  return row(heading, textOf(door.note), {
+    className: 'main',
+    textContent: textOf(door.confirmLabel) || 'Continue',
+    onclick: () => visit(withOrigin(door.id), (opened) => opened.closed),
+  });
 }
 
-function logoutRows(door, onChange) {
+function logoutRows(door) {
   // The page of a logout stays open, for the reader to read. It is this server's, so its arrival can be seen.
   const hasArrived = (opened) => opened.closed || opened.location.href !== 'about:blank';
   return ofType(door, 'AuthLogoutService2').map(({ id, label }) =>
-    row('', 'This image is restricted.', textOf(label), () => visit(id, hasArrived, onChange)),
+    row('', 'You have access to this restricted image.', {
+      textContent: textOf(label),
+      onclick: () => visit(id, hasArrived),
+    }),
   );
 }
 
-function visit(url, isDone, onChange) {
+/** Opens a service's window. Afterwards the page is loaded again, since folders and books may now hold other images. */
+function visit(url, isDone) {
   const opened = open(url, '_blank');
   const poll = setInterval(() => {
     try {
@@ -140,7 +116,6 @@ function visit(url, isDone, onChange) {
       // A window that cannot be read has arrived at another origin.
     }
     clearInterval(poll);
-    tokens.clear();
-    onChange();
+    location.reload();
   }, POLL_MS);
 }

@@ -6,7 +6,7 @@ const THUMBNAIL_SIDE = 320;
 
 const TITLES = {
   400: 'The server did not understand',
-  401: 'Sign in to see this image',
+  401: 'This image is restricted',
   403: 'You may not see this image',
   404: 'There is no such image',
   503: 'The server is busy',
@@ -14,12 +14,15 @@ const TITLES = {
 
 /** A failed request, in words for the visitor. */
 export class Problem extends Error {
-  constructor(url, status, detail) {
-    super(status ? `HTTP ${status}${detail ? `: ${detail}` : '.'}` : 'It may be down, or may want you to sign in.');
+  /** The `body` of a refused info.json is a description, whose services say how to get in. */
+  constructor(url, status, body) {
+    const detail = body?.message;
+    super(status ? `HTTP ${status}${detail ? `: ${detail}` : '.'}` : 'It may be down, or may want you to log in.');
     this.title = status ? (TITLES[status] ?? 'The server could not show this') : 'The server did not answer';
     this.sentence = detail ?? `${this.title}.`;
     this.status = status;
     this.url = url;
+    this.body = body;
   }
 }
 
@@ -27,7 +30,7 @@ export async function request(url) {
   const reply = await fetch(url, { headers: { accept: 'application/json' } }).catch(() => undefined);
   if (reply?.ok) return reply;
   const body = await reply?.json().catch(() => undefined);
-  throw new Problem(url, reply?.status, body?.message);
+  throw new Problem(url, reply?.status, body);
 }
 
 export const isIiif = (endpoint) => endpoint.name !== 'deepzoom';
@@ -96,6 +99,7 @@ function readInfo({ name }, text, pathname, search) {
     width,
     height,
     pageCount: info.pageCount ?? info.page_count,
+    info,
     text: layOut(info),
     tiles: new IIIFTileSource(IIIFTileSource.prototype.configure({ ...info, '@id': base })),
     thumbnail: `${base}/full/${size ? `${size.width},${size.height}` : `!${THUMBNAIL_SIDE},${THUMBNAIL_SIDE}`}/0/${file}`,

@@ -1,4 +1,5 @@
 // Shows what the URL asks for: the welcome, a folder, a book or a problem.
+import { accessRows, showAccess } from './access.js';
 import { showCrumbs } from './crumbs.js';
 import { $, element, on } from './dom.js';
 import { focusGallery, openGallery } from './gallery.js';
@@ -20,7 +21,10 @@ let lastPath;
 function reveal(shown, failedState) {
   const wasHidden = $(shown).hidden;
   for (const id of SECTIONS) $(id).hidden = id !== shown;
-  if (shown !== 'viewer') closeReader(failedState);
+  if (shown !== 'viewer') {
+    closeReader(failedState);
+    showAccess([]);
+  }
   return wasHidden;
 }
 
@@ -40,7 +44,8 @@ async function render() {
     if (state.id && endpoint) await openReader(state, endpoint, { isCurrent, reveal: revealReader });
     else await showFolder(state, isCurrent, cameFrom);
   } catch (error) {
-    if (isCurrent()) showProblem(error, state);
+    const access = await accessRows(error.body);
+    if (isCurrent()) showProblem(error, state, access);
   }
   if (isCurrent()) document.body.ariaBusy = false;
 }
@@ -63,11 +68,14 @@ async function showFolder(state, isCurrent, cameFrom) {
   if (cameFrom !== undefined && cameFrom !== (state.folder ?? '')) focusGallery(cameFrom);
 }
 
-function showProblem({ title = 'The viewer could not show this', message, url }, state) {
+function showProblem({ title = 'The viewer could not show this', message, url }, state, access) {
   reveal('problem', state);
+  showAccess(access);
   $('problem-title').textContent = title;
-  $('problem-text').textContent = message;
-  Object.assign($('problem-link'), { href: url, textContent: url, hidden: !url });
+  // A refusal that the reader can do something about is no fault, so it comes without a status and a URL.
+  const isLocked = access.length > 0;
+  $('problem-text').textContent = isLocked ? 'The note above says who may see it.' : message;
+  Object.assign($('problem-link'), { href: url, textContent: url, hidden: !url || isLocked });
 }
 
 for (const endpoint of endpoints) {

@@ -1,5 +1,6 @@
 // Shows a page or a spread, within its book.
 import { describeBook, describeImage, showPanel } from './about.js';
+import { accessRows, showAccess } from './access.js';
 import { openBook } from './books.js';
 import { $, copyLink, on } from './dom.js';
 import { offerDownloads } from './download.js';
@@ -20,11 +21,12 @@ let isSteady = false;
 async function describePage(endpoint, { id, page }) {
   // Deep Zoom knows neither pages nor regions, so IIIF is asked about those.
   const helper = isIiif(endpoint) ? undefined : settings.endpoints.find(isIiif);
-  const [own, extra] = await Promise.all([
-    describe(endpoint, descriptionUrl(endpoint, id, page)),
-    helper && describe(helper, descriptionUrl(helper, id, page)).catch(() => undefined),
-  ]);
-  return { ...extra, ...own };
+  const [own, extra] = await Promise.allSettled(
+    [endpoint, helper].map((one) => one && describe(one, descriptionUrl(one, id, page))),
+  );
+  // Only IIIF's refusal says how to get in.
+  if (own.reason) throw extra.reason?.status === 401 ? extra.reason : own.reason;
+  return { ...extra.value, ...own.value };
 }
 
 function pageOf(image, { id, page }, label) {
@@ -67,11 +69,13 @@ export async function openReader(state, endpoint, { isCurrent, reveal }) {
   isSteady = false;
   const image = await describePage(endpoint, state);
   const opening = book?.suits(state) ? book : openBook(state, image);
+  const access = await accessRows(image.info);
   const patience = state.spread ? [] : [new Promise((resolve) => setTimeout(resolve, BOOK_WAIT_MS))];
   const early = await Promise.race([opening, ...patience]);
   const { pages, fault } = await pagesAround(image, early, state, endpoint);
   if (!isCurrent()) return;
   reveal();
+  showAccess(access);
   showBook(early, state, pages);
   $('facts').textContent = pages.length === 1 ? factsOf(image) : '';
   $('notice').textContent = fault ?? '';

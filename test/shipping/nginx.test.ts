@@ -111,6 +111,7 @@ describe.runIf(nginx && findProgram('openssl'))('nginx', () => {
     const { page, replies, faults } = await newPage({ ignoreHTTPSErrors: true });
     await page.goto(base);
     await settled(page);
+    await page.click('#show-info');
     await page.getByLabel('Deep Zoom').click();
     await settled(page);
     await page.click('#select');

@@ -1,3 +1,4 @@
+import axe from 'axe-core';
 import { chromium } from 'playwright-core';
 import { afterAll, onTestFinished } from 'vitest';
 import { findProgram } from './files.js';
@@ -71,4 +72,11 @@ export async function onCanvas(page) {
     return { region: { left, top, width, height }, png: copy.toDataURL() };
   });
   return { ...rest, png: Buffer.from(png.split(',')[1], 'base64') };
+}
+
+/** Each of axe-core's rules that the page breaks, with the elements that break it. */
+export async function accessibilityFaults(page) {
+  await page.evaluate(axe.source);
+  const { violations } = await page.evaluate('axe.run()');
+  return violations.map(({ id, nodes }) => `${id}: ${nodes.map(({ target }) => target).join(', ')}`);
 }

@@ -43,7 +43,7 @@ describe.skipIf(!chromiumProgram)('the viewer', () => {
   it('shows thumbnails under names that stay text, opens one, and goes back', async () => {
     const { page, faults } = await visit(server);
     await expect.poll(() => page.locator('.frame img').count(), { timeout: 30_000 }).toBe(3);
-    expect(await page.locator('#thumbnails strong').allTextContents()).toEqual([ODD_NAME, 'box/book.pdf', 'map.tif']);
+    expect(await page.locator('.cards strong').allTextContents()).toEqual(['box', ODD_NAME, 'map.tif']);
     expect(await page.locator('#thumbnails small').last().textContent()).toBe('1600 × 1000');
     await page.getByTitle(ODD_NAME).press('Enter');
     await settled(page);
@@ -90,7 +90,7 @@ describe.skipIf(!chromiumProgram)('the viewer', () => {
     await page.mouse.down();
     await page.mouse.move(250, top + 125, { steps: 4 });
     await page.mouse.up();
-    await page.getByRole('button', { name: 'Copy' }).click();
+    await page.getByRole('button', { name: 'Copy', exact: true }).click();
     await page.getByText('Copied').waitFor();
 
     const { region } = queryOf(page);
@@ -117,6 +117,7 @@ describe.skipIf(!chromiumProgram)('the viewer', () => {
     await settled(page);
     for (const key of ['=', '=', '=', '=', 'ArrowRight']) await page.keyboard.press(key);
     await page.waitForURL(/view=/);
+    await page.press('#show-info', 'Enter');
     await settled(page);
     const before = (await onCanvas(page)).region;
     expect(before.width).toBeLessThan(1600);
@@ -125,7 +126,6 @@ describe.skipIf(!chromiumProgram)('the viewer', () => {
     await settled(page);
     const after = (await onCanvas(page)).region;
     for (const side of ['left', 'width']) expect(Math.abs(after[side] - before[side])).toBeLessThanOrEqual(3);
-    await page.press('#show-info', 'Enter');
     expect(JSON.parse(await page.textContent('#info-text'))).toEqual(
       (await server.get('/iiif/2/map.tif/info.json', { headers: { host: new URL(page.url()).host } })).json(),
     );
@@ -167,13 +167,13 @@ describe.skipIf(!chromiumProgram)('the viewer', () => {
     ],
   ])('turns pages with %s', async (_, settings, base) => {
     const own = await startServer(folder, settings);
-    const { page, faults } = await visit(own, '?id=box%2Fbook.pdf');
+    const { page, faults } = await visit(own, '?id=box%2Fbook.pdf&info');
     expect(await color(page)).toBe(COLORS[0]);
     await page.click('#next');
     expect(await color(page)).toBe(COLORS[1]);
     await page.getByLabel('Deep Zoom').click();
     expect(await color(page)).toBe(COLORS[1]);
-    await page.keyboard.press('PageDown');
+    await page.press('#show-info', 'PageDown');
     expect(await color(page)).toBe(COLORS[2]);
     await page.click('#select');
     expect(await page.inputValue('#region-url')).toMatch(own.url + base);
@@ -184,6 +184,7 @@ describe.skipIf(!chromiumProgram)('the viewer', () => {
     const off = { 'endpoint.iiif.2.enabled': false, 'endpoint.iiif.3.enabled': false };
     const { page, faults } = await visit(await startServer(folder, { ...LISTING, ...off }));
     await expect.poll(() => page.locator('.frame img').count(), { timeout: 30_000 }).toBe(3);
+    await page.getByTitle('box', { exact: true }).click();
     await page.getByTitle('box/book.pdf').click();
     expect(await color(page)).toBe(COLORS[0]);
     expect(await page.isVisible('#select')).toBe(false);
@@ -203,7 +204,7 @@ describe.skipIf(!chromiumProgram)('the viewer', () => {
     await page.goto(`${own.url}/?id=map.tif`);
     await settled(page);
     expect(await page.textContent('#facts')).toBe('800 × 500');
-    for (const [value, title] of Object.entries({ 401: 'Sign in to see', 403: 'You may not see' })) {
+    for (const [value, title] of Object.entries({ 401: 'This image is restricted', 403: 'You may not see' })) {
       await page.context().addCookies([{ name: 'answer', value, url: own.url }]);
       await page.reload();
       await page.getByText(title).waitFor();
