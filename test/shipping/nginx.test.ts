@@ -2,14 +2,15 @@ import { execFileSync } from 'node:child_process';
 import { once } from 'node:events';
 import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { request } from 'node:https';
-import { createServer } from 'node:net';
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
+import { parse } from 'yaml';
 import { PACKAGE_ROOT } from '../../src/support/package.js';
 import { delegated } from '../endpoint/viewer/delegated.js';
 import { chromiumProgram, newPage, settled } from '../support/browser.js';
 import { findProgram, tempDir } from '../support/files.js';
 import { pattern, psnr, shown, writePyramid } from '../support/pixels.js';
+import { freePort } from '../support/ports.js';
 import { startProgram } from '../support/processes.js';
 import { ask, startServer } from '../support/server.js';
 
@@ -31,18 +32,10 @@ const folder = tempDir();
 mkdirSync(join(folder, 'box'));
 await writePyramid(join(folder, 'box/a +%b.tif'), 900, 600);
 
-async function freePort() {
-  const probe = createServer().listen(0, '127.0.0.1');
-  await once(probe, 'listening');
-  const { port } = probe.address();
-  await once(probe.close(), 'close');
-  return port;
-}
-
 /** nginx and two replicas. Only the addresses and the certificate's folder are changed in `site`. */
-async function startSite(site) {
+async function startSite(site, own = {}) {
   const hook = 'customizeIiif3InformationResponse(info) { info.client = this.context.clientIp; }';
-  const settings = { 'endpoint.viewer.listing': true, ...delegated(hook) };
+  const settings = { 'endpoint.viewer.listing': true, ...delegated(hook), ...own };
   const replicas = [await startServer(folder, settings), await startServer(folder, settings)];
   const hosts = replicas.map(({ url }) => new URL(url).host);
   const home = tempDir();
@@ -119,6 +112,18 @@ describe.runIf(nginx && findProgram('openssl'))('nginx', () => {
     expect(await page.evaluate(() => performance.getEntriesByType('navigation')[0].nextHopProtocol)).toBe('h2');
     expect(replies.map((reply) => reply.url()).filter((url) => !url.startsWith(base))).toEqual([]);
     expect(faults).toEqual([]);
+  });
+
+  it('serves a folder as a book, as the getting-started page sets it up', async () => {
+    const page = read('docs/getting-started.md');
+    const { base_uri: base, ...keys } = parse(/```yaml\n(.*?)```/s.exec(page)[1].replace('/srv/scans', folder));
+    const { get } = await startSite(/```nginx\n(.*?)```/s.exec(page)[1], { base_uri: base, ...keys });
+    const manifest = JSON.parse(`${(await get('/iiif/presentation/3/box/manifest', FORGED)).body}`);
+    const [{ id }] = manifest.items[0].items[0].items[0].body.service;
+    expect(id).toBe(`${base}/iiif/3/${ID}`);
+    const { body } = await get(`${id.slice(base.length)}/full/max/0/default.png`, FORGED);
+    expect(psnr(await shown(body), pattern(900, 600))).toBeGreaterThan(35);
+    expect((await get('/metrics')).status).toBe(403);
   });
 
   it("works as the compose file's proxy", async () => {
