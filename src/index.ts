@@ -1,4 +1,5 @@
 // The public API, published as `casaba`. Plugins import `casaba/plugin`.
+export { type LinkOptions, signLink } from '../plugins/access/sign.js';
 export { createServer, type Server, type ServerOptions } from './app/server.js';
 export { joinJpeg, readJpegTables, writeJpegTables } from './codec/jpeg/tables/streams.js';
 export {

@@ -51,3 +51,34 @@ test('the bundled plugins use nothing but the public plugin API', () => {
   expect(imports.length).toBeGreaterThan(20);
   expect(imports.filter(({ folder, target }) => !isUnder(target, folder) && target !== '../src/plugin')).toEqual([]);
 });
+
+const sources = ['src', 'plugins'].flatMap((root) =>
+  readdirSync(root, { recursive: true })
+    .filter((file) => file.endsWith('.ts'))
+    .map((file) => ({ path: join(root, file), text: readFileSync(join(root, file), 'utf8') })),
+);
+
+test('no file imports itself by way of others, not even for a type', () => {
+  const importsOf = ({ path, text }) =>
+    [...text.matchAll(/from '(\.[^']+)\.js'/g)].map((match) => `${join(dirname(path), match[1])}.ts`);
+  const graph = new Map(sources.map((source) => [source.path, importsOf(source)]));
+  const [done, circles] = [new Set(), []];
+  const follow = (path, trail) => {
+    if (trail.includes(path)) circles.push([...trail.slice(trail.indexOf(path)), path].join(' > '));
+    else if (!done.has(path)) for (const target of graph.get(path) ?? []) follow(target, [...trail, path]);
+    done.add(path);
+  };
+  for (const path of graph.keys()) follow(path, []);
+  expect(circles).toEqual([]);
+});
+
+test('the name of an exported type has one meaning', () => {
+  const places = new Map();
+  for (const { path, text } of sources) {
+    for (const [, name] of text.matchAll(/^export (?:abstract )?(?:interface|type|class) (\w+)/gm)) {
+      places.set(name, [...(places.get(name) ?? []), path]);
+    }
+  }
+  const shared = [...places].filter(([, paths]) => paths.length > 1);
+  expect(shared.map(([name, paths]) => `${name}: ${paths.join(', ')}`)).toEqual([]);
+});

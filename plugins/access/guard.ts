@@ -1,6 +1,6 @@
 import type { Guard, GuardRequest, PluginContext, Ruling } from '../../src/plugin.js';
 import { servicesOf } from './doors/services.js';
-import type { Credentials } from './grants/credentials.js';
+import type { Credentials } from './grants/grant.js';
 import type { AccessKeys } from './keys.js';
 import { type Policy, policyOf } from './policy.js';
 import { byScale, scaleAllowed, WHOLE } from './rules/admission.js';

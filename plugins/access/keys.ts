@@ -62,7 +62,11 @@ export const accessKeys = {
     undefined,
     "Where a reader ends the institution's own session. The default is the OpenID provider's page for that.",
   ),
-  ...protocolKeys('probe', { title: 'IIIF Authorization Flow 2.0 probes', path: '/access/probe', enabled: true }),
+  ...protocolKeys('probe', {
+    title: 'the probe service of IIIF Authorization Flow 2.0',
+    path: '/access/probe',
+    enabled: true,
+  }),
 
   'access.oidc.issuer': key.custom(
     SECURE_URL,

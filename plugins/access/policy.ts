@@ -2,7 +2,7 @@ import { CasabaError, type Log, type PluginContext } from '../../src/plugin.js';
 import { type Door, doorsOf } from './doors/door.js';
 import { OpenIdProvider } from './doors/oidc.js';
 import { readSettings } from './faults.js';
-import { GrantReader } from './grants/credentials.js';
+import { GrantReader } from './grants/reader.js';
 import { Seals } from './grants/seals.js';
 import type { AccessConfig, AccessKeys } from './keys.js';
 import type { Rule } from './rules/rule.js';

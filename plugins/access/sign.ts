@@ -1,6 +1,6 @@
 // Signed links. The grant is part of the image's own URL, so a viewer repeats it in the URL of every tile.
 import { CasabaError, formatMetaIdentifier, parseMetaIdentifier, quote, withPass } from '../../src/plugin.js';
-import type { Grant } from './grants/credentials.js';
+import type { Grant } from './grants/grant.js';
 import { MIN_SECRET_LENGTH, nowInSeconds, Seals } from './grants/seals.js';
 import { parseScale } from './rules/rule.js';
 

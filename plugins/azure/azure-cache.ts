@@ -1,14 +1,14 @@
 import type { Readable } from 'node:stream';
 import { type CacheContext, type CacheKey, CasabaError, entryPath, ListedCache, openEntry } from '../../src/plugin.js';
 import { configuredAccount } from './account.js';
-import { AzureFiles, type CacheFolder, lastUse, within } from './azure-files.js';
+import { AzureFiles, type BlobFolder, lastUse, within } from './azure-files.js';
 import { AzureClients } from './clients.js';
 import type { AzureKeys } from './keys.js';
 import { failCache, failRead, refusalOf } from './refusals.js';
 
 const SECTION = 'cache.AzureBlobStorageCache';
 
-function folderOf({ config }: CacheContext<AzureKeys>, clients: AzureClients): CacheFolder {
+function folderOf({ config }: CacheContext<AzureKeys>, clients: AzureClients): BlobFolder {
   const name = config.get(`${SECTION}.container_name`)?.toLowerCase();
   if (!name) throw new CasabaError('BAD_CONFIG', `AzureBlobStorageCache needs ${SECTION}.container_name.`);
   const folder = config.get(`${SECTION}.blob_name_prefix`)?.replace(/^\/+|\/+$/g, '');

@@ -19,7 +19,7 @@ export function lastUse(accessed: Date | undefined, modified: Date | undefined):
 }
 
 /** Where a cache keeps things. */
-export interface CacheFolder {
+export interface BlobFolder {
   readonly container: Container;
   /** Empty, or ending in a slash. */
   readonly prefix: string;
@@ -27,7 +27,7 @@ export interface CacheFolder {
 
 /** The blobs below a cache's prefix. */
 export class AzureFiles implements FileStore {
-  constructor(private readonly folder: () => CacheFolder) {}
+  constructor(private readonly folder: () => BlobFolder) {}
 
   async blob(path: string): Promise<BlockBlobClient> {
     const { container, prefix } = this.folder();

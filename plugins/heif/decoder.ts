@@ -57,7 +57,7 @@ export function createFactory({ config }: CodecContext<HeifKeys>): DecoderFactor
 /** Each picture of the file is a page. libheif applies the container's rotation, which overrules EXIF's. */
 class HeifDecoder extends WholePictureDecoder {
   #profiles: readonly (Buffer | undefined)[] = [];
-  #pictures: readonly Omit<jobs.Picture, 'icc'>[] = [];
+  #pictures: readonly Omit<jobs.HeifPicture, 'icc'>[] = [];
 
   constructor(
     reader: ByteReader,
@@ -108,7 +108,7 @@ class HeifDecoder extends WholePictureDecoder {
     return this.#profiles.reduce((sum, profile) => sum + (profile?.length ?? 0), super.retainedBytes);
   }
 
-  #source(length = this.reader.size): jobs.Source {
+  #source(length = this.reader.size): jobs.HeifInput {
     return { library: this.shared.library, length, keptBytes: spareBytes(this.shared.config) };
   }
 

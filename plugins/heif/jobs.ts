@@ -2,7 +2,7 @@
 import type { Size, WorkerTools } from '../../src/plugin.js';
 import { HeifFile } from './libheif.js';
 
-export interface Source {
+export interface HeifInput {
   /** The path of libheif's module. */
   readonly library: string;
   /** How much of the file to read. */
@@ -12,7 +12,7 @@ export interface Source {
 }
 
 /** One picture, after the container's own cropping, rotation and mirroring. */
-export interface Picture extends Size {
+export interface HeifPicture extends Size {
   readonly alpha: boolean;
   readonly bits: number;
   readonly icc: Uint8Array | undefined;
@@ -30,12 +30,12 @@ const INTERLEAVED_CHANNEL = 10;
 const PRIMARIES_AT = 4;
 const TRANSFER_AT = 8;
 
-export function describe(source: Source, tools: WorkerTools): Picture[] {
+export function describe(source: HeifInput, tools: WorkerTools): HeifPicture[] {
   return withFile(source, tools, (file) => pictureIds(file).map((id) => describePicture(file, openPicture(file, id))));
 }
 
 /** The rows of a picture as 8-bit RGB, with alpha if it has that. */
-export function decode({ source, page }: { source: Source; page: number }, tools: WorkerTools): Uint8Array {
+export function decode({ source, page }: { source: HeifInput; page: number }, tools: WorkerTools): Uint8Array {
   return withFile(source, tools, (file) => {
     const handle = openPicture(file, pictureIds(file)[page]!);
     const { width, height, alpha } = describePicture(file, handle);
@@ -55,7 +55,7 @@ export function decode({ source, page }: { source: Source; page: number }, tools
   });
 }
 
-export function metadata({ source, page }: { source: Source; page: number }, tools: WorkerTools) {
+export function metadata({ source, page }: { source: HeifInput; page: number }, tools: WorkerTools) {
   return withFile(source, tools, (file) => {
     const handle = openPicture(file, pictureIds(file)[page]!);
     const count = file.call('heif_image_handle_get_number_of_metadata_blocks', handle, 0);
@@ -77,7 +77,7 @@ export function metadata({ source, page }: { source: Source; page: number }, too
   });
 }
 
-function withFile<T>({ library, length, keptBytes }: Source, tools: WorkerTools, work: (file: HeifFile) => T): T {
+function withFile<T>({ library, length, keptBytes }: HeifInput, tools: WorkerTools, work: (file: HeifFile) => T): T {
   const file = new HeifFile(library, tools.error);
   try {
     const address = file.allocate(length);
@@ -118,7 +118,7 @@ function openPicture(file: HeifFile, id: number): number {
   return file.hold('heif_image_handle_release', file.numberAt(file.out));
 }
 
-function describePicture(file: HeifFile, handle: number): Picture {
+function describePicture(file: HeifFile, handle: number): HeifPicture {
   const ask = (name: string) => file.call(`heif_image_handle_${name}`, handle);
   const readProfile = (into: number) => file.attempt('heif_image_handle_get_raw_color_profile', handle, into);
   const hasCodes = file.attempt('heif_image_handle_get_nclx_color_profile', handle, file.out);

@@ -5,7 +5,7 @@ import type { ByteRange, Raster, SampleChoice, Size, WorkerTools } from '../../s
 type Library = Awaited<ReturnType<typeof Vips>>;
 type Image = InstanceType<Library['Image']>;
 
-export interface Header extends Size {
+export interface JxlHeader extends Size {
   /** As `decode` gives them. */
   readonly channels: Raster['channels'];
   readonly bits: number;
@@ -14,7 +14,7 @@ export interface Header extends Size {
   readonly frames: number;
 }
 
-export interface Decoding {
+export interface JxlDecoding {
   readonly codestream: readonly ByteRange[];
   readonly page: number;
   readonly samples: SampleChoice | undefined;
@@ -36,7 +36,7 @@ const WHITE = 255;
 
 let loading: Promise<Library> | undefined;
 
-export function describe(codestream: readonly ByteRange[], tools: WorkerTools): Promise<Header> {
+export function describe(codestream: readonly ByteRange[], tools: WorkerTools): Promise<JxlHeader> {
   return withVips(tools, (vips) => {
     const stored = load(vips, codestream, 0, tools);
     const image = toEightBits(vips, stored);
@@ -54,7 +54,7 @@ export function describe(codestream: readonly ByteRange[], tools: WorkerTools): 
 }
 
 /** The rows of one frame, in stored orientation. */
-export function decode({ codestream, page, samples }: Decoding, tools: WorkerTools): Promise<Uint8Array> {
+export function decode({ codestream, page, samples }: JxlDecoding, tools: WorkerTools): Promise<Uint8Array> {
   return withVips(tools, (vips) => {
     const image = toEightBits(vips, load(vips, codestream, page, tools), samples);
     if (image.width * image.height > MAX_KEPT_PIXELS) tools.retire();

@@ -1,5 +1,5 @@
 import { forEachAtOnce } from './at-once.js';
-import { type Bounds, countOf, indexIn, widthOf } from './bounds.js';
+import { countOf, type GridBounds, indexIn, widthOf } from './bounds.js';
 import type { DetailTolerance } from './codestream/trim.js';
 import type { ColorMapping } from './container/color.js';
 import type { Jp2File } from './jp2-file.js';
@@ -18,7 +18,7 @@ export interface RegionTask {
   readonly signal: AbortSignal | undefined;
 }
 
-async function decodePiece(piece: Bounds, task: RegionTask, workshop: Workshop): Promise<Buffer> {
+async function decodePiece(piece: GridBounds, task: RegionTask, workshop: Workshop): Promise<Buffer> {
   const { file, color, placing, tolerances, sampleBytes, signal } = task;
   const { engine } = workshop;
   const { header, excerpts } = file;

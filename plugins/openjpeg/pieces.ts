@@ -1,5 +1,5 @@
 // A large region is decoded in pieces, which bounds the memory of each thread and lets several share the work.
-import { type Bounds, boundsOf, cellsTouching, mapCells, NOTHING, overlap, subsample } from './bounds.js';
+import { boundsOf, cellsTouching, type GridBounds, mapCells, NOTHING, overlap, subsample } from './bounds.js';
 import type { TileGrid } from './codestream/main-header.js';
 import type { ColorMapping } from './container/color.js';
 import type { Placing } from './placing.js';
@@ -23,7 +23,7 @@ function edgesOf(start: number, end: number, origin: number, tile: number, scale
   return [...edges, end];
 }
 
-export function piecesOf({ tileOrigin, tileSize }: TileGrid, { bounds, reduction, averaged }: Placing): Bounds[] {
+export function piecesOf({ tileOrigin, tileSize }: TileGrid, { bounds, reduction, averaged }: Placing): GridBounds[] {
   const [scale, span] = [2 ** reduction * averaged, 2 ** reduction * PIECE_SIDE];
   const across = edgesOf(bounds.x0, bounds.x1, tileOrigin.x, tileSize.width, scale, span);
   const down = edgesOf(bounds.y0, bounds.y1, tileOrigin.y, tileSize.height, scale, span);
@@ -36,9 +36,9 @@ export function piecesOf({ tileOrigin, tileSize }: TileGrid, { bounds, reduction
 export function windowsOf(
   { image, components }: TileGrid,
   color: ColorMapping,
-  area: Bounds,
+  area: GridBounds,
   reduction: number,
-): Bounds[] {
+): GridBounds[] {
   return components.map(({ dx, dy }, index) => {
     if (!color.channels.some(({ component }) => component === index)) return NOTHING;
     const all = subsample(image, dx * 2 ** reduction, dy * 2 ** reduction);

@@ -1,6 +1,6 @@
 // Which resolution a request is decoded at, and where on it the region lies.
 import { type DecodeRequest, type Level, type Region, regionOnLevel } from '../../src/plugin.js';
-import { type Bounds, boundsOf, heightOf, magnify, overlap, shift, subsample, widthOf } from './bounds.js';
+import { boundsOf, type GridBounds, heightOf, magnify, overlap, shift, subsample, widthOf } from './bounds.js';
 import type { TileGrid } from './codestream/main-header.js';
 import type { ColorMapping } from './container/color.js';
 
@@ -9,7 +9,7 @@ export interface Placing {
   /** Counted from the level's corner. */
   readonly area: Region;
   /** The same, but counted from the origin of the reference grid if the level is one of the file's resolutions. */
-  readonly bounds: Bounds;
+  readonly bounds: GridBounds;
   /** How many of the file's resolutions are left out. */
   readonly reduction: number;
   /** Over 1 if the level is made from full-size pixels instead, by averaging squares of this side. */
@@ -53,6 +53,6 @@ export function placeAveraged({ image }: TileGrid, color: ColorMapping, request:
 }
 
 /** The pixels, at the placing's reduction, that have to be decoded for a part of its bounds. */
-export function decodedFor({ image }: TileGrid, { averaged }: Placing, part: Bounds): Bounds {
+export function decodedFor({ image }: TileGrid, { averaged }: Placing, part: GridBounds): GridBounds {
   return averaged === 1 ? part : overlap(shift(magnify(part, averaged), image.x0, image.y0), image);
 }

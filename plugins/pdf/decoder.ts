@@ -35,7 +35,7 @@ import type * as jobs from './jobs.js';
 import type { PdfKeys } from './keys.js';
 import { BAND_PIXELS, MAX_FILE_BYTES, MAX_PAGE_BYTES, MAX_THREADS, MIN_KEPT_BYTES } from './limits.js';
 import type { PageMemory } from './page-memory.js';
-import { type Placement, place, placeSheet } from './placement.js';
+import { type PagePlacement, place, placeSheet } from './placement.js';
 
 /** What the PDF decoders of one server share. */
 interface Shared extends Pick<CodecContext<PdfKeys>, 'config'> {
@@ -134,7 +134,7 @@ class PdfDecoder extends AbstractDecoder {
     return drawing + UNSEEN_BYTES + (this.#surveys.get(page)?.bytes ?? 0);
   }
 
-  async #plan(request: DecodeRequest): Promise<{ placement: Placement; isSheet: boolean; keepPage: boolean }> {
+  async #plan(request: DecodeRequest): Promise<{ placement: PagePlacement; isSheet: boolean; keepPage: boolean }> {
     const { size } = pageAt(await this.info(), request.page);
     const { bytes, pictureBytes } = await this.#survey(request.page);
     if (bytes > MAX_PAGE_BYTES) {

@@ -14,7 +14,7 @@ import {
 import type { View } from './document.js';
 import { MAX_ZOOM } from './limits.js';
 
-export interface Placement {
+export interface PagePlacement {
   readonly level: Level;
   readonly area: Region;
   readonly view: View;
@@ -27,7 +27,7 @@ const NUDGES = [0, 1, -1, 2, -2, 3, -3];
 const SHEET_SIDE = 3072;
 
 /** A page has every resolution, so this makes up the level on which a region needs no resampling. */
-export function place(full: Size, request: Request): Placement {
+export function place(full: Size, request: Request): PagePlacement {
   return onHalvedLevel(full, request) ?? onOwnLevel(full, request);
 }
 
@@ -35,7 +35,7 @@ export function place(full: Size, request: Request): Placement {
  * The part of a page to draw so that it serves a tile and its neighbours: the whole page if that is small enough, and
  * otherwise one square of a grid. Undefined if the request is not for a part that lies within one sheet.
  */
-export function placeSheet(full: Size, { region, target, reductionFactor }: Request): Placement | undefined {
+export function placeSheet(full: Size, { region, target, reductionFactor }: Request): PagePlacement | undefined {
   if (isWhole(region, full) || target.width > region.width || target.height > region.height) return undefined;
   const fitsOneSheet = (shrink: number) => areaOf(halvedLevel(full, shrink).size) <= SHEET_SIDE ** 2;
   let shrink = 1;
@@ -52,13 +52,13 @@ function halvedLevel(full: Size, shrink: number): Level {
   return { size: { width: Math.ceil(full.width / shrink), height: Math.ceil(full.height / shrink) }, shrink };
 }
 
-function onLevel(full: Size, level: Level, area: Region): Placement {
+function onLevel(full: Size, level: Level, area: Region): PagePlacement {
   const extent = [full.width / level.shrink, full.height / level.shrink] as const;
   return { level, area, view: { width: area.width, height: area.height, extent, offset: [area.x, area.y] } };
 }
 
 /** A viewer's tiles share one scale, although those at the edges have their sizes rounded. */
-function onHalvedLevel(full: Size, { region, target, reductionFactor }: Request): Placement | undefined {
+function onHalvedLevel(full: Size, { region, target, reductionFactor }: Request): PagePlacement | undefined {
   const shrink = 2 ** reductionFactor;
   const level = halvedLevel(full, shrink);
   const area = regionOnLevel(region, full, level);
@@ -68,7 +68,7 @@ function onHalvedLevel(full: Size, { region, target, reductionFactor }: Request)
 }
 
 /** The region's own edges become those of the pixels, so neighbouring regions meet at any scale. */
-function onOwnLevel(full: Size, { region, target }: Request): Placement {
+function onOwnLevel(full: Size, { region, target }: Request): PagePlacement {
   const wanted = {
     width: Math.min(target.width, region.width * MAX_ZOOM),
     height: Math.min(target.height, region.height * MAX_ZOOM),

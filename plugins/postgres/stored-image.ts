@@ -51,7 +51,7 @@ export async function describeColumn(
   return { isLargeObject, from: hasRowVersion ? versioned : plain, hasRowVersion };
 }
 
-export interface StoredImage {
+export interface StoredValue {
   readonly run: RunQuery;
   readonly column: ImageColumn;
   /** The identifier, once for each of the query's parameters. */
@@ -66,7 +66,7 @@ interface Piece {
 
 /** Each statement gives the version along with the bytes, so a replacement between two of them is noticed. */
 export async function readImage(
-  image: StoredImage,
+  image: StoredValue,
   range: ByteRange | undefined,
   signal: AbortSignal,
 ): Promise<RemoteReply> {
@@ -94,7 +94,7 @@ export async function readImage(
 }
 
 async function readPiece(
-  { run, column, values }: StoredImage,
+  { run, column, values }: StoredValue,
   { offset, length }: ByteRange,
   withVersion: boolean,
   signal: AbortSignal,

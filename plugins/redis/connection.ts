@@ -9,7 +9,7 @@ import { addressesIn, type RedisConfig, SECTION } from './settings.js';
 const retryDelay = (attempt: number) => Math.min(attempt * 100, 2000);
 
 /** A connection to one server, to whichever server the sentinels name, or to a cluster. It follows failovers. */
-export class Connection {
+export class RedisConnection {
   readonly #client: Redis | Cluster;
   #firstAttempt: Promise<unknown> | undefined;
   #failure: Error | undefined;

@@ -12,7 +12,7 @@ import {
   openEntry,
   sealEntry,
 } from '../../src/plugin.js';
-import { Connection } from './connection.js';
+import { RedisConnection } from './connection.js';
 import type { RedisKeys } from './keys.js';
 
 /** Each value starts with the time of its writing, so that a shortened lifetime applies to entries already there. */
@@ -21,12 +21,12 @@ const STAMP_BYTES = 6;
 export class RedisCache implements Cache {
   readonly #context: CacheContext<RedisKeys>;
   readonly #prefix: string;
-  readonly #connection: Connection;
+  readonly #connection: RedisConnection;
 
   constructor(context: CacheContext<RedisKeys>) {
     this.#context = context;
     this.#prefix = context.config.get('cache.RedisCache.key_prefix');
-    this.#connection = new Connection(context.config);
+    this.#connection = new RedisConnection(context.config);
   }
 
   async get(key: CacheKey): Promise<Buffer | undefined> {

@@ -1,14 +1,14 @@
 import type { Readable } from 'node:stream';
 import { GetObjectCommand, type S3Client } from '@aws-sdk/client-s3';
 import { extentOf, maskUrl, originError, type RemoteObject, rangeHeader } from '../../src/plugin.js';
-import type { Connection } from './clients.js';
+import type { S3Connection } from './clients.js';
 
 const MAX_KEY_BYTES = 1024;
 
 /** A bucket, and the way to read from it. */
 export interface Bucket {
   readonly name: string;
-  readonly connection: Connection;
+  readonly connection: S3Connection;
   /** It makes one attempt at each request, as the server's readers do their own retrying. */
   client(): S3Client;
   fail(error: Error): never;

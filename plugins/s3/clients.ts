@@ -5,18 +5,18 @@ import { LRUCache } from 'lru-cache';
 import { CasabaError, type PluginContext } from '../../src/plugin.js';
 import type { S3Keys, S3Section } from './keys.js';
 
-export interface Credentials {
+export interface S3Credentials {
   readonly accessKeyId: string;
   readonly secretAccessKey: string;
   readonly sessionToken?: string | undefined;
 }
 
-export interface Connection {
+export interface S3Connection {
   readonly endpoint: string | undefined;
   readonly region: string;
   readonly addressingStyle: 'auto' | 'path' | 'virtual';
   /** Undefined leaves them to the SDK's chain: web identity, profile, container, instance. */
-  readonly credentials: Credentials | undefined;
+  readonly credentials: S3Credentials | undefined;
   /** Requests are not signed, and no credentials are looked for. */
   readonly anonymous?: true | undefined;
   readonly requesterPays?: true | undefined;
@@ -32,14 +32,14 @@ export function credentialsOf(
   accessKeyId: string | undefined,
   secretAccessKey: string | undefined,
   sessionToken?: string,
-): Credentials | undefined {
+): S3Credentials | undefined {
   return accessKeyId && secretAccessKey
     ? { accessKeyId, secretAccessKey, sessionToken: sessionToken || undefined }
     : undefined;
 }
 
 /** From the environment, then from the keys under `section`. */
-export function configuredConnection(config: PluginContext<S3Keys>['config'], section: S3Section): Connection {
+export function configuredConnection(config: PluginContext<S3Keys>['config'], section: S3Section): S3Connection {
   const { env } = process;
   const endpoint = config.get(`${section}.endpoint`) || env.AWS_ENDPOINT_URL_S3 || env.AWS_ENDPOINT_URL;
   if (endpoint && !isEndpoint(endpoint)) {
@@ -66,7 +66,7 @@ export class Clients {
     httpsAgent: new HttpsAgent({ keepAlive: true, maxSockets: 1024, timeout: 15_000 }),
   };
 
-  get(connection: Connection, maxAttempts = 1): S3Client {
+  get(connection: S3Connection, maxAttempts = 1): S3Client {
     const key = JSON.stringify([connection, maxAttempts]);
     const { endpoint, region, addressingStyle, credentials, anonymous } = connection;
     const client =

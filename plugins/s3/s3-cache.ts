@@ -12,10 +12,10 @@ import {
 import { Clients, configuredConnection } from './clients.js';
 import type { S3Keys } from './keys.js';
 import { adviceFor, failCache, failRead, statusOf } from './refusals.js';
-import { type CacheFolder, S3Files } from './s3-files.js';
+import { type BucketFolder, S3Files } from './s3-files.js';
 import { deadline, MIN_PART_BYTES, uploadInParts } from './upload.js';
 
-interface EntryFolder extends CacheFolder {
+interface EntryFolder extends BucketFolder {
   /** Tries a read once more at most: rendering anew is quicker than waiting. */
   readonly reader: S3Client;
 }

@@ -16,7 +16,7 @@ const PARALLEL_DELETES = 16;
 const FILE_PART_BYTES = 16 * 1024 * 1024;
 
 /** Where a cache keeps things. */
-export interface CacheFolder {
+export interface BucketFolder {
   readonly bucket: Bucket;
   /** Empty, or ending in a slash. */
   readonly prefix: string;
@@ -28,7 +28,7 @@ export interface CacheFolder {
 export class S3Files implements FileStore {
   #deletesInBatches = true;
 
-  constructor(private readonly folder: () => CacheFolder) {}
+  constructor(private readonly folder: () => BucketFolder) {}
 
   target(path: string): { Bucket: string; Key: string } {
     const { bucket, prefix } = this.folder();

@@ -16,7 +16,7 @@ import {
   type SourceObject,
 } from '../../src/plugin.js';
 import { addressOf, type Bucket, objectIn, originOf } from './bucket.js';
-import { Clients, type Connection, configuredConnection, credentialsOf, isEndpoint } from './clients.js';
+import { Clients, configuredConnection, credentialsOf, isEndpoint, type S3Connection } from './clients.js';
 import type { S3Keys } from './keys.js';
 import { adviceFor, failRead } from './refusals.js';
 
@@ -30,7 +30,7 @@ const LOOKUP = {
 
 export class S3Source implements Source {
   readonly #clients = new Clients();
-  readonly #configured: () => Connection;
+  readonly #configured: () => S3Connection;
   readonly #fail: Bucket['fail'];
 
   constructor(private readonly context: SourceContext<S3Keys>) {
@@ -102,7 +102,7 @@ export class S3Source implements Source {
     return this.#object(this.#bucket(name, connection), info.key);
   }
 
-  #bucket(name: string, connection: Connection): Bucket {
+  #bucket(name: string, connection: S3Connection): Bucket {
     return { name, connection, client: () => this.#clients.get(connection), fail: this.#fail };
   }
 

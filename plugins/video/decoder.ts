@@ -15,15 +15,15 @@ import {
   spareBytes,
   WholePictureDecoder,
 } from '../../src/plugin.js';
-import { type Container, containerOf, VIDEO } from './format.js';
+import { containerOf, VIDEO, type VideoContainer } from './format.js';
 import type { VideoKeys } from './keys.js';
 import { PROBE_ARGUMENTS, readReport, STREAM, type Video } from './probe.js';
-import type { Settings } from './programs.js';
+import type { VideoConfig } from './programs.js';
 import { run } from './run.js';
 
 /** What the video decoders of one server share. */
 interface Shared {
-  readonly config: Settings;
+  readonly config: VideoConfig;
   readonly kept: KeptRasters;
   /** Runs one probe after another. Reading a source's info is not admitted, and each ffprobe is a large process. */
   inTurn(probe: () => Promise<Buffer>): Promise<Buffer>;
@@ -44,7 +44,7 @@ const RGB_COPIES = 4;
  * Decoding starts this many seconds early where a seek can land too late. In MPEG it does not look for a key frame, and
  * the other containers count time in whole frames, so it is rounded.
  */
-const LEAD_SECONDS: Partial<Record<Container, number>> = {
+const LEAD_SECONDS: Partial<Record<VideoContainer, number>> = {
   mpeg: 10,
   mpegts: 10,
   mpegvideo: Infinity,
@@ -69,7 +69,7 @@ export function createFactory({ config }: CodecContext<VideoKeys>): DecoderFacto
 
 class VideoDecoder extends WholePictureDecoder {
   /** Both are set by the time `info()` has succeeded. */
-  #container!: Container;
+  #container!: VideoContainer;
   #video!: Video;
 
   constructor(

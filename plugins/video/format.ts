@@ -50,10 +50,10 @@ const CONTAINERS = {
   // biome-ignore-end lint/suspicious/noControlCharactersInRegex: As above.
 };
 
-export type Container = keyof typeof CONTAINERS;
+export type VideoContainer = keyof typeof CONTAINERS;
 
-export function containerOf(head: Buffer): Container | undefined {
+export function containerOf(head: Buffer): VideoContainer | undefined {
   const text = head.toString('latin1');
   if (STILL_BRAND.test(text)) return undefined;
-  return (Object.keys(CONTAINERS) as Container[]).find((name) => CONTAINERS[name].test(text));
+  return (Object.keys(CONTAINERS) as VideoContainer[]).find((name) => CONTAINERS[name].test(text));
 }

@@ -6,7 +6,7 @@ import type { AddressInfo } from 'node:net';
 import { pipeline } from 'node:stream/promises';
 import type { ByteReader } from '../../src/plugin.js';
 
-export interface Input {
+export interface VideoInput {
   readonly url: string;
   /** The only protocols that ffmpeg may use. */
   readonly protocols: string;
@@ -17,14 +17,14 @@ export interface Input {
 /** ffmpeg asks for everything from a place on, and hangs up when it has enough, so the source is read in steps. */
 const STEP_BYTES = 512 * 1024;
 
-export async function openInput(reader: ByteReader, signal?: AbortSignal): Promise<Input> {
+export async function openInput(reader: ByteReader, signal?: AbortSignal): Promise<VideoInput> {
   if (!reader.path) return serveOnLoopback(reader);
   const lease = await reader.localFile(signal);
   return { url: `file:${lease.path}`, protocols: 'file', close: () => lease.release() };
 }
 
 /** A video is too large to download for one frame. This serves its ranges, at a secret path, for one run of ffmpeg. */
-async function serveOnLoopback(reader: ByteReader): Promise<Input> {
+async function serveOnLoopback(reader: ByteReader): Promise<VideoInput> {
   const path = `/${randomUUID()}`;
   const { size } = reader;
   let failure: unknown;

@@ -1,6 +1,6 @@
 // Reads what ffprobe says about a video.
 import { CasabaError, profileForCodes, type Size } from '../../src/plugin.js';
-import type { Container } from './format.js';
+import type { VideoContainer } from './format.js';
 
 export interface Video {
   /** As a player shows it: upright, and with square pixels. */
@@ -42,7 +42,7 @@ const TRANSFERS: Readonly<Record<string, number>> = { linear: 8, smpte2084: 16, 
 /** Players take a video that does not name its matrix for high definition, with BT.709, if it has more rows than PAL. */
 const PAL_ROWS = 576;
 
-export function readReport(json: string, container: Container): Video {
+export function readReport(json: string, container: VideoContainer): Video {
   const { format, streams: [stream] = [] }: Report = JSON.parse(json);
   if (!stream) throw new CasabaError('SOURCE_UNSUPPORTED', 'The source is a sound or data file: it has no picture.');
   const { width, height, pix_fmt: layout = '', color_space: space = 'unknown' } = stream;

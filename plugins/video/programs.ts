@@ -4,10 +4,10 @@ import type { CodecContext, OptionalPart } from '../../src/plugin.js';
 import type { VideoKeys } from './keys.js';
 
 export type Program = 'ffmpeg' | 'ffprobe';
-export type Settings = CodecContext<VideoKeys>['config'];
+export type VideoConfig = CodecContext<VideoKeys>['config'];
 
 /** The program's full path, if it is installed. */
-export function findProgram(program: Program, config: Settings): string | undefined {
+export function findProgram(program: Program, config: VideoConfig): string | undefined {
   const given = config.get('decoder.FFmpegDecoder.path_to_binaries');
   const folders = given ? [given] : (process.env.PATH ?? '').split(delimiter).filter(Boolean);
   const name = process.platform === 'win32' ? `${program}.exe` : program;

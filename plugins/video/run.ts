@@ -1,13 +1,13 @@
 import { type ExecFileException, execFile } from 'node:child_process';
 import { type ByteReader, CasabaError, describeAbsence } from '../../src/plugin.js';
-import type { Container } from './format.js';
+import type { VideoContainer } from './format.js';
 import { openInput } from './input.js';
-import { FFMPEG, findProgram, type Program, type Settings } from './programs.js';
+import { FFMPEG, findProgram, type Program, type VideoConfig } from './programs.js';
 
 export interface Run {
   readonly program: Program;
   readonly reader: ByteReader;
-  readonly container: Container;
+  readonly container: VideoContainer;
   /** The arguments that go before the input, and after it. */
   readonly before: readonly string[];
   readonly after: readonly string[];
@@ -21,7 +21,7 @@ const PASSED_VARIABLES = ['LD_LIBRARY_PATH', 'DYLD_LIBRARY_PATH', 'SystemRoot'];
 const COMPLAINT_BYTES = 1024 * 1024;
 
 /** Runs ffmpeg or ffprobe on one source, and gives what it wrote. The process has ended by the time this settles. */
-export async function run(job: Run, config: Settings): Promise<Buffer> {
+export async function run(job: Run, config: VideoConfig): Promise<Buffer> {
   const { container, signal } = job;
   const path = findProgram(job.program, config);
   if (!path) throw new CasabaError('SOURCE_UNSUPPORTED', describeAbsence(FFMPEG));

@@ -8,7 +8,7 @@ import type { Cache, CacheKey, CachePolicy, EntryKind } from './cache.js';
 import { chosenCache } from './choice.js';
 import type { FileStore } from './file-store.js';
 import { FilesystemCache } from './filesystem/filesystem-cache.js';
-import { GuardedCache, type Outcome } from './guarded-cache.js';
+import { type CacheOutcome, GuardedCache } from './guarded-cache.js';
 import { HeapCache, idOf } from './heap-cache.js';
 import { ENTRY_KINDS } from './layout.js';
 
@@ -19,7 +19,7 @@ export interface CachesContext {
 
 export type CacheFactory = (context: CachesContext & CachePolicy) => Cache | Promise<Cache>;
 
-export interface CacheStats extends Readonly<Record<EntryKind, Readonly<Record<Outcome, number>>>> {
+export interface CacheStats extends Readonly<Record<EntryKind, Readonly<Record<CacheOutcome, number>>>> {
   readonly heapBytes: number;
   readonly heapEntries: number;
   /** Of entries that wait to be written. */
@@ -27,7 +27,7 @@ export interface CacheStats extends Readonly<Record<EntryKind, Readonly<Record<O
 }
 
 const CHECK_TIMEOUT_MS = 10_000;
-const noCounts = (): Record<Outcome, number> => ({ hits: 0, misses: 0, writes: 0, droppedWrites: 0, errors: 0 });
+const noCounts = (): Record<CacheOutcome, number> => ({ hits: 0, misses: 0, writes: 0, droppedWrites: 0, errors: 0 });
 
 /**
  * The info and variant caches of one server, and the one in which it shares working pyramids. Reads and writes never
@@ -209,7 +209,7 @@ export class Caches {
     return this.#closing;
   }
 
-  #report(key: CacheKey, outcome: Outcome): void {
+  #report(key: CacheKey, outcome: CacheOutcome): void {
     this.#counts[key.kind][outcome]++;
     if (outcome !== 'writes') return;
     for (const observer of this.#observers) {

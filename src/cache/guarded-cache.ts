@@ -5,13 +5,13 @@ import type { Cache, CacheKey } from './cache.js';
 import { HeapCache } from './heap-cache.js';
 import { WriteQueue } from './write-queue.js';
 
-export type Outcome = 'hits' | 'misses' | 'writes' | 'droppedWrites' | 'errors';
+export type CacheOutcome = 'hits' | 'misses' | 'writes' | 'droppedWrites' | 'errors';
 
 export interface GuardContext {
   readonly config: Config;
   readonly log: Log;
   readonly memoryShare: number;
-  report(key: CacheKey, outcome: Outcome): void;
+  report(key: CacheKey, outcome: CacheOutcome): void;
 }
 
 /** How long an eviction or a shutdown waits for writes that a store has not answered. */

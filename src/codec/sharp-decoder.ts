@@ -15,10 +15,10 @@ import { checkPageCount, checkRasterSize } from './limits.js';
 import { flatPage, type PageFields } from './page.js';
 import { usableProfile } from './profile.js';
 import { sourceErrorFrom } from './sharp-errors.js';
-import { type Input, type InputOptions, SharpInput } from './sharp-input.js';
+import { type InputOptions, SharpInput, type SharpSource } from './sharp-input.js';
 import { chooseSamples, sampleBytesPerPixel } from './sharp-samples.js';
 
-export type { Input };
+export type { SharpSource };
 
 // libvips's cache goes by path, so it would keep showing a file that has been overwritten.
 sharp.cache(false);
@@ -132,7 +132,7 @@ export abstract class SharpDecoder extends AbstractDecoder {
     return { channels, profile: colorSpace === 'cmyk' ? undefined : this.profile };
   }
 
-  protected open(signal?: AbortSignal): Promise<Input> {
+  protected open(signal?: AbortSignal): Promise<SharpSource> {
     return this.input.open(signal);
   }
 
@@ -142,7 +142,7 @@ export abstract class SharpDecoder extends AbstractDecoder {
   }
 
   /** Runs `work` on the file, and gives sharp's failures as Casaba's. */
-  protected async withInput<T>(work: (input: Input['input']) => Promise<T>, signal?: AbortSignal): Promise<T> {
+  protected async withInput<T>(work: (input: SharpSource['input']) => Promise<T>, signal?: AbortSignal): Promise<T> {
     const { input, release } = await this.open(signal);
     try {
       const result = await work(input);

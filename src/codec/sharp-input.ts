@@ -8,7 +8,7 @@ import { temporaryPath } from '../support/temporary-files.js';
 /** A file up to this size is held in memory while it is decoded. A larger one is copied to the temporary folder. */
 const MAX_HELD_BYTES = 64 * 1024 * 1024;
 
-export interface Input {
+export interface SharpSource {
   readonly input: string | Buffer;
   readonly release: () => void;
 }
@@ -43,7 +43,7 @@ export class SharpInput {
     return this.options.mapped && size <= MAX_HELD_BYTES ? size * (this.options.mend ? 2 : 1) : 0;
   }
 
-  async open(signal?: AbortSignal): Promise<Input> {
+  async open(signal?: AbortSignal): Promise<SharpSource> {
     const { mapped, mend } = this.options;
     if (this.heldBytes > 0) return { input: await this.bytes(signal), release() {} };
     const lease = await this.#lease(signal);
@@ -88,7 +88,7 @@ export class SharpInput {
       .catch((error) => (hasCode(error, 'SOURCE_UNSUPPORTED') ? undefined : Promise.reject(error)));
   }
 
-  async #copy(signal: AbortSignal | undefined): Promise<Input> {
+  async #copy(signal: AbortSignal | undefined): Promise<SharpSource> {
     const path = await temporaryPath(this.options.tempDir, 'copy');
     const remove = () => rm(path, { force: true }).catch(() => {});
     try {

@@ -2,12 +2,12 @@
 import { pathToFileURL } from 'node:url';
 import { parentPort, receiveMessageOnPort, workerData } from 'node:worker_threads';
 import {
-  type Answer,
   type Envelope,
   type JobOutcome,
   type ReadChannel,
   type Refusal,
   THREAD_STATE,
+  type ThreadAnswer,
   type ThreadData,
   type WorkerTools,
 } from './worker-protocol.js';
@@ -73,5 +73,5 @@ parentPort!.on('message', async ({ name, input, channel }: Envelope) => {
     outcome = outcomeOf(thrown);
   }
   channel?.port.close();
-  parentPort!.postMessage({ ...outcome, retire } satisfies Answer, [...moved]);
+  parentPort!.postMessage({ ...outcome, retire } satisfies ThreadAnswer, [...moved]);
 });

@@ -4,7 +4,7 @@ import { fileURLToPath } from 'node:url';
 import { MessageChannel, type MessagePort } from 'node:worker_threads';
 import type { ByteReader } from '../source/byte-reader.js';
 import { CasabaError } from '../support/errors.js';
-import type { Answer, ReadChannel, WorkerTools } from './worker-protocol.js';
+import type { ReadChannel, ThreadAnswer, WorkerTools } from './worker-protocol.js';
 import { WorkerThread } from './worker-thread.js';
 
 export type { WorkerTools };
@@ -105,7 +105,7 @@ export class WorkerPool<J extends WorkerJobs<J>> {
     const thread = this.#take();
     const reads = reader && serveReads(reader);
     const moved = reads ? [...transfer, reads.channel.port] : [...transfer];
-    let answer: Answer | undefined;
+    let answer: ThreadAnswer | undefined;
     try {
       answer = await thread.run({ name, input, channel: reads?.channel }, moved, timeoutMs);
     } catch (thrown) {

@@ -52,4 +52,4 @@ export interface Refusal {
 /** A job gives a value, or refuses with a coded error, or throws something else. */
 export type JobOutcome = { readonly value: unknown } | { readonly refusal: Refusal } | { readonly thrown: unknown };
 
-export type Answer = JobOutcome & { readonly retire: boolean };
+export type ThreadAnswer = JobOutcome & { readonly retire: boolean };

@@ -5,13 +5,17 @@ import { plainSpelling, readValue } from './value.js';
 import type { Environment } from './variables.js';
 import { yamlLine } from './yaml-line.js';
 
-export interface Conversion {
+export interface ConvertedConfig {
   readonly yaml: string;
   readonly dropped: { readonly key: string; readonly reason: string }[];
 }
 
 /** One YAML file that means what `file` and its parents do, wherever it is saved. `env` only fills in placeholders. */
-export async function convertConfig(file: string, extraKeys?: ExtraKeys, env: Environment = {}): Promise<Conversion> {
+export async function convertConfig(
+  file: string,
+  extraKeys?: ExtraKeys,
+  env: Environment = {},
+): Promise<ConvertedConfig> {
   const settings = await gatherSettings({ file, extraKeys, placeholderEnv: env });
   throwProblems(settings);
   const dropped = settings.ignored.map(({ entry, reason, kind }) => ({

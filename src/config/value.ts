@@ -24,9 +24,9 @@ export const findKey = (keys: Keys, name: string): Key | undefined =>
 export const takesMap = (key: Key): boolean => isRecord(key.written) || key.expected.startsWith('a map');
 
 /** `written` is undefined when the key is left at its default. */
-export type Reading = { readonly written: unknown; readonly value: unknown } | { readonly problem: string };
+export type ParsedValue = { readonly written: unknown; readonly value: unknown } | { readonly problem: string };
 
-export function readValue(name: string, key: Key, raw: unknown): Reading {
+export function readValue(name: string, key: Key, raw: unknown): ParsedValue {
   const written = isBlank(raw) ? (raw === undefined ? undefined : BLANK_MEANS.get(name)) : unfold(key, raw);
   if (written === undefined) return { written, value: key.default };
   const value = key.parse(written);

@@ -8,7 +8,7 @@ import type { Log } from '../support/log.js';
 import { SingleFlight } from '../support/single-flight.js';
 import type { Stamp } from './stamp.js';
 
-export interface Picture {
+export interface OverlayPicture {
   readonly stamp: Stamp;
   /** Of the content, so that all replicas agree on it. */
   readonly version: string;
@@ -16,7 +16,7 @@ export interface Picture {
 
 /** `validator` tells a later read whether anything has changed. Without `bytes`, nothing has. */
 type Read = { readonly bytes?: Buffer; readonly validator: string | undefined };
-type Entry = Picture & Pick<Read, 'validator'> & { readonly freshUntil: number };
+type Entry = OverlayPicture & Pick<Read, 'validator'> & { readonly freshUntil: number };
 
 const MAX_BYTES = 20 * 2 ** 20;
 const MAX_PIXELS = 4096 * 4096;
@@ -38,14 +38,14 @@ export class Pictures {
 
   constructor(private readonly log: Log) {}
 
-  async current(location: string): Promise<Picture> {
+  async current(location: string): Promise<OverlayPicture> {
     const known = this.#entries.get(location);
     if (known && Date.now() < known.freshUntil) return known;
     return this.#loading.run(location, () => this.#load(location, known));
   }
 
   /** The picture of that version if it is still held, or else the current one. */
-  async pinned(location: string, version: string | undefined): Promise<Picture> {
+  async pinned(location: string, version: string | undefined): Promise<OverlayPicture> {
     const known = this.#entries.get(location);
     return known && known.version === version ? known : this.current(location);
   }

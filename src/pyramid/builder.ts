@@ -17,7 +17,7 @@ import { writePyramid } from './write-pyramid.js';
 /** Runs `work` once the server can spare that much memory. */
 export type Admit = (bytes: number, work: () => Promise<void>) => Promise<void>;
 
-export interface Order {
+export interface BuildOrder {
   readonly name: string;
   readonly page: number;
   readonly info: PageInfo;
@@ -55,7 +55,7 @@ export function isDiskFull(error: unknown): boolean {
 }
 
 /** Waits until no other process is building, then builds one pyramid and keeps the store within its size. */
-export async function buildPyramid(context: BuilderContext, order: Order): Promise<BuildResult> {
+export async function buildPyramid(context: BuilderContext, order: BuildOrder): Promise<BuildResult> {
   const { store } = context;
   for (;;) {
     order.signal.throwIfAborted();
@@ -72,7 +72,7 @@ export async function sweepDeadBuild(store: PyramidStore): Promise<void> {
   if (release) await store.survey().finally(release);
 }
 
-async function buildAlone(context: BuilderContext, order: Order): Promise<BuildResult> {
+async function buildAlone(context: BuilderContext, order: BuildOrder): Promise<BuildResult> {
   const { store } = context;
   const { name } = order;
   if (await store.has(name)) return 'present';
@@ -105,7 +105,7 @@ async function buildAlone(context: BuilderContext, order: Order): Promise<BuildR
   return 'built';
 }
 
-async function write(context: BuilderContext, order: Order, path: string, awaitTurn?: AwaitTurn): Promise<void> {
+async function write(context: BuilderContext, order: BuildOrder, path: string, awaitTurn?: AwaitTurn): Promise<void> {
   const { quality, background, signal } = order;
   const writeFrom = async (decoder: AbstractDecoder, page: number) => {
     const reading: PageReading = { decoder, page, signal, awaitTurn };
@@ -126,7 +126,12 @@ async function write(context: BuilderContext, order: Order, path: string, awaitT
   await writeFrom(await order.decoder(), order.page);
 }
 
-async function check(context: BuilderContext, { info, signal }: Order, path: string, limit: number): Promise<void> {
+async function check(
+  context: BuilderContext,
+  { info, signal }: BuildOrder,
+  path: string,
+  limit: number,
+): Promise<void> {
   if ((await stat(path)).size > limit) throw tooLarge();
   if (!sameSize((await context.inspect(path)).size, uprightSize(info))) {
     throw new CasabaError('SOURCE_CORRUPT', "The source's pixels are not of the size that its header gave.");

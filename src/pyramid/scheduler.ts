@@ -1,13 +1,13 @@
 import { CasabaError, hasCode, messageOf, quote, systemCodeOf } from '../support/errors.js';
 import type { Log } from '../support/log.js';
-import { type BuilderContext, buildPyramid, isDiskFull, type Order } from './builder.js';
+import { type BuilderContext, type BuildOrder, buildPyramid, isDiskFull } from './builder.js';
 import { type Demand, POPULAR_USES, WaitingList } from './policy.js';
 import type { SharedPyramids, SharedResult } from './shared-pyramids.js';
 
-export interface Job {
+export interface BuildJob {
   readonly identifier: string;
   readonly demand: Demand & { retryAt: number; builtAt: number };
-  readonly order: Omit<Order, 'name' | 'mayEvict' | 'insist' | 'signal'>;
+  readonly order: Omit<BuildOrder, 'name' | 'mayEvict' | 'insist' | 'signal'>;
   /** Called when the pyramid is in the store. */
   ready(): Promise<void>;
 }
@@ -28,7 +28,7 @@ const UNWRITABLE = new Set(['EACCES', 'EPERM', 'EROFS', 'ENOTDIR', 'EEXIST', 'EN
 /** Runs this process's builds, and decides what a failure means for the next. */
 export class Scheduler {
   readonly counts = { built: 0, failed: 0 };
-  readonly #waiting = new WaitingList<Job>();
+  readonly #waiting = new WaitingList<BuildJob>();
   readonly #running = new Map<AbortController, { readonly name: string; readonly ended: Promise<unknown> }>();
   #draining: Promise<void> | undefined;
   #pausedUntil = 0;
@@ -49,19 +49,19 @@ export class Scheduler {
   }
 
   /** Whether `add` would do anything. */
-  wants({ name, retryAt }: Job['demand']): boolean {
+  wants({ name, retryAt }: BuildJob['demand']): boolean {
     if (this.paused || Date.now() < retryAt || this.#waiting.has(name)) return false;
     for (const build of this.#running.values()) if (build.name === name) return false;
     return true;
   }
 
-  add(job: Job): void {
+  add(job: BuildJob): void {
     this.#waiting.add(job);
     this.#draining ??= this.#drain();
   }
 
   /** Builds ahead of the waiting list, whatever failed before. */
-  async insist(job: Job, signal?: AbortSignal): Promise<'built' | 'present'> {
+  async insist(job: BuildJob, signal?: AbortSignal): Promise<'built' | 'present'> {
     try {
       const result = await this.#run(job, true, signal);
       return result === 'built' || result === 'published' ? 'built' : 'present';
@@ -103,7 +103,7 @@ export class Scheduler {
     this.#draining = undefined;
   }
 
-  #run(job: Job, insist: boolean, outer?: AbortSignal): Promise<SharedResult> {
+  #run(job: BuildJob, insist: boolean, outer?: AbortSignal): Promise<SharedResult> {
     const controller = new AbortController();
     const signal = outer ? AbortSignal.any([outer, controller.signal]) : controller.signal;
     const build = this.#build(job, insist, signal).finally(() => this.#running.delete(controller));
@@ -111,7 +111,7 @@ export class Scheduler {
     return build;
   }
 
-  async #build(job: Job, insist: boolean, signal: AbortSignal): Promise<SharedResult> {
+  async #build(job: BuildJob, insist: boolean, signal: AbortSignal): Promise<SharedResult> {
     const { demand } = job;
     const started = Date.now();
     const mayEvict = () => insist || (demand.uses >= POPULAR_USES && started - demand.builtAt > COMEBACK_MS);
@@ -133,7 +133,7 @@ export class Scheduler {
     return result;
   }
 
-  #failed(job: Job, error: unknown): void {
+  #failed(job: BuildJob, error: unknown): void {
     const { log, store } = this.context;
     const reason = messageOf(error);
     job.demand.retryAt = Date.now() + RETRY_MS;

@@ -8,7 +8,7 @@ import type { ByteReader } from '../source/byte-reader.js';
 import type { SourceTools } from '../source/tools.js';
 import { CasabaError, hasCode, messageOf } from '../support/errors.js';
 import type { Log } from '../support/log.js';
-import type { BuildResult, Order } from './builder.js';
+import type { BuildOrder, BuildResult } from './builder.js';
 import type { OpenPage, WorkingCopy } from './page-files.js';
 import { CLAIM_LIFETIME_MS, claimBuild } from './shared-claims.js';
 import { forgivingReader } from './shared-reader.js';
@@ -74,7 +74,7 @@ export class SharedPyramids {
    * Has `buildHere` make a pyramid and publishes it, unless another process has done so or is at it. If the store fails,
    * an order that insists fails too, and any other is built for this machine alone.
    */
-  async build(order: Order, buildHere: () => Promise<BuildResult>): Promise<SharedResult> {
+  async build(order: BuildOrder, buildHere: () => Promise<BuildResult>): Promise<SharedResult> {
     const { name, insist, signal } = order;
     const giveUp = (error: unknown): undefined => {
       signal.throwIfAborted();
@@ -147,7 +147,11 @@ export class SharedPyramids {
   }
 
   /** Gives the function that ends the claim. Only an order that insists waits for another builder. */
-  async #claim({ name, insist, signal }: Order): Promise<(() => Promise<void>) | 'present' | 'claimed' | undefined> {
+  async #claim({
+    name,
+    insist,
+    signal,
+  }: BuildOrder): Promise<(() => Promise<void>) | 'present' | 'claimed' | undefined> {
     await this.#removals.get(name);
     for (; !(await this.open(name)); await sleep(CLAIM_POLL_MS, undefined, { signal })) {
       if (!insist && !this.#writes.allows()) return undefined;

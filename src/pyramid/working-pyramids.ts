@@ -15,7 +15,7 @@ import { DecodedPages, type PageToDecode } from './decoded-pages.js';
 import { PageFiles, type WorkingCopy } from './page-files.js';
 import { beginsVisit, needsPyramid, sharesDecode } from './policy.js';
 import { ReadersFirst } from './readers-first.js';
-import { type Job, Scheduler } from './scheduler.js';
+import { type BuildJob, Scheduler } from './scheduler.js';
 import { type SharedPyramid, SharedPyramids } from './shared-pyramids.js';
 import { PyramidStore, pyramidName } from './store.js';
 
@@ -223,7 +223,7 @@ export class WorkingPyramids {
     return { quality: config.get('cache.pyramid.quality'), background };
   }
 
-  #jobFor(source: PyramidSource, page: number, slot: Slot): Job {
+  #jobFor(source: PyramidSource, page: number, slot: Slot): BuildJob {
     const wanted = toDecode(source, page, slot);
     const order = { ...wanted, ...this.#settingsFor(wanted.info), decoded: () => this.#decoded.find(wanted) };
     const ready = async () => {

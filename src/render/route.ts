@@ -26,11 +26,11 @@ export interface Route {
   reach(job: Job): Region;
   cost(job: OpenJob): Cost | Promise<Cost>;
   /** Gives an obstacle if the file's own data turns out not to suit it, and the next route is then tried. */
-  run(job: OpenJob, means: Means): Promise<Body | Obstacle>;
+  run(job: OpenJob, means: RouteTools): Promise<Body | Obstacle>;
 }
 
 /** What the walker lends to a route while it runs. */
-export interface Means extends RenderTools {
+export interface RouteTools extends RenderTools {
   /** The job's pixels. A route that gives up after decoding them leaves them to the next. */
   readonly decoding: Decoding;
   /** Memory for a body. It comes from a pool only when that body goes to one client and to no cache. */

@@ -1,6 +1,6 @@
 // The access services, which give a reader a cookie.
 import { COOKIE_PREFIX } from '../grants/cookies.js';
-import type { Grant } from '../grants/credentials.js';
+import type { Grant } from '../grants/grant.js';
 import { nowInSeconds } from '../grants/seals.js';
 import { type Door, wordsOf } from './door.js';
 import type { Knock } from './knock.js';

@@ -1,7 +1,7 @@
 // Logging in and out. No address that a client gives is ever redirected to: a login ends in a page that closes itself.
 import { type DelegateVisitor, messageOf } from '../../../src/plugin.js';
 import { COOKIE_PREFIX, cookiesOf, LOGIN_COOKIE, STATE_COOKIE } from '../grants/cookies.js';
-import { type Grant, merge } from '../grants/credentials.js';
+import { type Grant, merge } from '../grants/grant.js';
 import { nowInSeconds } from '../grants/seals.js';
 import { isMet } from '../rules/admission.js';
 import type { Door } from './door.js';

@@ -3,7 +3,7 @@ import { hash } from 'node:crypto';
 import type { FastifyReply } from 'fastify';
 import { escapeMarkup } from '../../../src/plugin.js';
 
-export interface Page {
+export interface DoorPage {
   readonly title: string;
   readonly paragraphs?: readonly (string | undefined)[];
   /** It sends a POST to the page's own URL. */
@@ -24,7 +24,11 @@ const sourceOf = (inline: string) => `'sha256-${hash('sha256', inline, 'base64')
 /** A value as JavaScript that cannot end the element it is in. */
 export const asScript = (value: unknown): string => JSON.stringify(value).replaceAll('<', '\\u003c');
 
-export function sendPage(reply: FastifyReply, status: number, { title, paragraphs = [], button, link, script }: Page) {
+export function sendPage(
+  reply: FastifyReply,
+  status: number,
+  { title, paragraphs = [], button, link, script }: DoorPage,
+) {
   const policy = [
     `default-src 'none'; base-uri 'none'; style-src ${sourceOf(STYLE)}`,
     script && `script-src ${sourceOf(script)}`,

@@ -1,5 +1,5 @@
 // The token services, which give a viewer's script a stand-in for cookies that it can neither read nor send.
-import { type Grant, merge } from '../grants/credentials.js';
+import { type Grant, merge } from '../grants/grant.js';
 import { nowInSeconds } from '../grants/seals.js';
 import { isMet } from '../rules/admission.js';
 import { type Door, wordsOf } from './door.js';

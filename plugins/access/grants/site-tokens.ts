@@ -3,7 +3,7 @@ import type { JWTPayload, JWTVerifyGetKey } from 'jose';
 import { type Log, messageOf } from '../../../src/plugin.js';
 import type { AccessConfig } from '../keys.js';
 import { parseScale } from '../rules/rule.js';
-import type { Grant } from './credentials.js';
+import type { Grant } from './grant.js';
 import { isUnaltered } from './seals.js';
 
 /** Every tile would otherwise add a line while the keys cannot be fetched. */

@@ -1,7 +1,7 @@
 // Whether what a client has shown meets a rule.
 import type { Identifier, ScaleConstraint } from '../../../src/plugin.js';
 import { doorId } from '../doors/door.js';
-import type { Credentials, Loan } from '../grants/credentials.js';
+import type { Credentials, Loan } from '../grants/grant.js';
 import type { Means, Rule } from './rule.js';
 import { isInFolder } from './spellings.js';
 

@@ -1,6 +1,6 @@
 // The WebAssembly build decodes all of an excerpt, and in a large tile that spans thousands of pixels at the coarsest
 // blocks. So it is given each band or resolution as a small image of its own, for worker/synthesis.ts to combine.
-import { type Bounds, enclose, isEmpty, magnify, NOTHING, overlap } from '../bounds.js';
+import { enclose, type GridBounds, isEmpty, magnify, NOTHING, overlap } from '../bounds.js';
 import { BAND_BITS, type BandImage, type Decomposition, type Excerpt } from '../worker/job.js';
 import { isHighThroughput } from './coding.js';
 import { bitPlanesOf, QUANTIZATION } from './quantization.js';
@@ -40,7 +40,7 @@ function withoutEmptyPlanes(band: CodedBand): CodedBand {
 
 /** An image to be written. With no guard bits, an exponent in `quantization` is one more than its band's bit-planes. */
 interface BandDraft extends Omit<BandImage, 'excerpt'> {
-  readonly bounds: Bounds;
+  readonly bounds: GridBounds;
   readonly reversible: boolean;
   readonly quantization: readonly number[];
   readonly chosen: ExcerptComponent['chosen'];
@@ -101,7 +101,7 @@ function writeDraft(
 /** One component's share of a window, as images of the bands that have data. */
 export function writeBands(
   component: ExcerptComponent,
-  window: Bounds,
+  window: GridBounds,
   resolutions: readonly Resolution[],
   capabilities: Buffer | undefined,
 ) {

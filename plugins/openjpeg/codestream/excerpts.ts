@@ -2,7 +2,7 @@
 // of one tile depends on. So a request reads and decodes little, whatever the file's tiling, and threads keep no state.
 import { LRUCache } from 'lru-cache';
 import { forEachAtOnce } from '../at-once.js';
-import { type Bounds, boundsOf, enclose, indexIn, isEmpty, magnify, mapCells, overlap } from '../bounds.js';
+import { boundsOf, enclose, type GridBounds, indexIn, isEmpty, magnify, mapCells, overlap } from '../bounds.js';
 import { ReadAhead } from '../read-ahead.js';
 import { copyScattered } from '../read-scattered.js';
 import type { BlockCoder, Part } from '../worker/job.js';
@@ -119,7 +119,7 @@ export class Excerpts {
     return selections.map((selection) => write(selection, precincts, header, request));
   }
 
-  #open(tile: number, bounds: Bounds, source: ReadAhead): Promise<TileIndex> {
+  #open(tile: number, bounds: GridBounds, source: ReadAhead): Promise<TileIndex> {
     let opening = this.#opening.get(tile);
     if (!opening) {
       opening = TileIndex.open(this.codestream, tile, bounds, source)

@@ -1,5 +1,5 @@
 import { type ByteRange, checkPageSize, type Size } from '../../../src/plugin.js';
-import { type Bounds, boundsOf, cellAt, cellsTouching, countOf, overlap, shift } from '../bounds.js';
+import { boundsOf, cellAt, cellsTouching, countOf, type GridBounds, overlap, shift } from '../bounds.js';
 import { corrupt, tooLarge, unsupported } from '../errors.js';
 import { JP2_LIMITS } from '../limits.js';
 import type { ReadAhead } from '../read-ahead.js';
@@ -16,7 +16,7 @@ export interface ImageComponent {
 
 /** Coordinates are on the reference grid, where the image need not start at 0, 0. */
 export interface TileGrid {
-  readonly image: Bounds;
+  readonly image: GridBounds;
   readonly tileOrigin: { readonly x: number; readonly y: number };
   readonly tileSize: Size;
   readonly components: readonly ImageComponent[];
@@ -48,11 +48,11 @@ const KEPT_COMMENTS = 8;
 const KEPT_COMMENT_BYTES = 4096;
 
 /** The columns and rows of the tiles that part of the reference grid touches. */
-export function tilesIn({ tileOrigin, tileSize }: TileGrid, bounds: Bounds): Bounds {
+export function tilesIn({ tileOrigin, tileSize }: TileGrid, bounds: GridBounds): GridBounds {
   return cellsTouching(shift(bounds, -tileOrigin.x, -tileOrigin.y), tileSize.width, tileSize.height);
 }
 
-export function tileBounds({ image, tileOrigin, tileSize }: TileGrid, column: number, row: number): Bounds {
+export function tileBounds({ image, tileOrigin, tileSize }: TileGrid, column: number, row: number): GridBounds {
   return overlap(image, shift(cellAt(column, row, tileSize.width, tileSize.height), tileOrigin.x, tileOrigin.y));
 }
 

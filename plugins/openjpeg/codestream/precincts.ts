@@ -1,4 +1,4 @@
-import { type Bounds, cellsTouching, countOf, enclose, indexIn, mapCells, overlap, subsample } from '../bounds.js';
+import { cellsTouching, countOf, enclose, type GridBounds, indexIn, mapCells, overlap, subsample } from '../bounds.js';
 import { corrupt, tooLarge } from '../errors.js';
 import { JP2_LIMITS } from '../limits.js';
 import type { Coding } from './coding.js';
@@ -25,14 +25,14 @@ export interface Precinct extends Ordered {
   unread: number[] | undefined;
   state: Int32Array | undefined;
   /** For each band, the columns and rows of its code-blocks, once they have been needed. */
-  grids: readonly Bounds[] | undefined;
+  grids: readonly GridBounds[] | undefined;
 }
 
 /** The code-blocks wanted from one resolution of a component: columns and rows for each band. */
 export interface Wanted {
   readonly component: number;
   readonly level: number;
-  readonly bands: readonly Bounds[];
+  readonly bands: readonly GridBounds[];
 }
 
 // What V8 takes for the objects of an index.
@@ -48,7 +48,7 @@ const CONTRIBUTION_BYTES = 30;
 const DEFERRED_PACKET_BYTES = 24;
 
 /** About what the index of a tile comes to once all its packets have been read. */
-export function expectedIndexBytes(header: MainHeader, tile: Bounds): number {
+export function expectedIndexBytes(header: MainHeader, tile: GridBounds): number {
   const { layers, components } = header.coding;
   let bytes = TILE_BYTES;
   let blocks = 0;
@@ -78,7 +78,7 @@ export class Precincts {
 
   constructor(
     header: MainHeader,
-    readonly bounds: Bounds,
+    readonly bounds: GridBounds,
     readonly coding: Coding,
   ) {
     this.resolutions = header.components.map(({ dx, dy }, index) =>
@@ -209,7 +209,7 @@ export class Precincts {
     }
   }
 
-  #gridsOf(precinct: Precinct): readonly Bounds[] {
+  #gridsOf(precinct: Precinct): readonly GridBounds[] {
     const { component, level, column, row } = precinct;
     precinct.grids ??= blocksOfPrecinct(this.resolutions[component]![level]!, column, row);
     return precinct.grids;

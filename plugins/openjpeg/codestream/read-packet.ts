@@ -1,4 +1,4 @@
-import { type Bounds, countOf, heightOf, isEmpty, widthOf } from '../bounds.js';
+import { countOf, type GridBounds, heightOf, isEmpty, widthOf } from '../bounds.js';
 import { corrupt, unsupported } from '../errors.js';
 import { BitReader } from './bits.js';
 import { BLOCK_STYLE } from './coding.js';
@@ -18,7 +18,7 @@ export interface Block {
 
 /** Some blocks of one band, row by row. One with no data is undefined. */
 export interface ChosenBlocks {
-  readonly grid: Bounds;
+  readonly grid: GridBounds;
   readonly blocks: readonly (Block | undefined)[];
 }
 
@@ -78,9 +78,11 @@ export function passesInSegment(pass: number, blockStyle: number): number {
 // A precinct's state is one array. For each band it has two numbers a code-block, then two tag trees. The first number
 // is the block's last contribution; the bytes of the second are its passes, extra length bits and zero bit-planes.
 
-export const bandStateLength = (grid: Bounds) => 2 * (countOf(grid) + TagTree.nodeCount(widthOf(grid), heightOf(grid)));
+export const bandStateLength = (grid: GridBounds) =>
+  2 * (countOf(grid) + TagTree.nodeCount(widthOf(grid), heightOf(grid)));
 
-export const stateLength = (grids: readonly Bounds[]) => grids.reduce((sum, grid) => sum + bandStateLength(grid), 0);
+export const stateLength = (grids: readonly GridBounds[]) =>
+  grids.reduce((sum, grid) => sum + bandStateLength(grid), 0);
 
 /** One block of the band whose state begins at `start`. Undefined if it has no data. */
 export function blockAt(state: Int32Array, start: number, index: number, all: Contributions): Block | undefined {
@@ -100,7 +102,7 @@ function readPassCount(bits: BitReader): number {
 
 export interface PacketContext {
   readonly state: Int32Array;
-  readonly grids: readonly Bounds[];
+  readonly grids: readonly GridBounds[];
   readonly layer: number;
   readonly blockStyle: number;
   readonly contributions: Contributions;
@@ -128,7 +130,13 @@ function readBlock(bits: BitReader, context: PacketContext, at: number, bodyLeng
   return end;
 }
 
-function readBand(bits: BitReader, context: PacketContext, grid: Bounds, start: number, bodyLength: number): number {
+function readBand(
+  bits: BitReader,
+  context: PacketContext,
+  grid: GridBounds,
+  start: number,
+  bodyLength: number,
+): number {
   const { state, layer } = context;
   const [width, height] = [widthOf(grid), heightOf(grid)];
   const trees = start + 2 * width * height;

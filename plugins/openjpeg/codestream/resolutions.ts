@@ -1,19 +1,19 @@
-import { type Bounds, boundsOf, cellAt, cellsTouching, overlap, subsample } from '../bounds.js';
+import { boundsOf, cellAt, cellsTouching, type GridBounds, overlap, subsample } from '../bounds.js';
 import type { Style } from './coding.js';
 
 export interface Band {
   /** 1 if it is high-pass across, or down. */
   readonly highX: number;
   readonly highY: number;
-  readonly bounds: Bounds;
+  readonly bounds: GridBounds;
 }
 
 /** One resolution of one component of a tile. Precincts and code-blocks are cells of grids that start at 0, 0. */
 export interface Resolution {
-  readonly bounds: Bounds;
+  readonly bounds: GridBounds;
   readonly bands: readonly Band[];
   /** The columns and rows of its precincts. */
-  readonly precincts: Bounds;
+  readonly precincts: GridBounds;
   // In the samples of a band.
   readonly precinctWidth: number;
   readonly precinctHeight: number;
@@ -30,12 +30,12 @@ const DETAIL = [
 ] as const;
 
 /** The samples of a band that lie in `bounds` once the resolution's four bands are interleaved. */
-export function deinterleave({ x0, y0, x1, y1 }: Bounds, highX: number, highY: number): Bounds {
+export function deinterleave({ x0, y0, x1, y1 }: GridBounds, highX: number, highY: number): GridBounds {
   return boundsOf((x0 + 1 - highX) >> 1, (y0 + 1 - highY) >> 1, (x1 + 1 - highX) >> 1, (y1 + 1 - highY) >> 1);
 }
 
 /** From the smallest. */
-export function resolutionsOf(component: Bounds, style: Style): Resolution[] {
+export function resolutionsOf(component: GridBounds, style: Style): Resolution[] {
   return style.precincts.map((sizes, index) => {
     const scale = 2 ** (style.levels - index);
     const bounds = subsample(component, scale);
@@ -59,17 +59,17 @@ export function resolutionsOf(component: Bounds, style: Style): Resolution[] {
 }
 
 /** For each band, the columns and rows of the code-blocks in one precinct. */
-export function blocksOfPrecinct(resolution: Resolution, column: number, row: number): Bounds[] {
+export function blocksOfPrecinct(resolution: Resolution, column: number, row: number): GridBounds[] {
   const { bands, precinctWidth, precinctHeight, blockWidth, blockHeight } = resolution;
   const cell = cellAt(column, row, precinctWidth, precinctHeight);
   return bands.map((band) => cellsTouching(overlap(band.bounds, cell), blockWidth, blockHeight));
 }
 
 /** For each resolution, the samples on which `window`, at the last of them, depends, with its bands interleaved. */
-export function supportsOf(window: Bounds, resolutions: readonly Resolution[], reversible: boolean): Bounds[] {
+export function supportsOf(window: GridBounds, resolutions: readonly Resolution[], reversible: boolean): GridBounds[] {
   // Synthesis reaches this far from an odd sample, and one less from an even one.
   const reach = (at: number) => (reversible ? 1 : 3) + (at & 1);
-  const supports: Bounds[] = [];
+  const supports: GridBounds[] = [];
   let wanted = window;
   for (let index = resolutions.length - 1; index > 0; index--) {
     const { x0, y0, x1, y1 } = wanted;
@@ -82,7 +82,11 @@ export function supportsOf(window: Bounds, resolutions: readonly Resolution[], r
 }
 
 /** For each resolution and band, the code-blocks on which `window` depends. */
-export function blocksBehind(window: Bounds, resolutions: readonly Resolution[], reversible: boolean): Bounds[][] {
+export function blocksBehind(
+  window: GridBounds,
+  resolutions: readonly Resolution[],
+  reversible: boolean,
+): GridBounds[][] {
   return supportsOf(window, resolutions, reversible).map((support, index) => {
     const { bands, blockWidth, blockHeight } = resolutions[index]!;
     return bands.map(({ highX, highY }) =>

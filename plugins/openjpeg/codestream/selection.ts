@@ -1,6 +1,6 @@
 // Which code-blocks of a tile a request needs, and how they are to be decoded.
 import { CasabaError } from '../../../src/plugin.js';
-import { type Bounds, countOf, enclose, isEmpty, magnify, overlap, subsample } from '../bounds.js';
+import { countOf, enclose, type GridBounds, isEmpty, magnify, overlap, subsample } from '../bounds.js';
 import { type Engine, INSTALL_ADVICE } from '../engine.js';
 import { corrupt, FewerLevels, tooLarge } from '../errors.js';
 import { JP2_LIMITS } from '../limits.js';
@@ -13,7 +13,7 @@ import type { DetailTolerance } from './trim.js';
 export interface ExcerptRequest {
   readonly reduction: number;
   /** For each component, the samples wanted at that reduction. Empty if none are. */
-  readonly windows: readonly Bounds[];
+  readonly windows: readonly GridBounds[];
   /** For each component, how much detail may be left out. Undefined where it has to be exact. */
   readonly tolerances: readonly (DetailTolerance | undefined)[];
   readonly engine: Engine['kind'];
@@ -23,9 +23,9 @@ export interface ExcerptRequest {
 /** Components that are decoded together, and what they need of a tile. */
 export interface BlockSelection {
   readonly components: readonly number[];
-  readonly window: Bounds;
+  readonly window: GridBounds;
   /** The smallest part of the tile that holds the wanted blocks whole. */
-  readonly bounds: Bounds;
+  readonly bounds: GridBounds;
   readonly wanted: readonly (readonly Wanted[])[];
   readonly highThroughput: boolean;
   /** Its bands are to be decoded apart. */

@@ -1,6 +1,6 @@
 import { setImmediate } from 'node:timers/promises';
 import type { ByteReader } from '../../../src/plugin.js';
-import type { Bounds } from '../bounds.js';
+import type { GridBounds } from '../bounds.js';
 import { corrupt, cutShort } from '../errors.js';
 import { JP2_LIMITS } from '../limits.js';
 import type { Leniency } from '../overlook.js';
@@ -56,7 +56,7 @@ export class TileIndex {
   private constructor(
     private readonly codestream: Codestream,
     private readonly tile: number,
-    bounds: Bounds,
+    bounds: GridBounds,
     first: TilePartHeader,
   ) {
     const { header } = codestream;
@@ -72,7 +72,7 @@ export class TileIndex {
     this.#enter(first);
   }
 
-  static async open(codestream: Codestream, tile: number, bounds: Bounds, source: ReadAhead): Promise<TileIndex> {
+  static async open(codestream: Codestream, tile: number, bounds: GridBounds, source: ReadAhead): Promise<TileIndex> {
     const part = await codestream.parts.find(tile, 0, source);
     if (!part) throw corrupt('a tile is missing');
     return new TileIndex(codestream, tile, bounds, await readTilePartHeader(source, part, tile, codestream));

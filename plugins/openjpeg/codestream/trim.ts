@@ -1,6 +1,6 @@
 // Most of the time that JPEG 2000 takes goes on its lowest bit-planes, which a lossy encoder then throws away. An
 // excerpt can declare fewer coding passes than a code-block has, and the decoder stops there.
-import { type Bounds, cellsTouching, holds, mapCells } from '../bounds.js';
+import { cellsTouching, type GridBounds, holds, mapCells } from '../bounds.js';
 import { type ComponentCoding, isHighThroughput } from './coding.js';
 import { bitPlanesOf } from './quantization.js';
 import type { Block, ChosenBlocks } from './read-packet.js';
@@ -64,7 +64,7 @@ function firstPasses(block: Block, most: number): Block | undefined {
   return { zeroPlanes: block.zeroPlanes, contributions };
 }
 
-function trimBand({ grid, blocks }: ChosenBlocks, own: Bounds, planes: number, spareSteps: number): ChosenBlocks {
+function trimBand({ grid, blocks }: ChosenBlocks, own: GridBounds, planes: number, spareSteps: number): ChosenBlocks {
   const sparePasses = (steps: number) => Math.max(0, Math.round(PASSES_A_PLANE * Math.log2(steps)));
   const [inside, outside] = [sparePasses(spareSteps), sparePasses(spareSteps * NEIGHBOUR)];
   let at = 0;
@@ -79,7 +79,7 @@ function trimBand({ grid, blocks }: ChosenBlocks, own: Bounds, planes: number, s
 }
 
 /** The blocks behind `window`, for each resolution and band, less the passes that the output would not show. */
-export function trim(chosen: readonly (readonly ChosenBlocks[])[], window: Bounds, component: TrimmedComponent) {
+export function trim(chosen: readonly (readonly ChosenBlocks[])[], window: GridBounds, component: TrimmedComponent) {
   const { precision, coding, resolutions } = component;
   // An HTJ2K block holds nearly all its planes in one pass, and does not say how large its values are. Leaving out its
   // finest colour unseen would cost coloured print over 2 dB. A region of interest moves planes about.

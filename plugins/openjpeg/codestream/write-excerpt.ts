@@ -1,5 +1,5 @@
 import type { ByteRange } from '../../../src/plugin.js';
-import { type Bounds, heightOf, widthOf } from '../bounds.js';
+import { type GridBounds, heightOf, widthOf } from '../bounds.js';
 import { corrupt } from '../errors.js';
 import { JP2_LIMITS } from '../limits.js';
 import type { Gap } from '../read-scattered.js';
@@ -45,7 +45,7 @@ function styleBytes({ levels, blockWidth, blockHeight, blockStyle, reversible, p
   return [levels, blockWidth - 2, blockHeight - 2, blockStyle, reversible ? 1 : 0, ...precincts];
 }
 
-function writeMainHeader(out: StreamWriter, bounds: Bounds, components: readonly ExcerptComponent[], cap?: Buffer) {
+function writeMainHeader(out: StreamWriter, bounds: GridBounds, components: readonly ExcerptComponent[], cap?: Buffer) {
   const { x0, y0, x1, y1 } = bounds;
   out.bytes(u16(MARKER.SOC));
   writeSegment(out, MARKER.SIZ, [
@@ -68,7 +68,7 @@ function writeMainHeader(out: StreamWriter, bounds: Bounds, components: readonly
   }
 }
 
-function writePackets(out: StreamWriter, bounds: Bounds, components: readonly ExcerptComponent[]): Gap[] {
+function writePackets(out: StreamWriter, bounds: GridBounds, components: readonly ExcerptComponent[]): Gap[] {
   const gaps: { offset: number; length: number; target: StreamWriter; at: number }[] = [];
   const leave = ({ offset, length }: ByteRange) => {
     const at = out.reserve(length);
@@ -111,7 +111,11 @@ function dataLength(components: readonly ExcerptComponent[]): number {
  * A codestream of one tile and one layer that covers `bounds` but holds only the chosen code-blocks, with gaps for their
  * data. It has one component, or three with a colour transform.
  */
-export function writeExcerpt(bounds: Bounds, components: readonly ExcerptComponent[], capabilities?: Buffer): Written {
+export function writeExcerpt(
+  bounds: GridBounds,
+  components: readonly ExcerptComponent[],
+  capabilities?: Buffer,
+): Written {
   const length = dataLength(components);
   if (length > JP2_LIMITS.excerptBytes) throw corrupt('its code-blocks are impossibly long');
   const out = new StreamWriter(length + 1024);

@@ -1,4 +1,4 @@
-import { type Bounds, countOf, heightOf, holds, indexIn, isEmpty, overlap, widthOf } from '../bounds.js';
+import { countOf, type GridBounds, heightOf, holds, indexIn, isEmpty, overlap, widthOf } from '../bounds.js';
 import type { StreamWriter } from './bits.js';
 import { type Block, type ChosenBlocks, type Contribution, passesInSegment } from './read-packet.js';
 import { TagTree } from './tag-tree.js';
@@ -61,7 +61,13 @@ function writeLoneBlock(out: StreamWriter, block: Block | undefined, blockStyle:
   included.push(block);
 }
 
-function writeBand(out: StreamWriter, grid: Bounds, chosen: ChosenBlocks, blockStyle: number, included: Block[]): void {
+function writeBand(
+  out: StreamWriter,
+  grid: GridBounds,
+  chosen: ChosenBlocks,
+  blockStyle: number,
+  included: Block[],
+): void {
   const [width, height] = [widthOf(grid), heightOf(grid)];
   const count = TagTree.nodeCount(width, height);
   const nodes = new Int32Array(2 * count);
@@ -94,7 +100,7 @@ function writeBand(out: StreamWriter, grid: Bounds, chosen: ChosenBlocks, blockS
 /** Writes the header of a precinct's only packet, and returns the blocks whose data must follow it. */
 export function writePacketHeader(
   out: StreamWriter,
-  grids: readonly Bounds[],
+  grids: readonly GridBounds[],
   bands: readonly ChosenBlocks[],
   blockStyle: number,
 ): Block[] {

@@ -1,4 +1,4 @@
-import type { Bounds } from '../bounds.js';
+import type { GridBounds } from '../bounds.js';
 import type { ImageComponent } from '../codestream/main-header.js';
 import type { ColorMapping } from '../container/color.js';
 import type { Engine } from '../engine.js';
@@ -12,9 +12,9 @@ export interface Excerpt {
   /** Which of the file's components it holds. */
   readonly components: readonly number[];
   /** What it spans. */
-  readonly bounds: Bounds;
+  readonly bounds: GridBounds;
   /** The part of that which decodes to the right values. */
-  readonly window: Bounds;
+  readonly window: GridBounds;
   readonly blockCoder: BlockCoder;
 }
 
@@ -31,7 +31,7 @@ export interface BandImage {
 export interface Decomposition {
   readonly precision: number;
   readonly reversible: boolean;
-  readonly levels: readonly { readonly support: Bounds; readonly images: readonly BandImage[] }[];
+  readonly levels: readonly { readonly support: GridBounds; readonly images: readonly BandImage[] }[];
 }
 
 /** A window of one tile, as bands that are decoded apart. It has one component, or three with a colour transform. */
@@ -44,10 +44,10 @@ export type Part = Excerpt | BandSet;
 /** All that a thread needs to make the pixels of `area`. */
 export interface PieceJob {
   readonly engine: Engine;
-  readonly area: Bounds;
+  readonly area: GridBounds;
   readonly components: readonly ImageComponent[];
   /** For each component, the samples that cover `area`. The parts' windows fill them. */
-  readonly windows: readonly Bounds[];
+  readonly windows: readonly GridBounds[];
   readonly parts: readonly Part[];
   readonly color: ColorMapping;
   /** Two only for plain grey or RGB, which then needs no arithmetic on its pixels. */

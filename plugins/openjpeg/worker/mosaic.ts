@@ -1,4 +1,4 @@
-import { type Bounds, countOf, heightOf, indexIn, widthOf } from '../bounds.js';
+import { countOf, type GridBounds, heightOf, indexIn, widthOf } from '../bounds.js';
 import type { OutputChannel } from '../container/color.js';
 import type { Part, PieceJob, Samples } from './job.js';
 
@@ -36,7 +36,7 @@ function tableFor({ values }: OutputChannel, precision: number, sampleBytes: num
   return table;
 }
 
-function copyChannel(from: Samples, to: Target, window: Bounds, table?: Pixels): void {
+function copyChannel(from: Samples, to: Target, window: GridBounds, table?: Pixels): void {
   const [width, height] = [widthOf(window), heightOf(window)];
   const { data: source, step: sourceStep } = from;
   const { data, step } = to;
@@ -50,7 +50,7 @@ function copyChannel(from: Samples, to: Target, window: Bounds, table?: Pixels):
 }
 
 /** Copies whole rows of 8-bit samples that are already interleaved as the target is, as WebAssembly gives them. */
-function copyRows(from: Samples, to: Target, window: Bounds): void {
+function copyRows(from: Samples, to: Target, window: GridBounds): void {
   const length = widthOf(window) * to.step;
   for (let y = 0; y < heightOf(window); y++) {
     const read = from.start + y * from.stride;
@@ -59,7 +59,7 @@ function copyRows(from: Samples, to: Target, window: Bounds): void {
 }
 
 /** Copies red, green and blue in one pass, which is the usual case. */
-function copyRgb(from: readonly Samples[], { data, start, step, stride }: Target, window: Bounds): void {
+function copyRgb(from: readonly Samples[], { data, start, step, stride }: Target, window: GridBounds): void {
   const [width, height] = [widthOf(window), heightOf(window)];
   const [{ data: red, start: first, step: sourceStep, stride: sourceStride }, second, third] = from as [
     Samples,

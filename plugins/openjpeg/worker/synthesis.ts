@@ -1,5 +1,5 @@
 // The inverse wavelet and colour transforms of ISO/IEC 15444-1, annexes F and G, over a window.
-import { type Bounds, countOf, heightOf, indexIn, widthOf } from '../bounds.js';
+import { countOf, type GridBounds, heightOf, indexIn, widthOf } from '../bounds.js';
 import { deinterleave } from '../codestream/resolutions.js';
 import { BAND_BITS, type BandImage, type BandSet, type Decomposition, type Excerpt, type Samples } from './job.js';
 
@@ -10,7 +10,7 @@ const GAIN = 1.230174104914001;
 
 interface Plane {
   readonly data: Float32Array;
-  readonly bounds: Bounds;
+  readonly bounds: GridBounds;
 }
 
 type Decode = (excerpt: Excerpt, use: (samples: readonly Samples[]) => void) => void;
@@ -39,7 +39,7 @@ function liftDown({ data, bounds }: Plane, parity: number, weight: number, whole
   }
 }
 
-const directionsOf = ({ x0, y0, x1, y1 }: Bounds) => [
+const directionsOf = ({ x0, y0, x1, y1 }: GridBounds) => [
   { lift: liftAcross, start: x0, end: x1 },
   { lift: liftDown, start: y0, end: y1 },
 ];
@@ -61,17 +61,17 @@ function analyze(plane: Plane): void {
   }
 }
 
-const planeOf = (bounds: Bounds): Plane => ({ data: new Float32Array(countOf(bounds)), bounds });
+const planeOf = (bounds: GridBounds): Plane => ({ data: new Float32Array(countOf(bounds)), bounds });
 
 /** The values of `window` in a plane, or of that part of a band whose samples lie `spread` apart in it. */
-function viewOf({ data, bounds }: Plane, { x0, y0 }: Bounds, spread = 1, highX = 0, highY = 0) {
+function viewOf({ data, bounds }: Plane, { x0, y0 }: GridBounds, spread = 1, highX = 0, highY = 0) {
   const start = indexIn(bounds, x0 * spread + highX, y0 * spread + highY);
   return { data, start, step: spread, stride: widthOf(bounds) * spread };
 }
 
 type View = ReturnType<typeof viewOf>;
 
-function copy(from: View, to: View, window: Bounds, scale: number): void {
+function copy(from: View, to: View, window: GridBounds, scale: number): void {
   const [width, height] = [widthOf(window), heightOf(window)];
   const [{ data: source, step: sourceStep }, { data: target, step }] = [from, to];
   for (let y = 0; y < height; y++) {

@@ -6,13 +6,13 @@ import { Progress } from '../batch/progress.js';
 import { sampleLog } from './access-log.js';
 import type { CompareOptions } from './command.js';
 import { imageRequestsFor, parseInfo } from './descriptions.js';
-import { type Answer, judge } from './judge.js';
+import { judge, type ServerAnswer } from './judge.js';
 import { linesOf } from './lines.js';
 import { Peer } from './peer.js';
 import { type Comparison, reportComparisons } from './report.js';
 
 /** Puts one request to both servers, at the path that each has for it. Gives their answers, the old server's first. */
-type AskBoth = (pathOn: (peer: Peer) => string) => Promise<Answer[]>;
+type AskBoth = (pathOn: (peer: Peer) => string) => Promise<ServerAnswer[]>;
 
 const STOP_STATUS = { SIGINT: 130, SIGTERM: 143 };
 
@@ -48,9 +48,9 @@ export async function compareServers(
 /** A request is made without the operator's headers too, because what strangers are refused matters most. */
 function askerFor(peers: readonly [Peer, Peer], headers: string[], tolerance: number, results: Comparison[]): AskBoth {
   return async (pathOn) => {
-    const answers: Answer[] = [];
+    const answers: ServerAnswer[] = [];
     for (const sent of headers.length > 0 ? [[], headers] : [[]]) {
-      const ask = async (peer: Peer): Promise<Answer> => ({ peer, reply: await peer.ask(pathOn(peer), sent) });
+      const ask = async (peer: Peer): Promise<ServerAnswer> => ({ peer, reply: await peer.ask(pathOn(peer), sent) });
       const [old, now] = await Promise.all([ask(peers[0]), ask(peers[1])]);
       const path = pathOn(peers[0]);
       const differences = await judge(path, old, now, tolerance);
@@ -67,7 +67,7 @@ function askerFor(peers: readonly [Peer, Peer], headers: string[], tolerance: nu
   };
 }
 
-const statusOf = ({ reply }: Answer) => ('status' in reply ? reply.status : null);
+const statusOf = ({ reply }: ServerAnswer) => ('status' in reply ? reply.status : null);
 
 async function gatherTasks(named: readonly string[], old: Peer, { list, log, limit }: CompareOptions) {
   const identifiers = new Set(named.filter(Boolean));

@@ -19,7 +19,7 @@ export interface Difference {
   readonly detail: string;
 }
 
-export interface Answer {
+export interface ServerAnswer {
   readonly peer: Peer;
   readonly reply: PeerReply | NoReply;
 }
@@ -30,7 +30,12 @@ const BUSY = [429, 503, 504];
 const isServed = ({ status }: PeerReply) => status >= 200 && status < 300;
 const outcome = ({ status, location }: PeerReply) => (location ? `${status} to ${location}` : `${status}`);
 
-export async function judge(path: string, old: Answer, now: Answer, tolerance: number): Promise<Difference[]> {
+export async function judge(
+  path: string,
+  old: ServerAnswer,
+  now: ServerAnswer,
+  tolerance: number,
+): Promise<Difference[]> {
   for (const { peer, reply } of [old, now]) {
     const failure = 'failure' in reply ? reply.failure : BUSY.includes(reply.status) && `status ${reply.status}`;
     if (failure) return [{ kind: 'unanswered', detail: `The ${peer.name} server gave no answer (${failure}).` }];

@@ -11,9 +11,9 @@ import { folderOf, stemOf } from '../batch/outputs.js';
 import { type Staging, writeDurably } from '../batch/staging.js';
 import { explain } from '../text.js';
 import type { ExportOptions } from './options.js';
-import type { Page } from './plan.js';
+import type { ExportedPage } from './plan.js';
 
-export interface TiledPage extends Page {
+export interface TiledPage extends ExportedPage {
   readonly tiles: BookPage;
 }
 
@@ -29,7 +29,7 @@ interface Book {
 const foundIn = ({ path, inFolder }: Input) => (inFolder && path !== undefined ? dirname(path) : undefined);
 
 /** Pages in reading order and their title, by the manifest.yml of their folder if they all come from one. */
-export async function arrange<P extends Page>(batch: Batch, pages: readonly P[]) {
+export async function arrange<P extends ExportedPage>(batch: Batch, pages: readonly P[]) {
   const path = foundIn(pages[0]!);
   const writer = await batch.bookWriter();
   if (!writer || path === undefined || pages.some((page) => foundIn(page) !== path)) return { pages };

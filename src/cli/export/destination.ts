@@ -5,9 +5,9 @@ import { quote } from '../../support/errors.js';
 import type { Batch } from '../batch/batch.js';
 import type { NamePattern } from './names.js';
 import type { ExportOptions } from './options.js';
-import { encoderFor, type Page } from './plan.js';
+import { type ExportedPage, encoderFor } from './plan.js';
 
-export interface Destination {
+export interface ExportDestination {
   readonly folder: string;
   /** The name of the one file, if `--out` names a file. */
   readonly file?: string;
@@ -18,9 +18,9 @@ export interface Destination {
 export async function destinationOf(
   batch: Batch,
   { out, format }: ExportOptions,
-  pages: readonly Page[],
+  pages: readonly ExportedPage[],
   pattern: NamePattern | undefined,
-): Promise<Destination> {
+): Promise<ExportDestination> {
   const usual = { folder: out, encoder: encoderFor(batch, pattern?.extension ?? format ?? 'jpg') };
   const encoder = batch.service.codecs.encoderFor(extname(out).slice(1));
   if (!encoder || pattern || out.endsWith('/') || out.endsWith(sep)) return usual;

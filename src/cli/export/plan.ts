@@ -14,14 +14,14 @@ import { type Item, nameOf } from '../batch/report.js';
 import type { ExportOptions } from './options.js';
 import { parsePages, selectPages } from './pages.js';
 
-export interface Page extends Input {
+export interface ExportedPage extends Input {
   /** Absent for a file of one page, and for a whole animation. */
   readonly page: number | undefined;
   /** The output's name, less its extension, unless the operator gives a pattern. */
   readonly usualName: string;
 }
 
-export const metaOf = ({ identifier, page }: Page): MetaIdentifier => ({ identifier, page });
+export const metaOf = ({ identifier, page }: ExportedPage): MetaIdentifier => ({ identifier, page });
 
 export function settingsFor({ jpegQuality }: ExportOptions): Record<string, unknown> {
   const encoding = { 'encoder.JPEGEncoder.quality': jpegQuality, 'processor.passthrough': false };
@@ -47,7 +47,11 @@ export function encoderFor({ service: { codecs } }: Batch, extension: string): E
 }
 
 /** The chosen pages of each input that has them. */
-export async function choosePages(batch: Batch, inputs: readonly Input[], options: ExportOptions): Promise<Page[]> {
+export async function choosePages(
+  batch: Batch,
+  inputs: readonly Input[],
+  options: ExportOptions,
+): Promise<ExportedPage[]> {
   const ranges = parsePages(options.pages ?? '..');
   const chosen = await batch.map('Reading', inputs, async (input) => {
     const { pages, animated } = (await openImage(batch.service, input)).info;

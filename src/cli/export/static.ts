@@ -15,10 +15,18 @@ import type { Outcome } from '../batch/report.js';
 import { inTheWay, Staging } from '../batch/staging.js';
 import { type TiledPage, writeManifests } from './books.js';
 import type { ExportOptions } from './options.js';
-import { choosePages, encoderFor, metaOf, operationsFor, type Page, refuseCollisions, settingsFor } from './plan.js';
-import { describeTileSet, type Picture, picturesOf, type TileSet, wholeSizesOf } from './tile-set.js';
+import {
+  choosePages,
+  type ExportedPage,
+  encoderFor,
+  metaOf,
+  operationsFor,
+  refuseCollisions,
+  settingsFor,
+} from './plan.js';
+import { describeTileSet, picturesOf, type StaticPicture, type TileSet, wholeSizesOf } from './tile-set.js';
 
-interface Target extends Page {
+interface Target extends ExportedPage {
   readonly output: string;
   readonly id: string;
 }
@@ -130,7 +138,12 @@ async function writeTileSet(run: Run, target: Target, onProgress: (fraction: num
   return finish('written');
 }
 
-async function writePicture({ batch, encoder, operations }: Run, target: Target, picture: Picture, folder: string) {
+async function writePicture(
+  { batch, encoder, operations }: Run,
+  target: Target,
+  picture: StaticPicture,
+  folder: string,
+) {
   const { region, size, names } = picture;
   const paths = names.map((name) => join(folder, name, '0', `default.${encoder.format.key}`));
   await Promise.all(paths.map((path) => mkdir(dirname(path), { recursive: true })));

@@ -10,7 +10,7 @@ export interface TileSet {
 }
 
 /** One picture, and each `region/size` that a client may call it. */
-export interface Picture {
+export interface StaticPicture {
   readonly region: Region;
   readonly size: Size;
   readonly names: string[];
@@ -38,7 +38,7 @@ export function wholeSizesOf(set: TileSet): Size[] {
     .filter((size) => areaOf(size) <= MAX_WHOLE_PIXELS && Math.max(size.width, size.height) <= set.format.maxSide);
 }
 
-export function picturesOf(set: TileSet): Picture[] {
+export function picturesOf(set: TileSet): StaticPicture[] {
   const { size: full, tileSize } = set;
   const wholes = wholeSizesOf(set).map((size, index) => {
     return {

@@ -18,18 +18,18 @@ import { parseNamePattern } from './names.js';
 import type { ExportOptions } from './options.js';
 import {
   choosePages,
+  type ExportedPage,
   metaOf,
   type Operations,
   operationsFor,
-  type Page,
   refuseCollisions,
   settingsFor,
 } from './plan.js';
 
 /** A file to write. It has several pages only if its format can bind them. */
-interface Output extends Page {
+interface Output extends ExportedPage {
   readonly output: string;
-  readonly pages: Page[];
+  readonly pages: ExportedPage[];
 }
 
 interface Run {
@@ -86,7 +86,7 @@ function bindAlike(singles: readonly Output[]): Output[] {
 }
 
 /** In a dry run the variant counts as current, so it is checked and authorised but not made. */
-function render({ batch, encoder, operations, dryRun }: Run, page: Page) {
+function render({ batch, encoder, operations, dryRun }: Run, page: ExportedPage) {
   return sessionFor(batch, page).variant({ meta: metaOf(page), encoder, operations, isCurrent: () => dryRun });
 }
 

@@ -15,7 +15,7 @@ import { once, SHARP_OPTIONS, SharpDecoder, type SharpHeader } from '../sharp-de
 import { describeCoding, type Frame, isOrdinary } from './frame.js';
 import { readJpegHeader } from './header.js';
 import { mendHeader, needsMending } from './mend.js';
-import { type Cut, decodeSamples, memoryForSamples, type Reading } from './samples.js';
+import { type Cut, decodeSamples, type JpegSampleRequest, memoryForSamples } from './samples.js';
 import { jpegParts } from './segments.js';
 import { decodeShrunkFile } from './shrunk-file.js';
 import { CHECKING_SHRINK, findTolerance, type Tolerance, withSoundEnd } from './soundness.js';
@@ -138,7 +138,7 @@ export class JpegDecoder extends SharpDecoder {
 
   /** Starts strictly, so that a sound file is decoded only once. */
   async #decodeWithTurbo(
-    wanted: Omit<Reading, 'frame' | 'profile'>,
+    wanted: Omit<JpegSampleRequest, 'frame' | 'profile'>,
     signal?: AbortSignal,
   ): Promise<Raster | undefined> {
     const [decode, frame] = [turboDecoder(), this.#frame];

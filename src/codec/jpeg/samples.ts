@@ -28,7 +28,7 @@ export interface Cut {
   readonly area: Region;
 }
 
-export interface Reading extends Cut {
+export interface JpegSampleRequest extends Cut {
   readonly frame: Frame;
   readonly profile: Buffer | undefined;
   readonly choice?: SampleChoice | undefined;
@@ -48,7 +48,11 @@ export function memoryForSamples(frame: Frame, cut: Cut): number {
 }
 
 /** The pixels of the area, or else the library's reason for failing. */
-export async function decodeSamples(decode: TurboDecoder, jpeg: Buffer, reading: Reading): Promise<Raster | string> {
+export async function decodeSamples(
+  decode: TurboDecoder,
+  jpeg: Buffer,
+  reading: JpegSampleRequest,
+): Promise<Raster | string> {
   const { frame, level, lenient = false } = reading;
   const { components: channels, bits } = frame;
   const [size, span] = [scaledSize(frame, level), spanOf(frame, reading)];
@@ -84,7 +88,7 @@ function spanOf(frame: Frame, { level, area }: Cut): Region {
   return intersect({ ...area, x, width: area.x + area.width + block - x }, whole)!;
 }
 
-async function toRaster(samples: DeepSamples, area: Region, reading: Reading): Promise<Raster> {
+async function toRaster(samples: DeepSamples, area: Region, reading: JpegSampleRequest): Promise<Raster> {
   const { frame, profile, choice = {} } = reading;
   const { channels } = samples;
   const { width, height } = area;

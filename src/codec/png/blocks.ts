@@ -1,7 +1,7 @@
 import { promisify } from 'node:util';
 import { inflate } from 'node:zlib';
 import type { MetadataBlocks } from '../metadata/index.js';
-import type { Chunk } from './chunks.js';
+import type { PngChunk } from './chunks.js';
 
 const MAX_TEXTS = 256;
 /** For the profile, and for all text together. */
@@ -15,12 +15,12 @@ function unzip(bytes: Buffer, maxOutputLength: number): Promise<Buffer | undefin
 }
 
 /** Empty, and so malformed, if it cannot be inflated. */
-export async function readProfile(chunks: readonly Chunk[]): Promise<Buffer | undefined> {
+export async function readProfile(chunks: readonly PngChunk[]): Promise<Buffer | undefined> {
   const data = chunks.find(({ type }) => type === 'iCCP')?.data;
   return data && ((await unzip(data.subarray(data.indexOf(0) + 2), MAX_INFLATED_BYTES)) ?? Buffer.alloc(0));
 }
 
-export async function readBlocks(chunks: readonly Chunk[]): Promise<MetadataBlocks> {
+export async function readBlocks(chunks: readonly PngChunk[]): Promise<MetadataBlocks> {
   const texts = await readTexts(chunks);
   const raw = (name: string) => {
     const digits = texts
@@ -38,7 +38,7 @@ export async function readBlocks(chunks: readonly Chunk[]): Promise<MetadataBloc
   };
 }
 
-async function readTexts(chunks: readonly Chunk[]): Promise<Map<string, string>> {
+async function readTexts(chunks: readonly PngChunk[]): Promise<Map<string, string>> {
   const texts = new Map<string, string>();
   let budget = MAX_INFLATED_BYTES;
   for (const { type, data } of chunks.filter(({ type }) => type.endsWith('Xt')).slice(0, MAX_TEXTS)) {

@@ -2,7 +2,7 @@ import { crc32 } from 'node:zlib';
 import type { ByteRange, ByteReader } from '../../source/byte-reader.js';
 import { addRange, corrupt, FileWindow, metadataBudget, SCAN_BYTES, truncated } from '../file-window.js';
 
-export interface Chunk {
+export interface PngChunk {
   readonly type: string;
   readonly data: Buffer;
 }
@@ -29,10 +29,10 @@ async function* chunks(file: FileWindow): AsyncGenerator<{ type: string; offset:
 }
 
 /** The chunks that describe the image: those before its data, and metadata within `tailBytes` of the file's end. */
-export async function readChunks(reader: ByteReader, tailBytes: number): Promise<Chunk[]> {
+export async function readChunks(reader: ByteReader, tailBytes: number): Promise<PngChunk[]> {
   const file = new FileWindow(reader, 'PNG');
   const spend = metadataBudget('PNG');
-  const found: Chunk[] = [];
+  const found: PngChunk[] = [];
   for await (const { type, offset, end } of chunks(file)) {
     if (type === 'IDAT') {
       const start = Math.max(end, reader.size - tailBytes);
@@ -45,8 +45,8 @@ export async function readChunks(reader: ByteReader, tailBytes: number): Promise
 }
 
 /** Walking to the chunks after the image data would read all of it, so they are found by name and checksum. */
-function findMetadata(tail: Buffer): Chunk[] {
-  const found: Chunk[] = [];
+function findMetadata(tail: Buffer): PngChunk[] {
+  const found: PngChunk[] = [];
   let next = 0;
   for (const { 0: type, index } of tail.toString('latin1').matchAll(new RegExp(METADATA.join('|'), 'g'))) {
     const end = index < next + 4 ? Number.POSITIVE_INFINITY : index + 4 + tail.readUInt32BE(index - 4);

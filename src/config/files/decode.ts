@@ -1,6 +1,6 @@
 import { isUtf8 } from 'node:buffer';
 
-export type Decoded = { readonly text: string } | { readonly problem: string };
+export type FileText = { readonly text: string } | { readonly problem: string };
 
 /** A byte that is not UTF-8 is kept as this plus its value: half of a surrogate pair, which no real text holds. */
 const STRAY_BASE = 0xdc00;
@@ -10,7 +10,7 @@ const STRAY = /[\udc80-\udcff]/gu;
  * The text of a file in UTF-8 or UTF-16, with any byte-order mark, and with line feeds ending its lines. Bytes that are
  * not UTF-8 are left for `readStrayBytes`, so that one in a comment does not change how the values are read.
  */
-export function decodeText(bytes: Buffer): Decoded {
+export function decodeText(bytes: Buffer): FileText {
   const encoding = detectEncoding(bytes);
   const isMixed = encoding === 'utf-8' && !isUtf8(bytes);
   const text = isMixed ? decodeMixed(bytes) : new TextDecoder(encoding).decode(bytes);

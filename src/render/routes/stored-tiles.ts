@@ -6,7 +6,7 @@ import { copyingCost } from '../cost.js';
 import type { Job, OpenJob } from '../job.js';
 import { Obstacle } from '../obstacle.js';
 import { reachOfStored } from '../reach.js';
-import type { Means, Route } from '../route.js';
+import type { Route, RouteTools } from '../route.js';
 
 /** The largest group of blocks that can be joined. A JPEG holds whole groups, whatever size it declares. */
 const BLOCK_GROUP = { width: 32, height: 16 };
@@ -80,7 +80,7 @@ function reachOfBlocks(job: Job): Region {
   return isWithin(blocks, page.levels[onLevel.level]!.size) ? reachOfStored(job, blocks) : wholeRegion(page.size);
 }
 
-async function cut(job: OpenJob, { allocate }: Means): Promise<Buffer | Obstacle> {
+async function cut(job: OpenJob, { allocate }: RouteTools): Promise<Buffer | Obstacle> {
   const tiles = await jpegTilesOf(job);
   if (tiles instanceof Obstacle) return tiles;
   const jpeg = await cutJpeg(tiles, job.onLevel.crop, allocate);

@@ -2,7 +2,7 @@ import type { Cost } from '../../render/cost.js';
 import { CasabaError } from '../../support/errors.js';
 import { collectGarbage } from '../../support/garbage.js';
 import { type Budget, SHARE_OF_RENDER_MEMORY } from './budget.js';
-import { type Entry, enterInOrder, type Gate, Lane, memoryLane } from './lane.js';
+import { type Admittance, enterInOrder, type Gate, Lane, memoryLane } from './lane.js';
 
 const MB = 1024 * 1024;
 /** The most that counts as a tile: a few milliseconds to a few tenths of a second of one core. */
@@ -55,7 +55,7 @@ export class Admission {
     return { tile: loadOf(this.#tiles), slow: loadOf(this.#slow) };
   }
 
-  enter({ bytes, work, outputPixels }: Cost, local: boolean, signal?: AbortSignal): Entry {
+  enter({ bytes, work, outputPixels }: Cost, local: boolean, signal?: AbortSignal): Admittance {
     if (work === 0) return this.#copying.enter({ slots: 0, bytes }, signal);
     if (bytes <= TILE.bytes && work <= TILE.work) {
       return this.#enterLocal(this.#tiles, local ? REMOTE_PER_LOCAL : 1, bytes, signal);
@@ -89,14 +89,14 @@ export class Admission {
     this.#pause?.abort();
   }
 
-  #enterLocal({ turns, memory }: LocalLane, slots: number, bytes: number, signal: AbortSignal | undefined): Entry {
+  #enterLocal({ turns, memory }: LocalLane, slots: number, bytes: number, signal: AbortSignal | undefined): Admittance {
     return enterInOrder(turns.enter({ slots, bytes: 0 }, signal), () =>
       bytes <= this.#laneBytes ? memory.enter({ slots: 0, bytes }, signal) : this.#enterLarge(0, bytes, signal),
     );
   }
 
   /** Takes memory from what all processes share. */
-  #enterLarge(slots: number, bytes: number, signal?: AbortSignal): Entry {
+  #enterLarge(slots: number, bytes: number, signal?: AbortSignal): Admittance {
     const limit = this.budget.aloneBytes;
     if (bytes > limit) {
       throw new CasabaError(

@@ -13,11 +13,11 @@ export interface LaneLimits extends Claim {
 }
 
 /** What gives a claim back. It is a promise only if the claim has to wait. */
-export type Entry = (() => void) | Promise<() => void>;
+export type Admittance = (() => void) | Promise<() => void>;
 
 /** Grants a claim, now or after a wait. */
 export interface Gate {
-  enter(claim: Claim, signal?: AbortSignal): Entry;
+  enter(claim: Claim, signal?: AbortSignal): Admittance;
 }
 
 /** A bounded first-come queue for slots and memory. Work too big to share the lane runs once it is empty. */
@@ -33,7 +33,7 @@ export class Lane implements Gate {
     return { running: this.#running, waiting: this.#waiting.size, bytes: this.#bytes };
   }
 
-  enter(claim: Claim, signal?: AbortSignal): Entry {
+  enter(claim: Claim, signal?: AbortSignal): Admittance {
     signal?.throwIfAborted();
     if (this.#waiting.size === 0 && this.#hasRoomFor(claim)) return this.#take(claim);
     if (this.#waiting.size >= this.limits.queue) {
@@ -90,7 +90,7 @@ export function memoryLane(bytes: number): Lane {
 }
 
 /** Enters a second gate once the first is open. The first is given back last, or at once if the second fails. */
-export function enterInOrder(first: Entry, next: () => Entry): Entry {
+export function enterInOrder(first: Admittance, next: () => Admittance): Admittance {
   if (typeof first !== 'function') return first.then((leaveFirst) => enterInOrder(leaveFirst, next));
   const both = (leaveSecond: () => void) => () => {
     leaveSecond();

@@ -1,5 +1,5 @@
 import { type Budget, SHARE_OF_RENDER_MEMORY } from './budget.js';
-import { type Claim, type Entry, enterInOrder, type Gate, Lane, memoryLane } from './lane.js';
+import { type Admittance, type Claim, enterInOrder, type Gate, Lane, memoryLane } from './lane.js';
 
 /** How many large renders may wait for each one that may run. */
 const WAITING_PER_TURN = 8;
@@ -36,7 +36,7 @@ export class LargeLane implements Gate {
     return { running, waiting: waiting + this.#turns.load.waiting };
   }
 
-  enter({ slots, bytes }: Claim, signal?: AbortSignal): Entry {
+  enter({ slots, bytes }: Claim, signal?: AbortSignal): Admittance {
     const shared = () => this.#memory.enter({ slots: 0, bytes }, signal);
     const memory = bytes <= this.#bytes ? shared : () => enterInOrder(shared(), () => this.#pauseAll(bytes));
     return slots === 0 ? memory() : enterInOrder(this.#turns.enter({ slots, bytes: 0 }, signal), memory);

@@ -22,7 +22,7 @@ export interface OriginPolicy {
   readonly retries: number;
   readonly timeoutMs: number;
   /** The requests under way, so that they can be ended when the server closes. */
-  readonly active: Set<Exchange>;
+  readonly active: Set<OriginExchange>;
 }
 
 export function abandoned(): CasabaError {
@@ -30,7 +30,7 @@ export function abandoned(): CasabaError {
 }
 
 /** One request to an origin. Every wait on it is timed, and ending it frees its connection. */
-export class Exchange {
+export class OriginExchange {
   readonly #controller = new AbortController();
   readonly #abandon = () => this.end();
   #reply: RemoteReply | undefined;
@@ -177,7 +177,7 @@ export async function* transfer(policy: OriginPolicy, request: Transfer): AsyncG
   for (let failures = 0; position < end; ) {
     const start = position;
     const wanted = end - start === stat.size ? undefined : { offset: start, length: end - start };
-    const exchange = new Exchange(policy, signal);
+    const exchange = new OriginExchange(policy, signal);
     try {
       const reply = await exchange.get(object, wanted);
       if (!request.byContent && !isSameVersion(reply, stat)) {

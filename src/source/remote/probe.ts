@@ -6,7 +6,7 @@ import { codingOf, decoded } from './content-coding.js';
 import { ContentVersion } from './content-version.js';
 import type { Doubts } from './doubts.js';
 import type { DownloadStore } from './download-store.js';
-import { cutShort, Exchange, type OriginPolicy, withRetries } from './origin.js';
+import { cutShort, OriginExchange, type OriginPolicy, withRetries } from './origin.js';
 import { ThrottledError, TransientError, versionOf } from './origin-reply.js';
 import type { Probed } from './remote-reader.js';
 
@@ -33,7 +33,7 @@ async function probeByHead(request: Probe): Promise<Probed | undefined> {
   const { object, policy, chunking } = request;
   if (!object.stat) return undefined;
   const ask = () =>
-    new Exchange(policy)
+    new OriginExchange(policy)
       .ask((signal) => object.stat!(signal))
       .catch((error) => {
         // Some origins hang up on HEAD, so that is not tried again.
@@ -65,7 +65,7 @@ function keptCopy(request: Probe, stat: RemoteStat): Probed | undefined {
 
 async function probeByGet(request: Probe, ranged: boolean): Promise<Probed> {
   const { object, policy, downloading, chunking } = request;
-  const exchange = new Exchange(policy);
+  const exchange = new OriginExchange(policy);
   try {
     const reply = await exchange.get(object, ranged ? { offset: 0, length: HEAD_BYTES } : undefined);
     const { offset, size } = reply;
@@ -87,7 +87,7 @@ async function probeByGet(request: Probe, ranged: boolean): Promise<Probed> {
   return downloading.run(object.location, () => probeByGet(request, false));
 }
 
-async function readHead(reply: RemoteReply, size: number, exchange: Exchange): Promise<Buffer> {
+async function readHead(reply: RemoteReply, size: number, exchange: OriginExchange): Promise<Buffer> {
   const pieces: Buffer[] = [];
   let length = 0;
   for await (const piece of exchange.body()) {
@@ -100,7 +100,7 @@ async function readHead(reply: RemoteReply, size: number, exchange: Exchange): P
 }
 
 /** The origin is sending the whole object, so it is saved now instead of being asked for twice. */
-async function keepWhole(request: Probe, reply: RemoteReply, exchange: Exchange): Promise<Probed> {
+async function keepWhole(request: Probe, reply: RemoteReply, exchange: OriginExchange): Promise<Probed> {
   const { object, downloads, doubts } = request;
   const stated = doubts.has(object) ? undefined : versionOf(reply);
   const key = keyOf(object, stated ?? randomUUID());

@@ -8,7 +8,7 @@ import type { RemoteObject, RemoteOptions, SourceStats } from '../tools.js';
 import { ChunkCache } from './chunk-cache.js';
 import { Doubts } from './doubts.js';
 import { DownloadStore } from './download-store.js';
-import { Exchange, type OriginPolicy, withRetries } from './origin.js';
+import { OriginExchange, type OriginPolicy, withRetries } from './origin.js';
 import { probe } from './probe.js';
 import { type Probed, RemoteReader } from './remote-reader.js';
 import { Throttles } from './throttle.js';
@@ -18,7 +18,7 @@ const MIN_CHUNK_SIZE = 4096;
 /** What all of a server's remote readers share. */
 export class RemoteObjects {
   readonly stats: SourceStats = { originReads: 0, originBytes: 0, chunkHits: 0, chunkMisses: 0 };
-  readonly #active = new Set<Exchange>();
+  readonly #active = new Set<OriginExchange>();
   /** The way to each version that worked last. A reader outlives the signed URL or token that it was opened with. */
   readonly #latest = new LRUCache<string, RemoteObject>({ max: 2000 });
   readonly #throttles = new Throttles();
@@ -69,7 +69,7 @@ export class RemoteObjects {
 
   ask<T>(origin: string, request: (signal: AbortSignal) => Promise<T>, options: RemoteOptions = {}): Promise<T> {
     const policy = this.#policyFor(origin, options);
-    return withRetries(policy, () => new Exchange(policy).ask(request));
+    return withRetries(policy, () => new OriginExchange(policy).ask(request));
   }
 
   async close(): Promise<void> {

@@ -1,12 +1,12 @@
 import { LRUCache } from 'lru-cache';
 import type { Scan } from './bits.js';
 import type { TileCoding } from './tile-coding.js';
-import { findRuns, type Span } from './walk.js';
+import { findRuns, type McuColumns } from './walk.js';
 
 interface Entry {
   readonly coding: number;
   readonly length: number;
-  readonly span: Span;
+  readonly span: McuColumns;
   readonly runs: Int32Array;
 }
 
@@ -32,7 +32,7 @@ function numberOf(coding: TileCoding): number {
 }
 
 /** As `findRuns`, remembered. `place` tells a level's tiles apart, so that two of equal checksum are not confused. */
-export function runsOf(coding: TileCoding, scan: Scan, span: Span, place: number): Int32Array | undefined {
+export function runsOf(coding: TileCoding, scan: Scan, span: McuColumns, place: number): Int32Array | undefined {
   const number = numberOf(coding);
   const length = scan.end - scan.start;
   const key = (place % 2 ** 20) * 2 ** 32 + (scan.checksum >>> 0);

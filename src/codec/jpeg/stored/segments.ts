@@ -20,7 +20,7 @@ export const MARKER = {
 export const START_OF_IMAGE = Buffer.from([0xff, MARKER.startOfImage]);
 export const END_OF_IMAGE = Buffer.from([0xff, MARKER.endOfImage]);
 
-export interface Segment {
+export interface HeaderSegment {
   readonly marker: number;
   /** Without the marker and length. */
   readonly body: Buffer;
@@ -28,7 +28,7 @@ export interface Segment {
 
 export interface Header {
   /** Up to and including the first scan's, without application segments and comments. */
-  readonly segments: readonly Segment[];
+  readonly segments: readonly HeaderSegment[];
   /** Where the coded data starts. */
   readonly length: number;
 }
@@ -38,7 +38,7 @@ const MAX_SEGMENTS = 1024;
 
 /** Reads segments from `start` until the first scan or the end of the bytes. Undefined if they are malformed. */
 export function readSegments(bytes: Buffer, start: number): Header | undefined {
-  const segments: Segment[] = [];
+  const segments: HeaderSegment[] = [];
   let at = start;
   for (let count = 0; at < bytes.length; count++) {
     while (bytes[at] === 0xff && bytes[at + 1] === 0xff) at++;
@@ -62,19 +62,19 @@ export function readHeader(stream: Buffer): Header | undefined {
 }
 
 /** Of any coding process. The three markers left out of the range are tables. */
-export function isFrame({ marker, body }: Segment): boolean {
+export function isFrame({ marker, body }: HeaderSegment): boolean {
   return marker >> 4 === 0xc && (marker === MARKER.baseline || marker % 4 !== 0) && body.length >= 6;
 }
 
-export function holdsTables({ marker }: Segment): boolean {
+export function holdsTables({ marker }: HeaderSegment): boolean {
   return marker === MARKER.quantisationTables || marker === MARKER.huffmanTables;
 }
 
-export function frameSize({ body }: Segment): Size {
+export function frameSize({ body }: HeaderSegment): Size {
   return { width: body.readUInt16BE(3), height: body.readUInt16BE(1) };
 }
 
-export function writeSegment({ marker, body }: Segment): Buffer {
+export function writeSegment({ marker, body }: HeaderSegment): Buffer {
   const length = body.length + 2;
   return Buffer.concat([Buffer.from([0xff, marker, length >> 8, length & 0xff]), body]);
 }

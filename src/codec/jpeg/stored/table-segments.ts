@@ -1,7 +1,7 @@
-import { MARKER, type Segment } from './segments.js';
+import { type HeaderSegment, MARKER } from './segments.js';
 
 /** The tables of one kind as stored, by id, which for a Huffman table includes its class. Undefined if one is damaged. */
-export function readTables(segments: readonly Segment[], marker: number): Map<number, Buffer> | undefined {
+export function readTables(segments: readonly HeaderSegment[], marker: number): Map<number, Buffer> | undefined {
   const tables = new Map<number, Buffer>();
   const huffman = marker === MARKER.huffmanTables;
   for (const { body } of segments.filter((segment) => segment.marker === marker)) {

@@ -4,13 +4,13 @@ import {
   colorSegment,
   frameSize,
   type Header,
+  type HeaderSegment,
   holdsTables,
   isFrame,
   MARKER,
   profileSegments,
   readHeader,
   readSegments,
-  type Segment,
   START_OF_IMAGE,
   writeSegment,
 } from './segments.js';
@@ -100,7 +100,7 @@ function ownCopy(parts: Buffer[]): Buffer {
   return Buffer.alloc(joined.length, joined);
 }
 
-function isSimple({ marker, body: frame }: Segment, { body: scan }: Segment, channels: number): boolean {
+function isSimple({ marker, body: frame }: HeaderSegment, { body: scan }: HeaderSegment, channels: number): boolean {
   const sequential = marker === MARKER.baseline || marker === MARKER.extended;
   const frameFits = frame[0] === 8 && frame[5] === channels && frame.length === 6 + 3 * channels;
   const scanFits = scan[0] === channels && scan.length === 4 + 2 * channels;
@@ -110,7 +110,7 @@ function isSimple({ marker, body: frame }: Segment, { body: scan }: Segment, cha
 
 type BlockCoding = Pick<TileCoding, 'mcu' | 'components' | 'signature'>;
 
-function readBlockCoding(frame: Buffer, scan: Buffer, segments: readonly Segment[]): BlockCoding | undefined {
+function readBlockCoding(frame: Buffer, scan: Buffer, segments: readonly HeaderSegment[]): BlockCoding | undefined {
   const quantisation = readTables(segments, MARKER.quantisationTables);
   const huffman = readTables(segments, MARKER.huffmanTables);
   const count = frame[5]!;

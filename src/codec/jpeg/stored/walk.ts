@@ -16,7 +16,7 @@ export const RUN = {
 } as const;
 
 /** Columns of MCUs in a tile. */
-export interface Span {
+export interface McuColumns {
   readonly first: number;
   readonly end: number;
 }
@@ -29,7 +29,7 @@ const NEVER = 2 ** 29;
  * Follows a tile's codes without decoding them, to find the runs within `span`. For each row of MCUs the result holds
  * the number of runs, then the runs. Undefined unless the codes are sound and end exactly where the data does.
  */
-export function findRuns(coding: TileCoding, scan: Scan, span: Span): Int32Array | undefined {
+export function findRuns(coding: TileCoding, scan: Scan, span: McuColumns): Int32Array | undefined {
   const columns = Math.ceil(coding.size.width / coding.mcu.width);
   const rows = Math.ceil(coding.size.height / coding.mcu.height);
   const walker = new Walker(coding, scan);

@@ -4,11 +4,11 @@ import { COEFFICIENTS, LONGEST_CODE } from '../../../config/keys/jpeg-tables.js'
 import { corrupt } from '../../file-window.js';
 import {
   END_OF_IMAGE,
+  type HeaderSegment,
   holdsTables,
   MARKER,
   readHeader,
   readSegments,
-  type Segment,
   START_OF_IMAGE,
   writeSegment,
 } from '../stored/segments.js';
@@ -86,7 +86,7 @@ export function joinJpeg(tables: Buffer, abbreviated: Buffer): Buffer {
   return Buffer.concat([abbreviated.subarray(0, at), ...tablesIn(tables).map(writeSegment), abbreviated.subarray(at)]);
 }
 
-function tablesIn(stream: Buffer): Segment[] {
+function tablesIn(stream: Buffer): HeaderSegment[] {
   const starts = stream.subarray(0, START_OF_IMAGE.length).equals(START_OF_IMAGE);
   const ends = stream.subarray(-END_OF_IMAGE.length).equals(END_OF_IMAGE);
   const header =

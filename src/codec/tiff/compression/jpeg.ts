@@ -5,9 +5,9 @@ import type { JpegTiles } from '../../abstract-decoder.js';
 import {
   END_OF_IMAGE,
   frameSize,
+  type HeaderSegment,
   isFrame,
   readHeader,
-  type Segment,
   START_OF_IMAGE,
 } from '../../jpeg/stored/segments.js';
 import { decodeJpegTile, standaloneTile } from '../../jpeg/turbo.js';
@@ -45,7 +45,7 @@ const HEADER_BYTES = 2048;
 const SMALLEST_SCALED_SIDE = 16;
 
 /** TurboJPEG can scale only these. It writes a lossless JPEG at full size, whatever size it is asked for. */
-const isEightBitLossy = ({ marker, body }: Segment) =>
+const isEightBitLossy = ({ marker, body }: HeaderSegment) =>
   body[PRECISION_AT] === 8 && (marker & PROCESS_BITS) <= PROGRESSIVE;
 
 /** Reads the shared tables, and holds the directory against the first chunk, which is believed where they differ. */
@@ -69,7 +69,7 @@ export async function readJpegCoding(file: TiffFile, layout: TiffLayout, table: 
   return { tables, rgb, ordinary, progressive: (marker & PROCESS_BITS) === PROGRESSIVE };
 }
 
-async function readFirstFrame(file: TiffFile, table: ChunkTable): Promise<Segment | undefined> {
+async function readFirstFrame(file: TiffFile, table: ChunkTable): Promise<HeaderSegment | undefined> {
   try {
     const { offset, length } = (await table.locate({ x: 0, y: 0, width: 1, height: 1 }))[0]!;
     const head = length > 0 ? await file.reader.read(offset, Math.min(length, HEADER_BYTES)) : undefined;

@@ -5,9 +5,9 @@ import {
   END_OF_IMAGE,
   frameSize,
   type Header,
+  type HeaderSegment,
   isFrame,
   MARKER,
-  type Segment,
   START_OF_IMAGE,
   writeSegment,
 } from '../../jpeg/stored/segments.js';
@@ -47,10 +47,10 @@ export async function oldJpegDecompressor(
 }
 
 /** The segments of the stream that a tag points at and of the first chunk, and those made from tags if these lack any. */
-async function readSharedSegments(file: TiffFile, layout: TiffLayout, table: ChunkTable): Promise<Segment[]> {
+async function readSharedSegments(file: TiffFile, layout: TiffLayout, table: ChunkTable): Promise<HeaderSegment[]> {
   const integer = (tag: number) => file.integer(layout.entries.get(tag));
   const stream = { offset: (await integer(TAG.oldJpegStream)) ?? 0, length: await integer(TAG.oldJpegLength) };
-  const found: Segment[] = [];
+  const found: HeaderSegment[] = [];
   for (const { offset, length } of [stream, ...(await table.locate({ x: 0, y: 0, width: 1, height: 1 }))]) {
     if (offset === 0 || offset >= file.reader.size) continue;
     const head = await file.reader.read(offset, Math.min(length || MAX_HEADER_BYTES, MAX_HEADER_BYTES));
@@ -71,9 +71,9 @@ async function readSharedSegments(file: TiffFile, layout: TiffLayout, table: Chu
 }
 
 /** Tags list where each component's tables are. Component n is given the tables numbered n. */
-async function readTagTables(file: TiffFile, layout: TiffLayout): Promise<Segment[]> {
+async function readTagTables(file: TiffFile, layout: TiffLayout): Promise<HeaderSegment[]> {
   const samples = chunkSamples(layout);
-  const segments: Segment[] = [];
+  const segments: HeaderSegment[] = [];
   for (const [tag, marker, kind] of [
     [TAG.oldJpegQuantisationTables, MARKER.quantisationTables, 0],
     [TAG.oldJpegDcTables, MARKER.huffmanTables, DC_TABLE],
@@ -95,7 +95,7 @@ async function readTagTables(file: TiffFile, layout: TiffLayout): Promise<Segmen
 }
 
 /** The frame header that the directory implies. Its height is filled in for each chunk. */
-async function describeComponents(file: TiffFile, layout: TiffLayout): Promise<Segment[]> {
+async function describeComponents(file: TiffFile, layout: TiffLayout): Promise<HeaderSegment[]> {
   const samples = chunkSamples(layout);
   const [across = 2, down = 2] = await file.numbers(layout.entries.get(TAG.yCbCrSubsampling), 2);
   const sampling = (number: number) => (number === 0 && samples === 3 ? (across << 4) | down : 0x11);
@@ -106,8 +106,8 @@ async function describeComponents(file: TiffFile, layout: TiffLayout): Promise<S
 }
 
 /** The tables, one frame of at most `rows` and one scan. Of two frames or scans, the later counts. */
-function headerOf(segments: readonly Segment[], rows: number): Segment[] {
-  const isScan = ({ marker }: Segment) => marker === MARKER.startOfScan;
+function headerOf(segments: readonly HeaderSegment[], rows: number): HeaderSegment[] {
+  const isScan = ({ marker }: HeaderSegment) => marker === MARKER.startOfScan;
   const stated = segments.findLast(isFrame)!;
   const frame = { marker: stated.marker, body: Buffer.from(stated.body) };
   frame.body.writeUInt16BE(Math.min(frameSize(stated).height || rows, rows), 1);
@@ -116,7 +116,11 @@ function headerOf(segments: readonly Segment[], rows: number): Segment[] {
 }
 
 /** A scan of all 64 coefficients, unless it is progressive or lossless. Some writers leave zeros in those fields. */
-function scanOf(frame: Segment, stated: Segment | undefined, tables: readonly Segment[]): Segment {
+function scanOf(
+  frame: HeaderSegment,
+  stated: HeaderSegment | undefined,
+  tables: readonly HeaderSegment[],
+): HeaderSegment {
   if (stated && frame.marker > MARKER.extended) return stated;
   const count = frame.body[5]!;
   // A stream's own tables are one pair for brightness and one for colour. Those from tags are a pair for each component.
@@ -131,7 +135,7 @@ function scanOf(frame: Segment, stated: Segment | undefined, tables: readonly Se
 
 /** The segments before the coded data, if there are any. Unlike a sound JPEG, they may stop at any point. */
 function leadingSegments(bytes: Buffer): Header {
-  const segments: Segment[] = [];
+  const segments: HeaderSegment[] = [];
   let at = 0;
   while (at + 1 < bytes.length && bytes[at] === 0xff && bytes[at + 1]! >= MARKER.baseline) {
     const marker = bytes[at + 1]!;

@@ -1,27 +1,11 @@
 // What a request brings: cookies, a bearer token and the pass in its URL.
 import { LRUCache } from 'lru-cache';
-import type { DelegateVisitor, GuardClient, GuardRequest, Log, ScaleConstraint } from '../../../src/plugin.js';
+import type { GuardClient, GuardRequest, Log } from '../../../src/plugin.js';
 import type { AccessConfig } from '../keys.js';
 import { COOKIE_PREFIX, cookiesOf, STATE_COOKIE } from './cookies.js';
-import { type Expiring, nowInSeconds, type Purpose, type Seals } from './seals.js';
+import { type Credentials, type Grant, merge } from './grant.js';
+import { nowInSeconds, type Purpose, type Seals } from './seals.js';
 import { SiteTokens } from './site-tokens.js';
-
-/** What a signed link allows. */
-export interface Loan {
-  /** Identifiers, and folders that end in a slash. */
-  readonly images: readonly string[];
-  readonly scale?: ScaleConstraint | undefined;
-}
-
-export interface Credentials {
-  readonly visitor: DelegateVisitor | undefined;
-  /** The clickthrough and kiosk doors that the client has been through. */
-  readonly doors: readonly string[];
-  readonly loans: readonly Loan[];
-}
-
-/** The claims of a cookie, token or link. `origins` are the sites whose viewers may have a token for a cookie. */
-export type Grant = Expiring<Partial<Credentials> & { readonly origins?: readonly string[] }>;
 
 const MAX_TOKEN_LENGTH = 8192;
 /** Each cookie that is not yet known costs a decryption. */
@@ -29,16 +13,6 @@ const MAX_COOKIES = 40;
 const MAX_KEPT_CHARACTERS = 8_000_000;
 /** A key that the site withdraws stops working this much later, besides the time for which jose keeps its keys. */
 const KEPT_MS = 60_000;
-
-export function merge(grants: readonly Grant[]): Credentials {
-  const all = { visitor: undefined as DelegateVisitor | undefined, doors: [] as string[], loans: [] as Loan[] };
-  for (const { visitor, doors = [], loans = [] } of grants) {
-    all.visitor ??= visitor;
-    all.doors.push(...doors);
-    all.loans.push(...loans);
-  }
-  return all;
-}
 
 /** Opens grants, and remembers the good ones, so that a reader's tiles cost no cryptography. */
 export class GrantReader {
