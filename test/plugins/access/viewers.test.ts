@@ -15,11 +15,12 @@ const plate = await sharp({ create: { width: 1024, height: 768, channels: 3, bac
   .tiff({ tile: true, pyramid: true })
   .toBuffer();
 const provider = await startProvider();
-const site = await startServer(folderOf({ 'terms/plate.tif': plate, 'staff/plate.tif': plate }), {
+const files = ['terms/1.tif', 'terms/2.tif', 'staff/1.tif', 'staff/2.tif'].map((name) => [name, plate]);
+const site = await startServer(folderOf(Object.fromEntries(files)), {
   ...ON,
   ...provider.settings,
   'access.secret': SECRET,
-  'access.rules': RULES,
+  'access.rules': RULES.map((rule) => ({ ...rule, listed: true })),
 });
 provider.register(site.url);
 
@@ -43,7 +44,12 @@ const ourCookies = async (page) => (await page.context().cookies()).filter(({ na
 
 const VIEWERS = {
   Mirador: {
-    open: (folder) => openInMirador(`${site.url}/iiif/presentation/3/${folder}%2Fplate.tif/manifest`),
+    open: (folder) => openInMirador(`${site.url}/iiif/presentation/3/${folder}/manifest`),
+    // Mirador 4.0.0 fetches info.json again after a login, but draws from it only once a page has been turned.
+    async refresh(page) {
+      await page.getByRole('button', { name: /^Log out/ }).waitFor();
+      await page.getByRole('button', { name: 'Next item' }).click();
+    },
     async press(page, name) {
       // Mirador folds a door that has a text away.
       if (name === 'Accept') await page.getByRole('button', { name: 'Continue' }).click();
@@ -53,7 +59,7 @@ const VIEWERS = {
   'The built-in viewer': {
     async open(folder) {
       const opened = await newPage();
-      await opened.page.goto(`${site.url}/?id=${folder}%2Fplate.tif`);
+      await opened.page.goto(`${site.url}/?id=${folder}%2F1.tif`);
       return opened;
     },
     press: (page, name) => inWindowOf(page, page.getByRole('button', { name, exact: true })),
@@ -61,13 +67,14 @@ const VIEWERS = {
 };
 
 describe.skipIf(!chromiumProgram).each(Object.keys(VIEWERS))('%s', (name) => {
-  const { open, press } = VIEWERS[name];
+  const { open, press, refresh } = VIEWERS[name];
 
   it('shows an image once its terms are accepted', async () => {
     const { page, replies } = await open('terms');
     await page.getByText('Terms of use').first().waitFor();
     expect(tiersSent(replies).full).toBe(false);
     await press(page, 'Accept');
+    await refresh?.(page);
     await expect.poll(() => middleColor(page), PATIENCE).toBe(RED);
   });
 
@@ -77,6 +84,7 @@ describe.skipIf(!chromiumProgram).each(Object.keys(VIEWERS))('%s', (name) => {
     expect(tiersSent(replies)).toEqual({ reduced: true, full: false });
 
     await signIn(await press(page, 'Log in'));
+    await refresh?.(page);
     await expect.poll(() => tiersSent(replies).full, PATIENCE).toBe(true);
     await expect.poll(() => middleColor(page), PATIENCE).toBe(RED);
 
