@@ -13,11 +13,11 @@ RUN npm run build && npm prune --omit=dev --ignore-scripts --no-audit --no-fund
 FROM node:24-bookworm-slim
 # More of Debian's packages: ffmpeg for stills from video, or the gems that a Ruby delegate needs, such as ruby-pg.
 ARG EXTRA_PACKAGES=""
-# The lines install faster codecs, fonts for text overlays, an allocator that does not fragment with an init, and Ruby.
+# The lines install faster codecs, fonts for overlays and PDFs, an allocator that does not fragment with an init, and Ruby.
 RUN apt-get update \
   && apt-get install -y --no-install-recommends \
     libopenjp2-7 libdeflate0 libwebp7 \
-    fontconfig fonts-dejavu-core \
+    fontconfig fonts-dejavu-core fonts-liberation2 \
     libjemalloc2 tini \
     ruby ruby-bundler ruby-jwt \
     $EXTRA_PACKAGES \

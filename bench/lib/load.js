@@ -17,7 +17,8 @@ export async function drive(server, paths, seconds) {
   writeFileSync(list, `${paths.join('\n')}\n`);
   const script = fileURLToPath(new URL('paths.lua', import.meta.url));
   const args = ['-t1', `-c${CONNECTIONS}`, `-d${seconds}s`, `--timeout=${TIMEOUT_SECONDS}s`, '-s', script];
-  const output = await runProgram(wrk, [...args, server.url, '--', list], seconds + TIMEOUT_SECONDS);
+  const headers = Object.entries(server.headers ?? {}).flatMap((header) => ['-H', header.join(': ')]);
+  const output = await runProgram(wrk, [...args, ...headers, server.url, '--', list], seconds + TIMEOUT_SECONDS);
   return JSON.parse(output.trim().split('\n').at(-1));
 }
 
@@ -32,7 +33,7 @@ export async function driveBuiltIn(server, paths, { seconds, connections = CONNE
   const connection = async () => {
     while (hasMore()) {
       const sent = performance.now();
-      const { ok, bytes } = await discard(pool, paths[next++ % paths.length]);
+      const { ok, bytes } = await discard(pool, paths[next++ % paths.length], server.headers);
       latencies.push(performance.now() - sent);
       totals.bytes += bytes;
       if (!ok) totals.errors++;
@@ -45,11 +46,11 @@ export async function driveBuiltIn(server, paths, { seconds, connections = CONNE
 }
 
 /** Undici's lowest interface, because the client shares its cores with the server. */
-function discard(pool, path) {
+function discard(pool, path, headers) {
   return new Promise((resolve) => {
     const reply = { ok: false, bytes: 0 };
     pool.dispatch(
-      { method: 'GET', path },
+      { method: 'GET', path, headers },
       {
         onRequestStart() {},
         onResponseStart(_, status) {
@@ -67,7 +68,10 @@ function discard(pool, path) {
 
 /** One reply, which must be a 200, with the route that Casaba says it took. */
 export async function get(server, path) {
-  const reply = await fetch(server.url + path, { signal: AbortSignal.timeout(TIMEOUT_SECONDS * 1000) });
+  const reply = await fetch(server.url + path, {
+    headers: server.headers,
+    signal: AbortSignal.timeout(TIMEOUT_SECONDS * 1000),
+  });
   const body = Buffer.from(await reply.arrayBuffer());
   if (reply.status !== 200) {
     throw new Error(`${server.name} answered ${path} with ${reply.status}: ${body.toString('utf8', 0, 200)}`);

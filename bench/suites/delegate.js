@@ -1,29 +1,78 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { compare } from '../lib/measure.js';
-import { scratchDir } from '../lib/processes.js';
-import { columnsOf, figure, print, printTable, verdict } from '../lib/report.js';
+import { measure } from '../lib/measure.js';
+import { findProgram, scratchDir } from '../lib/processes.js';
+import { figure, megabytes, print, printTable, targetCell, timingOf } from '../lib/report.js';
 import { tileRequests } from '../lib/requests.js';
 import { CACHES_OFF, startCasaba } from '../servers/casaba.js';
 
-const SCRIPT = "export default class { authorize() { return !this.context.requestHeaders['x-refuse']; } }\n";
+const TYPESCRIPT = "export default class { authorize() { return !this.context.requestHeaders['x-refuse']; } }\n";
+const RUBY = `class CustomDelegate
+  attr_accessor :context
+  def authorize(options = {}) !context['request_headers']['X-Refuse'] end
+end
+`;
+const RULES = {
+  'access.secret': 'a secret for benchmarks that is long enough',
+  'access.rules': JSON.stringify([{ match: '**', require: 'login' }]),
+  'access.header.user': 'X-User',
+};
 
 export async function run(bench) {
   const image = await bench.fixtures.jpegPyramid();
-  const pathname = join(scratchDir(), 'delegates.ts');
-  writeFileSync(pathname, SCRIPT);
+  const [stored, joined] = [256, 512].map((side) => ({ image, requests: tileRequests(image, side) }));
+  const [{ path }] = stored.requests;
+  const open = await startCasaba(bench, CACHES_OFF, 'No check');
+  const typescript = await startDelegated(bench, 'A TypeScript delegate', 'delegates.ts', TYPESCRIPT, path);
+  const ruby = findProgram('ruby') && (await startDelegated(bench, 'A Ruby delegate', 'delegates.rb', RUBY, path));
+  const loggedIn = await startLoggedIn(bench, image, path);
+
+  // Each server comes with the least share of the first one's rate that it should reach.
+  const rowsFor = async (tiles, workload, ...contenders) => {
+    const present = contenders.filter(([server]) => server);
+    const results = await measure(
+      present.map(([server]) => ({ server, ...workload })),
+      bench.options,
+    );
+    return results.map(({ name, rate, memory, errors }, index) => {
+      const [share, least] = [rate / results[0].rate, present[index][1]];
+      return {
+        Tiles: tiles,
+        'Checked by': name,
+        'Replies/s': figure(rate),
+        Share: figure(100 * share, '%'),
+        Target: least ? targetCell(`${100 * least}%`, share >= least && !errors) : '',
+        Memory: megabytes(memory),
+      };
+    });
+  };
+  printTable([
+    ...(await rowsFor('Stored', stored, [open], [typescript, 0.85], [loggedIn, 0.8])),
+    ...(await rowsFor('Joined', joined, [typescript], [ruby, 0.75])),
+  ]);
+  print('"Share" is of the first rate for the same tiles.', timingOf(bench.options));
+}
+
+async function startDelegated(bench, name, file, script, path) {
+  const pathname = join(scratchDir(), file);
+  writeFileSync(pathname, script);
   const settings = { ...CACHES_OFF, 'delegate.enabled': true, 'delegate.pathname': pathname };
-  const servers = [await startCasaba(bench, CACHES_OFF), await startCasaba(bench, settings, 'Casaba with a delegate')];
-  const requests = tileRequests(image, 256);
+  const server = await startCasaba(bench, settings, name);
+  await expectStatus(server, path, 403, { 'x-refuse': 'yes' });
+  return server;
+}
 
-  const probe = await fetch(servers[1].url + requests[0].path, { headers: { 'x-refuse': 'yes' } });
-  await probe.arrayBuffer();
-  if (probe.status !== 403) throw new Error(`The delegate is not in force: a refused request got ${probe.status}.`);
+async function startLoggedIn(bench, image, path) {
+  const server = await startCasaba(bench, { ...CACHES_OFF, ...RULES }, 'An access rule, for a logged-in reader');
+  await expectStatus(server, path, 401);
+  const { service } = await (await fetch(`${server.url}/iiif/3/${image.id}/info.json`)).json();
+  const login = await fetch(`${service[0]['@id']}?origin=${server.url}`, { headers: { 'x-user': 'reader' } });
+  return { ...server, headers: { cookie: login.headers.get('set-cookie').split(';')[0] } };
+}
 
-  const [plain, delegated] = await compare(servers, image, requests, bench.options);
-  printTable([plain, delegated].map(columnsOf));
-  const cost = 100 * (1 - delegated.rate / plain.rate);
-  print(
-    `The delegate costs ${figure(cost)}% of the stored-tile rate. ${verdict('Under 15%', cost < 15 && !delegated.errors)}.`,
-  );
+async function expectStatus(server, path, status, headers = {}) {
+  const reply = await fetch(server.url + path, { headers });
+  await reply.arrayBuffer();
+  if (reply.status !== status)
+    throw new Error(`${server.name} is not in force: a refused request got ${reply.status}.`);
 }

@@ -44,6 +44,13 @@ const VARIETIES = [
   ['lossless.jpg', lossless, color, EXACT],
   ['lossless-16-bit.jpg', losslessJpeg({ ...SIZE, bits: 16, at: deep(16) }), color, EXACT],
   ['lossless-grey.jpg', losslessGrey, grey, EXACT],
+  [
+    'padded-lossless.jpg',
+    Buffer.concat([lossless.subarray(0, -2), Buffer.alloc(40), lossless.subarray(-2)]),
+    color,
+    EXACT,
+  ],
+  ['unended-lossless.jpg', lossless.subarray(0, -2), color, EXACT],
   ['12-bit.jpg', twelveBit, blocks, EXACT],
   ['stray-bytes.jpg', withSegments(jpeg, Buffer.from('junk')), lossy, ALIKE],
   ['lossless-jpeg.tif', tiffOf([jpegStrip(lossless, SIZE)]), color, EXACT],

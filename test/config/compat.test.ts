@@ -26,6 +26,7 @@ const mentions = ({ harmless, warnings }, name) => [
 function otherValue(key) {
   const choices = key.expected.replace('one of ', '').split(', ');
   const general = ['true', 'false', '7', '1', '/x', '/x-%d', 'red', 'http://a.example', '10.0.0.1'];
+  if (key.expected.startsWith('a map of lengths')) return '{lengths: [1], values: [0]}';
   if (key.expected.startsWith('a map')) return '{a: b}';
   const valid = [...(key.expected.startsWith('one of') ? choices : general)].filter((v) => key.parse(v) !== undefined);
   return valid.find((value) => !isDeepStrictEqual(key.parse(value), key.default)) ?? valid[0];

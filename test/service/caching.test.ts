@@ -84,7 +84,7 @@ test('?cache= bypasses or refreshes the caches, unless that is turned off', asyn
   for (const query of ['?cache=nocache', '?cache=false']) {
     const reply = await server.get(small('a.jpg', 60, query));
     expect([reply.route, reply.headers['cache-control'], await stored(), await stored('info')]).toEqual([
-      'general',
+      'tile-pixels',
       undefined,
       [],
       [],
@@ -93,7 +93,7 @@ test('?cache= bypasses or refreshes the caches, unless that is turned off', asyn
   const routes = [];
   for (const query of ['?cache=recache', '', '?cache=recache', '?cache=nocache'])
     routes.push(await routeOf(small('a.jpg', 60, query)));
-  expect(routes).toEqual(['general', 'cache', 'general', 'general']);
+  expect(routes).toEqual(['tile-pixels', 'cache', 'tile-pixels', 'tile-pixels']);
   server.config.update({ 'cache.server.allow_query_arguments': false });
   expect(await routeOf(small('a.jpg', 60, '?cache=nocache'))).toBe('cache');
   server.config.update({ 'cache.server.allow_query_arguments': true });
@@ -119,7 +119,7 @@ test('requests that mean the same share an entry, and changed settings do not', 
   })) {
     const before = server.config.get(key);
     server.config.update({ [key]: value });
-    expect(await routeOf('/iiif/3/a.jpg/full/128,/0/default.jpg'), key).toBe('general');
+    expect(await routeOf('/iiif/3/a.jpg/full/128,/0/default.jpg'), key).not.toBe('cache');
     server.config.update({ [key]: before });
   }
 });

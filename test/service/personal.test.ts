@@ -158,7 +158,7 @@ describe('the context', async () => {
     const path = '/iiif/2/credited.tif;1;1:2/10,20,100,50/50,/90/gray.png?a=b';
     const visit = async () => [(await server.get(path, { headers })).route, seen.splice(0)];
     const [[cold, missed], [warm, hit]] = [await visit(), await visit()];
-    expect([cold, warm]).toEqual(['general', 'cache']);
+    expect([cold, warm]).toEqual(['tile-pixels', 'cache']);
     expect(hit).toEqual(missed);
     expect(hit.map(({ hook }) => hook)).toEqual(hooks);
     const known = {

@@ -18,7 +18,7 @@ import { mendHeader, needsMending } from './mend.js';
 import { type Cut, decodeSamples, type JpegSampleRequest, memoryForSamples } from './samples.js';
 import { jpegParts } from './segments.js';
 import { decodeShrunkFile } from './shrunk-file.js';
-import { CHECKING_SHRINK, findTolerance, type Tolerance, withSoundEnd } from './soundness.js';
+import { CHECKING_SHRINK, endOf, findTolerance, type Tolerance, withSoundEnd } from './soundness.js';
 import { TURBO_JPEG, turboDecoder } from './turbo-library.js';
 
 /** A whole image that would be larger than this when shrunk streams through the renderer instead. */
@@ -152,11 +152,11 @@ export class JpegDecoder extends SharpDecoder {
       result = await read(jpeg, true);
       if (typeof result === 'string' && !wanted.choice) return undefined;
     } else if (typeof result === 'string') {
-      const ended = await withSoundEnd(jpeg, result, frame);
+      const ended = await withSoundEnd(jpeg, frame);
       if (ended) result = await read(ended, false);
     }
     if (typeof result !== 'string') return result;
-    throw /premature end/i.test(result) ? truncated('JPEG') : corrupt('JPEG', `cannot be decoded (${result})`);
+    throw endOf(jpeg) === undefined ? truncated('JPEG') : corrupt('JPEG', `cannot be decoded (${result})`);
   }
 
   override async decodeThumbnail(_page: number, index: number): Promise<Raster | undefined> {

@@ -69,15 +69,26 @@ function lastRow(input: string | Buffer, { size, components }: Frame, failOn: To
     .toBuffer();
 }
 
+/** Where the end marker after the last scan is, or undefined. Neither marker can occur within coded data. */
+export function endOf(jpeg: Buffer): number | undefined {
+  const at = jpeg.indexOf(END_OF_IMAGE, jpeg.lastIndexOf(Buffer.of(0xff, MARKER.sos)));
+  return at < 0 ? undefined : at;
+}
+
 /**
- * The file without the fault at its end that TurboJPEG's `failure` names: padding before the end marker, or no marker.
- * Undefined if that is not the fault. If image data is lost as well, decoding the result still fails.
+ * The file without a harmless fault at its end: zeros before the end marker, or no marker. Undefined if it has neither.
+ * If image data is lost as well, decoding the result still fails.
  */
-export async function withSoundEnd(jpeg: Buffer, failure: string, frame: Frame): Promise<Buffer | undefined> {
-  const padding = /(\d+) extraneous bytes before marker 0xd9/.exec(failure)?.[1];
-  if (padding) return Buffer.concat([jpeg.subarray(0, jpeg.lastIndexOf(END_OF_IMAGE) - Number(padding)), END_OF_IMAGE]);
-  const unended = /premature end of JPEG/i.test(failure) && !frame.arithmetic;
-  return unended && (await hasEveryScan(frame, memoryReader(jpeg))) ? Buffer.concat([jpeg, END_OF_IMAGE]) : undefined;
+export async function withSoundEnd(jpeg: Buffer, frame: Frame): Promise<Buffer | undefined> {
+  const end = endOf(jpeg);
+  if (end === undefined) {
+    const isWhole = !frame.arithmetic && (await hasEveryScan(frame, memoryReader(jpeg)));
+    return isWhole ? Buffer.concat([jpeg, END_OF_IMAGE]) : undefined;
+  }
+  let last = end - 1;
+  // A zero that follows 0xff belongs to the coded data.
+  while (jpeg[last] === 0 && jpeg[last - 1] !== 0xff) last--;
+  return last < end - 1 ? Buffer.concat([jpeg.subarray(0, last + 1), END_OF_IMAGE]) : undefined;
 }
 
 /** Whether the scans that a file starts would finish its picture. One cut between two scans decodes without a warning. */

@@ -90,8 +90,10 @@ export function bindDecoder({ koffi, library, create, destroy }: Loaded): TurboD
     try {
       const obstacle = prepare(handle, jpeg, output);
       if (obstacle) return obstacle;
-      const status = (output.inPool ? await callInPool(decompress, args) : undefined) ?? decompress(...args);
-      return failed(handle, status, output) ? errorText(handle) : undefined;
+      const pooled = output.inPool ? await callInPool(decompress, args) : undefined;
+      if (!failed(handle, pooled ?? decompress(...args), output)) return undefined;
+      // The library keeps its message for the thread that decoded, so that of the pool is out of reach.
+      return pooled === undefined ? errorText(handle) : 'its tables or its coded data are damaged';
     } finally {
       destroy(handle);
     }

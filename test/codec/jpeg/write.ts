@@ -2,9 +2,9 @@
 import { jpegSegment } from '../decoding.js';
 
 const u16 = (value) => [value >> 8, value & 255];
-/** Each of the 17 sizes that a difference can have gets a code of five bits: its own number. */
+/** Each size that a difference can have gets a code of five bits: its own number. Only lossless JPEG has size 16. */
 const SIZE_CODE_BITS = 5;
-const SIZES_TABLE = [0x00, 0, 0, 0, 0, 17, ...Array(11).fill(0), ...Array(17).keys()];
+const sizesTable = (count) => [0x00, 0, 0, 0, 0, count, ...Array(11).fill(0), ...Array(count).keys()];
 /** The only AC symbol is the end of a block, whose code is a single 0. */
 const END_OF_BLOCK_TABLE = [0x10, 1, ...Array(15).fill(0), 0];
 
@@ -25,7 +25,7 @@ function jpegOf(marker, { width, height, bits, channels }, segments, spectrum, c
     Buffer.of(0xff, 0xd8),
     ...segments,
     jpegSegment(marker, [bits, ...u16(height), ...u16(width), channels, ...components.flatMap((id) => [id, 0x11, 0])]),
-    jpegSegment(0xc4, SIZES_TABLE, END_OF_BLOCK_TABLE),
+    jpegSegment(0xc4, sizesTable(marker === 0xc3 ? 17 : 16), END_OF_BLOCK_TABLE),
     jpegSegment(0xda, [channels, ...components.flatMap((id) => [id, 0]), ...spectrum]),
     Buffer.from(bytes.flatMap((byte) => (byte === 0xff ? [byte, 0] : byte))),
     Buffer.of(0xff, 0xd9),

@@ -118,7 +118,7 @@ describe('files that libtiff writes', () => {
       ['JPEG, YCbCr', source, { compression: 'jpeg', quality: 80 }],
       ['JPEG, RGB', source, { compression: 'jpeg', quality: 95 }],
       ['JPEG, grey', () => source().toColourspace('b-w'), { compression: 'jpeg' }],
-      ['JPEG, CMYK', () => source().toColourspace('cmyk'), { compression: 'jpeg' }],
+      ['JPEG, CMYK', () => source().withIccProfile('cmyk').toColourspace('cmyk'), { compression: 'jpeg' }],
       ['JPEG, with a profile', () => source().withIccProfile('p3'), { compression: 'jpeg' }],
       ['LZW, CMYK with a profile', () => source().withIccProfile('cmyk').toColourspace('cmyk'), { compression: 'lzw' }],
       ['LZW, 16 bits', () => source().toColourspace('rgb16'), { compression: 'lzw' }],
@@ -164,7 +164,7 @@ describe('field cases', () => {
       .toBuffer();
 
   test('a CMYK JPEG pyramid shows in sRGB on every level, and its tiles are never sent as stored', async () => {
-    const bytes = await pyramid(patternImage(256, 192).toColourspace('cmyk'));
+    const bytes = await pyramid(patternImage(256, 192).withIccProfile('cmyk').toColourspace('cmyk'));
     const { decoder, page } = await openTiff(bytes);
     expect(page).toMatchObject({ colorSpace: 'cmyk', levels: { length: 3 } });
     expect(await decoder.jpegTiles(0, 0)).toBeUndefined();

@@ -43,8 +43,8 @@ export function oldJpeg(jpeg, { width, height }, style) {
   };
 }
 
-/** The chromaticity of daylight white, as the two bytes that LogLuv stores. */
-const WHITE_UV = [81, 192];
+/** The chromaticity of equal-energy white, which libtiff shows as neutral, as the two bytes that LogLuv stores. */
+const WHITE_UV = [86, 194];
 
 /** LogLuv, or LogL if `grey`, of neutral pixels whose luminance is `at(x, y)`. A row can be 127 pixels long. */
 export function logLuv({ width, height, grey, at }) {

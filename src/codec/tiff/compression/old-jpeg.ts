@@ -40,10 +40,15 @@ export async function oldJpegDecompressor(
   const coding = { tables: Buffer.alloc(0), rgb: isPlainYCbCr(layout) };
   return oneByOne(async ({ bytes, rows }, job) => {
     const own = leadingSegments(bytes);
-    const header = headerOf([...shared, ...own.segments], rows).map(writeSegment);
+    const header = headerOf([...shared, ...own.segments], storedRows(layout, rows * job.shrink)).map(writeSegment);
     const jpeg = Buffer.concat([START_OF_IMAGE, ...header, codedData(bytes.subarray(own.length)), END_OF_IMAGE]);
     return rowsOf(await decodeJpeg(jpeg, file, layout, coding, job), file, layout);
   });
+}
+
+/** How many rows a chunk holds, from a count that shrinking has rounded. Only the last strip can be short. */
+function storedRows({ tiled, chunk, size }: TiffLayout, about: number): number {
+  return tiled || about >= chunk.height ? chunk.height : size.height % chunk.height || chunk.height;
 }
 
 /** The segments of the stream that a tag points at and of the first chunk, and those made from tags if these lack any. */
