@@ -34,8 +34,16 @@ const GROUPS = {
 
 const DOCS = fileURLToPath(new URL('../docs', import.meta.url));
 const FIXTURES = fileURLToPath(new URL('../.cache/bench', import.meta.url));
-/** With these, the main suites take under a quarter of an hour on two cores, once their images are made. */
-const FULL = { megapixels: 85, seconds: 2, rounds: 3, warmUp: 5, files: 10_000, soakSeconds: 150, overloadSeconds: 10 };
+/** The warm-up is long because V8 compiles on the cores that the load is using, which can take a quarter of a minute. */
+const FULL = {
+  megapixels: 85,
+  seconds: 2,
+  rounds: 3,
+  warmUp: 20,
+  files: 10_000,
+  soakSeconds: 120,
+  overloadSeconds: 10,
+};
 const QUICK = { megapixels: 3, seconds: 1, rounds: 1, warmUp: 1, files: 100, soakSeconds: 3, overloadSeconds: 2 };
 
 function count(text) {

@@ -52,8 +52,8 @@ export const pairOf = (results, field, unit = 1) => results.map((result) => figu
 export const targetCell = (target, met) => `${target}${met ? '' : ', missed'}`;
 
 /** How rates were timed. */
-export const timingOf = ({ rounds, seconds }) =>
-  rounds > 1 ? `A rate is the median of ${rounds} runs of ${seconds} s.` : `A rate is that of one run of ${seconds} s.`;
+export const timingOf = ({ rounds, seconds, warmUp }) =>
+  `A rate is ${rounds > 1 ? `the median of ${rounds} runs` : 'that of one run'} of ${seconds} s, after ${warmUp} s of load on Casaba.`;
 
 /** The columns for one result of `measure`. */
 export function columnsOf(result) {

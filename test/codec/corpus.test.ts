@@ -1,7 +1,8 @@
 import { execFileSync } from 'node:child_process';
-import { readdirSync, readFileSync } from 'node:fs';
+import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
+import { pressProfile } from '../../src/codec/press-profile.js';
 import { corpus, findProgram, tempDir } from '../support/files.js';
 import { pixelsOf, psnr, shown, toSharp } from '../support/pixels.js';
 import { open, picture, unchanged } from './decoding.js';
@@ -11,11 +12,21 @@ const names = corpus ? readdirSync(folder).filter((name) => /^(jpg|png|gif|webp|
 const read = (name) => readFileSync(join(folder, name));
 
 /** ImageMagick's decoding. Inks are left for `shown` to convert, because colour engines differ on them. */
-function reference(name, { colorSpace }, page) {
+async function reference(name, { colorSpace, profile }, page) {
   const out = join(tempDir(), colorSpace === 'cmyk' ? 'reference.tif' : 'reference.png');
   const source = `${name.split('-')[0]}:${join(folder, name)}`;
   const frame = /^gif/.test(name) ? ['-coalesce', '-strip', '(', '-clone', `${page}`, ')', '-delete', '0--2'] : [];
-  execFileSync('convert', ['-quiet', /^tif/.test(name) ? `${source}[${page}]` : source, ...frame, '-depth', '8', out]);
+  const press = colorSpace === 'cmyk' && !profile ? ['-profile', `${out}.icc`] : [];
+  if (press.length > 0) writeFileSync(press[1], await pressProfile());
+  execFileSync('convert', [
+    '-quiet',
+    /^tif/.test(name) ? `${source}[${page}]` : source,
+    ...frame,
+    ...press,
+    '-depth',
+    '8',
+    out,
+  ]);
   return shown(out);
 }
 

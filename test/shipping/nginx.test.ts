@@ -102,7 +102,7 @@ describe.runIf(nginx && findProgram('openssl'))('nginx', () => {
   it.runIf(chromiumProgram)('shows the viewer under its base path, over HTTP/2', async () => {
     const { base } = await startSite(documented);
     const { page, replies, faults } = await newPage({ ignoreHTTPSErrors: true });
-    await page.goto(base);
+    await page.goto(`${base}/?id=${ID}`);
     await settled(page);
     await page.click('#show-info');
     await page.getByLabel('Deep Zoom').click();

@@ -62,7 +62,7 @@ export async function onCanvas(page) {
     const { viewport, drawer, world } = OpenSeadragon.getViewer('canvas');
     const size = world.getItemAt(0).getContentSize();
     const view = viewport.viewportToImageRectangle(viewport.getBounds());
-    const [left, top] = [Math.max(0, Math.ceil(view.x)), Math.max(0, Math.ceil(view.y))];
+    const [left, top] = [Math.max(0, Math.ceil(view.x - 1e-6)), Math.max(0, Math.ceil(view.y - 1e-6))];
     const width = Math.min(size.x, Math.floor(view.x + view.width + 1e-6)) - left;
     const height = Math.min(size.y, Math.floor(view.y + view.height + 1e-6)) - top;
     const scale = drawer.canvas.width / view.width;

@@ -85,7 +85,7 @@ describe.skipIf(!chromiumProgram)('a book in the viewer', () => {
     expect(await colorOnCanvas(page)).toBe('001');
     await page.goto(`${server.url}/?folder=faulty`);
     await page.waitForSelector('#folder-notice');
-    expect(await page.textContent('#folder-notice')).toMatch(/line 2.*lable/);
+    expect(await page.textContent('#folder-notice')).toMatch(/manifest\.yml:2.*lable/);
   });
 
   it.each([

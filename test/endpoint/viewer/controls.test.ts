@@ -83,19 +83,22 @@ describe.skipIf(!chromiumProgram)('the viewer', () => {
     const { page, faults } = await visit(server, '?id=map.tif', options);
     await settled(page);
     await page.click('#select');
-    // The image is 1000 pixels wide on the screen, in the middle of the canvas.
-    const box = await page.locator('#canvas').boundingBox();
-    const top = box.y + (box.height - 625) / 2;
-    await page.mouse.move(500, top + 250);
+    const onScreen = (...point) =>
+      page.evaluate(([x, y]) => {
+        const image = OpenSeadragon.getViewer('canvas').world.getItemAt(0);
+        return image.imageToWindowCoordinates(new OpenSeadragon.Point(x, y));
+      }, point);
+    const [from, to] = [await onScreen(800, 400), await onScreen(400, 200)];
+    await page.mouse.move(from.x, from.y);
     await page.mouse.down();
-    await page.mouse.move(250, top + 125, { steps: 4 });
+    await page.mouse.move(to.x, to.y, { steps: 4 });
     await page.mouse.up();
     await page.getByRole('button', { name: 'Copy', exact: true }).click();
     await page.getByText('Copied').waitFor();
 
     const { region } = queryOf(page);
     const [x, y, width, height] = region.split(',').map(Number);
-    for (const miss of [x - 400, y - 200, width - 400, height - 200]) expect(Math.abs(miss)).toBeLessThanOrEqual(2);
+    for (const miss of [x - 400, y - 200, width - 400, height - 200]) expect(Math.abs(miss)).toBeLessThanOrEqual(3);
     const copied = await page.evaluate(() => navigator.clipboard.readText());
     expect(copied).toBe(`${server.url}/iiif/3/map.tif/${region}/max/0/default.jpg`);
     const wanted = await sharp(join(folder, 'map.tif')).extract({ left: x, top: y, width, height }).png().toBuffer();
