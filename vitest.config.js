@@ -1,9 +1,16 @@
+import { availableParallelism } from 'node:os';
 import { defineConfig } from 'vitest/config';
 import { NoSkips } from './test/support/no-skips.ts';
 
 /** Which test files each `--mode` runs. Any other mode runs them all, except those that need an installed package. */
 const MODES = {
-  quick: { include: ['test/layers.test.ts'] },
+  quick: {
+    include: [
+      'test/{layers,image/*,operation/*,service/load/*}.test.ts',
+      'test/endpoint/iiif/{image,info,parameters}.test.ts',
+      'test/{render/table,config/load,codec/registry,docs/links,stored/v1}.test.ts',
+    ],
+  },
   // .ci/try-packages prepares a clone and an installed package for these.
   packages: { include: ['test/packages/*.test.ts'] },
 };
@@ -15,6 +22,8 @@ export default defineConfig(({ mode }) => ({
     globalSetup: ['scripts/assemble.js'],
     setupFiles: ['test/support/environment.ts'],
     ...(process.env.CASABA_TEST_NO_SKIPS && { reporters: ['default', new NoSkips()] }),
+    // Vitest would leave one core free, which on two cores halves the speed.
+    maxWorkers: availableParallelism(),
     testTimeout: 60_000,
     hookTimeout: 120_000,
   },

@@ -5,6 +5,9 @@ import { LRUCache } from 'lru-cache';
 import { CasabaError, type PluginContext } from '../../src/plugin.js';
 import type { S3Keys, S3Section } from './keys.js';
 
+// On Node 20 the SDK warns about releases of its own that are later than the one that Casaba depends on.
+process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED ??= 'true';
+
 export interface S3Credentials {
   readonly accessKeyId: string;
   readonly secretAccessKey: string;

@@ -1,40 +1,17 @@
 import { type FileHandle, open } from 'node:fs/promises';
 import type { Raster } from '../codec/raster.js';
-import { PHOTOMETRIC, TAG, TYPE, TYPE_SIZES, UNASSOCIATED_ALPHA } from '../codec/tiff/tags.js';
+import {
+  BIG_HEADER_BYTES,
+  bigDirectory,
+  bigHeader,
+  evenOffset,
+  wideNumbers,
+  writeAt,
+} from '../codec/tiff/big-writer.js';
+import { PHOTOMETRIC, TAG, TYPE, UNASSOCIATED_ALPHA } from '../codec/tiff/tags.js';
 import type { Size } from '../image/index.js';
 
-const HEADER_BYTES = 16;
-const ENTRY_BYTES = 20;
 const ROWS_PER_STRIP = 16;
-
-type Entry = readonly [tag: number, value: readonly number[] | Buffer];
-
-function longs8(values: readonly number[]): Buffer {
-  const bytes = Buffer.alloc(8 * values.length);
-  for (const [index, value] of values.entries()) bytes.writeBigUInt64LE(BigInt(value), 8 * index);
-  return bytes;
-}
-
-/** A BigTIFF directory that will lie at `position`, followed by its longer values. The entries are in order of tag. */
-function directoryOf(entries: readonly Entry[], position: number): Buffer {
-  const table = Buffer.alloc(16 + ENTRY_BYTES * entries.length);
-  const parts: Buffer[] = [table];
-  let [at, end] = [table.writeBigUInt64LE(BigInt(entries.length)), position + table.length];
-  for (const [tag, value] of entries) {
-    const [type, bytes] = Buffer.isBuffer(value) ? [TYPE.undefined, value] : [TYPE.long8, longs8(value)];
-    table.writeUInt16LE(tag, at);
-    table.writeUInt16LE(type, at + 2);
-    table.writeBigUInt64LE(BigInt(bytes.length / TYPE_SIZES[type]!), at + 4);
-    if (bytes.length <= 8) bytes.copy(table, at + 12);
-    else {
-      table.writeBigUInt64LE(BigInt(end), at + 12);
-      parts.push(bytes);
-      end += bytes.length;
-    }
-    at += ENTRY_BYTES;
-  }
-  return Buffer.concat(parts);
-}
 
 /**
  * An uncompressed BigTIFF that can be filled in any order: a header, the rows, then the directory. libvips reads it a
@@ -46,53 +23,53 @@ export class ScratchTiff {
     private readonly size: Size,
     readonly channels: Raster['channels'],
     readonly profile: Buffer | undefined,
+    readonly bits: 8 | 16,
   ) {}
 
-  static async create(path: string, size: Size, { channels, profile }: Raster): Promise<ScratchTiff> {
-    return new ScratchTiff(await open(path, 'wx'), size, channels, profile);
+  static async create(path: string, size: Size, { channels, profile }: Raster, bits: 8 | 16 = 8): Promise<ScratchTiff> {
+    return new ScratchTiff(await open(path, 'wx'), size, channels, profile, bits);
+  }
+
+  get #pixelBytes(): number {
+    return (this.channels * this.bits) / 8;
   }
 
   async write(raster: Raster, x: number, y: number): Promise<void> {
-    const { channels } = this;
-    if (raster.channels !== channels) throw new Error('its parts differ in their number of channels');
-    const stride = raster.width * channels;
+    if (raster.channels !== this.channels) throw new Error('its parts differ in their number of channels');
+    const stride = raster.width * this.#pixelBytes;
     const rows = raster.width === this.size.width ? raster.height : 1;
     for (let row = 0; row < raster.height; row += rows) {
-      const position = HEADER_BYTES + ((y + row) * this.size.width + x) * channels;
-      await this.#writeAt(raster.data.subarray(row * stride, (row + rows) * stride), position);
+      const position = BIG_HEADER_BYTES + ((y + row) * this.size.width + x) * this.#pixelBytes;
+      await writeAt(this.file, raster.data.subarray(row * stride, (row + rows) * stride), position);
     }
   }
 
   /** Adds the header and the directory. */
   async finish(): Promise<void> {
-    const { channels, profile } = this;
+    const { channels, profile, bits } = this;
     const { width, height } = this.size;
-    const stride = width * channels;
+    const stride = width * this.#pixelBytes;
     const tops = Array.from({ length: Math.ceil(height / ROWS_PER_STRIP) }, (_, strip) => strip * ROWS_PER_STRIP);
-    const entries: Entry[] = [
-      [TAG.width, [width]],
-      [TAG.height, [height]],
-      [TAG.bitsPerSample, Array<number>(channels).fill(8)],
-      [TAG.photometric, [channels < 3 ? PHOTOMETRIC.minIsBlack : PHOTOMETRIC.rgb]],
-      [TAG.stripOffsets, tops.map((top) => HEADER_BYTES + top * stride)],
-      [TAG.samplesPerPixel, [channels]],
-      [TAG.rowsPerStrip, [ROWS_PER_STRIP]],
-      [TAG.stripByteCounts, tops.map((top) => Math.min(ROWS_PER_STRIP, height - top) * stride)],
+    const offsets = tops.map((top) => BIG_HEADER_BYTES + top * stride);
+    const lengths = tops.map((top) => Math.min(ROWS_PER_STRIP, height - top) * stride);
+    const fields = [
+      wideNumbers(TAG.width, [width]),
+      wideNumbers(TAG.height, [height]),
+      wideNumbers(TAG.bitsPerSample, Array<number>(channels).fill(bits)),
+      wideNumbers(TAG.photometric, [channels < 3 ? PHOTOMETRIC.minIsBlack : PHOTOMETRIC.rgb]),
+      wideNumbers(TAG.stripOffsets, offsets),
+      wideNumbers(TAG.samplesPerPixel, [channels]),
+      wideNumbers(TAG.rowsPerStrip, [ROWS_PER_STRIP]),
+      wideNumbers(TAG.stripByteCounts, lengths),
     ];
-    if (channels % 2 === 0) entries.push([TAG.extraSamples, [UNASSOCIATED_ALPHA]]);
-    if (profile) entries.push([TAG.profile, profile]);
-    const position = HEADER_BYTES + 2 * Math.ceil((height * stride) / 2);
-    await this.#writeAt(directoryOf(entries, position), position);
-    await this.#writeAt(Buffer.concat([Buffer.from('II+\0\x08\0\0\0', 'latin1'), longs8([position])]), 0);
+    if (channels % 2 === 0) fields.push(wideNumbers(TAG.extraSamples, [UNASSOCIATED_ALPHA]));
+    if (profile) fields.push({ tag: TAG.profile, type: TYPE.undefined, bytes: profile });
+    const position = BIG_HEADER_BYTES + evenOffset(height * stride);
+    await writeAt(this.file, bigDirectory(fields, position), position);
+    await writeAt(this.file, bigHeader(position), 0);
   }
 
   close(): Promise<void> {
     return this.file.close();
-  }
-
-  async #writeAt(data: Buffer, position: number): Promise<void> {
-    for (let done = 0; done < data.length; ) {
-      done += (await this.file.write(data, done, data.length - done, position + done)).bytesWritten;
-    }
   }
 }

@@ -22,6 +22,8 @@ export interface PageReading {
   readonly signal?: AbortSignal | undefined;
   /** About how much memory one decode may take. */
   readonly blockBytes?: number | undefined;
+  /** Keeps samples of over 8 bits as 16, if the decoder can give them. */
+  readonly sixteenBits?: boolean | undefined;
   /** Makes this background work, which gives way to readers. */
   readonly awaitTurn?: AwaitTurn | undefined;
 }
@@ -38,7 +40,8 @@ function requestFor({ page, signal }: PageReading, region: Region): DecodeReques
 
 /** The part of a page to decode at a time: all of it, else a band, else a part of a band, in whole tiles. */
 export function planBlocks(reading: PageReading, info: PageInfo): { readonly block: Size; readonly bytes: number } {
-  const memory = (size: Size) => reading.decoder.memoryFor(requestFor(reading, wholeRegion(size)));
+  const sampleBytes = reading.sixteenBits ? 2 : 1;
+  const memory = (size: Size) => sampleBytes * reading.decoder.memoryFor(requestFor(reading, wholeRegion(size)));
   const unit = info.tileSize ?? { width: info.size.width, height: 64 };
   const half = (length: number, step: number) => Math.min(length, Math.ceil(length / 2 / step) * step);
   let block = info.size;
@@ -68,7 +71,7 @@ export async function readWholePage(
   info: PageInfo,
   scratch: string,
   onProgress?: (fraction: number) => void,
-): Promise<EncodedPixels & { readonly eightBit?: true }> {
+): Promise<EncodedPixels & { readonly eightBit?: boolean }> {
   const path = join(scratch, 'page.tif');
   const blocks = gridOf(info.size, planBlocks(reading, info).block);
   let file: ScratchTiff | undefined;
@@ -78,10 +81,11 @@ export async function readWholePage(
       reading.signal?.throwIfAborted();
       // A decoder may give more than it was asked for.
       if (written && contains(written, region)) continue;
-      const { pixels, area } = await decodeBlock(reading, region);
+      const deep = reading.sixteenBits && (await reading.decoder.decodeSixteenBits(requestFor(reading, region)));
+      const { pixels, area } = deep ? { pixels: deep, area: region } : await decodeBlock(reading, region);
       if ('input' in pixels && isWhole(area, info.size)) return pixels;
       const raster = 'input' in pixels ? await rasterOf(pixels) : pixels;
-      file ??= await ScratchTiff.create(path, info.size, raster);
+      file ??= await ScratchTiff.create(path, info.size, raster, deep ? 16 : 8);
       await file.write(raster, area.x, area.y);
       written = area;
       onProgress?.((index + 1) / blocks.length);
@@ -92,7 +96,7 @@ export async function readWholePage(
       options: { unlimited: true },
       channels: file!.channels,
       profile: file!.profile,
-      eightBit: true,
+      eightBit: file!.bits === 8,
     };
   } finally {
     await file?.close();

@@ -1,7 +1,9 @@
 import { existsSync, readFileSync, statSync, symlinkSync } from 'node:fs';
 import sharp from 'sharp';
 import { describe, expect, it } from 'vitest';
-import { pattern, patternImage, pixelsOf, psnr, shown } from '../support/pixels.js';
+import { losslessJpeg } from '../codec/jpeg/write.js';
+import { imageOf, tiffOf } from '../codec/tiff/write.js';
+import { pattern, patternImage, pixelsOf, psnr, shown, toSharp } from '../support/pixels.js';
 import { startServer } from '../support/server.js';
 import { workspace } from './run.js';
 
@@ -72,17 +74,52 @@ describe('casaba prepare', () => {
     expect(psnr(await shown(path('exact/8.tif')), await shown(files['in/8.png']))).toBe(Infinity);
   });
 
-  it('keeps 16 bits when lossless, or says that it did not', async () => {
-    const deep = () => patternImage(64, 64).toColourspace('rgb16');
+  it('keeps every one of 16 bits when lossless, or says that it did not', async () => {
+    const size = { width: 300, height: 70 };
+    const at = (x, y, channel) => (x * 211 + y * 97 + channel * 9001) & 0xffff;
+    const tiff = tiffOf([imageOf({ ...size, bits: 16, at, codec: 'lzw' })]);
+    const deep = (input) => sharp(input).toColourspace('rgb16');
     const { run, path } = await workspace({
-      'in/a.png': deep().png(),
-      'in/b.tif': deep().tiff({ compression: 'lzw' }),
+      'in/a.png': deep(tiff).png(),
+      'in/b.tif': tiff,
+      'in/c.jpg': losslessJpeg({ ...size, bits: 16, at }),
+      'in/d.tif': tiffOf([imageOf({ ...size, bits: 16, at, samples: 4, tags: { 262: 5 } })]),
     });
     const { results } = (await run('prepare', 'in', '-o', 'out', '--lossless', '--json')).json();
-    const depths = await Promise.all(results.map(async ({ output }) => (await sharp(path(output)).metadata()).depth));
-    expect(depths[0]).toBe('ushort');
-    const reasons = depths.map((depth) => (depth === 'ushort' ? undefined : 'Reduced from 16 bits to 8.'));
-    expect(results.map(({ reason }) => reason)).toEqual(reasons);
+    expect(results.map(({ reason }) => reason)).toEqual([
+      undefined,
+      undefined,
+      undefined,
+      'Reduced from 16 bits to 8.',
+    ]);
+    const samplesOf = (input) => deep(input).raw({ depth: 'ushort' }).toBuffer();
+    for (const name of 'abc') {
+      expect((await samplesOf(path(`out/${name}.tif`))).equals(await samplesOf(tiff)), name).toBe(true);
+    }
+  });
+
+  it.each([
+    ['JPEG', [], 32],
+    ['lossless', ['--lossless'], Infinity],
+  ])('joins the pages of a document into one file of %s pyramids', async (_, flags, least) => {
+    // The second page has the size of the first one's next level, and must not be taken for it.
+    const pages = [pattern(600, 400, 1), pattern(300, 200, 2), pattern(520, 700, 3)];
+    const directoryOf = ({ data, width, height }) =>
+      imageOf({ width, height, at: (x, y, channel) => data[3 * (y * width + x) + channel] });
+    const { run, path, list } = await workspace({ 'in/book.tif': tiffOf(pages.map(directoryOf)) });
+    const prepare = async () => (await run('prepare', 'in', '-o', 'out', '--join-pages', '--json', ...flags)).json();
+    expect([(await prepare()).counts, (await prepare()).counts]).toEqual([{ written: 1 }, { current: 1 }]);
+    expect(list('out')).toEqual(['book.tif']);
+
+    const server = await startServer(path('out'));
+    for (const [page, right] of pages.entries()) {
+      const served = async (size) =>
+        shown((await server.get(`/iiif/3/book.tif;${page + 1}/full/${size}/0/default.png`)).body);
+      expect(psnr(await served('max'), right)).toBeGreaterThanOrEqual(least);
+      expect(psnr(await pixelsOf(sharp(path('out/book.tif'), { page })), right)).toBeGreaterThanOrEqual(least);
+      const half = await pixelsOf(toSharp(right).resize(right.width / 2));
+      expect(psnr(await served(`${half.width},`), half)).toBeGreaterThan(30);
+    }
   });
 
   it('skips what is up to date, and replaces the rest only when forced', async () => {

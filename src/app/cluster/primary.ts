@@ -21,8 +21,6 @@ const WORKER_ENVIRONMENT = {
   UV_THREADPOOL_SIZE: '16',
   // glibc would give each thread an arena, and they fragment without end.
   MALLOC_ARENA_MAX: '2',
-  // It speaks of later releases of the SDK than the one that Casaba depends on.
-  AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED: 'true',
 };
 /** A worker that dies sooner than this after its start is replaced after a growing pause. */
 const STEADY_MS = 10_000;

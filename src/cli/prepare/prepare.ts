@@ -61,7 +61,7 @@ async function convert(
   const decoder = await image.decoder();
   async function writePage(index: number, path: string): Promise<void> {
     const { page, info, recipe } = pages[index]!;
-    const reading = { decoder, page, signal };
+    const reading = { decoder, page, signal, sixteenBits: options.lossless && info.bitsPerSample > 8 };
     const xmp = await packetFor(await image.metadata(page), stamp);
     const report = (fraction: number) => onProgress((index + fraction) / pages.length);
     await service.admission.runInBackground(memoryToWrite(reading, info), () =>

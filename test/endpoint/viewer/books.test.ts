@@ -41,6 +41,8 @@ describe.skipIf(!chromiumProgram)('a book in the viewer', () => {
     await page.getByRole('link', { name: 'Read as a book' }).click();
     expect(await colorOnCanvas(page)).toBe('100');
     await page.waitForSelector('#strip');
+    // A book opens at two pages, and this closes it to one.
+    await page.click('#spread');
     await page.keyboard.press('ArrowRight');
     expect(await colorOnCanvas(page)).toBe('010');
     await page.locator('#strip a').last().click();
