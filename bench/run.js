@@ -18,12 +18,12 @@ const SUITES = {
   checkout: 'stored and joined tiles beside another checkout of Casaba',
   defaults: 'the main workloads with the default caches and working pyramids on',
   scale: 'an image of ten times the pixels, and the first tile of 10,000 files',
-  delegate: 'the cost of a delegate that allows everything',
+  delegate: 'the cost of TypeScript and Ruby delegates, and of access rules',
   pyramid: 'building working pyramids, and the tile rate before and after',
   origin: 'reads and bytes per tile from a slow HTTP origin',
   overload: 'tiles, exports and costly sources far over capacity, in 512 MB and in 1 GB',
   soak: 'memory and open files under a long load over 2,000 images',
-  replicas: 'two replicas behind nginx that share an S3 cache',
+  replicas: 'two replicas that share working pyramids and variants in S3',
   fixtures: 'only builds the images that the others use',
 };
 

@@ -77,7 +77,8 @@ export function regionRequests(image, count, format = 'jpg') {
 export function thumbnailRequests(image) {
   return Array.from({ length: 301 }, (_, index) => {
     const side = 100 + index;
-    const size = { width: side, height: Math.round((side * image.height) / image.width) };
+    const scale = side / Math.max(image.width, image.height);
+    const size = { width: Math.round(scale * image.width), height: Math.round(scale * image.height) };
     return imageRequest(image, wholeOf(image), size, `!${side},${side}`);
   });
 }

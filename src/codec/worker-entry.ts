@@ -1,6 +1,7 @@
 // What each thread of a WorkerPool runs. It loads as little as it can, because a reader waits while a thread starts.
 import { pathToFileURL } from 'node:url';
 import { parentPort, receiveMessageOnPort, workerData } from 'node:worker_threads';
+import { giveWay } from '../support/thread-priority.js';
 import {
   type Envelope,
   type JobOutcome,
@@ -15,6 +16,7 @@ import {
 type Jobs = Record<string, (input: unknown, tools: WorkerTools) => unknown>;
 
 const { module, state }: ThreadData = workerData;
+giveWay();
 
 async function load(path: string): Promise<Jobs> {
   if (!path.endsWith('.ts')) return import(pathToFileURL(path).href);

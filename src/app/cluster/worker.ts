@@ -5,12 +5,15 @@ import { createLogs, type Logs } from '../../log/logs.js';
 import type { Witness } from '../../service/crashes/guard.js';
 import { Journal } from '../../service/crashes/journal.js';
 import { messageOf } from '../../support/errors.js';
+import { makePoolGiveWay } from '../../support/thread-priority.js';
 import { Instance } from '../instance.js';
 import { BUNDLED_PLUGINS, keysOf, loadPlugin } from '../plugins.js';
 import type { Briefing, PrimaryCalls, WorkerCalls } from './calls.js';
 import { connect, type Port } from './channel.js';
 import { JOURNAL_DESCRIPTOR } from './journal-file.js';
 import { borrowLane } from './shared-lane.js';
+
+makePoolGiveWay();
 
 let logs: Logs | undefined;
 let started: Promise<Instance> | undefined;

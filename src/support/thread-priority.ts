@@ -1,0 +1,33 @@
+// Under overload a dozen threads decode and encode at once, and the event loop would get no larger share of the cores than
+// any of them. So they give way to it, which keeps stored tiles and /health quick. Only Linux has a priority for each thread.
+import { readdirSync } from 'node:fs';
+import { constants, getPriority, setPriority } from 'node:os';
+
+const { PRIORITY_BELOW_NORMAL, PRIORITY_LOW } = constants.priority;
+
+/** Lowers the priority of the calling thread, or of the one with this id. The threads that it starts inherit that. */
+export function giveWay(thread = 0): void {
+  if (process.platform !== 'linux') return;
+  try {
+    setPriority(thread, Math.min(PRIORITY_LOW, getPriority(thread) + PRIORITY_BELOW_NORMAL));
+  } catch {
+    // A sandbox may forbid it, and everything works without it.
+  }
+}
+
+/**
+ * Does so for libuv's pool, on which sharp runs. Call it before the process starts any thread of its own, because the pool
+ * is known only as the newest threads. V8's own are older and keep their priority, or hot code would stay uncompiled.
+ */
+export function makePoolGiveWay(): void {
+  const size = Number(process.env.UV_THREADPOOL_SIZE);
+  if (process.platform !== 'linux' || !(size > 0)) return;
+  try {
+    const others = readdirSync('/proc/self/task')
+      .map(Number)
+      .filter((thread) => thread !== process.pid);
+    for (const thread of others.sort((a, b) => b - a).slice(0, size)) giveWay(thread);
+  } catch {
+    // /proc is not mounted.
+  }
+}

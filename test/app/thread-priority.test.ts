@@ -1,0 +1,17 @@
+import { execFileSync } from 'node:child_process';
+import { getPriority } from 'node:os';
+import { expect, test } from 'vitest';
+
+const SCRIPT = `
+  import { readdirSync } from 'node:fs';
+  import { getPriority } from 'node:os';
+  import { makePoolGiveWay } from './dist/src/support/thread-priority.js';
+  makePoolGiveWay();
+  const lowered = readdirSync('/proc/self/task').filter((thread) => getPriority(Number(thread)) > getPriority());
+  console.log(JSON.stringify([getPriority(), lowered.length]));`;
+
+test.runIf(process.platform === 'linux')('the threads of the pool give way, and the event loop does not', () => {
+  const options = { env: { UV_THREADPOOL_SIZE: '5' } };
+  const printed = execFileSync(process.execPath, ['--input-type=module', '--eval', SCRIPT], options);
+  expect(JSON.parse(printed.toString())).toEqual([getPriority(), 5]);
+});
