@@ -11,6 +11,17 @@ const MODES = {
       'test/{render/table,config/load,codec/registry,docs/links,stored/v1}.test.ts',
     ],
   },
+  // CI runs these again on the container's Node. They are what a version of Node can change: processes, threads, native
+  // libraries and HTTP.
+  runtime: {
+    include: [
+      'test/{app,stored}/**/*.test.ts',
+      'test/cli/serve*.test.ts',
+      'test/endpoint/{http/*,iiif/image}.test.ts',
+      'test/{cases,render/table,codec/varieties,delegate/loops,pyramid/working-pyramids,source/http}.test.ts',
+      'test/plugins/{openjpeg/decoder,pdf/decoder,heif/decoder,jxl/jxl,ruby/versions}.test.ts',
+    ],
+  },
   // .ci/try-packages prepares a clone and an installed package for these.
   packages: { include: ['test/packages/*.test.ts'] },
 };
