@@ -1,6 +1,7 @@
 import { readdirSync, renameSync, rmSync, statSync, truncateSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
+import { SharedWork } from '../../src/service/load/shared-work.js';
 import { tempDir } from '../support/files.js';
 import { patternImage } from '../support/pixels.js';
 import { startServer } from '../support/server.js';
@@ -134,8 +135,15 @@ test('stored tiles and unchanged files skip the cache', async () => {
 });
 
 test('identical concurrent misses render once', async () => {
-  const renders = vi.spyOn(server.service.admission, 'enter');
-  onTestFinished(() => renders.mockRestore());
+  const { admission } = server.service;
+  const enter = admission.enter.bind(admission);
+  const misses = vi.spyOn(SharedWork.prototype, 'run');
+  // The render waits for the last request, which might otherwise come when it is over.
+  const renders = vi.spyOn(admission, 'enter').mockImplementation(async (...given) => {
+    await vi.waitUntil(() => misses.mock.calls.length >= 20, { timeout: 20_000 });
+    return enter(...given);
+  });
+  onTestFinished(() => void vi.restoreAllMocks());
   const replies = await Promise.all(Array.from({ length: 20 }, () => server.get(small('a.tif', 400))));
   expect(renders).toHaveBeenCalledTimes(1);
   await expectPicture(replies[0], picture().resize(400));
