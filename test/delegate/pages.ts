@@ -7,9 +7,11 @@ import { tempDir } from '../support/files.js';
 const root = fileURLToPath(new URL('../..', import.meta.url));
 export const projectFile = (path) => readFileSync(join(root, path), 'utf8');
 
-/** The code blocks of one language in Markdown. */
+/** The code blocks of one language in Markdown, without the indent that they have in a list. */
 export const blocksIn = (text, language) =>
-  [...text.matchAll(new RegExp(`^\`\`\`${language}\n(.*?)^\`\`\``, 'gms'))].map(([, code]) => code);
+  [...text.matchAll(new RegExp(`^( *)\`\`\`${language}\n(.*?)^ *\`\`\``, 'gms'))].map(([, indent, code]) =>
+    code.replace(new RegExp(`^${indent}`, 'gm'), ''),
+  );
 
 /** What the compiler finds wrong with modules that import the package's exports. */
 export function typeErrorsIn(modules) {

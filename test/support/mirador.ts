@@ -3,8 +3,8 @@ import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
 import { createServer } from 'node:http';
 import { onTestFinished } from 'vitest';
+import { colorOf } from '../plugins/presentation/documents.js';
 import { newPage } from './browser.js';
-import { pixelAt, shown } from './pixels.js';
 
 const SCRIPT = new URL('../../node_modules/mirador/dist/mirador.min.js', import.meta.url);
 
@@ -25,9 +25,4 @@ export async function openInMirador(manifestId) {
 }
 
 /** The colour in the middle of the page, as one digit for each of red, green and blue. */
-export async function middleColor(page) {
-  const seen = await shown(await page.screenshot());
-  return pixelAt(seen, seen.width >> 1, seen.height >> 1)
-    .map((value) => Math.round(value / 255))
-    .join('');
-}
+export const middleColor = async (page) => colorOf(await page.screenshot());
