@@ -13,7 +13,7 @@ export async function measure(entries, { seconds, rounds, warmUp }) {
   for (const { server, image, requests } of entries) {
     checks.push(await verify(server, image, requests));
     // V8 compiles on the cores that the load is using. A native server has only files to bring into memory.
-    await drive(server, shuffled(pathsOf(requests), 0), server.native ? 1 : warmUp);
+    await warm(server, shuffled(pathsOf(requests), 0), server.native ? 1 : warmUp);
     await settle(server);
   }
   const runs = entries.map(() => []);
@@ -32,6 +32,13 @@ export async function measure(entries, { seconds, rounds, warmUp }) {
     psnr: comparablePsnr(checks[index], checks),
     ...summarise(runs[index]),
   }));
+}
+
+/** In two runs, because V8 compiles Node's HTTP code again after the first client has left in the middle of a reply. */
+async function warm(server, paths, seconds) {
+  const first = Math.ceil(seconds / 10);
+  await drive(server, paths, first);
+  if (seconds > first) await drive(server, paths, seconds - first);
 }
 
 /** Some parts of a picture compress better than others, so a request that any server got wrong counts for none. */

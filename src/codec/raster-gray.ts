@@ -18,11 +18,12 @@ const tables: { readonly profile: Buffer | undefined; readonly grays: Promise<Bu
 
 /** The grey of an RGB raster under its profile, in borrowed memory. Undefined if only sharp can work it out. */
 export async function grayRaster({ data, width, height, profile }: Raster): Promise<Raster | undefined> {
-  const grays = await tableFor(profile);
-  return grays && { data: lookUp(data, width * height, grays), width, height, channels: 1 };
+  const grays = await grayTableFor(profile);
+  return grays && { data: lookUpGrays(data, width * height, grays), width, height, channels: 1 };
 }
 
-function tableFor(profile: Buffer | undefined): Promise<Buffer | undefined> {
+/** What `lookUpGrays` needs for colours under this profile. Undefined if only sharp can work their grey out. */
+export function grayTableFor(profile: Buffer | undefined): Promise<Buffer | undefined> {
   const known = tables.find((table) => table.profile === profile || (profile && table.profile?.equals(profile)));
   if (known) return known.grays;
   const grays = makeTable(profile).catch(() => undefined);
@@ -39,7 +40,7 @@ async function makeTable(profile: Buffer | undefined): Promise<Buffer | undefine
   }
   const neutrals = Buffer.from(Array.from({ length: 3 * 256 }, (_, at) => Math.floor(at / 3)));
   const [grays, exact] = await Promise.all([askSharp(grid, profile), askSharp(neutrals, profile)]);
-  const found = lookUp(neutrals, exact.length, grays);
+  const found = lookUpGrays(neutrals, exact.length, grays);
   const keepsEnds = found[0] === exact[0] && found[255] === exact[255];
   return keepsEnds && exact.every((gray, at) => Math.abs(gray - found[at]!) <= MAX_ERROR) ? grays : undefined;
 }
@@ -50,7 +51,7 @@ function askSharp(data: Buffer, profile: Buffer | undefined): Promise<Buffer> {
   return image.toColourspace('b-w').raw().toBuffer();
 }
 
-function lookUp(rgb: Buffer, pixels: number, grays: Buffer): Buffer {
+export function lookUpGrays(rgb: Buffer, pixels: number, grays: Buffer): Buffer {
   const result = borrow(pixels);
   const clamped = new Uint8ClampedArray(result.buffer, result.byteOffset, pixels);
   for (let pixel = 0, at = 0; pixel < pixels; pixel++, at += 3) {

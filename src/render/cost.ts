@@ -33,15 +33,19 @@ export function copyingCost(bytes: number): Cost {
   return { bytes, work: 0, outputPixels: 0 };
 }
 
+export function encoderCostOf({ encoder, plan }: OpenJob): EncoderCost {
+  return encoder.cost?.(plan.encode.settings ?? {}) ?? UNKNOWN_ENCODER;
+}
+
 /** The cost of decoding the job's pixels, drawing them and encoding the result. */
 export async function drawingCost(job: OpenJob): Promise<Cost> {
-  const { page, plan, decoder, encoder, frames } = job;
+  const { page, plan, decoder, frames } = job;
   const request = decodeRequestOf(job);
   const level = page.levels[job.onLevel.level]!;
   const byRegion = page.tileSize || decoder.readsRegions;
   const decoded = areaOf(byRegion ? regionOnLevel(request.region, page.size, level) : level.size);
   const output = areaOf(plan.resultingSize);
-  const { bytesPerPixel, slowness } = encoder.cost?.(plan.encode.settings ?? {}) ?? UNKNOWN_ENCODER;
+  const { bytesPerPixel, slowness } = encoderCostOf(job);
 
   const scaledApart = plan.scale?.linear || (page.alpha && plan.color === 'bitonal');
   const wholePictures = [page.orientation > 2, plan.degrees !== 0, scaledApart].filter(Boolean).length;

@@ -8,16 +8,17 @@ import type { Route } from './route.js';
 import { animation } from './routes/animation.js';
 import { general } from './routes/general.js';
 import { reducedFirst } from './routes/reduced-first.js';
-import { scaledTiles } from './routes/scaled-tiles.js';
 import { joinedTiles, storedTile } from './routes/stored-tiles.js';
 import { tilePixels } from './routes/tile-pixels.js';
+import { recodedTiles, scaledTiles } from './routes/tile-planes.js';
 import { unchanged } from './routes/unchanged.js';
 
 export const ROUTES: readonly Route[] = [
   unchanged, // The file is sent as it is, less its metadata.
   storedTile, // One stored JPEG tile is sent as it is.
   joinedTiles, // Stored JPEG tiles are joined and trimmed without being decoded.
-  scaledTiles, // Stored JPEG tiles are reduced in the components that they are stored in.
+  recodedTiles, // Stored JPEG tiles are cropped, turned or made grey in the components that they are stored in.
+  scaledTiles, // They are also reduced.
   tilePixels, // Decoded pixels are cropped, scaled, turned and encoded without sharp.
   animation, // Each frame goes through the general route's steps.
   general, // One sharp pipeline makes any still picture.

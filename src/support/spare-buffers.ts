@@ -4,16 +4,30 @@
 export type Allocate = (length: number) => Buffer;
 
 /** Node has a pool of its own for less, and more is too rare to keep. */
-const [SMALLEST, LARGEST] = [4096, 1024 * 1024];
-const MAX_SPARE_BYTES = 8 * 1024 * 1024;
+const [SMALLEST, LARGEST] = [4096, 8 * 1024 * 1024];
+/** Enough for the pixels of a few regions that fill a screen. */
+const MAX_SPARE_BYTES = 40 * 1024 * 1024;
+/** A spare buffer that nobody has wanted for about this long is let go, so that a burst leaves no memory taken. */
+const KEPT_MS = 2000;
 
 class Block extends ArrayBuffer {
   lent = false;
+  /** It has been spare since before the last sweep. */
+  stale = false;
 }
 
 /** By the power of two of their size. */
 const spares: Block[][] = Array.from({ length: 1 + powerFor(LARGEST) }, () => []);
 let spareBytes = 0;
+let sweeping: NodeJS.Timeout | undefined;
+
+function sweep(): void {
+  for (const blocks of spares) {
+    while (blocks[0]?.stale) spareBytes -= blocks.shift()!.byteLength;
+    for (const block of blocks) block.stale = true;
+  }
+  sweeping = spareBytes > 0 ? sweeping?.refresh() : undefined;
+}
 
 function powerFor(length: number): number {
   return 32 - Math.clz32(length - 1);
@@ -38,9 +52,11 @@ export function giveBack(buffers: readonly Buffer[]): void {
   for (const { buffer } of buffers) {
     if (!(buffer instanceof Block) || !buffer.lent) continue;
     buffer.lent = false;
+    buffer.stale = false;
     if (spareBytes + buffer.byteLength > MAX_SPARE_BYTES) continue;
     spares[powerFor(buffer.byteLength)]!.push(buffer);
     spareBytes += buffer.byteLength;
+    sweeping ??= setTimeout(sweep, KEPT_MS).unref();
   }
 }
 

@@ -41,7 +41,7 @@ describe('casaba inspect', () => {
 
   it('says which route a request takes, and why no quicker one', async () => {
     const { stdout } = await run('inspect', 'in/1 é.tif', '--request', '0,0,256,256/max/90/default.jpg');
-    expect(stdout).toMatch(/tile-pixels/);
+    expect(stdout).toMatch(/recoded-tiles/);
     expect(stdout).toMatch(/stored-tile.*turns or mirrors/);
     const bad = await run('inspect', 'in/1 é.tif', '--request', 'full/big/0/default.jpg');
     expect([bad.status > 0, bad.stdout + bad.stderr]).toEqual([true, expect.stringContaining('big')]);

@@ -114,6 +114,8 @@ const CASES = [
   { name: 'jpeg.tif', tail: '320,0,64,64/max/0/default.jpg' },
   { name: 'jpeg.tif', tail: '0,0,64,64/max/0/default.jpg' },
   { name: 'jpeg.tif', tail: '320,0,64,64/max/90/gray.jpg' },
+  { name: 'jpeg.tif', tail: '128,128,67,64/max/!0/default.jpg' },
+  { name: 'jpeg.tif', tail: '257,35,101,77/max/180/default.webp' },
   ...fc.sample(requests, { seed: 13, numRuns: Number(process.env.CASABA_TEST_RUNS ?? 70) }),
 ];
 const GENERAL = ROUTES.filter(({ name }) => ['general', 'reduced-first'].includes(name));

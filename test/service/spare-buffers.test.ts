@@ -1,7 +1,7 @@
 import { connect } from 'node:net';
 import { join } from 'node:path';
 import { setTimeout } from 'node:timers/promises';
-import { beforeAll, describe, expect, test } from 'vitest';
+import { beforeAll, describe, expect, onTestFinished, test, vi } from 'vitest';
 import { borrow, giveBack } from '../../src/support/spare-buffers.js';
 import { tempDir } from '../support/files.js';
 import { patternImage } from '../support/pixels.js';
@@ -20,6 +20,20 @@ test('a buffer that was not borrowed is never lent', () => {
   const own = Buffer.alloc(8192);
   giveBack([own]);
   expect(borrow(8192).buffer === own.buffer).toBe(false);
+});
+
+test('a spare buffer is let go once nobody has wanted it for a while, and one in use is kept', async () => {
+  vi.resetModules();
+  vi.useFakeTimers();
+  onTestFinished(() => void vi.useRealTimers());
+  const pool = await import('../../src/support/spare-buffers.js');
+  const [busy, idle] = [pool.borrow(5000), pool.borrow(3e6)];
+  pool.giveBack([busy, idle]);
+  for (let second = 0; second < 10; second++) {
+    vi.advanceTimersByTime(1000);
+    pool.giveBack([pool.borrow(5000)]);
+  }
+  expect([pool.borrow(5000).buffer === busy.buffer, pool.borrow(3e6).buffer === idle.buffer]).toEqual([true, false]);
 });
 
 describe('replies made from borrowed buffers', () => {

@@ -67,9 +67,16 @@ function copyRgb(from: readonly Samples[], { data, start, step, stride }: Target
     Samples,
   ];
   const [green, blue] = [second.data.subarray(second.start - first), third.data.subarray(third.start - first)];
+  const view = new DataView(data.buffer);
   for (let y = 0; y < height; y++) {
     let read = first + y * sourceStride;
-    for (let write = start + y * stride, end = write + width * step; write < end; write += step, read += sourceStep) {
+    let write = start + y * stride;
+    const end = write + width * step;
+    // One store of four bytes is quicker than three of one, and the next pixel writes over the fourth.
+    for (; step === 3 && write < end - 3; write += 3, read += sourceStep) {
+      view.setInt32(write, red[read]! | (green[read]! << 8) | (blue[read]! << 16), true);
+    }
+    for (; write < end; write += step, read += sourceStep) {
       data[write] = red[read]!;
       data[write + 1] = green[read]!;
       data[write + 2] = blue[read]!;

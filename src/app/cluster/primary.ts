@@ -14,14 +14,8 @@ import { closeUnansweredConnections } from './handed-connections.js';
 import { SILENT_SECONDS, watchHeartbeat } from './heartbeat.js';
 import { openJournalFile } from './journal-file.js';
 import { lendLane } from './shared-lane.js';
+import { WORKER_ENVIRONMENT, workerOptions } from './worker-settings.js';
 
-/** These are read only as a process starts. The operator's own values win. */
-const WORKER_ENVIRONMENT = {
-  // More than the lanes admit at once, so that file reads and DNS never wait behind encodes.
-  UV_THREADPOOL_SIZE: '16',
-  // glibc would give each thread an arena, and they fragment without end.
-  MALLOC_ARENA_MAX: '2',
-};
 /** A worker that dies sooner than this after its start is replaced after a growing pause. */
 const STEADY_MS = 10_000;
 const MAX_PAUSE_MS = 10_000;
@@ -101,7 +95,8 @@ export class Primary {
   #fork(leads: boolean) {
     const journal = openJournalFile([this.configured.config.get('temp_pathname') ?? tmpdir(), tmpdir(), '/dev/shm']);
     const stdio = [0, 1, 2, 'ipc', ...(journal ? [journal.descriptor] : [])];
-    cluster.setupPrimary({ exec: fileURLToPath(new URL('./worker.js', import.meta.url)), args: [], stdio });
+    const exec = fileURLToPath(new URL('./worker.js', import.meta.url));
+    cluster.setupPrimary({ exec, execArgv: workerOptions(), args: [], stdio });
     const worker = cluster.fork({ ...WORKER_ENVIRONMENT, ...process.env });
     closeUnansweredConnections(worker.process);
     const coordinator = this.#coordinator;

@@ -1,8 +1,10 @@
 import { areaOf, FORMATS } from '../../image/index.js';
+import type { EncoderSettings } from '../../operation/index.js';
 import type { Encoder } from '../encoder.js';
-import { jpegEncoder } from './jpeg.js';
+import type { PlaneWriter } from '../planes/picture.js';
+import { jpegEncoder, jpegPlaneWriter } from './jpeg.js';
 import { pngEncoder } from './png.js';
-import { webpEncoder } from './webp.js';
+import { webpEncoder, webpPlaneWriter } from './webp.js';
 
 /** A classic TIFF ends at 4 GB. A pixel is at most 4 bytes, and LZW can make noise half as large again. */
 const CLASSIC_TIFF_PIXELS = 2 ** 32 / 6;
@@ -52,3 +54,13 @@ export const BUILT_IN_ENCODERS: readonly Encoder[] = [
   webpEncoder,
   avifEncoder,
 ];
+
+const PLANE_WRITERS = new Map([
+  [jpegEncoder, jpegPlaneWriter],
+  [webpEncoder, webpPlaneWriter],
+]);
+
+/** What writes the encoder's format straight from planes, if anything does with these settings. */
+export function planeWriterOf(encoder: Encoder, settings: EncoderSettings): PlaneWriter | undefined {
+  return PLANE_WRITERS.get(encoder)?.(settings);
+}

@@ -2,8 +2,10 @@ import { QUANTIZATION_TABLES } from '../../config/keys/codec.js';
 import { FORMATS } from '../../image/index.js';
 import type { EncoderSettings } from '../../operation/index.js';
 import type { Encoder, EncoderCost } from '../encoder.js';
-import { encodeJpeg, type JpegOptions } from '../jpeg/turbo.js';
+import { encodeJpeg, type JpegOptions, withProfile } from '../jpeg/turbo.js';
+import { planeCodec } from '../jpeg/turbo-planes.js';
 import { SIMD } from '../planes/limits.js';
+import { interleave, type PlaneWriter } from '../planes/picture.js';
 import { encodeWithOwnTables, ownTableSettings } from './jpeg-tables.js';
 
 const STREAMED: EncoderCost = { bytesPerPixel: 0, slowness: 1 };
@@ -47,8 +49,26 @@ export const jpegEncoder: Encoder = {
   },
 };
 
+export function jpegPlaneWriter(settings: EncoderSettings): PlaneWriter | undefined {
+  const options = turboOptionsOf(settings);
+  const codec = planeCodec();
+  if (!options || !codec) return undefined;
+  return {
+    spaces: ['gray', 'ycc', 'rgb'],
+    halvesChroma: options.subsampling === '4:2:0',
+    write(workspace, picture) {
+      const { width, height, space, planes, profile } = picture;
+      if (space === 'rgb') {
+        return encodeJpeg({ width, height, channels: 3, data: interleave(workspace, picture), profile }, options);
+      }
+      const jpeg = codec.encode(workspace, planes, picture, options);
+      return jpeg && withProfile(jpeg, profile);
+    },
+  };
+}
+
 /** Undefined for settings that TurboJPEG cannot meet. */
-export function turboOptionsOf(settings: EncoderSettings): JpegOptions | undefined {
+function turboOptionsOf(settings: EncoderSettings): JpegOptions | undefined {
   if (settings.progressive || settings.optimizeHuffman || settings.quantizationTable || settings.tables)
     return undefined;
   return { quality: Number(settings.quality), subsampling: settings.subsampling === '4:4:4' ? '4:4:4' : '4:2:0' };

@@ -1,7 +1,7 @@
 // Calls the system's libwebp. Its simple functions have no setting for effort, so this fills in the structures of
 // webp/encode.h, whose layout is fixed for version 7 of the library on a 64-bit, little-endian machine.
 import { endianness } from 'node:os';
-import { areaOf } from '../../image/index.js';
+import { areaOf, type Size } from '../../image/index.js';
 import type { OptionalPart } from '../optional-parts.js';
 import type { Raster } from '../raster.js';
 import { callInPool, systemLibrary } from '../system-library.js';
@@ -11,7 +11,7 @@ const ABI_VERSION = 0x0200;
 const DEFAULT_PRESET = 0;
 /** Where the fields lie in WebPConfig, WebPPicture and WebPMemoryWriter. */
 const CONFIG = { method: 8 };
-const PICTURE = { width: 8, height: 12, writer: 96, writerArgument: 104 };
+const PICTURE = { width: 8, height: 12, planes: 16, lumaStride: 40, chromaStride: 44, writer: 96, writerArgument: 104 };
 const WRITER = { memory: 0, size: 8 };
 /** Twice the size of the largest of them. */
 const STRUCTURE_BYTES = 512;
@@ -46,11 +46,20 @@ export const LIBWEBP: OptionalPart = {
   isPresent: hasLibwebp,
 };
 
-/** A WebP file of RGB pixels, without their profile. Undefined if libwebp is missing or refuses them. */
-export async function encodeLossyWebp(raster: Raster, quality: number, effort: number): Promise<Buffer | undefined> {
+/** YCbCr in the ranges that WebP stores, with halved chroma. The two chroma planes have the same stride. */
+export interface WebpPlanes extends Size {
+  readonly planes: readonly { readonly data: Buffer; readonly stride: number }[];
+}
+
+/** A WebP file of RGB pixels or of planes, without a profile. Undefined if libwebp is missing or refuses them. */
+export async function encodeLossyWebp(
+  pixels: Raster | WebpPlanes,
+  quality: number,
+  effort: number,
+): Promise<Buffer | undefined> {
   const native = libwebp();
-  const { data, width, height } = raster;
-  if (!native || data.length < 3 * width * height) return undefined;
+  const { width, height } = pixels;
+  if (!native || ('data' in pixels && pixels.data.length < 3 * width * height)) return undefined;
   const [config, picture, writer] = [newStructure(), newStructure(), newStructure()];
   if (!native.initConfig(config, DEFAULT_PRESET, quality, ABI_VERSION)) return undefined;
   if (!native.initPicture(picture, ABI_VERSION)) return undefined;
@@ -61,8 +70,13 @@ export async function encodeLossyWebp(raster: Raster, quality: number, effort: n
   picture.writeBigUInt64LE(native.writeToMemory, PICTURE.writer);
   picture.writeBigUInt64LE(native.addressOf(writer), PICTURE.writerArgument);
   try {
-    if (!native.importRgb(picture, data, 3 * width)) return undefined;
-    const inline = effort === 0 && areaOf(raster) <= INLINE_PIXELS;
+    if ('planes' in pixels) {
+      for (const [index, { data, stride }] of pixels.planes.entries()) {
+        picture.writeBigUInt64LE(native.addressOf(data), PICTURE.planes + 8 * index);
+        picture.writeInt32LE(stride, index === 0 ? PICTURE.lumaStride : PICTURE.chromaStride);
+      }
+    } else if (!native.importRgb(picture, pixels.data, 3 * width)) return undefined;
+    const inline = effort === 0 && areaOf(pixels) <= INLINE_PIXELS;
     const done = inline ? native.encode(config, picture) : await callInPool(native.encode, [config, picture]);
     return done ? native.copyOut(writer) : undefined;
   } finally {

@@ -1,5 +1,8 @@
 import { areaOf, FORMATS, type Size } from '../../image/index.js';
+import type { EncoderSettings } from '../../operation/index.js';
+import { borrow, giveBack } from '../../support/spare-buffers.js';
 import type { Encoder } from '../encoder.js';
+import { type PlaneWriter, planeSize } from '../planes/picture.js';
 import { encodeLossyWebp, hasLibwebp, LIBWEBP } from './webp-library.js';
 
 /** On larger pictures, setting up a sharp pipeline is too small a part of the work to matter. */
@@ -28,6 +31,32 @@ export const webpEncoder: Encoder = {
     return webp && raster.profile ? withProfile(webp, raster, raster.profile) : webp;
   },
 };
+
+/** Lossy WebP is YCbCr too, but as in video: black and white, and the ends of chroma, lie inside the range of a byte. */
+const LUMA_RANGE: readonly [number, number] = [16, 235];
+const CHROMA_RANGE: readonly [number, number] = [15.5, 239.5];
+
+export function webpPlaneWriter({ quality, lossless, effort }: EncoderSettings): PlaneWriter | undefined {
+  if (lossless || !hasLibwebp()) return undefined;
+  return {
+    spaces: ['ycc'],
+    halvesChroma: true,
+    async write(workspace, picture) {
+      const planes = picture.planes.map((plane, index) => {
+        const size = planeSize(picture, index);
+        const { offset, stride } = workspace.plane(size.width, size.height);
+        workspace.stretch(plane, { offset, stride }, size, ...(index === 0 ? LUMA_RANGE : CHROMA_RANGE));
+        const data = borrow(stride * size.height);
+        workspace.bytes.copy(data, 0, offset, offset + data.length);
+        return { data, stride };
+      });
+      const { width, height, profile } = picture;
+      const webp = await encodeLossyWebp({ width, height, planes }, Number(quality), Number(effort));
+      giveBack(planes.map(({ data }) => data));
+      return webp && profile ? withProfile(webp, picture, profile) : webp;
+    },
+  };
+}
 
 /** "RIFF", the length of the rest, and "WEBP". */
 const FILE_HEADER_BYTES = 12;

@@ -15,6 +15,7 @@ import {
   START_OF_IMAGE,
   writeSegment,
 } from './stored/segments.js';
+import { ownCopy } from './stored/tile-coding.js';
 import { type TurboBinding, turboBinding, turboDecompress } from './turbo-library.js';
 
 export interface JpegOptions {
@@ -122,8 +123,13 @@ async function encodeWithTurbo(turbo: TurboBinding, raster: Raster, options: Jpe
   return result;
 }
 
+const segmentsByProfile = new WeakMap<Buffer, Buffer>();
+
 /** A copy, with the profile after the JFIF segment, which must stay first. */
 export function withProfile(jpeg: Buffer, profile: Buffer | undefined): Buffer {
   const at = jpeg[3] === 0xe0 ? 4 + jpeg.readUInt16BE(4) : 2;
-  return Buffer.concat([jpeg.subarray(0, at), ...profileSegments(profile), jpeg.subarray(at)]);
+  if (!profile) return Buffer.from(jpeg);
+  const segments = segmentsByProfile.get(profile) ?? ownCopy(profileSegments(profile));
+  segmentsByProfile.set(profile, segments);
+  return Buffer.concat([jpeg.subarray(0, at), segments, jpeg.subarray(at)]);
 }

@@ -5,6 +5,14 @@ import { PACKAGE_ROOT } from '../../support/package.js';
 /** Weights are fixed-point numbers with this many bits after the point. kernels.wat has the same number written in. */
 export const WEIGHT_BITS = 14;
 
+/**
+ * The kernel for grey rounds chroma to a multiple of this, which moves a grey by less than one level in all but the
+ * strongest colours. Its table has the 256 greys of each pair of such values. kernels.wat has these numbers written in.
+ */
+export const CHROMA_STEP = 4;
+export const CHROMA_STEPS = 256 / CHROMA_STEP + 1;
+export const GRAY_TABLE_BYTES = CHROMA_STEPS ** 2 * 256;
+
 /** Filters 8-bit samples along one axis. kernels.wat explains the parameters. */
 export type Kernel = (
   from: number,
@@ -32,7 +40,21 @@ export const WEIGHT_ORDERS: Readonly<Record<KernelName, WeightOrder>> = {
   acrossRgb: { block: 4, outputs: 1 },
 };
 
+type BetweenPlanes = [from: number, fromStride: number, to: number, toStride: number, width: number, height: number];
+
 export interface Kernels extends Readonly<Record<KernelName, Kernel>> {
+  transpose(...planes: BetweenPlanes): void;
+  addTriples(...planes: BetweenPlanes): void;
+  gray(
+    luma: number,
+    lumaStride: number,
+    blue: number,
+    red: number,
+    stride: number,
+    width: number,
+    height: number,
+  ): void;
+  stretch(...parameters: [...BetweenPlanes, gain: number, offset: number]): void;
   readonly memory: ArrayBuffer;
 }
 

@@ -58,7 +58,7 @@ export function scaleRaster(raster: Raster, scaling: RasterScaling): Promise<Ras
 }
 
 function spanOf(inputs: number, outputs: number): Span {
-  return { start: 0, end: inputs, step: inputs / outputs, count: outputs };
+  return { start: 0, end: inputs, step: inputs / outputs, count: outputs, lead: 0 };
 }
 
 function fromOutput(weights: Weights, output: number): Weights {

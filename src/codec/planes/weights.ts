@@ -7,6 +7,8 @@ export interface Span {
   readonly end: number;
   readonly step: number;
   readonly count: number;
+  /** How many of the outputs come before `start`, where they repeat the first input. */
+  readonly lead: number;
 }
 
 /** Which inputs go into each output of a span, and how much each of them counts. */
@@ -44,7 +46,7 @@ export function weigh(span: Span, curve: Curve, { block, outputs }: WeightOrder,
   const clamp = (input: number) => Math.max(0, Math.min(length - 1, input));
 
   for (let output = 0; output < count; output++) {
-    const centre = span.start - first + (output + 0.5) * span.step - 0.5;
+    const centre = span.start - first + (output - span.lead + 0.5) * span.step - 0.5;
     const lowest = Math.floor(centre - reach) + 1;
     const start = clamp(lowest);
     let total = 0;

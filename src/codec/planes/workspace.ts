@@ -1,6 +1,6 @@
 import type { Size } from '../../image/index.js';
 import type { Curve } from './filters.js';
-import { type KernelName, type Kernels, loadKernels, WEIGHT_ORDERS } from './kernels.js';
+import { GRAY_TABLE_BYTES, type KernelName, type Kernels, loadKernels, WEIGHT_ORDERS } from './kernels.js';
 import { roundUp, type Span, type Weights, weigh } from './weights.js';
 
 /** Rows of 8-bit samples, at an offset in the workspace. */
@@ -24,6 +24,8 @@ export class Workspace {
 
   readonly bytes: Buffer;
   #used = 0;
+  /** The table that lies at the start of the memory, where it stays from one job to the next. */
+  #grayTable: Uint8Array | undefined;
 
   private constructor(private readonly kernels: Kernels) {
     this.bytes = Buffer.from(kernels.memory);
@@ -44,7 +46,7 @@ export class Workspace {
     if (!Workspace.isAvailable()) return undefined;
     const workspace = Workspace.#only!;
     const result = Workspace.#queue.then(() => {
-      workspace.#used = 0;
+      workspace.#used = GRAY_TABLE_BYTES;
       return job(workspace);
     });
     Workspace.#queue = result.catch(() => {});
@@ -76,6 +78,26 @@ export class Workspace {
   filter(kernel: KernelName, from: Plane, to: Plane, { width, height }: Size, { starts, values, taps }: Weights): void {
     const run = this.kernels[kernel];
     run(from.offset, from.stride, to.offset, to.stride, width, height, starts.byteOffset, values.byteOffset, taps);
+  }
+
+  /** Makes the rows of `from`, which has that size, the columns of `to`. Both sides have to be at least 8. */
+  transpose(from: Plane, to: Plane, { width, height }: Size): void {
+    this.kernels.transpose(from.offset, from.stride, to.offset, to.stride, width, height);
+  }
+
+  /** Maps the samples of `from` along a straight line, on which 0 becomes `black` and 255 becomes `white`. */
+  stretch(from: Plane, to: Plane, { width, height }: Size, black: number, white: number): void {
+    const gain = Math.round((256 * (white - black)) / 255);
+    // The line is held at its middle, which is where chroma has no colour.
+    const offset = Math.round(256 * (black + ((white - black) * 128) / 255 + 0.5)) - 128 * gain;
+    this.kernels.stretch(from.offset, from.stride, to.offset, to.stride, width, height, gain, offset);
+  }
+
+  /** Looks each luma up in the table's row for its chroma. The chroma planes have that size, and one stride. */
+  makeGray(luma: Plane, blue: Plane, red: Plane, { width, height }: Size, table: Uint8Array): void {
+    if (this.#grayTable !== table) this.bytes.set(table);
+    this.#grayTable = table;
+    this.kernels.gray(luma.offset, luma.stride, blue.offset, red.offset, blue.stride, width, height);
   }
 
   /** A function that resamples any plane of one channel over these spans. */

@@ -1,4 +1,5 @@
 // A predictor stores each sample as its difference from the one to its left, because differences compress better.
+import { addTriples } from './rgb-predictor.js';
 import { PREDICTOR } from './tags.js';
 
 export interface RowFormat {
@@ -8,51 +9,20 @@ export interface RowFormat {
   readonly littleEndian: boolean;
 }
 
-/** Turns the first `length` bytes of some rows back into samples, in place and in the file's byte order. */
+/** Turns the first `length` bytes of some rows back into samples, in place and in the file's byte order. The rest is lost. */
 export function undoPredictor(rows: Buffer, stride: number, length: number, format: RowFormat): void {
   const { predictor, samples, bytesPerSample, littleEndian } = format;
   if (predictor === PREDICTOR.none) return;
+  const isRgb = predictor === PREDICTOR.differences && samples === 3 && bytesPerSample === 1;
+  if (isRgb && addTriples(rows, stride, length)) return;
   const view = new DataView(rows.buffer, rows.byteOffset, rows.length);
   for (let start = 0; start < rows.length; start += stride) {
     const end = start + length;
     if (predictor === PREDICTOR.floatingPoint) undoFloatPredictor(rows.subarray(start, end), format);
     else if (bytesPerSample === 2) addShorts(view, start, end, 2 * samples, littleEndian);
     else if (bytesPerSample > 2) addWords(rows.subarray(start, end), format);
-    else if (samples === 3) addTriples(view, start, end);
     else addBytes(rows, start, end, samples);
   }
-}
-
-/** In a little-endian word that starts with a pixel, these bits are its red and blue, and these its green. */
-const [RED_AND_BLUE, GREEN] = [0xff00ff, 0xff00];
-
-/**
- * 8-bit RGB is the usual case, so it is done four pixels, or three words, at a time. Red and blue are summed in one
- * number, where the gap that green leaves between them takes the carry.
- */
-function addTriples(view: DataView, start: number, end: number): void {
-  let [outer, green] = [0, 0];
-  let at = start;
-  for (; at + 12 <= end; at += 12) {
-    const a = view.getInt32(at, true);
-    const b = view.getInt32(at + 4, true);
-    const c = view.getInt32(at + 8, true);
-    outer = (outer + (a & RED_AND_BLUE)) & RED_AND_BLUE;
-    green = (green + (a & GREEN)) & GREEN;
-    const first = outer | green;
-    outer = (outer + (((a >>> 24) | (b << 8)) & RED_AND_BLUE)) & RED_AND_BLUE;
-    green = (green + (b << 8)) & GREEN;
-    const second = outer | green;
-    outer = (outer + (((b >>> 16) | (c << 16)) & RED_AND_BLUE)) & RED_AND_BLUE;
-    green = (green + (b >>> 16)) & GREEN;
-    const third = outer | green;
-    outer = (outer + ((c >>> 8) & RED_AND_BLUE)) & RED_AND_BLUE;
-    green = (green + (c >>> 8)) & GREEN;
-    view.setInt32(at, first | (second << 24), true);
-    view.setInt32(at + 4, (second >>> 8) | (third << 16), true);
-    view.setInt32(at + 8, (third >>> 16) | ((outer | green) << 8), true);
-  }
-  for (at = Math.max(at, start + 3); at < end; at++) view.setUint8(at, view.getUint8(at) + view.getUint8(at - 3));
 }
 
 /** Adds to each byte the one `distance` before it. The sum is kept in a variable, so it need not be read back. */

@@ -37,7 +37,7 @@ export const cacheKeys = {
     'The memory for entries that wait to be written. More are dropped.',
   ),
 
-  'cache.HeapCache.target_size': key.bytes('256M', 'The memory for entries, in all worker processes together.'),
+  'cache.HeapCache.target_size': key.bytes('64M', 'The memory for entries, in all worker processes together.'),
   'cache.FilesystemCache.pathname': key.path(
     undefined,
     "Folder for entries. Unset, it is casaba/entries in the user's cache folder.",

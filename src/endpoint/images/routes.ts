@@ -1,6 +1,7 @@
 import type { Config } from '../../config/config.js';
 import { Diversion } from '../../service/verdicts.js';
 import { CasabaError, quote } from '../../support/errors.js';
+import { joinBatch } from '../http/batch.js';
 import type { Exchange } from '../http/exchange.js';
 import type { Router } from '../http/router.js';
 import { send } from '../http/send.js';
@@ -37,6 +38,7 @@ export function publicPathsOf(config: Config, protocols: readonly Protocol<Image
 }
 
 async function serve(exchange: Exchange, protocol: Protocol<ImageCall>, prefix: string): Promise<void> {
+  await joinBatch();
   const { path, site } = exchange;
   const { maxUrlLength } = protocol;
   if (maxUrlLength && exchange.requestUri.length > maxUrlLength) {

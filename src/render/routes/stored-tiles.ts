@@ -13,6 +13,8 @@ const BLOCK_GROUP = { width: 32, height: 16 };
 /** A tile is held once as it was read and once in the reply, and a fine JPEG takes half a byte for each pixel. */
 const BYTES_PER_PIXEL = 1;
 const NOT_ONE_TILE = Obstacle.inRequest('the region is not exactly one stored tile');
+export const NOT_TILED = Obstacle.inFile('it is not tiled');
+const NOT_JPEG = Obstacle.inFile('its tiles are not JPEG');
 
 export const storedTile: Route = {
   name: 'stored-tile',
@@ -39,26 +41,27 @@ export const joinedTiles: Route = {
 };
 
 /** What keeps any route from working on the stored JPEG tiles as they lie. */
-export function obstacleToJpegTiles({ page, plan }: Job): Obstacle | undefined {
-  if (plan.encode.format.key !== 'jpg') return Obstacle.inRequest('the request is not for a JPEG');
-  if (plan.mirror || plan.degrees !== 0) return Obstacle.inRequest('the request turns or mirrors the picture');
-  if (plan.color) return Obstacle.inRequest(`the request is for ${plan.color}`);
-  return page.orientation === 1 ? undefined : Obstacle.inFile('it is stored turned or mirrored');
+export function obstacleToJpegTiles({ page: { orientation, compression, tileSize } }: Job): Obstacle | undefined {
+  if (orientation !== 1) return Obstacle.inFile('it is stored turned or mirrored');
+  // What the page says of itself spares most other files the question to their decoder.
+  if (compression && !/jpe?g/i.test(compression)) return tileSize ? NOT_JPEG : NOT_TILED;
+  return undefined;
 }
 
-/** The JPEG tiles of the job's level, if it has them and their colours may go out as they are. */
+/** The JPEG tiles of the job's level, if it has them. */
 export async function jpegTilesOf(job: OpenJob): Promise<JpegTiles | Obstacle> {
   const tiles = await job.decoder.jpegTiles(job.pageIndex, job.onLevel.level);
-  if (tiles) return reasonToConvert(tiles.profile, job) ?? tiles;
+  if (tiles) return tiles;
   const { tileSize, compression } = job.page;
-  if (!tileSize) return Obstacle.inFile('it is not tiled');
-  return Obstacle.inFile(
-    compression === 'JPEG' ? 'its JPEG tiles are of a kind that has to be decoded' : 'its tiles are not JPEG',
-  );
+  if (!tileSize) return NOT_TILED;
+  return compression === 'JPEG' ? Obstacle.inFile('its JPEG tiles are of a kind that has to be decoded') : NOT_JPEG;
 }
 
 function obstacleToCopying(job: Job): Obstacle | undefined {
   const { plan, onLevel } = job;
+  if (plan.encode.format.key !== 'jpg') return Obstacle.inRequest('the request is not for a JPEG');
+  if (plan.mirror || plan.degrees !== 0) return Obstacle.inRequest('the request turns or mirrors the picture');
+  if (plan.color) return Obstacle.inRequest(`the request is for ${plan.color}`);
   const obstacle = obstacleToJpegTiles(job);
   if (obstacle) return obstacle;
   if (!plan.encode.passthrough) return Obstacle.inSettings('processor.passthrough is off');
@@ -83,6 +86,8 @@ function reachOfBlocks(job: Job): Region {
 async function cut(job: OpenJob, { allocate }: RouteTools): Promise<Buffer | Obstacle> {
   const tiles = await jpegTilesOf(job);
   if (tiles instanceof Obstacle) return tiles;
+  const conversion = reasonToConvert(tiles.profile, job);
+  if (conversion) return conversion;
   const jpeg = await cutJpeg(tiles, job.onLevel.crop, allocate);
   return (
     jpeg?.data ?? Obstacle.inRequest('the region is too large to join, or does not start on the grid of JPEG blocks')

@@ -11,6 +11,11 @@ const TILE = { bytes: 32 * MB, work: 12e6 };
 const SLOW = { bytes: 96 * MB, outputPixels: 4.2e6 };
 /** Tiles are short, so several for each core keep it busy between them. */
 const TILES_PER_CORE = 4;
+/**
+ * Two regions of a megapixel keep a core as busy as four do, in half the memory. At this weight they also leave one
+ * turn for a small tile.
+ */
+const LONG_TILE = { work: 1e6, turns: 1.5 };
 /** Work on a remote source mostly waits, so this many such requests count as one on a local file. */
 const REMOTE_PER_LOCAL = 8;
 /** For stored bytes that are only copied. It is part of what a process is allowed before it holds any image. */
@@ -58,7 +63,8 @@ export class Admission {
   enter({ bytes, work, outputPixels }: Cost, local: boolean, signal?: AbortSignal): Admittance {
     if (work === 0) return this.#copying.enter({ slots: 0, bytes }, signal);
     if (bytes <= TILE.bytes && work <= TILE.work) {
-      return this.#enterLocal(this.#tiles, local ? REMOTE_PER_LOCAL : 1, bytes, signal);
+      const turns = work > LONG_TILE.work ? LONG_TILE.turns : 1;
+      return this.#enterLocal(this.#tiles, local ? turns * REMOTE_PER_LOCAL : 1, bytes, signal);
     }
     if (bytes <= SLOW.bytes && outputPixels <= SLOW.outputPixels) {
       // Slow work on a remote source spends about as long computing as waiting.

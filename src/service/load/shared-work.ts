@@ -4,8 +4,8 @@ import { CasabaError } from '../../support/errors.js';
 export type WatchClient = (listener: () => void) => () => void;
 
 interface Running<T> {
-  readonly controller: AbortController;
   readonly result: Promise<T>;
+  giveUp(reason: CasabaError): void;
   /** How many clients still want the result, and how many have yet to take it or its failure. */
   clients: number;
   takers: number;
@@ -21,7 +21,7 @@ export interface Sharing<T> {
 
 /** Does identical concurrent work once, and drops it when its time is up or the last client that wants it has left. */
 export class SharedWork<T> {
-  readonly #running = new Map<string, Running<T>>();
+  #running = new Map<string, Running<T>>();
 
   constructor(private readonly sharing: Sharing<T> = { share: (result) => result, close() {} }) {}
 
@@ -35,7 +35,7 @@ export class SharedWork<T> {
     running.clients++;
     running.takers++;
     const stopWatching = watchClient?.(() => {
-      if (--running.clients === 0) running.controller.abort(new CasabaError('CLIENT_GONE', 'The client left.'));
+      if (--running.clients === 0) running.giveUp(new CasabaError('CLIENT_GONE', 'The client left.'));
     });
     try {
       const result = await running.result;
@@ -49,24 +49,38 @@ export class SharedWork<T> {
 
   #start(key: string, timeoutSeconds: number, work: (signal: AbortSignal) => Promise<T>): Running<T> {
     const controller = new AbortController();
-    const timer = setTimeout(() => controller.abort(tooSlow(timeoutSeconds)), timeoutSeconds * 1000);
+    const timer = setTimeout(() => giveUp(tooSlow(timeoutSeconds)), timeoutSeconds * 1000);
+    let giveUp: Running<T>['giveUp'];
+    const end = () => {
+      clearTimeout(timer);
+      if (this.#running.get(key) === running) this.#forget(key);
+    };
     const result = new Promise<T>((resolve, reject) => {
-      const settle =
-        <V>(finish: (value: V) => void) =>
-        (value: V) => {
-          clearTimeout(timer);
-          controller.signal.onabort = null;
-          if (this.#running.get(key) === running) this.#running.delete(key);
-          finish(value);
-        };
+      const fail = (reason: unknown) => {
+        end();
+        reject(reason);
+      };
       // Work that cannot be interrupted runs on, and holds its claim, but nobody waits for it.
-      controller.signal.onabort = () => settle(reject)(controller.signal.reason);
-      const hand = (value: T) => (controller.signal.aborted ? this.sharing.close(value) : settle(resolve)(value));
-      work(controller.signal).then(hand, settle(reject));
+      giveUp = (reason) => {
+        fail(reason);
+        controller.abort(reason);
+      };
+      work(controller.signal).then((value) => {
+        if (controller.signal.aborted) return this.sharing.close(value);
+        end();
+        resolve(value);
+      }, fail);
     });
-    const running = { controller, result, clients: 0, takers: 0 };
+    const running = { result, giveUp: giveUp!, clients: 0, takers: 0 };
     this.#running.set(key, running);
     return running;
+  }
+
+  #forget(key: string): void {
+    this.#running.delete(key);
+    // Each table that a Map has outgrown points to the next. Once one of them is old, all later ones and their results
+    // would outlive the quick collections too, so the chain is cut.
+    if (this.#running.size === 0) this.#running = new Map();
   }
 }
 

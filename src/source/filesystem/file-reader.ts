@@ -109,7 +109,7 @@ export class FileReader implements ByteReader {
     try {
       descriptor = this.#descriptors.acquire(this.#key) ?? (await this.#open());
       const { fd } = descriptor;
-      const later = () => this.#readLater(fd, spans);
+      const later = () => this.#readLater(fd, spans, allocate);
       const result = mayBlock ? this.#calls.run(() => this.#readNow(fd, spans, allocate), later) : later();
       return Array.isArray(result) ? result : await result;
     } catch (error) {
@@ -129,10 +129,14 @@ export class FileReader implements ByteReader {
     return buffers;
   }
 
-  async #readLater(fd: number, spans: readonly ByteRange[]): Promise<Buffer[]> {
+  async #readLater(
+    fd: number,
+    spans: readonly ByteRange[],
+    allocate: Allocate = Buffer.allocUnsafe,
+  ): Promise<Buffer[]> {
     const buffers: Buffer[] = [];
     for (const { offset, length } of spans) {
-      const buffer = Buffer.allocUnsafe(length);
+      const buffer = allocate(length);
       for (let done = 0; done < length; ) {
         const count = Math.min(length - done, MAX_CALL_BYTES);
         done += progress((await readAsync(fd, buffer, done, count, offset + done)).bytesRead);

@@ -61,7 +61,7 @@ export function codingOf(tiles: JpegTiles, stream: Buffer): TileCoding | undefin
   return coding;
 }
 
-function startsWith(bytes: Buffer, prefix: Buffer): boolean {
+export function startsWith(bytes: Buffer, prefix: Buffer): boolean {
   if (bytes.length < prefix.length) return false;
   // For the usual 35 bytes a loop is quicker than a call into Node.
   if (prefix.length > 64) return prefix.compare(bytes, 0, prefix.length) === 0;
@@ -95,7 +95,7 @@ function readTileCoding(tiles: JpegTiles, stream: Buffer, header: Header): TileC
 }
 
 /** Kept bytes must not hold on to the tile or the pool that they were cut from. */
-function ownCopy(parts: Buffer[]): Buffer {
+export function ownCopy(parts: Buffer[]): Buffer {
   const joined = Buffer.concat(parts);
   return Buffer.alloc(joined.length, joined);
 }

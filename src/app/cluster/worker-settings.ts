@@ -1,0 +1,23 @@
+// What a worker process reads only as it starts. The operator's own values win.
+
+const MB = 1024 * 1024;
+
+export const WORKER_ENVIRONMENT = {
+  // More than the lanes admit at once, so that file reads and DNS never wait behind encodes.
+  UV_THREADPOOL_SIZE: '16',
+  // glibc would give each thread an arena, and they fragment without end.
+  MALLOC_ARENA_MAX: '2',
+  // It would also learn to keep whole pictures among the small allocations, where their room cannot be given back.
+  MALLOC_MMAP_THRESHOLD_: String(2 * MB),
+  // Setting that fixes this one too, at a size so small that every tile would give memory back and fault it in again.
+  MALLOC_TRIM_THRESHOLD_: String(16 * MB),
+};
+
+/** In MB. V8's own choice is 16 or more, and a request's buffers are freed only once that much garbage has been made. */
+const YOUNG_GENERATION = '--max-semi-space-size=4';
+
+/** Node's options. Of two that disagree the later holds, and any holds over NODE_OPTIONS. */
+export function workerOptions(): string[] {
+  const isChosen = /max[-_]semi[-_]space/.test(process.env.NODE_OPTIONS ?? '');
+  return isChosen ? process.execArgv : [YOUNG_GENERATION, ...process.execArgv];
+}

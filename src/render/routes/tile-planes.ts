@@ -1,0 +1,91 @@
+import { planeWriterOf } from '../../codec/encoders/index.js';
+import { obstacleToRedrawing, pixelsRead, type Reshaping, redrawJpegTiles } from '../../codec/jpeg/redraw-tiles.js';
+import { areaOf, growRegion } from '../../image/index.js';
+import { reasonToConvert } from '../color-policy.js';
+import { type Cost, encoderCostOf } from '../cost.js';
+import type { Job, OpenJob } from '../job.js';
+import { Obstacle } from '../obstacle.js';
+import { reachOfStored } from '../reach.js';
+import type { Route } from '../route.js';
+import { curveOf, NO_CURVE } from './curve.js';
+import { jpegTilesOf, NOT_TILED, obstacleToJpegTiles } from './stored-tiles.js';
+
+const AT_LEVEL_SCALE = Obstacle.inRequest('the size is that of a stored level, so nothing has to be scaled');
+const NOT_AT_LEVEL_SCALE = Obstacle.inRequest('the size is not that of a stored level');
+/** Three planes, and the coded tiles that they come from. */
+const BYTES_PER_PIXEL_READ = 4;
+/** Three planes once fitted and twice more if turned, and the encoder's room for the worst case. */
+const BYTES_PER_PIXEL_WRITTEN = 15;
+
+/** Both routes work on stored JPEG tiles without sharp, and without a round trip through RGB. */
+const inPlanes = {
+  draws: false,
+  // A colour sample at the edge of the crop may also cover the next pixel.
+  reach: (job: Job) => reachOfStored(job, growRegion(job.onLevel.crop, 1)),
+  cost,
+  run,
+};
+
+export const recodedTiles: Route = {
+  name: 'recoded-tiles',
+  summary: 'stored tiles are decoded and encoded again',
+  obstacle: (job) => obstacleToJpegTiles(job) ?? (job.onLevel.resample ? NOT_AT_LEVEL_SCALE : obstacle(job)),
+  ...inPlanes,
+};
+
+export const scaledTiles: Route = {
+  name: 'scaled-tiles',
+  summary: 'stored tiles are decoded and reduced',
+  obstacle: (job) => obstacleToJpegTiles(job) ?? (job.onLevel.resample ? obstacle(job) : AT_LEVEL_SCALE),
+  ...inPlanes,
+};
+
+function obstacle(job: Job): Obstacle | undefined {
+  const { page, plan, onLevel } = job;
+  if (plan.color === 'bitonal' || (plan.color && onLevel.resample)) {
+    return Obstacle.inRequest(`the request is for ${plan.color}`);
+  }
+  if (!page.tileSize) return NOT_TILED;
+  if (job.frames > 1) return Obstacle.inRequest('the request is for an animation');
+  if (!writerOf(job)) {
+    return ['jpg', 'webp'].includes(plan.encode.format.key)
+      ? Obstacle.inSettings("the encoder's settings, or a missing library, call for whole pixels")
+      : Obstacle.inRequest('the request is not for a JPEG or a WebP');
+  }
+  if (!curveOf(plan)) return NO_CURVE;
+  const reason = obstacleToRedrawing(page.tileSize, reshapingOf(job));
+  return reason ? Obstacle.inRequest(reason) : undefined;
+}
+
+function writerOf({ encoder, plan }: Job) {
+  return planeWriterOf(encoder, plan.encode.settings ?? {});
+}
+
+function reshapingOf({ plan, onLevel }: Job): Reshaping {
+  return { crop: onLevel.crop, target: plan.size, resample: onLevel.resample, turn: plan };
+}
+
+function cost(job: OpenJob): Cost {
+  const read = pixelsRead(job.page.tileSize!, job.onLevel.crop);
+  const written = areaOf(job.plan.size);
+  const { bytesPerPixel, slowness } = encoderCostOf(job);
+  return {
+    bytes: BYTES_PER_PIXEL_READ * read + (BYTES_PER_PIXEL_WRITTEN + bytesPerPixel) * written,
+    work: read + written * slowness,
+    outputPixels: written,
+  };
+}
+
+async function run(job: OpenJob): Promise<Buffer | Obstacle> {
+  const { plan, signal } = job;
+  const tiles = await jpegTilesOf(job);
+  if (tiles instanceof Obstacle) return tiles;
+  const gray = plan.color === 'gray';
+  // Grey is worked out from the colours under their profile.
+  const conversion = gray && tiles.channels === 3 ? undefined : reasonToConvert(tiles.profile, job);
+  if (conversion) return conversion;
+  const redrawing = Object.assign(reshapingOf(job), { curve: curveOf(plan)!, gray, writer: writerOf(job)!, signal });
+  return (
+    (await redrawJpegTiles(tiles, redrawing)) ?? Obstacle.inFile('its JPEG tiles are not coded in a way that suits')
+  );
+}
