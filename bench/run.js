@@ -14,6 +14,7 @@ const SUITES = {
   baseline: 'tiles beside a plain sharp pipeline per request',
   'first-view': 'a visit to a master that the server has never seen, beside IIPImage',
   iipimage: 'every workload beside IIPImage, with caches off',
+  limits: 'where the time goes in the workloads that are near their target or miss it',
   start: "idle memory, and a new server's first second",
   checkout: 'stored and joined tiles beside another checkout of Casaba',
   defaults: 'the main workloads with the default caches and working pyramids on',
@@ -28,7 +29,7 @@ const SUITES = {
 };
 
 const GROUPS = {
-  main: ['first-view', 'iipimage', 'start', 'overload', 'soak'],
+  main: ['first-view', 'iipimage', 'limits', 'start', 'overload', 'soak'],
   all: Object.keys(SUITES).filter((name) => name !== 'fixtures'),
 };
 

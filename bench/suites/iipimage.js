@@ -1,5 +1,6 @@
 import { get } from '../lib/load.js';
-import { compare } from '../lib/measure.js';
+import { compare, measure } from '../lib/measure.js';
+import { stopAll } from '../lib/processes.js';
 import {
   columnsOf,
   figure,
@@ -13,6 +14,7 @@ import {
   verdict,
 } from '../lib/report.js';
 import { forEachWorkload, WORKLOADS } from '../lib/workloads.js';
+import { startBareNode } from '../servers/bare-node.js';
 import { CACHES_OFF, startCasaba } from '../servers/casaba.js';
 import { findIipsrv, startIipsrv } from '../servers/iipsrv.js';
 import { startStaticNginx } from '../servers/nginx.js';
@@ -45,11 +47,18 @@ export async function run(bench) {
       notes.push(`"${name}" runs at ${figure(gain)} times "${twin}". ${verdict('Target 2.5', gain >= 2.5)}.`);
     }
     if (!typical) return;
-    const nginx = await startStaticNginx(typical.body);
-    const [ceiling] = await compare([nginx], image, [typical.request], { ...options, rounds: 1 });
-    const share = figure((100 * rate) / ceiling.rate);
+    // The peer is timed again, since the machine's speed drifts.
+    const ceilings = [startStaticNginx(typical.body), startBareNode(typical.body), startIipsrv(bench, workload)];
+    const briefly = { ...options, warmUp: Math.min(options.warmUp, 5) };
+    const entries = (await Promise.all(ceilings)).map((server, index) => ({
+      server,
+      image,
+      requests: index < 2 ? [typical.request] : requests,
+    }));
+    const [nginx, bare, peer] = await measure(entries, briefly).finally(stopAll);
     notes.push(
-      `Stored tiles reach ${share}% of the rate at which nginx sends one static tile, ${figure(ceiling.rate)} a second.`,
+      `Sending one tile from memory, nginx runs at ${figure(nginx.rate / peer.rate)} times IIPImage's rate for stored tiles,`,
+      `and a bare Node.js server at ${figure(bare.rate / peer.rate)} times.`,
     );
   });
   printTable(rows);

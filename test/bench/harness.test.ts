@@ -6,6 +6,7 @@ import sharp from 'sharp';
 import { beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { drive, driveBuiltIn } from '../../bench/lib/load.js';
 import { drawPicture } from '../../bench/lib/picture.js';
+import { sharesOf } from '../../bench/lib/profile.js';
 import { checkPlace, publish } from '../../bench/lib/publish.js';
 import { formatTable, median, percentile, sum } from '../../bench/lib/report.js';
 import { pathsOf, regionRequests, restyled, shuffled, tileRequests, tilesOfLevel } from '../../bench/lib/requests.js';
@@ -53,6 +54,17 @@ test('figures are summarised and laid out', () => {
   expect(formatTable([{ Name: 'a', N: 0 }])).toBe('| Name | N   |\n| ---- | --- |\n| a    | 0   |');
 });
 
+test("a profile's samples are shared out by where they were taken", () => {
+  const report = `# Overhead  Samples  Shared Object  Symbol
+    30.00%  6  libturbojpeg.so.0  [.] decode_mcu
+    10.00%  2  [JIT] tid 7        [.] JS:wasm-function[2]-2-turbofan
+    20.00%  4  [JIT] tid 7        [.] JS:*pass file:///srv/dist/src/codec/jpeg/stored/walk.js:58:9
+     5.00%  1  [kernel.kallsyms]  [k] clear_page_rep
+    10.00%  2  node               [.] v8::internal::ConcurrentMarking::RunMajor
+    25.00%  5  [JIT] tid 7        [.] JS:*walk file:///srv/dist/src/render/walk.js:10:27`;
+  expect(sharesOf(report)).toEqual({ codecs: 0.4, own: 0.2, system: 0.05, engine: 0.1, rest: 0.25 });
+});
+
 describe('publishing', () => {
   const block = (suite, text) => `<!-- bench ${suite} -->\n\n${text}\n\n<!-- end of bench ${suite} -->`;
   const docsWith = (page) => {
@@ -85,9 +97,12 @@ describe('publishing', () => {
     expect(areas['1f6fb2'] / areas.d9730d).toBeCloseTo(4, 0);
   });
 
-  test.each(['machine', 'first-view', 'iipimage', 'start', 'overload', 'soak'])('has a place for %s', (suite) => {
-    expect(() => checkPlace('docs', suite)).not.toThrow();
-  });
+  test.each(['machine', 'first-view', 'iipimage', 'limits', 'start', 'overload', 'soak'])(
+    'has a place for %s',
+    (suite) => {
+      expect(() => checkPlace('docs', suite)).not.toThrow();
+    },
+  );
 });
 
 describe('the check of a reply', () => {

@@ -1,7 +1,9 @@
-// What a worker process reads only as it starts. The operator's own values win.
+// How Node and the C library are set up in a worker process. The operator's own values win.
+import { setFlagsFromString } from 'node:v8';
 
 const MB = 1024 * 1024;
 
+/** These are read only as a process starts. */
 export const WORKER_ENVIRONMENT = {
   // More than the lanes admit at once, so that file reads and DNS never wait behind encodes.
   UV_THREADPOOL_SIZE: '16',
@@ -20,4 +22,13 @@ const YOUNG_GENERATION = '--max-semi-space-size=4';
 export function workerOptions(): string[] {
   const isChosen = /max[-_]semi[-_]space/.test(process.env.NODE_OPTIONS ?? '');
   return isChosen ? process.execArgv : [YOUNG_GENERATION, ...process.execArgv];
+}
+
+/**
+ * V8 counts buffers towards its next full collection, but sets the limit by how fast the heap itself grows. Under renders,
+ * which make large buffers and few objects, it would collect several times a second. So the heap may always double.
+ */
+export function steadyCollections(): void {
+  if (!process.execArgv.some((option) => /heap[-_]growing/.test(option)))
+    setFlagsFromString('--heap-growing-percent=100');
 }

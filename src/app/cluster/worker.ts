@@ -12,8 +12,10 @@ import type { Briefing, PrimaryCalls, WorkerCalls } from './calls.js';
 import { connect, type Port } from './channel.js';
 import { JOURNAL_DESCRIPTOR } from './journal-file.js';
 import { borrowLane } from './shared-lane.js';
+import { steadyCollections } from './worker-settings.js';
 
 makePoolGiveWay();
+steadyCollections();
 
 let logs: Logs | undefined;
 let started: Promise<Instance> | undefined;

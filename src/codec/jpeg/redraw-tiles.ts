@@ -21,11 +21,11 @@ export interface Reshaping {
   readonly target: Size;
   readonly resample: boolean;
   readonly turn: Turn;
+  readonly gray: boolean;
 }
 
 export interface Redrawing extends Reshaping {
   readonly curve: Curve;
-  readonly gray: boolean;
   readonly writer: PlaneWriter;
   readonly signal?: AbortSignal | undefined;
 }
@@ -36,11 +36,13 @@ const MAX_TILE = { width: 1024, height: 1024 };
 const GROUP_SIDE = 16;
 
 /** Why tiles of this size cannot be given that shape here, if they cannot. */
-export function obstacleToRedrawing(tile: Size, { crop, target, turn }: Reshaping): string | undefined {
+export function obstacleToRedrawing(tile: Size, { crop, target, resample, turn, gray }: Reshaping): string | undefined {
   if (!fitsIn(tile, MAX_TILE) || tile.width % GROUP_SIDE !== 0 || tile.height % GROUP_SIDE !== 0) {
     return 'the tiles have an odd size';
   }
   if (turn.degrees % 90 !== 0) return 'the turn is not a right angle';
+  // Grey is made from halved chroma, and coloured print would lose an edge if that chroma were moved first.
+  if (gray && (resample || crop.x % 2 === 1 || crop.y % 2 === 1)) return 'its grey has to be made from whole pixels';
   const isTiny = Math.min(target.width, target.height) < LEAST_TURNED_SIDE;
   if (isTiny && (turn.mirror || turn.degrees !== 0)) return 'the picture is too small to turn';
   return obstacleToKernels(crop, target, pixelsRead(tile, crop));
@@ -59,8 +61,7 @@ export async function redrawJpegTiles(tiles: JpegTiles, redrawing: Redrawing): P
   if (!codec || obstacleToRedrawing(tiles.tileSize, redrawing)) return undefined;
   // RGB has to be interleaved again, which is worth it only for a picture that has become smaller.
   if (!writer.spaces.includes(becomesGray ? 'gray' : space) || (space === 'rgb' && !resample)) return undefined;
-  // Grey is made from halved chroma, which loses nothing only if that is how the chroma is stored.
-  const grays = becomesGray && space === 'ycc' && !resample ? await grayTableFor(tiles.profile) : undefined;
+  const grays = becomesGray && space === 'ycc' ? await grayTableFor(tiles.profile) : undefined;
   if (becomesGray && !grays) return undefined;
 
   const grid = tilesTouching(crop, tiles.tileSize);
@@ -74,8 +75,8 @@ export async function redrawJpegTiles(tiles: JpegTiles, redrawing: Redrawing): P
     const halved = space === 'ycc' && (becomesGray || writer.halvesChroma);
     const { width, height } = redrawing.target;
     const stored = { width, height, space, planes, halved, profile: tiles.profile };
-    const turned = turnPicture(workspace, fitPlanes(workspace, stored, sound, redrawing), turn);
-    const picture = grays ? makePictureGray(workspace, turned, grays) : turned;
+    const fitted = fitPlanes(workspace, stored, sound, redrawing);
+    const picture = turnPicture(workspace, grays ? makePictureGray(workspace, fitted, grays) : fitted, turn);
     if (isLong) await rest(signal);
     // The wrapping frees the workspace while a writer is still at work on another thread.
     return { written: writer.write(workspace, picture) };
@@ -95,8 +96,9 @@ function fitPlanes(
   block: TileBlock,
   redrawing: Redrawing,
 ): PlanarPicture {
-  const { crop, target, resample, turn, curve } = redrawing;
-  const reversed = reversalsOf(turn);
+  const { crop, target, resample, turn, curve, gray } = redrawing;
+  // A grey picture has lost its chroma by the time that it is turned.
+  const reversed = gray ? { columns: false, rows: false } : reversalsOf(turn);
   const fitter = (index: number, stored: Size, written: Size): ((plane: Plane) => Plane) => {
     const size = planeSize(picture, index);
     const spanOf = (side: keyof Size, start: number, isReversed: boolean): Span => ({

@@ -41,10 +41,8 @@ export const scaledTiles: Route = {
 };
 
 function obstacle(job: Job): Obstacle | undefined {
-  const { page, plan, onLevel } = job;
-  if (plan.color === 'bitonal' || (plan.color && onLevel.resample)) {
-    return Obstacle.inRequest(`the request is for ${plan.color}`);
-  }
+  const { page, plan } = job;
+  if (plan.color === 'bitonal') return Obstacle.inRequest('the request is for bitonal');
   if (!page.tileSize) return NOT_TILED;
   if (job.frames > 1) return Obstacle.inRequest('the request is for an animation');
   if (!writerOf(job)) {
@@ -62,7 +60,8 @@ function writerOf({ encoder, plan }: Job) {
 }
 
 function reshapingOf({ plan, onLevel }: Job): Reshaping {
-  return { crop: onLevel.crop, target: plan.size, resample: onLevel.resample, turn: plan };
+  const { crop, resample } = onLevel;
+  return { crop, target: plan.size, resample, turn: plan, gray: plan.color === 'gray' };
 }
 
 function cost(job: OpenJob): Cost {
@@ -80,11 +79,10 @@ async function run(job: OpenJob): Promise<Buffer | Obstacle> {
   const { plan, signal } = job;
   const tiles = await jpegTilesOf(job);
   if (tiles instanceof Obstacle) return tiles;
-  const gray = plan.color === 'gray';
   // Grey is worked out from the colours under their profile.
-  const conversion = gray && tiles.channels === 3 ? undefined : reasonToConvert(tiles.profile, job);
+  const conversion = plan.color && tiles.channels === 3 ? undefined : reasonToConvert(tiles.profile, job);
   if (conversion) return conversion;
-  const redrawing = Object.assign(reshapingOf(job), { curve: curveOf(plan)!, gray, writer: writerOf(job)!, signal });
+  const redrawing = Object.assign(reshapingOf(job), { curve: curveOf(plan)!, writer: writerOf(job)!, signal });
   return (
     (await redrawJpegTiles(tiles, redrawing)) ?? Obstacle.inFile('its JPEG tiles are not coded in a way that suits')
   );

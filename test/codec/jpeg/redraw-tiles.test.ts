@@ -115,7 +115,7 @@ describe.each([
   ['WebP', webpPlaneWriter(WEBP), (raster) => webpEncoder.encode(raster, WEBP)],
 ])('a turned %s', (_, writer, encode) => {
   test.each(['4:2:0', '4:4:4'])('of %s tiles is as close as one made by way of RGB', async (chromaSubsampling) => {
-    const picture = pattern(SIZE.width, SIZE.height);
+    const picture = grainy(SIZE.width, SIZE.height, 12);
     const { tiles, decoded } = await store(picture, (image) => image.jpeg({ quality: 92, chromaSubsampling }));
     const property = fc.asyncProperty(regionsOver(64), turns, fc.constantFrom(1, 1, 1.3), async (crop, turn, by) => {
       const target = sizeOf(crop, by);
@@ -134,7 +134,7 @@ test.each(['#000', '#fff', '#808080', '#f00', '#0f0', '#00f', '#c84', '#203'])(
   async (background) => {
     const flat = await pixelsOf(sharp({ create: { ...SIZE, channels: 3, background } }));
     const p3 = (await sharp(await toSharp(flat).withIccProfile('p3').png().toBuffer()).metadata()).icc;
-    const crop = { x: 31, y: 17, width: 75, height: 41 };
+    const crop = { x: 30, y: 18, width: 75, height: 41 };
     const redraw = (tiles, more) => redrawJpegTiles(tiles, scaling(crop, sizeOf(crop), { resample: false, ...more }));
     for (const profile of [undefined, p3]) {
       const { tiles, decoded } = await store(flat, (image) => image.jpeg({ quality: 100 }), 3, profile);
@@ -153,6 +153,17 @@ test.each(['#000', '#fff', '#808080', '#f00', '#0f0', '#00f', '#c84', '#203'])(
     }
   },
 );
+
+test('grey of any region and turn is the luminance of its colours', async () => {
+  const { tiles, decoded } = await store(grainy(SIZE.width, SIZE.height), (image) => image.jpeg({ quality: 92 }));
+  const gray = await shown(await toSharp(decoded).toColourspace('b-w').png().toBuffer());
+  const property = fc.asyncProperty(regionsOver(16), turns, async ({ x, y, ...size }, turn) => {
+    const crop = { x: x - (x % 2), y: y - (y % 2), ...size };
+    const jpeg = await redrawJpegTiles(tiles, scaling(crop, size, { resample: false, gray: true, turn, quality: 100 }));
+    expect(psnr(await shown(jpeg), await turned(await pixelsOf(extract(gray, crop)), turn))).toBeGreaterThan(42);
+  });
+  await fc.assert(property, seeded(40));
+});
 
 test('a level that is a pixel short repeats its last row and column', async () => {
   const write = (image) => image.toColourspace('b-w').jpeg({ quality: 95 });
