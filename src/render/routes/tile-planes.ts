@@ -1,6 +1,7 @@
 import { planeWriterOf } from '../../codec/encoders/index.js';
 import { obstacleToRedrawing, pixelsRead, type Reshaping, redrawJpegTiles } from '../../codec/jpeg/redraw-tiles.js';
-import { areaOf, growRegion } from '../../image/index.js';
+import { roundUp } from '../../codec/planes/weights.js';
+import { areaOf, growRegion, type Region, regionBetween } from '../../image/index.js';
 import { reasonToConvert } from '../color-policy.js';
 import { type Cost, encoderCostOf } from '../cost.js';
 import type { Job, OpenJob } from '../job.js';
@@ -18,27 +19,30 @@ const BYTES_PER_PIXEL_READ = 4;
 const BYTES_PER_PIXEL_WRITTEN = 15;
 
 /** Both routes work on stored JPEG tiles without sharp, and without a round trip through RGB. */
-const inPlanes = {
-  draws: false,
-  // A colour sample at the edge of the crop may also cover the next pixel.
-  reach: (job: Job) => reachOfStored(job, growRegion(job.onLevel.crop, 1)),
-  cost,
-  run,
-};
-
 export const recodedTiles: Route = {
   name: 'recoded-tiles',
   summary: 'stored tiles are decoded and encoded again',
+  draws: false,
   obstacle: (job) => obstacleToJpegTiles(job) ?? (job.onLevel.resample ? NOT_AT_LEVEL_SCALE : obstacle(job)),
-  ...inPlanes,
+  reach: (job) => reachOfStored(job, toWholeSamples(job.onLevel.crop)),
+  cost,
+  run,
 };
 
 export const scaledTiles: Route = {
   name: 'scaled-tiles',
   summary: 'stored tiles are decoded and reduced',
+  draws: false,
   obstacle: (job) => obstacleToJpegTiles(job) ?? (job.onLevel.resample ? obstacle(job) : AT_LEVEL_SCALE),
-  ...inPlanes,
+  reach: (job) => reachOfStored(job, growRegion(job.onLevel.crop, 1)),
+  cost,
+  run,
 };
+
+/** A colour sample covers up to two pixels each way, so one at an odd edge of the crop also covers the next pixel. */
+function toWholeSamples({ x, y, width, height }: Region): Region {
+  return regionBetween(x - (x % 2), y - (y % 2), roundUp(x + width, 2), roundUp(y + height, 2));
+}
 
 function obstacle(job: Job): Obstacle | undefined {
   const { page, plan } = job;
