@@ -17,7 +17,7 @@ import type { BookWriter } from './plugin-books.js';
 import type { PluginCommand } from './plugin-command.js';
 
 /** It goes up by one in each release that adds to the plugin API. Plugins written for an earlier one keep working. */
-export const PLUGIN_API_VERSION = 2;
+export const PLUGIN_API_VERSION = 3;
 
 export interface PluginContext<K extends Keys = Record<never, never>> {
   readonly config: Config<CoreKeys & K>;

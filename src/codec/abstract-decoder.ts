@@ -22,6 +22,10 @@ export interface DecodeRequest {
   readonly animated?: boolean;
   /** Set when the pixels go to a lossy encoder. The decoder may then leave out detail that this encoder would lose. */
   readonly lossy?: LossyOutput | undefined;
+  /** The pixels will go through sharp into a file, so a decoder that can leave the reading to sharp should do so. */
+  readonly streamed?: boolean | undefined;
+  /** The caller asks again without this if sharp fails, so a decoder need not check for damage first: any fault may fail. */
+  readonly strict?: boolean | undefined;
   /** Given only to a decoder that `choosesSamples`. The bands have been checked against the page's. */
   readonly samples?: SampleChoice | undefined;
   /** The file around an embedded image says what its colours mean, so luma and chroma are not to be made RGB. */
@@ -134,7 +138,10 @@ export abstract class AbstractDecoder {
     return undefined;
   }
 
-  /** The tiles of one of the page's `levels`, if they are JPEG streams that a browser can show. */
+  /**
+   * The tiles of one of the page's `levels`, if they are JPEG streams that a browser can show. It is not asked about a
+   * page whose `compression` names something other than JPEG.
+   */
   async jpegTiles(_page: number, _level: number): Promise<JpegTiles | undefined> {
     return undefined;
   }

@@ -1,4 +1,5 @@
 import type { Region, Size } from '../image/index.js';
+import { copyRows } from './copy-rows.js';
 
 /** 8-bit pixels, interleaved, with no padding between rows. */
 export interface Raster extends Size {
@@ -12,14 +13,9 @@ export interface Raster extends Size {
 /** Copies `area` of `from` into `to`, with its corner at `x`, `y`. Both have the same channels. */
 export function copyPixels(from: Raster, area: Region, to: Raster, x: number, y: number): void {
   const { channels } = from;
-  const length = area.width * channels;
-  let source = (area.y * from.width + area.x) * channels;
-  let target = (y * to.width + x) * channels;
-  for (let row = 0; row < area.height; row++) {
-    from.data.copy(to.data, target, source, source + length);
-    source += from.width * channels;
-    target += to.width * channels;
-  }
+  const source = { offset: (area.y * from.width + area.x) * channels, stride: from.width * channels };
+  const target = { offset: (y * to.width + x) * channels, stride: to.width * channels };
+  copyRows(from.data, source, to.data, target, area.width * channels, area.height);
 }
 
 /** `area` of the raster. Where `size` is larger than it, the last column and row are repeated. */

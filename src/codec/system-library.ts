@@ -1,6 +1,7 @@
 import { createRequire } from 'node:module';
 import { promisify } from 'node:util';
 import type * as Koffi from 'koffi';
+import { loadOnce } from '../support/load-once.js';
 
 export type NativeLibrary = ReturnType<typeof Koffi.load>;
 export type NativeFunction = ReturnType<NativeLibrary['func']>;
@@ -14,20 +15,11 @@ export function systemLibrary<T>(
   version: number,
   bind: (library: NativeLibrary, koffi: typeof Koffi) => T,
 ): () => T | undefined {
-  let loaded: { readonly value: T | undefined } | undefined;
-  const load = () => {
-    try {
-      const koffi: typeof Koffi = createRequire(import.meta.url)('koffi');
-      const file = process.platform === 'darwin' ? `${name}.${version}.dylib` : `${name}.so.${version}`;
-      return bind(koffi.load(file), koffi);
-    } catch {
-      return undefined;
-    }
-  };
-  return () => {
-    loaded ??= { value: load() };
-    return loaded.value;
-  };
+  return loadOnce(() => {
+    const koffi: typeof Koffi = createRequire(import.meta.url)('koffi');
+    const file = process.platform === 'darwin' ? `${name}.${version}.dylib` : `${name}.so.${version}`;
+    return bind(koffi.load(file), koffi);
+  });
 }
 
 /** Holds buffers while another thread uses them, which the garbage collector cannot see. */

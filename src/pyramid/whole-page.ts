@@ -24,6 +24,8 @@ export interface PageReading {
   readonly blockBytes?: number | undefined;
   /** Keeps samples of over 8 bits as 16, if the decoder can give them. */
   readonly sixteenBits?: boolean | undefined;
+  /** As in a DecodeRequest. */
+  readonly strict?: boolean | undefined;
   /** Makes this background work, which gives way to readers. */
   readonly awaitTurn?: AwaitTurn | undefined;
 }
@@ -34,8 +36,8 @@ const PIECE: Size = { width: 1024, height: 1024 };
 /** libvips holds a few rows of tiles for each level of a pyramid that it writes, at up to four bytes a pixel. */
 const BYTES_A_COLUMN = 4 * 2048;
 
-function requestFor({ page, signal }: PageReading, region: Region): DecodeRequest {
-  return { page, region, target: region, reductionFactor: 0, signal };
+function requestFor({ page, strict, signal }: PageReading, region: Region): DecodeRequest {
+  return { page, region, target: region, reductionFactor: 0, streamed: true, strict, signal };
 }
 
 /** The part of a page to decode at a time: all of it, else a band, else a part of a band, in whole tiles. */

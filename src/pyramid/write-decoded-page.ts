@@ -1,4 +1,5 @@
 import sharp from 'sharp';
+import type { EncodedPixels } from '../codec/abstract-decoder.js';
 import type { Orientation, PageInfo } from '../image/index.js';
 import { type PageReading, readWholePage } from './whole-page.js';
 
@@ -12,7 +13,17 @@ const TIMEOUT_SECONDS = 30;
  * this is done in one pass, in this process, and without waiting for the disk.
  */
 export async function writeDecodedPage(reading: PageReading, info: PageInfo, scratch: string, path: string) {
-  const { input, options, channels, profile, release } = await readWholePage(reading, info, scratch);
+  // Nearly every file is sound, and checking a JPEG first would mean reading all of it twice.
+  const pixels = await readWholePage({ ...reading, strict: true }, info, scratch);
+  try {
+    await write(pixels, info, path);
+  } catch (error) {
+    if (pixels.options.failOn !== 'warning') throw error;
+    await write(await readWholePage(reading, info, scratch), info, path);
+  }
+}
+
+async function write({ input, options, channels, profile, release }: EncodedPixels, info: PageInfo, path: string) {
   try {
     const image = sharp(input, { ...options, autoOrient: false, limitInputPixels: false })
       .timeout({ seconds: TIMEOUT_SECONDS })

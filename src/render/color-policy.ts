@@ -1,9 +1,12 @@
 import { isGrayProfile } from '../codec/profile.js';
+import type { Raster } from '../codec/raster.js';
 import type { Job } from './job.js';
 import { Obstacle } from './obstacle.js';
 
 /** A larger profile would outweigh the tile that carries it. */
 export const MAX_CARRIED_PROFILE = 16 * 1024;
+
+type Colors = Pick<Raster, 'channels' | 'profile'>;
 
 /** The one colour policy: why pixel values with this profile have to be converted to sRGB, if they have to be. */
 export function reasonToConvert(profile: Buffer | undefined, { plan, encoder }: Job): Obstacle | undefined {
@@ -16,6 +19,11 @@ export function reasonToConvert(profile: Buffer | undefined, { plan, encoder }: 
   }
   if (profile.length <= MAX_CARRIED_PROFILE) return undefined;
   return Obstacle.inFile('its colour profile is too large to send with each tile');
+}
+
+/** The same, for a route that works grey out itself, from three colours under their profile. */
+export function reasonToConvertFirst({ channels, profile }: Colors, job: Job): Obstacle | undefined {
+  return job.plan.color === 'gray' && channels === 3 ? undefined : reasonToConvert(profile, job);
 }
 
 /** True if pixel values with this profile go out as they are, together with it. */

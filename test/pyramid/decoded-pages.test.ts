@@ -96,6 +96,29 @@ describe('a decoded page', () => {
     expect([decode.mock.calls.length, files()]).toEqual([1, []]);
   });
 
+  describe('of a JPEG', async () => {
+    const jpeg = await picture().jpeg({ quality: 95 }).toBuffer();
+    const END = jpeg.subarray(-2);
+
+    it.each([
+      ['that is sound', jpeg, 1],
+      ['without its end marker', jpeg.subarray(0, -2), 2],
+    ])('%s has its pixels', async (_, bytes, decodes) => {
+      const { source, decode } = await watched(bytes);
+      const copy = await worker().pyramids.decoded(source, 0, OVERVIEW);
+      expect((await pixelsIn(copy)).data.equals((await shown(jpeg)).data)).toBe(true);
+      expect(decode).toHaveBeenCalledTimes(decodes);
+    });
+
+    it.each([0.5, 0.9, 0.97])('is not made when the data stops after %d of the file', async (share) => {
+      const cut = jpeg.subarray(0, Math.floor(share * jpeg.length));
+      for (const bytes of [cut, Buffer.concat([cut, END])]) {
+        const { source } = await watched(bytes);
+        expect(await worker().pyramids.decoded(source, 0, OVERVIEW)).toBeUndefined();
+      }
+    });
+  });
+
   it('does not spoil the pyramid when it is damaged', async () => {
     const { source } = await watched();
     const { pyramids, folder, files } = worker();

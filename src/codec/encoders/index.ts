@@ -60,6 +60,8 @@ const PLANE_WRITERS = new Map([
   [webpEncoder, webpPlaneWriter],
 ]);
 
+export const hasPlaneWriter = (encoder: Encoder): boolean => PLANE_WRITERS.has(encoder);
+
 /** What writes the encoder's format straight from planes, if anything does with these settings. */
 export function planeWriterOf(encoder: Encoder, settings: EncoderSettings): PlaneWriter | undefined {
   return PLANE_WRITERS.get(encoder)?.(settings);

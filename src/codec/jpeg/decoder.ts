@@ -96,9 +96,14 @@ export class JpegDecoder extends SharpDecoder {
     const cut = this.#cutFor(request);
     const pixels = cut && (await this.#decodeCut(cut, request));
     if (cut && pixels) return { pixels, ...cut };
-    const failOn = (await this.#tolerance()) === 'none' ? 'none' : SHARP_OPTIONS.failOn;
+    const failOn = await this.#failOnFor(request);
     // CMYK always has a profile by now: its own, or the one that mending gave it.
     return this.leaveToSharp(request, { failOn, ...(this.page.colorSpace === 'cmyk' && { ignoreIcc: false }) });
+  }
+
+  async #failOnFor({ strict }: DecodeRequest): Promise<Tolerance> {
+    if (strict && !this.#checked) return 'warning';
+    return (await this.#tolerance()) === 'none' ? 'none' : SHARP_OPTIONS.failOn;
   }
 
   override async decodeSixteenBits({ region, signal }: DecodeRequest): Promise<Raster | undefined> {

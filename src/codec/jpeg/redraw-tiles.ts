@@ -1,5 +1,5 @@
 // Crops, reduces, greys and turns stored JPEG tiles in the components that they are stored in. That spares the trip
-// through RGB, which takes a third of the time of decoding and encoding, and blurs the colours a little.
+// through RGB, which takes time and blurs the colours a little.
 import { areaOf, fitsIn, type Region, type Size, type Turn, tilesTouching } from '../../image/index.js';
 import { giveBack } from '../../support/spare-buffers.js';
 import type { JpegTiles } from '../abstract-decoder.js';

@@ -3,6 +3,7 @@
 import { createRequire } from 'node:module';
 import { dirname } from 'node:path';
 import type { Size } from '../../image/index.js';
+import { loadOnce } from '../../support/load-once.js';
 import type { OptionalPart } from '../optional-parts.js';
 import type { Raster } from '../raster.js';
 import { bindDecoder, SHRINKS } from './turbo-decoder.js';
@@ -30,24 +31,11 @@ export interface TurboBinding
   readonly compressSync: Compress<Buffer>;
 }
 
-/** Remembers what `load` gives. If it throws, the result is undefined. */
-export function once<T>(load: () => T): () => T | undefined {
-  let loaded: { readonly value: T | undefined } | undefined;
-  return () => {
-    try {
-      loaded ??= { value: load() };
-    } catch {
-      loaded = { value: undefined };
-    }
-    return loaded.value;
-  };
-}
-
 /** Undefined where the package is not installed, or has no binary for the platform. */
-export const turboBinding = once((): TurboBinding => require(PACKAGE));
+export const turboBinding = loadOnce((): TurboBinding => require(PACKAGE));
 
 /** The library inside the package. Undefined where it cannot be called. */
-export const turboLibrary = once(() => {
+export const turboLibrary = loadOnce(() => {
   const manifest = require.resolve(`${PACKAGE}/package.json`);
   const requireInside = createRequire(manifest);
   if (!turboBinding() || requireInside(manifest).version !== KNOWN_VERSION) return undefined;
@@ -62,7 +50,7 @@ export const turboLibrary = once(() => {
 /** Flags of TurboJPEG's older functions: stop at the first warning, and at a progressive stream with too many scans. */
 export const STRICT_DECODING = 8192 | 32768;
 
-export const turboDecoder = once(() => {
+export const turboDecoder = loadOnce(() => {
   const turbo = turboLibrary();
   return turbo && bindDecoder(turbo);
 });
@@ -70,7 +58,7 @@ export const turboDecoder = once(() => {
 /** Fills `into` from an 8-bit JPEG of its size, or of 2, 4 or 8 times its size. False on any other, and on any fault. */
 export type Decompress = (jpeg: Buffer, into: Raster, inPool: boolean) => Promise<boolean>;
 
-export const turboDecompress = once((): Decompress | undefined => {
+export const turboDecompress = loadOnce((): Decompress | undefined => {
   const decode = turboDecoder();
   if (!decode) return undefined;
   return async (jpeg, { data, width, height, channels }, inPool) =>

@@ -1,7 +1,8 @@
 import type { Size } from '../../image/index.js';
+import { loadOnce } from '../../support/load-once.js';
 import type { Plane, Workspace } from '../planes/workspace.js';
 import type { JpegOptions } from './turbo.js';
-import { once, STRICT_DECODING, turboBinding, turboLibrary } from './turbo-library.js';
+import { STRICT_DECODING, turboBinding, turboLibrary } from './turbo-library.js';
 
 const KEEP_BUFFER = 1024;
 const ACCURATE_DCT = 4096;
@@ -14,7 +15,7 @@ export interface PlaneCodec {
   encode(workspace: Workspace, planes: readonly Plane[], size: Size, options: JpegOptions): Buffer | undefined;
 }
 
-export const planeCodec = once((): PlaneCodec | undefined => {
+export const planeCodec = loadOnce((): PlaneCodec | undefined => {
   const [binding, turbo] = [turboBinding(), turboLibrary()];
   if (!binding || !turbo) return undefined;
   const { koffi, library, create, destroy } = turbo;

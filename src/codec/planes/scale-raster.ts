@@ -1,5 +1,6 @@
 import { areaOf, type Region, type Size } from '../../image/index.js';
 import { borrow } from '../../support/spare-buffers.js';
+import { copyRows } from '../copy-rows.js';
 import type { Raster } from '../raster.js';
 import type { Curve } from './filters.js';
 import { PIXELS_BETWEEN_RESTS, rest } from './limits.js';
@@ -21,33 +22,31 @@ export function scaleRaster(raster: Raster, scaling: RasterScaling): Promise<Ras
   const { crop, target, curve, signal } = scaling;
   const { channels, profile } = raster;
   const across = channels === 3 ? 'acrossRgb' : 'across';
+  const stride = raster.width * channels;
   const [inputBytes, outputBytes] = [crop.width * channels, target.width * channels];
 
   return Workspace.use(async (workspace) => {
     const columns = workspace.weigh(across, spanOf(crop.width, target.width), curve);
     const rows = workspace.weigh('down', spanOf(crop.height, target.height), curve);
-    const input = workspace.plane(inputBytes, Math.ceil((BAND_ROWS * crop.height) / target.height) + rows.taps + 1);
+    const input = workspace.densePlane(
+      inputBytes,
+      Math.ceil((BAND_ROWS * crop.height) / target.height) + rows.taps + 1,
+    );
     const middle = workspace.plane(inputBytes, BAND_ROWS);
-    // The kernel for RGB writes one byte past the end of a row.
-    const output = workspace.plane(outputBytes + 1, BAND_ROWS);
+    const output = workspace.densePlane(outputBytes, BAND_ROWS);
     const data = borrow(areaOf(target) * channels);
 
     for (let top = 0, sinceRest = 0; top < target.height; top += BAND_ROWS) {
       const height = Math.min(BAND_ROWS, target.height - top);
       const firstRow = rows.starts[top]!;
       const endRow = Math.min(crop.height, rows.starts[top + height - 1]! + rows.taps);
-      for (let row = firstRow; row < endRow; row++) {
-        const from = ((crop.y + row) * raster.width + crop.x) * channels;
-        raster.data.copy(workspace.bytes, input.offset + (row - firstRow) * input.stride, from, from + inputBytes);
-      }
+      const source = { offset: (crop.y + firstRow) * stride + crop.x * channels, stride };
+      copyRows(raster.data, source, workspace.bytes, input, inputBytes, endRow - firstRow);
       // The weights count rows from the top of the crop, so the kernel is told where that row would lie.
       const whole = { offset: input.offset - firstRow * input.stride, stride: input.stride };
       workspace.filter('down', whole, middle, { width: inputBytes, height }, fromOutput(rows, top));
       workspace.filter(across, middle, output, { width: target.width, height }, columns);
-      for (let row = 0; row < height; row++) {
-        const from = output.offset + row * output.stride;
-        workspace.bytes.copy(data, (top + row) * outputBytes, from, from + outputBytes);
-      }
+      copyRows(workspace.bytes, output, data, { offset: top * outputBytes, stride: outputBytes }, outputBytes, height);
       sinceRest += (endRow - firstRow) * crop.width;
       if (sinceRest < PIXELS_BETWEEN_RESTS) continue;
       sinceRest = 0;

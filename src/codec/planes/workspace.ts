@@ -1,13 +1,12 @@
 import type { Size } from '../../image/index.js';
+import { loadOnce } from '../../support/load-once.js';
+import type { RowPlace } from '../copy-rows.js';
 import type { Curve } from './filters.js';
 import { GRAY_TABLE_BYTES, type KernelName, type Kernels, loadKernels, WEIGHT_ORDERS } from './kernels.js';
 import { roundUp, type Span, type Weights, weigh } from './weights.js';
 
 /** Rows of 8-bit samples, at an offset in the workspace. */
-export interface Plane {
-  readonly offset: number;
-  readonly stride: number;
-}
+export type Plane = RowPlace;
 
 const BYTES = 64 * 1024 * 1024;
 /** The kernels read past a plane's last rows, with weights of zero, so the end of the memory is kept free. */
@@ -18,8 +17,7 @@ const VECTOR_BYTES = 16;
 
 /** Scratch memory in which planes are decoded, resampled and encoded without being copied. One job uses it at a time. */
 export class Workspace {
-  /** Null once it is known that the kernels cannot run. */
-  static #only: Workspace | null | undefined;
+  static readonly #only = loadOnce(() => new Workspace(loadKernels(BYTES)));
   static #queue: Promise<unknown> = Promise.resolve();
 
   readonly bytes: Buffer;
@@ -33,18 +31,13 @@ export class Workspace {
 
   /** False on a processor that cannot run the kernels. */
   static isAvailable(): boolean {
-    try {
-      if (Workspace.#only === undefined) Workspace.#only = new Workspace(loadKernels(BYTES));
-    } catch {
-      Workspace.#only = null;
-    }
-    return Workspace.#only !== null;
+    return Workspace.#only() !== undefined;
   }
 
   /** Runs `job` when the workspace is free. Gives undefined if there is none. */
   static async use<T>(job: (workspace: Workspace) => Promise<T>): Promise<T | undefined> {
-    if (!Workspace.isAvailable()) return undefined;
-    const workspace = Workspace.#only!;
+    const workspace = Workspace.#only();
+    if (!workspace) return undefined;
     const result = Workspace.#queue.then(() => {
       workspace.#used = GRAY_TABLE_BYTES;
       return job(workspace);
@@ -64,6 +57,11 @@ export class Workspace {
   plane(width: number, height: number): Plane {
     const stride = roundUp(width, VECTOR_BYTES);
     return { offset: this.allocate(stride * height), stride };
+  }
+
+  /** Has no gaps, so it can be copied at one go. A kernel that fills it row by row overwrites what it spills. */
+  densePlane(width: number, height: number): Plane {
+    return { offset: this.allocate(width * height + VECTOR_BYTES), stride: width };
   }
 
   weigh(kernel: KernelName, span: Span, curve: Curve): Weights {

@@ -72,7 +72,7 @@ export function planRead(request: DecodeRequest, source: StoredLevel): ReadPlan 
     source.streamable &&
     !request.samples &&
     sharpReads(layout) &&
-    (shrink > 1 ? bytes / factor ** 2 > LARGE : worthStreaming(source, wanted, bytes, factor));
+    (shrink > 1 ? bytes / factor ** 2 > LARGE : worthStreaming(request, source, wanted, factor));
   if (factor === 1) return { shrink, stored: wanted, factor, level: scaled, area: wanted, stream };
 
   const level = { size: shrunk(scaled.size, factor), shrink: scaled.shrink * factor };
@@ -93,14 +93,16 @@ function averagingFactor(request: DecodeRequest, level: Level, bytes: number): n
   return half >= 1 && bytes / half ** 2 <= 2 * SMALL ? half : most;
 }
 
-/** `bytes` is the size of the pixels of `area`, before they are averaged by `factor`. */
-function worthStreaming({ layout, full, remote }: StoredLevel, area: Region, bytes: number, factor: number): boolean {
+function worthStreaming(request: DecodeRequest, source: StoredLevel, area: Region, factor: number): boolean {
+  const { layout, full, remote } = source;
+  const bytes = areaOf(area) * channelsOf(layout);
   const [result, band] = [bytes / factor ** 2, bandBytes(layout, area)];
   if (result > HUGE || band > HUGE) return true;
   // libvips gives up on a fax at its first bad line.
   if (codecOf(layout) === 'fax') return false;
   const hasHugeStrips = !layout.tiled && band > LARGE;
-  const fitsInMemory = bytes <= SMALL || (QUICK_CODECS.has(codecOf(layout)) && result <= LARGE);
+  const isQuickerHere = QUICK_CODECS.has(codecOf(layout)) && !request.streamed;
+  const fitsInMemory = bytes <= SMALL || (isQuickerHere && result <= LARGE);
   if (fitsInMemory && !hasHugeStrips) return false;
   const shareOfLevel = decodedBytes(layout, area) / decodedBytes(layout, wholeRegion(layout.size));
   if (remote && (shareOfLevel * areaOf(layout.size)) / areaOf(full) < WORTH_DOWNLOADING) return false;

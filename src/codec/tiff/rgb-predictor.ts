@@ -1,25 +1,20 @@
-import { type Kernels, loadKernels } from '../planes/kernels.js';
+import { loadOnce } from '../../support/load-once.js';
+import { loadKernels } from '../planes/kernels.js';
 
 /** Rows are copied to the kernel about this much at a time, which stays in the processor's cache. */
 const SLICE_BYTES = 64 * 1024;
 /** The kernel reads and writes whole vectors, and so a little past the last row. */
 const OUTPUT_AT = SLICE_BYTES + 64;
 
-/** It has memory of its own, because it cannot wait for the workspace. Null on a processor that cannot run it. */
-let loaded: { readonly kernels: Kernels; readonly bytes: Uint8Array } | null | undefined;
-
-function load() {
-  try {
-    const kernels = loadKernels(2 * OUTPUT_AT);
-    return { kernels, bytes: new Uint8Array(kernels.memory) };
-  } catch {
-    return null;
-  }
-}
+/** It has memory of its own, because it cannot wait for the workspace. Undefined on a processor that cannot run it. */
+const load = loadOnce(() => {
+  const kernels = loadKernels(2 * OUTPUT_AT);
+  return { kernels, bytes: new Uint8Array(kernels.memory) };
+});
 
 /** Undoes the predictor of 8-bit RGB, the usual case, with SIMD. It spoils a row past `length`. False if it cannot. */
 export function addTriples(rows: Buffer, stride: number, length: number): boolean {
-  if (loaded === undefined) loaded = load();
+  const loaded = load();
   if (!loaded || stride > SLICE_BYTES) return false;
   const { kernels, bytes } = loaded;
   const step = stride * Math.floor(SLICE_BYTES / stride);

@@ -1,4 +1,5 @@
 import { intersect, type Region, sameSize } from '../../image/index.js';
+import { copyRows } from '../copy-rows.js';
 import type { Channel } from './channels.js';
 import { corrupt } from './faults.js';
 import { chunkSamples, type TiffLayout } from './layout.js';
@@ -70,13 +71,17 @@ export class Unpacker {
       undoPredictor(from.subarray(start, end), stride, used, this.#format);
     }
     const [count, toStep] = [shared.width, channels.length];
+    const toStride = area.width * toStep;
+    const target = { offset: (shared.y - area.y) * toStride + (shared.x - area.x) * toStep, stride: toStride };
     const blank = !piece.rows && isPlainYCbCr(layout) ? BLACK_YCBCR.subarray(0, toStep) : undefined;
+    if (this.verbatim && !blank) {
+      copyRows(from, { offset: start + left * step, stride }, to, target, count * step, shared.height);
+      return;
+    }
     for (let row = 0; row < shared.height; row++) {
       const rowStart = start + row * stride;
-      const toRow = ((shared.y - area.y + row) * area.width + shared.x - area.x) * toStep;
+      const toRow = target.offset + row * toStride;
       if (blank) to.fill(blank, toRow, toRow + count * toStep);
-      else if (this.verbatim)
-        to.set(new Uint8Array(from.buffer, from.byteOffset + rowStart + left * step, count * step), toRow);
       else {
         for (const [index, { sample, convert }] of channels.entries()) {
           if (layout.planar && sample !== plane) continue;

@@ -5,7 +5,7 @@ import { grayRaster } from '../../codec/raster-gray.js';
 import { turnRaster } from '../../codec/raster-turn.js';
 import { areaOf, turnAfterOrienting } from '../../image/index.js';
 import { giveBack } from '../../support/spare-buffers.js';
-import { reasonToConvert } from '../color-policy.js';
+import { reasonToConvertFirst } from '../color-policy.js';
 import { drawingCost } from '../cost.js';
 import { isRaster, type Selection } from '../decode.js';
 import type { Job, OpenJob } from '../job.js';
@@ -32,8 +32,7 @@ export const tilePixels: Route = {
     const { pixels } = selection;
     if (!isRaster(pixels)) return Obstacle.inFile('only sharp reads it');
     if (pixels.channels % 2 === 0) return Obstacle.inFile('it has transparency');
-    const becomesGray = job.plan.color === 'gray' && pixels.channels === 3;
-    const conversion = becomesGray ? undefined : reasonToConvert(pixels.profile, job);
+    const conversion = reasonToConvertFirst(pixels, job);
     if (conversion) return conversion;
 
     const used = [pixels.data];

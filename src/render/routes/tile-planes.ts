@@ -1,8 +1,8 @@
-import { planeWriterOf } from '../../codec/encoders/index.js';
+import { hasPlaneWriter, planeWriterOf } from '../../codec/encoders/index.js';
 import { obstacleToRedrawing, pixelsRead, type Reshaping, redrawJpegTiles } from '../../codec/jpeg/redraw-tiles.js';
 import { roundUp } from '../../codec/planes/weights.js';
 import { areaOf, growRegion, type Region, regionBetween } from '../../image/index.js';
-import { reasonToConvert } from '../color-policy.js';
+import { reasonToConvertFirst } from '../color-policy.js';
 import { type Cost, encoderCostOf } from '../cost.js';
 import type { Job, OpenJob } from '../job.js';
 import { Obstacle } from '../obstacle.js';
@@ -50,7 +50,7 @@ function obstacle(job: Job): Obstacle | undefined {
   if (!page.tileSize) return NOT_TILED;
   if (job.frames > 1) return Obstacle.inRequest('the request is for an animation');
   if (!writerOf(job)) {
-    return ['jpg', 'webp'].includes(plan.encode.format.key)
+    return hasPlaneWriter(job.encoder)
       ? Obstacle.inSettings("the encoder's settings, or a missing library, call for whole pixels")
       : Obstacle.inRequest('the request is not for a JPEG or a WebP');
   }
@@ -83,8 +83,7 @@ async function run(job: OpenJob): Promise<Buffer | Obstacle> {
   const { plan, signal } = job;
   const tiles = await jpegTilesOf(job);
   if (tiles instanceof Obstacle) return tiles;
-  // Grey is worked out from the colours under their profile.
-  const conversion = plan.color && tiles.channels === 3 ? undefined : reasonToConvert(tiles.profile, job);
+  const conversion = reasonToConvertFirst(tiles, job);
   if (conversion) return conversion;
   const redrawing = Object.assign(reshapingOf(job), { curve: curveOf(plan)!, writer: writerOf(job)!, signal });
   return (
