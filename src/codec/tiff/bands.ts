@@ -5,8 +5,11 @@ import type { TiffLayout } from './layout.js';
 import { isReadByRows, WORTH_SKIPPING } from './pieces.js';
 import { decodedStride } from './variety.js';
 
-/** About this much is decompressed at a time. */
-const BAND_BYTES = 4 * 1024 * 1024;
+/**
+ * About this much is decompressed at a time. A small band is still in the processor's cache when it is unpacked, but each
+ * band of a remote file may wait for the network. Estimates of memory go by the larger.
+ */
+const BAND_BYTES = { local: 1024 * 1024, remote: 4 * 1024 * 1024 };
 /** This bounds the list of chunks in a band of a very narrow image. */
 const MAX_CHUNKS_DOWN = 1024;
 
@@ -20,9 +23,9 @@ export function rowCost(layout: TiffLayout, area: Region): number {
 }
 
 /** A whole number of rows of tiles or strips, so that none is decompressed twice. */
-function bandHeight(layout: TiffLayout, area: Region): number {
+function bandHeight(layout: TiffLayout, area: Region, bytes = BAND_BYTES.remote): number {
   const unit = isReadByRows(layout) ? 1 : layout.chunk.height;
-  const count = Math.floor(BAND_BYTES / (unit * rowCost(layout, area)));
+  const count = Math.floor(bytes / (unit * rowCost(layout, area)));
   return unit * Math.min(Math.max(count, 1), MAX_CHUNKS_DOWN);
 }
 
@@ -38,8 +41,8 @@ export function bandBytes(layout: TiffLayout, area: Region): number {
 }
 
 /** `area` cut into bands, from the top. */
-export function* bandsOf(layout: TiffLayout, area: Region): Generator<Region> {
-  const height = bandHeight(layout, area);
+export function* bandsOf(layout: TiffLayout, area: Region, isLocal: boolean): Generator<Region> {
+  const height = bandHeight(layout, area, isLocal ? BAND_BYTES.local : BAND_BYTES.remote);
   const bottom = area.y + area.height;
   const first = isReadByRows(layout) ? area.y : area.y - (area.y % layout.chunk.height);
   for (let top = first; top < bottom; top += height) {

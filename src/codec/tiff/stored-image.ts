@@ -95,7 +95,7 @@ export class StoredImage implements PieceSource {
     const shrinker = factor > 1 ? new Shrinker(area, channels, factor) : undefined;
     const isDirect = !shrinker && !changesSamples(colors);
     let data = shrinker?.data;
-    for (const band of bandsOf(layout, area)) {
+    for (const band of bandsOf(layout, area, !!this.file.reader.path)) {
       signal?.throwIfAborted();
       const pieces = await Promise.all(unpacker.planes.map((plane) => readPieces(source, band, plane, job)));
       const ready = isDirect && unpacker.inPlace(pieces[0]![0]!, area);
