@@ -1,6 +1,7 @@
+import { createRequire } from 'node:module';
 import { isDeepStrictEqual } from 'node:util';
 import { closest, distance } from 'fastest-levenshtein';
-import { parseDocument } from 'yaml';
+import type * as Yaml from 'yaml';
 import { quote } from '../support/errors.js';
 import { MASK, maskUrl } from '../support/mask-url.js';
 import type { Key, Keys } from './key.js';
@@ -42,6 +43,8 @@ export function readValue(name: string, key: Key, raw: unknown): ParsedValue {
 function unfold(key: Key, raw: unknown): unknown {
   if (typeof raw !== 'string') return raw;
   if (!(takesMap(key) && raw.startsWith('{')) && !(Array.isArray(key.written) && raw.startsWith('['))) return raw;
+  // Workers seldom come here, and are a megabyte smaller without the library.
+  const { parseDocument }: typeof Yaml = createRequire(import.meta.url)('yaml');
   const document = parseDocument(raw, { schema: 'failsafe' });
   return document.errors.length === 0 && !/[\s,[]\*/.test(raw) ? document.toJS() : raw;
 }

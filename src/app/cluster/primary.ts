@@ -95,7 +95,7 @@ export class Primary {
   #fork(leads: boolean) {
     const journal = openJournalFile([this.configured.config.get('temp_pathname') ?? tmpdir(), tmpdir(), '/dev/shm']);
     const stdio = [0, 1, 2, 'ipc', ...(journal ? [journal.descriptor] : [])];
-    const exec = fileURLToPath(new URL('./worker.js', import.meta.url));
+    const exec = fileURLToPath(new URL('./worker-main.js', import.meta.url));
     cluster.setupPrimary({ exec, execArgv: workerOptions(), args: [], stdio });
     const worker = cluster.fork({ ...WORKER_ENVIRONMENT, ...process.env });
     closeUnansweredConnections(worker.process);

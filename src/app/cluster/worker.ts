@@ -1,5 +1,7 @@
-// The entry point of a worker process.
+// What a worker process does, and how it answers the primary one.
 import sharp from 'sharp';
+// Working pyramids are TIFFs too, so nearly every server's first reader would wait for this decoder to load.
+import '../../codec/tiff/decoder.js';
 import { Config } from '../../config/config.js';
 import { createLogs, type Logs } from '../../log/logs.js';
 import type { Witness } from '../../service/crashes/guard.js';
@@ -11,6 +13,7 @@ import { BUNDLED_PLUGINS, keysOf, loadPlugin } from '../plugins.js';
 import type { Briefing, PrimaryCalls, WorkerCalls } from './calls.js';
 import { connect, type Port } from './channel.js';
 import { JOURNAL_DESCRIPTOR } from './journal-file.js';
+import { endStart } from './lean-start.js';
 import { borrowLane } from './shared-lane.js';
 import { steadyCollections } from './worker-settings.js';
 
@@ -52,7 +55,9 @@ function stop(): Promise<void> {
 const calls: WorkerCalls = {
   async start(briefing) {
     started = open(briefing);
-    return (await started).listen();
+    const instance = await started;
+    await endStart();
+    return instance.listen();
   },
   async adopt(settings) {
     const { config } = (await started!).service;

@@ -1,5 +1,6 @@
 import { statSync } from 'node:fs';
 import { type Command, InvalidArgumentError } from 'commander';
+import { beginStart } from '../../app/cluster/lean-start.js';
 import type { ServeFlags } from './options.js';
 
 const EXAMPLES = `
@@ -24,6 +25,7 @@ export function addServeCommand(program: Command): void {
     .option('--demo', 'with no folder or file given, serve a generated image under the identifier "demo"')
     .addHelpText('after', EXAMPLES)
     .action(async (folder: string | undefined, flags: ServeFlags) => {
+      beginStart();
       const { serve } = await import('./run.js');
       const isConfig = folder !== undefined && flags.config === undefined && isConfigFile(folder);
       await (isConfig ? serve(undefined, { ...flags, config: folder }) : serve(folder, flags));

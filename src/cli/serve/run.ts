@@ -1,3 +1,4 @@
+import { endStart } from '../../app/cluster/lean-start.js';
 import { Primary } from '../../app/cluster/primary.js';
 import { type Configured, configure } from '../../app/configure.js';
 import { refuseFaults } from '../../app/faults.js';
@@ -26,7 +27,8 @@ export async function serve(given: string | undefined, flags: ServeFlags): Promi
     }
     const primary = new Primary(configured, log);
     const signal = stopSignal(() => primary.kill());
-    const urls = await Promise.race([primary.start(), signal.then(() => undefined)]);
+    const started = Promise.all([primary.start(), endStart()]).then(([urls]) => urls);
+    const urls = await Promise.race([started, signal.then(() => undefined)]);
     if (urls) {
       const { workers, memory } = primary.budget;
       const size = `${workers} worker${workers > 1 ? 's' : ''} and ${Math.round(memory / 2 ** 20)} MB`;

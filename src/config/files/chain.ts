@@ -5,7 +5,6 @@ import type { Entry, Place, Remarks } from '../entry.js';
 import { isBlank } from '../value.js';
 import { decodeText, readStrayBytes } from './decode.js';
 import { parseProperties } from './properties.js';
-import { parseYaml } from './yaml.js';
 
 export interface ConfigFile {
   readonly path: string;
@@ -66,7 +65,8 @@ async function readOne(path: string, remarks: Remarks): Promise<ConfigFile> {
     return { path, stamp, syntax: 'yaml', entries: [], isEmpty: false };
   }
   const syntax = detectSyntax(path, decoded.text);
-  const parsed = (syntax === 'yaml' ? parseYaml : parseProperties)(decoded.text, path, remarks);
+  const parse = syntax === 'yaml' ? (await import('./yaml.js')).parseYaml : parseProperties;
+  const parsed = parse(decoded.text, path, remarks);
   const entries = parsed.map((entry) => settleEncoding(entry, syntax, remarks));
   return { path, stamp, syntax, entries, isEmpty: decoded.text.trim() === '' };
 }
