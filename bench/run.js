@@ -39,7 +39,7 @@ const FIXTURES = fileURLToPath(new URL('../.cache/bench', import.meta.url));
 const FULL = {
   megapixels: 85,
   seconds: 2,
-  rounds: 3,
+  rounds: 5,
   warmUp: 20,
   files: 10_000,
   soakSeconds: 120,

@@ -1,9 +1,9 @@
 // The obvious image server: one sharp pipeline for each request, from the right level of a pyramid.
-// Usage: node sharp-baseline.js FILE PORT
+// Usage: node sharp-baseline.js HOST PORT FILE
 import { createServer } from 'node:http';
 import sharp from 'sharp';
 
-const [file, port] = process.argv.slice(2);
+const [host, port, file] = process.argv.slice(2);
 // Its operation cache would be a response cache.
 sharp.cache(false);
 const open = (page) => sharp(file, { page, limitInputPixels: false });
@@ -31,4 +31,4 @@ createServer(async (request, response) => {
   } catch (error) {
     response.writeHead(500).end(error.message);
   }
-}).listen(Number(port), '127.0.0.1');
+}).listen(Number(port), host);

@@ -14,7 +14,7 @@ export function copyRows(
   length: number,
   count: number,
 ): void {
-  if (count <= 0) return;
+  if (count <= 0 || length <= 0) return;
   const end = source.offset + (count - 1) * source.stride + length;
   // The views below could reach past `from`, into memory that it shares with others.
   if (source.offset < 0 || end > from.length) throw new RangeError('The rows lie outside their array.');

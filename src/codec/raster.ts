@@ -10,12 +10,17 @@ export interface Raster extends Size {
   readonly profile?: Buffer | undefined;
 }
 
-/** Copies `area` of `from` into `to`, with its corner at `x`, `y`. Both have the same channels. */
+/**
+ * Copies `area` of `from` into `to`, with its corner at `x`, `y`. Both have the same channels.
+ * What reaches past the right or the bottom of either is left out.
+ */
 export function copyPixels(from: Raster, area: Region, to: Raster, x: number, y: number): void {
   const { channels } = from;
   const source = { offset: (area.y * from.width + area.x) * channels, stride: from.width * channels };
   const target = { offset: (y * to.width + x) * channels, stride: to.width * channels };
-  copyRows(from.data, source, to.data, target, area.width * channels, area.height);
+  const width = Math.min(area.width, from.width - area.x, to.width - x);
+  const height = Math.min(area.height, from.height - area.y, to.height - y);
+  copyRows(from.data, source, to.data, target, width * channels, height);
 }
 
 /** `area` of the raster. Where `size` is larger than it, the last column and row are repeated. */

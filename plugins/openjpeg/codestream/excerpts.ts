@@ -4,7 +4,7 @@ import { LRUCache } from 'lru-cache';
 import { forEachAtOnce } from '../at-once.js';
 import { boundsOf, enclose, type GridBounds, indexIn, isEmpty, magnify, mapCells, overlap } from '../bounds.js';
 import { ReadAhead } from '../read-ahead.js';
-import { copyScattered } from '../read-scattered.js';
+import { copyScattered, type Gap } from '../read-scattered.js';
 import type { BlockCoder, Part } from '../worker/job.js';
 import { writeBands } from './band-excerpts.js';
 import { type ComponentCoding, isHighThroughput } from './coding.js';
@@ -88,19 +88,27 @@ export class Excerpts {
       return isEmpty(window) ? window : boundsOf(x0, y0, x1 - dx * scale + 1, y1 - dy * scale + 1);
     });
     const tiles = tilesIn(header, overlap(onGrid.reduce(enclose), header.image));
-    const drafts: Draft[] = [];
+    const parts: Part[] = [];
+    const transfer: ArrayBuffer[] = [];
+    const unfilled: (readonly Gap[])[] = [];
+    const fill = () => copyScattered(reader, joined(unfilled.splice(0)));
     await forEachAtOnce(
       mapCells(tiles, (column, row) => ({ column, row })),
       TILES_AT_ONCE,
       async ({ column, row }) => {
         request.signal?.throwIfAborted();
-        drafts.push(...(await this.#draft(column, row, request)));
+        for (const { part, written } of await this.#draft(column, row, request)) {
+          parts.push(part);
+          transfer.push(...written.map(({ bytes }) => bytes.buffer));
+          unfilled.push(...written.map(({ gaps }) => gaps));
+        }
+        // A thumbnail's thousands of gaps are costly to keep, and only a remote file gains by reading them together.
+        if (reader.path) await fill();
       },
     );
     request.signal?.throwIfAborted();
-    const written = drafts.flatMap((draft) => draft.written);
-    await copyScattered(reader, joined(written.map(({ gaps }) => gaps)));
-    return { parts: drafts.map(({ part }) => part), transfer: written.map(({ bytes }) => bytes.buffer) };
+    await fill();
+    return { parts, transfer };
   }
 
   async #draft(column: number, row: number, request: ExcerptRequest): Promise<Draft[]> {

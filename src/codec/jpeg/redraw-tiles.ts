@@ -4,13 +4,12 @@ import { areaOf, fitsIn, type Region, type Size, type Turn, tilesTouching } from
 import { giveBack } from '../../support/spare-buffers.js';
 import type { JpegTiles } from '../abstract-decoder.js';
 import { type Curve, INTERPOLATING } from '../planes/filters.js';
-import { makePictureGray } from '../planes/gray.js';
+import { makePictureGray, yccGrayTableFor } from '../planes/gray.js';
 import { obstacleToKernels, PIXELS_BETWEEN_RESTS, rest } from '../planes/limits.js';
 import { type PlanarPicture, type PlaneSpace, type PlaneWriter, planeSize } from '../planes/picture.js';
 import { LEAST_TURNED_SIDE, reversalsOf, turnPicture } from '../planes/turn.js';
 import type { Span } from '../planes/weights.js';
 import { type Plane, Workspace } from '../planes/workspace.js';
-import { grayTableFor } from '../raster-gray.js';
 import { blockOf, decodeBlock, FOUR_PIXELS, ONE_PIXEL, type TileBlock } from './tile-block.js';
 import { planeCodec } from './turbo-planes.js';
 
@@ -61,7 +60,7 @@ export async function redrawJpegTiles(tiles: JpegTiles, redrawing: Redrawing): P
   if (!codec || obstacleToRedrawing(tiles.tileSize, redrawing)) return undefined;
   // RGB has to be interleaved again, which is worth it only for a picture that has become smaller.
   if (!writer.spaces.includes(becomesGray ? 'gray' : space) || (space === 'rgb' && !resample)) return undefined;
-  const grays = becomesGray && space === 'ycc' ? await grayTableFor(tiles.profile) : undefined;
+  const grays = becomesGray && space === 'ycc' ? await yccGrayTableFor(tiles.profile) : undefined;
   if (becomesGray && !grays) return undefined;
 
   const grid = tilesTouching(crop, tiles.tileSize);
