@@ -22,10 +22,11 @@ export interface DecodeRequest {
   readonly animated?: boolean;
   /** Set when the pixels go to a lossy encoder. The decoder may then leave out detail that this encoder would lose. */
   readonly lossy?: LossyOutput | undefined;
-  /** The pixels will go through sharp into a file, so a decoder that can leave the reading to sharp should do so. */
-  readonly streamed?: boolean | undefined;
-  /** The caller asks again without this if sharp fails, so a decoder need not check for damage first: any fault may fail. */
-  readonly strict?: boolean | undefined;
+  /**
+   * The pixels are on their way through sharp into a file, and the caller can ask again. The decoder may leave them to
+   * sharp even if it has not made sure that sharp reads this file well, provided that sharp would fail if it does not.
+   */
+  readonly tentative?: boolean | undefined;
   /** Given only to a decoder that `choosesSamples`. The bands have been checked against the page's. */
   readonly samples?: SampleChoice | undefined;
   /** The file around an embedded image says what its colours mean, so luma and chroma are not to be made RGB. */
@@ -58,6 +59,8 @@ export interface EncodedPixels {
   readonly channels: Raster['channels'];
   /** The embedded profile, if it is a valid RGB or grey one that fits the pixels. */
   readonly profile?: Buffer | undefined;
+  /** Set if the decoder took the freedom of a `tentative` request. If sharp fails, it is asked again without that. */
+  readonly tentative?: boolean | undefined;
   /** Called when sharp is done with `input`. */
   readonly release?: () => void;
 }

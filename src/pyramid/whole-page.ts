@@ -24,8 +24,8 @@ export interface PageReading {
   readonly blockBytes?: number | undefined;
   /** Keeps samples of over 8 bits as 16, if the decoder can give them. */
   readonly sixteenBits?: boolean | undefined;
-  /** As in a DecodeRequest. */
-  readonly strict?: boolean | undefined;
+  /** As in a DecodeRequest. It is passed on only if the page is decoded in one piece. */
+  readonly tentative?: boolean | undefined;
   /** Makes this background work, which gives way to readers. */
   readonly awaitTurn?: AwaitTurn | undefined;
 }
@@ -36,8 +36,8 @@ const PIECE: Size = { width: 1024, height: 1024 };
 /** libvips holds a few rows of tiles for each level of a pyramid that it writes, at up to four bytes a pixel. */
 const BYTES_A_COLUMN = 4 * 2048;
 
-function requestFor({ page, strict, signal }: PageReading, region: Region): DecodeRequest {
-  return { page, region, target: region, reductionFactor: 0, streamed: true, strict, signal };
+function requestFor({ page, tentative, signal }: PageReading, region: Region): DecodeRequest {
+  return { page, region, target: region, reductionFactor: 0, tentative, signal };
 }
 
 /** The part of a page to decode at a time: all of it, else a band, else a part of a band, in whole tiles. */
@@ -76,6 +76,7 @@ export async function readWholePage(
 ): Promise<EncodedPixels & { readonly eightBit?: boolean }> {
   const path = join(scratch, 'page.tif');
   const blocks = gridOf(info.size, planBlocks(reading, info).block);
+  const each = blocks.length > 1 ? { ...reading, tentative: false } : reading;
   let file: ScratchTiff | undefined;
   let written: Region | undefined;
   try {
@@ -84,7 +85,7 @@ export async function readWholePage(
       // A decoder may give more than it was asked for.
       if (written && contains(written, region)) continue;
       const deep = reading.sixteenBits && (await reading.decoder.decodeSixteenBits(requestFor(reading, region)));
-      const { pixels, area } = deep ? { pixels: deep, area: region } : await decodeBlock(reading, region);
+      const { pixels, area } = deep ? { pixels: deep, area: region } : await decodeBlock(each, region);
       if ('input' in pixels && isWhole(area, info.size)) return pixels;
       const raster = 'input' in pixels ? await rasterOf(pixels) : pixels;
       file ??= await ScratchTiff.create(path, info.size, raster, deep ? 16 : 8);

@@ -13,20 +13,22 @@ const TIMEOUT_SECONDS = 30;
  * this is done in one pass, in this process, and without waiting for the disk.
  */
 export async function writeDecodedPage(reading: PageReading, info: PageInfo, scratch: string, path: string) {
-  // Nearly every file is sound, and checking a JPEG first would mean reading all of it twice.
-  const pixels = await readWholePage({ ...reading, strict: true }, info, scratch);
+  const deadline = performance.now() + 1000 * TIMEOUT_SECONDS;
+  const secondsLeft = () => Math.ceil((deadline - performance.now()) / 1000);
+  const pixels = await readWholePage({ ...reading, tentative: true }, info, scratch);
   try {
-    await write(pixels, info, path);
+    await write(pixels, info, path, TIMEOUT_SECONDS);
   } catch (error) {
-    if (pixels.options.failOn !== 'warning') throw error;
-    await write(await readWholePage(reading, info, scratch), info, path);
+    if (!pixels.tentative || secondsLeft() <= 0) throw error;
+    await write(await readWholePage(reading, info, scratch), info, path, Math.max(1, secondsLeft()));
   }
 }
 
-async function write({ input, options, channels, profile, release }: EncodedPixels, info: PageInfo, path: string) {
+async function write(pixels: EncodedPixels, info: PageInfo, path: string, seconds: number) {
+  const { input, options, channels, profile, release } = pixels;
   try {
     const image = sharp(input, { ...options, autoOrient: false, limitInputPixels: false })
-      .timeout({ seconds: TIMEOUT_SECONDS })
+      .timeout({ seconds })
       .toColourspace(channels < 3 ? 'b-w' : 'srgb');
     if (profile) image.keepIccProfile();
     // sharp has no public way to set the orientation tag and leave the colours alone.

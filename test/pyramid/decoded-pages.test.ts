@@ -7,6 +7,7 @@ import { ReadersFirst } from '../../src/pyramid/readers-first.js';
 import { WorkingPyramids } from '../../src/pyramid/working-pyramids.js';
 import { silentLog } from '../../src/support/log.js';
 import { PATIENT } from '../cache/child.js';
+import { flatImage, packBits, tiffOf } from '../codec/tiff/write.js';
 import { tempDir } from '../support/files.js';
 import { patternImage, psnr, shown } from '../support/pixels.js';
 import { memoryReader } from '../support/reader.js';
@@ -32,8 +33,7 @@ async function watched(bytes = png) {
   return { source, decode: vi.spyOn(await source.decoder(), 'decode') };
 }
 
-async function pixelsIn({ decoder, page }) {
-  const region = { x: 0, y: 0, ...page.size };
+async function pixelsIn({ decoder, page }, region = { x: 0, y: 0, ...page.size }) {
   return (await decoder.decode({ page: 0, region, target: region, reductionFactor: 0 })).pixels;
 }
 
@@ -116,6 +116,36 @@ describe('a decoded page', () => {
         const { source } = await watched(bytes);
         expect(await worker().pyramids.decoded(source, 0, OVERVIEW)).toBeUndefined();
       }
+    });
+  });
+
+  describe('of a large TIFF in LZW strips', () => {
+    const [side, shade] = [4200, 77];
+    const sound = flatImage(side, side, shade, { codec: 'lzw', samples: 1, rows: 1 });
+    const codes = Array.from({ length: side / 200 }, () => [256, ...Array(200).fill(shade)]).flat();
+    const withoutFirstClear = { ...sound, chunks: Array(side).fill(packBits([...codes.slice(1), 257], 9)) };
+
+    async function readersOf(input) {
+      const source = await sourceOf(input);
+      const decode = vi.spyOn(await source.decoder(), 'decode');
+      const foot = { x: 0, y: side - 300, width: side, height: 300 };
+      const { data } = await pixelsIn(await worker().pyramids.decoded(source, 0, OVERVIEW), foot);
+      expect(data.equals(Buffer.alloc(side * foot.height, shade))).toBe(true);
+      return decode.mock.settledResults.map(({ value }) => ('input' in value.pixels ? 'sharp' : 'own'));
+    }
+
+    it.each([
+      ['is left to sharp', sound, ['sharp']],
+      ['is decoded here if sharp refuses its sloppy codes', withoutFirstClear, ['sharp', 'own']],
+    ])('%s', async (_, image, readers) => {
+      const path = join(tempDir(), 'page.tif');
+      writeFileSync(path, tiffOf([image]));
+      expect(await readersOf(path)).toEqual(readers);
+    });
+
+    it('takes no download of a remote file, which may have many pages', async () => {
+      const remote = memoryReader(tiffOf([sound]));
+      expect([await readersOf(remote), remote.downloads]).toEqual([['own'], 0]);
     });
   });
 

@@ -57,7 +57,8 @@ const calls: WorkerCalls = {
     started = open(briefing);
     const instance = await started;
     await endStart();
-    return instance.listen();
+    // One that has been told to stop meanwhile is about to end, and the primary hears of that instead.
+    return stopped ? new Promise(() => {}) : instance.listen();
   },
   async adopt(settings) {
     const { config } = (await started!).service;

@@ -1,4 +1,4 @@
-import sharp from 'sharp';
+import sharp, { type SharpOptions } from 'sharp';
 import { areaOf, isWhole, type Metadata, regionOnLevel } from '../../image/index.js';
 import { CasabaError, hasCode } from '../../support/errors.js';
 import type { Decoded, DecodeRequest } from '../abstract-decoder.js';
@@ -96,14 +96,13 @@ export class JpegDecoder extends SharpDecoder {
     const cut = this.#cutFor(request);
     const pixels = cut && (await this.#decodeCut(cut, request));
     if (cut && pixels) return { pixels, ...cut };
-    const failOn = await this.#failOnFor(request);
+    // The check for damage reads the whole file. Failing at any warning is as safe, but also refuses small faults.
+    const tentative = request.tentative && !this.#checked;
+    const failOn = tentative ? 'warning' : (await this.#tolerance()) === 'none' ? 'none' : SHARP_OPTIONS.failOn;
     // CMYK always has a profile by now: its own, or the one that mending gave it.
-    return this.leaveToSharp(request, { failOn, ...(this.page.colorSpace === 'cmyk' && { ignoreIcc: false }) });
-  }
-
-  async #failOnFor({ strict }: DecodeRequest): Promise<Tolerance> {
-    if (strict && !this.#checked) return 'warning';
-    return (await this.#tolerance()) === 'none' ? 'none' : SHARP_OPTIONS.failOn;
+    const options: SharpOptions = { failOn, ...(this.page.colorSpace === 'cmyk' && { ignoreIcc: false }) };
+    const decoded = await this.leaveToSharp(request, options);
+    return tentative ? { ...decoded, pixels: { ...decoded.pixels, tentative } } : decoded;
   }
 
   override async decodeSixteenBits({ region, signal }: DecodeRequest): Promise<Raster | undefined> {

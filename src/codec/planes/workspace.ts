@@ -59,7 +59,7 @@ export class Workspace {
     return { offset: this.allocate(stride * height), stride };
   }
 
-  /** Has no gaps, so it can be copied at one go. A kernel that fills it row by row overwrites what it spills. */
+  /** Has no gaps, so it can be copied at one go. What a kernel writes past a row's end, the next row replaces. */
   densePlane(width: number, height: number): Plane {
     return { offset: this.allocate(width * height + VECTOR_BYTES), stride: width };
   }

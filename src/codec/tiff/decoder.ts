@@ -90,7 +90,11 @@ export class TiffDecoder extends AbstractDecoder {
   async decode(request: DecodeRequest): Promise<Decoded> {
     const { image, level, plan } = await this.#prepare(request);
     const { samples, signal } = request;
-    if (plan.stream) return { pixels: await streamLevel(image, signal), level, area: wholeRegion(level.size) };
+    if (plan.stream) {
+      // libtiff refuses some sloppy data that is overlooked here.
+      const tentative = request.tentative && !this.#plan({ ...request, tentative: false }).plan.stream;
+      return { pixels: { ...(await streamLevel(image, signal)), tentative }, level, area: wholeRegion(level.size) };
+    }
     const pixels = await image.read({ shrink: plan.shrink, area: plan.stored, factor: plan.factor, samples, signal });
     return { pixels, level: plan.level, area: plan.area };
   }

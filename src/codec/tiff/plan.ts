@@ -101,7 +101,8 @@ function worthStreaming(request: DecodeRequest, source: StoredLevel, area: Regio
   // libvips gives up on a fax at its first bad line.
   if (codecOf(layout) === 'fax') return false;
   const hasHugeStrips = !layout.tiled && band > LARGE;
-  const isQuickerHere = QUICK_CODECS.has(codecOf(layout)) && !request.streamed;
+  // Pixels that have to go through sharp anyway get there sooner if it reads them itself, unless that takes a download.
+  const isQuickerHere = QUICK_CODECS.has(codecOf(layout)) && (remote || !request.tentative);
   const fitsInMemory = bytes <= SMALL || (isQuickerHere && result <= LARGE);
   if (fitsInMemory && !hasHugeStrips) return false;
   const shareOfLevel = decodedBytes(layout, area) / decodedBytes(layout, wholeRegion(layout.size));

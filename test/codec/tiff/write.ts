@@ -113,7 +113,7 @@ export const CODECS = {
   lzma: [34925, xz],
 };
 
-function packBits(values, bits) {
+export function packBits(values, bits) {
   const bytes = Buffer.alloc(Math.ceil((values.length * bits) / 8));
   for (let at = 0; at < values.length * bits; at++) {
     bytes[at >> 3] |= ((values[Math.floor(at / bits)] >> (bits - 1 - (at % bits))) & 1) << (7 - (at & 7));
