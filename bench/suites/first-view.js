@@ -29,10 +29,12 @@ export async function run(bench) {
   const [rows, bars] = [[], []];
   await forEachChosen(MASTERS, bench.options, async ({ name, fixture, decodes, lead, jp2 }) => {
     const image = await bench.fixtures[fixture]();
-    const decode = await (jp2 ? timeOpenJpeg(image) : timeSharp(image));
+    // The machine's speed drifts, so a decode is timed beside each visit, unless it takes many seconds.
+    const ofJp2 = jp2 && (await timeOpenJpeg(image));
+    const timeDecode = () => ofJp2 || secondsFor(() => sharp(image.path).raw().toBuffer());
     const servers = [await startCasaba(bench, {})];
     if (lead) servers.push(await startIipsrv(bench, { image, jp2, tileCache: true }));
-    const results = await compareVisits(servers, image, bench.options).finally(() =>
+    const { results, decode } = await compareVisits(servers, image, timeDecode, bench.options).finally(() =>
       Promise.all(servers.map((server) => server.stop())),
     );
     const [casaba, peer] = results;
@@ -42,6 +44,7 @@ export async function run(bench) {
       Master: name,
       IIPImage: peer?.name.replace('IIPImage ', '') ?? 'cannot read it',
       'A visit, s': pairOf(results, 'seconds'),
+      'Its first tile, s': pairOf(results, 'firstTile'),
       Ratio: peer ? `**${figure(ratio)}**` : '',
       Target: peer ? targetCell(lead, ratio >= lead) : '',
       'One whole decode, s': figure(decode),
@@ -61,9 +64,12 @@ export async function run(bench) {
 }
 
 /** Every visit is to a file that the server has not seen, and waits until the work of the last has ended. */
-async function compareVisits(servers, image, { rounds }) {
+async function compareVisits(servers, image, timeDecode, { rounds }) {
+  const decodes = [];
   const visits = servers.map(() => []);
   for (let round = 0; round <= rounds; round++) {
+    await settle(servers[0]);
+    decodes.push(await timeDecode());
     for (const [index, server] of servers.entries()) {
       await settle(server);
       const result = await watch(server, () => visit(server, linked(image, round)), SAMPLE_MS);
@@ -80,11 +86,12 @@ async function compareVisits(servers, image, { rounds }) {
       name: servers[index].name,
       first: first.seconds,
       seconds: median(later.map(({ seconds }) => seconds)),
+      firstTile: median(later.map(({ firstTile }) => firstTile)),
       memory: Math.max(...visits[index].map(({ memory }) => memory)),
       psnr: await psnrOf(servers[index], later[0].replies, image),
     });
   }
-  return results;
+  return { results, decode: median(decodes.slice(1)) };
 }
 
 /** What a viewer asks for to show the whole image, and then a screenful from its middle at full size. */
@@ -103,8 +110,10 @@ export async function visit(server, image) {
       ...OVERVIEW_FACTORS.flatMap((factor) => tilesOfLevel(image, { width, height }, factor)),
       ...tilesOfLevel(image, { width, height }, 1, middle),
     ];
-    const replies = await Promise.all(requests.map(get));
-    return { replies, seconds: (performance.now() - started) / 1000 };
+    const elapsed = () => (performance.now() - started) / 1000;
+    const coming = requests.map(get);
+    const [replies, firstTile] = await Promise.all([Promise.all(coming), Promise.race(coming).then(elapsed)]);
+    return { replies, firstTile, seconds: elapsed() };
   } finally {
     await pool.destroy();
   }
@@ -129,10 +138,4 @@ async function secondsFor(work) {
 function timeOpenJpeg({ path }) {
   const args = ['-i', path, '-o', join(scratchDir(), 'pixels.raw')];
   return secondsFor(() => runProgram(needProgram('opj_decompress'), args, 600));
-}
-
-async function timeSharp({ path }) {
-  const times = [];
-  for (let round = 0; round < 3; round++) times.push(await secondsFor(() => sharp(path).raw().toBuffer()));
-  return median(times);
 }

@@ -35,6 +35,8 @@ const MAX_DECODES_AT_ONCE = 2;
 const ADMISSION_MS = 250;
 /** How often to look for a page that another process is decoding. */
 const POLL_MS = 10;
+/** Trying its lock takes several calls, and matters only if that process has given up. */
+const POLLS_A_TRY = 10;
 const SWEEP_MS = 2000;
 /** How long a page is left alone after there was no room for it, and after it failed. */
 const RETRY_MS = { busy: 1000, failed: 60_000 };
@@ -92,9 +94,9 @@ export class DecodedPages {
     const { folder } = this.parts;
     const { name, info } = wanted;
     const { signal } = this.#closing;
-    while (!(await folder.has(name))) {
+    for (let poll = 0; !(await folder.has(name)); poll++) {
       signal.throwIfAborted();
-      const release = await folder.tryLock(name);
+      const release = poll % POLLS_A_TRY === 0 && (await folder.tryLock(name));
       if (release) {
         const done = await this.#decodeAlone(wanted).finally(release);
         if (!done) this.#leftAlone.set(name, true, { ttl: RETRY_MS.busy });
