@@ -112,10 +112,6 @@ document.addEventListener('keydown', ({ key, target }) => {
   if (key === 'Escape' && isSteady && readState().region && !target.closest('dialog')) choose(undefined);
 });
 
-viewer.addHandler('canvas-key', (event) => {
-  // OpenSeadragon would rotate and flip, which the region's URL does not follow.
-  if (/^[rf]$/i.test(event.originalEvent.key)) event.preventDefaultAction = true;
-});
 viewer.addHandler('animation-finish', () => isSteady && amendState({ view: isZoomed() ? currentView() : undefined }));
 viewer.addHandler('tile-load-failed', async ({ maxReached, tile }) => {
   if (!maxReached || $('notice').textContent) return;

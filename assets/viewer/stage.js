@@ -58,6 +58,17 @@ export function zoomBy(factor) {
   viewport.applyConstraints();
 }
 
+// OpenSeadragon would zoom by a hundredth for each frame, and only for the keys where an American keyboard has the signs.
+const ZOOM_KEYS = { '+': Math.SQRT2, '=': Math.SQRT2, '-': Math.SQRT1_2, _: Math.SQRT1_2 };
+
+viewer.addHandler('canvas-key', (event) => {
+  const { key, code, ctrlKey, metaKey, altKey } = event.originalEvent;
+  // It would also rotate and flip, which the region's URL does not follow.
+  if (ZOOM_KEYS[key] || /^(Equal|Minus)$/.test(code) || /^[rf]$/i.test(key)) event.preventDefaultAction = true;
+  // With one of these held, the key is for the browser, which zooms the whole page.
+  if (ZOOM_KEYS[key] && !ctrlKey && !metaKey && !altKey) zoomBy(ZOOM_KEYS[key]);
+});
+
 const leftmost = () => viewer.world.getItemAt(0);
 
 export const toViewport = ({ x, y, width, height }) => leftmost().imageToViewportRectangle(x, y, width, height);

@@ -46,7 +46,10 @@ export async function settled(page) {
   await page.waitForFunction(() => {
     const viewer = OpenSeadragon.getViewer('canvas');
     const image = viewer.world.getItemAt(0);
-    const isStill = viewer.viewport.getBounds(true).equals(viewer.viewport.getBounds());
+    const bounds = viewer.viewport.getBounds();
+    // An arrow key moves the view over several frames, and each of those steps is finished at once.
+    const isStill = bounds.equals(viewer.viewport.getBounds(true)) && bounds.equals(window.lastBounds);
+    window.lastBounds = bounds;
     const isDone = isStill && image?.getFullyLoaded() && !image.needsDraw() && viewer.imageLoader.jobsInProgress === 0;
     // For some frames on end, since a move shows only in the frame after it.
     window.calmFrames = isDone ? (window.calmFrames ?? 0) + 1 : 0;

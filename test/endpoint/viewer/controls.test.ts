@@ -118,12 +118,13 @@ describe.skipIf(!chromiumProgram)('the viewer', () => {
     for (const key of ['Tab', 'Tab']) await page.keyboard.press(key);
     await page.keyboard.type('map.tif\n');
     await settled(page);
-    for (const key of ['=', '=', '=', '=', 'ArrowRight']) await page.keyboard.press(key);
-    await page.waitForURL(/view=/);
+    for (const key of ['+', '+', 'ArrowRight']) await page.keyboard.press(key);
+    await settled(page);
     await page.press('#show-info', 'Enter');
     await settled(page);
     const before = (await onCanvas(page)).region;
-    expect(before.width).toBeLessThan(1600);
+    expect(before.width).toBeLessThan(1000);
+    expect(before.left).toBeGreaterThan((1600 - before.width) / 2 + 3);
 
     await page.getByLabel('IIIF 3').press('ArrowRight');
     await settled(page);
@@ -142,6 +143,27 @@ describe.skipIf(!chromiumProgram)('the viewer', () => {
     await page.keyboard.press('Escape');
     expect(queryOf(page).region).toBeUndefined();
     expect(faults).toEqual([]);
+  });
+
+  it('zooms by one step for each plus and minus, wherever the keyboard has them', async () => {
+    const { page } = await visit(server, '?id=map.tif');
+    await settled(page);
+    const zoom = () => page.evaluate(() => OpenSeadragon.getViewer('canvas').viewport.getZoom());
+    const home = await zoom();
+    const presses = [
+      [{ key: '=', code: 'Equal' }, 1],
+      [{ key: '+', code: 'NumpadAdd' }, 2],
+      [{ key: '+', code: 'Equal', ctrlKey: true }, 2],
+      // These three are on a German keyboard.
+      [{ key: '+', code: 'BracketRight' }, 3],
+      [{ key: 'ß', code: 'Minus' }, 3],
+      [{ key: '-', code: 'Slash' }, 2],
+    ] as const;
+    for (const [press, steps] of presses) {
+      for (const type of ['keydown', 'keyup']) await page.dispatchEvent('#canvas [role=application]', type, press);
+      await settled(page);
+      expect((await zoom()) / home, JSON.stringify(press)).toBeCloseTo(Math.SQRT2 ** steps, 5);
+    }
   });
 
   const syntax = `
