@@ -1,7 +1,7 @@
 // Loading modules leaves garbage that V8 frees only after half a minute. On Node 20 it also makes V8 optimise the loader,
 // which will hardly run again. Together they would be a third of an idle server's memory.
-import { setImmediate } from 'node:timers/promises';
 import { setFlagsFromString } from 'node:v8';
+import { returnFreePages } from '../../support/garbage.js';
 
 /** The operator has chosen for themselves whether V8 optimises. */
 const isChosen = [...process.execArgv, process.env.NODE_OPTIONS ?? ''].some((options) =>
@@ -19,15 +19,5 @@ export function beginStart(): void {
 /** Call once it has loaded them. This stops the process for some hundredths of a second. */
 export async function endStart(): Promise<void> {
   if (holdsOptimiser) setFlagsFromString('--opt');
-  try {
-    // On Node 20, only the inspector's collection also gives the freed pages back to the system.
-    const session = new (await import('node:inspector/promises')).Session();
-    session.connect();
-    await session.post('HeapProfiler.collectGarbage');
-    // A session may not end within its own reply.
-    await setImmediate();
-    session.disconnect();
-  } catch {
-    // Node was built without the inspector, or may not use it.
-  }
+  await returnFreePages();
 }

@@ -1,5 +1,7 @@
 // The entry point of a worker process. A static import would be loaded before anything here has run.
+import { keepTicksQuick } from '../../support/garbage.js';
 import { beginStart } from './lean-start.js';
 
 beginStart();
+keepTicksQuick();
 await import('./worker.js');

@@ -24,11 +24,17 @@ export function workerOptions(): string[] {
   return isChosen ? process.execArgv : [YOUNG_GENERATION, ...process.execArgv];
 }
 
-/**
- * V8 counts buffers towards its next full collection, but sets the limit by how fast the heap itself grows. Under renders,
- * which make large buffers and few objects, it would collect several times a second. So the heap may always double.
- */
+/** V8's flags that can be set in a running process, each by a pattern that finds the operator's own value. */
+const COLLECTIONS = new Map([
+  // V8 counts buffers towards its next full collection, but sets the limit by how fast the heap itself grows. Under renders,
+  // which make large buffers and few objects, it would collect several times a second. So the heap may always double.
+  [/heap[-_]growing/, '--heap-growing-percent=100'],
+  // The other cores are busy with other workers, so waking threads for a quick collection costs more than it saves.
+  [/parallel[-_]scavenge/, '--no-parallel-scavenge'],
+]);
+
 export function steadyCollections(): void {
-  if (!process.execArgv.some((option) => /heap[-_]growing/.test(option)))
-    setFlagsFromString('--heap-growing-percent=100');
+  for (const [chosen, flag] of COLLECTIONS) {
+    if (!process.execArgv.some((option) => chosen.test(option))) setFlagsFromString(flag);
+  }
 }

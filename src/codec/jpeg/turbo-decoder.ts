@@ -9,7 +9,7 @@ export const SHRINKS = [1, 2, 4, 8] as const;
 
 /** From turbojpeg.h: TJPARAM, TJPF by the number of channels, and TJERR_WARNING. */
 const PARAMETER = { stopOnWarning: 0, width: 5, height: 6, precision: 7, scanLimit: 13, lossless: 15 };
-const PIXEL_FORMATS: Readonly<Record<number, number>> = { 1: 6, 3: 0, 4: 11 };
+export const PIXEL_FORMATS: Readonly<Record<number, number>> = { 1: 6, 3: 0, 4: 11 };
 const WARNING = 0;
 /** Real progressive files have about ten scans. Each costs a pass over the whole picture, however few bytes it has. */
 const MAX_SCANS = 500;

@@ -1,8 +1,7 @@
-// TurboJPEG comes inside an optional package. That package's own functions only compress well: they decode with the fast
-// inverse DCT, which loses several decibels, and cannot scale, crop or read deep samples. So the library is called directly.
+// TurboJPEG comes inside an optional package. That package's own functions use the fast DCT, which loses detail, and
+// cannot scale, crop or read deep samples. So the library is called directly.
 import { createRequire } from 'node:module';
 import { dirname } from 'node:path';
-import type { Size } from '../../image/index.js';
 import { loadOnce } from '../../support/load-once.js';
 import type { OptionalPart } from '../optional-parts.js';
 import type { Raster } from '../raster.js';
@@ -13,32 +12,13 @@ const PACKAGE = '@julusian/jpeg-turbo';
 /** The version in package.json. Another may keep its library elsewhere, or hold one whose functions differ. */
 const KNOWN_VERSION = '2.3.0';
 
-interface Sampled extends Size {
-  readonly subsampling: number;
-}
-
-type Compress<Result> = (
-  pixels: Buffer,
-  into: Buffer,
-  settings: Sampled & { format: number; quality: number },
-) => Result;
-
-/** What Casaba uses of the package. It is written out so that Casaba compiles where the package is not installed. */
-export interface TurboBinding
-  extends Readonly<Record<'FORMAT_GRAY' | 'FORMAT_RGB' | 'SAMP_GRAY' | 'SAMP_444' | 'SAMP_420', number>> {
-  bufferSize(settings: Sampled): number;
-  readonly compress: Compress<Promise<Buffer>>;
-  readonly compressSync: Compress<Buffer>;
-}
-
-/** Undefined where the package is not installed, or has no binary for the platform. */
-export const turboBinding = loadOnce((): TurboBinding => require(PACKAGE));
-
-/** The library inside the package. Undefined where it cannot be called. */
+/** The library inside the package. Undefined where that is not installed, or has no binary for the platform. */
 export const turboLibrary = loadOnce(() => {
   const manifest = require.resolve(`${PACKAGE}/package.json`);
   const requireInside = createRequire(manifest);
-  if (!turboBinding() || requireInside(manifest).version !== KNOWN_VERSION) return undefined;
+  if (requireInside(manifest).version !== KNOWN_VERSION) return undefined;
+  // The binary is a Node.js addon, which has to be loaded as one first.
+  require(PACKAGE);
   // The package finds its binary in just this way.
   const path = requireInside('pkg-prebuilds').resolve(dirname(manifest), requireInside('./binding-options.js'));
   const koffi = require('koffi') as typeof import('koffi');

@@ -1,11 +1,8 @@
 import type { Size } from '../../image/index.js';
 import { loadOnce } from '../../support/load-once.js';
 import type { Plane, Workspace } from '../planes/workspace.js';
-import type { JpegOptions } from './turbo.js';
-import { STRICT_DECODING, turboBinding, turboLibrary } from './turbo-library.js';
-
-const KEEP_BUFFER = 1024;
-const ACCURATE_DCT = 4096;
+import { type JpegOptions, turboEncoder } from './turbo-encoder.js';
+import { STRICT_DECODING, turboLibrary } from './turbo-library.js';
 
 /** Reads and writes a JPEG's components as they are stored, with no upsampling or change of colours. */
 export interface PlaneCodec {
@@ -16,17 +13,13 @@ export interface PlaneCodec {
 }
 
 export const planeCodec = loadOnce((): PlaneCodec | undefined => {
-  const [binding, turbo] = [turboBinding(), turboLibrary()];
-  if (!binding || !turbo) return undefined;
+  const [encoder, turbo] = [turboEncoder(), turboLibrary()];
+  if (!encoder || !turbo) return undefined;
   const { koffi, library, create, destroy } = turbo;
   if (koffi.sizeof('void *') !== 8) return undefined;
   const decompress = library.func(
     'int tjDecompressToYUVPlanes(void *, const void *, unsigned long, void *, int, void *, int, int)',
   );
-  const compress = library.func(
-    'int tjCompressFromYUVPlanes(void *, void *, int, void *, int, int, void *, void *, int, int)',
-  );
-  const compressor = library.func('void *tjInitCompress()')();
   const addresses = new BigUint64Array(3);
   const strides = new Int32Array(3);
   const point = (workspace: Workspace, planes: readonly Plane[]) => {
@@ -35,7 +28,6 @@ export const planeCodec = loadOnce((): PlaneCodec | undefined => {
       addresses[index] = base + BigInt(offset);
       strides[index] = stride;
     });
-    return base;
   };
 
   return {
@@ -46,27 +38,12 @@ export const planeCodec = loadOnce((): PlaneCodec | undefined => {
       destroy(handle);
       return status === 0;
     },
-    encode(workspace, planes, { width, height }, { quality, subsampling: wanted }) {
-      const colored = wanted === '4:4:4' ? binding.SAMP_444 : binding.SAMP_420;
-      const subsampling = planes.length === 1 ? binding.SAMP_GRAY : colored;
-      const room = binding.bufferSize({ width, height, subsampling });
-      const offset = workspace.allocate(room);
-      const output = BigUint64Array.of(point(workspace, planes) + BigInt(offset));
-      const length = BigUint64Array.of(BigInt(room));
-      const flags = KEEP_BUFFER | ACCURATE_DCT;
-      const status = compress(
-        compressor,
-        addresses,
-        width,
-        strides,
-        height,
-        subsampling,
-        output,
-        length,
-        quality,
-        flags,
-      );
-      return status === 0 ? workspace.bytes.subarray(offset, offset + Number(length[0])) : undefined;
+    encode(workspace, planes, { width, height }, options) {
+      point(workspace, planes);
+      return encoder.fromPlanes({ width, height, count: planes.length, addresses, strides }, options, (length) => {
+        const offset = workspace.allocate(length);
+        return workspace.bytes.subarray(offset, offset + length);
+      });
     },
   };
 });

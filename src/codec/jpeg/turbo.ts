@@ -1,7 +1,7 @@
 import sharp from 'sharp';
 import { areaOf, describeSize } from '../../image/index.js';
 import { CasabaError } from '../../support/errors.js';
-import { borrow } from '../../support/spare-buffers.js';
+import { borrow, giveBack } from '../../support/spare-buffers.js';
 import type { JpegTiles } from '../abstract-decoder.js';
 import { checkRasterSize } from '../limits.js';
 import type { Raster } from '../raster.js';
@@ -16,12 +16,8 @@ import {
   writeSegment,
 } from './stored/segments.js';
 import { ownCopy } from './stored/tile-coding.js';
-import { type TurboBinding, turboBinding, turboDecompress } from './turbo-library.js';
-
-export interface JpegOptions {
-  readonly quality: number;
-  readonly subsampling: '4:2:0' | '4:4:4';
-}
+import { type JpegOptions, turboEncoder } from './turbo-encoder.js';
+import { turboDecompress } from './turbo-library.js';
 
 /** Up to this many pixels, the trip to the thread pool costs more than it frees. */
 const SMALL = 256 * 256;
@@ -84,43 +80,18 @@ export async function encodeJpeg(raster: Raster, options: JpegOptions): Promise<
   if (raster.channels !== 1 && raster.channels !== 3) {
     throw new CasabaError('INTERNAL', 'Pixels with alpha must be flattened before they are encoded as JPEG.');
   }
-  // TurboJPEG keeps its fast DCT up to quality 95, and above 90 that loses more than a decibel.
-  const accurate = options.quality <= 90 || options.quality > 95;
-  const turbo = accurate && areaOf(raster) <= LARGEST_ENCODE ? turboBinding() : undefined;
-  if (turbo) return encodeWithTurbo(turbo, raster, options);
+  const turbo = areaOf(raster) <= LARGEST_ENCODE ? turboEncoder() : undefined;
+  const borrowed = await turbo?.fromPixels(raster, options, areaOf(raster) > SMALL);
+  const jpeg = withProfile(borrowed ?? (await encodeWithSharp(raster, options)), raster.profile);
+  if (borrowed) giveBack([borrowed]);
+  return jpeg;
+}
 
-  const { data, width, height, channels } = raster;
-  const jpeg = await sharp(data, { raw: { width, height, channels }, limitInputPixels: false })
+function encodeWithSharp({ data, width, height, channels }: Raster, options: JpegOptions): Promise<Buffer> {
+  return sharp(data, { raw: { width, height, channels }, limitInputPixels: false })
     .toColourspace(colourspaceOf(channels))
     .jpeg({ quality: options.quality, chromaSubsampling: options.subsampling, optimiseCoding: false })
     .toBuffer();
-  return withProfile(jpeg, raster.profile);
-}
-
-/** Output buffers, reused because allocating one for each tile keeps the garbage collector busy. */
-const spareBuffers: Buffer[] = [];
-const MAX_SPARE_BUFFERS = 8;
-const SPARE_BYTES = 2 * 1024 * 1024;
-
-async function encodeWithTurbo(turbo: TurboBinding, raster: Raster, options: JpegOptions): Promise<Buffer> {
-  const gray = raster.channels === 1;
-  const settings = {
-    width: raster.width,
-    height: raster.height,
-    quality: options.quality,
-    format: gray ? turbo.FORMAT_GRAY : turbo.FORMAT_RGB,
-    subsampling: gray ? turbo.SAMP_GRAY : options.subsampling === '4:4:4' ? turbo.SAMP_444 : turbo.SAMP_420,
-  };
-  const needed = turbo.bufferSize(settings);
-  const reusable = needed <= SPARE_BYTES;
-  const scratch = (reusable && spareBuffers.pop()) || Buffer.allocUnsafeSlow(Math.max(needed, SPARE_BYTES));
-  const jpeg =
-    areaOf(raster) <= SMALL
-      ? turbo.compressSync(raster.data, scratch, settings)
-      : await turbo.compress(raster.data, scratch, settings);
-  const result = withProfile(jpeg, raster.profile);
-  if (reusable && spareBuffers.length < MAX_SPARE_BUFFERS) spareBuffers.push(scratch);
-  return result;
 }
 
 const segmentsByProfile = new WeakMap<Buffer, Buffer>();

@@ -9,10 +9,11 @@ import { byCjpeg, bySharp, grainy, tilesOf } from './stored/tiles.js';
 const platform = vi.hoisted(() => ({ hasBinary: true }));
 vi.mock('../../../src/codec/jpeg/turbo-library.js', async (original) => {
   const library = await original();
-  return {
-    turboBinding: () => (platform.hasBinary ? library.turboBinding() : undefined),
-    turboDecompress: () => (platform.hasBinary ? library.turboDecompress() : undefined),
-  };
+  return { ...library, turboDecompress: () => (platform.hasBinary ? library.turboDecompress() : undefined) };
+});
+vi.mock('../../../src/codec/jpeg/turbo-encoder.js', async (original) => {
+  const { turboEncoder } = await original();
+  return { turboEncoder: () => (platform.hasBinary ? turboEncoder() : undefined) };
 });
 
 const picture = grainy(64, 64);
@@ -73,14 +74,23 @@ describe.each([
     await expect(decodeJpegTile(tiles, damage(tiles.streams[0]))).rejects.toMatchObject({ code: 'SOURCE_CORRUPT' });
   });
 
-  test.each([50, 80, 90, 95, 96, 100])('quality %i is within a decibel of sharp', async (quality) => {
+  test.each([50, 80, 90, 95, 96, 100])("quality %i is as good as sharp's", async (quality) => {
     const raster = pattern(300, 280);
     for (const subsampling of ['4:2:0', '4:4:4']) {
       const jpeg = await encodeJpeg(raster, { quality, subsampling });
       const reference = await bySharp({ quality, chromaSubsampling: subsampling })(raster);
       expect((await sharp(jpeg).metadata()).chromaSubsampling).toBe(subsampling);
-      expect(psnr(await shown(jpeg), raster)).toBeGreaterThan(psnr(await shown(reference), raster) - 0.75);
+      expect(psnr(await shown(jpeg), raster)).toBeGreaterThan(psnr(await shown(reference), raster) - 0.05);
     }
+  });
+
+  test('hundreds of pictures, small and large, each get their own JPEG when encoded at once', async () => {
+    const options = { quality: 80, subsampling: '4:2:0' } as const;
+    const rasters = [pattern(300, 280), pattern(257, 256), pattern(40, 30)];
+    const expected = [];
+    for (const raster of rasters) expected.push(await encodeJpeg(raster, options));
+    const all = await Promise.all(Array.from({ length: 450 }, (_, index) => encodeJpeg(rasters[index % 3], options)));
+    expect(all.every((jpeg, index) => jpeg.equals(expected[index % 3]))).toBe(true);
   });
 
   test('grey pixels make a grey file', async () => {
