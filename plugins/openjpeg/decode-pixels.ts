@@ -1,10 +1,12 @@
+import { copyRows } from '../../src/plugin.js';
 import { forEachAtOnce } from './at-once.js';
-import { countOf, type GridBounds, indexIn, widthOf } from './bounds.js';
+import { countOf, type GridBounds, heightOf, indexIn, widthOf } from './bounds.js';
 import type { DetailTolerance } from './codestream/trim.js';
 import type { ColorMapping } from './container/color.js';
 import type { Jp2File } from './jp2-file.js';
 import { piecesOf, windowsOf } from './pieces.js';
 import { decodedFor, type Placing } from './placing.js';
+import { excerptsOf } from './worker/job.js';
 import type { Workshop } from './workshop.js';
 
 /** What one request needs of a file. */
@@ -25,7 +27,8 @@ async function decodePiece(piece: GridBounds, task: RegionTask, workshop: Worksh
   const { reduction, averaged } = placing;
   const area = decodedFor(header, placing, piece);
   const windows = windowsOf(header, color, area, reduction);
-  const { parts, transfer } = await excerpts.read({ reduction, windows, tolerances, engine: engine.kind, signal });
+  const parts = await excerpts.read({ reduction, windows, tolerances, engine: engine.kind, signal });
+  const transfer = parts.flatMap(excerptsOf).map(({ bytes }) => bytes.buffer);
   const job = { engine, area, components: header.components, windows, parts, color, sampleBytes, averaged };
   const pixels = await workshop.decode(job, { signal, transfer });
   return Buffer.from(pixels.buffer, pixels.byteOffset, pixels.length);
@@ -41,9 +44,8 @@ export async function decodePixels(task: RegionTask, workshop: Workshop): Promis
   await forEachAtOnce(pieces, workshop.piecesAtOnce, async (piece) => {
     const pixels = await decodePiece(piece, task, workshop);
     const stride = widthOf(piece) * pixelBytes;
-    for (let y = piece.y0, from = 0; y < piece.y1; y++, from += stride) {
-      pixels.copy(data, indexIn(bounds, piece.x0, y) * pixelBytes, from, from + stride);
-    }
+    const target = { offset: indexIn(bounds, piece.x0, piece.y0) * pixelBytes, stride: widthOf(bounds) * pixelBytes };
+    copyRows(pixels, { offset: 0, stride }, data, target, stride, heightOf(piece));
   });
   return data;
 }

@@ -1,5 +1,6 @@
 export * from './abstract-decoder.js';
 export * from './coded-color.js';
+export * from './copy-rows.js';
 export type * from './encoder.js';
 export { corrupt, FileWindow } from './file-window.js';
 export * from './kept-rasters.js';

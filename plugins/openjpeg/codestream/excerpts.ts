@@ -4,7 +4,7 @@ import { LRUCache } from 'lru-cache';
 import { forEachAtOnce } from '../at-once.js';
 import { boundsOf, enclose, type GridBounds, indexIn, isEmpty, magnify, mapCells, overlap } from '../bounds.js';
 import { ReadAhead } from '../read-ahead.js';
-import { copyScattered, type Gap } from '../read-scattered.js';
+import { copyScattered } from '../read-scattered.js';
 import type { BlockCoder, Part } from '../worker/job.js';
 import { writeBands } from './band-excerpts.js';
 import { type ComponentCoding, isHighThroughput } from './coding.js';
@@ -12,6 +12,7 @@ import { type MainHeader, tileBounds, tilesIn } from './main-header.js';
 import type { Precincts } from './precincts.js';
 import { hasDerivedSteps } from './quantization.js';
 import { type BlockSelection, type ExcerptRequest, selectAll } from './selection.js';
+import { shortened } from './shorten.js';
 import { type Codestream, TileIndex } from './tile-index.js';
 import { trim } from './trim.js';
 import { type Written, writeExcerpt } from './write-excerpt.js';
@@ -45,7 +46,7 @@ function write(
   header: MainHeader,
   { tolerances }: ExcerptRequest,
 ): Draft {
-  const { components, window, bounds, wanted } = selection;
+  const { components, window, wanted } = selection;
   const { capabilities } = header;
   const contents = components.map((component, at) => {
     const { precision } = header.components[component]!;
@@ -57,8 +58,9 @@ function write(
     return { precision, coding, resolutions, chosen };
   });
   if (!selection.byBands) {
-    const written = writeExcerpt(bounds, contents, capabilities);
     const blockCoder = blockCoderOf(contents.map(({ coding }) => coding));
+    const bounds = blockCoder === 'plain HT' ? shortened(selection.bounds, window, contents) : selection.bounds;
+    const written = writeExcerpt(bounds, contents, capabilities);
     return { part: { bytes: written.bytes, components, bounds, window, blockCoder }, written: [written] };
   }
   const sets = contents.map((content) => writeBands(content, window, content.resolutions, capabilities));
@@ -77,8 +79,8 @@ export class Excerpts {
     this.usedLists = codestream.trustsLists && codestream.header.tileLengths.length > 0;
   }
 
-  /** The parts that fill the windows, and the memory of their codestreams. */
-  async read(request: ExcerptRequest): Promise<{ parts: Part[]; transfer: ArrayBuffer[] }> {
+  /** The parts that fill the windows. */
+  async read(request: ExcerptRequest): Promise<Part[]> {
     const { header, reader } = this.codestream;
     const scale = 2 ** request.reduction;
     const onGrid = header.components.map(({ dx, dy }, index) => {
@@ -89,9 +91,8 @@ export class Excerpts {
     });
     const tiles = tilesIn(header, overlap(onGrid.reduce(enclose), header.image));
     const parts: Part[] = [];
-    const transfer: ArrayBuffer[] = [];
-    const unfilled: (readonly Gap[])[] = [];
-    const fill = () => copyScattered(reader, joined(unfilled.splice(0)));
+    const unfilled: Written[] = [];
+    const fill = () => copyScattered(reader, joined(unfilled.splice(0).map(({ gaps }) => gaps)));
     await forEachAtOnce(
       mapCells(tiles, (column, row) => ({ column, row })),
       TILES_AT_ONCE,
@@ -99,8 +100,7 @@ export class Excerpts {
         request.signal?.throwIfAborted();
         for (const { part, written } of await this.#draft(column, row, request)) {
           parts.push(part);
-          transfer.push(...written.map(({ bytes }) => bytes.buffer));
-          unfilled.push(...written.map(({ gaps }) => gaps));
+          unfilled.push(...written);
         }
         // A thumbnail's thousands of gaps are costly to keep, and only a remote file gains by reading them together.
         if (reader.path) await fill();
@@ -108,7 +108,7 @@ export class Excerpts {
     );
     request.signal?.throwIfAborted();
     await fill();
-    return { parts, transfer };
+    return parts;
   }
 
   async #draft(column: number, row: number, request: ExcerptRequest): Promise<Draft[]> {

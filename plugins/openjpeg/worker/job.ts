@@ -41,6 +41,12 @@ export interface BandSet extends Pick<Excerpt, 'components' | 'window'> {
 
 export type Part = Excerpt | BandSet;
 
+export function excerptsOf(part: Part): Excerpt[] {
+  if ('bytes' in part) return [part];
+  const levels = part.decompositions.flatMap((it) => it.levels);
+  return levels.flatMap(({ images }) => images.map(({ excerpt }) => excerpt));
+}
+
 /** All that a thread needs to make the pixels of `area`. */
 export interface PieceJob {
   readonly engine: Engine;

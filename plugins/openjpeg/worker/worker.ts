@@ -3,7 +3,7 @@ import type { WorkerTools } from '../../../src/plugin.js';
 import { countOf, sizeOf } from '../bounds.js';
 import type { Engine } from '../engine.js';
 import { average } from './average.js';
-import type { Excerpt, Library, Part, PieceJob, Samples } from './job.js';
+import { type Excerpt, excerptsOf, type Library, type Part, type PieceJob, type Samples } from './job.js';
 import { Mosaic } from './mosaic.js';
 import { combineBands } from './synthesis.js';
 import { loadWasm, OPENJPEG, OPENJPH } from './wasm.js';
@@ -26,12 +26,6 @@ async function load(name: LibraryName, engine: Engine): Promise<Library> {
   const library = loaded.get(name) ?? (await LOADERS[name](engine));
   loaded.set(name, library);
   return library;
-}
-
-function excerptsOf(part: Part): Excerpt[] {
-  if ('bytes' in part) return [part];
-  const levels = part.decompositions.flatMap((it) => it.levels);
-  return levels.flatMap(({ images }) => images.map(({ excerpt }) => excerpt));
 }
 
 /** HTJ2K stays in WebAssembly: libopenjp2 gives grey for an area of it, and 2.5.0 ends the process on a damaged block. */

@@ -57,8 +57,9 @@ const calls: WorkerCalls = {
     started = open(briefing);
     const instance = await started;
     await endStart();
-    // One that has been told to stop meanwhile is about to end, and the primary hears of that instead.
-    return stopped ? new Promise(() => {}) : instance.listen();
+    // One that has been told to stop meanwhile ends here, and the primary hears of that instead.
+    await stopped;
+    return instance.listen();
   },
   async adopt(settings) {
     const { config } = (await started!).service;

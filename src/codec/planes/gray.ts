@@ -1,8 +1,8 @@
 // Grey straight from YCbCr, by way of the table that raster-gray.ts keeps for RGB. Luma alone would be quicker still, but
 // it is much darker than luminance in strong colours, and knows nothing of the profile.
-import { setImmediate } from 'node:timers/promises';
 import { grayTableFor, lookUpGrays } from '../raster-gray.js';
 import { CHROMA_STEP, CHROMA_STEPS, GRAY_TABLE_BYTES } from './kernels.js';
+import { rest } from './limits.js';
 import { type PlanarPicture, planeSize } from './picture.js';
 import type { Plane, Workspace } from './workspace.js';
 
@@ -28,7 +28,7 @@ async function tableFrom(ofRgb: Buffer): Promise<Uint8Array> {
   const table = new Uint8Array(GRAY_TABLE_BYTES);
   const rgb = new Uint8ClampedArray(3 * 256);
   for (let row = 0; row < CHROMA_STEPS ** 2; row++) {
-    if (row % CHROMA_STEPS === 0) await setImmediate();
+    if (row % CHROMA_STEPS === 0) await rest();
     const blue = CHROMA_STEP * Math.floor(row / CHROMA_STEPS) - 128;
     const red = CHROMA_STEP * (row % CHROMA_STEPS) - 128;
     const [toRed, toGreen, toBlue] = [1.402 * red, -0.344136 * blue - 0.714136 * red, 1.772 * blue].map(Math.round);

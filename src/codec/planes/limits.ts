@@ -34,7 +34,7 @@ export function obstacleToKernels(crop: Size, target: Size, readPixels = areaOf(
 }
 
 /** Lets other requests have the event loop, and ends the work if nobody waits for it any more. */
-export async function rest(signal: AbortSignal | undefined): Promise<void> {
+export async function rest(signal?: AbortSignal): Promise<void> {
   await setImmediate();
   signal?.throwIfAborted();
 }

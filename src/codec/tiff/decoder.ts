@@ -91,8 +91,7 @@ export class TiffDecoder extends AbstractDecoder {
     const { image, level, plan } = await this.#prepare(request);
     const { samples, signal } = request;
     if (plan.stream) {
-      // libtiff refuses some sloppy data that is overlooked here.
-      const tentative = request.tentative && !this.#plan({ ...request, tentative: false }).plan.stream;
+      const { tentative } = plan;
       return { pixels: { ...(await streamLevel(image, signal)), tentative }, level, area: wholeRegion(level.size) };
     }
     const pixels = await image.read({ shrink: plan.shrink, area: plan.stored, factor: plan.factor, samples, signal });

@@ -47,6 +47,8 @@ export interface ReadPlan {
   readonly area: Region;
   /** The level is left for sharp to stream from the file, and the fields above are not used. */
   readonly stream: boolean;
+  /** It is streamed only because the request is tentative. libtiff refuses some sloppy data that is overlooked here. */
+  readonly tentative: boolean;
 }
 
 export interface StoredLevel {
@@ -68,17 +70,17 @@ export function planRead(request: DecodeRequest, source: StoredLevel): ReadPlan 
   const wanted = regionOnLevel(request.region, full, scaled);
   const bytes = areaOf(wanted) * channelsOf(layout);
   const factor = bytes > SMALL ? averagingFactor(request, scaled, bytes) : 1;
-  const stream =
-    source.streamable &&
-    !request.samples &&
-    sharpReads(layout) &&
-    (shrink > 1 ? bytes / factor ** 2 > LARGE : worthStreaming(request, source, wanted, factor));
-  if (factor === 1) return { shrink, stored: wanted, factor, level: scaled, area: wanted, stream };
+  const mayStream = source.streamable && !request.samples && sharpReads(layout);
+  const streams = (mayFail: boolean) =>
+    mayStream && (shrink > 1 ? bytes / factor ** 2 > LARGE : worthStreaming(source, wanted, factor, mayFail));
+  const stream = streams(!!request.tentative);
+  const tentative = stream && !streams(false);
+  if (factor === 1) return { shrink, stored: wanted, factor, level: scaled, area: wanted, stream, tentative };
 
   const level = { size: shrunk(scaled.size, factor), shrink: scaled.shrink * factor };
   const area = regionOnLevel(request.region, full, level);
   const stored = intersect(scaleOutward(area, factor, factor), wholeRegion(scaled.size))!;
-  return { shrink, stored, factor, level, area, stream };
+  return { shrink, stored, factor, level, area, stream, tentative };
 }
 
 /** The power of two by which a level can still be shrunk, and keep the detail that the request needs. */
@@ -93,7 +95,7 @@ function averagingFactor(request: DecodeRequest, level: Level, bytes: number): n
   return half >= 1 && bytes / half ** 2 <= 2 * SMALL ? half : most;
 }
 
-function worthStreaming(request: DecodeRequest, source: StoredLevel, area: Region, factor: number): boolean {
+function worthStreaming(source: StoredLevel, area: Region, factor: number, mayFail: boolean): boolean {
   const { layout, full, remote } = source;
   const bytes = areaOf(area) * channelsOf(layout);
   const [result, band] = [bytes / factor ** 2, bandBytes(layout, area)];
@@ -102,7 +104,7 @@ function worthStreaming(request: DecodeRequest, source: StoredLevel, area: Regio
   if (codecOf(layout) === 'fax') return false;
   const hasHugeStrips = !layout.tiled && band > LARGE;
   // Pixels that have to go through sharp anyway get there sooner if it reads them itself, unless that takes a download.
-  const isQuickerHere = QUICK_CODECS.has(codecOf(layout)) && (remote || !request.tentative);
+  const isQuickerHere = QUICK_CODECS.has(codecOf(layout)) && (remote || !mayFail);
   const fitsInMemory = bytes <= SMALL || (isQuickerHere && result <= LARGE);
   if (fitsInMemory && !hasHugeStrips) return false;
   const shareOfLevel = decodedBytes(layout, area) / decodedBytes(layout, wholeRegion(layout.size));

@@ -4,6 +4,7 @@ import sharp from 'sharp';
 import { describe, expect, it } from 'vitest';
 import plugin from '../../../plugins/openjpeg/index.js';
 import { profileNamed, xmpOf } from '../../codec/decoding.js';
+import { seeded } from '../../support/arbitraries.js';
 import { pattern, patternImage, pixelAt, pixelsOf, psnr, shown, toSharp } from '../../support/pixels.js';
 import { configWith, describeEngines, hasLibrary, worstError } from './engines.js';
 import {
@@ -134,6 +135,13 @@ describeEngines((open) => {
         expect(worstError(await read(region), whole)).toBeLessThanOrEqual(Math.min(tolerance, 1));
         expect(worstError(await read(region, 1), half)).toBeLessThanOrEqual(Math.min(tolerance, 1));
       }
+      // A large region is decoded in one piece that stops below it, which here is in or near the texture.
+      const tops = fc.record({ x: fc.nat(499), y: fc.nat(200), bottom: fc.integer({ min: 470, max: 540 }) });
+      const property = fc.asyncProperty(tops, fc.nat(1), async ({ x, y, bottom }, reduction) => {
+        const part = await read({ x, y, width: 600, height: bottom - y }, reduction);
+        expect(worstError(part, reduction ? half : whole)).toBe(0);
+      });
+      await fc.assert(property, seeded(30));
     });
   });
 
