@@ -87,7 +87,7 @@ export async function checkReply(server, body, image, request) {
   } catch (error) {
     const complaint = `${server.name} answered ${request.path} wrongly: ${error.message}.`;
     if (!server.peer) throw new Error(complaint);
-    print(complaint);
+    if (!server.unreported) print(complaint);
     return [];
   }
 }

@@ -2,7 +2,7 @@ import { drive } from '../lib/load.js';
 import { measure } from '../lib/measure.js';
 import { needProgram } from '../lib/processes.js';
 import { NAMING_OPTION, profile } from '../lib/profile.js';
-import { figure, print, printTable, takePrinted } from '../lib/report.js';
+import { figure, print, printTable } from '../lib/report.js';
 import { pathsOf, shuffled } from '../lib/requests.js';
 import { forEachWorkload, WORKLOADS } from '../lib/workloads.js';
 import { CACHES_OFF, startCasaba } from '../servers/casaba.js';
@@ -19,7 +19,8 @@ export async function run(bench) {
   await forEachWorkload(bench, workloads, async (workload) => {
     const { name, image, requests, settings, jp2 } = workload;
     const casaba = await startCasaba({ ...bench, nodeOptions: NAMING_OPTION }, { ...CACHES_OFF, ...settings });
-    const servers = [casaba, await startIipsrv(bench, workload)];
+    // The peer's wrong pictures are published with the iipimage suite, and once is enough.
+    const servers = [casaba, { ...(await startIipsrv(bench, workload)), unreported: true }];
     try {
       const entries = servers.map((server) => ({ server, image, requests }));
       const [own, peer] = await measure(entries, { ...options, rounds: 2, seconds: options.seconds * (jp2 ? 2 : 1) });
@@ -40,8 +41,6 @@ export async function run(bench) {
       await Promise.all(servers.map((server) => server.stop()));
     }
   });
-  // The peer's wrong pictures are published with the iipimage suite, and once is enough.
-  if (rows.length === workloads.length) takePrinted();
   printTable(rows);
   print(
     `The shares are of Casaba's processor time over ${PROFILE_SECONDS} s. The ratios to IIPImage are from two runs just before.`,

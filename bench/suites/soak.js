@@ -31,8 +31,14 @@ export async function run(bench) {
   const windows = [];
   for (let window = 0; window < count; window++) {
     const requests = images.flatMap((image, index) => requestsFor(image, window * images.length + index));
-    const result = await watch(server, () => drive(server, shuffled(pathsOf(requests), window), seconds));
-    windows.push({ ...result, files: openFilesOf(server) });
+    // Idle files are closed every few seconds, so one count would say more about its moment than about the load.
+    let files = 0;
+    const counting = setInterval(() => {
+      files = Math.max(files, openFilesOf(server));
+    }, 250);
+    const load = () => drive(server, shuffled(pathsOf(requests), window), seconds);
+    const result = await watch(server, load).finally(() => clearInterval(counting));
+    windows.push({ ...result, files });
     progress(`after ${(window + 1) * seconds} s: ${megabytes(result.memory)}`);
   }
   await verify(server, images.at(-1), tileRequests(images.at(-1), 256));
@@ -43,7 +49,7 @@ export async function run(bench) {
       'Replies/s': figure(window.replies / window.seconds),
       p99: figure(window.p99, ' ms'),
       'Peak memory': megabytes(window.memory),
-      'Open files': figure(window.files),
+      'Most open files': figure(window.files),
       Errors: window.errors,
     })),
   );

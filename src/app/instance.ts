@@ -17,6 +17,7 @@ import { sweepTemporaryFiles } from '../support/temporary-files.js';
 import { Listeners } from './listeners.js';
 import { openService } from './open-service.js';
 import type { Plugin } from './plugin-definition.js';
+import { BUNDLED_PLUGINS } from './plugins.js';
 import { loadTls } from './tls.js';
 
 export interface InstanceOptions {
@@ -50,6 +51,8 @@ export class Instance implements Member {
       control,
       log: logs.log,
       protocols: plugins.flatMap(({ protocols = [] }) => protocols),
+      // No route that comes with Casaba has a schema.
+      hasSchemas: plugins.some((plugin) => plugin.endpoints && !BUNDLED_PLUGINS.includes(plugin)),
       onEnd: (exchange) => this.#record(exchange),
     });
   }

@@ -1,7 +1,6 @@
 import { addAdminRoutes } from './admin/routes.js';
-import type { EndListener } from './http/exchange.js';
 import { compileTrust } from './http/proxies.js';
-import { Router } from './http/router.js';
+import { Router, type RouterOptions } from './http/router.js';
 import { iiif } from './iiif/protocol.js';
 import { adoptProtocol } from './images/plugin-call.js';
 import type { ImageProtocol } from './images/protocol.js';
@@ -9,14 +8,13 @@ import { addImageRoutes, publicPathsOf } from './images/routes.js';
 import type { Site } from './site.js';
 import { addViewerRoutes } from './viewer/routes.js';
 
-interface RouterParts extends Pick<Site, 'service' | 'control' | 'log'> {
+interface RouterParts extends Pick<Site, 'service' | 'control' | 'log'>, RouterOptions {
   /** Those of plugins. */
   readonly protocols: readonly ImageProtocol[];
-  readonly onEnd: EndListener;
 }
 
 /** Every endpoint that Casaba has of its own, and the protocols that plugins bring. */
-export function createRouter({ protocols: added, onEnd, ...parts }: RouterParts): Router {
+export function createRouter({ protocols: added, onEnd, hasSchemas, ...parts }: RouterParts): Router {
   // Of two protocols with one name, the later one is served.
   const byName = new Map([iiif(3), iiif(2), iiif(1), ...added.map(adoptProtocol)].map((one) => [one.name, one]));
   const protocols = [...byName.values()];
@@ -30,7 +28,7 @@ export function createRouter({ protocols: added, onEnd, ...parts }: RouterParts)
       publicPaths: publicPathsOf(config, protocols),
       draining: false,
     },
-    onEnd,
+    { onEnd, hasSchemas },
   );
   addImageRoutes(router, protocols);
   addAdminRoutes(router);

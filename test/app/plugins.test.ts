@@ -90,6 +90,8 @@ const EVERY_PART = `
     ],
     endpoints(app, { config }) {
       app.get('/raw/entries', async () => ({ entries: entries.size, count: config.get('raw.count') }));
+      const count = { type: 'object', properties: { count: { type: 'integer' } } };
+      app.get('/raw/checked', { schema: { querystring: count, response: { 200: count } } }, async ({ query }) => query);
       app.get('/raw/refusal', async () => { throw new CasabaError('FORBIDDEN', 'Not for you.'); });
       app.get('/raw/fault', async () => { throw new Error('hunter2'); });
     },
@@ -135,6 +137,11 @@ describe('a plugin with every part', async () => {
     expect([refusal.status, refusal.text()]).toEqual([403, expect.stringContaining('Not for you.')]);
     expect([fault.status, fault.text()]).toEqual([500, expect.not.stringContaining('hunter2')]);
     expect(server.logged.join()).toContain('hunter2');
+  });
+
+  test("has an endpoint that is checked by Fastify's schemas", async () => {
+    expect((await server.get('/raw/checked?count=3&other=4')).json()).toEqual({ count: 3 });
+    expect((await server.get('/raw/checked?count=many')).status).toBe(400);
   });
 });
 

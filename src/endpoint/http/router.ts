@@ -25,6 +25,18 @@ export interface RouteOptions {
 
 type Methods = Partial<Record<'GET' | 'PUT' | 'POST' | 'OPTIONS', Handler>>;
 
+export interface RouterOptions {
+  readonly onEnd: EndListener;
+  /** Routes may have Fastify's JSON schemas. Their compilers take about 2 MB in each process. */
+  readonly hasSchemas: boolean;
+}
+
+function withoutSchemas(): never {
+  throw new CasabaError('INTERNAL', "A route has a schema, but Fastify's compilers were left out.");
+}
+
+const NO_SCHEMAS = { compilersFactory: { buildValidator: withoutSchemas, buildSerializer: withoutSchemas } };
+
 /** Casaba's own routes. Fastify finds them, and they write to the socket themselves, which costs a tile less. */
 export class Router {
   readonly app: FastifyInstance;
@@ -33,9 +45,10 @@ export class Router {
 
   constructor(
     readonly site: Site,
-    private readonly onEnd: EndListener,
+    private readonly options: RouterOptions,
   ) {
     this.app = Fastify({
+      ...(!options.hasSchemas && { schemaController: NO_SCHEMAS }),
       return503OnClosing: false,
       keepAliveTimeout: 1000 * site.config.get('server.http.idle_timeout'),
       routerOptions: { maxParamLength: 16_384 },
@@ -94,7 +107,7 @@ export class Router {
   }
 
   #exchangeOf(request: FastifyRequest & { exchange?: Exchange }, reply: FastifyReply): Exchange {
-    request.exchange ??= new Exchange(this.site, request.raw, reply.raw, this.onEnd);
+    request.exchange ??= new Exchange(this.site, request.raw, reply.raw, this.options.onEnd);
     return request.exchange;
   }
 
