@@ -60,13 +60,19 @@ export function zoomBy(factor) {
 
 // OpenSeadragon would zoom by a hundredth for each frame, and only for the keys where an American keyboard has the signs.
 const ZOOM_KEYS = { '+': Math.SQRT2, '=': Math.SQRT2, '-': Math.SQRT1_2, _: Math.SQRT1_2 };
+/** A key that is held repeats about thirty times a second, so each repeat takes only this share of a step. */
+const REPEAT_SHARE = 0.2;
+/** R and F, by the codes that OpenSeadragon goes by. It would rotate and flip, which the region's URL does not follow. */
+const TURNING_KEYS = [82, 70];
 
 viewer.addHandler('canvas-key', (event) => {
-  const { key, code, ctrlKey, metaKey, altKey } = event.originalEvent;
-  // It would also rotate and flip, which the region's URL does not follow.
-  if (ZOOM_KEYS[key] || /^(Equal|Minus)$/.test(code) || /^[rf]$/i.test(key)) event.preventDefaultAction = true;
+  const { key, code, keyCode, repeat, ctrlKey, metaKey, altKey } = event.originalEvent;
+  if (ZOOM_KEYS[key] || /^(Equal|Minus)$/.test(code) || TURNING_KEYS.includes(keyCode))
+    event.preventDefaultAction = true;
   // With one of these held, the key is for the browser, which zooms the whole page.
-  if (ZOOM_KEYS[key] && !ctrlKey && !metaKey && !altKey) zoomBy(ZOOM_KEYS[key]);
+  if (!ZOOM_KEYS[key] || ctrlKey || metaKey || altKey) return;
+  event.originalEvent.preventDefault();
+  zoomBy(ZOOM_KEYS[key] ** (repeat ? REPEAT_SHARE : 1));
 });
 
 const leftmost = () => viewer.world.getItemAt(0);

@@ -12,7 +12,7 @@ const PACKAGE = '@julusian/jpeg-turbo';
 /** The version in package.json. Another may keep its library elsewhere, or hold one whose functions differ. */
 const KNOWN_VERSION = '2.3.0';
 
-/** The library inside the package. Undefined where that is not installed, or has no binary for the platform. */
+/** The library inside the package. Undefined where it cannot be called, as on Windows, where it exports no function. */
 export const turboLibrary = loadOnce(() => {
   const manifest = require.resolve(`${PACKAGE}/package.json`);
   const requireInside = createRequire(manifest);
@@ -48,6 +48,6 @@ export const turboDecompress = loadOnce((): Decompress | undefined => {
 export const TURBO_JPEG: OptionalPart = {
   name: 'TurboJPEG',
   without: 'JPEG is decoded and encoded more slowly, and lossless and 12-bit JPEG cannot be read.',
-  remedy: `Install the optional package ${PACKAGE}@${KNOWN_VERSION}, which needs CMake and a compiler on some platforms.`,
+  remedy: `Install the optional package ${PACKAGE}@${KNOWN_VERSION}, which needs CMake and a compiler on some platforms. It cannot be used on Windows.`,
   isPresent: () => turboDecoder() !== undefined,
 };

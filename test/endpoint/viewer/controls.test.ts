@@ -158,11 +158,23 @@ describe.skipIf(!chromiumProgram)('the viewer', () => {
       [{ key: '+', code: 'BracketRight' }, 3],
       [{ key: 'ß', code: 'Minus' }, 3],
       [{ key: '-', code: 'Slash' }, 2],
+      [{ key: '-', code: 'Minus', repeat: true }, 1.8],
     ] as const;
     for (const [press, steps] of presses) {
       for (const type of ['keydown', 'keyup']) await page.dispatchEvent('#canvas [role=application]', type, press);
       await settled(page);
       expect((await zoom()) / home, JSON.stringify(press)).toBeCloseTo(Math.SQRT2 ** steps, 5);
+    }
+  });
+
+  it('is not turned or flipped by R and F, in any alphabet', async () => {
+    const { page } = await visit(server, '?id=map.tif');
+    await settled(page);
+    const before = await onCanvas(page);
+    for (const [key, keyCode] of Object.entries({ r: 82, f: 70, к: 82, а: 70 })) {
+      await page.dispatchEvent('#canvas [role=application]', 'keydown', { key, keyCode });
+      await settled(page);
+      expect(psnr(await shown((await onCanvas(page)).png), await shown(before.png)), key).toBeGreaterThan(40);
     }
   });
 
