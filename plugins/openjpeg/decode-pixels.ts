@@ -27,7 +27,8 @@ async function decodePiece(piece: GridBounds, task: RegionTask, workshop: Worksh
   const { reduction, averaged } = placing;
   const area = decodedFor(header, placing, piece);
   const windows = windowsOf(header, color, area, reduction);
-  const parts = await excerpts.read({ reduction, windows, tolerances, engine: engine.kind, signal });
+  const isDeep = sampleBytes === 2;
+  const parts = await excerpts.read({ reduction, windows, tolerances, isDeep, engine: engine.kind, signal });
   const transfer = parts.flatMap(excerptsOf).map(({ bytes }) => bytes.buffer);
   const job = { engine, area, components: header.components, windows, parts, color, sampleBytes, averaged };
   const pixels = await workshop.decode(job, { signal, transfer });

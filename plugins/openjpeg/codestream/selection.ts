@@ -16,6 +16,8 @@ export interface ExcerptRequest {
   readonly windows: readonly GridBounds[];
   /** For each component, how much detail may be left out. Undefined where it has to be exact. */
   readonly tolerances: readonly (DetailTolerance | undefined)[];
+  /** Up to 16 bits of each sample are wanted, and not only the highest 8. */
+  readonly isDeep: boolean;
   readonly engine: Engine['kind'];
   readonly signal: AbortSignal | undefined;
 }
@@ -51,7 +53,7 @@ function groupsOf({ joint }: Coding, components: readonly ImageComponent[]): num
 function select(
   precincts: Precincts,
   components: number[],
-  { reduction, windows, engine }: ExcerptRequest,
+  { reduction, windows, isDeep, engine }: ExcerptRequest,
 ): BlockSelection[] {
   const asked = components.map((component) => windows[component]!).reduce(enclose);
   if (isEmpty(asked)) return [];
@@ -76,8 +78,9 @@ function select(
   bounds = overlap(bounds, tile);
   const codings = components.map((component) => precincts.coding.components[component]!);
   const highThroughput = codings.some(({ style }) => isHighThroughput(style));
-  const byBands =
-    countOf(bounds) > wholeAreaFor(countOf(window)) && codings.every((it) => bandsDecodeApart(it, engine));
+  // A band that is decoded apart keeps only 16 bits of each coefficient, which is too few for deep samples to be exact.
+  const suits = (it: ComponentCoding) => bandsDecodeApart(it, engine) && !(isDeep && it.style.reversible);
+  const byBands = countOf(bounds) > wholeAreaFor(countOf(window)) && codings.every(suits);
   return [{ components, window, bounds, wanted, highThroughput, byBands }];
 }
 

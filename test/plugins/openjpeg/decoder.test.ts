@@ -105,6 +105,17 @@ describeEngines((open) => {
       }
     });
 
+    it('gives all 16 bits of a small region of a large untiled file', async () => {
+      const [width, height] = [1025, 641];
+      const data = Uint16Array.from({ length: width * height }, (_, at) => Math.imul(at, at + 40_503) >>> 7);
+      const { decoder } = await open(encode({ data, width, height, channels: 1 }, { bits: 16, levels: 6 }));
+      const part = await decoder.decodeSixteenBits({ page: 0, region: REGION, target: REGION, reductionFactor: 0 });
+      for (let row = 0; row < REGION.height; row++) {
+        const expected = Buffer.from(data.buffer, 2 * ((REGION.y + row) * width + REGION.x), 2 * REGION.width);
+        expect(part.data.subarray(row * expected.length, (row + 1) * expected.length).equals(expected)).toBe(true);
+      }
+    });
+
     it('joins the pieces of a large region', async () => {
       const wide = draw(4300, 40, (x, y) => [(x * 7 + y * 3) % 251]);
       await expectExactly(encode(wide), wide);
