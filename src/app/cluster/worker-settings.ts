@@ -31,6 +31,9 @@ const COLLECTIONS = new Map([
   [/heap[-_]growing/, '--heap-growing-percent=100'],
   // The other cores are busy with other workers, so waking threads for a quick collection costs more than it saves.
   [/parallel[-_]scavenge/, '--no-parallel-scavenge'],
+  // V8 may decide, from one busy moment, that a request's objects live long, and put them among the old ones from then on.
+  // That costs a worker about a quarter of its tiles for as long as it runs.
+  [/allocation[-_]site[-_]pretenuring/, '--no-allocation-site-pretenuring'],
 ]);
 
 export function steadyCollections(): void {

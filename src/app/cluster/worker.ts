@@ -15,10 +15,8 @@ import { connect, type Port } from './channel.js';
 import { JOURNAL_DESCRIPTOR } from './journal-file.js';
 import { endStart } from './lean-start.js';
 import { borrowLane } from './shared-lane.js';
-import { steadyCollections } from './worker-settings.js';
 
 makePoolGiveWay();
-steadyCollections();
 
 let logs: Logs | undefined;
 let started: Promise<Instance> | undefined;
