@@ -37,16 +37,22 @@ export const cpuOf = (server) => total(server, (pid) => TICK_MS * sum(statOf(pid
 
 export const openFilesOf = (server) => total(server, (pid) => readdirSync(`/proc/${pid}/fd`).length);
 
-/** The result of `work`, with the peak memory and the CPU time of the server meanwhile. */
-export async function watch(server, work, everyMs = 500) {
-  const cpuBefore = cpuOf(server);
-  let memory = memoryOf(server);
+/** The result of `work`, and the most that `read` gave before, during and after it. */
+export async function peakDuring(work, read, everyMs) {
+  let peak = read();
   const sample = () => {
-    memory = Math.max(memory, memoryOf(server));
+    peak = Math.max(peak, read());
   };
   const timer = setInterval(sample, everyMs);
   const result = await work().finally(() => clearInterval(timer));
   sample();
+  return [result, peak];
+}
+
+/** The result of `work`, with the peak memory and the CPU time of the server meanwhile. */
+export async function watch(server, work, everyMs = 500) {
+  const cpuBefore = cpuOf(server);
+  const [result, memory] = await peakDuring(work, () => memoryOf(server), everyMs);
   return { ...result, memory, cpuTime: cpuOf(server) - cpuBefore };
 }
 

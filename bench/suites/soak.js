@@ -1,7 +1,7 @@
 import { drive } from '../lib/load.js';
 import { figure, MB, megabytes, print, printTable, progress, sum, verdict } from '../lib/report.js';
 import { infoRequest, pathsOf, regionRequests, shuffled, thumbnailRequests, tileRequests } from '../lib/requests.js';
-import { openFilesOf, watch } from '../lib/usage.js';
+import { openFilesOf, peakDuring, watch } from '../lib/usage.js';
 import { verify } from '../lib/verify.js';
 import { startCasaba } from '../servers/casaba.js';
 
@@ -31,13 +31,9 @@ export async function run(bench) {
   const windows = [];
   for (let window = 0; window < count; window++) {
     const requests = images.flatMap((image, index) => requestsFor(image, window * images.length + index));
+    const load = () => watch(server, () => drive(server, shuffled(pathsOf(requests), window), seconds));
     // Idle files are closed every few seconds, so one count would say more about its moment than about the load.
-    let files = 0;
-    const counting = setInterval(() => {
-      files = Math.max(files, openFilesOf(server));
-    }, 250);
-    const load = () => drive(server, shuffled(pathsOf(requests), window), seconds);
-    const result = await watch(server, load).finally(() => clearInterval(counting));
+    const [result, files] = await peakDuring(load, () => openFilesOf(server), 250);
     windows.push({ ...result, files });
     progress(`after ${(window + 1) * seconds} s: ${megabytes(result.memory)}`);
   }
