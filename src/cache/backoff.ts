@@ -1,16 +1,16 @@
 import { messageOf } from '../support/errors.js';
 import type { Log } from '../support/log.js';
+import { throttle } from '../support/throttle.js';
 
 const FAILURES_BEFORE_PAUSE = 3;
 const LONGEST_PAUSE_MS = 30_000;
-const WARNING_INTERVAL_MS = 60_000;
+const isWarningDue = throttle(60_000);
 
 /** Keeps requests away from something that keeps failing, and warns of it at most once a minute. */
 export class Backoff {
   #failures = 0;
   #pauseMs = 0;
   #pausedUntil = 0;
-  #warnedAt = Number.NEGATIVE_INFINITY;
   #hasWarned = false;
 
   /** `activity` starts a sentence, such as "Reading from FilesystemCache". */
@@ -35,8 +35,7 @@ export class Backoff {
 
   failed(error: unknown): void {
     if (++this.#failures === FAILURES_BEFORE_PAUSE) this.#pause(1000);
-    if (Date.now() - this.#warnedAt < WARNING_INTERVAL_MS) return;
-    this.#warnedAt = Date.now();
+    if (!isWarningDue(this)) return;
     this.#hasWarned = true;
     this.log.warn(`${this.activity} failed, so requests go on without it: ${messageOf(error)}`);
   }

@@ -1,6 +1,7 @@
 // Verifies the JWTs that the site's own application makes.
 import type { JWTPayload, JWTVerifyGetKey } from 'jose';
 import { type Log, messageOf } from '../../../src/plugin.js';
+import { throttle } from '../../../src/plugin-unstable.js';
 import type { AccessConfig } from '../keys.js';
 import { matchesOf, textsIn } from '../rules/claims.js';
 import { parseScale, type Rule } from '../rules/rule.js';
@@ -8,14 +9,13 @@ import { isUnaltered, nowInSeconds } from './cipher.js';
 import type { Grant } from './grant.js';
 
 /** Warnings are spaced out, or every tile would log one while the keys cannot be fetched. */
-const WARNING_INTERVAL_MS = 60_000;
+const isWarningDue = throttle(60_000);
 
 /** The clock of the machine that made a token may be this far ahead, which puts its `nbf` in the future. */
 const CLOCK_TOLERANCE_SECONDS = 60;
 
 export class SiteTokens {
   #remoteKeys: JWTVerifyGetKey | undefined;
-  #warnedAt = 0;
 
   constructor(
     private readonly config: AccessConfig,
@@ -35,7 +35,7 @@ export class SiteTokens {
       this.#remoteKeys ??= createRemoteJWKSet(new URL(keysUrl!));
       return this.#grantOf((await jwtVerify(token, this.#remoteKeys, checks)).payload);
     } catch (error) {
-      this.#warn(error);
+      if (isWarningDue(this)) this.log.warn(`A JWT was not accepted: ${messageOf(error)}`);
       return undefined;
     }
   }
@@ -52,11 +52,5 @@ export class SiteTokens {
     const isWhole = scale === undefined || scale === '1:1';
     const limit = isWhole ? undefined : parseScale(String(scale));
     return isWhole || limit ? { exp: exp!, loans: [{ images: textsIn(images), scale: limit }] } : undefined;
-  }
-
-  #warn(error: unknown): void {
-    if (Date.now() - this.#warnedAt < WARNING_INTERVAL_MS) return;
-    this.#warnedAt = Date.now();
-    this.log.warn(`A JWT was not accepted: ${messageOf(error)}`);
   }
 }

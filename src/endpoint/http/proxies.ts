@@ -1,7 +1,7 @@
 import type { IncomingHttpHeaders, IncomingMessage } from 'node:http';
 import { isIP } from 'node:net';
 import proxyAddr from 'proxy-addr';
-import type { Config } from '../../config/config.js';
+import { throttle } from '../../support/throttle.js';
 import type { Site } from '../site.js';
 
 /** A test of addresses against the items of `trusted_proxies`. */
@@ -38,8 +38,7 @@ export function isNamedProxy({ config, trusts }: Site, peer: string): boolean {
 
 /** Stands for a client whose address is not known. Scripts can parse it, and it lies in nobody's network. */
 const UNKNOWN_ADDRESS = '0.0.0.0';
-const WARNING_INTERVAL_MS = 60_000;
-const warnedAt = new WeakMap<Config, number>();
+const isWarningDue = throttle(60_000);
 
 /**
  * The client's address for access decisions. A proxy that nobody has set up may hand on a client's own X-Forwarded-For,
@@ -50,8 +49,7 @@ export function verifiedAddress(site: Site, request: IncomingMessage, peer: stri
   if (!isNamed && !isRelayed(request)) return bareAddress(peer);
   const forwardedFor = request.headers['x-forwarded-for'] as string | undefined;
   if (isNamed && forwardedFor) return clientAddress(peer, forwardedFor, site.trusts);
-  if (Date.now() - (warnedAt.get(site.config) ?? 0) > WARNING_INTERVAL_MS) {
-    warnedAt.set(site.config, Date.now());
+  if (isWarningDue(site.config)) {
     const advice = `${isNamed ? 'Have' : 'If that is your proxy, list it in trusted_proxies, and have'} it set X-Forwarded-For.`;
     site.log.warn(
       {},

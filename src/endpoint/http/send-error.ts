@@ -1,6 +1,7 @@
 import { STATUS_CODES } from 'node:http';
 import { CasabaError, messageOf } from '../../support/errors.js';
 import { hideGrants } from '../../support/grants.js';
+import { throttle } from '../../support/throttle.js';
 import { traceIdOf } from '../../support/trace.js';
 import type { Exchange } from './exchange.js';
 import { negotiate } from './negotiate.js';
@@ -47,15 +48,12 @@ function page(title: string, text: string): string {
   return `<!doctype html><html lang="en">${head}<body style="font-family:sans-serif;margin:2rem">${body}</html>\n`;
 }
 
-const overloadLoggedAt = new WeakMap<object, number>();
+/** A line for each refusal would add to the overload. */
+const isOverloadLineDue = throttle(5000);
 
 function logError({ id, path, request, site, traceparent }: Exchange, status: number, error: CasabaError): void {
   if (error.code === 'CLIENT_GONE' || (status < 500 && !site.config.get('log_error_responses'))) return;
-  if (error.code === 'OVERLOADED') {
-    // A line for each refusal would add to the overload.
-    if (Date.now() - (overloadLoggedAt.get(site) ?? 0) < 5000) return;
-    overloadLoggedAt.set(site, Date.now());
-  }
+  if (error.code === 'OVERLOADED' && !isOverloadLineDue(site)) return;
   const { cause, code } = error;
   const stack = code === 'INTERNAL' && cause instanceof Error ? cause.stack : undefined;
   const why = cause === undefined ? '' : ` (${stack ?? messageOf(cause)})`;
