@@ -34,7 +34,7 @@ export interface CachePolicy {
   ttlSeconds(kind: EntryKind): number;
 }
 
-/** `usedAt` is in milliseconds since the epoch. */
+/** Whether an entry that was last used at `usedAt`, in milliseconds since the epoch, has outlived its time. */
 export function isExpired(policy: CachePolicy, kind: EntryKind, usedAt: number): boolean {
   const ttl = policy.ttlSeconds(kind);
   return ttl > 0 && Date.now() - usedAt > ttl * 1000;

@@ -21,7 +21,6 @@ export type CacheFactory = (context: CachesContext & CachePolicy) => Cache | Pro
 
 export interface CacheStats extends Readonly<Record<EntryKind, Readonly<Record<CacheOutcome, number>>>> {
   readonly heapBytes: number;
-  readonly heapEntries: number;
   /** The size of the entries that wait to be written. */
   readonly pendingBytes: number;
 }
@@ -40,7 +39,7 @@ export class Caches {
   readonly #counts = { info: noCounts(), variant: noCounts() };
   readonly #sweeps: (() => Promise<void>)[] = [];
   #pyramidFiles: FileStore | undefined;
-  #stopWorker: (() => void) | undefined;
+  #sweepTimer: NodeJS.Timeout | undefined;
   #closing: Promise<void> | undefined;
 
   private constructor(context: CachesContext) {
@@ -108,7 +107,7 @@ export class Caches {
     return this.#byKind[kind]?.name;
   }
 
-  /** The buffer that this returns may be shared, so it must not be changed. */
+  /** Reads an entry. The buffer may be shared, so it must not be changed. */
   get(key: CacheKey): Buffer | undefined | Promise<Buffer | undefined> {
     return this.#closing ? undefined : this.#byKind[key.kind]?.get(key);
   }
@@ -156,7 +155,7 @@ export class Caches {
     );
   }
 
-  /** Keeps the cache in this process's memory empty while `isLent`, if there is one. */
+  /** Empties HeapCache and keeps it empty while `isLent`, so that large work can have its memory. */
   lendMemory(isLent: boolean): void {
     for (const { cache } of this.#all) if (cache instanceof HeapCache) cache.lendMemory(isLent);
   }
@@ -164,7 +163,7 @@ export class Caches {
   /** Writes, reads and deletes a probe in each cache. */
   check(): Promise<void> {
     return this.#each('store an entry', async ({ cache }) => {
-      // Memory cannot be unreachable, and a heap sized to hold nothing is the operator's choice.
+      // HeapCache is skipped, because it cannot be unreachable and may have been sized to hold nothing.
       if (!(cache instanceof HeapCache)) await within(CHECK_TIMEOUT_MS, probe(cache));
     });
   }
@@ -176,12 +175,12 @@ export class Caches {
 
   /** Sweeps expired entries while `cache.server.worker.enabled` is on. One process of a server should call it. */
   startWorker(): void {
-    if (this.#stopWorker || this.#closing) return;
+    if (this.#sweepTimer || this.#closing) return;
     const { config, log } = this.#context;
     let sweptAt = Date.now();
     let sweeping = false;
     // The keys are read each second, because they may change, and an interval may be longer than a timer can hold.
-    const timer = setInterval(async () => {
+    this.#sweepTimer = setInterval(async () => {
       const due = Date.now() - sweptAt >= config.get('cache.server.worker.interval') * 1000;
       if (sweeping || !due || !config.get('cache.server.worker.enabled')) return;
       sweeping = true;
@@ -189,7 +188,6 @@ export class Caches {
       sweptAt = Date.now();
       sweeping = false;
     }, 1000).unref();
-    this.#stopWorker = () => clearInterval(timer);
   }
 
   get stats(): CacheStats {
@@ -198,14 +196,13 @@ export class Caches {
       info: { ...this.#counts.info },
       variant: { ...this.#counts.variant },
       heapBytes: heap?.bytes ?? 0,
-      heapEntries: heap?.count ?? 0,
       pendingBytes: this.#all.reduce((sum, guarded) => sum + guarded.pendingBytes, 0),
     };
   }
 
   /** Gives pending writes a few seconds to land, then closes the caches. */
   close(): Promise<void> {
-    this.#stopWorker?.();
+    clearInterval(this.#sweepTimer);
     this.#closing ??= this.#each('be closed', (guarded) => guarded.close()).catch((error) =>
       this.#context.log.warn(messageOf(error)),
     );
@@ -238,7 +235,7 @@ function filesOf({ name, cache }: GuardedCache): FileStore {
   throw new CasabaError('BAD_CONFIG', message);
 }
 
-/** The message of a system error holds a path or an address, which clients may not see. */
+/** Gives only the code of a system error, whose message holds a path or an address that clients may not see. */
 function reasonOf(error: unknown): string {
   return (error instanceof Error && 'syscall' in error && systemCodeOf(error)) || messageOf(error);
 }

@@ -13,9 +13,9 @@ export interface FileStore {
   /** Copies a local file. Readers see all of it or none. */
   upload(path: string, localPath: string, signal: AbortSignal): Promise<void>;
   write(path: string, data: Buffer): Promise<void>;
-  /** As `write`, but gives false if the path is taken. A store without conditional writes may always write. */
+  /** Writes a new file, and gives false if the path is taken. A store without conditional writes may always write. */
   create(path: string, data: Buffer): Promise<boolean>;
-  /** The files whose paths start with `prefix`, a batch at a time. */
+  /** Lists the files whose paths start with `prefix`, a batch at a time. */
   list(prefix: string): AsyncIterable<readonly StoredItem[]>;
   /** Removes files, and ignores those that are missing. */
   remove(paths: readonly string[]): Promise<void>;

@@ -8,7 +8,7 @@ import { WriteQueue } from './write-queue.js';
 
 export type CacheOutcome = 'hits' | 'misses' | 'writes' | 'droppedWrites' | 'errors';
 
-export interface GuardedCacheContext {
+interface GuardedCacheContext {
   readonly config: Config;
   readonly log: Log;
   readonly memoryShare: number;

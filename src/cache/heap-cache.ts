@@ -16,7 +16,7 @@ const OVERHEAD_BYTES = 400;
 
 export const idOf = ({ kind, name, identifier }: CacheKey): string => `${kind}/${name}/${identifier}`;
 
-/** A Buffer that keeps no more memory alive than its own length. */
+/** Copies a Buffer that is a view of a larger one, so that keeping it holds no more memory than its length. */
 export function compact(data: Buffer): Buffer {
   if (data.buffer.byteLength === data.length) return data;
   const copy = Buffer.allocUnsafeSlow(data.length);
@@ -47,11 +47,7 @@ export class HeapCache implements Cache {
     return this.#entries.calculatedSize;
   }
 
-  get count(): number {
-    return this.#entries.size;
-  }
-
-  /** One download must not push out every tile. */
+  /** Entries are limited to a part of the cache, so that one download cannot push out every tile. */
   get largestEntry(): number {
     return this.#targetBytes() / 4;
   }
@@ -73,7 +69,7 @@ export class HeapCache implements Cache {
     return entry.data;
   }
 
-  /** Returns false if the entry is too large for this cache. */
+  /** Stores an entry, or returns false if it is too large for this cache. */
   putNow(key: CacheKey, data: Buffer): boolean {
     const id = idOf(key);
     const bytes = data.length + 2 * (id.length + key.identifier.length) + OVERHEAD_BYTES;

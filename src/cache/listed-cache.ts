@@ -11,7 +11,7 @@ export interface EntryStore extends Pick<FileStore, 'list' | 'remove'>, Pick<Cac
   write(path: string, data: Buffer, ttlSeconds: number): Promise<void>;
 }
 
-/** The cache over any `EntryStore`. */
+/** Makes a `Cache` of an `EntryStore`, by adding the layout of paths, the checksums and the sweeps. */
 export class ListedCache implements Cache {
   readonly files: FileStore | undefined;
 

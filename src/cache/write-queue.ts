@@ -9,12 +9,13 @@ interface Write {
   done?: Promise<void>;
 }
 
-export interface WriteEvents {
+interface WriteEvents {
   written(key: CacheKey): void;
   failed(key: CacheKey, error: unknown): void;
 }
 
 const CONCURRENCY = 8;
+/** The memory that a pending write takes beside its data. */
 const OVERHEAD_BYTES = 1024;
 
 /** The entries on their way to a store. Writes of one key keep their order. */
@@ -32,7 +33,7 @@ export class WriteQueue {
     return this.#bytes;
   }
 
-  /** The data of a pending entry; null if the store may hold one that must not be served; else undefined. */
+  /** Gives the data of a pending write. Null means that the store may hold an evicted entry, which must not be served. */
   find(key: CacheKey): Buffer | null | undefined {
     if (this.#bytes === 0) return undefined;
     const id = idOf(key);
@@ -40,7 +41,7 @@ export class WriteQueue {
     return write?.revoked ? null : write?.data;
   }
 
-  /** Returns false if the entry would take the queue past `maxBytes`. */
+  /** Queues a write, or returns false if it would take the queue past `maxBytes`. */
   add(key: CacheKey, data: Buffer, maxBytes: number): boolean {
     const id = idOf(key);
     this.#forget(this.#waiting, id);

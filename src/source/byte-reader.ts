@@ -5,9 +5,9 @@ export interface ByteRange {
   readonly length: number;
 }
 
-/** What identifies one version of a source object. Plain JSON. */
+/** The facts that identify one version of a source object. They can be stored as JSON. */
 export interface ObjectStat {
-  /** Names the object. It is the same for every request that reaches this object, and holds no secret. */
+  /** The object's address. It is the same for every request that reaches this object, and holds no secret. */
   readonly location: string;
   /** An ETag, or a modification time and size. */
   readonly version: string;
@@ -35,24 +35,24 @@ export interface ByteReader extends ObjectStat {
   /** Gives fewer than `length` bytes only at the end of the object. The buffer may be shared: do not change it. */
   read(offset: number, length: number): Promise<Buffer>;
   /**
-   * Several ranges, in the order given. Neighbours are fetched together. A reader that keeps none of the bytes may get
-   * its buffers from `allocate`.
+   * Reads several ranges, in the order given. Neighbours are fetched together. A reader that keeps none of the bytes
+   * may get its buffers from `allocate`.
    */
   readRanges(ranges: readonly ByteRange[], allocate?: (length: number) => Buffer): Promise<Buffer[]>;
   /**
-   * The same bytes, for a format whose small records lie all over the file. A remote reader then fetches little more
-   * than is asked for, where it would otherwise fetch a whole chunk for each record.
+   * A reader of the same bytes for a format whose small records lie all over the file. It fetches little more than is
+   * asked for, where a remote reader would otherwise fetch a whole chunk for each record.
    */
   scattered?(): ByteReader;
   /** Starts to fetch ranges that are likely to be read soon. It never fails, and is absent where reads do not wait. */
   prefetch?(ranges: readonly ByteRange[]): void;
-  /** The whole object, or one range of it, in bounded memory. */
+  /** Streams the whole object, or one range of it, in bounded memory. */
   stream(range?: ByteRange): Readable;
-  /** The object as a file. A remote one is downloaded once, however many callers wait. */
+  /** Gives the object as a local file. A remote object is downloaded once, however many callers wait. */
   localFile(signal?: AbortSignal): Promise<FileLease>;
   /**
-   * Fails with SOURCE_CHANGED if the file that `localFile` lent is no longer this version. Absent where that file is a
-   * private copy, which nothing else can write to.
+   * Fails with SOURCE_CHANGED if the file that `localFile` gave is no longer this version. The method is absent where
+   * that file is a private copy, which nothing else can write to.
    */
   confirm?(): void | Promise<void>;
 }

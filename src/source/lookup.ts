@@ -26,7 +26,7 @@ export function sourceChanged(): CasabaError {
   return new CasabaError('SOURCE_CHANGED', 'The source image was changed while it was being read.');
 }
 
-/** `expected` completes "must return …". The value itself is left out, as it may hold a secret. */
+/** The error for a lookup method's wrong answer. The answer itself is left out, as it may hold a secret. */
 export function badLookup(method: string, expected: string): CasabaError {
   return new CasabaError('DELEGATE_FAILED', `The delegate's ${method} method must return ${expected}.`);
 }
@@ -58,11 +58,12 @@ const UNSAFE = /(?:^|[/\\])\.\.?(?:[/\\;]|$)|[\0\p{Surrogate}]/u;
 /** Whether a path has a part such as `.Trash` or `._a.jpg`. Listings leave such names out, and they are not served. */
 export const isHidden = (path: string): boolean => /(?:^|[/\\])\./.test(path);
 
+/** Whether a path could lead out of its folder, or has characters that no file name has. */
 export const couldClimb = (path: string): boolean => UNSAFE.test(path);
 
 /**
- * Published URLs may rely on a second spelling of a name, such as a leading slash or a backslash. But it would slip past
- * a delegate that restricts images by the first.
+ * Whether a name may have a second spelling, such as with a leading slash or a backslash. Published URLs may rely on one,
+ * but it would slip past a delegate that restricts images by the first spelling.
  */
 export const allowsOtherSpellings = (config: Config): boolean => !config.get('delegate.enabled');
 

@@ -9,25 +9,25 @@ import type { SourceFolder } from './folder.js';
  */
 export type Lookup = (method: string, options?: { readonly optional?: boolean }) => Promise<unknown>;
 
-/** The headers of the reader's request, with lower-case names. A command has none. */
+/** The headers of the visitor's request, with lower-case names. A command has none. */
 export type RequestHeaders = Readonly<Record<string, string | readonly string[] | undefined>>;
 
 /** Where an identifier leads for one request. */
 export interface SourceObject {
   /** Equal keys mean the same object, reached with the same credentials. It holds no secret in clear. */
   readonly key: string;
-  /** On this machine, and so cheap to check again. */
+  /** Whether the object is on this machine, where checking it for changes is cheap. */
   readonly local?: boolean;
-  /** The origin is asked with the reader's own credentials, so its answer holds for that reader alone. */
+  /** Whether the origin is asked with the visitor's own credentials, so that its answer holds for that visitor alone. */
   readonly personal?: boolean;
-  /** The origin decides who may read, so an image that it does not find may be there for other readers. */
+  /** Whether the origin decides who may read, so that an image which it does not find may exist for other visitors. */
   readonly mayBeHidden?: boolean;
   /** Asks the origin for the current version. Fails with SOURCE_NOT_FOUND, SOURCE_REFUSED or an ORIGIN_ code. */
   open(): Promise<ByteReader>;
 }
 
 export interface Source {
-  /** Runs for every request and does not contact the origin. */
+  /** Says where an identifier leads. It runs for every request, and does not contact the origin. */
   locate(identifier: Identifier, lookup: Lookup, headers?: RequestHeaders): SourceObject | Promise<SourceObject>;
   /**
    * The folder whose images have identifiers that start with `path` and a slash. The top folder's path is empty. It is

@@ -30,7 +30,7 @@ function sourceNamed(name: string, others: Readonly<Record<string, unknown>>): s
   throw new CasabaError('BAD_CONFIG', `There is no source named ${quote(name)}. The sources are ${names}.`);
 }
 
-/** What keeps the configured source from serving any image. Nothing is contacted. */
+/** Says why the configured source could serve no image, if that is so. It contacts no origin. */
 export function sourceFault(config: Config, others: Readonly<Record<string, unknown>>): string | undefined {
   if (config.get('source.delegate')) return undefined;
   if (!hasSource(config)) {
@@ -62,7 +62,7 @@ export class Sources {
     this.#context = { config, log, ...this.tools };
   }
 
-  /** Takes a name in any letter case. The result is a promise only while the source is being made. */
+  /** The source with this name, in any letter case. The result is a promise only while the source is being made. */
   get(name: string): Source | Promise<Source> {
     const made = this.#made.get(name);
     if (made) return made;

@@ -14,29 +14,29 @@ export interface RemoteStat {
 }
 
 export interface RemoteReply extends RemoteStat {
-  /** Where the body starts in the object. Undefined if the body is the whole object and no range was applied. */
+  /** Where the body starts in the object. It is undefined if the origin applied no range and sent the whole object. */
   readonly offset: number | undefined;
   /** The server always reads the body to its end or destroys it. */
   readonly body: Readable;
 }
 
 /**
- * One attempt each at asking an origin about an object. For a reply that is not a success, throw `originError(status)`.
+ * An object at an origin. Each method makes one attempt, and throws `originError(status)` if the reply is not a success.
  * Any other CasabaError is final, and any other error is taken for a broken connection and tried again.
  */
 export interface RemoteObject {
   /** `location` and `name` become those of the `ByteReader`. */
   readonly location: string;
   readonly name: string;
-  /** Names the host, bucket or account, without a secret. If it asks for fewer requests, all its objects wait. */
+  /** The host, bucket or account, without a secret. When an origin asks for fewer requests, all its objects wait. */
   readonly origin?: string;
-  /** The origin may give the same bytes different validators, as web servers behind a load balancer do. */
+  /** Whether the origin may give the same bytes different validators, as web servers behind a load balancer do. */
   readonly mayVary?: boolean;
-  /** A digest of the reader's own credentials, if the origin is asked with them. They serve no other reader's request. */
+  /** A digest of the visitor's own credentials, if the origin is asked with them. They are used for nobody else. */
   readonly reader?: string;
-  /** A HEAD request. Without it, or if it gives undefined, a short `get` is used, which saves a round trip later. */
+  /** Sends a HEAD request. Without an answer from it, the server gets the first bytes, which saves a round trip later. */
   stat?(signal: AbortSignal): Promise<(RemoteStat & { readonly acceptsRanges: boolean }) | undefined>;
-  /** One range, which may reach past the end, or the whole object. */
+  /** Fetches one range, which may reach past the end, or the whole object. */
   get(range: ByteRange | undefined, signal: AbortSignal): Promise<RemoteReply>;
 }
 

@@ -62,7 +62,8 @@ describe('choosing caches', () => {
     caches.put(key, bytes('tile'));
     caches.put(infoKey('a'), bytes('info'));
     expect([caches.get(key), caches.get(infoKey('a'))]).toEqual([bytes('tile'), undefined]);
-    expect(caches.stats).toMatchObject({ variant: { hits: 1, misses: 1, writes: 1 }, heapEntries: 1 });
+    expect(caches.stats.variant).toMatchObject({ hits: 1, misses: 1, writes: 1 });
+    expect(caches.stats.heapBytes).toBeGreaterThan(0);
   });
 
   it("takes any letter case and Cantaloupe's spelling, and makes a shared cache once", async () => {

@@ -35,7 +35,7 @@ it('follows a change of its target size at once', () => {
   put('abcfgh');
   expect(held()).toBe('abcdefgh');
   config.update({ 'cache.HeapCache.target_size': '0' });
-  expect([cache.bytes, cache.count]).toEqual([0, 0]);
+  expect([cache.bytes, held()]).toEqual([0, '']);
 });
 
 it("takes only its process's share", () => {
@@ -60,8 +60,9 @@ it('does not keep the whole of a buffer alive for a slice of it', () => {
 
 it('counts what empty entries cost', () => {
   const { cache } = heap();
-  for (let i = 0; i < 5000; i++) cache.putNow(variantKey(`${i}`), Buffer.alloc(0));
-  expect(cache.count).toBeLessThan(300);
+  const keys = Array.from({ length: 5000 }, (_, i) => variantKey(`${i}`));
+  for (const key of keys) cache.putNow(key, Buffer.alloc(0));
+  expect(keys.filter((key) => cache.getNow(key)).length).toBeLessThan(300);
 });
 
 it('expires entries by their last use', () => {

@@ -54,6 +54,7 @@ export class FilesystemCache implements Cache {
       const { buffer, bytesRead } = await file.read(Buffer.allocUnsafe(size), 0, size, 0);
       const data = openEntry(buffer.subarray(0, bytesRead));
       const now = new Date();
+      // The time of last use is allowed to lag by a tenth of the lifetime, or a minute, so that most hits write nothing.
       const lag = Math.min(60_000, this.#policy.ttlSeconds(key.kind) * 100 || Number.POSITIVE_INFINITY);
       // A file on a read-only disk cannot be touched, but is still a hit.
       if (data && now.getTime() - mtimeMs > lag) await file.utimes(now, now).catch(() => {});
@@ -102,7 +103,7 @@ export class FilesystemCache implements Cache {
     return this.#sweep(ENTRY_KINDS, () => true);
   }
 
-  /** The disk space of all entries. It takes a look at each file. */
+  /** Adds up the disk space of all entries, which takes a system call for each file. */
   async measure(): Promise<number> {
     let total = 0;
     await this.#sweep(ENTRY_KINDS, ({ bytes }) => {
@@ -137,7 +138,7 @@ export class FilesystemCache implements Cache {
   }
 }
 
-/** Runs `create`, making the file's folder if it is missing. Another process may prune that folder again at once. */
+/** Runs `create`, making the file's folder if it is missing. It retries, as another process may prune that folder. */
 async function withFolder(path: string, create: () => Promise<void>): Promise<void> {
   for (let attempt = 1; ; attempt++) {
     try {

@@ -1,7 +1,7 @@
 import type { EntryFile } from './tree.js';
 
 /** Shows each entry to `visit`, and removes those for which it gives true. */
-export type Sweep = (visit: (file: EntryFile) => boolean) => Promise<void>;
+type Sweep = (visit: (file: EntryFile) => boolean) => Promise<void>;
 
 /** A trim leaves this share of the limit, so that the next trim is not due at once. */
 const TRIM_TO = 0.8;
@@ -22,13 +22,13 @@ async function trim(sweep: Sweep, limit: number): Promise<number> {
   });
   if (total <= limit) return total;
 
-  let owed = total - limit * TRIM_TO;
+  let excess = total - limit * TRIM_TO;
   let cutoff = bytesByRank.length - 1;
-  while (cutoff > 0 && (bytesByRank[cutoff] ?? 0) < owed) owed -= bytesByRank[cutoff--] ?? 0;
+  while (cutoff > 0 && (bytesByRank[cutoff] ?? 0) < excess) excess -= bytesByRank[cutoff--] ?? 0;
   await sweep(({ bytes, usedAt }) => {
     const rank = rankOf(now - usedAt);
-    if (rank < cutoff || (rank === cutoff && owed <= 0)) return false;
-    if (rank === cutoff) owed -= bytes;
+    if (rank < cutoff || (rank === cutoff && excess <= 0)) return false;
+    if (rank === cutoff) excess -= bytes;
     total -= bytes;
     return true;
   });
@@ -47,7 +47,7 @@ export class SizeBound {
     private readonly onError: (error: unknown) => void,
   ) {}
 
-  /** Writes have outrun the trim under way, and should be dropped until it ends. */
+  /** Whether writes have outrun the trim that is under way. Further writes should then wait for it. */
   get overrun(): boolean {
     return this.#running !== undefined && this.#written > this.limit() / 2;
   }

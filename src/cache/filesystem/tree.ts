@@ -5,17 +5,16 @@ import { namesIn, removeFile, statIfPresent } from '../disk.js';
 import { isEntryPath, kindPrefix } from '../layout.js';
 
 export interface EntryFile {
-  readonly path: string;
   readonly bytes: number;
   readonly usedAt: number;
 }
 
 const BLOCK_BYTES = 4096;
 
-/** What a file of this length takes on most disks. */
+/** The space that a file of this length takes on most disks. */
 export const diskBytes = (length: number): number => Math.max(1, Math.ceil(length / BLOCK_BYTES)) * BLOCK_BYTES;
 
-/** The place on disk of a path of the layout. One level of 256 folders keeps the identifiers' folders listable. */
+/** Where an entry's path is on disk. A level of 256 folders is added, so that no folder gets too large to list. */
 export function placeOf(root: string, path: string): string {
   return join(root, path.replace(/^(v1\/\w+\/)(?=([0-9a-f]{2})[0-9a-f]{30}\/)/, '$1$2/'));
 }
@@ -38,7 +37,7 @@ export async function sweepFolder(root: string, prefix: string, visit: (file: En
   for (const name of await namesIn(folder, /./)) {
     const path = join(folder, name);
     const stats = isEntryPath(prefix + name) ? await statIfPresent(path) : undefined;
-    if (stats?.isFile() && visit({ path, bytes: diskBytes(stats.size), usedAt: stats.mtimeMs })) await removeFile(path);
+    if (stats?.isFile() && visit({ bytes: diskBytes(stats.size), usedAt: stats.mtimeMs })) await removeFile(path);
     else kept++;
   }
   if (kept === 0) await prune(folder);

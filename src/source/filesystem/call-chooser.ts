@@ -10,6 +10,7 @@ const BLOCKED_MS = 30;
 const EARNED_MS = 0.25;
 const COUNTED_MS = 12;
 const STALL_MS = 250;
+/** Once the limit is passed, all calls are asynchronous for this long. */
 const BACK_OFF_MS = 5000;
 
 /**

@@ -23,7 +23,7 @@ export function canonicalIdentifier(scheme: Naming, identifier: Identifier, loca
   return name.slice(namePrefix.length, name.endsWith(suffix) ? name.length - suffix.length : undefined);
 }
 
-/** The same for a delegate's `path`. If the identifier is spelled out in it, the rest is taken for a prefix and a suffix. */
+/** The canonical identifier for a delegate's path. What surrounds the identifier in it counts as prefix and suffix. */
 export function canonicalIdentifierInPath(path: string, identifier: Identifier, location: string) {
   const spelled = sep + identifier.replaceAll('/', sep);
   const at = path.lastIndexOf(spelled);
@@ -33,7 +33,7 @@ export function canonicalIdentifierInPath(path: string, identifier: Identifier, 
   return canonical !== undefined && existsSync(folder + canonical + suffix) ? canonical : undefined;
 }
 
-/** A file given on the command line may be read while the configured folder does not exist. */
+/** Resolves the folder's links. It may be missing, since a file that is named on the command line needs no folder. */
 function realFolder(folder: string): RawPath {
   try {
     return join(realpathSync.native(folder, { encoding: 'latin1' }), sep);
@@ -64,7 +64,7 @@ function targetOf(path: RawPath): RawPath | undefined {
   try {
     return readlinkSync(bytesOf(path), { encoding: 'latin1' });
   } catch {
-    // It is not a link.
+    // The path is not a link.
     return undefined;
   }
 }

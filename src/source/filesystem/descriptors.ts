@@ -88,6 +88,6 @@ export function closeQuietly(fd: number): void {
   try {
     closeSync(fd);
   } catch {
-    // Nothing was written, so nothing is lost.
+    // The file was only read, so a failure to close it loses nothing.
   }
 }

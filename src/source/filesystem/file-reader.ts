@@ -18,9 +18,12 @@ const fstatAsync = promisify(fstat);
 
 /** The path was resolved and checked, so a link or a FIFO that has since taken its place must not be entered. */
 const FLAGS = constants.O_RDONLY | constants.O_NOFOLLOW | constants.O_NONBLOCK;
+/** A larger read is always asynchronous, so that it does not hold up the event loop. */
 const MAX_BLOCKING_BYTES = 512 * 1024;
+/** Node refuses a single read of 2 GB or more. */
 const MAX_CALL_BYTES = 2 ** 30;
 const STREAM_BYTES = 256 * 1024;
+/** Ranges that lie within this many bytes of each other are read with one call. */
 const MERGE_GAP = 8 * 1024;
 
 interface FileFacts {
@@ -44,8 +47,8 @@ export class FileReader implements ByteReader {
   readonly #key: string;
   readonly #descriptors: Descriptors;
   readonly #calls: CallChooser;
-  /** Whether `localFile` has handed out the path, whose reader skips the version check that follows each read here. */
-  #lent = false;
+  /** A library that got the path from `localFile` reads without the version check that follows each read here. */
+  #isPathHandedOut = false;
 
   constructor({ real, name, stats }: FileFacts, descriptors: Descriptors, calls: CallChooser) {
     this.#realPath = bytesOf(real);
@@ -86,16 +89,16 @@ export class FileReader implements ByteReader {
   }
 
   async localFile(): Promise<FileLease> {
-    this.#lent = true;
+    this.#isPathHandedOut = true;
     await this.#checkPath();
     if (this.path !== undefined) return { path: this.path, release() {} };
-    // Linux, where such names occur, gives every open file a second path.
+    // Linux, where names that are not UTF-8 occur, gives every open file a second path.
     const descriptor = this.#descriptors.acquire(this.#key) ?? (await this.#open());
     return { path: `/proc/${process.pid}/fd/${descriptor.fd}`, release: () => this.#descriptors.release(descriptor) };
   }
 
   confirm(): void | Promise<void> {
-    return this.#lent ? this.#checkPath() : undefined;
+    return this.#isPathHandedOut ? this.#checkPath() : undefined;
   }
 
   /** A library opens the path itself, so what counts is the file that is there now, not the one that is open here. */
@@ -112,7 +115,7 @@ export class FileReader implements ByteReader {
     }
   }
 
-  async #readSpans(spans: readonly ByteRange[], mayBlock: boolean, allocate?: Allocate): Promise<Buffer[]> {
+  async #readSpans(spans: readonly ByteRange[], mayBlock: boolean, allocate: Allocate = Buffer.allocUnsafe) {
     let descriptor: Descriptor | undefined;
     try {
       descriptor = this.#descriptors.acquire(this.#key) ?? (await this.#open());
@@ -127,7 +130,7 @@ export class FileReader implements ByteReader {
     }
   }
 
-  #readNow(fd: number, spans: readonly ByteRange[], allocate: Allocate = Buffer.allocUnsafe): Buffer[] {
+  #readNow(fd: number, spans: readonly ByteRange[], allocate: Allocate): Buffer[] {
     const buffers = spans.map(({ offset, length }) => {
       const buffer = allocate(length);
       for (let done = 0; done < length; ) done += progress(readSync(fd, buffer, done, length - done, offset + done));
@@ -137,11 +140,7 @@ export class FileReader implements ByteReader {
     return buffers;
   }
 
-  async #readLater(
-    fd: number,
-    spans: readonly ByteRange[],
-    allocate: Allocate = Buffer.allocUnsafe,
-  ): Promise<Buffer[]> {
+  async #readLater(fd: number, spans: readonly ByteRange[], allocate: Allocate): Promise<Buffer[]> {
     const buffers: Buffer[] = [];
     for (const { offset, length } of spans) {
       const buffer = allocate(length);
@@ -176,13 +175,14 @@ export class FileReader implements ByteReader {
     );
   }
 
-  /** Runs after every read, because a file can be overwritten in place. A file that was only unlinked still has the old bytes. */
+  /** Fails if the file has been overwritten in place. One that was only unlinked still has the old bytes, and passes. */
   #checkVersion({ size, mtimeMs, ctimeMs, nlink }: Stats): void {
     const same = size === this.size && mtimeMs === this.#mtimeMs && (ctimeMs === this.#ctimeMs || nlink === 0);
     if (!same) throw sourceChanged();
   }
 }
 
+/** A read that gives nothing before the known end means that the file has been cut short. */
 function progress(bytesRead: number): number {
   if (bytesRead === 0) throw sourceChanged();
   return bytesRead;

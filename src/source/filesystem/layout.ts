@@ -2,7 +2,7 @@ import { statSync } from 'node:fs';
 import { resolve, sep } from 'node:path';
 import type { Config } from '../../config/config.js';
 import { CasabaError } from '../../support/errors.js';
-import { allowsOtherSpellings } from '../lookup.js';
+import { allowsOtherSpellings, isChosenSource } from '../lookup.js';
 
 /** How identifiers map to paths: `folder + namePrefix + identifier + suffix`. */
 export interface PathScheme {
@@ -46,14 +46,15 @@ function isFolder(path: string): boolean {
   }
 }
 
+/** Whether every identifier is a path below the configured folder. */
 export function usesFolder(config: Config): boolean {
   return (
-    /^filesystemsource$/i.test(config.get('source.static').trim()) &&
-    !config.get('source.delegate') &&
+    isChosenSource(config, 'FilesystemSource') &&
     config.get('source.FilesystemSource.lookup_strategy') === 'BasicLookupStrategy'
   );
 }
 
+/** Whether there is anywhere to look for images. There is not if a folder is needed and none is set. */
 export function hasSource(config: Config): boolean {
-  return !usesFolder(config) || !!config.get('source.FilesystemSource.BasicLookupStrategy.path_prefix')?.trim();
+  return !usesFolder(config) || !!config.get(PREFIX_KEY)?.trim();
 }

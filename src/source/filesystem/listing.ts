@@ -14,30 +14,32 @@ const SETTLE_MS = 2000;
 
 /** The real paths of a folder's ancestors and then of the folder itself, or none if there is no such folder. */
 async function ancestryOf(scheme: PathScheme, path: string): Promise<RawPath[]> {
-  const ancestry = [await findRaw(scheme.folder, '')];
+  const root = await findRaw(scheme.folder, '');
+  if (!root) return [];
+  const ancestry = [root];
   for (const part of path ? (scheme.namePrefix + path).split('/') : []) {
-    const parent = ancestry.at(-1);
-    const real = parent && (await findRaw(bytesOf(parent), part));
-    if (!real || !mayEnter(scheme, ancestry[0]!, real) || ancestry.includes(real)) return [];
+    const real = await findRaw(bytesOf(ancestry.at(-1)!), part);
+    if (!real || !mayEnter(scheme, ancestry, real)) return [];
     ancestry.push(real);
   }
-  return ancestry.filter((real) => real !== undefined);
+  return ancestry;
 }
 
-const mayEnter = ({ confined }: PathScheme, root: RawPath, real: RawPath) => !confined || isInside(root, real);
+/** A link may not lead out of a confined source, nor back to a folder above it. */
+const mayEnter = ({ confined }: PathScheme, ancestry: readonly RawPath[], real: RawPath) =>
+  (!confined || isInside(ancestry[0]!, real)) && !ancestry.includes(real);
 
-/** Links are followed, unless they lead out of the source or back to a folder above. What cannot be read is left out. */
+/** Lists a folder, following the links that may be entered. What cannot be read is left out. */
 export async function* entriesOf(scheme: PathScheme, path: string): AsyncGenerator<FolderEntry[]> {
   const ancestry = await ancestryOf(scheme, path);
   const folder = ancestry.at(-1);
-  const dir = folder
-    ? await opendir(bytesOf(folder), { encoding: 'latin1', bufferSize: BATCH }).catch(() => undefined)
-    : undefined;
+  if (!folder) return;
+  const dir = await opendir(bytesOf(folder), { encoding: 'latin1', bufferSize: BATCH }).catch(() => undefined);
   if (!dir) return;
   const prefix = path ? '' : scheme.namePrefix;
   const follow = async (link: Dirent) => {
     const real = await realRaw(folder + sep + link.name);
-    if (!real || !mayEnter(scheme, ancestry[0]!, real) || ancestry.includes(real)) return undefined;
+    if (!real || !mayEnter(scheme, ancestry, real)) return undefined;
     return stat(bytesOf(real)).catch(() => undefined);
   };
   let batch: FolderEntry[] = [];

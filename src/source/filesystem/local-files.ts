@@ -1,4 +1,4 @@
-import { realpathSync, statSync } from 'node:fs';
+import { realpathSync, type Stats, statSync } from 'node:fs';
 import { realpath, stat } from 'node:fs/promises';
 import { basename, sep } from 'node:path';
 import type { ByteReader } from '../byte-reader.js';
@@ -33,10 +33,7 @@ export class LocalFiles {
       // The folder is resolved each time, as it may itself be a link that is switched to publish new images.
       const isOutside = within && !isInside(rawOf(within), real) && !isInside(await this.#resolve(within), real);
       if (isOutside) throw notFound(identifier);
-      const stats = await this.calls.run(
-        () => statSync(bytesOf(real)),
-        () => stat(bytesOf(real)),
-      );
+      const stats = await this.#stat(bytesOf(real));
       if (!stats.isFile()) throw notFound(identifier);
       const name = nameOfRaw(basename(rawOf(path)));
       const reader = new FileReader({ real, name, stats }, this.descriptors, this.calls);
@@ -47,13 +44,10 @@ export class LocalFiles {
     }
   }
 
-  /** Changes whenever the file does, and takes one system call. It is undefined if the file cannot be reached. */
+  /** A value that changes whenever the file does, from one system call. It is undefined if the file cannot be reached. */
   async versionOf(path: string): Promise<string | undefined> {
     try {
-      const { ino, size, mtimeMs, ctimeMs } = await this.calls.run(
-        () => statSync(path),
-        () => stat(path),
-      );
+      const { ino, size, mtimeMs, ctimeMs } = await this.#stat(path);
       return `${ino} ${size} ${Math.round(1000 * mtimeMs)} ${Math.round(1000 * ctimeMs)}`;
     } catch {
       return undefined;
@@ -62,6 +56,13 @@ export class LocalFiles {
 
   close(): void {
     this.descriptors.close();
+  }
+
+  #stat(path: string | Buffer): Stats | Promise<Stats> {
+    return this.calls.run(
+      () => statSync(path),
+      () => stat(path),
+    );
   }
 
   #resolve(path: string | Buffer): RawPath | Promise<RawPath> {

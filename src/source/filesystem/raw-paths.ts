@@ -10,7 +10,7 @@ export type RawPath = string;
 export const bytesOf = (raw: RawPath): Buffer => Buffer.from(raw, 'latin1');
 export const rawOf = (path: string | Buffer): RawPath => Buffer.from(path).toString('latin1');
 
-/** Only letters outside ASCII can be stored in more than one way. */
+/** Whether a name could be stored as other bytes than its UTF-8, which only letters outside ASCII can. */
 export const hasOtherSpellings = (text: string): boolean => /[\x80-\uffff]/.test(text);
 
 const mayBeLatin1 = (text: string): boolean => /[\x80-\xff]/.test(text);

@@ -6,7 +6,7 @@ import { hostRefused, isHostListed, parseHttpUrl } from './urls.js';
 
 const MAX_REDIRECTS = 5;
 const REDIRECTS = new Set([301, 302, 303, 307, 308]);
-/** Ranges and sizes must refer to the stored bytes, hence no compression. */
+/** Compression is declined, because ranges and sizes must refer to the stored bytes. */
 const COMMON_HEADERS = { 'user-agent': 'Casaba', accept: '*/*', 'accept-encoding': 'identity' };
 
 interface HttpRequest {
@@ -33,9 +33,17 @@ export function discard({ body }: HttpResponse): void {
 
 /** Sends requests over pooled connections, and follows the redirects that are allowed. */
 export class HttpClient {
-  #current: { readonly settings: string; readonly dispatcher: Promise<Dispatcher> } | undefined;
+  readonly #dispatcher: () => Promise<Dispatcher>;
+  #current: Promise<Dispatcher> | undefined;
 
-  constructor(private readonly config: Config) {}
+  constructor(private readonly config: Config) {
+    this.#dispatcher = config.derive(() => {
+      // The old pool finishes its requests before it closes.
+      this.#current?.then((old) => old.close()).catch(() => {});
+      this.#current = makeDispatcher(config);
+      return this.#current;
+    });
+  }
 
   async send({ method, url: first, headers, range, signal }: HttpRequest): Promise<HttpResponse> {
     const own = { ...traceHeaders(), ...headers };
@@ -59,7 +67,7 @@ export class HttpClient {
   }
 
   async close(): Promise<void> {
-    await (await this.#current?.dispatcher)?.destroy();
+    await (await this.#current)?.destroy();
   }
 
   #redirectTarget(first: URL, from: URL, location: string | undefined): URL {
@@ -69,32 +77,22 @@ export class HttpClient {
     if (allowed.length === 0 || isSameSite(first, url) || isHostListed(url, allowed)) return url;
     throw hostRefused('The origin of the source image redirected to', url);
   }
-
-  #dispatcher(): Promise<Dispatcher> {
-    const insecure = this.config.get('source.HTTPSource.allow_insecure');
-    const timeout = this.config.get('source.HTTPSource.request_timeout') * 1000;
-    const proxy = this.#proxyUrl();
-    const settings = `${insecure} ${timeout} ${proxy}`;
-    if (this.#current?.settings !== settings) {
-      this.#current?.dispatcher.then((old) => old.close()).catch(() => {});
-      this.#current = { settings, dispatcher: makeDispatcher(insecure, Math.ceil(timeout), proxy) };
-    }
-    return this.#current.dispatcher;
-  }
-
-  #proxyUrl(): string | undefined {
-    const host = this.config.get('source.HTTPSource.proxy.http.host');
-    if (!host) return undefined;
-    const url = parseHttpUrl(host.includes('://') ? host : `http://${host}`);
-    if (!url) throw new CasabaError('BAD_CONFIG', 'source.HTTPSource.proxy.http.host is not a host name.');
-    url.port = String(this.config.get('source.HTTPSource.proxy.http.port') ?? url.port);
-    return url.href;
-  }
 }
 
-async function makeDispatcher(insecure: boolean, timeout: number, proxy: string | undefined): Promise<Dispatcher> {
+function proxyUrl(config: Config): string | undefined {
+  const host = config.get('source.HTTPSource.proxy.http.host');
+  if (!host) return undefined;
+  const url = parseHttpUrl(host.includes('://') ? host : `http://${host}`);
+  if (!url) throw new CasabaError('BAD_CONFIG', 'source.HTTPSource.proxy.http.host is not a host name.');
+  url.port = String(config.get('source.HTTPSource.proxy.http.port') ?? url.port);
+  return url.href;
+}
+
+async function makeDispatcher(config: Config): Promise<Dispatcher> {
   const { Agent, ProxyAgent } = await import('undici');
-  const connect = { rejectUnauthorized: !insecure, timeout };
+  const proxy = proxyUrl(config);
+  const timeout = Math.ceil(config.get('source.HTTPSource.request_timeout') * 1000);
+  const connect = { rejectUnauthorized: !config.get('source.HTTPSource.allow_insecure'), timeout };
   // The remote reader applies its own time-outs, so undici's are off.
   const options = { headersTimeout: 0, bodyTimeout: 0 };
   if (!proxy) return new Agent({ ...options, connect });

@@ -10,16 +10,16 @@ export interface HttpResource {
   /** The request's headers, with lower-case names. They may hold credentials. */
   readonly headers: Readonly<Record<string, string>>;
   readonly sendHead: boolean;
-  /** The Authorization header is the reader's own. All readers whom the origin admits then share the bytes. */
+  /** Whether the Authorization header is the visitor's own. All visitors whom the origin admits then share the bytes. */
   readonly personal?: boolean;
 }
 
-/** A caching or transforming proxy answers 203 where the origin answered 200. */
+/** The statuses of a whole object. A caching or transforming proxy answers 203 where the origin answered 200. */
 const WHOLE = [200, 203];
-/** A Last-Modified this near the reply's own Date may only be the clock. Both are in whole seconds. */
+/** Some origins send the present time as Last-Modified. It is then this near to Date, as both are in whole seconds. */
 const JUST_NOW_MS = 1000;
 
-/** `onRefusal` is told the status with which the origin refused a GET. */
+/** Makes the `RemoteObject` for a URL. `onRefusal` is told the status with which the origin refused a GET. */
 export function httpObject(
   client: HttpClient,
   { url, headers, sendHead, personal }: HttpResource,
@@ -34,7 +34,7 @@ export function httpObject(
     }
     const error = errorOf(response);
     if (error instanceof ThrottledError) throw error;
-    // Origins that sign or route only GET refuse HEAD in every way, 404 and 500 included. GET has the last word.
+    // Origins that sign or route only GET refuse HEAD in every way, 404 and 500 included, so a GET has to decide.
     return undefined;
   };
 
@@ -67,7 +67,7 @@ function statOf(response: HttpResponse): RemoteStat {
   const size = Number(headerOf(response, 'content-length'));
   const etag = headerOf(response, 'etag');
   const lastModified = timeOf('last-modified');
-  // Such a time cannot tell versions apart, as RFC 9110 explains in section 8.8.2.2.
+  // The present time cannot tell versions apart, as RFC 9110 explains in section 8.8.2.2.
   const isClock = !etag && Math.abs((timeOf('date') ?? Date.now()) - (lastModified ?? 0)) <= JUST_NOW_MS;
   return {
     size: Number.isSafeInteger(size) ? size : undefined,

@@ -4,8 +4,8 @@ import type { Identifier } from '../../image/index.js';
 import { digest } from '../../support/digest.js';
 import { CasabaError } from '../../support/errors.js';
 import type { Log } from '../../support/log.js';
-import { refusalLogger } from '../advice.js';
 import { allowsOtherSpellings, badLookup, lookUpFields } from '../lookup.js';
+import { refusalLogger } from '../refusal-log.js';
 import { remoteOptions } from '../remote/options.js';
 import type { Lookup, RequestHeaders, Source, SourceObject } from '../source.js';
 import type { SourceTools } from '../tools.js';
@@ -25,7 +25,7 @@ const LOOKUP = { method: 'httpSourceResourceInfo', required: 'uri', optional: ['
 const BASIC = 'source.HTTPSource.BasicLookupStrategy';
 const REFUSAL_ADVICE = `If the image should be served, check ${BASIC}.auth.basic.secret and .headers, or the delegate's.`;
 
-/** Headers that would change how bytes are framed or which are sent, should a script pass on its client's. */
+/** These headers change which bytes are sent or how. They are dropped, in case a delegate hands on a client's headers. */
 const RESERVED_HEADER =
   /^(range|if-.*|accept-encoding|connection|keep-alive|content-length|transfer-encoding|te|upgrade|expect)$/;
 
@@ -79,7 +79,7 @@ export class HttpSource implements Source {
 
   #object(found: HttpResource, request: RequestHeaders): SourceObject {
     const forward = this.context.config.get('source.HTTPSource.forward_authorization');
-    const resource = forReader(found, request, forward);
+    const resource = forVisitor(found, request, forward);
     const { url, headers, personal = false } = resource;
     const access = Object.keys(headers).length > 0 || url.search ? digest(url.search + JSON.stringify(headers)) : '';
     const open = () =>
@@ -91,13 +91,13 @@ export class HttpSource implements Source {
   }
 }
 
-/** Adds the reader's Authorization header if `forward` is set, and notices a token of theirs that a delegate has handed on. */
-function forReader(resource: HttpResource, request: RequestHeaders, forward: boolean): HttpResource {
+/** Adds the visitor's Authorization header if `forward` is set, and notices if a delegate has handed on their token. */
+function forVisitor(resource: HttpResource, request: RequestHeaders, forward: boolean): HttpResource {
   const authorization = resource.headers.authorization ?? (forward ? request.authorization?.toString() : undefined);
   const token = authorization?.split(' ').at(-1);
   if (!authorization || !token || !Object.values(request).some((value) => value?.toString().endsWith(token)))
     return resource;
-  // Some origins guard only GET, so a HEAD request could not show that this reader may have what others have fetched.
+  // Some origins guard only GET, so a HEAD request could not show that this visitor may have what others have fetched.
   return { ...resource, headers: { ...resource.headers, authorization }, sendHead: false, personal: true };
 }
 

@@ -3,13 +3,13 @@ import { digest } from '../../support/digest.js';
 import { CasabaError } from '../../support/errors.js';
 import { couldClimb, joinUnderPrefix, notFound } from '../lookup.js';
 
-/** An http or https URL, or undefined. */
+/** Parses an http or https URL, and gives undefined for anything else. */
 export function parseHttpUrl(text: string, base?: URL): URL | undefined {
   const url = URL.parse(text, base?.href);
   return url?.protocol === 'http:' || url?.protocol === 'https:' ? url : undefined;
 }
 
-/** Each pattern is a name, `name:port` or `*.domain`. Without a port, it allows only the scheme's own. */
+/** Matches a URL's host against patterns: a name, `name:port` or `*.domain`. No port means the scheme's standard one. */
 export function isHostListed(url: URL, patterns: readonly string[]): boolean {
   const spellings = [url.host, `${url.hostname}:${url.port || (url.protocol === 'https:' ? 443 : 80)}`];
   return patterns.some((written) => {
@@ -52,7 +52,7 @@ interface UrlLayout {
   readonly prefix: string;
   readonly suffix: string;
   readonly allowedHosts: readonly string[];
-  /** After a prefix that is only a host, an identifier may start with the slash. It may hold backslashes too. */
+  /** Whether an identifier may hold backslashes, and may start with a slash after a prefix that is only a host. */
   readonly otherSpellings: boolean;
 }
 
@@ -112,8 +112,8 @@ function signatureOf(url: URL): RegExp | undefined {
 export const isSigned = (url: URL): boolean => signatureOf(url) !== undefined;
 
 /**
- * Names what a request selects. A storage service's signature only grants access, so it is left out. The rest of the
- * query and the headers may select the content and may be secret, so they are digested.
+ * The `location` of the object that a request selects. A storage service's signature only grants access, so it is left
+ * out. The rest of the query and the headers may select the content and may be secret, so they are digested.
  */
 export function locationOf(url: URL, headers: Readonly<Record<string, string>>): string {
   const signature = signatureOf(url);
@@ -123,7 +123,6 @@ export function locationOf(url: URL, headers: Readonly<Record<string, string>>):
   return url.origin + url.pathname + (selectors.length > 0 ? `#${digest(JSON.stringify(selectors))}` : '');
 }
 
-/** The last part of the path. */
 export function fileNameOf(url: URL): string {
   return decodeLeniently(url.pathname.slice(url.pathname.lastIndexOf('/') + 1));
 }

@@ -4,8 +4,10 @@ import type { SourceStats } from '../tools.js';
 
 /** The bytes that are added to each chunk's cost, so that tiny objects cannot fill memory with keys. */
 const ENTRY_OVERHEAD = 512;
+/** The most neighbouring chunks that one request fetches. */
 const MAX_RUN_CHUNKS = 32;
 const PARALLEL_FETCHES = 8;
+/** A read that starts within this many chunks of an object's end fetches all the rest. */
 const TAIL_CHUNKS = 8;
 
 /** One version of a remote object, as the chunk cache reads it. */
@@ -40,7 +42,7 @@ export class ChunkCache {
     for (const key of [...this.#chunks.keys()]) if (key.startsWith(prefix)) this.#chunks.delete(key);
   }
 
-  /** The results are copies, so that one kept for long does not hold a whole chunk in memory. */
+  /** Gives copies of the ranges, so that a buffer that is kept for long does not hold a whole chunk in memory. */
   async read(object: Chunked, ranges: readonly ByteRange[]): Promise<Buffer[]> {
     const head = this.#chunks.get(`${object.key}\nhead`) ?? Buffer.alloc(0);
     const inHead = ({ offset, length }: ByteRange) => length === 0 || offset + length <= head.length;
@@ -58,12 +60,12 @@ export class ChunkCache {
     });
   }
 
-  /** A failure is left for whoever reads those chunks. */
+  /** Starts to fetch the chunks that are missing. A failure is reported only to those who go on to read them. */
   prefetch(object: Chunked, ranges: readonly ByteRange[]): void {
     const head = this.#chunks.get(`${object.key}\nhead`)?.length ?? 0;
     const beyondHead = ranges.filter(({ offset, length }) => length > 0 && offset + length > head);
-    const wanted = new Set(beyondHead.flatMap((range) => indexesOf(range, object.chunkSize)));
-    this.#fetch(object, new Set([...wanted].filter((index) => !this.#find(object, index))));
+    const wanted = beyondHead.flatMap((range) => indexesOf(range, object.chunkSize));
+    this.#fetch(object, new Set(wanted.filter((index) => !this.#find(object, index))));
   }
 
   async #gather(object: Chunked, ranges: readonly ByteRange[]): Promise<Map<number, Buffer>> {
@@ -82,7 +84,7 @@ export class ChunkCache {
   }
 
   /**
-   * Lengthens a fetch that is needed anyway. A directory's tables follow it, perhaps into the next chunk; and a
+   * Lengthens a fetch that is needed anyway. A TIFF directory's tables follow it, perhaps into the next chunk; and a
    * pyramid ends in its small levels, whose directories would otherwise cost a round trip each.
    */
   #readAhead(object: Chunked, { offset, length }: ByteRange, missing: Set<number>): void {
@@ -96,12 +98,12 @@ export class ChunkCache {
 
   #fetch(object: Chunked, missing: Set<number>): void {
     const { size, chunkSize } = object;
-    const lanes: Promise<unknown>[] = [];
+    const fetches: Promise<unknown>[] = [];
     for (const run of runsOf(missing)) {
       const offset = run[0]! * chunkSize;
       const fetch = () => object.fetch({ offset, length: Math.min(run.length * chunkSize, size - offset) });
-      const fetched = lanes.length < PARALLEL_FETCHES ? fetch() : lanes.shift()!.then(fetch);
-      lanes.push(fetched);
+      const fetched = fetches.length < PARALLEL_FETCHES ? fetch() : fetches.shift()!.then(fetch);
+      fetches.push(fetched);
       run.forEach((index, place) => {
         const key = chunkKey(object, index);
         const pending = fetched.then((bytes) => {

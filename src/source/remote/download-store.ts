@@ -1,7 +1,10 @@
 import { randomUUID } from 'node:crypto';
 import { existsSync } from 'node:fs';
 import { mkdir, writeFile } from 'node:fs/promises';
+import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import type { Config } from '../../config/config.js';
+import { unlessAborted } from '../../support/deadline.js';
 import { CasabaError, systemCodeOf } from '../../support/errors.js';
 import { removeQuietly, temporaryPath } from '../../support/temporary-files.js';
 import type { ByteReader, FileLease } from '../byte-reader.js';
@@ -10,13 +13,6 @@ import { abandoned } from './origin.js';
 
 const IDLE_MS = 10 * 60_000;
 const MAX_FILES = 2000;
-
-interface StorePolicy {
-  parentFolder(): string;
-  maxBytes(): number;
-  /** The fraction of `maxBytes` that this process may fill with files that are not in use. */
-  readonly share: number;
-}
 
 interface Download {
   readonly key: string;
@@ -44,11 +40,15 @@ interface Entry {
 export class DownloadStore {
   readonly #entries = new Map<string, Entry>();
   readonly #files = new LocalFiles();
-  #folder: Promise<string> | undefined;
+  #folder: string | undefined;
   #bytes = 0;
   #closed = false;
 
-  constructor(private readonly policy: StorePolicy) {}
+  /** `share` is the fraction of the store's limit that this process may fill with files that are not in use. */
+  constructor(
+    private readonly config: Config,
+    private readonly share: number,
+  ) {}
 
   has(key: string): boolean {
     return this.#entries.get(key)?.path !== undefined;
@@ -59,7 +59,7 @@ export class DownloadStore {
     return this.has(key) ? this.#entries.get(key)!.bytes : undefined;
   }
 
-  /** A download stops when every caller that waits for it has aborted. */
+  /** Gives a local copy, and downloads it if need be. The download stops when all who wait for it have aborted. */
   async lease(download: Download, signal?: AbortSignal): Promise<StoredFile> {
     if (signal?.aborted || this.#closed) throw abandoned();
     const entry = this.#use(download.key);
@@ -74,7 +74,7 @@ export class DownloadStore {
       return { path: reader.path!, reader, release };
     } catch (error) {
       release();
-      throw error;
+      throw signal?.aborted ? abandoned() : error;
     }
   }
 
@@ -101,7 +101,7 @@ export class DownloadStore {
     for (const entry of entries) this.#drop(entry);
     await Promise.allSettled(entries.map(({ file }) => file));
     this.#files.close();
-    await this.#folder?.then(removeQuietly, () => {});
+    if (this.#folder) await removeQuietly(this.#folder);
   }
 
   #use(key: string): Entry {
@@ -142,13 +142,10 @@ export class DownloadStore {
   }
 
   async #makeFolder(): Promise<string> {
-    this.#folder ??= temporaryPath(this.policy.parentFolder(), 'downloads').catch((error) => {
-      this.#folder = undefined;
-      throw error;
-    });
-    const folder = await this.#folder;
-    await mkdir(folder, { recursive: true, mode: 0o700 });
-    return folder;
+    const fresh = await temporaryPath(this.config.get('temp_pathname') || tmpdir(), 'downloads');
+    this.#folder ??= fresh;
+    await mkdir(this.#folder, { recursive: true, mode: 0o700 });
+    return this.#folder;
   }
 
   async *#counted(entry: Entry, pieces: AsyncIterable<Buffer>): AsyncGenerator<Buffer> {
@@ -162,7 +159,7 @@ export class DownloadStore {
   }
 
   #reserve(entry: Entry, bytes: number): void {
-    const max = this.policy.maxBytes();
+    const max = this.config.get('source.download_store.max_size');
     if (bytes > max) {
       const message = 'The source image must be downloaded whole, and is larger than source.download_store.max_size.';
       throw new CasabaError('SOURCE_TOO_LARGE', message);
@@ -170,7 +167,7 @@ export class DownloadStore {
     this.#bytes += bytes - entry.bytes;
     entry.bytes = bytes;
     for (const other of this.#entries.values()) {
-      if (this.#bytes <= max * this.policy.share && this.#entries.size <= MAX_FILES) break;
+      if (this.#bytes <= max * this.share && this.#entries.size <= MAX_FILES) break;
       if (other.users === 0) this.#drop(other);
     }
     if (this.#bytes > max) {
@@ -187,13 +184,4 @@ export class DownloadStore {
     this.#bytes -= entry.bytes;
     if (entry.path) void removeQuietly(entry.path);
   }
-}
-
-function unlessAborted<T>(work: Promise<T>, signal: AbortSignal | undefined): Promise<T> {
-  if (!signal) return work;
-  return new Promise((resolve, reject) => {
-    const abandon = () => reject(abandoned());
-    signal.addEventListener('abort', abandon);
-    work.then(resolve, reject).finally(() => signal.removeEventListener('abort', abandon));
-  });
 }

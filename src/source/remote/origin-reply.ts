@@ -49,7 +49,7 @@ export function originError(status: number, detail?: string, { retryAfter, meani
   return new CasabaError('ORIGIN_FAILED', `The origin of the source image failed: ${answer}.`);
 }
 
-/** An HTTP client's errors can hold URLs, headers and keys, so only their code is kept, and they are never a cause. */
+/** The error for a failed connection. An HTTP client's own error can hold URLs and keys, so only its code is kept. */
 export function connectionError(error: unknown): CasabaError {
   if (error instanceof CasabaError) return error;
   const code = systemCodeOf(error) ?? (error instanceof Error ? error.name : undefined);
@@ -89,8 +89,8 @@ export function versionOf({ etag, lastModified, size }: RemoteStat): string | un
 }
 
 /**
- * Replies are compared rather than requests made conditional, since many origins ignore If-Match. One that states
- * nothing to compare, as an error page sent with status 200 may, is not taken for the object.
+ * Whether a reply is of the known version. Many origins ignore If-Match, so a conditional request would not do. A reply
+ * that states nothing to compare, as an error page sent with status 200 may, is not taken for the object.
  */
 export function isSameVersion(reply: RemoteStat, known: RemoteStat): boolean {
   if (reply.size !== undefined && reply.size !== known.size) return false;

@@ -58,20 +58,14 @@ export class OriginExchange {
     }
   }
 
-  /** Sends a GET. The caller must `end` the exchange once it has a reply. */
-  async get(object: RemoteObject, range: ByteRange | undefined): Promise<RemoteReply> {
-    const ask = async () => {
+  /** Sends a GET. The caller must `end` the exchange, whether or not it gets a reply. */
+  get(object: RemoteObject, range: ByteRange | undefined): Promise<RemoteReply> {
+    return this.#send(async () => {
       this.#reply = await object.get(range, this.#controller.signal);
       this.#reply.body.on('error', ignore);
       if (this.#ended) this.#reply.body.destroy();
       return this.#reply;
-    };
-    try {
-      return await this.#send(ask);
-    } catch (error) {
-      this.end();
-      throw error;
-    }
+    });
   }
 
   /** Yields the reply's body. Only waits for the origin are timed, so a slow consumer causes no time-out. */
@@ -136,7 +130,7 @@ export class OriginExchange {
 /** Waits before the next attempt, or throws if there is to be none. A time-out has already cost too much to repeat. */
 async function backOff(policy: OriginPolicy, error: unknown, failures: number): Promise<void> {
   if (!(error instanceof TransientError) || failures >= policy.retries) throw error;
-  // The next exchange waits for the origin itself.
+  // The next exchange will wait out the pause that the origin asked for.
   if (error instanceof ThrottledError) return;
   await sleep(Math.min(MAX_BACKOFF_MS, FIRST_BACKOFF_MS * 2 ** failures) * (0.5 + Math.random()));
 }
@@ -155,7 +149,7 @@ export function cutShort(): CasabaError {
   return new TransientError('its reply was cut short');
 }
 
-export interface Transfer {
+interface Transfer {
   readonly object: RemoteObject;
   /** What the origin said about the version that is wanted. */
   readonly stat: RemoteStat & { readonly size: number };
@@ -165,7 +159,7 @@ export interface Transfer {
   readonly onRangeIgnored?: () => void;
   /** Called if the origin describes other bytes than those wanted, though their size may be the same. */
   readonly onValidatorChanged?: () => void;
-  /** The caller checks the bytes itself, so a reply need not state its version. */
+  /** Whether the caller checks the bytes itself, so that a reply need not state its version. */
   readonly byContent?: boolean;
 }
 

@@ -36,7 +36,7 @@ async function probeByHead(request: Probe): Promise<RemoteVersion | undefined> {
     new OriginExchange(policy)
       .ask((signal) => object.stat!(signal))
       .catch((error) => {
-        // Some origins hang up on HEAD, so that is not tried again.
+        // Some origins hang up on every HEAD, so a broken connection leads to a GET instead of a retry.
         if (error instanceof ThrottledError || !(error instanceof TransientError)) throw error;
       });
   const stat = await withRetries(policy, ask);
@@ -84,7 +84,7 @@ async function probeByGet(request: Probe, ranged: boolean): Promise<RemoteVersio
   } finally {
     exchange.end();
   }
-  // The origin may have another file for another reader, or none, so readers do not join each other's probes.
+  // The origin may have another file for another visitor, or none, so visitors do not join each other's probes.
   return downloading.run(`${object.location}\n${object.reader ?? ''}`, () => probeByGet(request, false));
 }
 
@@ -100,7 +100,7 @@ async function readHead(reply: RemoteReply, size: number, exchange: OriginExchan
   return Buffer.concat(pieces, Math.min(length, size, HEAD_BYTES));
 }
 
-/** The origin is sending the whole object, so it is saved now instead of being asked for twice. */
+/** Saves a reply that is the whole object, so that the origin need not be asked for it twice. */
 async function keepWhole(request: Probe, reply: RemoteReply, exchange: OriginExchange): Promise<RemoteVersion> {
   const { object, downloads, unstable } = request;
   const stated = unstable.has(object) ? undefined : versionOf(reply);
@@ -115,10 +115,11 @@ async function keepWhole(request: Probe, reply: RemoteReply, exchange: OriginExc
     }
     if (reply.size !== undefined && received !== reply.size) throw cutShort();
   }
+  const pieces = decoded(sent(), coding);
   const { reader, release } = await downloads.lease({
     key,
     size: coding ? undefined : reply.size,
-    bytes: () => content?.follow(decoded(sent(), coding)) ?? decoded(sent(), coding),
+    bytes: () => content?.follow(pieces) ?? pieces,
   });
   release();
   const { size } = reader;

@@ -1,4 +1,3 @@
-import { tmpdir } from 'node:os';
 import { LRUCache } from 'lru-cache';
 import type { Config } from '../../config/config.js';
 import type { Log } from '../../support/log.js';
@@ -19,7 +18,7 @@ const MIN_CHUNK_SIZE = 4096;
 export class RemoteObjects {
   readonly stats: SourceStats = { originReads: 0, originBytes: 0, chunkHits: 0, chunkMisses: 0 };
   readonly #active = new Set<OriginExchange>();
-  /** The newest credentials for each version, because a reader outlives the signed URL or token that opened it. */
+  /** The newest credentials for each version, because a ByteReader outlives the signed URL or token that opened it. */
   readonly #latestObjects = new LRUCache<string, RemoteObject>({ max: 2000 });
   readonly #throttles = new Throttles();
   readonly #downloading = new SingleFlight<RemoteVersion>();
@@ -33,11 +32,7 @@ export class RemoteObjects {
     share: number,
   ) {
     this.#unstable = new UnstableValidators(log);
-    this.#downloads = new DownloadStore({
-      parentFolder: () => config.get('temp_pathname') || tmpdir(),
-      maxBytes: () => config.get('source.download_store.max_size'),
-      share,
-    });
+    this.#downloads = new DownloadStore(config, share);
     let cache: ChunkCache | undefined;
     this.#chunks = config.derive(() => {
       const size = config.get('source.chunk_cache.enabled') ? config.get('source.chunk_cache.max_size') : 0;
@@ -53,7 +48,7 @@ export class RemoteObjects {
     const shared = { downloads: this.#downloads, unstable: this.#unstable, downloading: this.#downloading };
     const { head, ...probed } = await probe({ object, policy, chunking, ...shared });
     if (head) this.#chunks().keepHead(probed.key, head);
-    // One reader's token may be withdrawn while another's holds, so each reader keeps their own.
+    // One visitor's token may be withdrawn while another's holds, so personal credentials are not shared.
     if (!object.reader) this.#latestObjects.set(probed.key, object);
     return new RemoteReader(probed, {
       policy,

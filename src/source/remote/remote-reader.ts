@@ -12,7 +12,7 @@ import { type OriginPolicy, transfer } from './origin.js';
 
 const MERGE_GAP = 64 * 1024;
 const PARALLEL_FETCHES = 8;
-/** A scattered reader fetches in chunks of the first size, for reads of up to the second. */
+/** A scattered reader fetches in these small chunks, unless a read is longer than `maxBytes`. */
 const SCATTERED = { chunkSize: 4096, maxBytes: 1024 * 1024 };
 
 /** One version of an object, as its probe found it. */
@@ -22,12 +22,13 @@ export interface RemoteVersion {
   /** The size once any content coding is undone. */
   readonly size: number;
   readonly version: string;
-  /** Names the version in the chunk cache and the download store. */
+  /** The version's key in the chunk cache and the download store. */
   readonly key: string;
-  /** Ranges cannot or may not be fetched. */
-  readonly wholeOnly: boolean;
-  /** The version is a digest of the bytes, because the origin's validators are missing or unstable. */
+  /** Whether the object has to be downloaded whole. This becomes true if the origin turns out to ignore ranges. */
+  wholeOnly: boolean;
+  /** Whether the version is a digest of the bytes, because the origin's validators are missing or unstable. */
   readonly byContent?: boolean;
+  /** The object's first bytes, if the probe fetched them. */
   readonly head?: Buffer;
 }
 
@@ -37,7 +38,7 @@ interface RemoteAccess {
   readonly downloads: DownloadStore;
   chunks(): ChunkCache;
   object(): RemoteObject;
-  /** Is called when the origin describes other bytes than this version's. */
+  /** Called if the origin describes other bytes than this version's. */
   onValidatorChanged(): void;
 }
 
@@ -48,32 +49,26 @@ export class RemoteReader implements ByteReader {
   readonly size: number;
   readonly lastModified: number | undefined;
   readonly mediaType: string | undefined;
-  readonly #stat: RemoteVersion['stat'];
   readonly #chunked: Chunked;
   readonly #fetches = new SingleFlight<Buffer>();
-  readonly #byContent: boolean;
-  #wholeOnly: boolean;
 
   constructor(
     private readonly probed: RemoteVersion,
     private readonly access: RemoteAccess,
     private readonly isScattered = false,
   ) {
-    const { stat, size, version, key, wholeOnly, byContent = false } = probed;
+    const { stat, size, version, key } = probed;
     this.location = access.object().location;
     this.name = access.object().name;
     this.version = version;
     this.size = size;
     this.lastModified = stat.lastModified;
     this.mediaType = stat.mediaType;
-    this.#stat = stat;
-    this.#wholeOnly = wholeOnly;
-    this.#byContent = byContent;
     this.#chunked = { key, size, chunkSize: access.chunkSize, fetch: (range) => this.#fetch(range) };
   }
 
   scattered(): ByteReader {
-    return new RemoteReader({ ...this.probed, wholeOnly: this.#wholeOnly }, this.access, true);
+    return new RemoteReader(this.probed, this.access, true);
   }
 
   async read(offset: number, length: number): Promise<Buffer> {
@@ -123,16 +118,16 @@ export class RemoteReader implements ByteReader {
   }
 
   localFile(signal?: AbortSignal): Promise<StoredFile> {
-    const { key, size } = this.#chunked;
+    const { key, size, stat, byContent } = this.probed;
     const bytes = (stop: AbortSignal) => {
-      const pieces = decoded(this.#transfer({ offset: 0, length: this.#stat.size }, stop), codingOf(this.#stat));
-      return this.#byContent ? new ContentVersion().follow(pieces, this.version) : pieces;
+      const pieces = decoded(this.#transfer({ offset: 0, length: stat.size }, stop), codingOf(stat));
+      return byContent ? new ContentVersion().follow(pieces, this.version) : pieces;
     };
     return this.access.downloads.lease({ key, size, bytes }, signal);
   }
 
   #isReadFromFile(): boolean {
-    return this.#wholeOnly || this.access.downloads.has(this.#chunked.key);
+    return this.probed.wholeOnly || this.access.downloads.has(this.probed.key);
   }
 
   async *#pieces(wanted: ByteRange, signal: AbortSignal): AsyncGenerator<Buffer, void> {
@@ -161,10 +156,10 @@ export class RemoteReader implements ByteReader {
 
   #transfer(range: ByteRange, signal?: AbortSignal): AsyncGenerator<Buffer> {
     const onRangeIgnored = () => {
-      this.#wholeOnly = true;
+      this.probed.wholeOnly = true;
     };
     const { policy, object, onValidatorChanged } = this.access;
-    const wanted = { object: object(), stat: this.#stat, range, byContent: this.#byContent };
-    return transfer(policy, { ...wanted, signal, onRangeIgnored, onValidatorChanged });
+    const { stat, byContent } = this.probed;
+    return transfer(policy, { object: object(), stat, range, byContent, signal, onRangeIgnored, onValidatorChanged });
   }
 }
