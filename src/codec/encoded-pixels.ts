@@ -1,7 +1,17 @@
-import sharp from 'sharp';
+import sharp, { type Sharp } from 'sharp';
 import type { Region } from '../image/index.js';
+import { toGrayAlpha } from '../pixels/gray.js';
 import type { Raster } from '../pixels/raster.js';
 import type { EncodedPixels } from './abstract-decoder.js';
+
+/** Runs a sharp pipeline, and gives its result as grey if `channels` is 1 or 2, and otherwise as RGB. */
+export async function readRaster(image: Sharp, channels: number): Promise<Raster> {
+  // sharp's raw grey output has no alpha, so grey with alpha goes by way of four channels.
+  const raw = image.toColourspace(channels === 1 ? 'b-w' : 'srgb').raw();
+  const { data, info } = await raw.toBuffer({ resolveWithObject: true });
+  const raster = { data, width: info.width, height: info.height, channels: info.channels };
+  return channels === 2 ? { ...raster, data: toGrayAlpha(data), channels } : raster;
+}
 
 /** Reads pixels that a decoder left to sharp, or a part of them, and releases their input. */
 export async function rasterOf(
@@ -9,19 +19,10 @@ export async function rasterOf(
   part?: Region,
 ): Promise<Raster> {
   try {
-    const image = sharp(input, { ...options, ignoreIcc: profile !== undefined });
+    // Pixels that keep their profile must not be converted as well.
+    const image = sharp(input, profile ? { ...options, ignoreIcc: true } : options);
     if (part) image.extract({ left: part.x, top: part.y, width: part.width, height: part.height });
-    const space = channels < 3 ? 'b-w' : 'srgb';
-    // sharp's raw grey output has no alpha, so grey with alpha goes by way of four channels.
-    const raw = image.toColourspace(channels === 2 ? 'srgb' : space).raw();
-    const { data, info } = await raw.toBuffer({ resolveWithObject: true });
-    const { width, height } = info;
-    if (channels !== 2) return { data, width, height, channels: info.channels, profile };
-    for (let from = 0, to = 0; from < data.length; from += 4) {
-      data[to++] = data[from]!;
-      data[to++] = data[from + 3]!;
-    }
-    return { data: data.subarray(0, width * height * 2), width, height, channels, profile };
+    return { ...(await readRaster(image, channels)), profile };
   } finally {
     release?.();
   }

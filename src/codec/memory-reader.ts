@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { Readable } from 'node:stream';
-import type { ByteReader } from '../source/byte-reader.js';
-import { CasabaError } from '../support/errors.js';
+import type { ByteReader, FileLease } from '../source/byte-reader.js';
+import { CasabaError, hasCode } from '../support/errors.js';
 
 /** A reader over bytes that are already in memory, such as one image inside another's file. */
 export function memoryReader(bytes: Buffer): ByteReader {
@@ -19,4 +19,11 @@ export function memoryReader(bytes: Buffer): ByteReader {
       throw new CasabaError('SOURCE_UNSUPPORTED', 'An image of this format cannot be read from inside another file.');
     },
   };
+}
+
+/** Leases a source's local file. Undefined for an image inside another file, which has none of its own. */
+export function leaseFile(reader: ByteReader, signal: AbortSignal | undefined): Promise<FileLease | undefined> {
+  return reader
+    .localFile(signal)
+    .catch((error) => (hasCode(error, 'SOURCE_UNSUPPORTED') ? undefined : Promise.reject(error)));
 }

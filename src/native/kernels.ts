@@ -40,11 +40,11 @@ export const WEIGHT_ORDERS: Readonly<Record<KernelName, WeightOrder>> = {
   acrossRgb: { block: 4, outputs: 1 },
 };
 
-type BetweenPlanes = [from: number, fromStride: number, to: number, toStride: number, width: number, height: number];
+type PlaneParameters = [from: number, fromStride: number, to: number, toStride: number, width: number, height: number];
 
 export interface Kernels extends Readonly<Record<KernelName, Kernel>> {
-  transpose(...planes: BetweenPlanes): void;
-  addTriples(...planes: BetweenPlanes): void;
+  transpose(...planes: PlaneParameters): void;
+  addTriples(...planes: PlaneParameters): void;
   gray(
     luma: number,
     lumaStride: number,
@@ -54,13 +54,13 @@ export interface Kernels extends Readonly<Record<KernelName, Kernel>> {
     width: number,
     height: number,
   ): void;
-  stretch(...parameters: [...BetweenPlanes, gain: number, offset: number]): void;
+  stretch(...parameters: [...PlaneParameters, gain: number, offset: number]): void;
   readonly memory: ArrayBuffer;
 }
 
 const WASM_PAGE_BYTES = 65_536;
 
-/** The memory never grows, so it never moves, and pages that are not used cost nothing. Throws without SIMD. */
+/** Loads the kernels with a fixed memory, which never moves and costs only the pages in use. Throws without SIMD. */
 export function loadKernels(bytes: number): Kernels {
   // Node's own type declarations leave WebAssembly out.
   const { Instance, Memory, Module } = Reflect.get(globalThis, 'WebAssembly');

@@ -13,9 +13,7 @@ export interface OptionalPart<K extends Keys = Record<never, never>> {
   readonly without: string;
   /** How to install the part, as a whole sentence. */
   readonly remedy: string;
-  /**
-   * Looks for the part at start-up, quickly. Throwing counts as false. Undefined if the configuration does not use it.
-   */
+  /** Whether the part is installed, or undefined if the configuration does not use it. Throwing counts as false. */
   isPresent(config: Config<CoreKeys & K>): boolean | undefined | Promise<boolean | undefined>;
 }
 

@@ -16,20 +16,20 @@ const [KEEP_BUFFER, ACCURATE_DCT] = [1024, 4096];
 /** The accurate DCT is also the quicker one on a processor with AVX2, which the fast one does not use. */
 const FLAGS = KEEP_BUFFER | ACCURATE_DCT;
 
-/** Both of its functions give undefined if the library fails. */
+/** TurboJPEG's encoder, whose functions give undefined if the library fails. */
 export const turboEncoder = loadOnce(() => {
   const turbo = turboLibrary();
   if (!turbo) return undefined;
   const { koffi, library, destroy, pointTo } = turbo;
   const create = library.func('void *tjInitCompress()');
   const worstCase = library.func('unsigned long tjBufSize(int, int, int)');
-  const ofPixels = library.func(
+  const compressPixels = library.func(
     'int tjCompress2(void *, const void *, int, int, int, int, void *, void *, int, int, int)',
   );
-  const ofPlanes = library.func(
+  const compressPlanes = library.func(
     'int tjCompressFromYUVPlanes(void *, void *, int, void *, int, int, void *, void *, int, int)',
   );
-  const onThisThread = create();
+  const inlineHandle = create();
 
   /** Room for the JPEG, and the two variables through which the library is given its address and reports its length. */
   function outputFor({ width, height }: Size, sampling: number, allocate: Allocate) {
@@ -50,10 +50,10 @@ export const turboEncoder = loadOnce(() => {
       const sampling = SAMPLINGS[channels === 1 ? 'gray' : subsampling];
       const { address, length, result } = outputFor(raster, sampling, borrow);
       const args = [data, width, 0, height, PIXEL_FORMATS[channels], address, length, sampling, quality, FLAGS];
-      if (!inPool) return result(ofPixels(onThisThread, ...args));
+      if (!inPool) return result(compressPixels(inlineHandle, ...args));
       const handle = create();
       try {
-        return result((await callInPool(ofPixels, [handle, ...args])) ?? ofPixels(handle, ...args));
+        return result((await callInPool(compressPixels, [handle, ...args])) ?? compressPixels(handle, ...args));
       } finally {
         destroy(handle);
       }
@@ -64,7 +64,7 @@ export const turboEncoder = loadOnce(() => {
       const sampling = SAMPLINGS[from.planes.length === 1 ? 'gray' : subsampling];
       const { address, length, result } = outputFor(from.size, sampling, allocate);
       return result(
-        ofPlanes(onThisThread, addresses, width, strides, height, sampling, address, length, quality, FLAGS),
+        compressPlanes(inlineHandle, addresses, width, strides, height, sampling, address, length, quality, FLAGS),
       );
     },
   };

@@ -26,10 +26,10 @@ const GAMUTS: Readonly<Record<number, Gamut>> = { 9: BT2020, 11: P3, 12: P3 };
 
 /** In high dynamic range, the white of paper is this many candelas a square metre (ITU-R BT.2408). */
 const PAPER_WHITE = 203;
-/** Light above this share of paper white is squeezed, so that highlights fit on an ordinary screen. */
+/** Light above this share of paper white is compressed, so that highlights fit on an ordinary screen. */
 const KNEE = 0.6;
 
-function squeezed(candelas: number): number {
+function toneMapped(candelas: number): number {
   const light = candelas / PAPER_WHITE;
   return light <= KNEE ? light : 1 - (1 - KNEE) ** 2 / (light - KNEE + (1 - KNEE));
 }
@@ -43,14 +43,16 @@ const PQ: TransferCurve = {
   name: 'PQ',
   toLight(value) {
     const root = value ** (1 / 78.84375);
-    return squeezed(10_000 * (Math.max(0, root - 0.8359375) / (18.8515625 - 18.6875 * root)) ** (1 / 0.1593017578125));
+    return toneMapped(
+      10_000 * (Math.max(0, root - 0.8359375) / (18.8515625 - 18.6875 * root)) ** (1 / 0.1593017578125),
+    );
   },
 };
 const HLG: TransferCurve = {
   name: 'HLG',
   toLight(value) {
     const scene = value <= 0.5 ? value ** 2 / 3 : (Math.exp((value - 0.55991073) / 0.17883277) + 0.28466892) / 12;
-    return squeezed(1000 * scene ** 1.2);
+    return toneMapped(1000 * scene ** 1.2);
   },
 };
 

@@ -5,7 +5,7 @@ export interface RowPlace {
   readonly stride: number;
 }
 
-/** Looking `set` up on a Buffer for each row would take a sixth of the time of copying a tile. */
+/** `set` is looked up once, because finding it on a Buffer for each row would take a sixth of a tile's copying time. */
 const { set } = Uint8Array.prototype;
 
 /** Copies `count` rows of `length` bytes between two arrays, at one go if neither has gaps between its rows. */

@@ -12,7 +12,7 @@ const CELLS = 64 ** 3;
 const MIDDLE = 2;
 /** Within a cell, grey is taken to follow red, green and blue with these weights, in sixteenths. */
 const [RED_WEIGHT, GREEN_WEIGHT, BLUE_WEIGHT] = [4, 11, 1];
-/** A profile whose curves are too steep for that, so that a grey would be further off than this, gets no table. */
+/** A profile gets no table if its curves are so steep that a looked-up grey would be further off than this. */
 const MAX_ERROR = 2;
 
 /** Makes the table for `lookUpGrays` from `exactGrays`, which takes RGB pixels. Undefined if it would be too coarse. */

@@ -1,4 +1,4 @@
-import type { Region, Size } from '../image/index.js';
+import type { PageInfo, Region, Size } from '../image/index.js';
 import { copyRows } from './copy-rows.js';
 
 /** 8-bit pixels, interleaved, with no padding between rows. */
@@ -8,6 +8,12 @@ export interface Raster extends Size {
   readonly channels: 1 | 2 | 3 | 4;
   /** A valid ICC profile, RGB or grey to match the channels, that gives the values their meaning. Absent is sRGB. */
   readonly profile?: Buffer | undefined;
+}
+
+/** The channels of the raster that a page decodes to. CMYK and Lab become RGB. */
+export function channelsFor(colorSpace: PageInfo['colorSpace'], alpha: boolean): Raster['channels'] {
+  if (colorSpace === 'gray') return alpha ? 2 : 1;
+  return alpha ? 4 : 3;
 }
 
 /**

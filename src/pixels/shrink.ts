@@ -74,7 +74,7 @@ export class Shrinker {
     }
   }
 
-  /** Colours count by their alpha, so that hidden ones do not bleed. */
+  /** Adds a row that has alpha. Colours are weighted by it, so that transparent ones do not bleed. */
   #addWeighted(row: Buffer): void {
     const { channels, factor } = this;
     const sums = this.#sums;

@@ -1,5 +1,5 @@
 import { type Metadata, sameSize } from '../../image/index.js';
-import { orientationFrom } from '../metadata/exif.js';
+import { readOrientation } from '../metadata/exif.js';
 import { parseMetadata } from '../metadata/index.js';
 import { headerFromSharp, SharpDecoder, type SharpHeader } from '../sharp/decoder.js';
 import { gifParts, readGifText } from './blocks.js';
@@ -19,7 +19,7 @@ export class GifDecoder extends SharpDecoder {
   protected async readHeader(): Promise<SharpHeader> {
     const { xmp, strayAt } = await readGifText(this.reader);
     this.#strayAt = strayAt;
-    return headerFromSharp('gif', await this.sharpMetadata(), 'LZW', orientationFrom(undefined, xmp));
+    return headerFromSharp('gif', await this.sharpMetadata(), 'LZW', readOrientation(undefined, xmp));
   }
 
   override async readMetadata(): Promise<Metadata> {

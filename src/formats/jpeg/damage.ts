@@ -2,6 +2,7 @@ import { readFile } from 'node:fs/promises';
 import sharp, { type SharpOptions } from 'sharp';
 import { FileWindow, SCAN_BYTES, truncated } from '../../codec/file-window.js';
 import { memoryReader } from '../../codec/memory-reader.js';
+import { COEFFICIENTS } from '../../config/keys/jpeg-tables.js';
 import { areaOf } from '../../image/index.js';
 import { turboDecoder } from '../../native/turbo-decoder.js';
 import { shrunk } from '../../pixels/shrink.js';
@@ -11,15 +12,14 @@ import { SHARP_OPTIONS } from '../sharp/decoder.js';
 import { walkSegments } from './file-walker.js';
 import type { Frame } from './frame.js';
 import { END_OF_IMAGE, MARKER } from './segments.js';
-import { shrunkPath } from './shrunk-file.js';
 
-/** The strictest setting that a file decodes under. */
+/** The strictest value of sharp's `failOn` under which a file decodes. */
 export type Tolerance = NonNullable<SharpOptions['failOn']>;
 
 /** A larger file that lacks its end marker is not copied into memory to be tried with one. */
 const MAX_REPAIRED_BYTES = 128 * 1024 * 1024;
+/** A file is checked for damage at the smallest size that libjpeg can decode, which is the least work. */
 export const CHECKING_SHRINK = 8;
-const COEFFICIENTS = 64;
 
 /**
  * Decodes the whole file to tell a small fault, which browsers overlook, from lost image data. sharp's `failOn` cannot:
@@ -42,7 +42,7 @@ export async function findTolerance(input: string | Buffer, frame: Frame, reader
   return 'error';
 }
 
-/** Whether the whole file decodes without a warning. It is decoded at an eighth of its size, which is the least work. */
+/** Whether the whole file decodes without a warning. */
 export async function isClean(input: string | Buffer, frame: Frame): Promise<boolean> {
   const { size, components: channels, bits } = frame;
   const decode = turboDecoder();
@@ -110,4 +110,12 @@ async function hasEveryScan(frame: Frame, reader: ByteReader): Promise<boolean> 
     if (!hasCode(error, 'SOURCE_CORRUPT')) throw error;
   }
   return finished.size === frame.components * COEFFICIENTS;
+}
+
+/**
+ * The path that makes libvips shrink a JPEG while decoding it, with sides rounded down. sharp has no option for that.
+ * Undefined where libvips would misread the path's quotation marks.
+ */
+export function shrunkPath(path: string, shrink: number): string | undefined {
+  return /"|[,=[\]]\s*'/.test(path) ? undefined : `${path}[shrink=${shrink}]`;
 }

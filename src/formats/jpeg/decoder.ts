@@ -1,5 +1,6 @@
 import sharp, { type SharpOptions } from 'sharp';
 import type { CodedPage, Decoded, DecodeRequest } from '../../codec/abstract-decoder.js';
+import { rasterOf } from '../../codec/encoded-pixels.js';
 import { corrupt, FileWindow, SCAN_BYTES, truncated } from '../../codec/file-window.js';
 import { checkRasterSize } from '../../codec/limits.js';
 import { memoryReader } from '../../codec/memory-reader.js';
@@ -11,16 +12,23 @@ import { usableProfile } from '../../pixels/profile.js';
 import type { Raster } from '../../pixels/raster.js';
 import { CasabaError, hasCode } from '../../support/errors.js';
 import { once } from '../../support/once.js';
-import { orientationFrom, readDensities, readThumbnail } from '../metadata/exif.js';
+import { readDensities, readOrientation, readThumbnail } from '../metadata/exif.js';
 import { parseMetadata } from '../metadata/index.js';
 import { SHARP_OPTIONS, SharpDecoder, type SharpHeader } from '../sharp/decoder.js';
-import { CHECKING_SHRINK, endOf, findTolerance, isClean, type Tolerance, withRepairedEnd } from './damage.js';
+import {
+  CHECKING_SHRINK,
+  endOf,
+  findTolerance,
+  isClean,
+  shrunkPath,
+  type Tolerance,
+  withRepairedEnd,
+} from './damage.js';
 import { jpegParts } from './file-walker.js';
 import { describeCoding, type Frame, isEightBitLossy } from './frame.js';
 import { readJpegHeader } from './header.js';
 import { needsRepair, repairHeader } from './repair.js';
 import { decodeSamples, type JpegSampleRequest, type LevelArea, memoryForSamples } from './samples.js';
-import { decodeShrunkFile } from './shrunk-file.js';
 
 /** A whole image that would be larger than this when shrunk streams through the renderer instead. */
 const MAX_SHRUNK_PIXELS = 4_000_000;
@@ -33,11 +41,13 @@ const isDamage = (error: unknown) => hasCode(error, 'SOURCE_CORRUPT');
 
 export class JpegDecoder extends SharpDecoder {
   #frame!: Frame;
+  /** Whether decoders are given a corrected header in place of the file's own. */
   #repaired = false;
   #knownTolerance: Tolerance | undefined;
-  /** The check for damage has ended, one way or the other, and will not decode the file again. */
+  /** Whether the check for damage has ended, in success or failure, and so will not decode the file again. */
   #checked = false;
 
+  /** Checks the whole file for damage, once. */
   readonly #tolerance = once(async () => {
     try {
       this.#knownTolerance = await this.withInput((input) => findTolerance(input, this.#frame, this.reader));
@@ -68,7 +78,7 @@ export class JpegDecoder extends SharpDecoder {
       format: 'jpg',
       page: {
         size,
-        orientation: orientationFrom(exif, xmp),
+        orientation: readOrientation(exif, xmp),
         colorSpace,
         alpha: false,
         bitsPerSample: frame.bits,
@@ -86,7 +96,7 @@ export class JpegDecoder extends SharpDecoder {
   #warn(fault: string): void {
     // An image inside another file has no name, and there may be thousands like it.
     if (!this.reader.name) return;
-    this.context?.log.warn(`The JPEG ${JSON.stringify(this.reader.location)} ${fault}. It is shown all the same.`);
+    this.context.log.warn(`The JPEG ${JSON.stringify(this.reader.location)} ${fault}. It is shown all the same.`);
   }
 
   protected override headerPatch() {
@@ -127,16 +137,16 @@ export class JpegDecoder extends SharpDecoder {
   #areaFor({ region, target, reductionFactor, samples }: DecodeRequest): LevelArea | undefined {
     const full = this.page.size;
     const whole = isWhole(region, full);
-    const beyondSharp = !isEightBitLossy(this.#frame) || samples !== undefined;
+    const needsTurbo = !isEightBitLossy(this.#frame) || samples !== undefined;
     const halvings = this.#frame.lossless ? 0 : Math.min(reductionFactor, MAX_HALVINGS);
     for (let shrink = 2 ** halvings; shrink > 1; shrink /= 2) {
       const size = { width: Math.floor(full.width / shrink), height: Math.floor(full.height / shrink) };
       // libjpeg's shrinking is coarse, so a whole image is left something for the renderer's filter to do.
       if (areaOf(size) === 0 || (whole && (size.width <= target.width || size.height <= target.height))) continue;
-      if (whole && !beyondSharp && areaOf(size) > MAX_SHRUNK_PIXELS) return undefined;
+      if (whole && !needsTurbo && areaOf(size) > MAX_SHRUNK_PIXELS) return undefined;
       return { level: { size, shrink }, area: regionOnLevel(region, full, { size, shrink }) };
     }
-    return beyondSharp ? { level: this.page.levels[0], area: region } : undefined;
+    return needsTurbo ? { level: this.page.levels[0], area: region } : undefined;
   }
 
   /** Decodes an area of a level. Undefined if sharp has to decode the picture at full size after all. */
@@ -144,13 +154,16 @@ export class JpegDecoder extends SharpDecoder {
     const isHeld = this.input.heldBytes > 0;
     if (isHeld || samples || !isEightBitLossy(this.#frame))
       return this.#decodeWithTurbo({ ...cut, choice: samples }, signal);
-    const { channels, profile } = this.colors;
+    // A file that is too large to hold in memory is shrunk by libvips as it reads the copy on disk.
     const options = { ...SHARP_OPTIONS, ignoreIcc: this.page.colorSpace !== 'cmyk' };
-    const data = await this.withInput(async (path) => {
-      const read = (failOn: Tolerance) => decodeShrunkFile(String(path), cut, channels, { ...options, failOn });
+    return this.withInput(async (path) => {
+      const input = shrunkPath(String(path), cut.level.shrink);
+      if (!input) return undefined;
+      checkRasterSize(cut.area, this.colors.channels);
+      const read = (failOn: Tolerance) =>
+        rasterOf({ input, options: { ...options, failOn }, ...this.colors }, cut.area);
       return read(this.#knownTolerance ?? 'warning').catch(async () => read(await this.#tolerance()));
     }, signal);
-    return data && { data, width: cut.area.width, height: cut.area.height, channels, profile };
   }
 
   /** Decodes strictly at first, so that an undamaged file is decoded only once. */

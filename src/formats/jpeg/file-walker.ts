@@ -1,10 +1,10 @@
 // Walks the segments of a JPEG file through a window, so that a large file is never held whole.
 import { addRange, corrupt, type FileWindow, truncated } from '../../codec/file-window.js';
 import type { ByteRange } from '../../source/byte-reader.js';
-import { isRestart, MARKER, type Segment, writeSegment } from './segments.js';
+import { isRestart, LABEL, MARKER, type Segment, writeSegment } from './segments.js';
 
 export interface FileSegment extends Segment {
-  /** Where the bytes before the segment begin that belong to no segment: a scan's data, or padding. */
+  /** Where the previous segment ends. Any bytes from there up to `offset` are a scan's data, or padding. */
   readonly gap: number;
   readonly offset: number;
   readonly end: number;
@@ -46,7 +46,7 @@ export async function jpegParts(file: FileWindow): Promise<(ByteRange | Buffer)[
   for await (const { marker, gap, offset, end, body } of walkSegments(file)) {
     if (previous === MARKER.startOfScan) addRange(parts, gap, offset);
     previous = marker;
-    const jfif = marker === MARKER.jfif && hasLabel(body, 'JFIF\0') && body.length >= 14;
+    const jfif = marker === MARKER.jfif && hasLabel(body, LABEL.jfif) && body.length >= 14;
     if (jfif && body.length > 14) parts.push(withoutThumbnail(body));
     else if (jfif || isNeeded(marker, body)) addRange(parts, offset, end);
   }
@@ -54,8 +54,8 @@ export async function jpegParts(file: FileWindow): Promise<(ByteRange | Buffer)[
 }
 
 function isNeeded(marker: number, body: Buffer): boolean {
-  if (marker === MARKER.profile) return hasLabel(body, 'ICC_PROFILE\0');
-  return marker === MARKER.adobe ? hasLabel(body, 'Adobe') : marker < MARKER.jfif;
+  if (marker === MARKER.profile) return hasLabel(body, LABEL.profile);
+  return marker === MARKER.adobe ? hasLabel(body, LABEL.adobe) : marker < MARKER.jfif;
 }
 
 function withoutThumbnail(jfif: Buffer): Buffer {

@@ -21,6 +21,7 @@ export interface Frame {
    * JFIF segment before RGB too.
    */
   readonly yCbCr: boolean;
+  /** The subsampling is one of the kinds that TurboJPEG can crop. */
   readonly usualSampling: boolean;
   /** The largest sampling factors across and down. */
   readonly sampling: Size;

@@ -3,9 +3,8 @@ import type { ByteReader } from '../../source/byte-reader.js';
 import type { MetadataBlocks } from '../metadata/index.js';
 import { type FileSegment, hasLabel, walkSegments } from './file-walker.js';
 import { type Frame, readFrame } from './frame.js';
-import { isFrame, MARKER } from './segments.js';
+import { isFrame, LABEL, MARKER } from './segments.js';
 
-const EXTENDED_XMP = 'http://ns.adobe.com/xmp/extension/\0';
 /** After its label, Adobe's segment has a version and two sets of flags, and then says what the components are. */
 const ADOBE_TRANSFORM = { offset: 6, yCbCr: 1 };
 
@@ -29,10 +28,10 @@ export async function readJpegHeader(reader: Pick<ByteReader, 'read' | 'size'>):
     found
       .filter((segment) => segment.marker === marker && hasLabel(segment.body, label))
       .map(({ body }) => body.subarray(label.length));
-  const [xmp] = all(MARKER.app1, 'http://ns.adobe.com/xap/1.0/\0');
-  const resources = all(MARKER.photoshop, 'Photoshop 3.0\0');
+  const [xmp] = all(MARKER.app1, LABEL.xmp);
+  const resources = all(MARKER.photoshop, LABEL.photoshop);
   const comments = all(MARKER.comment, '').map((text) => text.toString().replaceAll('\0', ''));
-  const [[jfif], [adobe]] = [all(MARKER.jfif, 'JFIF\0'), all(MARKER.adobe, 'Adobe')];
+  const [[jfif], [adobe]] = [all(MARKER.jfif, LABEL.jfif), all(MARKER.adobe, LABEL.adobe)];
   const yCbCr = adobe?.[ADOBE_TRANSFORM.offset] === ADOBE_TRANSFORM.yCbCr;
   const frame = readFrame(found.find(isFrame), scan, yCbCr);
   const { width, height } = frame.size;
@@ -45,11 +44,11 @@ export async function readJpegHeader(reader: Pick<ByteReader, 'read' | 'size'>):
       ...(height === 0 ? ['gives its height only after its data'] : []),
     ],
     densities: jfifDensities(jfif),
-    icc: joinProfile(all(MARKER.profile, 'ICC_PROFILE\0')),
-    exif: all(MARKER.app1, 'Exif\0')[0],
+    icc: joinProfile(all(MARKER.profile, LABEL.profile)),
+    exif: all(MARKER.app1, LABEL.exif)[0],
     iptc: resources.length > 0 ? Buffer.concat(resources) : undefined,
     xmp,
-    extendedXmp: xmp && joinExtendedXmp(xmp, all(MARKER.app1, EXTENDED_XMP)),
+    extendedXmp: xmp && joinExtendedXmp(xmp, all(MARKER.app1, LABEL.extendedXmp)),
     native: comments.length > 0 ? { comment: comments.join('\n') } : undefined,
   };
 }

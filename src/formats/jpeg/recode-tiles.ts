@@ -37,7 +37,7 @@ const MAX_TILE = { width: 1024, height: 1024 };
 /** The side of the largest group of JPEG blocks. A tile that ended inside a group would spill into its neighbour. */
 const GROUP_SIDE = 16;
 
-/** Why tiles of this size cannot be given that shape here, if they cannot. */
+/** Why tiles of this size cannot be recoded with this transform. Undefined if they can. */
 export function obstacleToRecoding(
   tile: Size,
   { crop, target, resample, turn, gray }: TileTransform,
@@ -71,15 +71,15 @@ export async function recodeJpegTiles(tiles: JpegTiles, recoding: Recoding): Pro
   const grid = tilesTouching(crop, tiles.tileSize);
   const streams = await tiles.read(grid);
   const block = blockOf(tiles, streams, grid);
-  const draw = async (workspace: Workspace, sound: TileBlock) => {
+  const draw = async (workspace: Workspace, checked: TileBlock) => {
     const isLong = pixelsRead(tiles.tileSize, crop) > PIXELS_PER_TURN / 2;
     if (isLong) await yieldToOthers(signal);
-    const planes = await decodeBlock(workspace, sound, signal);
+    const planes = await decodeBlock(workspace, checked, signal);
     if (!planes) return undefined;
     const halved = space === 'ycc' && (becomesGray || writer.halvesChroma);
     const { width, height } = recoding.target;
     const stored = { width, height, space, planes, halved, profile: tiles.profile };
-    const fitted = fitPlanes(workspace, stored, sound, recoding);
+    const fitted = fitPlanes(workspace, stored, checked, recoding);
     const picture = turnPicture(workspace, grays ? makePictureGray(workspace, fitted, grays) : fitted, turn);
     if (isLong) await yieldToOthers(signal);
     // The promise is wrapped, so that the workspace is freed while a writer is still at work on another thread.

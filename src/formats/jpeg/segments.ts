@@ -21,6 +21,20 @@ export const MARKER = {
   comment: 0xfe,
 } as const;
 
+/** The text at the start of an application segment, which says what it holds. */
+export const LABEL = {
+  jfif: 'JFIF\0',
+  exif: 'Exif\0',
+  xmp: 'http://ns.adobe.com/xap/1.0/\0',
+  extendedXmp: 'http://ns.adobe.com/xmp/extension/\0',
+  profile: 'ICC_PROFILE\0',
+  photoshop: 'Photoshop 3.0\0',
+  adobe: 'Adobe',
+} as const;
+
+/** The most bytes in the body of a segment. */
+export const MAX_BODY_BYTES = 0xffff - 2;
+
 export const START_OF_IMAGE = Buffer.from([0xff, MARKER.startOfImage]);
 export const END_OF_IMAGE = Buffer.from([0xff, MARKER.endOfImage]);
 
@@ -37,7 +51,7 @@ export interface Header {
   readonly length: number;
 }
 
-/** Far more segments than a real tile has, so that a header made of tiny ones is refused quickly. */
+/** This limit is far more segments than a real tile has, and lets a header made of tiny ones be refused quickly. */
 const MAX_SEGMENTS = 1024;
 
 /** The low three bits of a frame's marker name its process. Those above lossless are hierarchical. */
@@ -149,8 +163,9 @@ export function colorSegment(tiles: { readonly rgb: boolean; readonly channels: 
   return tiles.rgb && tiles.channels === 3 ? ADOBE_RGB : JFIF;
 }
 
-const PROFILE_TAG = Buffer.from('ICC_PROFILE\0', 'latin1');
-const PROFILE_CHUNK = 0xffff - 2 - PROFILE_TAG.length - 2;
+const PROFILE_TAG = Buffer.from(LABEL.profile);
+/** Each piece of a profile follows the label, its own number and the count of pieces. */
+const PROFILE_CHUNK = MAX_BODY_BYTES - PROFILE_TAG.length - 2;
 
 export function profileSegments(profile: Buffer | undefined): Buffer[] {
   if (!profile) return [];

@@ -7,8 +7,8 @@ import { PIXELS_PER_TURN } from '../../pixels/planes/limits.js';
 import type { Plane, Workspace } from '../../pixels/planes/workspace.js';
 import { borrow, giveBack } from '../../support/spare-buffers.js';
 import { yieldToOthers } from '../../support/yield.js';
+import { ownCopy, startsWith } from './bytes.js';
 import { frameOf, readHeader } from './segments.js';
-import { ownCopy, startsWith } from './stored/tile-coding.js';
 import { standaloneTile } from './turbo.js';
 
 /** Tiles that are all of one size and sampling. TurboJPEG writes whatever a header declares, so that has been checked. */

@@ -1,5 +1,5 @@
-import sharp from 'sharp';
 import type { JpegTiles } from '../../codec/abstract-decoder.js';
+import { rasterOf } from '../../codec/encoded-pixels.js';
 import { checkRasterSize } from '../../codec/limits.js';
 import { areaOf, describeSize } from '../../image/index.js';
 import { turboDecoder } from '../../native/turbo-decoder.js';
@@ -8,6 +8,8 @@ import type { Raster } from '../../pixels/raster.js';
 import { averaged, shrunk } from '../../pixels/shrink.js';
 import { CasabaError } from '../../support/errors.js';
 import { borrow, giveBack } from '../../support/spare-buffers.js';
+import { rasterToSharp } from '../sharp/raster.js';
+import { ownCopy } from './bytes.js';
 import {
   colorSegment,
   frameOf,
@@ -18,18 +20,17 @@ import {
   START_OF_IMAGE,
   writeSegment,
 } from './segments.js';
-import { ownCopy } from './stored/tile-coding.js';
 
 /** Up to this many pixels, the trip to the thread pool costs more than it frees. */
-const SMALL = 256 * 256;
+const INLINE_PIXELS = 256 * 256;
 /** TurboJPEG wants room for the worst case, up to 6 bytes a pixel; past this many pixels sharp needs less memory. */
-const LARGEST_ENCODE = 4096 * 4096;
-/** Every block of 64 pixels takes at least a bit. */
+const MAX_ENCODED_PIXELS = 4096 * 4096;
+/** Every block of 64 pixels takes at least a bit, so a tile that declares more pixels than this is damaged. */
 const MAX_PIXELS_PER_BYTE = 64 * 8;
 /** TurboJPEG is asked to shrink only tiles with a side of at least this, and smaller ones are averaged. */
 const SMALLEST_SCALED_SIDE = 16;
 /** A tile that is shrunk as it is decoded goes to the thread pool only above this many samples. */
-const SMALL_WHEN_SHRUNK = 1024 * 1024;
+const INLINE_SHRUNK_SAMPLES = 1024 * 1024;
 
 type SharedCoding = Pick<JpegTiles, 'tables' | 'rgb' | 'channels'>;
 
@@ -52,36 +53,27 @@ export async function decodeJpegTile(tiles: SharedCoding, stream: Buffer, shrink
   const decode = turboDecoder();
   if (decode) {
     const data = borrow(areaOf(small) * channels);
-    const inPool = scaled > 1 ? areaOf(size) * channels > SMALL_WHEN_SHRUNK : areaOf(size) > SMALL;
+    const inPool = scaled > 1 ? areaOf(size) * channels > INLINE_SHRUNK_SAMPLES : areaOf(size) > INLINE_PIXELS;
     const failure = await decode(jpeg, { data, size: small, channels, bits: 8, shrink: scaled, inPool });
     if (!failure) return averaged({ data, channels, ...small }, shrink / scaled);
   }
+  // sharp decodes the tile where TurboJPEG is missing or has refused it.
   checkRasterSize(size, channels);
-  return averaged({ ...size, channels, data: await decodeWithSharp(jpeg, channels) }, shrink);
+  const options = { failOn: 'warning', limitInputPixels: false, ignoreIcc: true } as const;
+  const whole = await rasterOf({ input: jpeg, options, channels }).catch((cause) => {
+    throw damaged('it is cut short or cannot be decoded', cause);
+  });
+  return averaged(whole, shrink);
 }
 
 /** A stored tile with the tables and the colour marker that it needs to be decoded. */
 export function standaloneTile(tiles: SharedCoding, header: Header, stream: Buffer) {
-  const lead = [START_OF_IMAGE, colorSegment(tiles), tiles.tables, ...header.segments.map(writeSegment)];
-  return Buffer.concat([...lead, stream.subarray(header.length)]);
-}
-
-/** Decodes a tile where TurboJPEG is missing or has refused it. */
-async function decodeWithSharp(jpeg: Buffer, channels: number): Promise<Buffer> {
-  try {
-    const image = sharp(jpeg, { failOn: 'warning', limitInputPixels: false, ignoreIcc: true });
-    return await image.toColourspace(colourspaceOf(channels)).raw().toBuffer();
-  } catch (cause) {
-    throw damaged('it is cut short or cannot be decoded', cause);
-  }
+  const head = [START_OF_IMAGE, colorSegment(tiles), tiles.tables, ...header.segments.map(writeSegment)];
+  return Buffer.concat([...head, stream.subarray(header.length)]);
 }
 
 function damaged(reason: string, cause?: unknown): CasabaError {
   return new CasabaError('SOURCE_CORRUPT', `A JPEG tile of the source is damaged: ${reason}.`, { cause });
-}
-
-function colourspaceOf(channels: number): string {
-  return channels === 1 ? 'b-w' : 'srgb';
 }
 
 /** A baseline JPEG of grey or RGB pixels, with their profile. */
@@ -89,16 +81,17 @@ export async function encodeJpeg(raster: Raster, options: JpegOptions): Promise<
   if (raster.channels !== 1 && raster.channels !== 3) {
     throw new CasabaError('INTERNAL', 'Pixels with alpha must be flattened before they are encoded as JPEG.');
   }
-  const turbo = areaOf(raster) <= LARGEST_ENCODE ? turboEncoder() : undefined;
-  const borrowed = await turbo?.fromPixels(raster, options, areaOf(raster) > SMALL);
+  const turbo = areaOf(raster) <= MAX_ENCODED_PIXELS ? turboEncoder() : undefined;
+  const borrowed = await turbo?.fromPixels(raster, options, areaOf(raster) > INLINE_PIXELS);
   const jpeg = withProfile(borrowed ?? (await encodeWithSharp(raster, options)), raster.profile);
   if (borrowed) giveBack([borrowed]);
   return jpeg;
 }
 
-function encodeWithSharp({ data, width, height, channels }: Raster, options: JpegOptions): Promise<Buffer> {
-  return sharp(data, { raw: { width, height, channels }, limitInputPixels: false })
-    .toColourspace(colourspaceOf(channels))
+/** The profile is left out, because sharp would convert the pixels with it. */
+function encodeWithSharp(raster: Raster, options: JpegOptions): Promise<Buffer> {
+  return rasterToSharp({ ...raster, profile: undefined })
+    .toColourspace(raster.channels === 1 ? 'b-w' : 'srgb')
     .jpeg({ quality: options.quality, chromaSubsampling: options.subsampling, optimiseCoding: false })
     .toBuffer();
 }

@@ -1,14 +1,5 @@
 import { type Orientation, toOrientation } from '../../image/index.js';
-
-const TAG = {
-  orientation: 274,
-  xResolution: 282,
-  yResolution: 283,
-  resolutionUnit: 296,
-  thumbnail: 513,
-  thumbnailBytes: 514,
-};
-const TYPE = { short: 3, long: 4, rational: 5, signedLong: 9 };
+import { TAG, TYPE, UNIT } from '../tiff/tags.js';
 
 /** The TIFF structure in an EXIF block, which may begin with JPEG's header or HEIF's offset. */
 export function exifStructure(exif: Buffer): Buffer | undefined {
@@ -17,8 +8,8 @@ export function exifStructure(exif: Buffer): Buffer | undefined {
 }
 
 /**
- * Reads the single numbers of the image's directory (0) or the thumbnail's (1). Every info needs them, so no library is
- * loaded.
+ * Reads the tags that hold one number, in the image's directory (0) or the thumbnail's (1). Opening any image needs
+ * them, and loading the EXIF library for that would be slow.
  */
 function readNumbers(tiff: Buffer | undefined, directory: 0 | 1): Map<number, number> {
   const numbers = new Map<number, number>();
@@ -38,12 +29,8 @@ function readNumbers(tiff: Buffer | undefined, directory: 0 | 1): Map<number, nu
   return numbers;
 }
 
-export function readOrientation(exif: Buffer): Orientation {
-  return orientationFrom(exif, undefined);
-}
-
 /** EXIF's orientation or, if it gives none, XMP's. */
-export function orientationFrom(exif: Buffer | undefined, xmp: Buffer | string | undefined): Orientation {
+export function readOrientation(exif: Buffer | undefined, xmp?: Buffer | string): Orientation {
   const tagged = exif && readNumbers(exifStructure(exif), 0).get(TAG.orientation);
   if (tagged !== undefined) return toOrientation(tagged);
   return toOrientation(Number(/tiff:Orientation\s*(?:=\s*["']|>)\s*(\d+)/.exec(xmp?.toString() ?? '')?.[1]));
@@ -52,18 +39,20 @@ export function orientationFrom(exif: Buffer | undefined, xmp: Buffer | string |
 /** Pixels per inch, across and down. */
 export function readDensities(exif: Buffer): readonly [number, number] | undefined {
   const numbers = readNumbers(exifStructure(exif), 0);
-  const unit = numbers.get(TAG.resolutionUnit) ?? 2;
-  const perInch = (tag: number) => (numbers.get(tag) ?? 0) * (unit === 3 ? 2.54 : 1);
+  const unit = numbers.get(TAG.resolutionUnit) ?? UNIT.inch;
+  const perInch = (tag: number) => (numbers.get(tag) ?? 0) * (unit === UNIT.centimetre ? 2.54 : 1);
   const [across, down] = [perInch(TAG.xResolution), perInch(TAG.yResolution)];
-  return unit !== 1 && across > 0 && Number.isFinite(across) ? [across, Number.isFinite(down) ? down : 0] : undefined;
+  return unit !== UNIT.none && across > 0 && Number.isFinite(across)
+    ? [across, Number.isFinite(down) ? down : 0]
+    : undefined;
 }
 
-/** The embedded JPEG preview. */
+/** The embedded JPEG preview, which EXIF locates with the tags of TIFF's old-style JPEG. */
 export function readThumbnail(exif: Buffer): Buffer | undefined {
   const tiff = exifStructure(exif);
   const numbers = readNumbers(tiff, 1);
-  const offset = numbers.get(TAG.thumbnail);
-  const length = numbers.get(TAG.thumbnailBytes);
+  const offset = numbers.get(TAG.oldJpegStream);
+  const length = numbers.get(TAG.oldJpegLength);
   return tiff && offset && length && offset + length <= tiff.length
     ? tiff.subarray(offset, offset + length)
     : undefined;

@@ -1,7 +1,5 @@
 import type { Metadata } from '../../image/index.js';
 
-export { readOrientation } from './exif.js';
-
 /** Metadata as a file stores it. */
 export interface MetadataBlocks {
   /** A TIFF structure, with or without the Exif header. */

@@ -1,6 +1,6 @@
 import { corrupt } from '../../codec/file-window.js';
 import type { Metadata } from '../../image/index.js';
-import { orientationFrom } from '../metadata/exif.js';
+import { readOrientation } from '../metadata/exif.js';
 import { parseMetadata } from '../metadata/index.js';
 import { SharpDecoder, type SharpHeader } from '../sharp/decoder.js';
 import { readBlocks, readProfile } from './blocks.js';
@@ -33,7 +33,7 @@ export class PngDecoder extends SharpDecoder {
       format: 'png',
       page: {
         size: { width: header.readUInt32BE(0), height: header.readUInt32BE(4) },
-        orientation: orientationFrom(exif, xmp),
+        orientation: readOrientation(exif, xmp),
         colorSpace: colorType & COLOR ? 'rgb' : 'gray',
         alpha: (colorType & ALPHA) !== 0 || chunk('tRNS') !== undefined,
         bitsPerSample: bits,

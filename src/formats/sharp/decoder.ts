@@ -12,6 +12,7 @@ import { checkPageCount, checkRasterSize } from '../../codec/limits.js';
 import { flatPage, type PageFields } from '../../codec/page.js';
 import { areaOf, type Info, type Orientation, type PageInfo, pageAt, wholeRegion } from '../../image/index.js';
 import { usableProfile } from '../../pixels/profile.js';
+import { channelsFor } from '../../pixels/raster.js';
 import type { ByteReader } from '../../source/byte-reader.js';
 import { hasCode } from '../../support/errors.js';
 import { once } from '../../support/once.js';
@@ -50,13 +51,13 @@ export abstract class SharpDecoder extends AbstractDecoder {
 
   constructor(
     reader: ByteReader,
-    protected readonly context?: CodecContext,
+    protected readonly context: CodecContext,
   ) {
     super(reader);
   }
 
   protected get input(): SharpInput {
-    const tempDir = this.context?.config.get('temp_pathname') ?? tmpdir();
+    const tempDir = this.context.config.get('temp_pathname') ?? tmpdir();
     this.#input ??= new SharpInput(this.reader, { mapped: this.mapped, tempDir, patch: this.headerPatch() });
     return this.#input;
   }
@@ -104,6 +105,7 @@ export abstract class SharpDecoder extends AbstractDecoder {
     return this.page.bitsPerSample > 8;
   }
 
+  /** Gives the whole page as a file for the renderer to stream through sharp. */
   protected async leaveToSharp(request: DecodeRequest, extra: SharpOptions): Promise<Decoded> {
     const { size, levels } = pageAt(await this.info(), request.page);
     checkRasterSize(size, this.#heldPerPixel);
@@ -115,8 +117,7 @@ export abstract class SharpDecoder extends AbstractDecoder {
 
   protected get colors(): Pick<EncodedPixels, 'channels' | 'profile'> {
     const { colorSpace, alpha } = this.page;
-    const channels = colorSpace === 'gray' ? (alpha ? 2 : 1) : alpha ? 4 : 3;
-    return { channels, profile: colorSpace === 'cmyk' ? undefined : this.profile };
+    return { channels: channelsFor(colorSpace, alpha), profile: colorSpace === 'cmyk' ? undefined : this.profile };
   }
 
   /** Runs `work` on the file, and gives sharp's failures as Casaba's. */
@@ -175,7 +176,7 @@ export abstract class SharpDecoder extends AbstractDecoder {
   }
 
   override get retainedBytes(): number {
-    return 4096 + (this.profile?.length ?? 0) + 8 * this.#frames;
+    return super.retainedBytes + (this.profile?.length ?? 0) + 8 * this.#frames;
   }
 }
 

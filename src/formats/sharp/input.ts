@@ -1,8 +1,8 @@
 // libvips maps a JPEG, WebP or GIF into memory when it is given a path. If the file is then cut short, as `cp` does before
 // it writes, the next touch of the mapping ends the whole process with SIGBUS. So libvips never gets such a source's path.
 import { rm, writeFile } from 'node:fs/promises';
-import type { ByteReader, FileLease } from '../../source/byte-reader.js';
-import { hasCode } from '../../support/errors.js';
+import { leaseFile } from '../../codec/memory-reader.js';
+import type { ByteReader } from '../../source/byte-reader.js';
 import { temporaryPath } from '../../support/temporary-files.js';
 
 /** A file up to this size is held in memory while it is decoded. A larger one is copied to the temporary folder. */
@@ -48,7 +48,7 @@ export class SharpInput {
   async open(signal?: AbortSignal): Promise<SharpSource> {
     const { mapped, patch } = this.options;
     if (this.heldBytes > 0) return { input: await this.bytes(signal), release() {} };
-    const lease = await this.#lease(signal);
+    const lease = await leaseFile(this.reader, signal);
     // Only a local source lends its own file. The file of a remote one is a download, which nothing else writes to.
     const unsafe = mapped && (this.reader.path ?? this.reader.confirm) !== undefined;
     // libvips takes brackets at the end of a name as options for the file named by the rest.
@@ -68,7 +68,7 @@ export class SharpInput {
     const held = this.#held?.deref();
     if (held) return held;
     // The lease makes a remote source download once, instead of once for each request.
-    const lease = this.reader.path === undefined ? await this.#lease(signal) : undefined;
+    const lease = this.reader.path === undefined ? await leaseFile(this.reader, signal) : undefined;
     this.#reading ??= this.#read().finally(() => {
       this.#reading = undefined;
     });
@@ -81,13 +81,6 @@ export class SharpInput {
     const bytes = head ? Buffer.concat([head, rest]) : rest;
     this.#held = new WeakRef(bytes);
     return bytes;
-  }
-
-  /** Leases the source's file. Undefined for an image inside another file, which has none of its own. */
-  #lease(signal: AbortSignal | undefined): Promise<FileLease | undefined> {
-    return this.reader
-      .localFile(signal)
-      .catch((error) => (hasCode(error, 'SOURCE_UNSUPPORTED') ? undefined : Promise.reject(error)));
   }
 
   async #copy(signal: AbortSignal | undefined): Promise<SharpSource> {

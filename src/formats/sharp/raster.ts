@@ -1,7 +1,8 @@
 import sharp, { type Sharp } from 'sharp';
+import { readRaster } from '../../codec/encoded-pixels.js';
 import type { Size } from '../../image/index.js';
 import type { Raster } from '../../pixels/raster.js';
-import { PHOTOMETRIC, TAG, UNASSOCIATED_ALPHA } from '../tiff/tags.js';
+import { COMPRESSION, PHOTOMETRIC, TAG, UNASSOCIATED_ALPHA } from '../tiff/tags.js';
 import { blob, shorts, stripsToSharp } from '../tiff/writer.js';
 import { pressProfile } from './press-profile.js';
 
@@ -26,15 +27,18 @@ export function rasterToSharp(raster: Raster): Sharp {
 /** Converts 8-bit interleaved CMYK, where 0 is no ink. Without a profile, a generic press profile is used. */
 export async function cmykToSrgb(data: Buffer, size: Size, options: ColorOptions = {}): Promise<Raster> {
   const profile = options.profile ?? (await pressProfile());
-  return toSrgb(samplesToSharp(data, size, PHOTOMETRIC.separated, 4, { ...options, profile }));
+  return readRaster(
+    samplesToSharp(data, size, PHOTOMETRIC.separated, 4, { ...options, profile }),
+    options.alpha ? 4 : 3,
+  );
 }
 
 /** Converts 8-bit interleaved CIELAB, whose a and b are signed. */
 export function labToSrgb(data: Buffer, size: Size): Promise<Raster> {
-  return toSrgb(samplesToSharp(data, size, PHOTOMETRIC.cieLab, 3, {}));
+  return readRaster(samplesToSharp(data, size, PHOTOMETRIC.cieLab, 3, {}), 3);
 }
 
-/** sharp's raw input can carry neither a profile nor a colour space, but a TIFF can. */
+/** Wraps samples in a TIFF for sharp, whose raw input can carry neither a profile nor a colour space. */
 function samplesToSharp(data: Buffer, size: Size, photometric: number, colors: number, options: ColorOptions): Sharp {
   const { width, height } = size;
   const samples = colors + (options.alpha ? 1 : 0);
@@ -48,10 +52,5 @@ function samplesToSharp(data: Buffer, size: Size, photometric: number, colors: n
     ...(options.profile ? [blob(TAG.profile, options.profile)] : []),
   ];
   const layout = { width, height, samples, bits: 8, rowsPerStrip: ROWS_PER_STRIP };
-  return stripsToSharp({ ...layout, photometric, compression: 1, strips, fields });
-}
-
-async function toSrgb(image: Sharp): Promise<Raster> {
-  const { data, info } = await image.toColourspace('srgb').raw().toBuffer({ resolveWithObject: true });
-  return { data, width: info.width, height: info.height, channels: info.channels };
+  return stripsToSharp({ ...layout, photometric, compression: COMPRESSION.none, strips, fields });
 }

@@ -1,9 +1,11 @@
+import { checkPageSize, LIMITS } from '../../codec/limits.js';
 import { areaOf, growRegion, intersect, type Region, type Size, wholeRegion } from '../../image/index.js';
 import type { ByteRange } from '../../source/byte-reader.js';
+import { hasCode } from '../../support/errors.js';
 import { SingleFlight } from '../../support/single-flight.js';
 import { type Allocate, borrow } from '../../support/spare-buffers.js';
 import { type CodecName, codecOf, isPlainYCbCr } from './codecs.js';
-import { corrupt, truncated } from './errors.js';
+import { corrupt, overLimit, truncated } from './errors.js';
 import { isWholeNumber, type TiffFile } from './file.js';
 import { chunkCount, chunkStride, gridOf, type TiffLayout } from './layout.js';
 
@@ -19,8 +21,9 @@ const MAX_RATIOS: Partial<Record<CodecName, number>> = {
   zstd: 131_072,
 };
 
-/** The tiles that are fetched ahead on each side of a viewer's, and the most stored tiles that one of a viewer's covers. */
+/** How many tiles are fetched ahead on each side of the one that a viewer asks for. */
 const NEARBY_TILES = 2;
+/** A request that covers more stored tiles than this is not taken for a viewer's tile. */
 const MAX_VIEWER_BLOCK = 4;
 
 interface Section {
@@ -33,7 +36,7 @@ export class ChunkTable {
   readonly #sections = new Map<number, Section>();
   readonly #loading = new SingleFlight<void>();
   readonly #grid: Size;
-  readonly #plain: boolean;
+  readonly #uncompressed: boolean;
   readonly #maxRatio: number;
   readonly #stride: number;
   readonly #kind: string;
@@ -44,7 +47,7 @@ export class ChunkTable {
     private readonly layout: TiffLayout,
   ) {
     this.#grid = gridOf(layout);
-    this.#plain = codecOf(layout) === 'none';
+    this.#uncompressed = codecOf(layout) === 'none';
     this.#maxRatio = MAX_RATIOS[codecOf(layout)!] ?? Infinity;
     this.#stride = chunkStride(layout);
     this.#kind = layout.tiled ? 'tile' : 'strip';
@@ -126,9 +129,9 @@ export class ChunkTable {
     // The next chunk or the directory is as far as a chunk can reach whose length is missing or wrong.
     const until = (next = 0) => (next > offset ? next - offset : left);
     const room = Math.min(until(offsets[index + 1]), until(directory), left);
-    const length = this.#plain
-      ? this.#plainLength(stated, rawLength, room)
-      : this.#codedLength(stated, rawLength, room, left);
+    const length = this.#uncompressed
+      ? this.#uncompressedLength(stated, rawLength, room)
+      : this.#compressedLength(stated, rawLength, room, left);
     if (length > left) throw truncated(`a ${this.#kind}`);
     if (!isWholeNumber(offset) || !isWholeNumber(length) || length > longestFor(rawLength)) {
       throw corrupt(`a ${this.#kind} has an impossible offset or length`);
@@ -138,7 +141,7 @@ export class ChunkTable {
   }
 
   /** Old writers leave the length out, get it wrong, or give that of a whole strip for the short last one. */
-  #plainLength(stated: number | undefined, rawLength: number, room: number): number {
+  #uncompressedLength(stated: number | undefined, rawLength: number, room: number): number {
     if (stated && stated >= rawLength) return rawLength;
     // Subsampled YCbCr really is shorter than its pixels.
     if (isPlainYCbCr(this.layout)) return stated || Math.min(room, rawLength);
@@ -147,7 +150,7 @@ export class ChunkTable {
     return rawLength;
   }
 
-  #codedLength(stated: number | undefined, rawLength: number, room: number, left: number): number {
+  #compressedLength(stated: number | undefined, rawLength: number, room: number, left: number): number {
     // A JPEG tile may be sent without being decoded, and then nothing else would notice that it is cut short.
     const isSentAsStored = this.layout.tiled && codecOf(this.layout) === 'jpeg';
     if (stated && (stated <= left || isSentAsStored)) return stated;
@@ -168,4 +171,28 @@ export function isStored(range: ByteRange): boolean {
 /** The size of an image's table once all of it has been loaded. */
 export function tableBytes(layout: TiffLayout): number {
   return 2 * Float64Array.BYTES_PER_ELEMENT * chunkCount(layout);
+}
+
+/** Throws if the image is past a limit, or its directory does not say where all of it is. */
+export function checkStructure(file: TiffFile, layout: TiffLayout): void {
+  checkPageSize(layout.size);
+  const { offsets, byteCounts, chunk, tiled } = layout;
+  const kind = tiled ? 'tile' : 'strip';
+  if (Math.max(chunk.width, chunk.height) > LIMITS.side) throw overLimit('pixels in the side of a tile', LIMITS.side);
+  if (!offsets) throw corrupt(`it has no ${kind} offsets`);
+  const count = chunkCount(layout);
+  for (const table of byteCounts ? [offsets, byteCounts] : [offsets]) {
+    if (!file.holds(table)) throw truncated(`its list of ${kind}s`);
+    if (table.count < count) throw corrupt(`it lists ${table.count} of its ${count} ${kind}s`);
+  }
+}
+
+export function isSound(file: TiffFile, layout: TiffLayout): boolean {
+  try {
+    checkStructure(file, layout);
+    return true;
+  } catch (error) {
+    if (hasCode(error, 'SOURCE_CORRUPT', 'SOURCE_TOO_LARGE')) return false;
+    throw error;
+  }
 }

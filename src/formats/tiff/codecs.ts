@@ -1,7 +1,5 @@
-import { checkPageSize, LIMITS } from '../../codec/limits.js';
-import { corrupt, overLimit, truncated, unsupported } from './errors.js';
-import type { TiffFile } from './file.js';
-import { chunkCount, chunkSamples, chunkStride, type TiffLayout } from './layout.js';
+import { unsupported } from './errors.js';
+import { chunkSamples, chunkStride, type TiffLayout } from './layout.js';
 import { PHOTOMETRIC, PREDICTOR, TAG } from './tags.js';
 
 /** The codecs that compress bytes, whatever those mean, and so can follow a predictor. */
@@ -125,20 +123,6 @@ function fitsCodec(layout: TiffLayout): boolean {
       return !planar && samples === (photometric === PHOTOMETRIC.logL ? 1 : 3);
     default:
       return true;
-  }
-}
-
-/** Throws if the image is past a limit, or its directory does not say where all of it is. */
-export function checkStructure(file: TiffFile, layout: TiffLayout): void {
-  checkPageSize(layout.size);
-  const { offsets, byteCounts, chunk, tiled } = layout;
-  const kind = tiled ? 'tile' : 'strip';
-  if (Math.max(chunk.width, chunk.height) > LIMITS.side) throw overLimit('pixels in the side of a tile', LIMITS.side);
-  if (!offsets) throw corrupt(`it has no ${kind} offsets`);
-  const count = chunkCount(layout);
-  for (const table of byteCounts ? [offsets, byteCounts] : [offsets]) {
-    if (!file.holds(table)) throw truncated(`its list of ${kind}s`);
-    if (table.count < count) throw corrupt(`it lists ${table.count} of its ${count} ${kind}s`);
   }
 }
 

@@ -21,39 +21,29 @@ import {
 import type { Raster } from '../../pixels/raster.js';
 import type { ByteReader } from '../../source/byte-reader.js';
 import { hasCode } from '../../support/errors.js';
-import { silentLog } from '../../support/log.js';
 import { once } from '../../support/once.js';
 import { SingleFlight } from '../../support/single-flight.js';
-import { tableBytes } from './chunk-table.js';
-import {
-  checkDecodable,
-  checkStructure,
-  codecOf,
-  compressionName,
-  holdsPictures,
-  isPlainYCbCr,
-  unsupportedFeature,
-} from './codecs.js';
-import { type DirectoryGroup, readDirectories } from './directories.js';
+import { checkStructure, isSound, tableBytes } from './chunk-table.js';
+import { checkDecodable, codecOf, compressionName, holdsPictures, isPlainYCbCr, unsupportedFeature } from './codecs.js';
+import { readDirectories } from './directories.js';
 import { corrupt } from './errors.js';
-import { GROUP_4 } from './fax-header.js';
 import { type TiffContext, TiffFile } from './file.js';
 import { channelsOf, colorSpaceOf, hasFloatRange, type TiffLayout } from './layout.js';
 import { groupPages, type PageLayouts, sameColors, sameSamples } from './pages.js';
 import { Profiles, profileBytes } from './profiles.js';
-import { MEASURED_PIXELS, measuredSpan, statedSpan } from './reading/float-span.js';
+import { MEASURED_PIXELS, measuredRange, statedRange } from './reading/float-range.js';
 import { memoryOf } from './reading/memory.js';
 import { planRead } from './reading/plan.js';
 import { StoredImage } from './reading/stored-image.js';
 import { canStream, streamLevel } from './reading/streaming.js';
-import { lookupBytes, type SampleSpan } from './samples/channels.js';
+import { lookupBytes, type SampleRange } from './samples/channels.js';
 import { needsColorEngine } from './samples/color.js';
 import { COMPRESSION, PHOTOMETRIC } from './tags.js';
 
 interface TiffPage extends PageLayouts {
   readonly info: PageInfo;
   /** Gives the range of a floating-point page's samples, which is found on first use. Other pages have none. */
-  readonly floatSpan: (() => Promise<SampleSpan>) | undefined;
+  readonly floatRange: (() => Promise<SampleRange>) | undefined;
 }
 
 /** What a directory's layout, and the objects that decode it, take on the heap. */
@@ -73,14 +63,14 @@ export class TiffDecoder extends AbstractDecoder {
 
   constructor(
     reader: ByteReader,
-    private readonly context: TiffContext = { log: silentLog },
+    private readonly context: TiffContext,
   ) {
     super(reader);
   }
 
   protected async readInfo(): Promise<Info> {
     const file = await TiffFile.open(this.reader, this.context);
-    const grouped = groupPages(withoutBrokenLevels(file, await readDirectories(file)));
+    const grouped = groupPages(await readDirectories(file));
     if (!grouped[0]) throw corrupt('it holds no image');
     const layouts = grouped.flatMap(({ levels, thumbnails }) => [...levels, ...thumbnails]);
     if (grouped.every(({ levels }) => unsupportedFeature(levels[0]))) checkDecodable(grouped[0].levels[0]);
@@ -92,8 +82,8 @@ export class TiffDecoder extends AbstractDecoder {
     const pages: TiffPage[] = [];
     for (const page of grouped) {
       const [full] = page.levels;
-      const floatSpan = hasFloatRange(full) && !holdsPictures(full) ? once(() => this.#findSpan(page)) : undefined;
-      pages.push({ ...page, floatSpan, info: pageInfo(page, await profiles.describe(full)) });
+      const floatRange = hasFloatRange(full) && !holdsPictures(full) ? once(() => this.#findRange(page)) : undefined;
+      pages.push({ ...page, floatRange, info: pageInfo(page, await profiles.describe(full)) });
     }
     this.#file = file;
     this.#profiles = profiles;
@@ -104,24 +94,26 @@ export class TiffDecoder extends AbstractDecoder {
     );
     // Revision 1 corrected the range of floating point, levels of 1 bit, and faxes that lack their first end-of-line code.
     const revision = Number(
-      pages.some((page) => page.floatSpan || page.hasCoarseLevels || page.levels[0].compression === COMPRESSION.group3),
+      pages.some(
+        (page) => page.floatRange || page.hasCoarseLevels || page.levels[0].compression === COMPRESSION.group3,
+      ),
     );
     return { format: FORMATS.tif.key, pages: pages.map(({ info }) => info) as [PageInfo, ...PageInfo[]], revision };
   }
 
-  async #findSpan({ levels }: PageLayouts): Promise<SampleSpan> {
+  async #findRange({ levels }: PageLayouts): Promise<SampleRange> {
     const [full] = levels;
     const alike = levels.filter((level) => sameSamples(level, full));
     const measured = alike.find(({ size }) => areaOf(size) <= MEASURED_PIXELS) ?? alike.at(-1)!;
-    return (await statedSpan(this.#file, full)) ?? measuredSpan(await this.#image(measured, full), full);
+    return (await statedRange(this.#file, full)) ?? measuredRange(await this.#image(measured, full), full);
   }
 
   async decode(request: DecodeRequest): Promise<Decoded> {
     const { image, level, plan } = await this.#prepare(request);
     const { signal } = request;
-    const { floatSpan } = this.#pages[request.page]!;
+    const { floatRange } = this.#pages[request.page]!;
     const samples =
-      floatSpan && !request.samples?.window ? { ...request.samples, floatSpan: await floatSpan() } : request.samples;
+      floatRange && !request.samples?.window ? { ...request.samples, floatRange: await floatRange() } : request.samples;
     if (plan.stream) {
       const { tentative } = plan;
       return { pixels: { ...(await streamLevel(image, signal)), tentative }, level, area: wholeRegion(level.size) };
@@ -175,7 +167,7 @@ export class TiffDecoder extends AbstractDecoder {
   override async codedPage(page: number): Promise<CodedPage | undefined> {
     const [layout] = this.#pages[page]!.levels;
     const { size, chunk, tiled, compression, reversedBits, photometric } = layout;
-    const isOneFax = compression === GROUP_4 && !tiled && chunk.height >= size.height && !reversedBits;
+    const isOneFax = compression === COMPRESSION.group4 && !tiled && chunk.height >= size.height && !reversedBits;
     if (!isOneFax || colorSpaceOf(layout) !== 'gray') return undefined;
     const { table } = await this.#image(layout, layout);
     const [data] = await table.fetch(await table.locate({ x: 0, y: 0, width: 1, height: 1 }));
@@ -202,7 +194,7 @@ export class TiffDecoder extends AbstractDecoder {
     );
   }
 
-  /** The first chunk and the table of chunks can change the plan, so they are read first. */
+  /** The estimate opens the level, because its first tile or strip and its table of offsets can change the plan. */
   override async estimateMemory(request: DecodeRequest): Promise<number> {
     await this.#prepare(request);
     return this.memoryFor(request);
@@ -211,10 +203,10 @@ export class TiffDecoder extends AbstractDecoder {
   override memoryFor(request: DecodeRequest): number {
     const { page, layout, plan } = this.#plan(request);
     const { jpeg } = this.#opened.get(layout) ?? {};
-    const facts = { layout, fileBytes: this.reader.size, hasProfile: page.info.profile !== undefined, jpeg };
+    const inputs = { layout, fileBytes: this.reader.size, hasProfile: page.info.profile !== undefined, jpeg };
     // Three bands of a grey image take more room than its one channel.
     const moreChannels = Math.max(0, (request.samples?.bands?.length ?? 0) - channelsOf(layout));
-    return memoryOf(plan, facts) + moreChannels * areaOf(plan.area);
+    return memoryOf(plan, inputs) + moreChannels * areaOf(plan.area);
   }
 
   override get retainedBytes(): number {
@@ -246,7 +238,7 @@ export class TiffDecoder extends AbstractDecoder {
     return { page, layout, level, plan };
   }
 
-  /** Levels take the profile of the full-size image, as many writers give them none. */
+  /** Opens an image once, with the profile of `profiled`. Levels take the full size's, as many writers give them none. */
   #image(layout: TiffLayout, profiled: TiffLayout): StoredImage | Promise<StoredImage> {
     const opened = this.#opened.get(layout);
     if (opened) return opened;
@@ -255,28 +247,6 @@ export class TiffDecoder extends AbstractDecoder {
       this.#opened.set(layout, image);
       return image;
     });
-  }
-}
-
-/** A level or preview whose directory is damaged is left out, because the full size can stand in for it. */
-function withoutBrokenLevels(file: TiffFile, groups: readonly DirectoryGroup[]): DirectoryGroup[] {
-  const keep = (layout: TiffLayout) => {
-    const sound = isSound(file, layout);
-    if (!sound) file.tolerate('the directory of a level or preview is damaged');
-    return sound;
-  };
-  return groups
-    .filter(({ layout }, index) => index === 0 || layout.role !== 'reduced' || keep(layout))
-    .map(({ layout, children }) => ({ layout, children: children.filter(keep) }));
-}
-
-function isSound(file: TiffFile, layout: TiffLayout): boolean {
-  try {
-    checkStructure(file, layout);
-    return true;
-  } catch (error) {
-    if (hasCode(error, 'SOURCE_CORRUPT', 'SOURCE_TOO_LARGE')) return false;
-    throw error;
   }
 }
 

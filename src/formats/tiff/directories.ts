@@ -1,5 +1,6 @@
 import { setImmediate } from 'node:timers/promises';
 import { hasCode } from '../../support/errors.js';
+import { isSound } from './chunk-table.js';
 import { overLimit, TIFF_LIMITS } from './errors.js';
 import { type Directory, isWholeNumber, type TiffFile } from './file.js';
 import type { DirectoryAddress, TiffLayout } from './layout.js';
@@ -21,16 +22,28 @@ const MAX_PREFETCHED_BYTES = 4 * 1024 * 1024;
 /** Every image in the file, in order. As in libtiff, a chain ends at the first link that leads nowhere. */
 export async function readDirectories(file: TiffFile): Promise<DirectoryGroup[]> {
   prefetchSmallLevels(file);
-  const walk = new Walk(file);
+  const walker = new DirectoryWalker(file);
   const groups: DirectoryGroup[] = [];
   for (let offset = file.firstDirectory, page = 0; offset !== 0; page++) {
-    const found = await walk.visit(offset, { page });
+    const found = await walker.visit(offset, { page });
     if (!found) break;
     const { directory, layout } = found;
-    if (layout) groups.push({ layout, children: await readChildren(walk, directory, page) });
+    if (layout) groups.push({ layout, children: await readChildren(walker, directory, page) });
     offset = directory.next;
   }
-  return groups;
+  return withoutBrokenLevels(file, groups);
+}
+
+/** A level or preview whose directory is damaged is left out, because the full size can stand in for it. */
+function withoutBrokenLevels(file: TiffFile, groups: readonly DirectoryGroup[]): DirectoryGroup[] {
+  const keep = (layout: TiffLayout) => {
+    const sound = isSound(file, layout);
+    if (!sound) file.tolerate('the directory of a level or preview is damaged');
+    return sound;
+  };
+  return groups
+    .filter(({ layout }, index) => index === 0 || layout.role !== 'reduced' || keep(layout))
+    .map(({ layout, children }) => ({ layout, children: children.filter(keep) }));
 }
 
 /**
@@ -44,21 +57,21 @@ function prefetchSmallLevels({ reader, firstDirectory }: TiffFile): void {
 }
 
 /** SubIFDs may be listed, linked one to the next, or both. */
-async function readChildren(walk: Walk, parent: Directory, page: number): Promise<TiffLayout[]> {
+async function readChildren(walker: DirectoryWalker, parent: Directory, page: number): Promise<TiffLayout[]> {
   const list = parent.entries.get(TAG.subDirectories);
-  if (list && !walk.file.holds(list)) {
-    walk.file.tolerateDamage(BROKEN_LINK);
+  if (list && !walker.file.holds(list)) {
+    walker.file.tolerateDamage(BROKEN_LINK);
     return [];
   }
-  const listed = await walk.file.numbers(list, TIFF_LIMITS.tagsInDirectory);
-  walk.countTags(listed.length);
+  const listed = await walker.file.numbers(list, TIFF_LIMITS.tagsInDirectory);
+  walker.countTags(listed.length);
   const children: TiffLayout[] = [];
   const own = new Set([0, parent.next]);
   for (let offset of listed) {
     while (isWholeNumber(offset) && !own.has(offset)) {
       own.add(offset);
       const subifd = listed.indexOf(offset);
-      const found = await walk.visit(offset, subifd < 0 ? undefined : { page, subifd });
+      const found = await walker.visit(offset, subifd < 0 ? undefined : { page, subifd });
       if (!found) break;
       if (found.layout) children.push(found.layout);
       offset = found.directory.next;
@@ -67,15 +80,13 @@ async function readChildren(walk: Walk, parent: Directory, page: number): Promis
   return children;
 }
 
-class Walk {
+class DirectoryWalker {
   readonly #seen = new Set<number>();
   #tags = 0;
 
   constructor(readonly file: TiffFile) {}
 
-  /**
-   * Reads a directory, unless it has been seen or is damaged. Damage is an error only in the file's first directory.
-   */
+  /** Reads a directory. Undefined if it has been seen, or if it is damaged and is not the file's first. */
   async visit(offset: number, address: DirectoryAddress) {
     if (this.#seen.has(offset)) {
       this.file.tolerate('its directories form a loop');

@@ -1,8 +1,6 @@
 import type { Size } from '../../image/index.js';
-import { PHOTOMETRIC, TAG } from './tags.js';
+import { COMPRESSION, PHOTOMETRIC, TAG } from './tags.js';
 import { longs, shorts, writeTiff } from './writer.js';
-
-export const GROUP_4 = 4;
 
 /** The bytes that make a TIFF of the Group 4 data that follows them. `inverted` shows the fax's white runs as black. */
 export function faxHeader({ width, height }: Size, dataLength: number, inverted: boolean): Buffer {
@@ -11,7 +9,7 @@ export function faxHeader({ width, height }: Size, dataLength: number, inverted:
       longs(TAG.width, [width]),
       longs(TAG.height, [height]),
       shorts(TAG.bitsPerSample, 1),
-      shorts(TAG.compression, GROUP_4),
+      shorts(TAG.compression, COMPRESSION.group4),
       shorts(TAG.photometric, inverted ? PHOTOMETRIC.minIsBlack : PHOTOMETRIC.minIsWhite),
       longs(TAG.rowsPerStrip, [height]),
       longs(TAG.stripOffsets, [dataOffset]),

@@ -75,7 +75,7 @@ export class TiffFile {
     return this.#damage.get(image) ?? this.#damage.get(this);
   }
 
-  /** A fault has been tolerated, which libvips cannot be trusted to do. */
+  /** Whether a fault has been tolerated. libvips may not tolerate it, so such a file is not streamed. */
   get isFaulty(): boolean {
     return this.#tolerated.size > 0;
   }

@@ -1,4 +1,5 @@
 import { areaOf, type Orientation, type PageInfo, type Size } from '../../image/index.js';
+import { channelsFor } from '../../pixels/raster.js';
 import type { TagEntry } from './file.js';
 import { PHOTOMETRIC } from './tags.js';
 
@@ -6,7 +7,7 @@ import { PHOTOMETRIC } from './tags.js';
 export type DirectoryAddress = { readonly page: number; readonly subifd?: number } | undefined;
 
 /**
- * What one directory says of its image, with defaults filled in. It has not been checked. The image is stored in
+ * What one directory says of its image, with defaults filled in. Its values have not been checked. The image is stored in
  * chunks, which is this folder's word for tiles and strips alike.
  */
 export interface TiffLayout {
@@ -35,8 +36,8 @@ export interface TiffLayout {
   readonly predictor: number;
   readonly reversedBits: boolean;
   readonly orientation: Orientation;
-  /** A tag is out of range, which is overlooked here but is an error to libtiff. */
-  readonly oddValues: boolean;
+  /** A tag is out of range, which is tolerated by Casaba but is an error to libtiff. */
+  readonly hasInvalidTags: boolean;
   readonly density: number | undefined;
   readonly densityDown: number | undefined;
   readonly offsets: TagEntry | undefined;
@@ -56,10 +57,7 @@ export const hasFloatRange = (layout: TiffLayout): boolean =>
   layout.format === 'float' && colorSpaceOf(layout) !== 'lab';
 
 /** The number of channels in the raster that the image decodes to. */
-export function channelsOf(layout: TiffLayout): 1 | 2 | 3 | 4 {
-  if (colorSpaceOf(layout) === 'gray') return layout.alpha ? 2 : 1;
-  return layout.alpha ? 4 : 3;
-}
+export const channelsOf = (layout: TiffLayout) => channelsFor(colorSpaceOf(layout), layout.alpha !== undefined);
 
 /** Samples in a pixel of one tile or strip. */
 export function chunkSamples(layout: TiffLayout): number {

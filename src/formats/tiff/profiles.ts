@@ -13,7 +13,7 @@ export class Profiles {
 
   constructor(private readonly file: TiffFile) {}
 
-  /** To keep opening quick, profiles of one length are taken to have one description. */
+  /** Describes an image's profile. To keep opening quick, profiles of one length are taken to have one description. */
   async describe(layout: TiffLayout): Promise<PageInfo['profile']> {
     const entry = this.#entryOf(layout);
     if (!entry) return undefined;

@@ -1,9 +1,11 @@
 import { toOrientation } from '../../image/index.js';
+import { END_OF_IMAGE } from '../jpeg/segments.js';
 import { overLimit, TIFF_LIMITS } from './errors.js';
 import type { Directory, TagEntry, TiffFile } from './file.js';
 import type { DirectoryAddress, TiffLayout } from './layout.js';
-import { ASSOCIATED_ALPHA, COMPRESSION, PHOTOMETRIC, SUBFILE_FLAG, TAG, UNASSOCIATED_ALPHA } from './tags.js';
+import { ASSOCIATED_ALPHA, COMPRESSION, PHOTOMETRIC, SUBFILE_FLAG, TAG, UNASSOCIATED_ALPHA, UNIT } from './tags.js';
 
+/** The tags that a layout keeps, unread, for when its pixels are decoded. */
 const DECODING_TAGS = [
   TAG.t4Options,
   TAG.colorMap,
@@ -36,10 +38,8 @@ const HIGHEST_VALUES = [
 // The values that the TIFF specification gives to these tags.
 const [SEPARATE_PLANES, LOW_BIT_FIRST] = [2, 2];
 const OLD_SUBFILE_TYPE = { reduced: 2, page: 3 };
-const UNIT = { none: 1, inch: 2, centimetre: 3 };
 const FORMATS: Readonly<Record<number, TiffLayout['format']>> = { 2: 'signed', 3: 'float', 5: 'complex', 6: 'complex' };
 
-const END_OF_JPEG = Buffer.of(0xff, 0xd9);
 /** The end of a JPEG stream may be followed by a little padding. */
 const TAIL_BYTES = 8;
 /** A JPEG's tables and frame header take less than this. */
@@ -78,7 +78,7 @@ export async function readLayout(
     predictor: (await integer(TAG.predictor)) || 1,
     reversedBits: (await integer(TAG.fillOrder)) === LOW_BIT_FIRST,
     orientation: toOrientation(await integer(TAG.orientation)),
-    oddValues: await hasOddValues(integer),
+    hasInvalidTags: await hasInvalidTags(integer),
     density: await readDensity(file, directory, TAG.xResolution),
     densityDown: await readDensity(file, directory, TAG.yResolution),
     offsets: chunkTag(TAG.tileOffsets, TAG.stripOffsets),
@@ -98,7 +98,7 @@ async function asOneStreamIfWhole(file: TiffFile, layout: TiffLayout): Promise<T
   const [firstStrip = 0] = layout.offsets && file.holds(layout.offsets) ? await file.numbers(layout.offsets, 1) : [];
   // A stream of tables alone has an end marker too, but is followed by strips of coded data.
   const holdsPixels = firstStrip < offset + length || length > LONGEST_TABLES;
-  const isWhole = !layout.offsets || (tail.includes(END_OF_JPEG) && holdsPixels);
+  const isWhole = !layout.offsets || (tail.includes(END_OF_IMAGE) && holdsPixels);
   return isWhole ? { ...layout, planar: false, chunk: layout.size, offsets, byteCounts } : layout;
 }
 
@@ -109,7 +109,7 @@ function detach(entry: TagEntry | undefined): TagEntry | undefined {
 
 type ReadInteger = (tag: number) => Promise<number | undefined>;
 
-async function hasOddValues(integer: ReadInteger): Promise<boolean> {
+async function hasInvalidTags(integer: ReadInteger): Promise<boolean> {
   for (const [tag, highest] of HIGHEST_VALUES) {
     const value = (await integer(tag)) ?? 1;
     if (value < 1 || value > highest) return true;

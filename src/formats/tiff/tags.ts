@@ -56,6 +56,7 @@ export const TYPE = {
   long: 4,
   rational: 5,
   undefined: 7,
+  signedLong: 9,
   signedRational: 10,
   float: 11,
   double: 12,
@@ -94,6 +95,9 @@ export const COMPRESSION = {
 
 /** The bits of the NewSubfileType tag. */
 export const SUBFILE_FLAG = { reduced: 1, page: 2, mask: 4 } as const;
+
+/** The values of the ResolutionUnit tag. */
+export const UNIT = { none: 1, inch: 2, centimetre: 3 } as const;
 
 /** The values of the Predictor tag. */
 export const PREDICTOR = { none: 1, differences: 2, floatingPoint: 3 } as const;

@@ -2,61 +2,79 @@ import sharp, { type Sharp, type SharpOptions } from 'sharp';
 import type { Size } from '../../image/index.js';
 import { TAG, TYPE, TYPE_SIZES } from './tags.js';
 
-export type Field =
-  | { readonly tag: number; readonly type: 3 | 4; readonly values: readonly number[] }
-  /** A field whose bytes are already in the file's byte order. */
-  | { readonly tag: number; readonly type: number; readonly bytes: Buffer }
-  | { readonly tag: number; readonly directory: readonly Field[] };
+/** A tag with its values, which are already in the file's byte order. */
+export interface StoredField {
+  readonly tag: number;
+  readonly type: number;
+  readonly bytes: Buffer;
+}
 
-export const shorts = (tag: number, ...values: number[]): Field => ({ tag, type: TYPE.short, values });
-export const longs = (tag: number, values: readonly number[]): Field => ({ tag, type: TYPE.long, values });
-export const blob = (tag: number, bytes: Buffer): Field => ({ tag, type: TYPE.undefined, bytes });
+export const HEADER_BYTES = 8;
 
-const HEADER_BYTES = 8;
+/** Directories and values have to start at even offsets. */
+export const evenOffset = (offset: number): number => offset + (offset % 2);
+
+/** Node writes at most six bytes of a number. The other two of a BigTIFF's, which is little-endian here, stay zero. */
+function put(into: Buffer, value: number, at: number, size: number, littleEndian: boolean): void {
+  if (littleEndian) into.writeUIntLE(value, at, Math.min(size, 6));
+  else into.writeUIntBE(value, at, size);
+}
+
+export function integers(tag: number, type: number, values: ArrayLike<number>, littleEndian = true): StoredField {
+  const size = TYPE_SIZES[type]!;
+  const bytes = Buffer.alloc(size * values.length);
+  for (let index = 0; index < values.length; index++) put(bytes, values[index]!, size * index, size, littleEndian);
+  return { tag, type, bytes };
+}
+
+export const shorts = (tag: number, ...values: number[]) => integers(tag, TYPE.short, values);
+export const longs = (tag: number, values: readonly number[]) => integers(tag, TYPE.long, values);
+export const blob = (tag: number, bytes: Buffer): StoredField => ({ tag, type: TYPE.undefined, bytes });
+
+/**
+ * A directory that will lie at `position`, followed by its longer values. `word` is the number of bytes in an offset,
+ * which is 8 in a BigTIFF, and `next` is the offset of the following directory.
+ */
+export function writeDirectory(
+  fields: readonly StoredField[],
+  position: number,
+  { word = 4, littleEndian = true, next = 0 },
+): Buffer {
+  const countBytes = word === 8 ? 8 : 2;
+  // An entry has a tag and a type of two bytes each, a count, and its values or their offset.
+  const table = Buffer.alloc(countBytes + (4 + 2 * word) * fields.length + word);
+  const parts: Buffer[] = [table];
+  let at = 0;
+  let end = position + table.length;
+  const add = (value: number, size: number) => {
+    put(table, value, at, size, littleEndian);
+    at += size;
+  };
+  add(fields.length, countBytes);
+  for (const { tag, type, bytes } of fields.toSorted((a, b) => a.tag - b.tag)) {
+    add(tag, 2);
+    add(type, 2);
+    add(bytes.length / TYPE_SIZES[type]!, word);
+    if (bytes.length <= word) {
+      bytes.copy(table, at);
+      at += word;
+    } else {
+      add(end, word);
+      parts.push(bytes, Buffer.alloc(bytes.length % 2));
+      end += evenOffset(bytes.length);
+    }
+  }
+  add(next, word);
+  return Buffer.concat(parts);
+}
 
 /** A classic TIFF of one directory, with `data` straight after the header. */
-export function writeTiff(fields: readonly Field[], data: readonly Buffer[] = [], littleEndian = true): Buffer {
-  const parts: Buffer[] = [];
-  let length = HEADER_BYTES;
-
-  const put = (into: Buffer, value: number, at: number, size: number) =>
-    littleEndian ? into.writeUIntLE(value, at, size) : into.writeUIntBE(value, at, size);
-
-  function append(bytes: Buffer): number {
-    const padding = length % 2;
-    parts.push(Buffer.alloc(padding), bytes);
-    length += padding + bytes.length;
-    return length - bytes.length;
-  }
-
-  function encode(field: Field): { type: number; bytes: Buffer } {
-    if ('directory' in field) return encode(longs(field.tag, [appendDirectory(field.directory)]));
-    if ('bytes' in field) return field;
-    const size = TYPE_SIZES[field.type]!;
-    const bytes = Buffer.alloc(field.values.length * size);
-    for (const [index, value] of field.values.entries()) put(bytes, value, index * size, size);
-    return { type: field.type, bytes };
-  }
-
-  function appendDirectory(list: readonly Field[]): number {
-    const table = Buffer.alloc(6 + 12 * list.length);
-    let at = put(table, list.length, 0, 2);
-    for (const field of list.toSorted((a, b) => a.tag - b.tag)) {
-      const { type, bytes } = encode(field);
-      put(table, field.tag, at, 2);
-      put(table, type, at + 2, 2);
-      put(table, bytes.length / TYPE_SIZES[type]!, at + 4, 4);
-      if (bytes.length > 4) put(table, append(bytes), at + 8, 4);
-      else bytes.copy(table, at + 8);
-      at += 12;
-    }
-    return append(table);
-  }
-
-  for (const part of data) length += part.length;
+export function writeTiff(fields: readonly StoredField[], data: readonly Buffer[] = [], littleEndian = true): Buffer {
+  const end = data.reduce((sum, part) => sum + part.length, HEADER_BYTES);
   const header = Buffer.from(littleEndian ? 'II*\0\0\0\0\0' : 'MM\0*\0\0\0\0', 'latin1');
-  put(header, appendDirectory(fields), 4, 4);
-  return Buffer.concat([header, ...data, ...parts], length);
+  put(header, evenOffset(end), 4, 4, littleEndian);
+  const directory = writeDirectory(fields, evenOffset(end), { littleEndian });
+  return Buffer.concat([header, ...data, Buffer.alloc(end % 2), directory]);
 }
 
 export interface StripedImage extends Size {
@@ -66,7 +84,7 @@ export interface StripedImage extends Size {
   readonly compression: number;
   readonly rowsPerStrip: number;
   readonly strips: readonly Buffer[];
-  readonly fields: readonly Field[];
+  readonly fields: readonly StoredField[];
 }
 
 /** A sharp pipeline over strips, by way of a minimal TIFF in memory. */

@@ -1,6 +1,6 @@
 import type { DecodeRequest } from '../../codec/abstract-decoder.js';
 import { areaOf, isWhole, type Metadata } from '../../image/index.js';
-import { orientationFrom } from '../metadata/exif.js';
+import { readOrientation } from '../metadata/exif.js';
 import { parseMetadata } from '../metadata/index.js';
 import { headerFromSharp, SharpDecoder, type SharpHeader } from '../sharp/decoder.js';
 import { webpParts } from './chunks.js';
@@ -16,7 +16,7 @@ export class WebpDecoder extends SharpDecoder {
 
   protected async readHeader(): Promise<SharpHeader> {
     const { still, icc, exif, xmp } = await readWebpHeader(this.reader);
-    const orientation = orientationFrom(exif, xmp);
+    const orientation = readOrientation(exif, xmp);
     this.#still = still;
     if (!still) return headerFromSharp('webp', await this.sharpMetadata(), 'WebP', orientation);
     const { size, alpha } = still;
@@ -46,7 +46,7 @@ export class WebpDecoder extends SharpDecoder {
 
   /** sharp has libwebp scale a whole picture as it decodes, unless the scaling has to be done in linear light. */
   #decodedScale({ region, target }: DecodeRequest): number {
-    if (!isWhole(region, this.page.size) || this.context?.config.get('processor.downscale_linear')) return 1;
+    if (!isWhole(region, this.page.size) || this.context.config.get('processor.downscale_linear')) return 1;
     return Math.min(1, Math.max(target.width / region.width, target.height / region.height));
   }
 }

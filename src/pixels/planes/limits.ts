@@ -8,9 +8,9 @@ const MAX_READ_PIXELS = 6_000_000;
 const MAX_SIDE = 8192;
 /** Other requests get a turn after this many pixels, which take a few milliseconds. */
 export const PIXELS_PER_TURN = 1_000_000;
-/** Rounding may leave a level a pixel short of the target, but real enlargements use another filter. */
+/** A crop may be this share of its target, as rounding can leave a level a pixel short. Enlargements go to sharp. */
 const MIN_SHRINK = 0.98;
-/** From a quarter down, sharp is quicker, because it first averages whole blocks or decodes at a reduced size. */
+/** From this reduction on, sharp is quicker, because it first averages whole blocks or decodes at a reduced size. */
 const MAX_SHRINK = 4;
 
 export const SIMD: OptionalPart = {

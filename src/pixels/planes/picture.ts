@@ -29,6 +29,7 @@ export function planeSize({ width, height, halved }: Pick<PlanarPicture, keyof S
   return { width: scale * Math.ceil(width / 2), height: scale * Math.ceil(height / 2) };
 }
 
+/** The pixels of a picture of three full-size planes, interleaved. */
 export function interleave({ bytes }: Workspace, { planes, width, height }: PlanarPicture): Buffer {
   const data = Buffer.allocUnsafe(3 * width * height);
   const [{ offset: red, stride }, { offset: green }, { offset: blue }] = planes as [Plane, Plane, Plane];

@@ -17,12 +17,12 @@ const VECTOR_BYTES = 16;
 
 /** Scratch memory in which planes are decoded, resampled and encoded without being copied. One job uses it at a time. */
 export class Workspace {
-  static readonly #only = loadOnce(() => new Workspace(loadKernels(BYTES)));
+  static readonly #shared = loadOnce(() => new Workspace(loadKernels(BYTES)));
   static #queue: Promise<unknown> = Promise.resolve();
 
   readonly bytes: Buffer;
   #used = 0;
-  /** The table that lies at the start of the memory, where it stays from one job to the next. */
+  /** The grey table that lies at the start of the memory, where it stays from one job to the next. */
   #grayTable: Uint8Array | undefined;
 
   private constructor(private readonly kernels: Kernels) {
@@ -31,12 +31,12 @@ export class Workspace {
 
   /** Whether this processor can run the kernels. */
   static isAvailable(): boolean {
-    return Workspace.#only() !== undefined;
+    return Workspace.#shared() !== undefined;
   }
 
-  /** Runs `job` when the workspace is free. Gives undefined if there is none. */
+  /** Runs `job` when the workspace is free. Gives undefined if this processor cannot run the kernels. */
   static async use<T>(job: (workspace: Workspace) => Promise<T>): Promise<T | undefined> {
-    const workspace = Workspace.#only();
+    const workspace = Workspace.#shared();
     if (!workspace) return undefined;
     const result = Workspace.#queue.then(() => {
       workspace.#used = GRAY_TABLE_BYTES;
@@ -59,9 +59,7 @@ export class Workspace {
     return { offset: this.allocate(stride * height), stride };
   }
 
-  /**
-   * A plane with no gaps, which can be copied at one go. The next row replaces what a kernel writes past a row's end.
-   */
+  /** A plane with no gaps, which can be copied at one go. What a kernel writes past a row, the next row overwrites. */
   densePlane(width: number, height: number): Plane {
     return { offset: this.allocate(width * height + VECTOR_BYTES), stride: width };
   }

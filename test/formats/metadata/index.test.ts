@@ -1,6 +1,7 @@
 import sharp from 'sharp';
 import { describe, expect, test } from 'vitest';
-import { parseMetadata, readOrientation, rightsXmp, xmpPacket } from '../../../src/formats/metadata/index.js';
+import { readOrientation } from '../../../src/formats/metadata/exif.js';
+import { parseMetadata, rightsXmp, xmpPacket } from '../../../src/formats/metadata/index.js';
 import { xmpOf } from '../../codec/decoding.js';
 import { patternImage } from '../../support/pixels.js';
 

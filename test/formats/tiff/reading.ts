@@ -1,10 +1,11 @@
 import { TiffDecoder } from '../../../src/formats/tiff/decoder.js';
 import { reductionFactorFor, wholeRegion } from '../../../src/image/index.js';
+import { silentLog } from '../../../src/support/log.js';
 import { memoryReader } from '../../support/reader.js';
 
 export async function openTiff(bytes) {
   const reader = memoryReader(bytes);
-  const decoder = new TiffDecoder(reader);
+  const decoder = new TiffDecoder(reader, { log: silentLog });
   const { pages } = await decoder.info();
   return { decoder, reader, pages, page: pages[0] };
 }

@@ -3,6 +3,7 @@ import { describe, expect, test } from 'vitest';
 import { TiffDecoder } from '../../../src/formats/tiff/decoder.js';
 import { regionOnLevel, wholeRegion } from '../../../src/image/index.js';
 import { ChunkCache } from '../../../src/source/remote/chunk-cache.js';
+import { silentLog } from '../../../src/support/log.js';
 import { picture, profileNamed } from '../../codec/decoding.js';
 import { patternImage, pixelAt, pixelsOf, psnr, toSharp } from '../../support/pixels.js';
 import { openTiff, requestFor } from './reading.js';
@@ -53,7 +54,7 @@ test('a remote pyramid of 200 MB takes few origin reads', async () => {
   const readRanges = (ranges) => cache.read({ key: 'key', size: bytes.length, chunkSize: MB / 2, fetch }, ranges);
   const read = async (offset, length) =>
     (await readRanges([{ offset, length: Math.min(length, bytes.length - offset) }]))[0];
-  const decoder = new TiffDecoder({ size: bytes.length, read, readRanges });
+  const decoder = new TiffDecoder({ size: bytes.length, read, readRanges }, { log: silentLog });
   await decoder.info();
   const shadeOf = async (index) => {
     const region = { x: 256 * ((index * 11) % 28), y: 256 * ((index * 5) % 27), width: 256, height: 256 };

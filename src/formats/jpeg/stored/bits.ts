@@ -9,7 +9,7 @@ const SLACK = 512;
 const plainBytes = new Uint8Array(MAX_BYTES + SLACK);
 /** Coded data with its stuffed bytes and restart markers taken out. */
 const plain = new DataView(plainBytes.buffer);
-/** Stuffing can double the bytes, and the rest is for the DC differences that grow. */
+/** The output is larger, because stuffing can double the bytes and the DC differences at seams can grow. */
 const outputBytes = new Uint8Array(4 * MAX_BYTES);
 const output = new DataView(outputBytes.buffer);
 
@@ -22,6 +22,7 @@ export interface JpegScan {
   readonly checksum: number;
 }
 
+/** Whether any of a word's four bytes is 0xFF. */
 function holdsFF(word: number): boolean {
   return ((~word - 0x01010101) & word & 0x80808080) !== 0;
 }

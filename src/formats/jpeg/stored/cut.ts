@@ -7,6 +7,7 @@ import { codingOf, lastCodingOf } from './tile-coding.js';
 
 /** The most pixels of stored tiles that one join reads: a crop of 1024 a side that straddles tiles of 256. */
 export const MAX_JOINED_PIXELS = 1280 * 1280;
+/** Until a tile of the level has been read, its minimum coded unit (MCU) is assumed to be the smallest there is. */
 const SMALLEST_MCU = { width: 8, height: 8 };
 
 /**

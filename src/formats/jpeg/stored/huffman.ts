@@ -3,12 +3,13 @@ import { peek } from './bits.js';
 
 /** How many bits one lookup sees. Two tables of this width fit the processor's first cache. */
 const WINDOW = 12;
-/** In an entry of `skips`: the last symbol skipped ends the block. */
+/** This bit of an entry of `skips` is set if the last symbol skipped ends the block. */
 const ENDS_BLOCK = 0x20;
-/** In an entry of `skips`: where the count of coefficients starts. The lowest five bits count bits. */
+/** An entry of `skips` counts the bits skipped in its lowest five bits, and the coefficients from this bit up. */
 const ADVANCE_SHIFT = 6;
 
 const ZERO_RUN = 0xf0;
+/** A bit position beyond any data, which stands for damage. */
 const FAILED = 2 ** 29;
 
 export interface HuffmanTable {
@@ -27,7 +28,7 @@ export interface HuffmanTable {
 /** Built tables are cached, because most files use the same four. */
 const built = new LRUCache<string, HuffmanTable>({ max: 64 });
 
-/** `stored` is sixteen counts that `codingOf` has checked, then the symbols. */
+/** The lookup tables for a stored Huffman table, which is sixteen counts that have been checked, then the symbols. */
 export function huffmanTable(stored: Buffer): HuffmanTable {
   const key = stored.toString('latin1');
   const table = built.get(key) ?? buildTable(stored);

@@ -1,5 +1,6 @@
 import type { JpegTiles } from '../../../codec/abstract-decoder.js';
 import type { Size } from '../../../image/index.js';
+import { ownCopy, startsWith } from '../bytes.js';
 import {
   colorSegment,
   type Header,
@@ -61,14 +62,6 @@ export function codingOf(tiles: JpegTiles, stream: Buffer): TileCoding | undefin
   return coding;
 }
 
-export function startsWith(bytes: Buffer, prefix: Buffer): boolean {
-  if (bytes.length < prefix.length) return false;
-  // For the usual 35 bytes a loop is quicker than a call into Node.
-  if (prefix.length > 64) return prefix.compare(bytes, 0, prefix.length) === 0;
-  for (let at = 0; at < prefix.length; at++) if (bytes[at] !== prefix[at]) return false;
-  return true;
-}
-
 function readTileCoding(tiles: JpegTiles, stream: Buffer, header: Header): TileCoding | undefined {
   const shared = readSegments(tiles.tables);
   const segments = [...shared.segments.filter(holdsTables), ...header.segments];
@@ -76,32 +69,27 @@ function readTileCoding(tiles: JpegTiles, stream: Buffer, header: Header): TileC
   const [frame, secondFrame] = segments.filter(isFrame);
   const scan = segments.at(-1)!;
   const restart = segments.findLast(({ marker }) => marker === MARKER.restartInterval);
-  if (shared.length < tiles.tables.length || !frame || secondFrame || !isSimple(frame, scan, tiles.channels))
+  if (shared.length < tiles.tables.length || !frame || secondFrame || !isSingleScan(frame, scan, tiles.channels))
     return undefined;
   if (restart && restart.body.length !== 2) return undefined;
   const blocks = readBlockCoding(frame, scan.body, tables);
   if (!blocks) return undefined;
 
-  const lead = [START_OF_IMAGE, colorSegment(tiles), ...profileSegments(tiles.profile), ...tables.map(writeSegment)];
-  const frameOffset = lead.reduce((sum, part) => sum + part.length, 0);
+  const head = [START_OF_IMAGE, colorSegment(tiles), ...profileSegments(tiles.profile), ...tables.map(writeSegment)];
+  const frameOffset = head.reduce((sum, part) => sum + part.length, 0);
   return {
     ...blocks,
     size: parseFrame(frame).size,
     restartInterval: restart?.body.readUInt16BE(0) ?? 0,
     storedHeader: ownCopy([stream.subarray(0, header.length)]),
-    fileHeader: ownCopy([...lead, ...(restart ? [frame, restart, scan] : [frame, scan]).map(writeSegment)]),
+    fileHeader: ownCopy([...head, ...(restart ? [frame, restart, scan] : [frame, scan]).map(writeSegment)]),
     sizeOffset: frameOffset + 5,
     restartOffset: restart && frameOffset + 4 + frame.body.length + 4,
   };
 }
 
-/** Joins buffers into memory of their own, so that keeping them does not keep the tile or pool that they came from. */
-export function ownCopy(parts: Buffer[]): Buffer {
-  const joined = Buffer.concat(parts);
-  return Buffer.alloc(joined.length, joined);
-}
-
-function isSimple({ marker, body: frame }: Segment, { body: scan }: Segment, channels: number): boolean {
+/** Whether a tile is one sequential, 8-bit scan of all its components. */
+function isSingleScan({ marker, body: frame }: Segment, { body: scan }: Segment, channels: number): boolean {
   const sequential = marker === MARKER.baseline || marker === MARKER.extended;
   const frameFits = frame[0] === 8 && frame[5] === channels && frame.length === 6 + 3 * channels;
   const scanFits = scan[0] === channels && scan.length === 4 + 2 * channels;

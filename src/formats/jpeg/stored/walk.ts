@@ -23,7 +23,8 @@ export interface McuColumns {
 
 /** A larger DC value cannot come from 8-bit samples, so it is a sign of damage. */
 const MAX_DC = 2047;
-const NEVER = 2 ** 29;
+/** The restart interval of a tile without restart markers, which is more MCUs than any tile has. */
+const NO_RESTARTS = 2 ** 29;
 
 /**
  * Follows a tile's codes without decoding them, to find the runs within `span`. For each row of MCUs the result holds
@@ -59,7 +60,7 @@ class Walker {
 
   constructor({ components, restartInterval }: TileCoding, scan: JpegScan) {
     this.#components = components.map(({ blocks, dc, ac }) => ({ blocks, dc: huffmanTable(dc), ac: huffmanTable(ac) }));
-    this.#interval = restartInterval || NEVER;
+    this.#interval = restartInterval || NO_RESTARTS;
     this.#untilRestart = this.#interval;
     this.#scan = scan;
     this.#position = scan.start * 8;

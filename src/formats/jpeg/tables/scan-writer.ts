@@ -13,12 +13,12 @@ const MAX_BLOCK_BYTES = 8 * COEFFICIENTS;
 const gainAt = (frequency: number) => (frequency === 0 ? 1 : Math.SQRT2 * Math.cos((frequency * Math.PI) / 16));
 const [COS_2, COS_4, COS_6] = [2, 4, 6].map((turns) => Math.cos((turns * Math.PI) / 16)) as [number, number, number];
 
-/** One component's tables in the form that coding needs, and the last mean that was written for it. */
+/** One component's tables in the form that coding needs, and the last DC coefficient that was written for it. */
 export class ComponentCoder {
   readonly factors: Float64Array;
   readonly dc: Int32Array;
   readonly ac: Int32Array;
-  lastMean = 0;
+  lastDc = 0;
 
   constructor({ quantization, dc, ac }: JpegComponentTables) {
     const codesOf = ({ lengths, values }: JpegHuffmanTable) => huffmanTable(Buffer.from([...lengths, ...values])).codes;
@@ -44,9 +44,9 @@ export class ScanWriter {
     for (let column = 0; column < 8; column++) transform(block, column, 8);
 
     const { factors, dc, ac } = coder;
-    const mean = round(block[0]! * factors[0]!);
-    this.#writeValue(dc, 0, mean - coder.lastMean);
-    coder.lastMean = mean;
+    const dcValue = round(block[0]! * factors[0]!);
+    this.#writeValue(dc, 0, dcValue - coder.lastDc);
+    coder.lastDc = dcValue;
     let zeros = 0;
     for (let index = 1; index < COEFFICIENTS; index++) {
       const place = ZIGZAG[index]!;
@@ -98,9 +98,7 @@ export class ScanWriter {
   }
 }
 
-/**
- * A number larger than any coefficient. Adding it lets rounding be a truncation, which is far quicker than Math.round.
- */
+/** The bias makes every coefficient positive, so that it can be rounded by truncation, far quicker than by Math.round. */
 const BIAS = 4096;
 const round = (value: number) => ((value + BIAS + 0.5) | 0) - BIAS;
 

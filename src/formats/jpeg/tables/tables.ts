@@ -21,7 +21,7 @@ export interface JpegTables {
   readonly chrominance: JpegComponentTables;
 }
 
-/** A table that is left out is the standard one. */
+/** Some of the tables. The standard one is used for each that is left out. */
 export type SomeJpegTables = {
   readonly [Part in keyof JpegTables]?: {
     readonly [Table in keyof JpegComponentTables]?: JpegComponentTables[Table] | undefined;

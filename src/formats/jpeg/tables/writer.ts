@@ -1,25 +1,31 @@
 // A JPEG encoder for tables of the user's own, which neither sharp nor TurboJPEG can be given. It is several times slower
 // than they are, so nothing else uses it.
-import { setImmediate as letOthersRun } from 'node:timers/promises';
 import { COEFFICIENTS } from '../../../config/keys/jpeg-tables.js';
 import { areaOf, describeSize, FORMATS } from '../../../image/index.js';
 import type { Raster } from '../../../pixels/raster.js';
 import { CasabaError } from '../../../support/errors.js';
-import { END_OF_IMAGE, MARKER, profileSegments, START_OF_IMAGE, writeSegment } from '../segments.js';
+import { yieldToOthers } from '../../../support/yield.js';
+import {
+  END_OF_IMAGE,
+  LABEL,
+  MARKER,
+  MAX_BODY_BYTES,
+  profileSegments,
+  START_OF_IMAGE,
+  writeSegment,
+} from '../segments.js';
 import { ComponentCoder, ScanWriter } from './scan-writer.js';
 import { hasWideSteps, tableSegments } from './streams.js';
 import { completeTables, type JpegComponentTables, type SomeJpegTables } from './tables.js';
 
 /** This many pixels take a few milliseconds, after which other requests get a turn. */
 const PIXELS_PER_TURN = 128 * 1024;
-const XMP_LABEL = 'http://ns.adobe.com/xap/1.0/\0';
-const MAX_SEGMENT_BYTES = 0xffff - 2;
 
 export interface WriteJpegOptions {
   readonly tables?: SomeJpegTables | undefined;
   /** The quality, from 1 to 100. Without it the quantisation tables are taken as they are. */
   readonly quality?: number | undefined;
-  /** The default is 4:2:0. */
+  /** The subsampling of colour, which is 4:2:0 by default. */
   readonly subsampling?: '4:2:0' | '4:4:4' | undefined;
   /** Leave the tables out, for `writeJpegTables` to write once for many pictures. */
   readonly abbreviated?: boolean | undefined;
@@ -61,8 +67,8 @@ const twoBytes = (value: number) => [value >> 8, value & 0xff];
 function metadataSegments({ density, xmp }: WriteJpegOptions): Buffer[] {
   const perUnit = twoBytes(Math.min(0xffff, Math.max(1, Math.round(density ?? 1))));
   // The version is 1.1, the unit is the inch or none, and the thumbnail is 0 by 0.
-  const jfif = Buffer.from([...Buffer.from('JFIF\0'), 1, 1, density ? 1 : 0, ...perUnit, ...perUnit, 0, 0]);
-  const packet = xmp ? [Buffer.from(XMP_LABEL + xmp)].filter(({ length }) => length <= MAX_SEGMENT_BYTES) : [];
+  const jfif = Buffer.from([...Buffer.from(LABEL.jfif), 1, 1, density ? 1 : 0, ...perUnit, ...perUnit, 0, 0]);
+  const packet = xmp ? [Buffer.from(LABEL.xmp + xmp)].filter(({ length }) => length <= MAX_BODY_BYTES) : [];
   return [
     writeSegment({ marker: MARKER.jfif, body: jfif }),
     ...packet.map((body) => writeSegment({ marker: MARKER.app1, body })),
@@ -99,7 +105,7 @@ async function writeScan(
   const rowsPerTurn = side * Math.ceil(PIXELS_PER_TURN / (side * raster.width));
   const unit = new CodingUnit(raster, across);
   for (let top = 0; top < raster.height; top += side) {
-    if (top > 0 && top % rowsPerTurn === 0) await letOthersRun(undefined, { signal });
+    if (top > 0 && top % rowsPerTurn === 0) await yieldToOthers(signal);
     for (let left = 0; left < raster.width; left += side) unit.write(left, top, writer, coders);
   }
   return writer.finish();

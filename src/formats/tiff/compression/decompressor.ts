@@ -31,7 +31,7 @@ export interface Decompression {
 /** Gives the rows of each chunk. Only those of uncompressed data share memory with the input. */
 export type Decompressor = (chunks: readonly Chunk[], job: Decompression) => Promise<Rows[]>;
 
-/** Each core has a process of its own, so handing small chunks to other threads would only add to their cost. */
+/** Decodes the chunks in turn. Each core has a process of its own, so using other threads would only add to the cost. */
 export function oneByOne(decode: (chunk: Chunk, job: Decompression) => Promise<Rows>): Decompressor {
   return async (chunks, job) => {
     const outputs: Rows[] = [];

@@ -11,7 +11,7 @@ const SPARE_BYTES = 64;
 
 const inflateInPool = promisify(inflate);
 
-/** A zlib stream that should give up to `length` bytes. They may be borrowed. */
+/** Decompresses a zlib stream that should hold at most `length` bytes. The result may be borrowed memory. */
 export function inflateChunk(bytes: Buffer, length: number): Buffer | Promise<Buffer> {
   const most = Math.min(length, bytes.length * MAX_RATIO);
   // Some writers put in more than the chunk holds, which is overlooked up to a point.

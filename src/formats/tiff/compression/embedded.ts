@@ -5,6 +5,7 @@ import { isWhole, wholeRegion } from '../../../image/index.js';
 import type { Raster } from '../../../pixels/raster.js';
 import { averaged, shrunk } from '../../../pixels/shrink.js';
 import { hasCode } from '../../../support/errors.js';
+import { startsWith } from '../../jpeg/bytes.js';
 import { compressionName, isPlainYCbCr } from '../codecs.js';
 import { corrupt, unsupported } from '../errors.js';
 import type { TiffFile } from '../file.js';
@@ -24,7 +25,7 @@ export async function decodeEmbedded(
   { shrink, window, meter }: Decompression,
 ): Promise<Raster> {
   // A TIFF inside a TIFF could nest without end, and other formats could cost anything.
-  if (!STARTS.some((start) => bytes.subarray(0, start.length).equals(start))) {
+  if (!STARTS.some((start) => startsWith(bytes, start))) {
     throw corrupt(`a tile or strip is not ${compressionName(layout)} data`);
   }
   const decoder = await open(bytes, file, layout);

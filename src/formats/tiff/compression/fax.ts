@@ -8,7 +8,7 @@ import { FaxLines, type LineEnd } from './fax-lines.js';
 
 /** The bit of the T4Options tag that lets Group 3 lines be coded by their differences. */
 const TWO_DIMENSIONAL = 1;
-/** A few lines may always be bad. Beyond that, data of which half is bad is no picture. */
+/** This many bad lines are always tolerated. With more, a strip is refused once half of its lines are bad. */
 const TOLERATED_BAD_LINES = 4;
 
 /** A line was read, soundly or not; or the page has its end mark here; or the data runs out. */

@@ -31,9 +31,7 @@ type DecodeBytes = (bytes: Buffer, length: number, meter: WorkMeter) => Buffer |
 
 /** Wraps a compression that has no checksum at its end, and so can stop after the rows that are wanted. */
 const stoppingEarly = (decode: DecodeBytes) => ofBytes(decode, (chunk) => chunk.wantedRows);
-/**
- * Wraps a compression that is read to its end. Even the short last strip gets full room, because some writers pad it.
- */
+/** Wraps a compression that is read to its end. The short last strip gets full room too, as some writers pad it. */
 const toTheEnd = (decode: DecodeBytes) => ofBytes(decode, (_, layout) => layout.chunk.height);
 
 function ofBytes(decode: DecodeBytes, rowsOf: (chunk: Chunk, layout: TiffLayout) => number): Open {
@@ -60,7 +58,7 @@ const CODECS: Readonly<Record<CodecName, Open>> = {
   sgiLog: ({ layout }) => (chunkSamples(layout) === 1 ? logLuminanceDecompressor(layout) : viaLibtiff(layout)),
 };
 
-/** The decompressor of an image that `checkDecodable` has passed. Whatever it fails with has a code. */
+/** The decompressor of an image that `checkDecodable` has passed. Its failures are reported as damage to the file. */
 export async function openDecompressor(image: CompressedImage): Promise<Decompressor> {
   const { layout } = image;
   const decompress = await CODECS[codecOf(layout)!](image);

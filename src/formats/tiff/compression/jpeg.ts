@@ -28,9 +28,7 @@ import { checkPictureSize, rowsOf } from './pictures.js';
 
 /** What the JPEG chunks of an image have in common. */
 export interface JpegCoding extends Pick<JpegTiles, 'tables' | 'rgb'> {
-  /**
-   * The chunks are 8-bit lossy JPEG with the samples that the directory says, so libvips and browsers can show them.
-   */
+  /** The chunks are 8-bit lossy JPEG that agrees with the directory, so libvips and browsers can show them. */
   readonly ordinary: boolean;
   /** The chunks are progressive, so decoding one holds all its coefficients in memory. */
   readonly progressive: boolean;

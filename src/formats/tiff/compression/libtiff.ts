@@ -1,14 +1,14 @@
-import { toGrayAlpha } from '../../../pixels/gray.js';
+import { readRaster } from '../../../codec/encoded-pixels.js';
 import { chunkSamples, type TiffLayout } from '../layout.js';
 import { PHOTOMETRIC, TAG, UNASSOCIATED_ALPHA } from '../tags.js';
-import { type Field, shorts, stripsToSharp } from '../writer.js';
+import { type StoredField, shorts, stripsToSharp } from '../writer.js';
 import type { Decompressor } from './decompressor.js';
 
 /**
  * Has sharp's libtiff decode the chunks, as the strips of one image that is described so that nothing converts their
  * samples. LogLuv is the exception: it comes back as sRGB.
  */
-export function viaLibtiff(layout: TiffLayout, fields: readonly Field[] = []): Decompressor {
+export function viaLibtiff(layout: TiffLayout, fields: readonly StoredField[] = []): Decompressor {
   const { compression, chunk } = layout;
   const samples = chunkSamples(layout);
   const isLogLuv = layout.photometric === PHOTOMETRIC.logLuv;
@@ -26,9 +26,7 @@ export function viaLibtiff(layout: TiffLayout, fields: readonly Field[] = []): D
     const height = rowsPerStrip * (chunks.length - 1) + chunks.at(-1)!.rows;
     const strips = chunks.map(({ bytes }) => bytes);
     const image = stripsToSharp({ ...shape, height, rowsPerStrip, strips }, { failOn: 'error' });
-    const pixels = await image.raw().toBuffer();
-    // sharp's raw output has either one channel or colour, so grey with alpha arrives as four channels.
-    const data = samples === 2 ? toGrayAlpha(pixels) : pixels;
+    const { data } = await readRaster(image, samples);
     const step = stride * rowsPerStrip;
     return chunks.map((_, index) => ({ data: data.subarray(index * step, (index + 1) * step), stride }));
   };

@@ -29,7 +29,7 @@ interface LzwStream {
   written: number;
 }
 
-/** Up to `length` bytes of an LZW stream. They may be borrowed. */
+/** Decompresses at most `length` bytes of an LZW stream. The result may be borrowed memory. */
 export async function decodeLzw(bytes: Buffer, length: number, meter: WorkMeter): Promise<Buffer> {
   const end = ROOTS.length + length;
   const data = borrow(end + SLACK);

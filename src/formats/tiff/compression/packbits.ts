@@ -4,7 +4,7 @@ import { SLICE_BYTES, type WorkMeter } from '../work-meter.js';
 /** Each run starts with a signed byte: n + 1 literal bytes follow, or one byte to repeat 1 - n times. */
 const NO_OPERATION = -128;
 
-/** Up to `length` bytes of a PackBits stream. They may be borrowed. */
+/** Decompresses at most `length` bytes of a PackBits stream. The result may be borrowed memory. */
 export async function unpackBits(bytes: Buffer, length: number, meter: WorkMeter): Promise<Buffer> {
   const data = borrow(length);
   const place = { from: 0, to: 0 };

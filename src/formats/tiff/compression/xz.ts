@@ -14,7 +14,7 @@ const [DELTA, LZMA2, FILTER_BYTES] = [0x03, 0x21, 3];
 /** LZMA2's setting is the size of its dictionary: 0 is 4 KB, and each two more double it. */
 const SMALLEST_DICTIONARY_POWER = 12;
 
-/** An XZ stream that should give up to `length` bytes. */
+/** Decompresses an XZ stream that should hold at most `length` bytes. */
 export async function decodeXz(bytes: Buffer, length: number, meter: WorkMeter): Promise<Buffer> {
   const { XzReadableStream } = (await import('xz-decompress')).default;
   const { stream, deltaDistance } = withPlainHeader(bytes, length);

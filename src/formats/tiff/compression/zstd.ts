@@ -16,7 +16,7 @@ const LARGEST_WINDOW = 2 ** 27;
 /** The input is fed in steps of this size, between which other requests can run. */
 const INPUT_STEP = 2048;
 
-/** One Zstandard frame that should give up to `length` bytes. */
+/** Decompresses one Zstandard frame that should hold at most `length` bytes. */
 export async function decodeZstd(bytes: Buffer, length: number, meter: WorkMeter): Promise<Buffer> {
   const { Decompress } = await import('fzstd');
   const data = Buffer.allocUnsafe(length);

@@ -3,7 +3,7 @@
 import { type Region, regionBetween, tilesTouching } from '../../../image/index.js';
 import { decodedStride } from '../codecs.js';
 import type { TiffLayout } from '../layout.js';
-import { isReadByRows, WORTH_SKIPPING } from './pieces.js';
+import { isReadByRows, MIN_SKIPPED_BYTES } from './pieces.js';
 
 /**
  * About this much is decompressed at a time. A small band is still in the processor's cache when it is unpacked, but each
@@ -18,7 +18,7 @@ export function rowCost(layout: TiffLayout, area: Region): number {
   const planes = layout.planar ? layout.samples : 1;
   const stride = decodedStride(layout) * planes;
   return isReadByRows(layout)
-    ? Math.min(stride, Math.ceil((stride * area.width) / layout.size.width) + WORTH_SKIPPING * planes)
+    ? Math.min(stride, Math.ceil((stride * area.width) / layout.size.width) + MIN_SKIPPED_BYTES * planes)
     : stride * tilesTouching(area, layout.chunk).width;
 }
 

@@ -26,22 +26,22 @@ export interface MemoryInputs {
   readonly jpeg: JpegCoding | undefined;
 }
 
-export function memoryOf(plan: ReadPlan, facts: MemoryInputs): number {
-  return Math.ceil(plan.stream ? memoryToStream(facts) : memoryToRead(plan, facts));
+export function memoryOf(plan: ReadPlan, inputs: MemoryInputs): number {
+  return Math.ceil(plan.stream ? memoryToStream(inputs) : memoryToRead(plan, inputs));
 }
 
-function memoryToStream(facts: MemoryInputs): number {
-  const { layout, fileBytes } = facts;
+function memoryToStream(inputs: MemoryInputs): number {
+  const { layout, fileBytes } = inputs;
   const { tiled, chunk, size } = layout;
   // libvips gives every sample at least a byte.
   const row = Math.max(rowCost(layout, wholeRegion(size)), size.width * layout.samples);
   const rows = Math.min(size.height, tiled ? STREAMED_TILE_ROWS * chunk.height : STREAMED_LINES);
   const compressed = isReadByRows(layout) ? 0 : Math.min(fileBytes, WORST_SWELLING * chunkBytes(layout));
-  return row * rows + compressed + (facts.jpeg?.progressive ? codecMemory(facts, 1) : 0);
+  return row * rows + compressed + (inputs.jpeg?.progressive ? codecMemory(inputs, 1) : 0);
 }
 
-function memoryToRead({ shrink, stored, area }: ReadPlan, facts: MemoryInputs): number {
-  const { layout, fileBytes, hasProfile } = facts;
+function memoryToRead({ shrink, stored, area }: ReadPlan, inputs: MemoryInputs): number {
+  const { layout, fileBytes, hasProfile } = inputs;
   const scaled = scaledLayout(layout, shrink);
   // sharp can be given a profile only with a copy of the pixels.
   const result = areaOf(area) * channelsOf(layout) * (hasProfile ? 2 : 1);
@@ -55,7 +55,7 @@ function memoryToRead({ shrink, stored, area }: ReadPlan, facts: MemoryInputs): 
   // LZW is decoded into buffers that are used again.
   const garbage = codecOf(layout) === 'lzw' ? 0 : Math.min(UNCOLLECTED, (bands - 1) * (band + compressed + slice));
   // Several codecs work on a copy of their input.
-  return result + band + 2 * compressed + slice + codecMemory(facts, shrink) + garbage;
+  return result + band + 2 * compressed + slice + codecMemory(inputs, shrink) + garbage;
 }
 
 function chunkBytes(layout: TiffLayout): number {

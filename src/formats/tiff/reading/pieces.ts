@@ -29,10 +29,10 @@ export interface PieceSource {
 
 /** No more compressed bytes than this are held at a time, unless one chunk has more. */
 export const BATCH_BYTES = 8 * 1024 * 1024;
-/** A read of its own for each row pays only when it skips at least this much. */
-export const WORTH_SKIPPING = 8192;
+/** Reading each row separately pays only if that skips at least this many bytes of the row. */
+export const MIN_SKIPPED_BYTES = 8192;
 
-/** Uncompressed strips can be entered anywhere, however large they are. */
+/** Whether single rows can be read, which is so for uncompressed strips, however large they are. */
 export function isReadByRows(layout: TiffLayout): boolean {
   return !layout.tiled && codecOf(layout) === 'none' && !isPlainYCbCr(layout);
 }
@@ -128,7 +128,7 @@ async function readRows({ layout, table }: PieceSource, area: Region, plane: num
   const left = area.x - (area.x % 8);
   const narrowWidth = area.x + area.width - left;
   const narrowStride = Math.ceil((narrowWidth * pixelBits) / 8);
-  const narrow = stride - narrowStride >= WORTH_SKIPPING;
+  const narrow = stride - narrowStride >= MIN_SKIPPED_BYTES;
   const [x, width, rowBytes] = narrow ? [left, narrowWidth, narrowStride] : [0, chunk.width, stride];
 
   const block = tilesTouching(area, chunk);

@@ -21,11 +21,11 @@ import { sharpReads } from './streaming.js';
 
 const MB = 1024 * 1024;
 /** Pixels of up to this size are simply decoded into memory. Larger ones are averaged, if the request allows. */
-const SMALL = 16 * MB;
+const SMALL_BYTES = 16 * MB;
 /** Up to this size, pixels are still decoded into memory where that is quicker than streaming them. */
-const LARGE = 64 * MB;
+const LARGE_BYTES = 64 * MB;
 /** Above this size, streaming is worth even a download, or decoding rows that are not wanted. */
-const HUGE = 256 * MB;
+const HUGE_BYTES = 256 * MB;
 /** A remote file is downloaded for streaming only if at least this share of it is needed. */
 const WORTH_DOWNLOADING = 0.5;
 /** sharp reads strips from the top of the image, so it may pass over at most this many rows for each that is wanted. */
@@ -48,9 +48,7 @@ export interface ReadPlan {
   readonly area: Region;
   /** The level is left for sharp to stream from the file, and the fields above are not used. */
   readonly stream: boolean;
-  /**
-   * The level is streamed only because the request is tentative. libtiff refuses some sloppy data that Casaba reads.
-   */
+  /** The level is streamed only because the request can be repeated, should libtiff refuse data that Casaba reads. */
   readonly tentative: boolean;
 }
 
@@ -61,7 +59,7 @@ export interface StoredLevel {
   readonly full: Size;
   /** The file would have to be downloaded for sharp to read it. */
   readonly remote: boolean;
-  /** False if sharp would get this level wrong, though it reads the variety. */
+  /** False if sharp would get this level wrong, though it reads this kind of TIFF. */
   readonly streamable: boolean;
 }
 
@@ -72,10 +70,10 @@ export function planRead(request: DecodeRequest, source: StoredLevel): ReadPlan 
     shrink > 1 ? { size: scaledLayout(layout, shrink).size, shrink: source.level.shrink * shrink } : source.level;
   const wanted = regionOnLevel(request.region, full, scaled);
   const bytes = areaOf(wanted) * channelsOf(layout);
-  const factor = bytes > SMALL ? averagingFactor(request, scaled, bytes) : 1;
+  const factor = bytes > SMALL_BYTES ? averagingFactor(request, scaled, bytes) : 1;
   const mayStream = source.streamable && !request.samples && sharpReads(layout);
   const streams = (mayFail: boolean) =>
-    mayStream && (shrink > 1 ? bytes / factor ** 2 > LARGE : worthStreaming(source, wanted, factor, mayFail));
+    mayStream && (shrink > 1 ? bytes / factor ** 2 > LARGE_BYTES : worthStreaming(source, wanted, factor, mayFail));
   const stream = streams(!!request.tentative);
   const tentative = stream && !streams(false);
   if (factor === 1) return { shrink, stored: wanted, factor, level: scaled, area: wanted, stream, tentative };
@@ -95,20 +93,20 @@ function mostShrink({ reductionFactor }: DecodeRequest, level: Level): number {
 function averagingFactor(request: DecodeRequest, level: Level, bytes: number): number {
   const most = mostShrink(request, level);
   const half = most / 2;
-  return half >= 1 && bytes / half ** 2 <= 2 * SMALL ? half : most;
+  return half >= 1 && bytes / half ** 2 <= 2 * SMALL_BYTES ? half : most;
 }
 
 function worthStreaming(source: StoredLevel, area: Region, factor: number, mayFail: boolean): boolean {
   const { layout, full, remote } = source;
   const bytes = areaOf(area) * channelsOf(layout);
   const [result, band] = [bytes / factor ** 2, bandBytes(layout, area)];
-  if (result > HUGE || band > HUGE) return true;
+  if (result > HUGE_BYTES || band > HUGE_BYTES) return true;
   // libvips gives up on a fax at its first bad line.
   if (codecOf(layout) === 'fax') return false;
-  const hasHugeStrips = !layout.tiled && band > LARGE;
+  const hasHugeStrips = !layout.tiled && band > LARGE_BYTES;
   // Pixels that have to go through sharp anyway get there sooner if it reads them itself, unless that takes a download.
   const isQuickerHere = QUICK_CODECS.has(codecOf(layout)) && (remote || !mayFail);
-  const fitsInMemory = bytes <= SMALL || (isQuickerHere && result <= LARGE);
+  const fitsInMemory = bytes <= SMALL_BYTES || (isQuickerHere && result <= LARGE_BYTES);
   if (fitsInMemory && !hasHugeStrips) return false;
   const shareOfLevel = decodedBytes(layout, area) / decodedBytes(layout, wholeRegion(layout.size));
   if (remote && (shareOfLevel * areaOf(layout.size)) / areaOf(full) < WORTH_DOWNLOADING) return false;

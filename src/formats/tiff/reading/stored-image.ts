@@ -4,8 +4,8 @@ import type { Region } from '../../../image/index.js';
 import type { Raster } from '../../../pixels/raster.js';
 import { Shrinker, shrunk } from '../../../pixels/shrink.js';
 import { borrow, giveBack } from '../../../support/spare-buffers.js';
-import { ChunkTable } from '../chunk-table.js';
-import { checkDecodable, checkStructure, codecOf, decodedStride, holdsPictures, isPlainYCbCr } from '../codecs.js';
+import { ChunkTable, checkStructure } from '../chunk-table.js';
+import { checkDecodable, codecOf, decodedStride, holdsPictures, isPlainYCbCr } from '../codecs.js';
 import type { Decompressor } from '../compression/decompressor.js';
 import { openDecompressor } from '../compression/index.js';
 import { type JpegCoding, readJpegCoding } from '../compression/jpeg.js';
@@ -18,7 +18,7 @@ import { Unpacker } from '../samples/unpack.js';
 import { readYCbCr, type YCbCr } from '../samples/ycbcr.js';
 import { WorkMeter } from '../work-meter.js';
 import { bandBytes, bandsOf, slicesOf } from './bands.js';
-import { type PieceSource, readPieces } from './pieces.js';
+import { readPieces } from './pieces.js';
 import { scaledLayout } from './scaling.js';
 
 export interface ImageRead {
@@ -33,7 +33,7 @@ export interface ImageRead {
 }
 
 /** The pixels of one directory: a level or a thumbnail. */
-export class StoredImage implements PieceSource {
+export class StoredImage {
   /** The stored tiles, if a browser could show them as they are. */
   readonly jpegTiles: JpegTiles | undefined;
 
@@ -57,8 +57,8 @@ export class StoredImage implements PieceSource {
     readonly table: ChunkTable,
     readonly profile: Buffer | undefined,
     readonly jpeg: JpegCoding,
-    readonly yCbCr: YCbCr | undefined,
-    readonly decompress: Decompressor,
+    private readonly yCbCr: YCbCr | undefined,
+    private readonly decompress: Decompressor,
     private readonly unpacker: Unpacker,
   ) {
     const channels = channelsOf(layout);

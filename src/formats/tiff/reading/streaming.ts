@@ -1,6 +1,6 @@
 import type { EncodedPixels } from '../../../codec/abstract-decoder.js';
+import { leaseFile } from '../../../codec/memory-reader.js';
 import { type Region, tilesTouching } from '../../../image/index.js';
-import { hasCode } from '../../../support/errors.js';
 import { isStored } from '../chunk-table.js';
 import { type CodecName, codecOf, isPlainYCbCr, unsupportedFeature } from '../codecs.js';
 import { channelsOf, colorSpaceOf, type TiffLayout } from '../layout.js';
@@ -12,12 +12,12 @@ const SHARP_CODECS = new Set<CodecName | undefined>(['none', 'packbits', 'lzw', 
 /** libvips reads taller strips a row at a time, which it cannot do across planes. */
 const TALLEST_PLANAR_STRIP = 128;
 
-/** Whether sharp reads this variety, and gives the same pixels as a StoredImage does. */
+/** Whether sharp reads this kind of TIFF, and gives the same pixels as a StoredImage does. */
 export function sharpReads(layout: TiffLayout): boolean {
   const { address, bits, samples, colors, alpha, photometric, planar, tiled } = layout;
   const codec = codecOf(layout);
   if (!address || unsupportedFeature(layout) || !SHARP_CODECS.has(codec) || layout.format !== 'unsigned') return false;
-  if (layout.oddValues && !tiled) return false;
+  if (layout.hasInvalidTags && !tiled) return false;
   if (samples !== colors + (alpha ? 1 : 0) || alpha?.premultiplied || isPlainYCbCr(layout)) return false;
   if (planar && (tiled || codec === 'jpeg' || layout.chunk.height > TALLEST_PLANAR_STRIP)) return false;
   if (codec === 'jpeg' && (bits !== 8 || (samples !== 1 && samples !== 3))) return false;
@@ -34,7 +34,7 @@ export function sharpReads(layout: TiffLayout): boolean {
   }
 }
 
-/** Whether sharp would get through `area`. Gaps stop it, as do the faults that are overlooked here. */
+/** Whether sharp would get through `area`. Missing tiles stop it, as do the faults that Casaba's reader tolerates. */
 export async function canStream(image: StoredImage, area: Region): Promise<boolean> {
   const { file, layout, table, jpeg, profile } = image;
   // Without a profile, libvips gives black ink a purple cast.
@@ -50,15 +50,12 @@ export async function canStream(image: StoredImage, area: Region): Promise<boole
   return !file.isFaulty;
 }
 
-/** The whole level for sharp to read. libvips reads a TIFF without mapping it, so one that shrinks is only an error. */
+/** The whole level for sharp to read. Its path is safe to give, because libvips does not map a TIFF into memory. */
 export async function streamLevel(image: StoredImage, signal: AbortSignal | undefined): Promise<EncodedPixels> {
   const { layout, profile } = image;
   const { page, subifd = -1 } = layout.address!;
   const { reader } = image.file;
-  // An image inside another file has no file of its own.
-  const file = await reader
-    .localFile(signal)
-    .catch((error) => (hasCode(error, 'SOURCE_UNSUPPORTED') ? undefined : Promise.reject(error)));
+  const file = await leaseFile(reader, signal);
   // libvips counts a damaged tile as only a warning, and would leave it blank. In strips, odd tags are warnings too.
   const failOn = layout.tiled ? 'warning' : 'error';
   return {

@@ -16,7 +16,7 @@ import {
 /** How one byte of each decoded pixel is made from one of the stored samples. */
 export interface Channel {
   readonly sample: number;
-  /** The byte is the stored one, unchanged. */
+  /** Whether the byte is the stored one, unchanged. */
   readonly verbatim: boolean;
   readonly convert: Converter;
 }
@@ -26,19 +26,19 @@ export interface SampleRequest extends SampleChoice {
   /** Each sample becomes two bytes, the low one first. */
   readonly sixteenBits?: boolean;
   /** The floating-point values that become black and white where there is no window. */
-  readonly floatSpan?: SampleSpan;
-  /** Is shown the value of each floating-point sample but alpha's. The pixels are then black. */
+  readonly floatRange?: SampleRange;
+  /** Called with the value of each floating-point sample other than alpha. The resulting pixels are black. */
   readonly observe?: (value: number) => void;
 }
 
 /** The values that become black and white. */
-export type SampleSpan = readonly [low: number, high: number];
+export type SampleRange = readonly [low: number, high: number];
 
 /** Inverting the top bit moves between signed values and those that count from the lowest. */
 const [SIGN_BIT, ALL_BITS] = [0x80, 0xff];
-export const UNIT_SPAN: SampleSpan = [0, 1];
+export const UNIT_RANGE: SampleRange = [0, 1];
 /** The ranges of L, a and b in floating point. */
-const LAB_SPANS: readonly SampleSpan[] = [
+const LAB_RANGES: readonly SampleRange[] = [
   [0, 100],
   [-128, 127],
   [-128, 127],
@@ -47,29 +47,29 @@ const LAB_SPANS: readonly SampleSpan[] = [
 /** The colour channels and then alpha, or else the bands that were chosen. A palette gives three from its one sample. */
 export async function readChannels(file: TiffFile, layout: TiffLayout, wanted: SampleRequest = {}): Promise<Channel[]> {
   const { alpha, colors } = layout;
-  const { floatSpan = UNIT_SPAN, observe } = wanted;
+  const { floatRange = UNIT_RANGE, observe } = wanted;
   const format = holdsPictures(layout) ? 'unsigned' : layout.format;
   const type: SampleType = { bits: decodedBits(layout), format, littleEndian: file.littleEndian };
   const isLab = colorSpaceOf(layout) === 'lab';
 
-  function channelsFor(sample: number): Channel[] {
+  function channelsOfSample(sample: number): Channel[] {
     const isAlpha = sample === alpha?.sample;
     if (observe && !isAlpha) return [{ sample, verbatim: false, convert: observer(type, observe) }];
-    const ownSpan = isAlpha ? UNIT_SPAN : (isLab && LAB_SPANS[sample]) || floatSpan;
+    const ownRange = isAlpha ? UNIT_RANGE : (isLab && LAB_RANGES[sample]) || floatRange;
     const window = isAlpha && !wanted.bands ? undefined : wanted.window;
-    const span = window ?? (format === 'float' ? ownSpan : undefined);
-    const flip = flipOf(layout, type, sample, wanted.bands !== undefined, span !== undefined);
+    const range = window ?? (format === 'float' ? ownRange : undefined);
+    const flip = flipOf(layout, type, sample, wanted.bands !== undefined, range !== undefined);
     const bytes = wanted.sixteenBits ? [1, 0] : [0];
-    const verbatim = type.bits === 8 && flip === 0 && !span && !wanted.sixteenBits;
-    return bytes.map((byte) => ({ sample, verbatim, convert: converterOf(type, span, bytes.length, byte, flip) }));
+    const verbatim = type.bits === 8 && flip === 0 && !range && !wanted.sixteenBits;
+    return bytes.map((byte) => ({ sample, verbatim, convert: converterOf(type, range, bytes.length, byte, flip) }));
   }
 
-  if (wanted.bands) return wanted.bands.flatMap(channelsFor);
+  if (wanted.bands) return wanted.bands.flatMap(channelsOfSample);
   const colorChannels =
     layout.photometric === PHOTOMETRIC.palette
       ? await paletteChannels(file, layout)
-      : Array.from({ length: colors }, (_, sample) => channelsFor(sample)).flat();
-  return alpha ? [...colorChannels, ...channelsFor(alpha.sample)] : colorChannels;
+      : Array.from({ length: colors }, (_, sample) => channelsOfSample(sample)).flat();
+  return alpha ? [...colorChannels, ...channelsOfSample(alpha.sample)] : colorChannels;
 }
 
 /** The size of the tables that an image's channels keep. */
@@ -79,13 +79,19 @@ export function lookupBytes({ bits, format, colors, photometric }: TiffLayout): 
   return needsTables && bits <= DEEPEST_TABLE ? (colors + 3) * 2 ** bits : 0;
 }
 
-/** The bits to invert in a sample's highest byte. A value that was placed in a span already counts from the lowest. */
-function flipOf(layout: TiffLayout, { format }: SampleType, sample: number, isBand: boolean, spanned: boolean): number {
+/** The bits to invert in a sample's highest byte. A value that was placed in a range already counts from the lowest. */
+function flipOf(
+  layout: TiffLayout,
+  { format }: SampleType,
+  sample: number,
+  isBand: boolean,
+  hasRange: boolean,
+): number {
   const { photometric, colors } = layout;
   const isColor = sample < colors;
   const isInverted = photometric === PHOTOMETRIC.minIsWhite || (photometric === PHOTOMETRIC.separated && colors === 1);
   const isLab = isColor && colorSpaceOf(layout) === 'lab';
-  const arrivesSigned = !spanned && (isLab ? sample > 0 && photometric === PHOTOMETRIC.cieLab : format === 'signed');
+  const arrivesSigned = !hasRange && (isLab ? sample > 0 && photometric === PHOTOMETRIC.cieLab : format === 'signed');
   // The colour engine wants Lab's a and b signed.
   const leavesSigned = isLab && sample > 0 && !isBand;
   return (isColor && isInverted ? ALL_BITS : 0) ^ (arrivesSigned === leavesSigned ? 0 : SIGN_BIT);
@@ -94,19 +100,19 @@ function flipOf(layout: TiffLayout, { format }: SampleType, sample: number, isBa
 /** Makes one of the `size` bytes of a sample's new value, counted from the highest. */
 function converterOf(
   type: SampleType,
-  span: SampleSpan | undefined,
+  range: SampleRange | undefined,
   size: number,
   byte: number,
   flip: number,
 ): Converter {
   // Inverting applies to every byte, but a change of sign only to the highest.
   const ownFlip = byte === 0 ? flip : flip & 1 ? ALL_BITS : 0;
-  if (!span && type.bits % 8 === 0) return byteConverter(type, Math.min(byte, type.bits / 8 - 1), ownFlip);
+  if (!range && type.bits % 8 === 0) return byteConverter(type, Math.min(byte, type.bits / 8 - 1), ownFlip);
   const [white, shift] = [2 ** (8 * size) - 1, 8 * (size - 1 - byte)];
-  const [low, high] = span ?? [0, 2 ** type.bits - 1];
+  const [low, high] = range ?? [0, 2 ** type.bits - 1];
   const scale = white / (high - low);
   const scaled = (value: number) => Math.min(Math.max((value - low) * scale + 0.5, 0), white);
-  if (span) return valueConverter(type, (value) => (scaled(value) >> shift) ^ ownFlip);
+  if (range) return valueConverter(type, (value) => (scaled(value) >> shift) ^ ownFlip);
   // Fewer bits are spread over the whole range, and of more the lowest are dropped.
   const surplus = type.bits - 8 * size;
   const byteOf = (code: number) => ((surplus > 0 ? code >> surplus : scaled(code)) >> shift) ^ ownFlip;

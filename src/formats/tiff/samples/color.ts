@@ -1,5 +1,6 @@
 import type { PageInfo, Size } from '../../../image/index.js';
 import type { Raster } from '../../../pixels/raster.js';
+import { unpremultiply } from '../../../pixels/unpremultiply.js';
 import { cmykToSrgb, labToSrgb } from '../../sharp/raster.js';
 import { corrupt } from '../errors.js';
 import { type YCbCr, yCbCrToRgb } from './ycbcr.js';
@@ -18,6 +19,7 @@ export function changesSamples({ space, premultiplied, yCbCr }: ColorModel): boo
   return yCbCr !== undefined || premultiplied === true || needsColorEngine(space);
 }
 
+/** Whether the colours have to be converted to sRGB by the colour management of libvips. */
 export function needsColorEngine(space: ColorModel['space']): boolean {
   return space === 'cmyk' || space === 'lab';
 }
@@ -33,21 +35,13 @@ export async function convertColors(data: Buffer, { width, height }: Size, model
   const size = { width, height };
   const samples = data.length / (width * height);
   if (yCbCr) yCbCrToRgb(data, samples, yCbCr);
-  if (premultiplied && space !== 'lab') unpremultiply(data, samples);
+  if (premultiplied && space !== 'lab') await unpremultiply({ data, width, height, channels: samples });
   if (!needsColorEngine(space)) return data;
   try {
     if (space === 'cmyk') return (await cmykToSrgb(data, size, { profile, alpha: samples === 5 })).data;
     return (await (samples === 4 ? labAndAlphaToSrgb(data, size) : labToSrgb(data, size))).data;
   } catch (error) {
     throw corrupt('its colours cannot be converted to sRGB', error);
-  }
-}
-
-function unpremultiply(data: Buffer, samples: number): void {
-  for (let start = 0; start < data.length; start += samples) {
-    const alpha = data[start + samples - 1]!;
-    if (alpha === 0 || alpha === 255) continue;
-    for (let at = start; at < start + samples - 1; at++) data[at] = Math.min(255, (data[at]! * 255) / alpha + 0.5);
   }
 }
 

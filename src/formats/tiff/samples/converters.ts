@@ -1,4 +1,5 @@
 // The inner loops that turn stored samples of any depth into bytes.
+import { viewOf } from '../../../pixels/copy-rows.js';
 import type { TiffLayout } from '../layout.js';
 
 /** Some samples of one stored row, and where their bytes go. */
@@ -97,7 +98,7 @@ function wideConverter(type: SampleType, byteOf: (value: number) => number): Con
   const size = type.bits / 8;
   const read = wideReader(type);
   return ({ from, rowStart, first, step, count, to, toStart, toStep }) => {
-    const view = new DataView(from.buffer, from.byteOffset, from.length);
+    const view = viewOf(from);
     for (let index = 0, at = rowStart + first * size; index < count; index++, at += step * size) {
       to[toStart + index * toStep] = byteOf(read(view, at));
     }

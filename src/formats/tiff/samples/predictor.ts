@@ -1,5 +1,6 @@
 // A predictor stores each sample as its difference from the one to its left, because differences compress better.
 import { loadKernels } from '../../../native/kernels.js';
+import { viewOf } from '../../../pixels/copy-rows.js';
 import { loadOnce } from '../../../support/once.js';
 import { PREDICTOR } from '../tags.js';
 
@@ -10,13 +11,13 @@ export interface RowFormat {
   readonly littleEndian: boolean;
 }
 
-/** Turns the first `length` bytes of some rows back into samples, in place and in the file's byte order. The rest is lost. */
+/** Turns the first `length` bytes of each row back into samples, in place. The rest of a row may be overwritten. */
 export function undoPredictor(rows: Buffer, stride: number, length: number, format: RowFormat): void {
   const { predictor, samples, bytesPerSample, littleEndian } = format;
   if (predictor === PREDICTOR.none) return;
   const isRgb = predictor === PREDICTOR.differences && samples === 3 && bytesPerSample === 1;
   if (isRgb && addTriples(rows, stride, length)) return;
-  const view = new DataView(rows.buffer, rows.byteOffset, rows.length);
+  const view = viewOf(rows);
   for (let start = 0; start < rows.length; start += stride) {
     const end = start + length;
     if (predictor === PREDICTOR.floatingPoint) undoFloatPredictor(rows.subarray(start, end), format);

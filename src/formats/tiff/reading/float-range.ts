@@ -2,7 +2,7 @@
 import { areaOf } from '../../../image/index.js';
 import type { TiffFile } from '../file.js';
 import type { TiffLayout } from '../layout.js';
-import { type SampleSpan, UNIT_SPAN } from '../samples/channels.js';
+import { type SampleRange, UNIT_RANGE } from '../samples/channels.js';
 import { TAG } from '../tags.js';
 import type { StoredImage } from './stored-image.js';
 
@@ -16,7 +16,7 @@ const LARGEST_VALUE = 1e30;
 const DISCARDING_FACTOR = 64;
 
 /** The range of the tags for the lowest and highest samples, which may each have a value for every band. */
-export async function statedSpan(file: TiffFile, { entries, colors }: TiffLayout): Promise<SampleSpan | undefined> {
+export async function statedRange(file: TiffFile, { entries, colors }: TiffLayout): Promise<SampleRange | undefined> {
   const lows = await file.numbers(entries.get(TAG.minSample), colors);
   const highs = await file.numbers(entries.get(TAG.maxSample), colors);
   const [low, high] = [lows.length > 0 ? Math.min(...lows) : 0, Math.max(...highs)];
@@ -24,7 +24,7 @@ export async function statedSpan(file: TiffFile, { entries, colors }: TiffLayout
 }
 
 /** From the lowest to the highest value of the colours, unless they all lie about between 0 and 1. */
-export async function measuredSpan(image: StoredImage, full: TiffLayout): Promise<SampleSpan> {
+export async function measuredRange(image: StoredImage, full: TiffLayout): Promise<SampleRange> {
   const { size, chunk } = image.layout;
   const missing = await missingValue(image.file, full);
   let [low, high] = [Infinity, -Infinity];
@@ -39,7 +39,7 @@ export async function measuredSpan(image: StoredImage, full: TiffLayout): Promis
     const area = { x: 0, y, width: size.width, height: Math.min(rows, size.height - y) };
     await image.read({ area, factor: DISCARDING_FACTOR, samples: { observe } });
   }
-  return high <= low || (low >= -OVERSHOOT && high <= 1 + OVERSHOOT) ? UNIT_SPAN : [low, high];
+  return high <= low || (low >= -OVERSHOOT && high <= 1 + OVERSHOOT) ? UNIT_RANGE : [low, high];
 }
 
 /** GDAL writes the value that stands for missing data as text. */
