@@ -9,7 +9,7 @@ import type { ByteRange, ByteReader } from '../source/byte-reader.js';
 import type { Log } from '../support/log.js';
 import { once } from '../support/once.js';
 
-/** A request for pixels. All of it is in the stored orientation, because the renderer turns the result. */
+/** A request for pixels. Its region and sizes are in the stored orientation, because the renderer turns the result. */
 export interface DecodeRequest {
   /** The page's index, from 0. */
   readonly page: number;
@@ -30,7 +30,7 @@ export interface DecodeRequest {
   readonly tentative?: boolean | undefined;
   /** The samples to show. Only a decoder that `choosesSamples` gets them, and the bands are known to exist. */
   readonly samples?: SampleChoice | undefined;
-  /** The file around an embedded image says what its colours mean, so luma and chroma are not to be made RGB. */
+  /** Leave YCbCr unconverted, because the file around this embedded image says what its colours mean. */
   readonly keepsYCbCr?: boolean | undefined;
   /** The moment of a video to show, in seconds. It is less than the info's `duration`. */
   readonly time?: number | undefined;
@@ -60,9 +60,7 @@ export interface EncodedPixels {
   readonly channels: Raster['channels'];
   /** The embedded profile, if it is a valid RGB or grey one that fits the pixels. */
   readonly profile?: Buffer | undefined;
-  /**
-   * Set if the decoder skipped its checks for a `tentative` request. If sharp fails, the request is repeated plainly.
-   */
+  /** Set if the decoder skipped its checks for a `tentative` request. If sharp fails, it is repeated with them. */
   readonly tentative?: boolean | undefined;
   /** Called when sharp is done with `input`. */
   readonly release?: () => void;
@@ -106,7 +104,7 @@ export interface CodecContext<K extends Keys = Record<never, never>> {
  * notice, so it keeps parsed headers but no pixels, descriptors or native handles.
  */
 export abstract class AbstractDecoder {
-  /** A region costs only its own pixels, even where a page has no tiles. */
+  /** Whether decoding a region costs only its own pixels, even where a page has no tiles. */
   readonly readsRegions: boolean = false;
   readonly #info = once(() => this.readInfo());
 
@@ -235,14 +233,14 @@ export interface DecoderDefinition<K extends Keys = Record<never, never>> {
   readonly optIn?: boolean;
   /** Whether a file that starts with these bytes (the first 1024, or all of a shorter one) is of this format. */
   matches(head: Buffer): boolean;
-  /** The keys that change its infos or pixels, and so belong in cache keys. */
+  /** The configuration keys that change the decoder's infos or pixels, and so belong in cache keys. */
   readonly settings?: readonly string[];
   /**
    * Raise it from 0 when a release corrects the infos or pixels of some files, and only for those files. What earlier
    * releases stored of them is then made anew. It is also asked about the infos that those releases stored.
    */
   revision?(info: Info): number;
-  /** The libraries and programs that it uses if they are installed. */
+  /** The libraries and programs that the decoder uses if they are installed. */
   readonly optionalParts?: readonly OptionalPart<K>[];
   /** Loads the decoder's code. It is called on first use, once for each server. */
   load(context: CodecContext<K>): Promise<DecoderFactory> | DecoderFactory;

@@ -9,7 +9,7 @@ interface Codec {
 /** The class names of Galia's plugins. Each stands for Casaba's own codec for the format. */
 const GALIA_NAMES = /^(turbojpeg|jpegli|geotiff|kakadu|grok|openjpeg|pdfbox|libwebp|libheif|heif)(de|en)coder$/;
 
-/** Galia also takes a class name with its package. */
+/** A codec's name without any Java package, which Galia's configuration allows before it. */
 const plainName = (name: string) => name.slice(name.lastIndexOf('.') + 1).toLowerCase();
 
 /** The codecs that a map of formats to names asks for. An unknown name falls back to the format's first codec. */

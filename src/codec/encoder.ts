@@ -36,7 +36,7 @@ export interface Encoder<K extends Keys = Record<never, never>> {
   lossy?(settings: EncoderSettings): LossyOutput | undefined;
   /** True for settings that only `encode` can honour, so that `pipe` may not stand in, however large the picture. */
   mustEncode?(settings: EncoderSettings): boolean;
-  /** The libraries and programs that it uses if they are installed. */
+  /** The libraries and programs that the encoder uses if they are installed. */
   readonly optionalParts?: readonly OptionalPart<K>[];
   /** About how many bytes the encoder holds for each pixel, and how many times slower than baseline JPEG it is. */
   cost?(settings: EncoderSettings): EncoderCost;

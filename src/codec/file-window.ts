@@ -42,7 +42,7 @@ export class FileWindow {
 export function metadataBudget(format: string): (bytes: number) => void {
   let total = 0;
   return (bytes) => {
-    // The extra stands for the objects around the bytes, so that countless empty blocks are refused too.
+    // Each block also counts for the objects around its bytes, so that countless empty blocks are refused too.
     total += bytes + 256;
     if (total > LIMITS.metadataBytes) {
       throw new CasabaError('SOURCE_TOO_LARGE', `The ${format} has over 64 MB of metadata.`);
@@ -50,6 +50,7 @@ export function metadataBudget(format: string): (bytes: number) => void {
   };
 }
 
+/** The most ranges that a file may be in and still be sent unchanged. */
 const MAX_PARTS = 256;
 
 /** Adds a range to the parts of an unchanged file, as part of the last if they touch. Fails if there are too many. */

@@ -10,7 +10,7 @@ import { SQUARE_PIXELS, SquarePixelsDecoder, squaredSize, statesDensity } from '
 import { unreadable } from './unreadable.js';
 
 const HEAD_BYTES = 1024;
-/** The end of `readBy` for a file with a page that is stretched. */
+/** This is added to `readBy` for a file that has a stretched page. */
 const STRETCHED = '#square';
 
 /** Decoders and encoders from one place: the built-in ones, or a plugin's. */

@@ -1,6 +1,5 @@
 // A fax of 204 by 98 dpi has pixels twice as tall as they are wide. Such a page is stretched to the shape of its paper here,
 // so that nothing past the decoder needs to know. Rows or columns are only repeated, so no value is lost or invented.
-import { setImmediate } from 'node:timers/promises';
 import {
   areaOf,
   growRegion,
@@ -16,23 +15,23 @@ import {
   scaleOutward,
   wholeRegion,
 } from '../image/index.js';
-import type { Raster } from '../pixels/raster.js';
+import { forEachRow } from '../pixels/deep-samples.js';
+import { channelsFor, type Raster } from '../pixels/raster.js';
 import type { ByteReader } from '../source/byte-reader.js';
 import { CasabaError } from '../support/errors.js';
 import { AbstractDecoder, type Decoded, type DecodeRequest } from './abstract-decoder.js';
 import { rasterOf } from './encoded-pixels.js';
 
-/** A smaller difference between the two resolutions is rounding. The largest in use is a fax's, of 408 by 98 dpi. */
+/** The ratios of a page's two resolutions that are corrected. Less is rounding; the most is a fax of 408 by 98 dpi. */
 const STRETCH = { least: 1.02, most: 4.2 };
 /** Programs that know nothing of an original's size write a screen's resolution, which is no higher than this. */
 const SCREEN_DENSITY = 96;
-const ROWS_AT_A_TIME = 256;
 
 export const SQUARE_PIXELS = 'processor.square_pixels';
 
 export const statesDensity = ({ density = 0 }: PageInfo): boolean => density > SCREEN_DENSITY;
 
-/** The size at which a page has square pixels, if it has not at its own. */
+/** The size at which a page has square pixels. Undefined if it needs no stretching. */
 export function squaredSize({ size, density = 0, densityDown = density }: PageInfo): Size | undefined {
   const finer = Math.max(density, densityDown);
   const stretch = finer / Math.min(density, densityDown);
@@ -88,7 +87,8 @@ export class SquarePixelsDecoder extends AbstractDecoder {
     const wanted = this.#storedRequest(request);
     const { pixels, level: from, area: given } = await this.stored.decode(wanted);
     const held = 'data' in pixels ? given : regionOnLevel(wanted.region, page.storedSize, from);
-    const raster = 'data' in pixels ? pixels : await rasterOf(pixels, relativeTo(held, given)).catch(this.#blameSource);
+    const raster =
+      'data' in pixels ? pixels : await rasterOf(pixels, relativeTo(held, given)).catch(this.#reportDamage);
     const level = stretchedLevel(from, page);
     const area = regionOnLevel(request.region, page.size, level);
     const columns = placesOf(area.x, area.width, from.size.width / level.size.width, held.x, held.width);
@@ -96,7 +96,7 @@ export class SquarePixelsDecoder extends AbstractDecoder {
     return { pixels: await gather(raster, columns, rows), level, area };
   }
 
-  readonly #blameSource = async (cause: unknown): Promise<never> => {
+  readonly #reportDamage = async (cause: unknown): Promise<never> => {
     // A file that was being overwritten looks damaged, but is not.
     await this.confirmSource();
     throw new CasabaError('SOURCE_CORRUPT', 'The source is damaged or truncated.', { cause });
@@ -118,7 +118,7 @@ export class SquarePixelsDecoder extends AbstractDecoder {
   /** The stored pixels are held beside the stretched ones, at full size if the decoder leaves them to sharp. */
   #ownBytes({ page, region }: DecodeRequest): number {
     const { storedSize, colorSpace, alpha } = this.#info.pages[page]!;
-    return storedSize ? 2 * areaOf(region) * ((colorSpace === 'gray' ? 1 : 3) + Number(alpha)) : 0;
+    return storedSize ? 2 * areaOf(region) * channelsFor(colorSpace, alpha) : 0;
   }
 
   override async estimateMemory(request: DecodeRequest): Promise<number> {
@@ -157,13 +157,15 @@ function placesOf(start: number, count: number, scale: number, heldStart: number
   );
 }
 
+/** A raster made of the given columns and rows of another, which may be repeated. */
 async function gather(from: Raster, columns: Int32Array, rows: Int32Array): Promise<Raster> {
   const { channels, profile } = from;
   const stride = columns.length * channels;
   const data = Buffer.allocUnsafe(stride * rows.length);
   const areInOrder = columns.every((column, index) => column === columns[0]! + index);
-  for (const [row, storedRow] of rows.entries()) {
-    const start = storedRow * from.width * channels;
+  const size = { width: columns.length, height: rows.length };
+  await forEachRow(size, channels, (row) => {
+    const start = rows[row]! * from.width * channels;
     const first = start + columns[0]! * channels;
     if (areInOrder) from.data.copy(data, row * stride, first, first + stride);
     else {
@@ -172,7 +174,6 @@ async function gather(from: Raster, columns: Int32Array, rows: Int32Array): Prom
         for (let band = 0; band < channels; band++) data[to++] = from.data[start + column * channels + band]!;
       }
     }
-    if (row % ROWS_AT_A_TIME === ROWS_AT_A_TIME - 1) await setImmediate();
-  }
-  return { data, width: columns.length, height: rows.length, channels, profile };
+  });
+  return { data, ...size, channels, profile };
 }

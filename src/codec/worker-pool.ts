@@ -151,6 +151,7 @@ export class WorkerPool<J extends WorkerJobs<J>> {
   }
 }
 
+/** Answers a job's blocking reads from this thread, and remembers the first that fails. */
 function serveReads(reader: ByteReader) {
   const { port1, port2 } = new MessageChannel();
   const channel: ReadChannel = { port: port2, answered: new Int32Array(new SharedArrayBuffer(4)) };
@@ -168,7 +169,7 @@ function serveReads(reader: ByteReader) {
   return { channel, failure: () => failure, close: () => port1.close() };
 }
 
-/** A reader's buffer may be a view of a far larger one, all of which a plain clone would copy. */
+/** Sends a copy of just these bytes. They may be a view of a far larger buffer, all of which a plain clone would copy. */
 function send(port: MessagePort, bytes: Buffer): void {
   const copy = new Uint8Array(bytes);
   port.postMessage(copy, [copy.buffer]);

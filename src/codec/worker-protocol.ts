@@ -27,7 +27,7 @@ export interface ReadChannel {
   readonly answered: Int32Array;
 }
 
-/** The values of a number that a thread shares with its pool. */
+/** Whether a thread may be ended at once. The thread and its pool share this number in `ThreadData.state`. */
 export const THREAD_STATE = { interruptible: 0, uninterrupted: 1, ending: 2 } as const;
 
 export interface ThreadData {

@@ -5,7 +5,7 @@ import { type JobMessage, type JobReply, THREAD_STATE, type ThreadData } from '.
 /** Native code cannot be interrupted, so a thread that is stuck in it is given up after this long. */
 const ENDING_MS = 5000;
 
-/** Jobs make little garbage on the heap. Left alone, V8 grows this space to 48 MB in each thread. */
+/** The young generation is kept small, because jobs make little garbage and V8 would grow it to 48 MB in each thread. */
 const YOUNG_GENERATION_MB = 6;
 
 const ENTRY = new URL(

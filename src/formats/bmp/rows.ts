@@ -21,7 +21,7 @@ type RowReader = (row: Buffer, from: number, to: number, out: Buffer, at: number
 export const firstStoredRow = ({ topDown, size }: BmpHeader, region: Region): number =>
   topDown ? region.y : size.height - region.y - region.height;
 
-/** Yields stored rows with their count from `first`. */
+/** Reads `count` stored rows from `first`, a band at a time. `done` is the number of rows before each band. */
 async function* bands(reader: ByteReader, header: BmpHeader, first: number, count: number) {
   const { dataOffset, stride, size, bits } = header;
   const step = Math.ceil(BAND_BYTES / stride);
@@ -52,7 +52,7 @@ export async function readRows(reader: ByteReader, header: BmpHeader, fill: Regi
   }
 }
 
-/** Some writers declare alpha and leave it at zero. Browsers show those files as opaque. */
+/** Whether any pixel has alpha. Some writers declare it and leave it at zero, and browsers show those files as opaque. */
 export async function usesAlpha(reader: ByteReader, header: BmpHeader): Promise<boolean> {
   const { masks, bits, size, stride } = header;
   if (masks.length < 4) return false;

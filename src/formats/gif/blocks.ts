@@ -55,9 +55,7 @@ interface GifText {
   readonly strayAt?: number;
 }
 
-/**
- * Reads a GIF's XMP and comments. It also finds a file that is cut short, which libvips would show with a blank bottom.
- */
+/** Reads a GIF's XMP and comments. It throws if the file is cut short, which libvips would show with a blank bottom. */
 export async function readGifText(reader: ByteReader): Promise<GifText> {
   const file = new FileWindow(reader, 'GIF', SCAN_BYTES);
   const spend = metadataBudget('GIF');

@@ -14,7 +14,7 @@ export function childrenOf(node: Node): Element[] {
 
 /** The rdf:RDF element of a packet. Entities are never expanded, and nothing is fetched. */
 export function parseRdf(packet: string): Element | undefined {
-  const text = [packet, withoutAncestors(packet)].find(isModest);
+  const text = [packet, withoutAncestors(packet)].find(isWithinLimits);
   if (text === undefined) return undefined;
   try {
     const xml = text.slice(text.indexOf('<'), text.lastIndexOf('>') + 1).replace(/<\?xpacket[^<>]*>/g, '');
@@ -26,7 +26,7 @@ export function parseRdf(packet: string): Element | undefined {
 }
 
 /** Whether a packet is within the limits, as estimated from the punctuation of its elements and attributes. */
-function isModest(text: string): boolean {
+function isWithinLimits(text: string): boolean {
   if (text.length > MAX.length) return false;
   let [nodes, depth] = [0, 0];
   for (const [token] of text.matchAll(/<[/!?]?|\/>|=/g)) {
@@ -38,7 +38,7 @@ function isModest(text: string): boolean {
   return true;
 }
 
-/** Photoshop's list of every file ever pasted from can run to many megabytes. */
+/** A packet without Photoshop's list of every file ever pasted from, which can run to many megabytes. */
 function withoutAncestors(text: string): string {
   const closing = '</photoshop:DocumentAncestors>';
   const [start, end] = [text.indexOf('<photoshop:DocumentAncestors>'), text.indexOf(closing)];
@@ -70,9 +70,7 @@ function propertiesOf(resource: Element, depth: number): [string, unknown][] {
   ];
 }
 
-/**
- * The value of a property: text, a list or a structure. Of alternatives, such as translations, it is the default one.
- */
+/** A property's value: text, a list or a structure. Of alternatives, such as translations, the default is taken. */
 function propertyValue(property: Element, depth: number): unknown {
   if (depth > MAX.depth) return null;
   const [inner] = childrenOf(property);

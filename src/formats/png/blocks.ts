@@ -10,14 +10,14 @@ const XMP_KEYWORD = 'XML:com.adobe.xmp';
 /** ImageMagick stores other formats' blocks as text: a name, a length, then hexadecimal digits. */
 const RAW_PREFIX = 'Raw profile type ';
 
-function unzip(bytes: Buffer, maxOutputLength: number): Promise<Buffer | undefined> {
+function tryInflate(bytes: Buffer, maxOutputLength: number): Promise<Buffer | undefined> {
   return promisify(inflate)(bytes, { maxOutputLength }).catch(() => undefined);
 }
 
 /** The embedded profile. It is empty, and so counts as malformed, if it cannot be inflated. */
 export async function readProfile(chunks: readonly PngChunk[]): Promise<Buffer | undefined> {
   const data = chunks.find(({ type }) => type === 'iCCP')?.data;
-  return data && ((await unzip(data.subarray(data.indexOf(0) + 2), MAX_INFLATED_BYTES)) ?? Buffer.alloc(0));
+  return data && ((await tryInflate(data.subarray(data.indexOf(0) + 2), MAX_INFLATED_BYTES)) ?? Buffer.alloc(0));
 }
 
 export async function readBlocks(chunks: readonly PngChunk[]): Promise<MetadataBlocks> {
@@ -47,7 +47,7 @@ async function readTexts(chunks: readonly PngChunk[]): Promise<Map<string, strin
     const lastField = type === 'iTXt' ? data.indexOf(0, data.indexOf(0, keywordEnd + 3) + 1) : keywordEnd;
     const stored = data.subarray(lastField + (type === 'zTXt' ? 2 : 1));
     const compressed = type === 'zTXt' || (type === 'iTXt' && data[keywordEnd + 1] === 1);
-    const bytes = compressed ? budget > 0 && (await unzip(stored, budget)) : stored;
+    const bytes = compressed ? budget > 0 && (await tryInflate(stored, budget)) : stored;
     if (compressed) budget = bytes ? budget - bytes.length : Math.floor(budget / 2);
     if (!bytes || keywordEnd < 1) continue;
     texts.set(data.toString('latin1', 0, keywordEnd), bytes.toString(type === 'iTXt' ? 'utf8' : 'latin1'));

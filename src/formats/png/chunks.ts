@@ -44,7 +44,7 @@ export async function readChunks(reader: ByteReader, tailBytes: number): Promise
   throw corrupt('PNG', 'has no image data');
 }
 
-/** Walking to the chunks after the image data would read all of it, so they are found by name and checksum. */
+/** Finds metadata chunks after the image data by name and checksum, since walking to them would read all of that data. */
 function findMetadata(tail: Buffer): PngChunk[] {
   const found: PngChunk[] = [];
   let next = 0;

@@ -22,7 +22,7 @@ export const pngEncoder: Encoder = {
 };
 
 const SIGNATURE = Buffer.from('89504e470d0a1a0a', 'hex');
-/** PNG's names for one to four channels. */
+/** PNG's colour type for each number of channels. */
 const COLOR_TYPES = { 1: 0, 2: 4, 3: 2, 4: 6 };
 /** Each row is stored as its difference from the row above. Of PNG's filters, this does the most for the least work. */
 const UP_FILTER = 2;
@@ -49,6 +49,7 @@ function chunk(type: string, data: Buffer): Buffer[] {
   const head = Buffer.from(`....${type}`, 'latin1');
   head.writeUInt32BE(data.length);
   const checksum = Buffer.allocUnsafe(4);
+  // Given an empty buffer, zlib may start the checksum again instead of leaving it as it is.
   checksum.writeUInt32BE(data.length > 0 ? crc32(data, crc32(type)) : crc32(type));
   return [head, data, checksum];
 }

@@ -1,6 +1,6 @@
 import { CasabaError, type ErrorCode, messageOf } from '../../support/errors.js';
 
-/** libvips's messages hold paths, so each is matched to a sentence and none is quoted. The first match counts. */
+/** A sentence for each kind of failure, since libvips's own messages hold paths. The first match counts. */
 const CAUSES: readonly (readonly [RegExp, ErrorCode, string])[] = [
   [/^timeout: /m, 'TIMEOUT', 'The image took too long to process.'],
   [/too many open files/i, 'OVERLOADED', 'The server has too many files open.'],

@@ -4,9 +4,7 @@ import { type CodecName, codecOf } from '../codecs.js';
 import { chunkSamples, type TiffLayout } from '../layout.js';
 import { PHOTOMETRIC } from '../tags.js';
 
-/**
- * The shrinks that each codec offers, largest first. JPEG stops at an eighth, and JPEG 2000 usually has five halvings.
- */
+/** The shrinks that each codec offers, largest first. A JPEG 2000 usually has five halvings. */
 const SHRINKS: Partial<Record<CodecName, readonly number[]>> = {
   jpeg: [8, 4, 2],
   oldJpeg: [8, 4, 2],
