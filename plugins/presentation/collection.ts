@@ -1,52 +1,60 @@
-import { type Folder, hasCode, messageOf, type PageView } from '../../src/plugin.js';
-import { pathMatcher } from '../../src/plugin-unstable.js';
+// Answers a request for a folder's collection.
+import { CasabaError, type Folder, hasCode, messageOf, type PageView } from '../../src/plugin.js';
+import { pathMatcher, quote } from '../../src/plugin-unstable.js';
 import { type Book, readBook } from './book/book.js';
 import { type LanguageMap, plainText } from './book/details.js';
 import { kindOf, lastPart } from './book/names.js';
-import { documentOf, gather, imageOf, isDocument, refuseTooMany, titleOfFile } from './book/pages.js';
+import { gather, imageOf, isDocument, refuseTooMany, titleOf, titleOfFile } from './book/pages.js';
 import { CONTEXT, type Json, thumbnailOf } from './manifest.js';
-import type { Call } from './request.js';
+import { type Call, requestedFolder, sendDocument } from './request.js';
 
-/** A folder's own pages as one manifest, then its folders, then its documents. */
-export async function collectionOf(call: Call, id: string, folder: Folder): Promise<Json> {
-  refuseTooMany(call, folder.folders.length + folder.images.length, 'files and folders');
+/** A book counts as having no cover if this many of its first pages cannot be shown. */
+const MAX_COVER_CHECKS = 240;
+
+export async function answerCollection(call: Call): Promise<void> {
+  const path = call.literalIdentifier() && (await requestedFolder(call));
+  if (path === undefined) {
+    throw new CasabaError('NOT_FOUND', `There is no folder ${quote(call.literalIdentifier())} with images to show.`);
+  }
+  const folder = await call.folder(path);
+  const count = folder.folders.length + folder.images.length;
+  refuseTooMany(call, count, 'files and folders');
+  await sendDocument(call, count, async () => {
+    const collection = await collectionOf(call, `${await call.ownUrl()}/collection`, folder);
+    await call.customize('customizeCollection', { identifier: path }, collection);
+    return collection;
+  });
+}
+
+/** A collection lists the folder's own pages as one manifest, then its folders, and then its documents. */
+async function collectionOf(call: Call, id: string, folder: Folder): Promise<Json> {
   const book = await readBook(call, folder);
-  const label = book.description.label ?? plainText(lastPart(folder.path) || 'Images');
+  const label = book.description.label ?? plainText(await titleOf(book));
   const isExcluded = pathMatcher(book.exclude);
   const names = folder.images.filter((name) => !isExcluded(name));
   const files = await gather(names, (name) => call.examine({ identifier: folder.pathOf(name) }));
   const documents = files.filter((file) => typeof file === 'object').filter(isDocument);
   const hasPages =
     book.hasMetsPages || files.some((file) => (file === 'unreadable' ? !call.isGuarded : !isDocument(file)));
-  const folders = folder.folders.filter((name) => !isExcluded(name) && !isPartOf(book, name));
+  const folders = folder.folders.filter((name) => !isExcluded(name) && !takesPagesFrom(book, name));
   const items = [
     ...(hasPages ? [await link(call, 'Manifest', folder.path, label, await firstPageOf(call, book))] : []),
     ...(await gather(folders, (name) => linkFolder(call, folder.pathOf(name)))),
-    ...(await gather(documents, async (file) => {
-      const { identifier } = file.meta;
-      return link(
-        call,
-        'Manifest',
-        identifier,
-        plainText(titleOfFile(await documentOf(file), lastPart(identifier))),
-        file,
-      );
-    })),
+    ...(await gather(documents, async (file) =>
+      link(call, 'Manifest', file.meta.identifier, plainText(await titleOfFile(file)), file),
+    )),
   ];
   return { '@context': CONTEXT, id, type: 'Collection', label, ...book.description, items };
 }
 
-/** Whether METS takes pages from a sub-folder. */
-const isPartOf = ({ leaves, hasMetsPages }: Book, name: string) =>
-  hasMetsPages && leaves.some(({ images }) => images.some(({ path }) => path.startsWith(`${name}/`)));
+/** Whether the book's METS takes pages from the sub-folder of that name. */
+const takesPagesFrom = ({ items, hasMetsPages }: Book, name: string) =>
+  hasMetsPages && items.some(({ images }) => images.some(({ path }) => path.startsWith(`${name}/`)));
 
-/** A book counts as having no cover if so many of its first pages cannot be shown. */
-const MAX_COVER_CHECKS = 240;
-
-async function firstPageOf(call: Call, { leaves, describedBy }: Book): Promise<PageView | undefined> {
-  for (const leaf of leaves.slice(0, MAX_COVER_CHECKS)) {
-    const image = await imageOf(call, leaf);
-    if (typeof image === 'object' && (describedBy.length > 0 || !isDocument(image.view))) return image.view;
+async function firstPageOf(call: Call, { items, describedBy }: Book): Promise<PageView | undefined> {
+  for (const item of items.slice(0, MAX_COVER_CHECKS)) {
+    const image = await imageOf(call, item);
+    if (image && (describedBy.length > 0 || !isDocument(image.view))) return image.view;
   }
   return undefined;
 }
@@ -61,20 +69,15 @@ async function linkFolder(call: Call, path: string): Promise<Json | undefined> {
     call.log.warn(messageOf(error));
   });
   // The METS of a microfilm reel names only the targets beside it, and the issues are in the folders below.
-  const ownsFolders = book && folder.folders.some((name) => isPartOf(book, name));
+  const ownsFolders = book && folder.folders.some((name) => takesPagesFrom(book, name));
   const isBook = ownsFolders || (await isOneBook(call, folder, book?.exclude ?? []));
   const first = isBook && book?.describedBy.length ? await firstPageOf(call, book) : undefined;
   const label = book?.description.label ?? plainText(lastPart(path));
-  return link(
-    call,
-    isBook ? 'Manifest' : 'Collection',
-    path,
-    label,
-    first ?? (cover === 'unreadable' ? undefined : cover),
-  );
+  const pictured = first ?? (cover === 'unreadable' ? undefined : cover);
+  return link(call, isBook ? 'Manifest' : 'Collection', path, label, pictured);
 }
 
-/** Opening every file of every folder would take too long, so one of each format stands for the rest. */
+/** Opening every file of every folder would take too long, so one file of each format is checked for the rest. */
 async function isOneBook(call: Call, folder: Folder, exclude: readonly string[]): Promise<boolean> {
   const { folders, images, pathOf } = folder;
   const isExcluded = pathMatcher(exclude);
@@ -85,13 +88,7 @@ async function isOneBook(call: Call, folder: Folder, exclude: readonly string[])
   return kept.length > 0 && !files.some(isDocument);
 }
 
-async function link(
-  call: Call,
-  type: string,
-  identifier: string,
-  label: LanguageMap,
-  cover: PageView | undefined,
-): Promise<Json> {
+async function link(call: Call, type: string, identifier: string, label: LanguageMap, cover?: PageView): Promise<Json> {
   const id = `${await call.urlOf({ identifier })}/${type.toLowerCase()}`;
   return { id, type, label, ...(cover && { thumbnail: thumbnailOf(await call.imageService(cover)) }) };
 }

@@ -1,24 +1,16 @@
 // The whole book as one PDF, which is sent while it is made.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { type BookContents, type BoundPage, CasabaError, type OutlineEntry, scale } from '../../src/plugin.js';
-import { type Book, titleOf } from './book/book.js';
+import type { Book } from './book/book.js';
 import { firstText, type Section } from './book/details.js';
-import {
-  type Access,
-  documentOf,
-  gather,
-  isDocument,
-  type Page,
-  pagesOf,
-  sectionsOf,
-  titleOfFile,
-} from './book/pages.js';
+import { type Access, gather, isDocument, type Page, pagesOf, titleOf } from './book/pages.js';
+import { sectionsOf } from './book/sections.js';
 import { type Call, lengthOf, openBook } from './request.js';
 import { textOf } from './text/page-text.js';
 
 /** The memory that each page takes while the book is put together: its open decoder, and its label. */
 const BYTES_PER_PAGE = 16 * 1024;
-/** How often a page is tried, and for how long each time, while the server is full or the client is over its limit. */
+/** How often a page is tried, and the longest wait between tries, while the server is full or the client is over its limit. */
 const MAX_ATTEMPTS = 5;
 const MAX_WAIT_SECONDS = 60;
 
@@ -36,7 +28,7 @@ export async function answerDownload(call: Call): Promise<void> {
   async function* bound(): AsyncIterable<BoundPage> {
     for (const [index, { view, label, text }] of pages.entries()) {
       const render = view && (() => call.render({ meta: view.meta, encoder, operations: () => [scale.max()] }));
-      const file = render && (await (index === 0 ? render() : waitingForRoom(render)));
+      const file = render && (await (index === 0 ? render() : retryWhileBusy(render)));
       yield { file, label, text: file && (await text()) };
     }
   }
@@ -44,16 +36,15 @@ export async function answerDownload(call: Call): Promise<void> {
 }
 
 /** A reply that has begun cannot tell its client to come back later, so the server does the waiting. */
-async function waitingForRoom<T>(work: () => Promise<T>, attempts = MAX_ATTEMPTS): Promise<T> {
+async function retryWhileBusy<T>(work: () => Promise<T>, attempts = MAX_ATTEMPTS): Promise<T> {
   try {
     return await work();
   } catch (error) {
     const isBusy = error instanceof CasabaError && (error.status === 429 || error.code === 'OVERLOADED');
     if (!isBusy || attempts === 1) throw error;
-    await sleep(1000 * Math.min(MAX_WAIT_SECONDS, Number(error.headers?.['retry-after']) || 1), undefined, {
-      ref: false,
-    });
-    return waitingForRoom(work, attempts - 1);
+    const seconds = Math.min(MAX_WAIT_SECONDS, Number(error.headers?.['retry-after']) || 1);
+    await sleep(1000 * seconds, undefined, { ref: false });
+    return retryWhileBusy(work, attempts - 1);
   }
 }
 
@@ -71,9 +62,8 @@ export async function contentsOf(access: Access, book: Book): Promise<BookConten
     const page = first ? places.get(first) : children[0]?.page;
     return { title: firstText(label), ...(page !== undefined && { page }), children };
   };
-  const image = book.isFile && !book.description.label ? pages[0]?.image : undefined;
   return {
-    title: image ? titleOfFile(await documentOf(image.view), image.file.name) : titleOf(book),
+    title: await titleOf(book),
     outline: (await sectionsOf(book, pages)).map(entryOf),
     pages: pages.map((page) => ({ view: page.view, label: firstText(page.label), text: () => textOf(access, page) })),
   };

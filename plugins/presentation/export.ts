@@ -1,12 +1,13 @@
 // Gives the commands the books that the server would show.
 import { type BookWriter, decodeText, type ExportedBook, type Folder, hasCode } from '../../src/plugin.js';
 import { pathMatcher, uprightSize } from '../../src/plugin-unstable.js';
-import { type Book, bookFileIn, bookOfFile, readBook, titleOf } from './book/book.js';
-import { withExclusions } from './book/book-file.js';
+import { type Book, bookOfFile, manifestYmlIn, readBook } from './book/book.js';
+import { withExclusions } from './book/manifest-yml.js';
 import { folderPart, lastPart, stemOf } from './book/names.js';
-import { type Access, gather, pagesOf } from './book/pages.js';
+import { type Access, gather, pagesOf, titleOf } from './book/pages.js';
 import { contentsOf } from './download.js';
-import { type Context, readTextFile, recognize } from './files/parsed.js';
+import type { Context } from './files/cache.js';
+import { readTextFile, recognize } from './files/read.js';
 import { manifestOf } from './manifest.js';
 import { linesOf, packedPagesOf, type TextSource, textFileOf } from './text/page-text.js';
 import { altoOf } from './text/write-alto.js';
@@ -17,7 +18,7 @@ export const bookWriterFor = (context: Context): BookWriter => ({
   async arrange(folder) {
     const book = await readBook(context, folder);
     const isExcluded = pathMatcher(book.exclude);
-    const pages = await gather(book.leaves, async ({ images, texts }) => {
+    const pages = await gather(book.items, async ({ images, texts }) => {
       const known = await gather(texts, (file) => recognize(context, file));
       return {
         images: images.map(({ path }) => path),
@@ -26,12 +27,12 @@ export const bookWriterFor = (context: Context): BookWriter => ({
     });
     const excluded = book.exclude.length > 0 ? (await imagesBelow(folder, '')).filter(isExcluded) : [];
     return {
-      title: book.description.label && titleOf(book),
+      title: book.description.label && (await titleOf(book)),
       pages,
       descriptions: book.describedBy,
       excluded,
       revise: async (name, images) =>
-        name === bookFileIn(folder) ? bookFileShowing(book, name, images, excluded) : undefined,
+        name === manifestYmlIn(folder) ? reviseManifestYml(book, name, images, excluded) : undefined,
     };
   },
 
@@ -59,12 +60,11 @@ export const bookWriterFor = (context: Context): BookWriter => ({
       book = await readBook(context, folder);
     } catch (error) {
       if (!hasCode(error, 'BAD_CONFIG')) throw error;
-      return [{ file: bookFileIn(folder)!, problem: error.message }];
+      return [{ file: manifestYmlIn(folder)!, problem: error.message }];
     }
     const flaws = [...book.flaws];
-    for (const candidate of new Map(
-      book.leaves.flatMap(({ texts }) => texts.map((file) => [file.path, file])),
-    ).values()) {
+    const texts = new Map(book.items.flatMap((item) => item.texts.map((file) => [file.path, file])));
+    for (const candidate of texts.values()) {
       const file = await recognize(context, candidate);
       const outcome = file.format && file.format !== 'mets' ? await readTextFile(context, file, file.format) : file;
       if ('problem' in outcome)
@@ -74,8 +74,8 @@ export const bookWriterFor = (context: Context): BookWriter => ({
   },
 
   async altoOf(folder, file, number) {
-    const [leaf] = (await bookOfFile(context, folder, file)).leaves;
-    const source: TextSource = (await textFileOf(context, leaf!)) ?? { kind: 'layer', view: file };
+    const [item] = (await bookOfFile(context, folder, file)).items;
+    const source: TextSource = (await textFileOf(context, item!)) ?? { kind: 'layer', view: file };
     if (source.kind === 'file' && number === undefined) return undefined;
     const read = await packedPagesOf(context, source, number);
     const pages = file.image.info.pages.flatMap((page, index) => {
@@ -87,8 +87,8 @@ export const bookWriterFor = (context: Context): BookWriter => ({
   },
 });
 
-/** A pattern such as `*.tif`, meant for the masters, would hide their prepared copies. It gives way to the names that it matched. */
-async function bookFileShowing(book: Book, name: string, images: readonly string[], excluded: readonly string[]) {
+/** Rewrites manifest.yml for a prepared copy, in which a pattern such as `*.tif`, meant for masters, would hide pages. */
+async function reviseManifestYml(book: Book, name: string, images: readonly string[], excluded: readonly string[]) {
   const hidesImage = (pattern: string) => images.some(pathMatcher([pattern]));
   const kept = book.exclude.filter((pattern) => !hidesImage(pattern));
   if (kept.length === book.exclude.length) return undefined;
@@ -101,7 +101,7 @@ async function bookFileShowing(book: Book, name: string, images: readonly string
   return Buffer.from(withExclusions(text, [...kept, ...names.map((path) => `./${path}`)]));
 }
 
-/** A delivery keeps its images within a few levels of folders, and links could lead on without end. */
+/** Lists images only a few levels deep, which is enough for any delivery, because links could lead on without end. */
 async function imagesBelow(folder: Folder, prefix: string, levels = 4): Promise<string[]> {
   const below = await gather(levels > 0 ? folder.folders : [], async (name) =>
     imagesBelow(await folder.folder(name), `${prefix}${name}/`, levels - 1),

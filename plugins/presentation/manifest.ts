@@ -3,30 +3,29 @@ import { type Region, type Size, wholeRegion } from '../../src/plugin.js';
 import { type ImageService, intersect, type Rendition } from '../../src/plugin-unstable.js';
 import type { Book } from './book/book.js';
 import { plainText, type Section } from './book/details.js';
-import { lastPart } from './book/names.js';
-import { documentOf, type Page, sectionsOf, titleOfFile } from './book/pages.js';
+import { type Page, titleOf } from './book/pages.js';
+import { sectionsOf } from './book/sections.js';
 import { boxAround, joinWords, type Line } from './text/words.js';
 
 export type Json = Record<string, unknown>;
 
 export const CONTEXT = 'http://iiif.io/api/presentation/3/context.json';
 
-export interface CanvasPage extends Page {
+interface Canvas extends Pick<Page, 'label' | 'view'> {
   readonly canvasId: string;
-  /** An unreadable page has none. */
+  /** An unreadable page has no image service. */
   readonly service?: ImageService;
   /** The canvas's `annotations`, `seeAlso` and `rendering`. */
   readonly links?: Json;
 }
 
-type Canvas = Omit<CanvasPage, 'leaf' | 'number'>;
+export type CanvasPage = Page & Canvas;
 
 interface Contents {
   readonly id: string;
   readonly book: Book;
   /** The name of the folder, if that is not the end of its path. */
   readonly name?: string;
-  /** A book has at least one page. */
   readonly pages: readonly CanvasPage[];
   readonly rendering?: readonly Json[];
   readonly services?: readonly Json[];
@@ -51,14 +50,14 @@ export async function manifestOf(contents: Contents): Promise<Json> {
   const { id, book, pages, services = [], startPage, placeholder } = contents;
   const contexts = [...new Set(pages.flatMap(({ service }) => service?.access?.contexts ?? []))];
   const cover = pages.find(({ service }) => service)?.service;
-  const start = book.isFile && startPage && startPage > 1 && pages.find(({ number }) => number === startPage);
+  const start = book.file && startPage && startPage > 1 && pages.find(({ number }) => number === startPage);
   const structures = (await sectionsOf(book, pages)).map(numberRanges(id.replace(/\/[^/]*$/, '/range/'), pages));
   const rendering = [...(contents.rendering ?? []), ...(book.description.rendering ?? [])];
   return {
     '@context': contexts.length > 0 ? [...contexts, CONTEXT] : CONTEXT,
     id,
     type: 'Manifest',
-    label: plainText(await titleOfBook(contents)),
+    label: plainText((book.file ? undefined : contents.name) ?? (await titleOf(book))),
     ...(pages.length > 1 && { behavior: ['paged'] }),
     ...book.description,
     ...book.layout,
@@ -69,11 +68,6 @@ export async function manifestOf(contents: Contents): Promise<Json> {
     items: pages.map((page) => canvasOf(page, placeholder)),
     ...(structures.length > 0 && { structures }),
   };
-}
-
-async function titleOfBook({ book, name, pages: [first] }: Contents): Promise<string> {
-  if (book.isFile) return titleOfFile(await documentOf(first!.view!), first!.image!.file.name);
-  return name ?? (lastPart(book.folder.path) || 'Images');
 }
 
 function canvasOf({ canvasId: id, label, view, service, links }: Canvas, placeholder?: string): Json {
@@ -114,7 +108,7 @@ function serviceOf({ id, version, level }: ImageService, within?: readonly objec
 
 const canvasLink = ({ canvasId }: CanvasPage) => ({ id: canvasId, type: 'Canvas' });
 
-/** A range holds its pages and its parts in reading order. A page of one of its parts is only in that part. */
+/** Turns sections into numbered ranges, whose items are in reading order. A page is only in its innermost range. */
 function numberRanges(prefix: string, all: readonly CanvasPage[]): (section: Section<CanvasPage>) => Json {
   let count = 0;
   const places = new Map(all.map((page, place) => [page, place]));

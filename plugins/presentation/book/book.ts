@@ -2,7 +2,8 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { type Folder, hasCode, type PageView } from '../../../src/plugin.js';
 import { quote } from '../../../src/plugin-unstable.js';
-import { type Context, type KnownFile, readBookFile, readMets, recognize } from '../files/parsed.js';
+import type { Context } from '../files/cache.js';
+import { readManifestYml, readMets, recognize } from '../files/read.js';
 import { DeliveredFiles, type PageFiles, splitPagesOf } from './delivery.js';
 import {
   type BookDetails,
@@ -17,18 +18,18 @@ import {
 import type { Mets } from './mets.js';
 import { folderPart, lastPart, siblingsIn, stemOf } from './names.js';
 
-/** One page, or one document of several pages. */
-export interface Leaf extends PageFiles {
+/** One item of a book, which is a page or a document of several pages, with all its files. */
+export interface BookItem extends PageFiles {
   label?: LanguageMap | undefined;
   /** Whether METS or manifest.yml lists this file as a page. */
   isStated?: boolean;
-  /** The file of a book that is one file, which has been authorised already. */
+  /** In a book that is one file, this is that file, which has been authorised already. */
   readonly opened?: PageView;
 }
 
-/** A page of a leaf, from 1. */
+/** A page within an item. Its number counts from 1. */
 export interface PagePlace {
-  readonly leaf: Leaf;
+  readonly item: BookItem;
   readonly number: number;
 }
 
@@ -40,41 +41,36 @@ interface Flaw {
 
 export interface Book {
   readonly folder: Folder;
-  readonly isFile: boolean;
-  /** The names of its manifest.yml and its METS. */
+  /** The opened file, if the book is one file and not a folder. */
+  readonly file?: PageView;
+  /** The names of the book's manifest.yml and METS file. */
   readonly describedBy: readonly string[];
-  /** METS gives the pages, so the sub-folders are parts of this book. */
+  /** Whether METS gives the pages, in which case the sub-folders may be parts of this book. */
   readonly hasMetsPages: boolean;
   /** The book's description, which leaves out any title that a document holds itself. */
   readonly description: Description;
   readonly layout: BookDetails['layout'];
   readonly exclude: readonly string[];
-  readonly leaves: readonly Leaf[];
-  /** Absent if nothing states them, in which case the documents' outlines serve. */
+  readonly items: readonly BookItem[];
+  /** The table of contents that METS or manifest.yml states. Without one, the documents' outlines are used. */
   readonly sections?: readonly Section<PagePlace>[] | undefined;
   readonly flaws: readonly Flaw[];
 }
 
 /** At most this many of a folder's XML files are looked at, to find its METS. */
 const MAX_METS_CANDIDATES = 8;
+/** Matching a METS file's pages to files yields to other requests after this many. */
 const PAGES_PER_TURN = 200;
 
-export const bookFileIn = ({ otherFiles }: Folder) => otherFiles.find((name) => /^manifest\.ya?ml$/i.test(name));
-
-export const titleOf = ({ description, folder }: Book): string =>
-  description.label ? firstText(description.label) : lastPart(folder.path) || 'Images';
+export const manifestYmlIn = ({ otherFiles }: Folder) => otherFiles.find((name) => /^manifest\.ya?ml$/i.test(name));
 
 async function detailsOf(context: Context, folder: Folder): Promise<BookDetails> {
-  const name = bookFileIn(folder);
-  return name ? readBookFile(context, folder, name) : NO_DETAILS;
+  const name = manifestYmlIn(folder);
+  return name ? readManifestYml(context, folder, name) : NO_DETAILS;
 }
 
-/** The first METS that has pages. A name with `mets` in it goes first, and one that shares an image's stem goes last. */
-async function findMets(
-  context: Context,
-  folder: Folder,
-  flaws: Flaw[],
-): Promise<{ file: KnownFile; mets: Mets } | undefined> {
+/** Finds the first METS file with pages. Names with `mets` in them are tried first, and those of an image's stem last. */
+async function findMets(context: Context, folder: Folder, flaws: Flaw[]) {
   const groups = [...siblingsIn(folder).values()];
   const xmlIn = (some: typeof groups) => some.flatMap(({ texts }) => texts.filter((name) => /\.xml$/i.test(name)));
   const named = folder.otherFiles.filter((name) => /mets(\.xml)?$|mets.*\.xml$/i.test(name));
@@ -85,7 +81,7 @@ async function findMets(
     if (file.format !== 'mets') continue;
     const outcome = await readMets(context, file);
     if ('problem' in outcome) flaws.push({ file: name, problem: `The METS cannot be read: ${outcome.problem}.` });
-    else if (outcome.value.pages.length > 0) return { file, mets: outcome.value };
+    else if (outcome.value.pages.length > 0) return { name, ...outcome.value };
   }
   return undefined;
 }
@@ -94,37 +90,27 @@ async function findMets(
 export async function readBook(context: Context, folder: Folder): Promise<Book> {
   const details = await detailsOf(context, folder);
   const flaws: Flaw[] = [];
-  const found = await findMets(context, folder, flaws);
+  const mets = await findMets(context, folder, flaws);
   const delivery = await DeliveredFiles.open(folder, details.exclude);
-  const fromMets = found && (await leavesOfMets(delivery, found.mets));
-  for (const address of new Set(delivery.missing)) {
-    flaws.push({ file: found!.file.name, problem: `The METS names ${quote(address)}, which is not in its folder.` });
-  }
-  const hasMetsPages = !!fromMets?.leaves.some(({ images }) => images.length > 0);
-  for (const path of fromMets?.sharedTexts ?? []) {
-    flaws.push({ file: found!.file.name, problem: `${quote(path)} is not used, as it is the text of several images.` });
-  }
-  const leaves: Leaf[] = hasMetsPages ? fromMets!.leaves : delivery.ownPages();
-  const stated = new StatedPages(folder, delivery, leaves, flaws);
+  const fromMets = mets && (await itemsOfMets(delivery, mets, (problem) => flaws.push({ file: mets.name, problem })));
+  const items: BookItem[] = fromMets?.items ?? delivery.ownPages();
+  const stated = new StatedPages(folder, delivery, items, flaws);
   const first = details.pages.flatMap((page) => {
-    const own = stated.find(page).map(({ leaf }) => Object.assign(leaf, { isStated: true }));
+    const own = stated.find(page).map(({ item }) => Object.assign(item, { isStated: true }));
     if (page.label && own.length === 1) own[0]!.label = page.label;
     return own;
   });
   const sections = details.sections
     ? resolve(details.sections, (page) => stated.find(page).slice(0, 1))
-    : hasMetsPages
-      ? fromMets!.sections
-      : [];
+    : (fromMets?.sections ?? []);
   return {
     folder,
-    isFile: false,
-    describedBy: [bookFileIn(folder), found?.file.name].filter((name) => name !== undefined),
-    hasMetsPages,
-    description: merge(found?.mets.description ?? {}, details.description),
+    describedBy: [manifestYmlIn(folder), mets?.name].filter((name) => name !== undefined),
+    hasMetsPages: !!fromMets,
+    description: merge(mets?.description ?? {}, details.description),
     layout: details.layout,
     exclude: details.exclude,
-    leaves: [...new Set([...first, ...leaves])],
+    items: [...new Set([...first, ...items])],
     sections: sections.length > 0 ? sections : undefined,
     flaws,
   };
@@ -139,27 +125,26 @@ export async function bookOfFile(context: Context, folder: Folder, opened: PageV
     throw error;
   });
   const files = (await DeliveredFiles.open(folder, exclude)).ownPage(stemOf(name));
-  const leaf = {
-    ...(files.images[0]?.name === name ? files : { images: [{ folder, name, path: name }], texts: [] }),
-    opened,
-  };
+  const own = files.images[0]?.name === name ? files : { images: [{ folder, name, path: name }], texts: [] };
+  const items = [{ ...own, opened }];
   return {
+    folder,
+    file: opened,
+    describedBy: [],
+    hasMetsPages: false,
     description: {},
     layout: {},
     exclude,
-    folder,
-    isFile: true,
-    describedBy: [],
-    hasMetsPages: false,
-    leaves: [leaf],
+    items,
     flaws: [],
   };
 }
 
-async function leavesOfMets(delivery: DeliveredFiles, { pages, sections }: Mets) {
-  const byImage = new Map<unknown, Leaf>();
+/** Finds the files of a METS file's pages. It gives undefined if none of their images is there. */
+async function itemsOfMets(delivery: DeliveredFiles, { pages, sections }: Mets, report: (problem: string) => void) {
+  const byImage = new Map<unknown, BookItem>();
   const places: PagePlace[][] = [];
-  const mentions = new Map<Leaf, number>();
+  const mentions = new Map<BookItem, number>();
   for (const page of pages) {
     if (places.length % PAGES_PER_TURN === PAGES_PER_TURN - 1) await nextTurn();
     const found = await delivery.pagesOf(page);
@@ -168,24 +153,24 @@ async function leavesOfMets(delivery: DeliveredFiles, { pages, sections }: Mets)
       const key = files.images[0]?.path ?? files;
       if (!byImage.has(key))
         byImage.set(key, { ...files, isStated: true, label: found.length > 1 ? undefined : plainText(page.label) });
-      const leaf = byImage.get(key)!;
-      mentions.set(leaf, (mentions.get(leaf) ?? 0) + 1);
-      return { leaf, number: found.length > 1 ? 1 : mentions.get(leaf)! };
+      const item = byImage.get(key)!;
+      mentions.set(item, (mentions.get(item) ?? 0) + 1);
+      return { item, number: found.length > 1 ? 1 : mentions.get(item)! };
     });
     places.push(own);
   }
-  const leaves = [...byImage.values()];
-  const sharedTexts = dropSharedTexts(leaves);
-  return { leaves, sharedTexts, sections: resolve(sections, (place) => places[place]!) };
+  const items = [...byImage.values()];
+  for (const address of delivery.missing) report(`The METS names ${quote(address)}, which is not in its folder.`);
+  for (const path of dropSharedTexts(items)) report(`${quote(path)} is not used, as it is the text of several images.`);
+  if (!items.some(({ images }) => images.length > 0)) return undefined;
+  return { items, sections: resolve(sections, (place) => places[place]!) };
 }
 
-/** Each image that names a shared file would get the words of its first page, which may be those of a restricted one. */
-function dropSharedTexts(leaves: readonly Leaf[]): Set<string> {
+/** Drops the text files that several images share. Each would get the first page's words, which may be restricted. */
+function dropSharedTexts(items: readonly BookItem[]): Set<string> {
   const [seen, shared] = [new Set<string>(), new Set<string>()];
-  for (const { texts } of leaves) for (const { path } of texts) (seen.has(path) ? shared : seen).add(path);
-  for (const leaf of shared.size > 0 ? leaves : []) {
-    Object.assign(leaf, { texts: leaf.texts.filter(({ path }) => !shared.has(path)) });
-  }
+  for (const { texts } of items) for (const { path } of texts) (seen.has(path) ? shared : seen).add(path);
+  for (const item of items) Object.assign(item, { texts: item.texts.filter(({ path }) => !shared.has(path)) });
   return shared;
 }
 
@@ -199,30 +184,33 @@ function resolve<P>(sections: readonly Section<P>[], find: (page: P) => PagePlac
 
 /** Finds the pages that manifest.yml names, as `page3.tif`, `images/page3.tif` or `book.pdf;3`. */
 class StatedPages {
-  #byStem: Map<string, Leaf> | undefined;
+  #byStem: Map<string, BookItem> | undefined;
 
   constructor(
     private readonly folder: Folder,
     private readonly delivery: DeliveredFiles,
-    private readonly leaves: readonly Leaf[],
+    private readonly items: readonly BookItem[],
     private readonly flaws: Flaw[],
   ) {}
 
   find({ name, place }: StatedPage): PagePlace[] {
-    const [, file = name, page] = this.#leafOf(name) ? [] : (/^(.+);(\d+)$/.exec(name) ?? []);
-    const leaf = this.#leafOf(file);
-    if (leaf) return [{ leaf, number: Number(page ?? 1) }];
-    const split = splitPagesOf(this.folder, stemOf(file)).flatMap((stem) => this.#leafOf(stem) ?? []);
+    const [, file = name, page] = this.#itemOf(name) ? [] : (/^(.+);(\d+)$/.exec(name) ?? []);
+    const item = this.#itemOf(file);
+    if (item) return [{ item, number: Number(page ?? 1) }];
+    const split = splitPagesOf(this.folder, stemOf(file)).flatMap((stem) => this.#itemOf(stem) ?? []);
     if (split.length === 0)
-      this.flaws.push({ file: bookFileIn(this.folder)!, problem: `${place}: the folder has no image ${quote(name)}.` });
-    return (page ? split.slice(Number(page) - 1, Number(page)) : split).map((one) => ({ leaf: one, number: 1 }));
+      this.flaws.push({
+        file: manifestYmlIn(this.folder)!,
+        problem: `${place}: the folder has no image ${quote(name)}.`,
+      });
+    return (page ? split.slice(Number(page) - 1, Number(page)) : split).map((one) => ({ item: one, number: 1 }));
   }
 
-  #leafOf(path: string): Leaf | undefined {
+  #itemOf(path: string): BookItem | undefined {
     const keyOf = (whole: string) => `${folderPart(whole).normalize()}/${stemOf(lastPart(whole))}`;
     this.#byStem ??= new Map(
       (['name', 'path'] as const).flatMap((part) =>
-        this.leaves.flatMap((leaf) => leaf.images.map((file) => [keyOf(file[part]), leaf] as const)),
+        this.items.flatMap((item) => item.images.map((file) => [keyOf(file[part]), item] as const)),
       ),
     );
     const key = keyOf(path);
@@ -235,15 +223,10 @@ class StatedPages {
   }
 }
 
-/** manifest.yml wins, for each property and for each name in `metadata`. */
+/** Merges two descriptions. That of manifest.yml wins, for each property and for each name in `metadata`. */
 function merge(fromMets: Description, stated: Description): Description {
-  const names = new Set(
-    stated.metadata?.flatMap(({ label }) =>
-      Object.values(label)
-        .flat()
-        .map((name) => name.toLowerCase()),
-    ),
-  );
+  const labels = stated.metadata?.flatMap(({ label }) => Object.values(label).flat());
+  const names = new Set(labels?.map((name) => name.toLowerCase()));
   const kept = fromMets.metadata?.filter(({ label }) => !names.has(firstText(label).toLowerCase())) ?? [];
   const metadata = [...(stated.metadata ?? []), ...kept];
   return { ...fromMets, ...stated, ...(metadata.length > 0 && { metadata }) };

@@ -1,21 +1,22 @@
 // The files of one book's folder, found by the names that METS and manifest.yml give them. Only listed files are found,
 // so no name can lead out of the folder.
+import { unescape as decodeLeniently } from 'node:querystring';
 import type { Folder } from '../../../src/plugin.js';
 import { pathMatcher } from '../../../src/plugin-unstable.js';
-import type { BookFile } from '../files/parsed.js';
+import type { BookFile } from '../files/read.js';
 import type { MetsFile, MetsPage } from './mets.js';
 import { bestImageFirst, bestTextFirst, folderPart, isText, lastPart, siblingsIn, stemOf } from './names.js';
 
 /** The files of one page, or of one document of several pages. Each list has the best first. */
 export interface PageFiles {
-  /** There is none if METS names a page whose image is missing. */
+  /** The list of images is empty if METS names a page whose image is missing. */
   readonly images: readonly BookFile[];
   readonly texts: readonly BookFile[];
 }
 
-/** Sub-folders in which a page's text is sought under the page's own stem. */
+/** The sub-folders in which a page's text is looked for, under the same stem as its image. */
 const TEXT_FOLDER = /^(alto|h?ocr|page|txt|text|fulltext|xml)$/i;
-/** The file groups of thumbnails, and of the images that OCR makes on its way. */
+/** The METS file groups of thumbnails, and of the intermediate images that OCR makes. */
 const DERIVED = /thumb|teaser|preview|(^|[\s_-])(min|bin|crop|deskew|despeck|denoise|dewarp|seg)($|[\s_-])/i;
 const OCR_RESULT = /alto|fulltext/i;
 
@@ -24,7 +25,7 @@ export class DeliveredFiles {
   readonly #folders = new Map<string, Promise<Folder | undefined>>();
   #textFolders: (readonly [string, Folder])[] = [];
   /** The addresses in METS that lead to no file. */
-  readonly missing: string[] = [];
+  readonly missing = new Set<string>();
 
   private constructor(
     private readonly top: Folder,
@@ -49,7 +50,7 @@ export class DeliveredFiles {
     return this.#filesOf(this.top, '', stem);
   }
 
-  /** A page of METS is several if `casaba prepare` has split its document. It is none if all its images are excluded. */
+  /** Finds a METS page's files. It gives several pages if `casaba prepare` has split it, and none if it is excluded. */
   async pagesOf({ files }: MetsPage): Promise<PageFiles[]> {
     const [images, derived, texts]: [BookFile[], BookFile[], BookFile[]] = [[], [], []];
     const named = files.flatMap(({ addresses }) => addresses.map(lastPart));
@@ -69,13 +70,8 @@ export class DeliveredFiles {
       else texts.push(...group.texts);
     }
     if (isExcluded && images.length === 0) return [];
-    const distinct = (list: BookFile[]) => [...new Map(list.map((file) => [file.path, file])).values()];
-    return [
-      {
-        images: distinct(images.length > 0 ? images : derived).sort(bestImageFirst),
-        texts: distinct(texts).sort(bestTextFirst),
-      },
-    ];
+    const best = distinct(images.length > 0 ? images : derived).sort(bestImageFirst);
+    return [{ images: best, texts: distinct(texts).sort(bestTextFirst) }];
   }
 
   #filesOf(folder: Folder, path: string, stem: string): PageFiles {
@@ -83,12 +79,12 @@ export class DeliveredFiles {
       (siblingsIn(inside).get(stem)?.[kind] ?? [])
         .map((name) => ({ folder: inside, name, path: place ? `${place}/${name}` : name }))
         .filter((file) => !this.#isExcluded(file.path));
-    const apart = this.#textFolders.flatMap(([name, inside]) => filesIn(inside, name, 'texts'));
-    const texts = [...filesIn(folder, path, 'texts'), ...apart];
+    const inTextFolders = this.#textFolders.flatMap(([name, inside]) => filesIn(inside, name, 'texts'));
+    const texts = [...filesIn(folder, path, 'texts'), ...inTextFolders];
     return { images: filesIn(folder, path, 'images').sort(bestImageFirst), texts: texts.sort(bestTextFirst) };
   }
 
-  /** A file stands for its stem, so that METS still holds once a master has been converted. */
+  /** Looks a METS file entry up by its stem, so that it is still found once its master has been converted. */
   async #find({ addresses }: MetsFile, named: readonly string[]) {
     for (const candidate of addresses.flatMap(pathsFor)) {
       const [path, name] = [folderPart(candidate), lastPart(candidate)];
@@ -101,13 +97,13 @@ export class DeliveredFiles {
       // A TIFF that METS does not name itself is taken for the prepared form of this file.
       const isPrepared = (one: string) => /\.tif$/.test(one) && !named.some((other) => isSame(one, other));
       const isThere = listed.some((one) => isSame(one, name) || isPrepared(one)) || this.#isExcluded(candidate);
-      if (listed.length > 0 && !isThere && !isRemote(addresses[0]!)) this.missing.push(addresses[0]!);
+      if (listed.length > 0 && !isThere && !isRemote(addresses[0]!)) this.missing.add(addresses[0]!);
       if (listed.length > 0) return { folder, path, stems: [stem] };
       const split = isText(name) ? [] : splitPagesOf(folder, stem);
       if (split.length > 0) return { folder, path, stems: split };
     }
     if (addresses[0] !== undefined && !addresses.some((one) => isRemote(one) || this.#namesExcluded(one)))
-      this.missing.push(addresses[0]);
+      this.missing.add(addresses[0]);
     return undefined;
   }
 
@@ -129,6 +125,8 @@ export class DeliveredFiles {
   }
 }
 
+const distinct = (files: readonly BookFile[]) => [...new Map(files.map((file) => [file.path, file])).values()];
+
 const splits = new WeakMap<object, Map<string, string[]>>();
 
 /** The stems, such as `book-001`, of the pages that `casaba prepare` has made of a document. */
@@ -149,10 +147,10 @@ const isRemote = (address: string) => /^(?!file:)[a-z][a-z\d+.-]+:/i.test(addres
 /** No delivery keeps its files deeper than this. */
 const MAX_FOLDER_DEPTH = 8;
 
-/** The paths that an address may mean. A URL or an absolute path tells of the vendor's machine, so only its end counts. */
+/** The paths that an address may mean. A URL or an absolute path is from the vendor's machine, so only its end counts. */
 function pathsFor(address: string): string[] {
   const written = address.trim().replaceAll('\\', '/');
-  return [...new Set([written, unescaped(written)])].flatMap((spelling) => {
+  return [...new Set([written, decodeLeniently(written)])].flatMap((spelling) => {
     const parts = spelling
       .replace(/^file:/i, '')
       .split('/')
@@ -161,12 +159,4 @@ function pathsFor(address: string): string[] {
     const ends = parts.slice(-MAX_FOLDER_DEPTH).map((_, from, last) => last.slice(from).join('/'));
     return /^(\/|[a-z][a-z\d+.-]*:)/i.test(spelling) ? ends : ends.slice(0, parts.length > MAX_FOLDER_DEPTH ? 0 : 1);
   });
-}
-
-function unescaped(text: string): string {
-  try {
-    return decodeURIComponent(text);
-  } catch {
-    return text;
-  }
 }

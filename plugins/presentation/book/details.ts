@@ -17,7 +17,7 @@ export interface StatedPage {
   readonly place: string;
 }
 
-/** Properties as the Presentation API spells them. */
+/** The descriptive properties of a manifest or a collection, by their names in the Presentation API. */
 export interface Description extends Readonly<Record<string, unknown>> {
   readonly label?: LanguageMap;
   readonly metadata?: readonly { readonly label: LanguageMap; readonly value: LanguageMap }[];
@@ -46,7 +46,7 @@ export const firstText = (label: LanguageMap): string => Object.values(label)[0]
 const RIGHTS =
   /^https?:\/\/(?:www\.)?((?:creativecommons\.org\/(?:licenses|publicdomain)|rightsstatements\.org\/(?:vocab|page))\/[\w./-]+)(?:[?#].*)?$/;
 
-/** A licence's own address. The specification wants http, and not the page in some language that a browser shows. */
+/** Gives a licence's canonical address. The specification wants http, and not the page in some language that a browser shows. */
 export function rightsAddress(text: string): string | undefined {
   const address = RIGHTS.exec(text)?.[1]?.replace('.org/page/', '.org/vocab/');
   return address && `http://${address.replace(/\/((deed|legalcode)[\w.-]*\/?)?$/, '')}/`;

@@ -1,7 +1,7 @@
 // Reads the pages, the structure and the description of a book from METS.
-import { descendants, readTree, select, tidy, type XmlElement } from '../files/xml.js';
+import { descendants, findAll, readTree, select, tidy, type XmlElement } from '../files/xml.js';
 import { type Description, plainText, type Section } from './details.js';
-import { describeRecord, fieldsOf } from './mods.js';
+import { describeRecord, type Fields, fieldsOf } from './mods.js';
 
 export interface MetsFile {
   /** The places that METS gives for the file, as it writes them. */
@@ -24,8 +24,9 @@ export interface Mets {
 
 /** Technical metadata is most of a large METS, and none of it is used. */
 const SKIPPED = ['amdSec', 'binData'];
+/** At most this many of the records that a division names are merged. The first that has a field wins. */
+const MAX_RECORDS = 20;
 
-const named = (from: XmlElement, ...names: string[]) => descendants(from).filter(({ name }) => names.includes(name));
 const fileIdsIn = (elements: readonly XmlElement[]) =>
   elements.flatMap((element) => descendants(element)).flatMap(({ attributes }) => attributes.FILEID ?? []);
 const ownFileIds = (div: XmlElement) => fileIdsIn(select(div, 'fptr'));
@@ -33,15 +34,9 @@ const ownFileIds = (div: XmlElement) => fileIdsIn(select(div, 'fptr'));
 export function parseMets(text: string): Mets {
   const root = readTree(text, SKIPPED);
   const records = new Map(select(root, 'dmdSec').map((section) => [section.attributes.ID, fieldsOf(section)]));
-  const recordOf = (div: XmlElement | undefined): ReturnType<typeof fieldsOf> => {
-    const ids = div?.attributes.DMDID?.split(/\s+/) ?? [];
-    return Object.assign(
-      {},
-      ...ids
-        .slice(0, 20)
-        .map((id) => records.get(id))
-        .reverse(),
-    );
+  const recordOf = (div: XmlElement | undefined): Fields => {
+    const ids = div?.attributes.DMDID?.split(/\s+/, MAX_RECORDS) ?? [];
+    return Object.assign({}, ...ids.toReversed().map((id) => records.get(id)));
   };
   const maps = select(root, 'structMap');
   const logical = maps.find(({ attributes }) => /logical/i.test(attributes.TYPE ?? ''));
@@ -114,9 +109,8 @@ function linksOf(root: XmlElement): Map<string, string[]> {
   const add = (from = '', to = '') => links.get(from)?.push(to) ?? links.set(from, [to]);
   for (const { attributes } of select(root, 'structLink/smLink')) add(attributes.from, attributes.to);
   for (const group of select(root, 'structLink/smLinkGrp')) {
-    const [from, ...targets] = named(group, 'smLocatorLink').map(({ attributes }) =>
-      attributes.href?.replace(/^#/, ''),
-    );
+    const locators = findAll(group, 'smLocatorLink');
+    const [from, ...targets] = locators.map(({ attributes }) => attributes.href?.replace(/^#/, ''));
     for (const to of targets) add(from, to);
   }
   return links;

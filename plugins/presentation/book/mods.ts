@@ -1,9 +1,9 @@
-// The basics of a catalogue record in MODS or Dublin Core.
-import { descendants, select, textsAt, tidy, type XmlElement } from '../files/xml.js';
+// Reads the main fields of a catalogue record in MODS or Dublin Core.
+import { findAll, select, textsAt, tidy, type XmlElement } from '../files/xml.js';
 import { type Description, navDateOf, plainText, rightsAddress } from './details.js';
 
-/** Texts by the name that a viewer shows beside them. */
-type Fields = Readonly<Record<string, readonly string[]>>;
+/** A record's texts, by the label that a viewer shows beside them. */
+export type Fields = Readonly<Record<string, readonly string[]>>;
 
 const DUBLIN_CORE = {
   Title: ['title'],
@@ -35,27 +35,23 @@ function modsName(name: XmlElement): string {
 
 /** The number of a volume, an issue or a page. */
 function modsNumbers(mods: XmlElement, type: RegExp): string[] {
-  const details = descendants(mods).filter(
-    ({ name, attributes }) => name === 'detail' && type.test(attributes.type ?? ''),
-  );
+  const details = findAll(mods, 'detail').filter(({ attributes }) => type.test(attributes.type ?? ''));
   return details.flatMap((detail) => textsAt(detail, 'number'));
 }
 
 function modsFields(mods: XmlElement): Fields {
-  // A second originInfo often tells of the scanning, and not of the book.
+  // A second originInfo often describes the scanning, and not of the book.
   const origin = select(mods, 'originInfo').find(
     (one) => !/digiti|capture/i.test(one.attributes.eventType ?? '') && select(one, 'dateCaptured').length === 0,
   );
   const dated = origin ?? select(mods, 'originInfo')[0];
+  const dates = [...textsAt(dated, 'dateIssued'), ...textsAt(dated, 'dateCreated'), ...textsAt(mods, 'part/date')];
   const host = select(mods, 'relatedItem').find(({ attributes }) => attributes.type === 'host');
   const places = select(origin, 'place/placeTerm').filter(({ attributes }) => attributes.type !== 'code');
   return {
     Title: modsTitle(mods),
     Creator: select(mods, 'name').map(modsName),
-    Date: [...textsAt(dated, 'dateIssued'), ...textsAt(dated, 'dateCreated'), ...textsAt(mods, 'part/date')].slice(
-      0,
-      1,
-    ),
+    Date: dates.slice(0, 1),
     Place: places.map(({ text }) => tidy(text)),
     Publisher: textsAt(origin, 'publisher'),
     'Part of': modsTitle(host),
@@ -74,9 +70,8 @@ function modsFields(mods: XmlElement): Fields {
 
 /** The fields of a METS `dmdSec`. */
 export function fieldsOf(section: XmlElement): Fields {
-  const all = descendants(section);
-  const mods = all.find(({ name }) => name === 'mods');
-  const textsOf = (names: string[]) => all.filter(({ name }) => names.includes(name)).map(({ text }) => tidy(text));
+  const [mods] = findAll(section, 'mods');
+  const textsOf = (names: string[]) => findAll(section, ...names).map(({ text }) => tidy(text));
   const found = mods
     ? Object.entries(modsFields(mods))
     : Object.entries(DUBLIN_CORE).map(([label, names]) => [label, textsOf(names)] as const);
@@ -84,7 +79,7 @@ export function fieldsOf(section: XmlElement): Fields {
   return Object.fromEntries(distinct.filter(([, texts]) => texts.length > 0));
 }
 
-/** `label` is what METS itself calls the book, which serves if the record has no title. */
+/** `label` is what METS itself calls the book, and is used if the record has no title. */
 export function describeRecord(fields: Fields, label: string): Description {
   const { Title, Summary, Rights = [], Page: _, ...others } = fields;
   const [date] = fields.Date ?? [];

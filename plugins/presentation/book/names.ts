@@ -1,34 +1,36 @@
 // Works out from their names which files are one page, and which of them is its best image.
 import type { Folder } from '../../../src/plugin.js';
-import type { BookFile } from '../files/parsed.js';
+import type { BookFile } from '../files/read.js';
 
-/** Best first: the formats of masters, then those of copies made for viewing, and last the PDF made from them. */
+/** The image formats, best first: those of masters, then those of copies for viewing, and last PDF. */
 const IMAGE_KINDS = 'tiff?|ptif|btf jp[2fxh]|j2[kc] jxl png jpe?g|jpe webp avif hei[cf] bmp gif svg pdf'.split(' ');
 const KINDS = IMAGE_KINDS.map((kind) => new RegExp(`\\.(${kind})$`, 'i'));
-/** `prepare --keep-extension` writes a.jpg.tif, and OCR engines write a.tif.txt and a.alto.xml. */
+/** All that follows a stem. `prepare --keep-extension` writes a.jpg.tif, and OCR engines a.tif.txt and a.alto.xml. */
 const ENDINGS = new RegExp(
   `(?<=.)(\\.(${IMAGE_KINDS.join('|')}))*((\\.(alto|page|hocr|ocr))?\\.(xml|alto|hocr|x?html?|txt))?$`,
   'i',
 );
-/** Best first, as XML and hOCR have boxes. */
+/** The text formats, best first. Plain text is last, because it gives no word's position. */
 const TEXT_KINDS = [/\balto\b/i, /\.(hocr|x?html?)$/i, /\.xml$/i, /\.txt$/i];
 
 export const lastPart = (path: string): string => path.slice(path.lastIndexOf('/') + 1);
 
 export const folderPart = (path: string): string => path.slice(0, Math.max(0, path.lastIndexOf('/')));
 
-/** What the files of one page have in common. */
+/** A file's name without its extensions, which the files of one page have in common. */
 export const stemOf = (name: string): string => name.replace(ENDINGS, '').normalize();
 
-/** A file's name as a label. */
 export const withoutExtension = (name: string): string => name.replace(/(?<=.)\.[a-z][a-z\d]{1,4}$/i, '');
 
 export const isText = (name: string): boolean => /\.(xml|alto|hocr|x?html?|txt)$/i.test(name);
 
 export const isPdf = ({ name }: BookFile): boolean => /\.pdf$/i.test(name);
 
-const rankIn = (kinds: readonly RegExp[], text: string) =>
-  (kinds.findIndex((kind) => kind.test(text)) + kinds.length + 1) % (kinds.length + 1);
+/** The index of the first pattern that matches. A text that matches none ranks last. */
+function rankIn(kinds: readonly RegExp[], text: string): number {
+  const rank = kinds.findIndex((kind) => kind.test(text));
+  return rank < 0 ? kinds.length : rank;
+}
 
 export const kindOf = ({ name }: Pick<BookFile, 'name'>): number => rankIn(KINDS, name);
 
@@ -43,7 +45,7 @@ export interface Siblings {
   readonly texts: string[];
 }
 
-/** A folder's lists are the same objects until it changes. */
+/** The groups are cached by a folder's list of images, which stays the same object until the folder changes. */
 const grouped = new WeakMap<object, ReadonlyMap<string, Siblings>>();
 
 /** A folder's files by their stems, with the images' stems in natural order. */

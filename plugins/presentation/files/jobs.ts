@@ -1,12 +1,12 @@
-// The parsing that is done on a thread. Nothing that this file imports may load Casaba's own modules.
+// The parsing that is done on a thread. Its imports must not load Casaba's core, so that the thread starts quickly.
 import type { WorkerTools } from '../../../src/plugin-unstable.js';
-import { parseBookFile } from '../book/book-file.js';
+import { parseManifestYml } from '../book/manifest-yml.js';
 import { parseMets } from '../book/mets.js';
 import { parseText, type TextFormat } from '../text/formats.js';
 import { pack } from '../text/packed.js';
 import { decode } from './xml.js';
 
-/** What is wrong with a file is a result like any other, so that it is remembered and the file is not parsed again. */
+/** What is wrong with a file is a result like any other, so that it is cached and the file is not parsed again. */
 export type Parsed<T> = { readonly value: T } | { readonly problem: string };
 
 function attempt<T>(parse: () => T): Parsed<T> {
@@ -17,7 +17,8 @@ function attempt<T>(parse: () => T): Parsed<T> {
   }
 }
 
-export const bookFile = ({ text, path }: { text: string; path: string }) => attempt(() => parseBookFile(text, path));
+export const manifestYml = ({ text, path }: { text: string; path: string }) =>
+  attempt(() => parseManifestYml(text, path));
 
 type Tools = Pick<WorkerTools, 'read'>;
 

@@ -50,7 +50,7 @@ export function readMarkup(text: string, handlers: Handlers, isHtml = false): vo
 
 export interface XmlElement {
   readonly name: string;
-  /** By their names without a prefix. */
+  /** The attributes' names come without their namespace prefix. */
   readonly attributes: Attributes;
   readonly children: XmlElement[];
   text: string;
@@ -90,6 +90,10 @@ export function descendants(from: XmlElement, found: XmlElement[] = []): XmlElem
   for (const child of from.children) descendants(child, found);
   return found;
 }
+
+/** The elements with any of these names, at any depth. */
+export const findAll = (from: XmlElement, ...names: string[]): XmlElement[] =>
+  descendants(from).filter(({ name }) => names.includes(name));
 
 export const tidy = (text = ''): string => text.replace(/\s+/g, ' ').trim();
 

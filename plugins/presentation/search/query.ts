@@ -23,7 +23,7 @@ export function checkLength(query: string): void {
     throw new CasabaError('BAD_REQUEST', `A query may have ${MAX_QUERY_LENGTH} characters.`);
 }
 
-/** Words in a row are a phrase, and quotation marks part one phrase from the next. A last `*` stands for any ending. */
+/** Words in a row are a phrase, and quotation marks separate phrases. A final `*` stands for any ending. */
 export function parseQuery(query: string): RegExp[] {
   checkLength(query);
   const phrases = query.split(/["“”„«»]/).map((text) => ({ terms: termsOf(text), isPrefix: /\*\s*$/.test(text) }));
@@ -34,7 +34,7 @@ export function parseQuery(query: string): RegExp[] {
   return [...new Map(patterns.map((pattern) => [pattern.source, pattern])).values()];
 }
 
-/** The matches on a page, in order. It has none unless it has every phrase. */
+/** The matches on a page, in order. A page has none unless it holds every phrase. */
 export function matchesIn(terms: string, patterns: readonly RegExp[]): Match[] {
   const matches: Match[] = [];
   for (const pattern of patterns) {

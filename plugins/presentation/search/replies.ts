@@ -2,26 +2,25 @@
 import { CasabaError } from '../../../src/plugin.js';
 import { quote } from '../../../src/plugin-unstable.js';
 import { asText, type Json, lineAnnotation, targetOf } from '../manifest.js';
-import { type Call, canvasIdOf, openBook, scheduleText, sendJson } from '../request.js';
+import { type Call, openBook, scheduleText, sendJson } from '../request.js';
 import { joinWords } from '../text/words.js';
+import { complete } from './autocomplete.js';
 import { parseQuery } from './query.js';
-import { complete, type Hit, search } from './search.js';
+import { type Hit, search } from './search.js';
 
-const CONTEXTS = { 1: 'http://iiif.io/api/search/1/context.json', 2: 'http://iiif.io/api/search/2/context.json' };
+const contextOf = (version: string | undefined) => `http://iiif.io/api/search/${version}/context.json`;
 const HITS_PER_PAGE = 50;
-/** OCR has neither dates nor authors. */
+/** Replies report these parameters as ignored, because OCR has neither dates nor authors. */
 const IGNORED = ['date', 'user'];
-
-type Version = keyof typeof CONTEXTS;
 
 /** One page of results. */
 interface Results {
-  readonly hits: readonly (Hit & { readonly canvasId: string })[];
+  readonly hits: readonly Hit[];
   readonly total: number;
   readonly page: number;
   readonly last: number;
   readonly ignored: readonly string[] | undefined;
-  /** The address of a page, or of all the results. */
+  /** Gives the URL of a page of results, or without a page that of all the results. */
   urlOf(page?: number): string;
 }
 
@@ -31,7 +30,7 @@ function numberIn(call: Call, name: string): number {
   throw new CasabaError('BAD_REQUEST', `${name} is ${quote(text)}, not a whole number.`);
 }
 
-/** Text is `painting` in version 1 and `supplementing` in version 2, and either name is taken for it. */
+/** The motivation of text is `painting` in version 1 and `supplementing` in version 2. Both versions accept either. */
 function readRequest(call: Call) {
   const [q = '', motivation = ''] = [call.argument('q'), call.argument('motivation')];
   const wantsText = !motivation.trim() || /(^|[\s:])(painting|supplementing)(\s|$)/.test(motivation);
@@ -40,34 +39,28 @@ function readRequest(call: Call) {
   return { query: wantsText ? q : '', given, ignored: ignored.length > 0 ? ignored : undefined };
 }
 
-export async function answerSearch(call: Call, version: Version): Promise<void> {
+export async function answerSearch(call: Call, [version]: readonly string[]): Promise<void> {
   const { book, url } = await openBook(call);
   const { query, given, ignored } = readRequest(call);
-  // The argument `page` is taken: it names a page of a document.
+  // The page of results is called `p`, because `page` already names a page of a document.
   const [patterns, page] = [parseQuery(query), numberIn(call, 'p')];
   const urlOf = (p?: number) =>
     `${url}/search/${version}?${new URLSearchParams({ ...given, ...(p && { p: `${p}` }) })}`;
   const body = await scheduleText(call, book, async (signal) => {
-    const found = await search(call, book, patterns, {
-      from: (page - 1) * HITS_PER_PAGE,
-      count: HITS_PER_PAGE,
-      signal,
-    });
-    const hits = await Promise.all(
-      found.hits.map(async (hit) => ({ ...hit, canvasId: await canvasIdOf(call, hit.view) })),
-    );
-    const last = Math.max(1, Math.ceil(found.total / HITS_PER_PAGE));
-    const results = { hits, total: found.total, page, last, ignored, urlOf };
-    return JSON.stringify(version === 1 ? annotationList(results) : annotationPage(results));
+    const { hits, total } = await search(call, book, patterns, (page - 1) * HITS_PER_PAGE, HITS_PER_PAGE, signal);
+    const last = Math.max(1, Math.ceil(total / HITS_PER_PAGE));
+    const results = { hits, total, page, last, ignored, urlOf };
+    return JSON.stringify(version === '1' ? annotationList(results) : annotationPage(results));
   });
-  await sendJson(call, body, CONTEXTS[version]);
+  await sendJson(call, body, contextOf(version));
 }
 
-const partIdOf = ({ canvasId, name }: Results['hits'][number], index: number) => `${canvasId}/hit/${name}/${index + 1}`;
+/** A hit has an annotation for each line that it lies on. */
+const partIdOf = ({ canvasId, name }: Hit, index: number) => `${canvasId}/hit/${name}/${index + 1}`;
 
 function annotationList({ hits, total, page, last, ignored, urlOf }: Results): Json {
   return {
-    '@context': ['http://iiif.io/api/presentation/2/context.json', CONTEXTS[1]],
+    '@context': ['http://iiif.io/api/presentation/2/context.json', contextOf('1')],
     '@id': urlOf(page),
     '@type': 'sc:AnnotationList',
     within: { '@type': 'sc:Layer', total, first: urlOf(1), last: urlOf(last), ignored },
@@ -111,7 +104,7 @@ function annotationPage({ hits, total, page, last, ignored, urlOf }: Results): J
     return { id, type: 'Annotation', motivation: 'contextualizing', target: targets.length > 1 ? targets : targets[0] };
   });
   return {
-    '@context': CONTEXTS[2],
+    '@context': contextOf('2'),
     ...link(page),
     ignored,
     partOf: { id: urlOf(), type: 'AnnotationCollection', total, first: link(1), last: link(last) },
@@ -125,7 +118,7 @@ function annotationPage({ hits, total, page, last, ignored, urlOf }: Results): J
   };
 }
 
-export async function answerAutocomplete(call: Call, version: Version): Promise<void> {
+export async function answerAutocomplete(call: Call, [version]: readonly string[]): Promise<void> {
   const { book, url } = await openBook(call);
   const { query, given, ignored } = readRequest(call);
   if (call.argument('q') === undefined) throw new CasabaError('BAD_REQUEST', 'Give the start of a word as q.');
@@ -135,8 +128,8 @@ export async function answerAutocomplete(call: Call, version: Version): Promise<
   const urlOf = (q: string) => `${url}/search/1?${new URLSearchParams({ q })}`;
   const listed = terms.map(({ value, total }) => ({ match: value, url: urlOf(value), count: total }));
   const reply =
-    version === 1
+    version === '1'
       ? { '@id': id, '@type': 'search:TermList', ignored, terms: listed }
       : { id, type: 'TermPage', ignored, items: terms };
-  await sendJson(call, JSON.stringify({ '@context': CONTEXTS[version], ...reply }), CONTEXTS[version]);
+  await sendJson(call, JSON.stringify({ '@context': contextOf(version), ...reply }), contextOf(version));
 }

@@ -1,7 +1,7 @@
 // Reads ALTO, hOCR, PAGE XML and plain text.
 import type { Region } from '../../../src/plugin.js';
-import { type Attributes, descendants, readMarkup, readTree, select, type XmlElement } from '../files/xml.js';
-import { boxBetween, PageBuilder, type TextPage } from './words.js';
+import { type Attributes, findAll, readMarkup, readTree, select, type XmlElement } from '../files/xml.js';
+import { boxAround, boxBetween, PageBuilder, type TextPage } from './words.js';
 
 /** How a manifest describes a file of each format. mirador-textoverlay goes by the profile. */
 export const TEXT_FORMATS = {
@@ -20,9 +20,8 @@ export type TextFormat = keyof typeof TEXT_FORMATS;
 /** The format of a file, by its name and its first characters. Other XML, such as technical metadata, has none. */
 export function formatOf(name: string, head: string): TextFormat | 'mets' | undefined {
   if (/\.txt$/i.test(name)) return 'plain';
-  const root = /<(?:[\w.-]+:)?([A-Za-z][\w.-]*)[\s/>]/
-    .exec(head.replace(/<!--[\s\S]*?(-->|$)/g, ''))?.[1]
-    ?.toLowerCase();
+  const markup = head.replace(/<!--[\s\S]*?(-->|$)/g, '');
+  const root = /<(?:[\w.-]+:)?([A-Za-z][\w.-]*)[\s/>]/.exec(markup)?.[1]?.toLowerCase();
   if (root === 'alto' || root === 'mets') return root;
   if (root === 'pcgts') return 'page';
   if (/\.hocr$/i.test(name) || /ocr_page|ocr-capabilities|ocr-system/.test(head)) return 'hocr';
@@ -103,7 +102,7 @@ function parseHocr(text: string): TextPage[] {
   const isIn = (sought: string) => open.some(({ role }) => role === sought);
   const handlers = {
     open(name: string, attributes: Attributes) {
-      // The other readings of a word are in `del` elements.
+      // hOCR puts a word's alternative readings in `del` elements, which are skipped.
       const role = name === 'del' ? name : HOCR_ROLES.find(([, pattern]) => pattern.test(attributes.class ?? ''))?.[0];
       open.push({ role, box: role && hocrBox(attributes) });
       if (role === 'page') page = new PageBuilder();
@@ -134,13 +133,11 @@ function parseHocr(text: string): TextPage[] {
 function pageXmlBox(element: XmlElement): Region | undefined {
   const [coords] = select(element, 'Coords');
   const listed = select(coords, 'Point').map(({ attributes: { x, y } }) => `${x},${y}`);
-  const points = (coords?.attributes.points?.trim().split(/\s+/) ?? listed).map((point) =>
-    point.split(',').map(Number),
-  );
-  const edge = (axis: number, pick: (a: number, b: number) => number, start: number) =>
-    points.reduce((value, point) => pick(value, point[axis] ?? Number.NaN), start);
-  const [left, top] = [edge(0, Math.min, Infinity), edge(1, Math.min, Infinity)];
-  return boxBetween(left, top, edge(0, Math.max, -Infinity), edge(1, Math.max, -Infinity));
+  const corners = (coords?.attributes.points?.trim().split(/\s+/) ?? listed).map((point) => {
+    const [x = Number.NaN, y = Number.NaN] = point.split(',').map(Number);
+    return { box: { x, y, width: 0, height: 0 } };
+  });
+  return boxAround(corners);
 }
 
 const byIndex = (a: XmlElement, b: XmlElement) => Number(a.attributes.index ?? 0) - Number(b.attributes.index ?? 0);
@@ -161,7 +158,7 @@ function parsePageXml(text: string): TextPage[] {
     const order = select(element, 'ReadingOrder').flatMap(regionsInOrder).filter(Boolean);
     const places = new Map(order.map((id, place) => [id, place]));
     const placeOf = ({ attributes }: XmlElement) => places.get(attributes.id) ?? order.length;
-    const regions = descendants(element).filter(({ name }) => name === 'TextRegion' || name === 'TableCell');
+    const regions = findAll(element, 'TextRegion', 'TableCell');
     for (const region of regions.sort((a, b) => placeOf(a) - placeOf(b))) {
       const lines = select(region, 'TextLine');
       for (const line of lines) {
@@ -173,9 +170,7 @@ function parsePageXml(text: string): TextPage[] {
         continue;
       for (const content of readingOf(region).split('\n')) addLine(content, pageXmlBox(region));
     }
-    return page.finish({
-      width: sideOf(element.attributes.imageWidth),
-      height: sideOf(element.attributes.imageHeight),
-    });
+    const { imageWidth, imageHeight } = element.attributes;
+    return page.finish({ width: sideOf(imageWidth), height: sideOf(imageHeight) });
   });
 }

@@ -4,22 +4,22 @@ import { termsOf } from './terms.js';
 import type { Line, TextPage, Word } from './words.js';
 
 export interface PackedPage extends Omit<TextPage, 'lines'> {
-  /** Spaces part the words, and line feeds the lines. */
+  /** The page's text, with spaces between the words and line feeds between the lines. */
   readonly words: string;
   /** The left, top, right and bottom of each word, in steps. A word without a box has only zeros. */
   readonly edges: Uint16Array;
   /** The length of a step, in the page's units. */
   readonly step: number;
-  /** The terms, with a space before and after each. A hyphen parts the halves of a hyphenated word instead. */
+  /** The terms, with a space before and after each. The halves of a hyphenated word have a hyphen between them. */
   readonly terms: string;
   /** The word, counted through the page, that each term comes from. */
   readonly wordOfTerm: Uint32Array;
 }
 
 const STEPS = 0xffff;
-/** Follows a word that continues on the next line. No word holds a control character. */
+/** This mark follows a word that continues on the next line. No word holds a control character itself. */
 const CONTINUES = '\x01';
-/** Stands for a redacted word, so that no phrase is matched across it. */
+/** This term takes the place of a redacted word, so that no phrase is matched across it. */
 const GAP = '_';
 
 export function pack({ lines, ...page }: TextPage): PackedPage {
@@ -28,7 +28,7 @@ export function pack({ lines, ...page }: TextPage): PackedPage {
     (most, { box }) => (box ? Math.max(most, box.x + box.width, box.y + box.height) : most),
     1,
   );
-  // With a power of two, whole pixels stay whole. A wild box must not make the steps coarse for all the others.
+  // With a power of two, whole pixels stay whole. A box far off the page must not make the steps coarse for the others.
   const step = 2 ** Math.ceil(Math.log2(Math.min(extent, 2 * Math.max(page.width, page.height) || extent) / STEPS));
   const inSteps = (value: number, round: (value: number) => number) =>
     Math.max(0, Math.min(STEPS, round(value / step)));

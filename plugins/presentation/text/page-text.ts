@@ -1,15 +1,24 @@
 // A page's text, and what a visitor may have of it. All text leaves through `permitText`.
 import type { PageView, PermittedView, Size } from '../../../src/plugin.js';
 import { intersect, uprightSize } from '../../../src/plugin-unstable.js';
-import type { Leaf } from '../book/book.js';
+import type { BookItem } from '../book/book.js';
 import { isPdf } from '../book/names.js';
-import { type Access, imageOf, isDocument, pageCountOf, type ShownImage } from '../book/pages.js';
-import { type Context, identifierOf, type KnownFile, readTextFile, recognize, remember } from '../files/parsed.js';
+import {
+  type Access,
+  imageOf,
+  isDocument,
+  type Page,
+  pageCountOf,
+  type ShownImage,
+  type ShownPage,
+} from '../book/pages.js';
+import { type Context, cached } from '../files/cache.js';
+import { identifierOf, type KnownFile, readTextFile, recognize } from '../files/read.js';
 import type { TextFormat } from './formats.js';
 import { bytesOfPage, type PackedPage, pack, unpack } from './packed.js';
 import { boxAround, type Line, type Word } from './words.js';
 
-/** Where the text of a leaf comes from: an OCR file, or else the text layer of a PDF. */
+/** Where the text of an item comes from: an OCR file, or else the text layer of a PDF. */
 export type TextSource =
   | { readonly kind: 'file'; readonly file: KnownFile; readonly format: TextFormat }
   | { readonly kind: 'layer'; readonly view: PageView };
@@ -27,19 +36,19 @@ export interface PageText {
   readonly lines: readonly Line[];
 }
 
-/** The resolution of a scan that states none, for ALTO that gives no page size. */
+/** The resolution that is assumed if a scan states none and its ALTO gives no page size. */
 const USUAL_DENSITY = 300;
 /** OCR whose page differs from the image in shape by more than this was made from another crop or turn of it. */
 const SHAPE_TOLERANCE = 0.02;
 
-export async function textSourceOf(access: Access, leaf: Leaf): Promise<TextSource | undefined> {
+export async function textSourceOf(access: Access, item: BookItem): Promise<TextSource | undefined> {
   if (!access.config.get('endpoint.presentation.text')) return undefined;
-  const own = await textFileOf(access, leaf);
-  if (own && !(await missesPagesOfPdf(access, leaf, own))) return own;
-  const pdf = leaf.images.find(isPdf);
-  if (!pdf && !leaf.opened) return undefined;
-  const image = await imageOf(access, leaf);
-  if (typeof image !== 'object') return undefined;
+  const own = await textFileOf(access, item);
+  if (own && !(await missesPagesOfPdf(access, item, own))) return own;
+  const pdf = item.images.find(isPdf);
+  if (!pdf && !item.opened) return undefined;
+  const image = await imageOf(access, item);
+  if (!image) return undefined;
   if (!pdf) return image.view.image.info.format === 'pdf' ? { kind: 'layer', view: image.view } : undefined;
   const view = pdf === image.file ? image.view : await access.examine({ identifier: identifierOf(pdf) });
   return typeof view === 'object' && pageCountOf(view) === pageCountOf(image.view)
@@ -48,16 +57,13 @@ export async function textSourceOf(access: Access, leaf: Leaf): Promise<TextSour
 }
 
 /** A PDF's own layer is better than a file whose pages are not the PDF's, such as plain text without form feeds. */
-async function missesPagesOfPdf(access: Access, leaf: Leaf, source: TextSource): Promise<boolean> {
-  const image = leaf.images[0] && isPdf(leaf.images[0]) && (await imageOf(access, leaf));
-  if (typeof image !== 'object' || !isDocument(image.view)) return false;
+async function missesPagesOfPdf(access: Access, item: BookItem, source: TextSource): Promise<boolean> {
+  const image = item.images[0] && isPdf(item.images[0]) && (await imageOf(access, item));
+  if (!image || !isDocument(image.view)) return false;
   return (await packedPagesOf(access, source)).length !== pageCountOf(image.view);
 }
 
-export async function textFileOf(
-  context: Context,
-  { texts }: Leaf,
-): Promise<(TextSource & { kind: 'file' }) | undefined> {
+export async function textFileOf(context: Context, { texts }: BookItem): Promise<TextSource | undefined> {
   for (const candidate of texts) {
     const file = await recognize(context, candidate);
     if (file.format && file.format !== 'mets') return { kind: 'file', file, format: file.format };
@@ -65,7 +71,7 @@ export async function textFileOf(
   return undefined;
 }
 
-/** The pages of a source, whoever asks. A damaged file has none. With `only`, a PDF's other pages are not read. */
+/** Reads a source's pages, without authorisation. A damaged file has none. With `only`, a PDF's others are skipped. */
 export async function packedPagesOf(
   context: Context,
   source: TextSource,
@@ -88,7 +94,7 @@ export async function packedPagesOf(
 async function readLayer(context: Context, { image }: PageView, index: number): Promise<PackedPage | undefined> {
   const page = image.info.pages[index];
   if (!page) return undefined;
-  const outcome = await remember<PackedPage>(context, {
+  const outcome = await cached<PackedPage>(context, {
     key: `layer ${index} ${image.identifier}`,
     version: image.fingerprint,
     async read() {
@@ -110,7 +116,7 @@ async function readLayer(context: Context, { image }: PageView, index: number): 
   return 'value' in outcome ? outcome.value : undefined;
 }
 
-/** A page that the visitor may see at full size. A reduced tier is meant to be too small to read. */
+/** Gives a page only if the visitor may see it at full size, since a reduced scale is meant to be too small to read. */
 export async function permitPage(access: Access, file: PageView, number: number): Promise<PermittedView | undefined> {
   if (number > pageCountOf(file)) return undefined;
   const { identifier, scaleConstraint } = file.meta;
@@ -127,9 +133,9 @@ export async function permitText(
   number: number,
 ): Promise<PermittedView[] | undefined> {
   if (image.isSubstitute) return undefined;
-  const isApart = source.kind === 'layer' && source.view.meta.identifier !== image.view.meta.identifier;
+  const isOtherFile = source.kind === 'layer' && source.view.meta.identifier !== image.view.meta.identifier;
   const views = await Promise.all(
-    [image.view, ...(isApart ? [source.view] : [])].map((file) => permitPage(access, file, number)),
+    [image.view, ...(isOtherFile ? [source.view] : [])].map((file) => permitPage(access, file, number)),
   );
   return views.every((view) => view !== undefined) ? views : undefined;
 }
@@ -142,7 +148,8 @@ export async function permitText(
 async function mayHoldRefusedText(
   access: Access,
   { view, others }: ShownImage,
-  { format, pageCount }: { format: TextFormat; pageCount: number },
+  format: TextFormat,
+  pageCount: number,
   number: number,
 ): Promise<boolean> {
   const hasSamePages = pageCount === pageCountOf(view);
@@ -170,20 +177,15 @@ export async function permittedTextOf(
   const pages = read ?? (await packedPagesOf(access, source, number));
   const whole = pages[number - 1];
   if (!whole) return undefined;
-  if (access.isGuarded && source.kind === 'file') {
-    const text = { format: source.format, pageCount: pages.length };
-    if (await mayHoldRefusedText(access, image, text, number)) return undefined;
-  }
+  const isGuardedFile = access.isGuarded && source.kind === 'file';
+  if (isGuardedFile && (await mayHoldRefusedText(access, image, source.format, pages.length, number))) return undefined;
   const redacted = views.filter(({ redactions }) => redactions.length > 0);
   return { packed: redacted.reduce(redact, whole), view: views[0]!, isRedacted: redacted.length > 0 };
 }
 
 /** The text of a page as the visitor may have it. */
-export async function textOf(
-  access: Access,
-  { leaf, number, image }: { leaf: Leaf; number: number; image?: ShownImage | undefined },
-): Promise<PageText | undefined> {
-  const source = image && (await textSourceOf(access, leaf));
+export async function textOf(access: Access, { item, number, image }: ShownPage | Page): Promise<PageText | undefined> {
+  const source = image && (await textSourceOf(access, item));
   const text = source && (await permittedTextOf(access, image, source, number));
   if (!text) return undefined;
   const lines = linesOf(text).map((line) => line.filter((word) => word.text));
@@ -201,7 +203,7 @@ function scalesOf({ width, height, unitsPerInch }: PackedPage, { page }: PageVie
   return [scale, scale];
 }
 
-/** A word that cannot be shown to lie clear of every redaction is taken out, with its other half if it is hyphenated. */
+/** A word that is not certain to lie clear of every redaction is taken out, with its other half if it is hyphenated. */
 function redact(packed: PackedPage, view: PermittedView): PackedPage {
   const [across, down] = scalesOf(packed, view);
   const isPlaced = packed.width > 0 && packed.height > 0 && Math.abs(across / down - 1) <= SHAPE_TOLERANCE;
@@ -225,7 +227,6 @@ function redact(packed: PackedPage, view: PermittedView): PackedPage {
   for (let at = 1; at < words.length; at++) hidden[at] ||= hidden[at - 1]! && !!words[at - 1]!.continues;
   for (let at = words.length - 2; at >= 0; at--) hidden[at] ||= hidden[at + 1]! && !!words[at]!.continues;
   let at = 0;
-  const { width, height, unitsPerInch, isEstimated } = packed;
   const kept = lines.map((line) => line.map((word) => (hidden[at++] ? { text: '' } : word)));
-  return pack({ width, height, unitsPerInch, isEstimated, lines: kept });
+  return pack({ ...packed, lines: kept });
 }

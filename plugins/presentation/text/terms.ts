@@ -1,12 +1,19 @@
 // Turns words and queries into the terms that are matched.
 import { UNSPACED } from './words.js';
 
-/** Accents, and Hebrew and Arabic vowel points. The marks of Indic scripts and of kana are parts of their letters. */
+/** A search ignores accents, and Hebrew and Arabic vowel points. Indic and kana marks stay, as parts of their letters. */
 const IGNORED = /(?![\u3099\u309a])(?=\p{M})[\p{sc=Zinh}\p{sc=Hebr}\p{sc=Arab}\p{sc=Cyrl}\p{sc=Syrc}]|[\p{Cf}\u0640]/gu;
 /** The letters that Unicode does not decompose. */
-const PLAIN_LETTERS: Readonly<Record<string, string>> = {
-  ...{ ß: 'ss', æ: 'ae', œ: 'oe', ς: 'σ' },
-  ...{ ø: 'o', ł: 'l', đ: 'd', ı: 'i', ꝛ: 'r' },
+const PLAIN_LETTERS: Record<string, string> = {
+  ß: 'ss',
+  æ: 'ae',
+  œ: 'oe',
+  ς: 'σ',
+  ø: 'o',
+  ł: 'l',
+  đ: 'd',
+  ı: 'i',
+  ꝛ: 'r',
 };
 const SPECIAL = new RegExp(`[${Object.keys(PLAIN_LETTERS).join('')}]`, 'g');
 

@@ -1,8 +1,8 @@
-// The words of a page, as every text format is read into.
+// The words and lines of a page, which is the form that every text format is read into.
 import type { Region } from '../../../src/plugin.js';
 
 export interface Word {
-  /** As it is printed, with no white space. It is empty where a redacted word stood. */
+  /** The word as it is printed, with no white space. It is empty where a redacted word stood. */
   readonly text: string;
   /** Plain text has no boxes. */
   readonly box?: Region | undefined;
@@ -38,7 +38,7 @@ export class PageBuilder {
   #count = 0;
   #isEstimated = false;
 
-  /** Text with spaces in it shares out the box by its letters. */
+  /** Adds a word. Text with spaces in it is split into words, which share the box in proportion to their lengths. */
   add(text: string, box?: Region): void {
     const parts = text.split(/[\s\p{Cc}]+/u).filter(Boolean);
     this.#count += parts.length;
@@ -59,7 +59,7 @@ export class PageBuilder {
     }
   }
 
-  /** The file says that the last word goes on in the next line. */
+  /** Marks the last word as one that continues on the next line. */
   hyphenate(): void {
     const last = this.#line.pop();
     if (last) this.#line.push({ ...last, text: `${last.text.replace(HYPHEN, '')}\u00ad` });
@@ -97,7 +97,7 @@ function withHyphen(line: Word[], next: Line | undefined): Word[] {
   return line.with(-1, { ...last, text: isSoft ? `${head}-` : last.text, continues });
 }
 
-/** Words as running text, in which a hyphenated word is whole. */
+/** Joins words into running text, in which a hyphenated word is whole. */
 export function joinWords(words: readonly Word[]): string {
   return words
     .map(({ text, continues }, index) => {
@@ -109,7 +109,7 @@ export function joinWords(words: readonly Word[]): string {
     .join('');
 }
 
-export function boxAround(words: readonly Word[]): Region | undefined {
+export function boxAround(words: readonly Pick<Word, 'box'>[]): Region | undefined {
   let [left, top, right, bottom] = [Infinity, Infinity, -Infinity, -Infinity];
   for (const { box } of words) {
     if (!box) continue;

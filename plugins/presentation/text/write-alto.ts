@@ -16,7 +16,7 @@ function lineOf(words: Line): string {
   return `<TextLine${position(boxAround(words))}>${strings.join('<SP/>')}</TextLine>`;
 }
 
-/** ALTO 4, for pages that have no text file to themselves. */
+/** Writes ALTO 4, for pages that have no text file of their own. */
 export function altoOf(pages: readonly PageText[]): string {
   return [
     '<?xml version="1.0" encoding="UTF-8"?>',

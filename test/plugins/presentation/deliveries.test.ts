@@ -1,7 +1,7 @@
 import { symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
-import { parseBookFile } from '../../../plugins/presentation/book/book-file.js';
+import { parseManifestYml } from '../../../plugins/presentation/book/manifest-yml.js';
 import { imagesBelow } from '../../../src/service/listing/folders.js';
 import { startServer } from '../../support/server.js';
 import { BASE, BOOK, bodyOf, folderOf, labelsOf, ON, parsed, plain, put, textOf } from './documents.js';
@@ -196,6 +196,6 @@ describe('manifest.yml', () => {
       ['#\n'.repeat(400_000), 'more than 50000 lines'],
     ].map((row) => row.reverse()),
   )('is refused with %s', (message, text) => {
-    expect(() => parseBookFile(text, 'manifest.yml')).toThrow(message);
+    expect(() => parseManifestYml(text, 'manifest.yml')).toThrow(message);
   });
 });

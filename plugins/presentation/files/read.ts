@@ -1,5 +1,4 @@
-// What has been read from the files beside the images. Each is parsed once, and kept within a bound until it changes.
-import { LRUCache } from 'lru-cache';
+// Reads the files beside a book's images: its manifest.yml, its METS and its OCR.
 import {
   type ByteReader,
   CasabaError,
@@ -7,19 +6,15 @@ import {
   type Folder,
   hasCode,
   messageOf,
-  type PluginContext,
   WorkerPool,
 } from '../../../src/plugin.js';
-import { SingleFlight } from '../../../src/plugin-unstable.js';
 import type { BookDetails } from '../book/details.js';
 import type { Mets } from '../book/mets.js';
-import type { PresentationKeys } from '../keys.js';
 import { formatOf, type TextFormat } from '../text/formats.js';
 import { bytesOfPage, type PackedPage } from '../text/packed.js';
+import { type Context, cached } from './cache.js';
 import * as jobs from './jobs.js';
 import { decode } from './xml.js';
-
-export type Context = PluginContext<PresentationKeys>;
 
 export interface BookFile {
   readonly folder: Folder;
@@ -29,71 +24,16 @@ export interface BookFile {
 }
 
 const MB = 2 ** 20;
-const MAX_BOOK_FILE_BYTES = MB;
+const MAX_YAML_BYTES = MB;
 const MAX_XML_BYTES = 32 * MB;
 /** A manifest.yml or METS up to this size is parsed in a few milliseconds, which is less than a thread takes to start. */
 const INLINE_BYTES = 16 * 1024;
 /** A file shows its format within this many bytes. */
 const HEAD_BYTES = 8192;
-/** What an entry takes besides its value. */
-const ENTRY_BYTES = 300;
 
 /** One thread is enough, and leaves the other cores to the readers' tiles. */
 const pool = new WorkerPool<typeof jobs>(new URL('./jobs.js', import.meta.url), { threads: 1, idleMs: 10_000 });
 const ON_THREAD = { timeoutMs: 60_000 };
-
-interface Entry {
-  readonly version: string;
-  readonly outcome: jobs.Parsed<unknown>;
-}
-
-const stores = new WeakMap<object, { kept: LRUCache<string, Entry>; reading: SingleFlight<Entry> }>();
-
-function storeOf({ config }: Context) {
-  let store = stores.get(config);
-  if (!store) {
-    const maxSize = config.get('endpoint.presentation.text_cache_size') || 1;
-    store = { kept: new LRUCache({ maxSize }), reading: new SingleFlight() };
-    stores.set(config, store);
-  }
-  return store;
-}
-
-interface Reading<T> {
-  readonly key: string;
-  readonly version: string;
-  read(): Promise<jobs.Parsed<T>>;
-  bytesOf(value: T): number;
-  /** Is told of a problem once for each version. */
-  onProblem?(problem: string): void;
-}
-
-/** A failure that is no fault of the file is thrown, and not remembered. */
-export async function remember<T>(context: Context, reading: Reading<T>): Promise<jobs.Parsed<T>> {
-  const { key, version } = reading;
-  const store = storeOf(context);
-  let entry = store.kept.get(key);
-  if (entry?.version !== version) {
-    entry = await store.reading.run(`${key}\0${version}`, async () => {
-      const outcome = await reading.read().catch((error) => {
-        if (!hasCode(error, 'SOURCE_TOO_LARGE', 'SOURCE_CORRUPT', 'SOURCE_UNSUPPORTED', 'BAD_CONFIG')) throw error;
-        return { problem: error.message };
-      });
-      if ('problem' in outcome) reading.onProblem?.(outcome.problem);
-      const size = ENTRY_BYTES + ('value' in outcome ? Math.ceil(reading.bytesOf(outcome.value)) : 0);
-      store.kept.set(key, { version, outcome }, { size });
-      return { version, outcome };
-    });
-  }
-  return entry.outcome as jobs.Parsed<T>;
-}
-
-/** Notes that some files have been read. The note leaves the cache at about the time that they do. */
-export function noteRead(context: Context, key: string): void {
-  storeOf(context).kept.set(`read ${key}`, { version: '', outcome: { value: true } }, { size: ENTRY_BYTES });
-}
-
-export const wasRead = (context: Context, key: string): boolean => storeOf(context).kept.has(`read ${key}`);
 
 export const identifierOf = ({ folder, name }: BookFile): string => folder.pathOf(name);
 
@@ -110,11 +50,10 @@ export async function recognize(context: Context, file: BookFile): Promise<Known
   try {
     const version = await folder.versionOf(name);
     const read = async () => {
-      const reader = await folder.open(name);
-      const head = reader.size > 0 ? await reader.read(0, Math.min(reader.size, HEAD_BYTES)) : Buffer.alloc(0);
+      const head = await bytesIn(await folder.open(name), HEAD_BYTES);
       return { value: formatOf(name, decode(head, true)) };
     };
-    const outcome = await remember(context, { key: `format ${identifierOf(file)}`, version, read, bytesOf: () => 0 });
+    const outcome = await cached(context, { key: `format ${identifierOf(file)}`, version, read });
     return { folder, name, path, version, format: 'value' in outcome ? outcome.value : undefined };
   } catch (error) {
     // A book that lacks text only because the origin is down would pass for a whole one.
@@ -126,26 +65,28 @@ export async function recognize(context: Context, file: BookFile): Promise<Known
   }
 }
 
-async function open(folder: Folder, name: string, limit: number, subject = 'it'): Promise<ByteReader> {
+async function open(folder: Folder, name: string, limit: number, shownName = 'it'): Promise<ByteReader> {
   const reader = await folder.open(name);
-  if (reader.size > limit) throw new CasabaError('SOURCE_TOO_LARGE', `${subject} is longer than ${limit / MB} MB`);
+  if (reader.size > limit) throw new CasabaError('SOURCE_TOO_LARGE', `${shownName} is longer than ${limit / MB} MB`);
   return reader;
 }
 
-/** The bytes in memory of their own, because a thread would be sent all of a buffer that the reader shares. */
-const whole = async (reader: ByteReader) => new Uint8Array(reader.size > 0 ? await reader.read(0, reader.size) : []);
+/** Reads a file's first bytes into a copy, because a thread would be sent all of a buffer that the reader shares. */
+const bytesIn = async (reader: ByteReader, limit = reader.size) =>
+  new Uint8Array(reader.size > 0 ? await reader.read(0, Math.min(reader.size, limit)) : []);
 
 /** Fails with the file's name and line if it holds a mistake. */
-export async function readBookFile(context: Context, folder: Folder, name: string): Promise<BookDetails> {
+export async function readManifestYml(context: Context, folder: Folder, name: string): Promise<BookDetails> {
   const path = folder.pathOf(name);
   let length = 0;
-  const outcome = await remember<BookDetails>(context, {
+  const outcome = await cached<BookDetails>(context, {
     key: `details ${path}`,
     version: await folder.versionOf(name),
     async read() {
-      const text = decodeText(await whole(await open(folder, name, MAX_BOOK_FILE_BYTES, path)), path);
+      const text = decodeText(await bytesIn(await open(folder, name, MAX_YAML_BYTES, path)), path);
       length = text.length;
-      return length > INLINE_BYTES ? pool.run('bookFile', { text, path }, ON_THREAD) : jobs.bookFile({ text, path });
+      const job = { text, path };
+      return length > INLINE_BYTES ? pool.run('manifestYml', job, ON_THREAD) : jobs.manifestYml(job);
     },
     bytesOf: () => 10 * length,
   });
@@ -154,13 +95,13 @@ export async function readBookFile(context: Context, folder: Folder, name: strin
 }
 
 export function readMets(context: Context, file: KnownFile): Promise<jobs.Parsed<Mets>> {
-  return remember<Mets>(context, {
+  return cached<Mets>(context, {
     key: `mets ${identifierOf(file)}`,
     version: file.version,
     async read() {
       const reader = await open(file.folder, file.name, MAX_XML_BYTES);
       if (reader.size > INLINE_BYTES) return pool.run('mets', reader.size, { ...ON_THREAD, reader });
-      const bytes = await whole(reader);
+      const bytes = await bytesIn(reader);
       // The copy holds no slices of the file's text, which would keep all of it in memory.
       return structuredClone(jobs.mets(reader.size, { read: () => bytes }));
     },
@@ -169,18 +110,14 @@ export function readMets(context: Context, file: KnownFile): Promise<jobs.Parsed
   });
 }
 
-export function readTextFile(
-  context: Context,
-  file: KnownFile,
-  format: TextFormat,
-): Promise<jobs.Parsed<PackedPage[]>> {
-  return remember<PackedPage[]>(context, {
+export function readTextFile(context: Context, file: KnownFile, format: TextFormat) {
+  return cached<PackedPage[]>(context, {
     key: `text ${identifierOf(file)}`,
     version: file.version,
     async read() {
       const reader = await open(file.folder, file.name, MAX_XML_BYTES);
       // Many files wait for the thread at once. Small ones are fetched meanwhile, and a large one only in its turn.
-      const bytes = reader.size > MB ? undefined : await whole(reader);
+      const bytes = reader.size > MB ? undefined : await bytesIn(reader);
       return pool.run('text', { bytes, size: reader.size, format }, { ...ON_THREAD, ...(!bytes && { reader }) });
     },
     bytesOf: (pages) => pages.reduce((sum, page) => sum + bytesOfPage(page), 0),

@@ -3,7 +3,6 @@ import { isAlias, isMap, isScalar, isSeq, Lexer, LineCounter, Parser, parseDocum
 import {
   type BookDetails,
   type LanguageMap,
-  NO_DETAILS,
   navDateOf,
   rightsAddress,
   type Section,
@@ -17,15 +16,12 @@ const BEHAVIORS = [
   ['auto-advance', 'no-auto-advance'],
   ['repeat', 'no-repeat'],
 ];
-const KEYS =
-  'label, summary, metadata, rights, requiredStatement, navDate, homepage, rendering, viewingDirection, behavior, ' +
-  'pages, structures, exclude';
 const MEDIA_TYPES: Readonly<Record<string, string>> = {
   pdf: 'application/pdf',
   epub: 'application/epub+zip',
   txt: 'text/plain',
 };
-/** Enough for 5,000 labelled pages and a long table of contents. */
+/** These limits allow for 5,000 labelled pages and a long table of contents. */
 const MAX_ENTRIES = 20_000;
 const MAX_LINES = 50_000;
 const MAX_DEPTH = 32;
@@ -36,11 +32,11 @@ const MAX_ASTERISKS = 4;
 const quote = (text: string) => JSON.stringify(text.slice(0, 120));
 
 /** Fails with the file's path and line if it holds a mistake. */
-export function parseBookFile(saved: string, path: string): BookDetails {
-  // The library does not take a carriage return alone for the end of a line.
+export function parseManifestYml(saved: string, path: string): BookDetails {
+  // The yaml package does not take a carriage return alone for the end of a line.
   const text = saved.replace(/\r(?!\n)/g, '\n');
   checkLimits(text, path);
-  return new BookFile(path, text).details();
+  return new Reader(path, text).details();
 }
 
 /** Stops at the first token past a limit, before any of the document has been built. */
@@ -63,7 +59,7 @@ const isBlank = (node: unknown) => !node || (isScalar(node) && !String(node.valu
 const isEmpty = (value: unknown) => typeof value === 'object' && Object.keys(value ?? {}).length === 0;
 
 /** Reads the YAML's nodes and not its values, because only they know their lines. A blank value counts as none. */
-class BookFile {
+class Reader {
   readonly #lines = new LineCounter();
   readonly #root: unknown;
 
@@ -80,32 +76,38 @@ class BookFile {
     this.#root = document.contents;
   }
 
+  /** Each key of the file, with the function that reads its value. */
+  readonly #readers = {
+    label: (node: unknown) => this.#languageMap(node),
+    summary: (node: unknown) => this.#languageMap(node),
+    metadata: (node: unknown) => this.#pairs(node),
+    rights: (node: unknown) => this.#rights(node),
+    requiredStatement: (node: unknown) => this.#statement(node),
+    navDate: (node: unknown) => this.#date(node),
+    homepage: (node: unknown) => this.#links(node, 'homepage'),
+    rendering: (node: unknown) => this.#links(node, 'rendering'),
+    viewingDirection: (node: unknown) => this.#choice(node, DIRECTIONS),
+    behavior: (node: unknown) => this.#behavior(node),
+    pages: (node: unknown) => this.#pages(node),
+    structures: (node: unknown) => this.#sections(node),
+    exclude: (node: unknown) => this.#patterns(node),
+  };
+
   details(): BookDetails {
-    const [description, layout]: [Record<string, unknown>, Record<string, unknown>] = [{}, {}];
-    let { pages, sections, exclude } = NO_DETAILS;
-    for (const { name, key, value } of isBlank(this.#root)
-      ? []
-      : this.#entries(this.#root, 'keys such as "label: My book"')) {
-      const property = name.replace(/[ _-]/g, '').toLowerCase().replace('behaviour', 'behavior');
-      if (!KEYS.toLowerCase().split(', ').includes(property)) {
-        throw this.#mistake(key, `there is no key ${quote(name)}. The keys are ${KEYS}`);
-      }
-      if (isBlank(value)) continue;
-      if (property === 'label' || property === 'summary') description[property] = this.#languageMap(value);
-      else if (property === 'metadata') description.metadata = this.#pairs(value);
-      else if (property === 'rights') description.rights = this.#rights(value);
-      else if (property === 'requiredstatement') description.requiredStatement = this.#statement(value);
-      else if (property === 'navdate') description.navDate = this.#date(value);
-      else if (property === 'homepage' || property === 'rendering')
-        description[property] = this.#links(value, property);
-      else if (property === 'viewingdirection') layout.viewingDirection = this.#choice(value, DIRECTIONS);
-      else if (property === 'behavior') layout.behavior = this.#behavior(value);
-      else if (property === 'pages') pages = this.#pages(value);
-      else if (property === 'structures') sections = this.#sections(value);
-      else exclude = this.#patterns(value);
+    const readers = this.#readers;
+    const keys = Object.keys(readers) as (keyof typeof readers)[];
+    const entries = isBlank(this.#root) ? [] : this.#entries(this.#root, 'keys such as "label: My book"');
+    const read: { [Key in keyof typeof readers]?: ReturnType<(typeof readers)[Key]> } = {};
+    for (const { name, key, value } of entries) {
+      const spelling = name.replace(/[ _-]/g, '').toLowerCase().replace('behaviour', 'behavior');
+      const known = keys.find((one) => one.toLowerCase() === spelling);
+      if (!known) throw this.#mistake(key, `there is no key ${quote(name)}. The keys are ${keys.join(', ')}`);
+      if (!isBlank(value)) Object.assign(read, { [known]: readers[known](value) });
     }
-    const stated = Object.entries(description).filter(([, value]) => !isEmpty(value));
-    return { description: Object.fromEntries(stated), layout, pages, sections, exclude };
+    const { viewingDirection, behavior, pages = [], structures, exclude = [], ...described } = read;
+    const description = Object.fromEntries(Object.entries(described).filter(([, value]) => !isEmpty(value)));
+    const layout = { ...(viewingDirection && { viewingDirection }), ...(behavior && { behavior }) };
+    return { description, layout, pages, sections: structures, exclude };
   }
 
   #languageMap(node: unknown): LanguageMap {
@@ -120,7 +122,7 @@ class BookFile {
     return Object.fromEntries(languages.filter(([, values]) => values.length > 0));
   }
 
-  /** `Author: Jane Austen`, or the specification's own `label` and `value`, alone or in a list. */
+  /** Reads `Author: Jane Austen`, or the specification's own `label` and `value`, alone or in a list. */
   #pairs(node: unknown): { label: LanguageMap; value: LanguageMap }[] {
     const pairs = listOf(node).flatMap((item) => {
       const entries = this.#entries(item, 'pairs such as "Author: Jane Austen"');
@@ -152,7 +154,7 @@ class BookFile {
     throw this.#mistake(node, 'expected a date such as 1586, 1586-03 or 1586-03-21');
   }
 
-  /** An address, `Catalogue: address`, or the specification's own `id`, `label` and `format`, alone or in a list. */
+  /** Reads an address, `Catalogue: address`, or the specification's `id`, `label` and `format`, alone or in a list. */
   #links(node: unknown, property: 'homepage' | 'rendering'): object[] {
     const link = (address: unknown, label: LanguageMap, format?: unknown) => {
       const text = this.#text(address);
@@ -200,7 +202,7 @@ class BookFile {
     return { name: this.#text(node).normalize(), place: this.#placeOf(node) };
   }
 
-  /** `Preface: page3.tif`, or a `label` with a `page` and further `structures`. */
+  /** Reads `Preface: page3.tif`, or a `label` with a `page` and further `structures`. */
   #sections(node: unknown): Section<StatedPage>[] {
     const expected = 'parts such as "Preface: page3.tif", or a label with a page or structures';
     const pagesIn = (value: unknown) => listOf(value).map((item) => this.#page(item));
@@ -261,7 +263,7 @@ class BookFile {
   }
 }
 
-/** The text of a sound manifest.yml, with other patterns under `exclude`. Its comments are kept. */
+/** Replaces the patterns under `exclude` in the text of a valid manifest.yml, and keeps its comments. */
 export function withExclusions(text: string, patterns: readonly string[]): string {
   const document = parseDocument(text, { schema: 'failsafe', uniqueKeys: false });
   for (const { key } of isMap(document.contents) ? document.contents.items : []) {
