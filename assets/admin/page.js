@@ -71,7 +71,7 @@ on(report, 'click', ({ target }) => {
   return inspect();
 });
 
-// A refresh would take the keyboard's place in the lists away.
+// The page is not refreshed while the keyboard's focus is in a list, because the focus would be lost.
 const isIdle = () => !document.hidden && !report.querySelector(':focus-visible');
 setInterval(() => byId('live').checked && isIdle() && refresh(), REFRESH_MS);
 await refresh();

@@ -10,7 +10,7 @@ const FRAME_TIMEOUT_MS = 10_000;
 const POLL_MS = 200;
 
 let messageCount = 0;
-/** Whether the reader had access the last time that each set of access services was in play. */
+/** Whether the reader had access the last time that each set of access services was checked. */
 const lastAnswers = new Map();
 let changeCount = 0;
 

@@ -50,7 +50,7 @@ async function render({ isRefresh = false, attempt = 0 } = {}) {
   }
 }
 
-/** It rejects if nothing can be shown, and resolves to a problem if only a part is missing. */
+/** Shows a state of the viewer. It rejects if nothing can be shown, and resolves to a problem if only a part is missing. */
 async function show(state, options) {
   const endpoint = endpoints.find(({ name }) => name === state.api) ?? endpoints[0];
   const path = state.id ? splitName(state.id).identifier : (state.book ?? state.folder ?? '');

@@ -60,19 +60,16 @@ async function sign(context: Context): Promise<CommandResult> {
   return { lines: [url], json: { url, expires: expires.toISOString() } };
 }
 
-function endpointUrl(config: AccessConfig, ofManifests: boolean, given: string | undefined): string {
+function endpointUrl(config: AccessConfig, isForManifest: boolean, baseUrl: string | undefined): string {
+  const names = isForManifest ? ['presentation'] : ['iiif.3', 'iiif.2', 'iiif.1'];
   // Every protocol's keys have the shape of IIIF's.
-  const sections = (ofManifests ? ['presentation'] : ['iiif.3', 'iiif.2', 'iiif.1']).map(
-    (name) => `endpoint.${name}` as 'endpoint.iiif.3',
-  );
+  const sections = names.map((name) => `endpoint.${name}` as 'endpoint.iiif.3');
   const section = sections.find((one) => config.get(`${one}.enabled`));
   if (!section) throw new CasabaError('BAD_CONFIG', `This link needs ${sections[0]}.enabled to be true.`);
-  const base = (given ?? config.get('base_uri') ?? `http://localhost:${config.get('server.http.port')}`).replace(
-    /\/+$/,
-    '',
-  );
-  const shown = config.get(`${section}.public_path`);
-  return shown === undefined ? base + config.get(`${section}.path`) : base.replace(/(?<=\/\/[^/]+)\/.*/, '') + shown;
+  const base = baseUrl ?? config.get('base_uri') ?? `http://localhost:${config.get('server.http.port')}`;
+  const publicPath = config.get(`${section}.public_path`);
+  if (publicPath !== undefined) return base.replace(/(?<=\/\/[^/]+)\/.*/, '') + publicPath;
+  return base.replace(/\/+$/, '') + config.get(`${section}.path`);
 }
 
 async function check(context: Context): Promise<CommandResult> {
@@ -88,23 +85,21 @@ async function check(context: Context): Promise<CommandResult> {
   if (matches.length === 0) lines.push(ruleSet.rules.length > 0 ? 'No rule matches it.' : 'access.rules is empty.');
   for (const { rule, spelling } of matches) {
     const name = spelling === identifier ? 'it' : `it when it is read as ${spelling}`;
-    lines.push(`Rule ${rule.number} (${globsOf(rule).join(', ')}) applies to ${name}.`, ...termsOf(rule));
+    lines.push(`Rule ${rule.number} (${globsOf(rule).join(', ')}) applies to ${name}.`, ...describeRule(rule));
   }
   if (context.config.get('delegate.enabled')) lines.push('The delegate has to allow each request too.');
   const rules = matches.map(({ rule, spelling }) => {
     const { number, requires, groups, domains, claims, networks, otherwise, listed } = rule;
     return {
-      ...{
-        number,
-        match: globsOf(rule),
-        spelling,
-        require: restricts(rule) ? requires : ['none'],
-        groups,
-        ...(domains.length > 0 && { domains }),
-        ...(claims.length > 0 && { claims: Object.fromEntries(claims) }),
-        networks,
-        listed,
-      },
+      number,
+      match: globsOf(rule),
+      spelling,
+      require: restricts(rule) ? requires : ['none'],
+      groups,
+      ...(domains.length > 0 && { domains }),
+      ...(claims.length > 0 && { claims: Object.fromEntries(claims) }),
+      networks,
+      listed,
       otherwise: otherwise ? showScale(otherwise) : null,
     };
   });
@@ -113,7 +108,8 @@ async function check(context: Context): Promise<CommandResult> {
 
 const globsOf = ({ patterns }: Rule) => patterns.map(({ text }) => text);
 
-function termsOf({ requires, groups, domains, claims, networks, otherwise, listed, status }: Rule): string[] {
+/** Says in sentences whom a rule lets in, and what others get. */
+function describeRule({ requires, groups, domains, claims, networks, otherwise, listed, status }: Rule): string[] {
   const login = [
     'has logged in',
     groups.length > 0 && `is in the group ${groups.join(' or ')}`,

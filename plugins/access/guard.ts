@@ -18,7 +18,7 @@ export function createGuard(context: PluginContext<AccessKeys>): Guard {
       const policy = policyOf(context);
       const rules = rulesFor(policy, request);
       const deny = rules.find(isDeny);
-      if (!deny) return rules.length > 0 ? ruleOn(policy, rules, request) : undefined;
+      if (!deny) return rules.length > 0 ? rulingFor(policy, rules, request) : undefined;
       return {
         withdrawn: true,
         refusal: { status: deny.status, message: deny.text ?? 'This image is not available.' },
@@ -34,7 +34,8 @@ function rulesFor({ ruleSet }: Policy, { identifier, alias }: GuardRequest): rea
   return alias === undefined ? rules : [...new Set([...rules, ...ruleSet.restricting(alias)])];
 }
 
-async function ruleOn(policy: Policy, rules: readonly Rule[], request: GuardRequest): Promise<Ruling> {
+/** Decides what the client may have of an image that these rules restrict. All of them must allow it. */
+async function rulingFor(policy: Policy, rules: readonly Rule[], request: GuardRequest): Promise<Ruling> {
   const { client, wants } = request;
   const credentials = await policy.grants.credentialsOf(client, wants);
   const services: Ruling['services'] = (links) => {

@@ -1,8 +1,9 @@
 import { type Config, type CoreKeys, key, protocolKeys } from '../../src/plugin.js';
 
+const secret = { secret: true };
 const SECURE_URL = 'an https URL, or an http one on this machine';
 
-/** Keys and tokens that were fetched over plain HTTP could be anyone's. */
+/** Plain HTTP is refused, because anyone on the way could replace the keys and tokens that are fetched over it. */
 function parseSecureUrl(raw: unknown): string | undefined {
   const url = typeof raw === 'string' ? URL.parse(raw.trim()) : null;
   const isLocal = url?.protocol === 'http:' && /^(localhost|127(\.\d+){3}|\[::1\])$/.test(url.hostname);
@@ -35,16 +36,12 @@ export const accessKeys = {
   'access.secret': key.text(
     undefined,
     'Encrypts cookies and links: 32 or more random characters, the same on all replicas.',
-    {
-      secret: true,
-    },
+    secret,
   ),
   'access.other_secrets': key.list(
     [],
     'Secrets whose cookies and links are accepted too, while one is being replaced.',
-    {
-      secret: true,
-    },
+    secret,
   ),
   'access.session_seconds': key.integer(8 * 3600, 'How long a login or an acceptance of terms lasts.', { min: 1 }),
   'access.origins': key.custom(
@@ -74,28 +71,37 @@ export const accessKeys = {
     undefined,
     'The OpenID provider that readers log in at.',
   ),
-  'access.oidc.client_id': key.text(undefined, 'The name under which this server is registered there.'),
-  'access.oidc.client_secret': key.text(undefined, 'Its secret. A public client has none.', { secret: true }),
+  'access.oidc.client_id': key.text(undefined, 'The name under which this server is registered at the provider.'),
+  'access.oidc.client_secret': key.text(undefined, "The client's secret. A public client has none.", secret),
   'access.oidc.client_auth': key.choice(
     ['auto', 'basic', 'post'],
     'auto',
-    'How that secret is sent. `auto` takes the way that the provider lists first.',
+    'How the secret is sent to the provider. `auto` takes the way that the provider lists first.',
   ),
   'access.oidc.scope': key.text('openid', 'The scopes to ask for, with spaces between them.'),
   'access.oidc.user_claim': key.text('sub', "The claim that holds the reader's name for delegates."),
   'access.oidc.groups_claim': key.text('groups', "The claim that holds the reader's groups. Dots lead into objects."),
 
   'access.header.user': key.text(undefined, 'The header in which a trusted proxy names the reader, on the login path.'),
-  'access.header.groups': key.text(undefined, "The header in which it names the reader's groups."),
-  'access.header.separator': key.text(';', 'What stands between those groups.'),
+  'access.header.groups': key.text(undefined, "The header in which the proxy names the reader's groups."),
+  'access.header.separator': key.text(';', 'The text between the groups in that header.'),
 
   'access.jwt.issuer': key.text(undefined, "The `iss` of the JWTs that the site's own application makes."),
-  'access.jwt.audience': key.text(undefined, 'The `aud` that they must have.'),
-  'access.jwt.secret': key.text(undefined, 'The secret that signs them, of 32 characters or more.', { secret: true }),
-  'access.jwt.jwks_uri': key.custom(SECURE_URL, parseSecureUrl, undefined, 'Where their public keys are, instead.'),
-  'access.jwt.cookie': key.text(undefined, 'A cookie in which the application puts one.'),
-  'access.jwt.logs_in': key.boolean(false, 'Take one that has `sub` and no `images` as a login, with its `groups`.'),
+  'access.jwt.audience': key.text(undefined, 'The `aud` that those JWTs must have.'),
+  'access.jwt.secret': key.text(undefined, "The JWTs' shared secret, of 32 characters or more.", secret),
+  'access.jwt.jwks_uri': key.custom(
+    SECURE_URL,
+    parseSecureUrl,
+    undefined,
+    'The URL of their public keys, in place of a secret.',
+  ),
+  'access.jwt.cookie': key.text(undefined, 'A cookie in which the application puts a JWT.'),
+  'access.jwt.logs_in': key.boolean(false, 'Take a JWT that has `sub` and no `images` as a login, with its `groups`.'),
 };
 
 export type AccessKeys = typeof accessKeys;
 export type AccessConfig = Config<CoreKeys & AccessKeys>;
+
+/** Whether `trusted_proxies` says exactly which peers are proxies. Neither its default nor `all` does. */
+export const namesProxies = (config: AccessConfig): boolean =>
+  config.isSet('trusted_proxies') && !config.get('trusted_proxies').includes('all');

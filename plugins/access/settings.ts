@@ -1,7 +1,7 @@
 import { messageOf } from '../../src/plugin.js';
 import { hasLoginPage } from './flow/access-service.js';
 import { MIN_SECRET_LENGTH } from './grants/cipher.js';
-import type { AccessConfig, AccessKeys } from './keys.js';
+import { type AccessConfig, type AccessKeys, namesProxies } from './keys.js';
 import { checkRule, namingOf } from './rules/mistakes.js';
 import { isDeny, type Rule, readRule, restricts } from './rules/rule.js';
 
@@ -58,18 +58,18 @@ function loginFaults(config: AccessConfig): string[] {
   const needs = (name: Name, ...others: Name[]) =>
     has(name) && !others.some(has) && `${name}: needs ${others.join(' or ')}.`;
   const excludes = (name: Name, other: Name) => has(name) && has(other) && `${name}: cannot be used with ${other}.`;
-  const ofSite = ['audience', 'secret', 'jwks_uri', 'cookie', 'logs_in'] as const;
+  const jwtKeys = ['audience', 'secret', 'jwks_uri', 'cookie', 'logs_in'] as const;
   return [
     needs('access.oidc.issuer', 'access.oidc.client_id'),
     needs('access.oidc.client_id', 'access.oidc.issuer'),
     needs('access.header.groups', 'access.header.user'),
     excludes('access.header.user', 'access.oidc.issuer'),
     has('access.header.user') &&
-      (!config.isSet('trusted_proxies') || config.get('trusted_proxies').includes('all')) &&
+      !namesProxies(config) &&
       "access.header.user: anyone could send this header, unless trusted_proxies names the proxy's address.",
     needs('access.jwt.issuer', 'access.jwt.audience'),
     needs('access.jwt.issuer', 'access.jwt.secret', 'access.jwt.jwks_uri'),
     excludes('access.jwt.secret', 'access.jwt.jwks_uri'),
-    ...ofSite.map((name) => needs(`access.jwt.${name}`, 'access.jwt.issuer')),
+    ...jwtKeys.map((name) => needs(`access.jwt.${name}`, 'access.jwt.issuer')),
   ].filter((fault) => fault !== false);
 }

@@ -2,7 +2,7 @@ import { CasabaError, type Config, type CoreKeys, type PageView, type Region, ty
 import { regionBetween } from '../../src/plugin-unstable.js';
 import type { DeepZoomKeys } from './keys.js';
 
-/** The stored tile if it is square and large enough, else the minimum. It is halved until the size limits allow it. */
+/** A tile's side is the stored tile's if that is square and large enough. It is halved until the size limits allow it. */
 export function tileSideOf(
   { page: { tileSize } }: Pick<PageView, 'page'>,
   config: Config<CoreKeys & DeepZoomKeys>,

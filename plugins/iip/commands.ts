@@ -67,7 +67,7 @@ function parseCommand(name: string, value: string, { objects }: IipCommands): Pa
     case 'INV':
       return { invert: true };
     case 'SDS':
-      // IIPMooViewer names the one view of an image that is no sequence.
+      // IIPMooViewer sends SDS=0,90 even for an image that is not a sequence.
       if (/^0(,9?0)?$/.test(value)) return {};
       throw refuse('only 0,90, since image sequences are not supported');
     default:

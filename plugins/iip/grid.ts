@@ -15,14 +15,13 @@ export class Grid {
     const isTiff = image.info.format === 'tif';
     const hasOwnTiles = isTiff && tileSize && tileSize.width === tileSize.height && tileSize.width <= MAX_SIDE;
     const side = hasOwnTiles ? tileSize.width : DEFAULT_SIDE;
-    const constrained = Math.round(
-      Math.log2(Math.max(page.size.width, page.size.height) / Math.max(size.width, size.height)),
-    );
-    const stored = hasOwnTiles && protocol === 'iip' ? levels.length - constrained : undefined;
+    const longSide = ({ width, height }: Size) => Math.max(width, height);
+    // A scale constraint takes away the levels that are larger than it allows.
+    const withheld = Math.round(Math.log2(longSide(page.size) / longSide(size)));
+    const levelCount = hasOwnTiles && protocol === 'iip' ? levels.length - withheld : undefined;
     const isAsStored = isTiff && size.width === page.size.width && size.height === page.size.height;
-    const fits = ({ width, height }: Size) => width <= side && height <= side;
     const sizes = [size];
-    while (stored === undefined ? !fits(sizes[0]!) : sizes.length < stored) {
+    while (levelCount === undefined ? longSide(sizes[0]!) > side : sizes.length < levelCount) {
       const shrink = 2 ** sizes.length;
       const halve = (length: number) => Math.max(1, Math.floor(length / shrink));
       const level = isAsStored ? levels.find((one) => one.shrink === shrink) : undefined;

@@ -30,10 +30,10 @@ export async function answerPicture(call: Call, commands: IipCommands, output: I
     encoder,
     quality: encoder.format.key === 'jpg' ? quality : undefined,
     operations(view) {
-      const [region, size] = isTile ? new Grid(view).tileByIndex(...output.tile) : exported(call, commands, view);
+      const [region, size] = isTile ? new Grid(view).tileByIndex(...output.tile) : cropAndScale(call, commands, view);
       return [
         region,
-        ...toning(call, commands, view),
+        ...toneOf(call, commands, view),
         size,
         mirror ? transpose() : undefined,
         degrees ? rotate(degrees) : undefined,
@@ -42,8 +42,8 @@ export async function answerPicture(call: Call, commands: IipCommands, output: I
   });
 }
 
-/** The region is fitted into WID and HEI, or without both into the image's own size. Like MAX_CVT, limits reduce it. */
-function exported({ config }: Call, { region, width, height }: IipCommands, { size, meta }: PageView) {
+/** CVT fits its region into WID and HEI, or else into the image's size. Size limits reduce it, as IIPImage's MAX_CVT does. */
+function cropAndScale({ config }: Call, { region, width, height }: IipCommands, { size, meta }: PageView) {
   const box = width || height ? { width: width || UNBOUNDED, height: height || UNBOUNDED } : size;
   const mayEnlarge = !meta.scaleConstraint && (config.get('max_scale') || Infinity) > 1;
   const percent = region?.map((share) => 100 * share) as IipCommands['region'];
@@ -54,7 +54,7 @@ function exported({ config }: Call, { region, width, height }: IipCommands, { si
  * IIPImage raises each value to the power of GAM, inverts it, and then multiplies it by CNT. Casaba's window comes
  * first, so it is chosen to give the same curve.
  */
-function toning({ config }: Call, { contrast = 1, gamma = 1, invert }: IipCommands, { page }: PageView): Operation[] {
+function toneOf({ config }: Call, { contrast = 1, gamma = 1, invert }: IipCommands, { page }: PageView): Operation[] {
   if (contrast === 1 && gamma === 1 && !invert) return [];
   if (!config.get('processor.allow_tone_arguments')) {
     throw new CasabaError('BAD_REQUEST', 'CNT, GAM and INV are turned off on this server.');

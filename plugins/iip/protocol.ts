@@ -30,7 +30,7 @@ export const iip: ImageProtocol<IipKeys> = {
         ? { id: rest, lead, tail, resource: 'iip.image', answer: (call) => answerPicture(call, commands, output) }
         : { id: rest, lead, tail, resource: 'iip.info', answer: (call) => answerObjects(call, commands.objects) };
     }
-    // Some clients encode the whole value, with the slashes that part the request.
+    // Some clients encode the whole value, even the slashes between the parts of the request.
     const path = rest.includes('/') ? rest : rest.replace(/%2F/gi, '/');
     if (kind === 'iiif') return { protocol: `iiif.${config.get('endpoint.iip.iiif_version')}`, lead, path };
     if (kind === 'deepzoom') return { protocol: 'deepzoom', lead, path };
@@ -48,17 +48,15 @@ export const iip: ImageProtocol<IipKeys> = {
  * the source keeps it inside its folder.
  */
 function withoutPrefix(path: string, prefixes: readonly string[]): string {
-  let rest = path.replace(/^(\/|%2F)+/i, '');
-  const whole = rest;
-  for (const prefix of prefixes) {
-    let left: string | undefined = whole;
-    for (const folder of prefix.split('/').filter(Boolean)) {
-      const first: RegExpExecArray | null = left === undefined ? null : /^(.*?)(?:\/|%2F)+/i.exec(left);
-      left = first && decodeLeniently(first[1]!) === folder ? left!.slice(first[0].length) : undefined;
-    }
-    if (left !== undefined && left.length < rest.length) rest = left;
-  }
-  return rest;
+  const whole = path.replace(/^(\/|%2F)+/i, '');
+  const rests = prefixes.flatMap((prefix) => prefix.split('/').filter(Boolean).reduce(withoutFolder, whole) ?? []);
+  return rests.sort((a, b) => a.length - b.length)[0] ?? whole;
+}
+
+/** The rest of an encoded path, or undefined if it does not start with that folder. */
+function withoutFolder(path: string | undefined, folder: string): string | undefined {
+  const [, first, rest] = /^(.*?)(?:\/|%2F)+(.*)$/is.exec(path ?? '') ?? [];
+  return first !== undefined && decodeLeniently(first) === folder ? rest : undefined;
 }
 
 async function answerZoomifyProperties(call: Call): Promise<void> {

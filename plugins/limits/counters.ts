@@ -1,6 +1,5 @@
 import type { Redis } from 'ioredis';
 import {
-  type RateLimiterAbstract,
   RateLimiterCluster,
   RateLimiterClusterMaster,
   RateLimiterMemory,
@@ -10,64 +9,45 @@ import {
 import { digest, type Log, messageOf } from '../../src/plugin.js';
 import type { LimitsContext } from './keys.js';
 
-/** What one client may spend in a minute. */
-export interface Quota {
-  readonly name: string;
-  readonly points: number;
-}
-
-/** Every request waits for its count, so a store that is slower than this is done without. */
+/** Every request waits for its count, so a store that is slower than this is skipped. */
 const TIMEOUT_MS = 500;
+/** Counts are whole numbers, and a tile is a small part of a megapixel. */
+const POINTS_PER_MEGAPIXEL = 1000;
 
 /** Has the primary process keep the counts, so that a limit holds for the whole server and not for each worker. */
 export function countForWorkers(): void {
   new RateLimiterClusterMaster();
 }
 
-/** What each client has spent in its current minute. It is kept in Redis if there is one, and else in this server. */
-export class Counters {
-  readonly #limiters = new Map<Quota, RateLimiterAbstract>();
+/** Counts what each client has spent in its current minute. The counts are in Redis if it is set, and else in this server. */
+export async function openCounters({ config, log }: LimitsContext, isWorker: boolean) {
+  const url = config.get('limits.redis_url');
+  const redis = url ? await connect(url, log) : undefined;
 
-  private constructor(
-    private readonly isWorker: boolean,
-    private readonly redis: Redis | undefined,
-  ) {}
-
-  static async open({ config, log, isWorker }: LimitsContext & { readonly isWorker: boolean }): Promise<Counters> {
-    const url = config.get('limits.redis_url');
-    return new Counters(isWorker, url ? await connect(url, log) : undefined);
+  /** Gives a function that spends a client's points, and returns the seconds for which the client has to wait, or 0. */
+  function counter(name: string, perMinute: number) {
+    const options = { keyPrefix: `casaba:limits:${name}`, points: perMinute, duration: 60 };
+    const own = isWorker
+      ? new RateLimiterCluster({ ...options, timeoutMs: TIMEOUT_MS })
+      : new RateLimiterMemory(options);
+    const shared = { ...options, storeClient: redis, rejectIfRedisNotReady: true, insuranceLimiter: own };
+    const limiter = redis ? new RateLimiterRedis(shared) : own;
+    return async (client: string, points: number): Promise<number> => {
+      try {
+        // The digest keeps readers' names and addresses out of Redis.
+        await limiter.consume(digest(client), points);
+        return 0;
+      } catch (refusal) {
+        // A count that fails must not shut readers out, and a request may overdraw as long as anything was left.
+        if (!(refusal instanceof RateLimiterRes) || refusal.consumedPoints - points < perMinute) return 0;
+        return Math.max(1, Math.ceil(refusal.msBeforeNext / 1000));
+      }
+    };
   }
-
-  /** Returns the seconds for which the client has to wait, or 0. A request may overdraw as long as anything was left. */
-  async spend(quota: Quota, client: string, points: number): Promise<number> {
-    try {
-      // The digest keeps readers' names and addresses out of Redis.
-      await this.#limiterFor(quota).consume(digest(client), points);
-      return 0;
-    } catch (refusal) {
-      // A count that fails must not shut readers out.
-      if (!(refusal instanceof RateLimiterRes) || refusal.consumedPoints - points < quota.points) return 0;
-      return Math.max(1, Math.ceil(refusal.msBeforeNext / 1000));
-    }
-  }
-
-  close(): void {
-    this.redis?.disconnect();
-  }
-
-  #limiterFor(quota: Quota): RateLimiterAbstract {
-    let limiter = this.#limiters.get(quota);
-    if (!limiter) {
-      const options = { keyPrefix: `casaba:limits:${quota.name}`, points: quota.points, duration: 60 };
-      const own = this.isWorker
-        ? new RateLimiterCluster({ ...options, timeoutMs: TIMEOUT_MS })
-        : new RateLimiterMemory(options);
-      const shared = { ...options, storeClient: this.redis, rejectIfRedisNotReady: true, insuranceLimiter: own };
-      limiter = this.redis ? new RateLimiterRedis(shared) : own;
-      this.#limiters.set(quota, limiter);
-    }
-    return limiter;
-  }
+  const requests = counter('requests', config.get('limits.requests_per_minute'));
+  const pixels = counter('megapixels', POINTS_PER_MEGAPIXEL * config.get('limits.megapixels_per_minute'));
+  const megapixels = (client: string, count: number) => pixels(client, Math.ceil(POINTS_PER_MEGAPIXEL * count));
+  return { requests, megapixels, close: () => redis?.disconnect() };
 }
 
 async function connect(url: string, log: Log): Promise<Redis> {

@@ -13,7 +13,7 @@ export const limitKeys = {
     'Megapixels that one client may have rendered. 0 is unlimited.',
     restart,
   ),
-  'limits.exempt': key.list([], 'Addresses and networks, such as 192.0.2.0/24, that those two do not apply to.'),
+  'limits.exempt': key.list([], 'Addresses and networks, such as 192.0.2.0/24, that the limits do not apply to.'),
   'limits.redis_url': key.text(undefined, 'A redis:// or rediss:// URL, at which replicas share their counts.', {
     secret: true,
     ...restart,

@@ -40,7 +40,7 @@ export default definePlugin({
       get(path, type, () => readFile(join(PACKAGE_ROOT, 'assets', 'admin', file)));
     }
     get('/admin/status.json', 'application/json', () => statusOf(context));
-    // Inspecting reads the source past the caches, and any site could make a browser send a GET.
+    // This is a POST because it reads the source past the caches, and any site could make a browser send a GET.
     app.post<{ Querystring: { identifier?: unknown } }>(
       '/admin/inspect',
       { config: { admin: true } },
@@ -71,7 +71,7 @@ async function statusOf({ admin, config }: EndpointContext) {
   };
 }
 
-/** An image that cannot be opened is an answer here, and the administrator may see its cause. */
+/** A failure to open the image is reported as a result, with its cause, which the administrator may see. */
 async function inspect({ admin }: EndpointContext, identifier: unknown) {
   if (typeof identifier !== 'string' || !identifier) throw new CasabaError('BAD_REQUEST', 'Give one identifier.');
   try {

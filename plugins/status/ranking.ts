@@ -4,7 +4,7 @@ export interface Row {
   at: number;
 }
 
-/** Each process keeps from this many rows of a list to twice as many. */
+/** A list grows to twice this many rows, and is then cut back to this many. */
 const KEPT = 250;
 const MAX_NAME = 1024;
 const LIFETIME_MS = 86_400_000;

@@ -20,7 +20,7 @@ interface Usage extends Row {
   bytes: number;
 }
 
-/** The requests of one route in one minute, which is counted from the epoch. */
+/** The requests of one route in one minute. `minute` is counted from the epoch. */
 interface Minute {
   readonly route: string;
   readonly minute: number;
@@ -97,7 +97,7 @@ export class Traffic {
       return;
     }
     if (status < 400) viewed.add(identifier, { at, requests: 1, bytes });
-    // The slowest requests of all are those that their readers gave up on.
+    // Requests that their readers gave up on count too, since they are the slowest of all.
     if (status < 400 || status === CLIENT_LEFT)
       slowest.add(identifier, { at, ms, url, route, openMs, queueMs, renderMs });
   }

@@ -24,7 +24,7 @@ export interface OpenedImage extends SourceFacts {
   readonly otherNames: readonly Identifier[];
   /** Has a delegate look an identifier up, as it would for a request, since its other hooks may use what it finds. */
   isKnownTo(delegate: RequestDelegate, identifier: Identifier): Promise<boolean>;
-  /** A key that decides the page's size, and that the operator has not set. */
+  /** A configuration key that decides the page's size, such as a PDF's resolution, if the operator has not set it. */
   readonly unsetSizeKey?: string | undefined;
 }
 
@@ -34,7 +34,7 @@ export type RedactionsOf = (variant: VariantFacts) => Promise<readonly Redaction
 interface AuthorizerParts {
   readonly guards: readonly Guard[];
   readonly delegates: DelegateHost;
-  /** The request's own instance of the delegate, which also looks the image up. */
+  /** The request's own instance of the delegate, which the source also uses to look the image up. */
   readonly delegate: RequestDelegate | undefined;
   readonly caller: Caller;
   readonly pass: string | undefined;
@@ -43,14 +43,14 @@ interface AuthorizerParts {
 }
 
 /**
- * Decides whether one client may have an image. Every way out calls `beforeOpen` and then `afterOpen`, before any cache
+ * Decides whether one client may have an image. Every endpoint calls `beforeOpen` and then `afterOpen`, before any cache
  * or 304 answers. The guards and the delegate must all allow the request, under each name that the file has. Refusals
  * and redirects are thrown, except that a description goes on with a 401, because viewers need it to offer a login.
  */
 export class Authorizer {
   /** What the guards made of the latest request. It is undefined for an image that is open to all. */
   ruling: Ruling | undefined;
-  /** The 401 with which a description goes on. */
+  /** The 401 of a client who is refused, but is still sent the description so that a viewer can offer a login. */
   refusal: CasabaError | undefined;
   /** Each other name has its own instance of the delegate, because scripts keep what they have looked up. */
   #others: readonly RequestDelegate[] = [];
@@ -103,9 +103,10 @@ export class Authorizer {
     delegate?.setSource(image);
     for (const name of image.otherNames) await this.#checkOtherName(request, image, name);
     const built = await build?.(delegate && ((variant) => this.#redactions(delegate, variant)));
-    const wasRefused = !!this.refusal;
-    if (delegate && !wasRefused) this.#applyVerdict(await delegate.authorize(), request);
-    if (!wasRefused) for (const other of this.#others) this.#applyVerdict(await other.authorize(), request);
+    if (!this.refusal) {
+      if (delegate) this.#applyVerdict(await delegate.authorize(), request);
+      for (const other of this.#others) this.#applyVerdict(await other.authorize(), request);
+    }
     // A hook that customises the description must not copy metadata into it for a client who is refused.
     if (this.refusal) delegate?.setSource({ ...image, metadata: async () => ({}) });
     else if (image.unsetSizeKey && delegate?.redacts) throw sizeIsUnstated(image.unsetSizeKey);
@@ -172,7 +173,7 @@ export class Authorizer {
     if (refusal) this.#refuse(refusal, request);
   }
 
-  /** Picks a scale that the guards and the other name allow too, or they would send the client to and fro. */
+  /** Picks a scale that the guards and the other name allow too, or their redirects would go round in a loop. */
   #reconcile(verdict: Verdict & { readonly kind: 'constrain' }, meta: MetaIdentifier): Verdict {
     let { scaleConstraint } = verdict;
     if (this.#others.length > 0) scaleConstraint = fitUnder(scaleConstraint, meta.scaleConstraint ?? FULL_SCALE);
@@ -186,7 +187,7 @@ export class Authorizer {
   }
 }
 
-/** Rectangles that were measured on a page of another size would cover the wrong pixels. */
+/** Redactions are refused unless the page's size is fixed, since on another size they would cover the wrong pixels. */
 function sizeIsUnstated(key: string): CasabaError {
   const remedy = `Set ${key} to the value that its rectangles were measured with`;
   return new CasabaError(

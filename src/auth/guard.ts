@@ -44,7 +44,7 @@ export interface GuardRefusal {
 }
 
 export interface Ruling {
-  /** Absent if the client may have all of the image. With a 401, info.json still gives its size and services. */
+  /** There is no refusal if the client may have all of the image. With a 401, info.json still gives its size and services. */
   readonly refusal?: GuardRefusal | undefined;
   /** Nobody may have the image, so its stored copies are removed. */
   readonly withdrawn?: boolean | undefined;
@@ -63,7 +63,7 @@ export interface GuardLinks {
   publicUrl(path: string): string;
   /** The image's public base URL in the protocol of that name. */
   imageUrl(protocol: string): Promise<string>;
-  /** The same for the full image, if this one is the reduced substitute that the client was sent to. */
+  /** The full image's base URL, if this image is the reduced substitute that the client was sent to. */
   fullImageUrl?: ((protocol: string) => Promise<string>) | undefined;
 }
 

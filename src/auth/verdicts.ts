@@ -30,7 +30,7 @@ export function isAtScale({ scaleConstraint: asked = FULL_SCALE }: MetaIdentifie
   return asked.numerator * scale.denominator === scale.numerator * asked.denominator;
 }
 
-/** The error for a delegate's refusal, or undefined if the request may go on. A redirect is thrown. */
+/** Gives the error for a delegate's refusal, or undefined if the request may go on. A redirect is thrown. */
 export function refusalOf(verdict: Verdict, meta: MetaIdentifier): CasabaError | undefined {
   switch (verdict.kind) {
     case 'allow':

@@ -8,7 +8,7 @@ import { fetchJson, settle } from '../iiif/request.js';
 /** The number of cards that are added to the gallery at a time. */
 const BATCH = 60;
 
-/** Resolves to the folder's `collection` and `manifest` where it has them, and the `problem` that kept either away. */
+/** Resolves to the folder's `collection` and `manifest` where it has them, and the `problem` if either failed. */
 export async function fetchDocuments(folder) {
   if (settings.presentation === undefined) return {};
   const ask = (kind) => settle(fetchJson(presentationUrl(folder, kind)));
@@ -18,7 +18,7 @@ export async function fetchDocuments(folder) {
   const hasOwnPages = items.has(folder);
   if (!hasOwnPages && ![...items].some(([path, item]) => isFileItem(path, item))) return { collection };
   const manifest = await ask('manifest');
-  // A shelf of documents may have too many pages to be one book, and its collection describes it well enough.
+  // A folder of documents may have too many pages to be one book, and its collection describes it well enough.
   const isFault = hasOwnPages || manifest.problem?.isTemporary;
   return { collection, manifest: manifest.value, problem: isFault ? manifest.problem : undefined };
 }
@@ -44,7 +44,7 @@ function folderEntry(path, label, picture) {
   return { path, label: label || name, caption, state: { folder: path }, picture, isFolder: true };
 }
 
-/** A label that only repeats the file's name gives way to the whole name. */
+/** If the label only repeats the file's stem, the whole file name is shown instead. */
 function fileEntry(path, label, state, facts) {
   const isNamed = label && label !== stemOf(path);
   return {
@@ -68,7 +68,7 @@ function isFileItem(path, item) {
   return Boolean(pictured) && item.type === 'Manifest' && !pictured.startsWith(`${path}/`);
 }
 
-/** Ignores letter case and accents. */
+/** Takes letter case and accents out of a text, so that the filter ignores them. */
 const fold = (text) => text.normalize('NFKD').replace(/\p{M}/gu, '').toLowerCase();
 
 function describedEntries(folder, filter, { collection, manifest }) {
@@ -109,7 +109,7 @@ function listedEntries(folder, filter, { collection }) {
   const items = itemsOf(collection);
   let cursor = {};
   return {
-    /** It goes on past pages of the listing that the filter or the access rules have emptied. */
+    /** This skips the pages of the listing that the filter or the access rules have emptied. */
     async next() {
       while (cursor) {
         const { folders, identifiers, next } = await fetchJson(listingUrl({ folder, filter, ...cursor }));

@@ -81,7 +81,7 @@ async function showGrid(folder, filter, documents, signal) {
   return { isEmpty: batch.length === 0, onlyImage: isAlone ? batch[0].state : undefined };
 }
 
-/** `reveal` is called when there are cards to show. It resolves to the problem with the folder's documents, if any. */
+/** Shows a folder, and calls `reveal` once it has cards. Resolves to the problem with the folder's documents, if any. */
 export async function openGallery(folder, filter, { signal, isRefresh, reveal }) {
   if (document.activeElement !== $('filter')) $('filter').value = filter;
   const isFiltering = !isRefresh && opened?.folder === folder && grid?.filter !== filter;

@@ -83,7 +83,7 @@ export async function fetchBook(name, previous) {
   return new Book(name, manifest.items.map(pageOfCanvas), { manifest, version });
 }
 
-/** The book that the URL names if it holds the page, and otherwise the one in which the server places the page. */
+/** Fetches the book that the URL names if it holds the page, and otherwise the one in which the server places it. */
 async function fetchBookHolding(state, previous) {
   if (state.book !== undefined) {
     const { value: named, problem } = await settle(fetchBook(state.book, previous));

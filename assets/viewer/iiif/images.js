@@ -36,7 +36,7 @@ async function describe(endpoint, place) {
   };
 }
 
-/** As `describe`. Deep Zoom knows neither pages, regions nor logins, so IIIF is asked about those. */
+/** Describes a page as `describe` does. Deep Zoom knows neither pages, regions nor logins, so IIIF is asked about those. */
 export async function describePage(endpoint, place) {
   const iiif = isIiif(endpoint) ? undefined : settings.endpoints.find(isIiif);
   const [own, extra] = await Promise.allSettled([endpoint, iiif].map((one) => one && describe(one, place)));
@@ -47,7 +47,7 @@ export async function describePage(endpoint, place) {
 /** Describes a page by the most preferred endpoint, which is enough for a thumbnail. */
 export const preview = (place) => describe(settings.endpoints[0], place);
 
-/** Indented JSON, with each size and each list of numbers on one line. */
+/** Writes indented JSON, with each size and each list of numbers on one line. */
 function layOut(info) {
   const numbers = /[[{](\n +("\w+": )?\d+,?)+\n +[\]}]/g;
   return JSON.stringify(info, null, 2).replace(numbers, (lines) => lines.replace(/\n +/g, ' '));

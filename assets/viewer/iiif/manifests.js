@@ -11,7 +11,7 @@ export function textOf(map = {}) {
   return values.map(plain).join('\n');
 }
 
-/** Many properties hold either one value or a list. */
+/** Makes a list of a property that may hold one value, a list or nothing. */
 export const listOf = (value) => [value ?? []].flat();
 
 export const servicesOf = (holder, type) => listOf(holder?.service).filter((service) => service.type === type);
@@ -41,7 +41,7 @@ export function pageOfCanvas(canvas) {
   };
 }
 
-/** A page's label where it stands alone, and a bare number would puzzle. */
+/** Puts "Page" before a label that is a bare number, for places where the label stands alone. */
 export const pageName = (label) => (/^(\d+|[ivxlc]+)$/i.test(label) ? `Page ${label}` : label);
 
 /** The canvas that an annotation is on, and its `box` in that canvas's pixels if it has one. */

@@ -8,7 +8,7 @@ import { formatRectangle, readState, refresh } from '../state.js';
 const FORMAT_NAMES = { jpg: 'JPEG', tif: 'TIFF', webp: 'WebP', jxl: 'JPEG XL', jp2: 'JPEG 2000' };
 /** Smaller sizes than this are listed in info.json for thumbnails, and nobody wants them as files. */
 const LEAST_SIDE = 300;
-/** How long a fetched file is kept, since the browser has to have started to save it before its bytes are let go. */
+/** A fetched file stays in memory this long, so that the browser has started to save it before it is freed. */
 const KEEP_MS = 60_000;
 
 const dialog = $('download');

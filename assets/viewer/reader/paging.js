@@ -43,7 +43,7 @@ export function turnTo(index, hit) {
   if (book?.pages[index] && (hit || index !== book.indexOf(readState()))) change({ ...book.stateAt(index), hit });
 }
 
-/** It counts from the URL, so keys that are pressed faster than pages load all count. */
+/** Turns from the page in the URL, not the one on show, so that no key is lost if pages load slowly. */
 export function turnBy(step) {
   const open = book.openAt(readState());
   turnTo(step > 0 ? open.at(-1) + 1 : open[0] - 1);

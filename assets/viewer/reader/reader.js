@@ -48,7 +48,7 @@ async function loadImage(endpoint, { id, page, whyUnreadable }) {
   return { name, image: value ?? shown?.image, problem };
 }
 
-/** A page as the parts of the reader take it. `index` is its place in the book, and `entry` what the book says of it. */
+/** Builds the page object that the reader's modules share. `entry` is the book's own record of it, at `index`. */
 function pageOf({ name, image, problem }, place, entry, index) {
   const { identifier, page } = splitName(place.id);
   const { label = lastPart(identifier), canvas } = entry ?? {};
@@ -88,8 +88,8 @@ function contradictsManifest({ image, problem, canvas }) {
 }
 
 /**
- * `reveal` brings the reader into sight. Nothing is shown once `signal` says that the visitor has gone on. It rejects
- * if there is nothing to show, and resolves to the problem that another attempt might cure, if there is one.
+ * Shows the page that the state names, and calls `reveal` to bring the reader into sight. It stops once `signal` aborts.
+ * It rejects if there is nothing to show, and resolves to the problem that another attempt might cure, if there is one.
  */
 export async function openReader(state, endpoint, { signal, isRefresh, reveal }) {
   suspendStage();

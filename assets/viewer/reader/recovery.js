@@ -37,10 +37,10 @@ async function recover(tileUrl, mine) {
     if (mine !== watched) return;
     showMissing(problem);
     if (problem?.isTemporary) continue;
-    // The file may have been replaced, or the session may have ended. Then other pages are shown, and this is over.
+    // The file may have been replaced, or the session may have ended. The refresh then shows other pages.
     await refresh();
     if (mine !== watched) return;
-    // A tile that will never come is reported once. Asking after each of its neighbours would only load the server.
+    // A tile that will never come is reported once. Fetching each of its neighbours again would only load the server.
     mine.isRecovering = Boolean(problem);
     return problem ? undefined : reloadTiles();
   }

@@ -36,7 +36,7 @@ export function showSearch(searchable, shownPages) {
   if (search?.book !== book || search?.q !== q) {
     search = book && q ? new Search(book, q) : undefined;
     wanted = BATCH;
-    // A URL that holds a view has been moved to its hit already, and perhaps on from there.
+    // If the URL has a view, the reader has seen the hit and may have moved on, so the view is not moved again.
     followedHit = view && hit;
     list.replaceChildren();
     $('more-hits').hidden = true;

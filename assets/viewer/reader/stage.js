@@ -120,7 +120,7 @@ function placeholderOf({ title, sentence }) {
   return element('div', { className: 'placeholder' }, element('p', { role: 'alert' }, ...words));
 }
 
-/** A view that would show no image, as on a page that is now refused or smaller, gives way to the whole. */
+/** Moves to a view. If that would show no image, as on a page that is now refused or smaller, it shows the whole. */
 function moveTo(view) {
   const bounds = view && toViewport(view);
   const showsImage = ({ page, x, width }) => page.image && bounds.intersection(new Rect(x, 0, width, 1));

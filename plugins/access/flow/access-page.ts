@@ -32,13 +32,13 @@ export async function confirmAndGrant(
     return sendPage(reply, 403, { title: label, paragraphs: ['That form was not sent from this site.'] });
   }
   // The click keeps another site from logging in as the reader, and browsers want one before they send it cookies.
-  // Version 1 forbids it for terms, which the viewer has shown, and both versions forbid it for a kiosk.
+  // Version 1 forbids asking for a click for terms, which the viewer has shown, and both versions do for a kiosk.
   const mayAsk = service.pattern === 'login' || (service.pattern === 'clickthrough' && version === 2);
-  const isElsewhere = new URL(origin).hostname !== own.hostname;
+  const isOtherHost = new URL(origin).hostname !== own.hostname;
   // A reader who came by a plain link has seen the terms in no viewer.
-  const hasSeenNothing = service.pattern === 'clickthrough' && request.argument('origin') === undefined;
-  if (!(mayAsk && isElsewhere) && !hasSeenNothing) return grant(request, service, origin);
-  const viewer = isElsewhere ? `The images will be shown in the viewer at ${origin}.` : undefined;
+  const hasNotSeenTerms = service.pattern === 'clickthrough' && request.argument('origin') === undefined;
+  if (!(mayAsk && isOtherHost) && !hasNotSeenTerms) return grant(request, service, origin);
+  const viewer = isOtherHost ? `The images will be shown in the viewer at ${origin}.` : undefined;
   return sendPage(reply, 200, { title: label, paragraphs: [text, viewer], button });
 }
 

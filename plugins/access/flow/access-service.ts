@@ -36,6 +36,7 @@ export const hasLoginPage = (config: AccessConfig): boolean =>
 
 export function accessServicesOf(rule: Rule, config: AccessConfig): AccessService[] {
   const hasSiteCookie = !!config.get('access.jwt.cookie');
+  // These are the requirements that each pattern can meet with the present settings.
   const offers: Record<InteractionPattern, Partial<Record<Requirement, boolean>>> = {
     external: { network: true, signature: hasSiteCookie, login: hasSiteCookie && config.get('access.jwt.logs_in') },
     kiosk: { kiosk: true },

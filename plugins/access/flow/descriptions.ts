@@ -19,25 +19,27 @@ export async function describeServices(
   clientIp: string,
 ): Promise<GuardServices> {
   const base = links.publicUrl(config.get('access.path'));
-  const services: object[] = worthTrying(accessServices, clientIp).flatMap((service) => cookieServices(service, base));
+  const services: object[] = worthTrying(accessServices, clientIp).flatMap((service) =>
+    servicesInVersion1(service, base),
+  );
   if (!config.get('endpoint.probe.enabled')) return { contexts: [], services };
   const probe = {
-    // Documents of version 3 list their contexts at the top, and older ones cannot.
+    // A document of version 3 lists all contexts at its top. In an older one, the service carries its own.
     ...(links.version < 3 && { '@context': FLOW_CONTEXT }),
     id: `${await links.imageUrl('probe')}/${links.version}`,
     type: 'AuthProbeService2',
-    // A substitute must have a probe of its own, which says nothing of the full image. The built-in viewer follows this.
+    // A reduced substitute has its own probe, which says nothing of the full image. The built-in viewer uses this link.
     ...(links.fullImageUrl && { substituteFor: `${await links.fullImageUrl('probe')}/${links.version}` }),
     // The specification gives a probe no profile, but Mirador 3 and 4 fail on a service that lacks one.
     profile: 'probe',
-    service: accessServices.map((service) => flowService(service, base)),
+    service: accessServices.map((service) => serviceInVersion2(service, base)),
   };
   return { contexts: [FLOW_CONTEXT], services: [...services, probe] };
 }
 
 function urlsOf({ id, pattern }: AccessService, base: string, version: 1 | 2) {
   return {
-    // A proxy that logs readers in guards one path, which nothing else may be under.
+    // A proxy that logs readers in guards all of /login/, so the other patterns have another path.
     entry: `${base}/${pattern === 'login' ? 'login' : 'enter'}/${version}/${id}`,
     token: `${base}/token/${version}/${id}`,
     logout: pattern === 'login' || pattern === 'clickthrough' ? `${base}/logout` : undefined,
@@ -58,20 +60,18 @@ function worthTrying(services: readonly AccessService[], clientIp: string): read
  * Over a reduced image, Universal Viewer offers only a login service, and shows only its label. So terms that lead to the
  * full image are described a second time, as a login whose label holds them.
  */
-function cookieServices(service: AccessService, base: string): object[] {
-  const described = cookieService(service, base);
+function servicesInVersion1(service: AccessService, base: string): object[] {
+  const described = serviceInVersion1(service, base);
   if (service.pattern !== 'clickthrough' || !service.rule.otherwise) return [described];
   const label = [described.label, described.description].filter(Boolean).join(': ');
   return [described, { ...described, profile: `${AUTH_1}/login`, label }];
 }
 
-function cookieService(service: AccessService, base: string) {
+function serviceInVersion1(service: AccessService, base: string) {
   const { host } = new URL(base);
-  const [{ entry, token, logout }, { label, text, button, failure }] = [
-    urlsOf(service, base, 1),
-    textsOf(service, host),
-  ];
-  const leaving = { '@id': logout, '@type': 'AuthLogoutService1', profile: `${AUTH_1}/logout` };
+  const { entry, token, logout } = urlsOf(service, base, 1);
+  const { label, text, button, failure } = textsOf(service, host);
+  const logoutService = { '@id': logout, '@type': 'AuthLogoutService1', profile: `${AUTH_1}/logout` };
   return {
     '@context': `${AUTH_1}/context.json`,
     '@id': entry,
@@ -85,25 +85,24 @@ function cookieService(service: AccessService, base: string) {
     failureDescription: asHtml(failure),
     service: [
       { '@id': token, '@type': 'AuthTokenService1', profile: `${AUTH_1}/token` },
-      ...(logout ? [{ ...leaving, label: `Log out of ${host}` }] : []),
+      ...(logout ? [{ ...logoutService, label: `Log out of ${host}` }] : []),
     ],
   };
 }
 
-function flowService(service: AccessService, base: string) {
+function serviceInVersion2(service: AccessService, base: string) {
   const { host } = new URL(base);
-  const [{ entry, token, logout }, texts] = [urlsOf(service, base, 2), textsOf(service, host)];
-  const [label, note, confirmLabel, errorNote] = [texts.label, texts.text, texts.button, texts.failure].map(
-    inAnyLanguage,
-  );
+  const { entry, token, logout } = urlsOf(service, base, 2);
+  const texts = textsOf(service, host);
+  const label = inAnyLanguage(texts.label);
   return {
     id: service.pattern === 'external' ? undefined : entry,
     type: 'AuthAccessService2',
     profile: logout ? 'active' : service.pattern,
     label,
-    ...(logout && { heading: label, note, confirmLabel }),
+    ...(logout && { heading: label, note: inAnyLanguage(texts.text), confirmLabel: inAnyLanguage(texts.button) }),
     service: [
-      { id: token, type: 'AuthAccessTokenService2', errorHeading: label, errorNote },
+      { id: token, type: 'AuthAccessTokenService2', errorHeading: label, errorNote: inAnyLanguage(texts.failure) },
       ...(logout ? [{ id: logout, type: 'AuthLogoutService2', label: inAnyLanguage(`Log out of ${host}`) }] : []),
     ],
   };

@@ -1,12 +1,13 @@
+import { stringifySetCookie } from 'cookie';
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import type { EndpointClient, Log } from '../../../src/plugin.js';
-import { type CookieScope, cookiesOf, setCookie } from '../grants/cookies.js';
+import { cookiesOf } from '../grants/cookies.js';
 import { parseOrigin } from '../keys.js';
 import type { Policy } from '../policy.js';
 
 /** One request to the pages and services under access.path. */
 export class LoginRequest {
-  /** The public URL of access.path. */
+  /** The public URL of access.path, as text and parsed. */
   readonly base: string;
   readonly own: URL;
 
@@ -43,9 +44,16 @@ export class LoginRequest {
     return cookiesOf(this.client).find(([one]) => one === name)?.[1];
   }
 
-  /** An empty value removes the cookie. The scope's path is taken from access.path. */
-  setCookie(name: string, value: string, scope: CookieScope = {}): void {
-    const path = scope.path && this.own.pathname + scope.path;
-    this.reply.header('set-cookie', setCookie(name, value, this.own.origin, { ...scope, ...(path && { path }) }));
+  /**
+   * Sets a cookie, or removes it if `value` is empty. A `path`, which is below access.path, keeps it from being sent with
+   * every tile. Without `seconds` it ends with the browser, which matters on a shared computer.
+   */
+  setCookie(name: string, value: string, { path, seconds }: { path?: string; seconds?: number } = {}): void {
+    // A viewer on another site needs SameSite=None, which browsers take only over HTTPS. The cookie is not Partitioned,
+    // because the login window is not in the viewer's partition.
+    const secure = this.own.protocol === 'https:';
+    const scope = { path: path ? this.own.pathname + path : '/', maxAge: value ? seconds : 0 };
+    const security = { httpOnly: true, secure, sameSite: secure ? 'none' : 'lax' } as const;
+    this.reply.header('set-cookie', stringifySetCookie(name, value, { ...scope, ...security }));
   }
 }

@@ -20,7 +20,7 @@ interface LoginState {
 const LOGIN_SECONDS = 15 * 60;
 /** By default nginx refuses a reply with over 4,096 bytes of headers, and the other headers take up to a quarter of that. */
 const MAX_COOKIES_LENGTH = 3000;
-/** This leaves room for an ID token of the usual size. */
+/** A login cookie of up to this length leaves room for an ID token of the usual size. */
 const MAX_LOGIN_COOKIE_LENGTH = 1600;
 const MAX_LOGGED_CHARACTERS = 2000;
 const CALLBACK = '/callback';
@@ -42,20 +42,14 @@ export const logIn: GrantHandler = async (request, service, origin) => {
   const earlier = await earlierLogin(request);
   // A second viewer shares the existing login, and does not prolong it.
   if (earlier && isMet('login', service.rule, merge([earlier]), client)) {
-    return completeLogin(request, service, origin, {
-      visitor: earlier.visitor!,
-      matches: earlier.matches ?? [],
-      exp: earlier.exp,
-    });
+    const { visitor, matches = [], exp } = earlier;
+    return completeLogin(request, service, origin, { visitor: visitor!, matches, exp });
   }
   try {
     const { url, checks } = await policy.provider.begin(base + CALLBACK, !!earlier);
     const state: LoginState = { checks, serviceId: service.id, origin };
-    request.setCookie(
-      stateCookie(checks.expectedState),
-      await policy.cipher.encrypt('login-state', { ...state, exp: nowInSeconds() + LOGIN_SECONDS }),
-      { path: CALLBACK, seconds: LOGIN_SECONDS },
-    );
+    const cookie = await policy.cipher.encrypt('login-state', { ...state, exp: nowInSeconds() + LOGIN_SECONDS });
+    request.setCookie(stateCookie(checks.expectedState), cookie, { path: CALLBACK, seconds: LOGIN_SECONDS });
     return reply.redirect(url, 303);
   } catch (error) {
     return failAtProvider(request, error);
@@ -114,13 +108,9 @@ async function completeLogin(
   const { policy, client, reply, base, log } = request;
   const { user, groups } = grant.visitor;
   const earlier = await earlierLogin(request);
+  const sameUser = earlier?.visitor?.user === user ? earlier : undefined;
   const cookieWith = (kept: readonly string[]) =>
-    encryptCookie(
-      request,
-      { ...grant, visitor: { user, groups: kept } },
-      origin,
-      earlier?.visitor?.user === user ? earlier : undefined,
-    );
+    encryptCookie(request, { ...grant, visitor: { user, groups: kept } }, origin, sameUser);
   const named = groups.filter((group) => policy.ruleSet.rules.some((rule) => rule.groups.includes(group)));
   // Only a delegate can have a use for a group that no rule names.
   let cookie = await cookieWith(policy.config.get('delegate.enabled') ? groups : named);
@@ -132,15 +122,12 @@ async function completeLogin(
   }
   request.setCookie(LOGIN_COOKIE, cookie);
   // An ID token that lists many groups does not fit either, and the reader then logs out without it.
-  if (idToken)
-    request.setCookie(ID_TOKEN_COOKIE, cookie.length + idToken.length <= MAX_COOKIES_LENGTH ? idToken : '', {
-      path: '/logout',
-    });
+  const hasRoom = cookie.length + (idToken?.length ?? 0) <= MAX_COOKIES_LENGTH;
+  if (idToken) request.setCookie(ID_TOKEN_COOKIE, hasRoom ? idToken : '', { path: '/logout' });
   if (isMet('login', service.rule, merge([{ exp: 0, ...grant }]), client)) return sendClosingPage(reply);
+  const problem = `The login of ${JSON.stringify(user)} does not meet rule ${service.rule.number}.`;
   const arrived = `The groups that arrived are ${JSON.stringify(groups).slice(0, MAX_LOGGED_CHARACTERS)}.`;
-  log.warn(
-    [`The login of ${JSON.stringify(user)} does not meet rule ${service.rule.number}.`, arrived, ...remarks].join(' '),
-  );
+  log.warn([problem, arrived, ...remarks].join(' '));
   return sendPage(reply, 403, {
     title: 'This account may not see these images',
     paragraphs: [`You are logged in as ${user}.`],
@@ -155,7 +142,7 @@ function fail({ reply }: LoginRequest, status: number, why: string) {
   });
 }
 
-/** The error's message is logged, but never its cause whole, which may hold the provider's tokens. */
+/** Logs the error's message, but never the whole of its cause, which may hold the provider's tokens. */
 function failAtProvider(request: LoginRequest, thrown: unknown) {
   const { error, cause } = (thrown ?? {}) as { readonly error?: unknown; readonly cause?: unknown };
   const detail = typeof error === 'string' ? error : cause instanceof Error ? cause.message : undefined;

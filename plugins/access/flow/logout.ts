@@ -12,7 +12,7 @@ export async function logOut(request: LoginRequest): Promise<unknown> {
   for (const name of new Set([LOGIN_COOKIE, ...names.filter(isOwn)])) request.setCookie(name, '');
   const idToken = request.cookie(ID_TOKEN_COOKIE);
   if (idToken) request.setCookie(ID_TOKEN_COOKIE, idToken, { path: '/logout', seconds: SECOND_STEP_SECONDS });
-  const canLeave = policy.config.get('access.logout_url') || policy.config.get('access.oidc.issuer');
+  const hasInstitutionLogout = policy.config.get('access.logout_url') || policy.config.get('access.oidc.issuer');
   const hadLogin = names.includes(LOGIN_COOKIE);
   return sendPage(reply, 200, {
     title: `You have logged out of ${own.host}`,
@@ -20,7 +20,8 @@ export async function logOut(request: LoginRequest): Promise<unknown> {
       hadLogin ? 'You may still be logged in at your institution.' : undefined,
       'You can close this window.',
     ],
-    link: hadLogin && canLeave ? { url: `${base}/logout/institution`, text: 'Log out there too' } : undefined,
+    link:
+      hadLogin && hasInstitutionLogout ? { url: `${base}/logout/institution`, text: 'Log out there too' } : undefined,
   });
 }
 
@@ -29,8 +30,8 @@ export async function logOutOfInstitution(request: LoginRequest): Promise<unknow
   const { config, provider } = request.policy;
   const idToken = request.cookie(ID_TOKEN_COOKIE);
   request.setCookie(ID_TOKEN_COOKIE, '', { path: '/logout' });
-  const ofProvider = () => config.get('access.oidc.issuer') && provider.logoutUrl(idToken).catch(() => undefined);
-  const url = config.get('access.logout_url') ?? (await ofProvider());
+  const providersUrl = () => config.get('access.oidc.issuer') && provider.logoutUrl(idToken).catch(() => undefined);
+  const url = config.get('access.logout_url') ?? (await providersUrl());
   if (url) return request.reply.redirect(url, 303);
   return sendPage(request.reply, 200, { title: 'Close the browser to log out of your institution' });
 }

@@ -46,22 +46,24 @@ export class OpenIdProvider {
     return { url: url.href, checks };
   }
 
-  /** `url` is the one that the provider sent the reader back to. */
+  /** Exchanges the code in the callback's URL for the reader's name, groups and claims. */
   async finish(url: URL, checks: LoginChecks) {
     const [oidc, client] = await Promise.all([import('openid-client'), this.#client()]);
     const tokens = await oidc.authorizationCodeGrant(client, url, { ...checks, idTokenExpected: true });
-    const [userClaim, groupsClaim] = [
-      this.config.get('access.oidc.user_claim'),
-      this.config.get('access.oidc.groups_claim'),
-    ];
+    const userClaim = this.config.get('access.oidc.user_claim');
+    const groupsClaim = this.config.get('access.oidc.groups_claim');
     const identity = tokens.claims()!;
-    const ofDelegate = this.config.get('delegate.enabled') ? [groupsClaim] : [];
-    const wanted = [userClaim, ...ofDelegate, ...claimsNeeded(this.rules, groupsClaim)];
+    const isMissing = (name: string) => claimAt(identity, name) === undefined;
+    const delegateLacksGroups = this.config.get('delegate.enabled') && isMissing(groupsClaim);
+    const needsMore = delegateLacksGroups || [userClaim, ...claimsNeeded(this.rules, groupsClaim)].some(isMissing);
     let claims: ClaimSet = identity;
     // Many providers put only the subject in the ID token. Others, such as AD FS, refuse their own token at this endpoint.
-    if (wanted.some((name) => claimAt(identity, name) === undefined) && client.serverMetadata().userinfo_endpoint) {
+    if (needsMore && client.serverMetadata().userinfo_endpoint) {
       const more = await oidc.fetchUserInfo(client, tokens.access_token, identity.sub).catch((error) => {
-        this.log.warn(`The provider's userinfo endpoint failed, so only the ID token is used: ${messageOf(error)}`);
+        const problem = `The provider's userinfo endpoint failed: ${messageOf(error)}.`;
+        // A missing claim never meets a rule, but a script may ban a group, and would then let its members in.
+        if (delegateLacksGroups) throw new Error(`${problem} The delegate needs the claim ${groupsClaim} from it.`);
+        this.log.warn(`${problem} Only the ID token is used.`);
       });
       claims = combine(identity, more ?? {});
     }
@@ -121,6 +123,7 @@ function combine(identity: ClaimSet, userinfo: ClaimSet): ClaimSet {
   return { ...claims, ...(verifier && { email_verified: verifier.email_verified }) };
 }
 
+/** Sentences for the log that may explain why a reader does not meet a rule. */
 function remarksOn(claims: ClaimSet): string[] {
   const names = `The claims that arrived are ${JSON.stringify(Object.keys(claims))}.`;
   const isOverage = claims.hasgroups !== undefined || claimAt(claims, '_claim_names.groups') !== undefined;

@@ -35,11 +35,8 @@ async function resultFor(call: Call, meta: MetaIdentifier, version: string): Pro
     return { status: 200 };
   } catch (error) {
     if (error instanceof CasabaError && error.status < 500) {
-      return {
-        status: error.status,
-        heading: inAnyLanguage('This image cannot be shown'),
-        note: inAnyLanguage(error.message),
-      };
+      const heading = inAnyLanguage('This image cannot be shown');
+      return { status: error.status, heading, note: inAnyLanguage(error.message) };
     }
     if (!(error instanceof Redirect)) throw error;
     const { to, status } = error;

@@ -16,7 +16,7 @@ const HEADER = { alg: 'dir', enc: 'A256GCM' } as const;
 
 export const nowInSeconds = (): number => Math.floor(Date.now() / 1000);
 
-/** Base64 has spare bits at its end, and a grant in which they were changed is not the one that was given. */
+/** Base64 has spare bits at its end, which decoders ignore. This refuses a token in which they have been changed. */
 export const isUnaltered = (token: string): boolean =>
   token.split('.').every((part) => Buffer.from(part, 'base64url').toString('base64url') === part);
 

@@ -1,4 +1,5 @@
-// What a cookie, a token or a link says of its holder. The names of the fields are claims in links that last for years.
+// What a cookie, a token or a link says of its holder. The fields' names, such as `doors` and `loans`, are the claims of
+// a stored format: links last for years, so they cannot be renamed.
 import type { DelegateVisitor, ScaleConstraint } from '../../../src/plugin.js';
 import type { Expiring } from './cipher.js';
 

@@ -12,7 +12,7 @@ const MAX_TOKEN_LENGTH = 8192;
 /** The number of cookies is bounded, because each new one costs a decryption. */
 const MAX_COOKIES = 40;
 const MAX_KEPT_CHARACTERS = 8_000_000;
-/** A key that the site withdraws stops working this much later, besides the time for which jose keeps its keys. */
+/** A verified grant is kept this long, so a key that the site withdraws works that much longer than jose keeps it. */
 const KEPT_MS = 60_000;
 
 /** Verifies grants, and remembers the valid ones, so that a reader's tiles cost no cryptography. */
@@ -40,7 +40,7 @@ export class GrantReader {
     const { pass, headers } = client;
     if (pass) add(await this.#open(isEncrypted(pass) ? 'link' : 'site', pass));
     const bearer = headers.authorization && /^Bearer +(\S+)$/i.exec(String(headers.authorization))?.[1];
-    // Any viewer's script can read the token that it was given, so a token is good for descriptions alone.
+    // Any viewer's script can read the token that it was given, so such a token opens descriptions but never pixels.
     if (bearer && !isEncrypted(bearer)) add(await this.#open('site', bearer));
     else if (bearer && wants === 'description') add(await this.#open('token', bearer));
     return merge(grants);
@@ -57,8 +57,8 @@ export class GrantReader {
   }
 
   relevantCookies(client: Pick<GuardClient, 'headers'>) {
-    const ofSite = this.config.get('access.jwt.cookie');
-    const isRelevant = (name: string) => name === ofSite || name.startsWith(COOKIE_PREFIX);
+    const siteCookie = this.config.get('access.jwt.cookie');
+    const isRelevant = (name: string) => name === siteCookie || name.startsWith(COOKIE_PREFIX);
     return cookiesOf(client)
       .filter(([name]) => isRelevant(name))
       .slice(-MAX_COOKIES);

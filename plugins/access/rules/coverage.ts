@@ -9,7 +9,7 @@ import { plainSpellings } from './spellings.js';
 /** `config check` stops listing a huge collection after this long. */
 const MAX_REVIEW_MS = 20_000;
 
-/** A warning for each pattern that decides about no image. */
+/** Gives a warning for each pattern that matches no image, or only images that an earlier rule decides. */
 export async function unusedPatterns(ruleSet: RuleSet, imagesBelow: ImageLister): Promise<string[]> {
   let unused = ruleSet.rules.flatMap((rule) => rule.patterns.map((pattern) => ({ rule, pattern, overruledBy: 0 })));
   const deadline = performance.now() + MAX_REVIEW_MS;

@@ -16,22 +16,15 @@ export function compileGlob(glob: string): (identifier: string) => boolean {
   };
 }
 
+/** Lists the globs without braces that a glob stands for. Its innermost braces are expanded first. */
 export function expandBraces(glob: string): string[] {
-  let done = [glob];
-  for (let changed = true; changed; ) {
-    changed = false;
-    done = done.flatMap((one) => {
-      const found = /(?<!\\)\{([^{}]*)(?<!\\)\}/.exec(one);
-      if (!found) return one;
-      if (!found[1]!.includes(',')) throw new Error('has braces with no comma in them. Write a plain brace as \\{');
-      changed = true;
-      return found[1]!
-        .split(',')
-        .map((part) => one.slice(0, found.index) + part + one.slice(found.index + found[0].length));
-    });
-    if (done.length > MAX_ALTERNATIVES) throw new Error(`has more than ${MAX_ALTERNATIVES} alternatives`);
-  }
-  return done;
+  const found = /(?<!\\)\{([^{}]*)(?<!\\)\}/.exec(glob);
+  if (!found) return [glob];
+  if (!found[1]!.includes(',')) throw new Error('has braces with no comma in them. Write a plain brace as \\{');
+  const [before, after] = [glob.slice(0, found.index), glob.slice(found.index + found[0].length)];
+  const globs = found[1]!.split(',').flatMap((part) => expandBraces(before + part + after));
+  if (globs.length > MAX_ALTERNATIVES) throw new Error(`has more than ${MAX_ALTERNATIVES} alternatives`);
+  return globs;
 }
 
 function stepOf([text, escaped, negation, members]: RegExpMatchArray): Step {
@@ -49,7 +42,7 @@ function stepOf([text, escaped, negation, members]: RegExpMatchArray): Step {
   return { kind: 'one', accepts: (character) => character === (escaped ?? text) };
 }
 
-/** Carries from step to step all the places in the text that the glob so far can reach, in ascending order. */
+/** After each step, `places` holds every offset in the text that the glob so far can reach, in ascending order. */
 function matches(steps: readonly Step[], text: readonly string[]): boolean {
   let places = [0];
   for (const step of steps) {

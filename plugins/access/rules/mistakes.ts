@@ -1,16 +1,13 @@
-// Rules that are well formed, but would leave open what they were written to close.
+// Finds rules that are well formed, but would leave open what they were written to close.
 import { existsSync } from 'node:fs';
-import { BlockList, isIP } from 'node:net';
 import { join, resolve } from 'node:path';
 import { quote } from '../../../src/plugin-unstable.js';
-import type { AccessConfig } from '../keys.js';
+import { type AccessConfig, namesProxies } from '../keys.js';
+import { holdsPrivateAddress } from './networks.js';
 import { fixedPartOf, isCoveredBy, type Naming } from './pattern.js';
 import { isDeny, type Rule, restricts } from './rule.js';
 
 const ABSOLUTE = /^(\/|~\/|\.\.\/|[a-z]:\/|[a-z\d]+:\/\/)/i;
-
-/** The loopback and private ranges, where a site's own proxy would be. */
-const PRIVATE_RANGES = ['127.0.0.0/8', '10.0.0.0/8', '172.16.0.0/12', '192.168.0.0/16', '::1/128', 'fc00::/7'];
 
 /** The values of every source's keys with such an ending, such as `path_prefix` and `url_prefix`. */
 function lookupSettings(config: AccessConfig, ending: 'prefix' | 'suffix'): string[] {
@@ -23,11 +20,10 @@ export const namingOf = (config: AccessConfig): Naming => ({
   slashSubstitute: config.get('slash_substitute'),
 });
 
-/** Throws a sentence if the rule, or one of its patterns, may close nothing. */
+/** Throws a sentence if the rule, or one of its patterns, might restrict nothing. */
 export function checkRule(rule: Rule, earlier: readonly Rule[], config: AccessConfig): void {
   if (!restricts(rule)) return;
-  const namesProxies = config.isSet('trusted_proxies') && !config.get('trusted_proxies').includes('all');
-  if (!namesProxies && admitsPrivateAddress(rule)) {
+  if (!namesProxies(config) && holdsPrivateAddress(rule.networks)) {
     // A proxy that speaks HTTP/1.1 and adds no header cannot be told from a reader, so the operator has to say.
     throw new Error(
       'networks: a proxy of your own could be at such an address, and would let everyone in. ' +
@@ -49,18 +45,6 @@ export function checkRule(rule: Rule, earlier: readonly Rule[], config: AccessCo
   }
 }
 
-function admitsPrivateAddress({ networks, holdsAddress }: Rule): boolean {
-  const startOf = (range: string) => range.split('/')[0]!;
-  const familyOf = (address: string) => (isIP(address) === 4 ? 'ipv4' : 'ipv6');
-  const ranges = new BlockList();
-  for (const range of PRIVATE_RANGES) {
-    ranges.addSubnet(startOf(range), Number(range.split('/')[1]), familyOf(startOf(range)));
-  }
-  // Two ranges overlap only if one holds the start of the other.
-  const isPrivate = (address: string) => ranges.check(address, familyOf(address));
-  return networks.map(startOf).some(isPrivate) || PRIVATE_RANGES.map(startOf).some(holdsAddress);
-}
-
 function isPathOrUrl(glob: string, config: AccessConfig): boolean {
   if (!ABSOLUTE.test(glob)) return false;
   const prefixes = lookupSettings(config, 'prefix').filter((prefix) => prefix !== '/');
@@ -71,7 +55,7 @@ function isPathOrUrl(glob: string, config: AccessConfig): boolean {
     !config.get('source.delegate') &&
     config.get('source.FilesystemSource.lookup_strategy') === 'BasicLookupStrategy';
   if (!folder || folder === '/' || !isOnlySource) return false;
-  // A leading slash before a name in the folder does no harm. Any other path may be the folder's, as a host sees it.
+  // A leading slash before a name in the folder does no harm. Any other path may be the folder's own, as a container's host sees it.
   const [, top] = /^\/([^/]+)\//.exec(fixedPartOf(`${glob}/`).text) ?? [];
   return !glob.startsWith('/') || (top !== undefined && !existsSync(join(folder, top)));
 }

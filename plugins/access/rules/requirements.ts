@@ -27,17 +27,17 @@ export function isMet(
   }
 }
 
-/** The largest scale at which a rule lets the client see an image, as a fraction. It is undefined for none at all. */
+/** The largest scale at which a rule lets the client see an image, or undefined if it is refused at any scale. */
 export function scaleAllowed(
   rule: Rule,
   { identifier, alias = identifier, client }: GuardRequest,
   credentials: Credentials,
 ): ScaleConstraint | undefined {
   if (rule.requires.some((one) => isMet(one, rule, credentials, client))) return WHOLE;
-  const loans = rule.requires.includes('signature')
+  const links = rule.requires.includes('signature')
     ? credentials.loans.filter((link) => covers(link, identifier) || covers(link, alias))
     : [];
-  const scales = [...loans.map(({ scale }) => scale ?? WHOLE), ...(rule.otherwise ? [rule.otherwise] : [])];
+  const scales = [...links.map(({ scale }) => scale ?? WHOLE), ...(rule.otherwise ? [rule.otherwise] : [])];
   return scales.sort(byScale).at(-1);
 }
 

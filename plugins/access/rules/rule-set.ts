@@ -19,7 +19,7 @@ export class RuleSet {
   });
   /** A take-down holds wherever it stands in the list, so that no rule above it can undo it. */
   readonly #byPrecedence: readonly Rule[];
-  /** The rules that earlier ones would keep from ever applying. Nobody writes a rule for that, so they hold as well. */
+  /** The rules that earlier ones would keep from ever applying. That cannot be meant, so they hold as well. */
   readonly #shadowed: readonly Rule[];
 
   constructor(readonly rules: readonly Rule[]) {

@@ -1,24 +1,11 @@
 // Reads and checks one item of access.rules.
-import { BlockList, isIP } from 'node:net';
 import type { ScaleConstraint } from '../../../src/plugin.js';
 import { quote, reduceConstraint } from '../../../src/plugin-unstable.js';
+import { compileNetworks } from './networks.js';
 import { type Naming, type Pattern, readPattern } from './pattern.js';
 
 const REQUIREMENTS = ['clickthrough', 'login', 'network', 'kiosk', 'signature', 'deny'] as const;
-const FIELDS = [
-  'match',
-  'require',
-  'otherwise',
-  'status',
-  'groups',
-  'domains',
-  'claims',
-  'networks',
-  'listed',
-  'label',
-  'text',
-  'button',
-];
+const FIELDS = 'match, require, otherwise, status, groups, domains, claims, networks, listed, label, text, button';
 const DENY_STATUSES = ['403', '404', '410', '451'];
 
 export type Requirement = (typeof REQUIREMENTS)[number];
@@ -29,6 +16,7 @@ export interface Rule {
   readonly patterns: readonly Pattern[];
   /** A visitor who meets any one of these requirements is allowed. An open rule has none. */
   readonly requires: readonly Requirement[];
+  /** The scale at which those who meet no requirement see the image. Without it they are refused. */
   readonly otherwise: ScaleConstraint | undefined;
   /** The status with which `require: deny` refuses. */
   readonly status: number;
@@ -57,10 +45,10 @@ export function readRule(raw: unknown, number: number, naming: Naming = {}): Rul
     throw new Error("expected a rule such as { match: 'staff/**', require: login }");
   }
   const written = raw as Written;
-  const stray = Object.keys(written).find((name) => !FIELDS.includes(name));
+  const stray = Object.keys(written).find((name) => !FIELDS.split(', ').includes(name));
   if (stray !== undefined) {
     const hint = written[stray] === null ? '. Put a text that holds a comma in quotes' : '';
-    throw new Error(`${quote(stray)} is not one of ${FIELDS.join(', ')}${hint}`);
+    throw new Error(`${quote(stray)} is not one of ${FIELDS}${hint}`);
   }
   const [globs, required] = [listOf(written, 'match'), listOf(written, 'require')];
   if (globs.length === 0 || required.length === 0) throw new Error('it needs both match and require');
@@ -68,8 +56,8 @@ export function readRule(raw: unknown, number: number, naming: Naming = {}): Rul
   const [groups, networks] = [listOf(written, 'groups'), listOf(written, 'networks')];
   const needsNetworks = requires.includes('network') || requires.includes('kiosk');
   const [domains, claims] = [listOf(written, 'domains').map(readDomain), claimsOf(written.claims)];
-  const ofLogin = ['groups', 'domains', 'claims'].find((name) => written[name] !== undefined);
-  if (ofLogin && !requires.includes('login')) throw new Error(`${ofLogin} has no effect without require: login`);
+  const loginField = ['groups', 'domains', 'claims'].find((name) => written[name] !== undefined);
+  if (loginField && !requires.includes('login')) throw new Error(`${loginField} has no effect without require: login`);
   if (needsNetworks && networks.length === 0) throw new Error(`require: ${requires.join(', ')} needs networks`);
   if (!needsNetworks && networks.length > 0)
     throw new Error('networks has no effect without require: network or kiosk');
@@ -86,21 +74,18 @@ export function readRule(raw: unknown, number: number, naming: Naming = {}): Rul
     throw new Error('require: deny shows nothing of an image, so it takes neither otherwise nor listed');
   }
 
-  const [label, text, button] = ['label', 'text', 'button'].map((name) => textOf(written, name));
   return {
-    ...{
-      number,
-      requires,
-      otherwise,
-      groups,
-      domains,
-      claims,
-      networks,
-      listed: listed === 'true',
-      label,
-      text,
-      button,
-    },
+    number,
+    requires,
+    otherwise,
+    groups,
+    domains,
+    claims,
+    networks,
+    listed: listed === 'true',
+    label: textOf(written, 'label'),
+    text: textOf(written, 'text'),
+    button: textOf(written, 'button'),
     status: Number(status ?? 403),
     patterns: globs.map((glob) => readPattern(glob, requires.length > 0, naming)),
     holdsAddress: compileNetworks(networks),
@@ -151,23 +136,4 @@ function requirementsOf(required: readonly string[]): Requirement[] {
   const unknown = required.find((one) => !REQUIREMENTS.includes(one as Requirement));
   if (unknown) throw new Error(`require: ${quote(unknown)} is not one of none, ${REQUIREMENTS.join(', ')}`);
   return REQUIREMENTS.filter((one) => required.includes(one));
-}
-
-function compileNetworks(networks: readonly string[]): (address: string) => boolean {
-  const list = new BlockList();
-  const familyOf = (address: string) => (isIP(address) === 4 ? 'ipv4' : 'ipv6');
-  for (const network of networks) {
-    const [, address = '', bits] = /^([^/]+)(?:\/(\d{1,3}))?$/.exec(network) ?? [];
-    const most = isIP(address) === 4 ? 32 : 128;
-    if (!isIP(address) || Number(bits) > most) {
-      throw new Error(`networks: ${quote(network)} is not an address, or a range such as 192.0.2.0/24`);
-    }
-    list.addSubnet(address, Number(bits ?? most), familyOf(address));
-  }
-  // Parsing an address is slow beside a stored tile, and one reader asks for many tiles in a row.
-  let last = { address: '', isHeld: false };
-  return (address) => {
-    if (address !== last.address) last = { address, isHeld: !!isIP(address) && list.check(address, familyOf(address)) };
-    return last.isHeld;
-  };
 }

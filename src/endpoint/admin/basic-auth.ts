@@ -30,7 +30,7 @@ function isFromOtherSite(exchange: Exchange): boolean {
 export function requireVisitor(exchange: Exchange): void {
   const { site, request, response } = exchange;
   if (!site.config.get('endpoint.public.auth.basic.enabled')) return;
-  // A browser asks first whether it may send a password, and sends none with that question.
+  // A browser's CORS preflight never carries the password.
   if (request.method === 'OPTIONS' && exchange.headers['access-control-request-method']) return;
   if (!isUser(exchange, 'endpoint.public.auth.basic')) {
     throw new CasabaError('UNAUTHORIZED', 'This needs a username and password.', { headers: challenge('Casaba') });
@@ -46,7 +46,7 @@ function isUser({ headers, site: { config } }: Exchange, keys: 'endpoint.api' | 
   return matches && !!username && !!secret;
 }
 
-/** Acts as the headers are written, which is the one step that Casaba's replies and those of plugins have in common. */
+/** Marks a reply as private. It wraps `writeHead`, the one step that Casaba's replies and plugins' have in common. */
 function keepPrivate(response: ServerResponse): void {
   const writeHead = response.writeHead.bind(response) as (...parts: unknown[]) => ServerResponse;
   response.writeHead = (...parts: unknown[]) => {

@@ -10,7 +10,7 @@ interface Sample {
   readonly value: number;
 }
 
-/** One process's metrics. All but the requests' are read from the service when they are asked for. */
+/** One process's metrics. Those of requests are counted here, and the rest are read from the service on demand. */
 export class Metrics {
   /** Counts of requests by resource, then status. A map costs a request less than a labelled counter does. */
   readonly #requests = new Map<string, Map<number, number>>();
@@ -68,23 +68,20 @@ export class Metrics {
 export async function showMetrics(exchange: Exchange): Promise<void> {
   const { control, service } = exchange.site;
   const { processes, sharedLanes, builds, disk } = await control.metrics();
-  const ofStores = (field: 'bytes' | 'maxBytes') =>
+  const storeSamples = (field: 'bytes' | 'maxBytes') =>
     Object.entries(disk).flatMap(([name, { [field]: value }]) =>
       value === undefined ? [] : { labels: { store: name.replace(/[A-Z]/g, '_$&').toLowerCase() }, value },
     );
-  const ofServer = [
-    metric('disk_bytes', 'What the stores on disk hold.', ofStores('bytes')),
-    metric('disk_limit_bytes', 'The most that those stores may hold. 0 is no limit.', ofStores('maxBytes')),
+  const buildSamples = samples('state', { running: builds.running ? 1 : 0, waiting: builds.waiting });
+  const serverWide = [
+    metric('disk_bytes', 'What the stores on disk hold.', storeSamples('bytes')),
+    metric('disk_limit_bytes', 'The most that those stores may hold. 0 is no limit.', storeSamples('maxBytes')),
     rendersMetric(sharedLanes),
-    metric(
-      'pyramid_builds',
-      'Builds of working pyramids.',
-      samples('state', { running: builds.running ? 1 : 0, waiting: builds.waiting }),
-    ),
+    metric('pyramid_builds', 'Builds of working pyramids.', buildSamples),
     metric('workers', 'Processes that serve requests.', processes.length),
     metric('memory_budget_bytes', 'server.memory_budget.', service.budget.memory),
   ];
-  const all = AggregatorRegistry.aggregate([...processes, ofServer]);
+  const all = AggregatorRegistry.aggregate([...processes, serverWide]);
   send(exchange, 200, { 'content-type': all.contentType, 'cache-control': 'no-cache' }, await all.metrics());
 }
 
@@ -103,11 +100,6 @@ function samples(label: string, values: object, otherLabels: Sample['labels'] = 
 /** A metric in prom-client's JSON form, to be summed over the workers. It is a counter if its name says so. */
 function metric(name: string, help: string, read: number | readonly Sample[]) {
   const values = typeof read === 'number' ? [{ labels: {}, value: read }] : read;
-  return {
-    name: `casaba_${name}`,
-    help,
-    type: name.endsWith('_total') ? 'counter' : 'gauge',
-    aggregator: 'sum',
-    values,
-  };
+  const type = name.endsWith('_total') ? 'counter' : 'gauge';
+  return { name: `casaba_${name}`, help, type, aggregator: 'sum', values };
 }

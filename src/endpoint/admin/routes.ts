@@ -13,29 +13,18 @@ import { listTasks, showTask, submitTask } from './tasks.js';
 export function addAdminRoutes(router: Router): void {
   const { site } = router;
   const { config } = site;
-  // Each of these has a rule of its own, and probes and monitors do not know the visitors' password.
-  const own = { headers: { 'cache-control': 'no-cache' }, isExempt: true };
-  const api = { ...own, resource: 'admin', guard: requireAdmin, enabled: () => config.get('endpoint.api.enabled') };
+  // These routes are exempt from the visitors' password, which probes and monitors do not know. Each has its own rule.
+  const exempt = { headers: { 'cache-control': 'no-cache' }, isExempt: true };
+  const api = { ...exempt, resource: 'admin', guard: requireAdmin, enabled: () => config.get('endpoint.api.enabled') };
   const showConfiguration: Handler = (exchange) => sendJson(exchange, 200, config.snapshot());
   router.add('/status', { GET: showStatus }, api);
   router.add('/configuration', { GET: showConfiguration, PUT: changeConfiguration }, api);
   router.add('/tasks', { GET: listTasks, POST: submitTask }, api);
   router.add('/tasks/*', { GET: showTask }, api);
-  router.add(
-    '/health',
-    { GET: healthHandler(site) },
-    { ...own, resource: 'health', enabled: () => config.get('endpoint.health.enabled') },
-  );
-  router.add(
-    '/metrics',
-    { GET: showMetrics },
-    {
-      ...own,
-      resource: 'metrics',
-      guard: guardMetrics,
-      enabled: () => config.get('endpoint.metrics.access') !== 'off',
-    },
-  );
+  const health = { ...exempt, resource: 'health', enabled: () => config.get('endpoint.health.enabled') };
+  router.add('/health', { GET: healthHandler(site) }, health);
+  const enabled = () => config.get('endpoint.metrics.access') !== 'off';
+  router.add('/metrics', { GET: showMetrics }, { ...exempt, resource: 'metrics', guard: guardMetrics, enabled });
 }
 
 async function changeConfiguration(exchange: Exchange): Promise<void> {

@@ -3,16 +3,14 @@ import { VERSION } from '../../support/package.js';
 import type { Exchange } from '../http/exchange.js';
 import { sendJson } from '../http/send.js';
 
-/** Galia's fields, summed over all processes, and a few that suit this server better. */
+/** Answers /status with Galia's fields, summed over all processes, and with the memory budget, disk use and workers. */
 export async function showStatus(exchange: Exchange): Promise<void> {
   const { control, service } = exchange.site;
   const { uptimeMs, processes, disk } = await control.status();
   const total = (of: (status: ProcessStatus) => number) => processes.reduce((sum, status) => sum + of(status), 0);
-  const [used, committed, most] = [
-    total((status) => status.usedHeapBytes),
-    total((status) => status.totalHeapBytes),
-    total((status) => status.maxHeapBytes),
-  ];
+  const used = total((status) => status.usedHeapBytes);
+  const committed = total((status) => status.totalHeapBytes);
+  const most = total((status) => status.maxHeapBytes);
   const infos = { size: total(({ infos }) => infos.count), bytes: total(({ infos }) => infos.bytes) };
   const maxBytes = total(({ infos }) => infos.maxBytes);
   sendJson(exchange, 200, {

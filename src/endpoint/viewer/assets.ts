@@ -14,17 +14,16 @@ import { send } from '../http/send.js';
 export const VIEWER_FOLDER = join(PACKAGE_ROOT, 'assets', 'viewer');
 
 /** The viewer's scripts, styles and icon. Its HTML page is a template, and has a route of its own. */
-const OWN = readdirSync(VIEWER_FOLDER, { recursive: true, encoding: 'utf8' })
+const OWN_FILES = readdirSync(VIEWER_FOLDER, { recursive: true, encoding: 'utf8' })
   .map((path) => path.replaceAll(sep, '/'))
   .filter((path) => /^[a-z/-]+\.(js|css|svg)$/.test(path));
 
+const OPENSEADRAGON = createRequire(import.meta.url).resolve('openseadragon/build/openseadragon/openseadragon.min.js');
+
 /** The files under /static/, by name. */
 export const ASSETS: ReadonlyMap<string, string> = new Map([
-  ...OWN.map((name) => [name, join(VIEWER_FOLDER, name)] as const),
-  [
-    'openseadragon.js',
-    createRequire(import.meta.url).resolve('openseadragon/build/openseadragon/openseadragon.min.js'),
-  ],
+  ...OWN_FILES.map((name) => [name, join(VIEWER_FOLDER, name)] as const),
+  ['openseadragon.js', OPENSEADRAGON],
 ]);
 
 const TYPES: Readonly<Record<string, string>> = {
@@ -42,9 +41,8 @@ export function assetHandler(path: string): Handler {
     checkPreconditions(exchange.headers, headers.etag);
     if (namesTag(exchange.headers['if-none-match'] ?? '', file.tag)) return send(exchange, 304, headers);
     const typed = { ...headers, 'content-type': `${TYPES[extname(path)]};charset=UTF-8` };
-    if (acceptsGzip(exchange)) {
-      send(exchange, 200, { ...typed, 'content-encoding': 'gzip' }, file.zipped);
-    } else send(exchange, 200, typed, file.plain);
+    if (acceptsGzip(exchange)) send(exchange, 200, { ...typed, 'content-encoding': 'gzip' }, file.zipped);
+    else send(exchange, 200, typed, file.plain);
   };
 }
 

@@ -37,7 +37,7 @@ export async function showPage(exchange: Exchange): Promise<void> {
   send(exchange, 200, headers, page);
 }
 
-/** Paths have no origin, so the viewer works at whatever address it was opened. */
+/** The settings that the viewer's scripts read. Their URLs have no origin, so that they work at any of the server's names. */
 function settingsFor(exchange: Exchange) {
   const { config } = exchange.site;
   const { origin, path: base } = exchange.base;
@@ -47,15 +47,13 @@ function settingsFor(exchange: Exchange) {
   const mayUse = (key: string) => !isLocalOnly(config, key) || isFromLocalPage(exchange);
   const hasManifests = manifests.enabled && mayUse('endpoint.presentation.enabled');
   const hasListing = config.get('endpoint.viewer.listing') && mayUse('endpoint.viewer.listing');
+  const publicPath = (path: string) => exchange.publicUrl(path).slice(origin.length);
   return {
-    endpoints: enabledEndpoints(config).map((one) => ({
-      ...one,
-      path: exchange.publicUrl(one.path).slice(origin.length),
-    })),
-    presentation: hasManifests ? exchange.publicUrl(manifests.path).slice(origin.length) : undefined,
+    endpoints: enabledEndpoints(config).map((one) => ({ ...one, path: publicPath(one.path) })),
+    presentation: hasManifests ? publicPath(manifests.path) : undefined,
     hasLocalManifests: isLocalOnly(config, 'endpoint.presentation.enabled') || undefined,
     listing: hasListing ? base + LISTING_PATH : undefined,
-    // Only the delegate knows its own syntax.
+    // There is no delimiter if the delegate reads meta-identifiers, in a syntax of its own.
     delimiter: isStandard ? delimiter : undefined,
     slash: config.get('slash_substitute') || '/',
   };

@@ -8,7 +8,7 @@ export function addViewerRoutes(router: Router): void {
   const { config } = router.site;
   const viewer = { resource: 'viewer', enabled: () => config.get('endpoint.viewer.enabled') };
   router.add('/', { GET: showPage }, viewer);
-  // A route for each file, so no path from a client reaches the disk.
+  // Each file has its own route, so that no path from a client reaches the disk.
   for (const [name, path] of ASSETS) router.add(`/static/${name}`, { GET: assetHandler(path) }, viewer);
   router.add(
     LISTING_PATH,

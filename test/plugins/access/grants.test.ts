@@ -118,7 +118,7 @@ describe('a cookie', () => {
     const headers = { 'x-forwarded-proto': 'https' };
     const { entry, logout } = await servicesOf(site, 'terms/plate.tif');
     const entered = await site.get(`${entry}?origin=${VIEWER}`, { headers });
-    expect(entered.headers['set-cookie'][0]).toMatch(/HttpOnly; SameSite=None; Secure$/);
+    expect(entered.headers['set-cookie'][0]).toMatch(/HttpOnly; Secure; SameSite=None$/);
     const cookie = cookiesFrom(entered);
     const left = await site.get(logout, { headers: { ...headers, cookie } });
     expect(left.headers['set-cookie']).toContainEqual(expect.stringMatching(`^${cookie.split('=')[0]}=;.*Max-Age=0`));

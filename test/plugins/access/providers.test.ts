@@ -5,6 +5,7 @@ import { afterAll, beforeEach, describe, expect, it } from 'vitest';
 import plugin from '../../../plugins/access/index.js';
 import { readSettings } from '../../../plugins/access/settings.js';
 import { Config } from '../../../src/config/config.js';
+import { delegated } from '../../endpoint/viewer/delegated.js';
 import { listenOnLoopback } from '../../support/http-origin.js';
 import { cookiesFrom, infoPath, pathOf, SECRET, servicesOf, startSite, tilePath } from './site.js';
 
@@ -165,6 +166,21 @@ describe('a login', async () => {
       200, 200, 0,
     ]);
     expect([(await logIn(staff)).reply.status, seen.userinfo]).toEqual([403, 1]);
+  });
+
+  it("fails if a delegate could not be told the reader's groups", async () => {
+    const site = await siteWith(
+      {},
+      delegated("authorize() { return !this.context.visitor?.groups.includes('banned'); }"),
+    );
+    const failed = await logIn(site);
+    expect([failed.reply.status, failed.tile]).toEqual([502, 401]);
+    expect(site.logged.join()).toContain('The delegate needs the claim groups');
+    expect((await logIn(site, { groups: ['staff'] })).tile).toBe(200);
+    userinfo = { groups: ['banned'] };
+    expect((await logIn(site)).tile).toBe(403);
+    userinfo = {};
+    expect((await logIn(site)).tile).toBe(200);
   });
 
   it.each([0, 20, 40, 66, 200])("with %i other groups fits nginx's buffer for headers", async (count) => {
