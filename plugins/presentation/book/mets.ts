@@ -1,7 +1,7 @@
 // Reads the pages, the structure and the description of a book from METS.
 import { descendants, findAll, readTree, select, tidy, type XmlElement } from '../files/xml.js';
 import { type Description, plainText, type Section } from './details.js';
-import { describeRecord, type Fields, fieldsOf } from './mods.js';
+import { describeRecord, fieldsOf, type RecordFields } from './mods.js';
 
 export interface MetsFile {
   /** The places that METS gives for the file, as it writes them. */
@@ -34,7 +34,7 @@ const ownFileIds = (div: XmlElement) => fileIdsIn(select(div, 'fptr'));
 export function parseMets(text: string): Mets {
   const root = readTree(text, SKIPPED);
   const records = new Map(select(root, 'dmdSec').map((section) => [section.attributes.ID, fieldsOf(section)]));
-  const recordOf = (div: XmlElement | undefined): Fields => {
+  const recordOf = (div: XmlElement | undefined): RecordFields => {
     const ids = div?.attributes.DMDID?.split(/\s+/, MAX_RECORDS) ?? [];
     return Object.assign({}, ...ids.toReversed().map((id) => records.get(id)));
   };

@@ -3,7 +3,7 @@ import { findAll, select, textsAt, tidy, type XmlElement } from '../files/xml.js
 import { type Description, navDateOf, plainText, rightsAddress } from './details.js';
 
 /** A record's texts, by the label that a viewer shows beside them. */
-export type Fields = Readonly<Record<string, readonly string[]>>;
+export type RecordFields = Readonly<Record<string, readonly string[]>>;
 
 const DUBLIN_CORE = {
   Title: ['title'],
@@ -39,7 +39,7 @@ function modsNumbers(mods: XmlElement, type: RegExp): string[] {
   return details.flatMap((detail) => textsAt(detail, 'number'));
 }
 
-function modsFields(mods: XmlElement): Fields {
+function modsFields(mods: XmlElement): RecordFields {
   // A second originInfo often describes the scanning, and not of the book.
   const origin = select(mods, 'originInfo').find(
     (one) => !/digiti|capture/i.test(one.attributes.eventType ?? '') && select(one, 'dateCaptured').length === 0,
@@ -69,7 +69,7 @@ function modsFields(mods: XmlElement): Fields {
 }
 
 /** The fields of a METS `dmdSec`. */
-export function fieldsOf(section: XmlElement): Fields {
+export function fieldsOf(section: XmlElement): RecordFields {
   const [mods] = findAll(section, 'mods');
   const textsOf = (names: string[]) => findAll(section, ...names).map(({ text }) => tidy(text));
   const found = mods
@@ -80,7 +80,7 @@ export function fieldsOf(section: XmlElement): Fields {
 }
 
 /** `label` is what METS itself calls the book, and is used if the record has no title. */
-export function describeRecord(fields: Fields, label: string): Description {
+export function describeRecord(fields: RecordFields, label: string): Description {
   const { Title, Summary, Rights = [], Page: _, ...others } = fields;
   const [date] = fields.Date ?? [];
   const title = Title?.[0] || label || (fields['Part of'] && [fields['Part of'][0], date].filter(Boolean).join(', '));
