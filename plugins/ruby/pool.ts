@@ -39,7 +39,7 @@ export class RubyPool {
     return ready.sort((a, b) => a.calls - b.calls)[0] ?? this.#processes[0]!;
   }
 
-  /** The processes end once they are idle. A request that still needs this version gets one for as long as it does. */
+  /** The processes end once they are idle. A request that still runs this version of the script can start another. */
   close(): void {
     this.#closed = true;
     for (const process of this.#processes) process.endWhenIdle();

@@ -155,7 +155,7 @@ export class RubyProcess {
     const now = performance.now();
     const limitMs = 1000 * this.context.config.get('delegate.timeout');
     for (const [id, { call, sentAt, reject }] of this.#pending) {
-      // The server has failed this request by now. A thread cannot be stopped safely, so the whole process goes.
+      // The server has timed this request out by now. A thread cannot be stopped safely, so the process is replaced.
       if (now - sentAt < limitMs + WATCH_MS) break;
       this.#pending.delete(id);
       reject(new Error(`${call.method} did not return.`));

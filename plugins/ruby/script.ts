@@ -15,7 +15,7 @@ const RESTRICTING_HOOK = /authorize|^(redirect|redactions|overlay)$/;
 /** Letter case and underscores do not count in the name of a hook, or of a key in its answer. */
 const fold = (name: string) => name.replaceAll('_', '').toLowerCase();
 
-/** Whether a hook's answer leaves anything for a second answer to restrict. */
+/** Whether a hook's answer lets the request go on, so that a second answer could still restrict it. */
 function letsThrough(hook: string, answer: unknown): boolean {
   if (hook === 'redactions') return answer === null || Array.isArray(answer);
   const fields = Object.entries(answer ?? {}).filter(([, value]) => value !== null);
@@ -46,14 +46,14 @@ function runnerFor(
   pool: RubyPool,
   hooks: ReadonlyMap<string, Hook>,
 ): HookRunner {
-  /** Where the request's instance is kept, once a hook has stored something in it. Until then any process will do. */
-  const home: { process?: RubyProcess | undefined } = {};
+  /** The process that keeps the request's instance, once a hook has stored something in it. Until then any process will do. */
+  const affinity: { process?: RubyProcess | undefined } = {};
 
   /**
    * As in Cantaloupe, `page_number` is nil if the request names no page. Such a request still shows page 1, so a hook that
    * restricts and looks at the number is asked about that page as well.
    */
-  async function callForBothNames(method: string, hook: Hook, argument: unknown): Promise<unknown> {
+  async function callWithAndWithoutPage(method: string, hook: Hook, argument: unknown): Promise<unknown> {
     const { answer, reads } = await call(method, hook, argument, request.namesPage);
     if (
       request.namesPage ||
@@ -69,7 +69,7 @@ function runnerFor(
 
   async function call(method: string, hook: Hook, argument: unknown, hasPage: boolean) {
     const field = (name: ContextField) => (name === 'pageNumber' && !hasPage ? null : request.field(name));
-    const process = home.process ?? pool.choose();
+    const process = affinity.process ?? pool.choose();
     const fields: Record<string, unknown> = {};
     for (const name of hook.fields) fields[name] = field(name) ?? null;
     const fetchField = async (name: ContextField) => {
@@ -80,14 +80,14 @@ function runnerFor(
     };
     const reply = await process.call({ instance, method, fields, argument, fetchField });
     for (const name of reply.reads) request.noteRead(name);
-    if (reply.kept && !home.process) keepUntilEnd(request, instance, process, home);
+    if (reply.kept && !affinity.process) keepUntilEnd(request, instance, process, affinity);
     if (reply.edited) replaceContents(argument as Record<string, unknown>, reply.edited);
     return reply;
   }
 
   return (method, argument) => {
     const hook = hooks.get(method)!;
-    return hook.constant ? hook.constant.value : callForBothNames(method, hook, argument);
+    return hook.constant ? hook.constant.value : callWithAndWithoutPage(method, hook, argument);
   };
 }
 
@@ -96,11 +96,11 @@ function keepUntilEnd(
   request: ScriptRequest,
   instance: number,
   process: RubyProcess,
-  home: { process?: unknown },
+  affinity: { process?: unknown },
 ): void {
-  home.process = process;
+  affinity.process = process;
   const release = () => {
-    home.process = undefined;
+    affinity.process = undefined;
     process.release(instance);
   };
   if (!request.onEnd(release)) finalizer.register(request, release);

@@ -2,7 +2,7 @@ import type { Command } from 'commander';
 import type { Plugin } from '../app/plugin-definition.js';
 import { describeAbsence } from '../native/optional-parts.js';
 import { canonicalNames } from '../support/factory-names.js';
-import { type CommonOptions, loadConfiguration, withCommonOptions, withExamples } from './options.js';
+import { type CommonOptions, jsonOption, loadConfiguration, withCommonOptions, withExamples } from './options.js';
 import { explain, printable, printJson, table, warningLog } from './text.js';
 
 export function addListingCommands(program: Command): void {
@@ -10,7 +10,7 @@ export function addListingCommands(program: Command): void {
   withExamples(withCommonOptions(formats), 'casaba formats --config config.yml').action(listFormats);
 
   const fonts = program.command('fonts').description('List the font families that text overlays can use.');
-  withExamples(fonts.option('--json', 'print JSON instead of text'), 'casaba fonts | grep -i sans').action(listFonts);
+  withExamples(fonts.addOption(jsonOption()), 'casaba fonts | grep -i sans').action(listFonts);
 
   const plugins = program.command('plugins').description('List the plugins, and what each adds.');
   withExamples(withCommonOptions(plugins), 'casaba plugins --config config.yml').action(listPlugins);

@@ -22,10 +22,12 @@ export async function loadConfiguration({ config }: CommonOptions, settings: Rea
   return configure({ configFile: config || undefined, env: process.env, settings });
 }
 
+export const jsonOption = (): Option => new Option('--json', 'print JSON instead of text');
+
 export function withCommonOptions(command: Command): Command {
   return command
     .addOption(new Option('-c, --config <file>', 'a YAML or properties file').env('CASABA_CONFIG'))
-    .option('--json', 'print JSON instead of text');
+    .addOption(jsonOption());
 }
 
 export function withBatchOptions(command: Command): Command {
@@ -43,6 +45,15 @@ export function withWritingOptions(command: Command, force: string): Command {
 export function withExamples(command: Command, ...lines: string[]): Command {
   return command.addHelpText('after', `\nExamples:\n${lines.map((line) => `  ${line}`).join('\n')}`);
 }
+
+/** Ends the command with a usage error if any of `flags` was given, since they have no effect without `needed`. */
+export function refuseWithout(command: Command, needed: string, flags: readonly string[]): void {
+  const isGiven = (option: Option) => command.getOptionValueSource(option.attributeName()) === 'cli';
+  const given = command.options.find((option) => flags.includes(option.long!) && isGiven(option));
+  if (given) command.error(`error: ${given.long} needs ${needed}`);
+}
+
+export const repeatable = (value: string, earlier: readonly string[] = []): string[] => [...earlier, value];
 
 export function integer(min: number, max: number, step = 1): (text: string) => number {
   return (text) => {

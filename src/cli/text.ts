@@ -21,6 +21,14 @@ export function table(rows: readonly (readonly string[])[], indent = ''): string
     .join('\n');
 }
 
+/** Lists keys under the reason that they share. */
+export function keysByReason(items: readonly { readonly key: string; readonly reason: string }[]): string[] {
+  return [...new Set(items.map(({ reason }) => reason))].flatMap((reason) => {
+    const keys = items.filter((one) => one.reason === reason).map(({ key }) => key);
+    return [`  ${keys.join(', ')}`, `    ${reason}`].map(printable);
+  });
+}
+
 export function printJson(body: Record<string, unknown>): void {
   console.log(JSON.stringify({ version: 1, ...body }, null, 2));
 }

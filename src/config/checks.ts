@@ -1,6 +1,7 @@
 // Checks that several keys share. Each key carries its own as its `check` trait.
 import type { KeyCheck, KeyValues } from './key.js';
 
+/** Says which of the named keys are unset, in the words of a check's message. */
 export function missing(config: KeyValues, ...names: string[]): string | undefined {
   const unset = names.filter((name) => config.get(name) === undefined);
   return unset.length > 0 ? `needs ${unset.join(' and ')}` : undefined;
@@ -11,13 +12,13 @@ export function needs(...names: string[]): KeyCheck {
   return (config, name) => !!config.get(name) && missing(config, ...names);
 }
 
-/** For a restriction that is applied only if `toggle` is on. Leaving that out is more likely a slip than a choice. */
+/** Makes the check for a restriction that applies only if `toggle` is on. An unset `toggle` is probably an oversight. */
 export function needsSwitch(toggle: string): KeyCheck {
   const text = `would restrict nothing without ${toggle}. Set that to true, or to false if it is meant to be off.`;
   return (config, name) => config.isSet(name) && !config.isSet(toggle) && text;
 }
 
-/** For a switch, or a choice such as DelegateStrategy, that hands a decision to the delegate. */
+/** Checks that there is a delegate when a switch, or a choice such as DelegateStrategy, hands a decision to it. */
 export const needsDelegate: KeyCheck = (config, name) =>
   /^(true$|Delegate)/.test(String(config.get(name))) &&
   !config.get('delegate.enabled') &&

@@ -74,7 +74,7 @@ export class Config<K extends Keys = CoreKeys> {
     });
   }
 
-  /** Changes all the given keys or, if one is not valid, none. What `snapshot` gave may be sent back unharmed. */
+  /** Changes all the given keys or, if one is not valid, none. A masked value from `snapshot` leaves its key as it is. */
   update(settings: Settings): ConfigChange {
     return this.#apply(this.#updatedState(settings));
   }
@@ -98,7 +98,7 @@ export class Config<K extends Keys = CoreKeys> {
     return this.#apply(new Map([...this.#state, ...names.map((name) => [name, other.#state.get(name)!] as const)]));
   }
 
-  /** Refuses, from now on, a change in which `findFaults` finds something new. */
+  /** Makes later changes fail if `findFaults` finds a fault in them that the current settings do not have. */
   validateChangesWith(findFaults: (candidate: Config) => string[]): void {
     this.#findFaults = findFaults;
   }

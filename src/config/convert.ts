@@ -5,8 +5,10 @@ import { plainSpelling, readValue } from './value.js';
 import type { Environment } from './variables.js';
 import { yamlLine } from './yaml-line.js';
 
-export interface ConvertedConfig {
+interface ConvertedConfig {
   readonly yaml: string;
+  /** The paths of the file and of those that it extends. */
+  readonly files: string[];
   readonly dropped: { readonly key: string; readonly reason: string }[];
 }
 
@@ -23,8 +25,9 @@ export async function convertConfig(
     key: entry.alias ?? entry.name,
     reason: kind === 'unknown' ? `There is ${reason}` : reason,
   }));
+  const files = settings.files.map(({ path }) => path);
   const note = `# Converted from ${JSON.stringify(basename(file))}. It holds the same secrets.`;
-  return { yaml: `${[note, ...sections(values, settings)].join('\n\n')}\n`, dropped };
+  return { yaml: `${[note, ...sections(values, settings)].join('\n\n')}\n`, dropped, files };
 }
 
 function sections(values: Readonly<Record<string, unknown>>, { keys, entries, files }: Settings): string[] {

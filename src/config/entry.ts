@@ -1,13 +1,14 @@
 import type { Keys } from './key.js';
 import { findKey, isBlank, isRecord, takesMap } from './value.js';
 
-/** Where something was written. Flags and a program's settings have no place. */
+/** Where a setting was written. Flags and a program's settings have no place. */
 export interface Place {
   readonly file?: string;
   readonly line?: number;
   readonly variable?: string;
 }
 
+/** One name and value, as a file, a variable or a flag gave it. */
 export interface Entry {
   readonly name: string;
   readonly value: unknown;
@@ -20,19 +21,19 @@ export interface Entry {
   readonly lacks?: string | undefined;
 }
 
-export interface Remark {
+export interface Diagnostic {
   readonly place: Place;
   readonly text: string;
 }
 
 /** Problems stop start-up; warnings do not. */
-export interface Remarks {
-  readonly problems: Remark[];
-  readonly warnings: Remark[];
+export interface Diagnostics {
+  readonly problems: Diagnostic[];
+  readonly warnings: Diagnostic[];
 }
 
-/** Gives a remark's text, with its file and line or its variable in front unless the text starts with those. */
-export function describe({ place, text }: Remark): string {
+/** Gives a diagnostic's text, with its file and line or its variable in front unless the text starts with those. */
+export function describe({ place, text }: Diagnostic): string {
   const where = place.variable ?? (place.line ? `${place.file}:${place.line}` : place.file);
   return where && !text.startsWith(`${where}:`) ? `${where}: ${text}` : text;
 }

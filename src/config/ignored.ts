@@ -18,7 +18,7 @@ export interface HarmlessKey {
   readonly reason: string;
 }
 
-/** More names than this in one line are summed up by their families. */
+/** A warning with more names than this counts them by their first part instead of listing them. */
 const MAX_NAMES = 12;
 
 /** An entry's name as the operator wrote it. */
@@ -26,10 +26,10 @@ export const nameOf = ({ name, alias, place }: Entry): string => place.variable 
 
 export function classify(entry: Entry, keys: Keys, aliases: Aliases, hasDelegate: boolean): Ignored {
   const known = findNotApplicable(entry.name);
-  // The patterns for other decoders' and encoders' keys would also hide a slip in one of ours.
+  // The patterns for other decoders' and encoders' keys would also hide a typo in one of Casaba's.
   const isNear = (name: string) => distance(name.toLowerCase(), entry.name.toLowerCase()) <= 2;
-  const isSlip = /^(de|en)coder\./.test(entry.name) && Object.keys(keys).some(isNear);
-  if (known && !isSlip) {
+  const isTypo = /^(de|en)coder\./.test(entry.name) && Object.keys(keys).some(isNear);
+  if (known && !isTypo) {
     return {
       entry,
       reason: known.reason,
@@ -55,13 +55,13 @@ export function describeIgnored(ignored: readonly Ignored[]): string[] {
 export function describeHarmless(harmless: readonly HarmlessKey[]): string {
   const names = harmless.map(({ key }) => key);
   const [reason, ...otherReasons] = new Set(harmless.map((one) => one.reason));
-  const shown = names.length > MAX_NAMES ? families(names) : names;
+  const shown = names.length > MAX_NAMES ? countedByPrefix(names) : names;
   const why = otherReasons.length === 0 ? reason : 'They are harmless; "casaba config check --verbose" says why.';
   return `Not applicable: ${shown.join(', ')}. ${why}`;
 }
 
-function families(names: readonly string[]): string[] {
-  const familyOf = (name: string) => name.split('.', 1)[0]!;
-  const inFamily = (name: string) => names.filter((other) => familyOf(other) === familyOf(name)).length;
-  return [...new Set(names.map((name) => (inFamily(name) > 1 ? `${inFamily(name)} under ${familyOf(name)}` : name)))];
+function countedByPrefix(names: readonly string[]): string[] {
+  const prefixOf = (name: string) => name.split('.', 1)[0]!;
+  const countOf = (name: string) => names.filter((other) => prefixOf(other) === prefixOf(name)).length;
+  return [...new Set(names.map((name) => (countOf(name) > 1 ? `${countOf(name)} under ${prefixOf(name)}` : name)))];
 }

@@ -2,7 +2,7 @@ import { parseColor } from '../support/parse-color.js';
 
 /** One configuration key: how its value is read, its default and its meaning. */
 export interface Key<T = unknown> {
-  /** Completes "expected …" in errors, and is the type in the reference. */
+  /** Describes a valid value, as in "a list". It completes "expected …" in errors, and is shown in the reference. */
   readonly expected: string;
   /** Takes a YAML value or the text of a property or variable. Undefined means that it is not valid. */
   readonly parse: (raw: unknown) => T | undefined;
@@ -14,7 +14,7 @@ export interface Key<T = unknown> {
   readonly secret?: boolean;
   /** A change takes effect at the next start. */
   readonly restart?: boolean;
-  /** A file or folder: a relative one is taken from the folder of the file that sets it. */
+  /** The value is a path. A relative one is taken from the folder of the file that sets it. */
   readonly path?: boolean;
   /** The key restricts images, so an unknown name in its section stops start-up, and the admin API cannot change it. */
   readonly restricts?: boolean;
@@ -23,7 +23,7 @@ export interface Key<T = unknown> {
   readonly check?: KeyCheck;
 }
 
-/** Says what is wrong with the key `name` beside the others, in words that follow its name. False or undefined is no fault. */
+/** Says how the key `name` conflicts with other keys, in words that follow its name. It is false or undefined if it does not. */
 export type KeyCheck = (config: KeyValues, name: string) => string | false | undefined;
 
 export interface KeyValues {
@@ -83,7 +83,7 @@ function parseMap(raw: unknown): Readonly<Record<string, string>> | undefined {
     : undefined;
 }
 
-const BOOLEANS = new Map([...['true', '1'].map((word) => [word, true] as const), ['false', false], ['0', false]]);
+const BOOLEANS = new Map(Object.entries({ true: true, 1: true, false: false, 0: false }));
 
 /** Makes keys. Each takes the default as an operator would write it, then a sentence on what the key means. */
 export const key = {

@@ -1,20 +1,23 @@
 import { homedir } from 'node:os';
 import { dirname, isAbsolute, join, resolve, sep } from 'node:path';
-import type { Entry, Remarks } from './entry.js';
+import type { Diagnostics, Entry } from './entry.js';
 import type { Key } from './key.js';
 
 const PATH_PREFIX = 'source.FilesystemSource.BasicLookupStrategy.path_prefix';
 
 /** Makes a relative path absolute: from the folder of the file that sets it, or else from the working folder. */
-export function resolvePath(entry: Entry, key: Key, remarks: Remarks): Entry {
+export function resolvePath(entry: Entry, key: Key, diagnostics: Diagnostics): Entry {
   const { name, value, place } = entry;
   if (!(key.path || name === PATH_PREFIX) || typeof value !== 'string' || value === '') return entry;
   if (/\p{Cc}/u.test(value)) {
     const text = `${entry.alias ?? name}: a backslash in this path was read as an escape. Use single quotes, or /.`;
-    remarks.problems.push({ place, text });
+    diagnostics.problems.push({ place, text });
   }
   if (sep === '/' && /^([a-z]:[\\/]|\\\\)/i.test(value)) {
-    remarks.warnings.push({ place, text: `${entry.alias ?? name}: this is a Windows path, and this is not Windows.` });
+    diagnostics.warnings.push({
+      place,
+      text: `${entry.alias ?? name}: this is a Windows path, and this is not Windows.`,
+    });
     return entry;
   }
   if (isAbsolute(value) || /^[a-z][\w+.-]+:\//i.test(value)) return entry;

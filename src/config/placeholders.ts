@@ -1,6 +1,6 @@
 // Cantaloupe up to 4.0 filled in ${env:NAME} and ${other.key} in any value, and its logs fill in ${NAME} in every version.
 import { homedir, tmpdir } from 'node:os';
-import type { Entry, Remarks } from './entry.js';
+import type { Diagnostics, Entry } from './entry.js';
 import type { ConfigFile } from './files/chain.js';
 import type { Keys } from './key.js';
 import { findKey, isOn } from './value.js';
@@ -19,6 +19,7 @@ const JAVA_PROPERTIES = new Map([
   ['java.io.tmpdir', tmpdir],
 ]);
 
+/** Expands the `${…}` placeholders in the values of configuration files. */
 export class Placeholders {
   /** The keys that other values refer to. */
   readonly referenced = new Set<string>();
@@ -32,8 +33,8 @@ export class Placeholders {
     this.#written = new Map(entries.map(({ name, value }) => [name, value]));
   }
 
-  /** In YAML only the paths of logs are filled in. A value that lacks a part becomes blank, and says which part. */
-  fill(entry: Entry, syntax: ConfigFile['syntax'], remarks: Remarks): Entry {
+  /** Fills in an entry's placeholders (in YAML, only in the paths of logs). If one has no value, the entry becomes blank. */
+  fill(entry: Entry, syntax: ConfigFile['syntax'], diagnostics: Diagnostics): Entry {
     const { name, value, place } = entry;
     const isLogPath = LOG_PATH.test(name);
     if (typeof value !== 'string' || !value.includes('${')) return entry;
@@ -42,7 +43,10 @@ export class Placeholders {
     if (missing.length > 0) return { ...entry, value: '', lacks: missing[0] };
     if (filled.search(PLACEHOLDER) >= 0) {
       const fix = syntax === 'yaml' ? 'set the key with a CASABA_* variable' : `write \${env:NAME}`;
-      remarks.warnings.push({ place, text: `${name}: \${…} is taken as it is written. To use a variable, ${fix}.` });
+      diagnostics.warnings.push({
+        place,
+        text: `${name}: \${…} is taken as it is written. To use a variable, ${fix}.`,
+      });
     }
     return { ...entry, value: filled };
   }
@@ -69,12 +73,12 @@ export class Placeholders {
 }
 
 /** A placeholder without a value stops start-up, unless its key belongs to a part that is not in use. */
-export function refuseUnfilled(entries: ReadonlyMap<string, Entry>, keys: Keys, remarks: Remarks): void {
+export function refuseUnfilled(entries: ReadonlyMap<string, Entry>, keys: Keys, diagnostics: Diagnostics): void {
   for (const { name, alias, lacks, place } of entries.values()) {
     const isRead = findKey(keys, name) !== undefined || /^delegate/.test(name);
     if (!lacks || !isRead || !isInUse(name, entries, keys)) continue;
     const text = `${alias ?? name}: ${lacks} has no value. Set the variable or key that it names, or write the value here.`;
-    remarks.problems.push({ place, text });
+    diagnostics.problems.push({ place, text });
   }
 }
 
@@ -85,6 +89,6 @@ function isInUse(name: string, entries: ReadonlyMap<string, Entry>, keys: Keys):
   if (switches.some((key) => key !== name && findKey(keys, key) && !isOn(settingOf(key)))) return false;
   const [, kind, chosen] = /^(source|cache)\.([A-Z]\w+)\./.exec(name) ?? [];
   if (!chosen || (kind === 'source' && isOn(settingOf('source.delegate')))) return true;
-  const choosers = ['source.static', 'cache.server.variant.implementation', 'cache.server.info.implementation'];
+  const choosers = Object.keys(keys).filter((key) => /^(source\.static|cache\..*\.implementation)$/.test(key));
   return choosers.some((key) => String(settingOf(key)).toLowerCase() === chosen.toLowerCase());
 }

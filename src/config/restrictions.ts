@@ -1,8 +1,8 @@
-// Which keys restrict images. A slip in one of them stops start-up, because a warning would leave the images open.
+// Which keys restrict images. A typo in one of them stops start-up, because a warning would leave the images open.
 import { distance } from 'fastest-levenshtein';
 import type { Keys } from './key.js';
 
-/** A plugin's keys have the `restricts` trait instead. */
+/** The core's restricting keys. A plugin marks its own with the `restricts` trait. */
 const RESTRICTING_KEYS = [
   /^delegate\.(enabled|pathname|redaction_coordinates)$/,
   /^overlays\.(strategy|BasicStrategy\.(enabled|image|string))$/,
@@ -17,7 +17,8 @@ const RESTRICTING_KEYS = [
 const RESTRICTING_SECTION = /^(delegate|overlays|endpoint\.(public|iiif))(?=\.)/;
 
 /** These keys decide which files can be reached, and whose word is taken for a client's address. */
-const REACH = /^(trusted_proxies|endpoint\.(api|viewer)\.|source\.(static|delegate))|lookup_?(strategy|sql)/i;
+const SOURCE_AND_PROXY_KEYS =
+  /^(trusted_proxies|endpoint\.(api|viewer)\.|source\.(static|delegate))|lookup_?(strategy|sql)/i;
 
 export function restrictingKeys(keys: Keys): string[] {
   return Object.keys(keys).filter((name) => keys[name]!.restricts || RESTRICTING_KEYS.some((one) => one.test(name)));
@@ -32,7 +33,7 @@ export function controlsAccess(name: string, keys: Keys): boolean {
   // These keys limit the work of one request. They hide nothing, since tiles still show every pixel.
   if (/^max_(pixels|width|height)$/.test(name)) return false;
   const isGoverned = (key: string) => key === name || name.startsWith(`${sectionOf(key, keys) ?? key}.`);
-  return !!keys[name]!.secret || REACH.test(name) || restrictingKeys(keys).some(isGoverned);
+  return !!keys[name]!.secret || SOURCE_AND_PROXY_KEYS.test(name) || restrictingKeys(keys).some(isGoverned);
 }
 
 const fold = (name: string) => name.slice(0, 200).toLowerCase().replaceAll('_', '.');

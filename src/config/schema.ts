@@ -9,13 +9,12 @@ import { overlayKeys } from './keys/overlay.js';
 import { processorKeys } from './keys/processor.js';
 import { serverKeys } from './keys/server.js';
 import { sourceKeys } from './keys/source.js';
-import { visitorKeys } from './keys/visitors.js';
 
 /** The keys by topic, in the order of the sample file and the reference. Plugins add their own. */
 export const KEY_GROUPS = {
   Server: serverKeys,
   General: generalKeys,
-  Endpoints: { ...endpointKeys, ...visitorKeys },
+  Endpoints: endpointKeys,
   Sources: sourceKeys,
   Processing: processorKeys,
   'Decoders and encoders': codecKeys,
@@ -26,19 +25,11 @@ export const KEY_GROUPS = {
   Logs: logKeys,
 } as const;
 
-export const CORE_KEYS = {
-  ...serverKeys,
-  ...generalKeys,
-  ...endpointKeys,
-  ...visitorKeys,
-  ...sourceKeys,
-  ...processorKeys,
-  ...codecKeys,
-  ...clientCacheKeys,
-  ...cacheKeys,
-  ...delegateKeys,
-  ...overlayKeys,
-  ...logKeys,
-};
+/** Turns the union `A | B` into the intersection `A & B`. */
+type AllOf<Union> = (Union extends unknown ? (one: Union) => void : never) extends (all: infer All) => void
+  ? All
+  : never;
 
-export type CoreKeys = typeof CORE_KEYS;
+export type CoreKeys = AllOf<(typeof KEY_GROUPS)[keyof typeof KEY_GROUPS]>;
+
+export const CORE_KEYS: CoreKeys = Object.assign({}, ...Object.values(KEY_GROUPS));

@@ -5,7 +5,7 @@ import { adoptDelegateScript, CANTALOUPE_SCRIPT } from './compat/delegate-script
 import { isGaliaKey } from './compat/galia.js';
 import { addImplied, type Dialect } from './compat/implied.js';
 import { dropsRestriction, keepStricter, refuseLostRestrictions, restrictingAliases } from './compat/restrictions.js';
-import { describe, type Entry, entriesOf, flatten, type Remark, type Remarks } from './entry.js';
+import { type Diagnostic, type Diagnostics, describe, type Entry, entriesOf, flatten } from './entry.js';
 import { type ConfigFile, readChain } from './files/chain.js';
 import { classify, type Ignored } from './ignored.js';
 import type { Keys } from './key.js';
@@ -21,7 +21,7 @@ import {
   variableName,
 } from './variables.js';
 
-/** Given the value of the `plugins` key and the folder that its paths start from, the keys of all plugins. */
+/** Gives the keys of all plugins, from the value of the `plugins` key and the folder that its paths start from. */
 export type ExtraKeys = (plugins: readonly string[], baseDir: string) => Promise<Keys>;
 
 export interface Inputs {
@@ -36,7 +36,7 @@ export interface Inputs {
 }
 
 /** All the inputs, merged under Casaba's names. */
-export interface Settings extends Remarks {
+export interface Settings extends Diagnostics {
   readonly files: readonly ConfigFile[];
   readonly keys: Keys;
   readonly dialect: Dialect;
@@ -46,39 +46,19 @@ export interface Settings extends Remarks {
 }
 
 export async function gatherSettings(inputs: Inputs): Promise<Settings> {
-  const remarks: Remarks = { problems: [], warnings: [] };
-  const files = inputs.file === undefined ? [] : await readChain(inputs.file, remarks);
+  const diagnostics: Diagnostics = { problems: [], warnings: [] };
+  const files = inputs.file === undefined ? [] : await readChain(inputs.file, diagnostics);
   const keys: Keys = { ...CORE_KEYS, ...(await pluginKeys(inputs, files)) };
   const aliases = cantaloupeAliases(keys);
-  const entries = new Map<string, Entry>();
   const placeholders = placeholdersOf(inputs, files);
-  for (const layer of layersOf(inputs, files, keys, placeholders, remarks)) {
-    reportRepeats(layer, keys, remarks);
-    for (const entry of layer) {
-      const key = findKey(keys, entry.name);
-      const reading = key && readValue(entry.name, key, entry.value);
-      if (reading && 'problem' in reading) {
-        remarks.problems.push({ place: entry.place, text: `${entry.alias ?? entry.name}: ${reading.problem}` });
-      } else if ((entry.alias || entry.place.variable) && /^(["']).*\1$/.test(String(reading?.written))) {
-        const text = `${entry.alias ?? entry.name}: the quotes are part of the value. Remove them unless they are meant.`;
-        remarks.warnings.push({ place: entry.place, text });
-      }
-      const inherited = entries.get(entry.name);
-      const isFromParent = inherited?.place.file && entry.place.file && inherited.place.file !== entry.place.file;
-      if (isFromParent && Array.isArray(inherited.value) && dropsRestriction(inherited, entry, keys)) {
-        const text = `${entry.name}: this replaces the list in ${inherited.place.file}, which would restrict nothing. Repeat its items here.`;
-        remarks.problems.push({ place: entry.place, text });
-      }
-      entries.set(entry.name, entry);
-    }
-  }
+  const entries = mergeLayers(layersOf(inputs, files, keys, placeholders, diagnostics), keys, diagnostics);
   const dialect = dialectOf(files, entries);
-  refuseUnfilled(entries, keys, remarks);
-  adoptDelegateScript(entries, files[0]?.path, remarks);
+  refuseUnfilled(entries, keys, diagnostics);
+  adoptDelegateScript(entries, files[0]?.path, diagnostics);
   addImplied(entries, dialect, keys);
   const hasDelegate = isOn(entries.get('delegate.enabled')?.value);
   const unknown = [...entries.values()].filter(({ name }) => !findKey(keys, name));
-  const ignored = refuseLostRestrictions(unknown, aliases, keys, remarks).map(
+  const ignored = refuseLostRestrictions(unknown, aliases, keys, diagnostics).map(
     (entry): Ignored =>
       placeholders.referenced.has(entry.alias ?? entry.name)
         ? { entry, reason: 'Other values refer to it.', kind: 'harmless' }
@@ -87,7 +67,33 @@ export async function gatherSettings(inputs: Inputs): Promise<Settings> {
   if (dialect !== 'casaba' && hasDelegate) {
     shareWithScript(entries, ignored, { [`${dialect}.config`]: files[0]!.path }, inputs.env);
   }
-  return { ...remarks, files, keys, dialect, entries, ignored };
+  return { ...diagnostics, files, keys, dialect, entries, ignored };
+}
+
+/** Gives the entry that wins for each name, and reports what is wrong in any layer, even one that is overridden. */
+function mergeLayers(layers: readonly Entry[][], keys: Keys, diagnostics: Diagnostics): Map<string, Entry> {
+  const entries = new Map<string, Entry>();
+  for (const layer of layers) {
+    reportRepeats(layer, keys, diagnostics);
+    for (const entry of layer) {
+      const key = findKey(keys, entry.name);
+      const reading = key && readValue(entry.name, key, entry.value);
+      if (reading && 'problem' in reading) {
+        diagnostics.problems.push({ place: entry.place, text: `${entry.alias ?? entry.name}: ${reading.problem}` });
+      } else if ((entry.alias || entry.place.variable) && /^(["']).*\1$/.test(String(reading?.written))) {
+        const text = `${entry.alias ?? entry.name}: the quotes are part of the value. Remove them unless they are meant.`;
+        diagnostics.warnings.push({ place: entry.place, text });
+      }
+      const inherited = entries.get(entry.name);
+      const isFromParent = inherited?.place.file && entry.place.file && inherited.place.file !== entry.place.file;
+      if (isFromParent && Array.isArray(inherited.value) && dropsRestriction(inherited, entry, keys)) {
+        const text = `${entry.name}: this replaces the list in ${inherited.place.file}, which would restrict nothing. Repeat its items here.`;
+        diagnostics.problems.push({ place: entry.place, text });
+      }
+      entries.set(entry.name, entry);
+    }
+  }
+  return entries;
 }
 
 /** Sites keep settings of their own in the file, and their scripts read those and the file's path. */
@@ -118,12 +124,12 @@ export function knownValues(settings: Settings): Record<string, unknown> {
   return Object.fromEntries(values);
 }
 
-/** Each file's own problems, the `extends` lines that lead to them, then those of variables. */
+/** Lists each file's problems with the `extends` lines that lead to them, and then the problems of variables. */
 export function describeProblems({ files, problems }: Settings): string[] {
   const inFile = (path?: string) =>
     problems.filter(({ place }) => place.file === path).sort((a, b) => (a.place.line ?? 0) - (b.place.line ?? 0));
   const deepest = files.findLastIndex(({ path }) => inFile(path).length > 0);
-  const chain = files.flatMap(({ path, link }, index): Remark[] =>
+  const chain = files.flatMap(({ path, link }, index): Diagnostic[] =>
     index < deepest ? [...inFile(path), { place: link!, text: 'extends' }] : inFile(path),
   );
   return [...new Set([...chain, ...inFile(undefined)].map(describe))];
@@ -151,24 +157,24 @@ function layersOf(
   files: readonly ConfigFile[],
   keys: Keys,
   placeholders: Placeholders,
-  remarks: Remarks,
+  diagnostics: Diagnostics,
 ): Entry[][] {
   const { env = {}, overrides = {} } = inputs;
   const aliases = cantaloupeAliases(keys);
   const translate = (entry: Entry) => fromCantaloupe(entry, aliases, keys);
   const layerOf = ({ entries, syntax }: ConfigFile): Entry[] => {
-    const fill = (entry: Entry) => placeholders.fill(entry, syntax, remarks);
+    const fill = (entry: Entry) => placeholders.fill(entry, syntax, diagnostics);
     if (syntax === 'yaml') return flatten(entries, keys).map(fill);
-    return keepStricter(flatten(entries.map(fill).flatMap(translate), keys), remarks);
+    return keepStricter(flatten(entries.map(fill).flatMap(translate), keys), diagnostics);
   };
   const bareNames = hasProperties(files) ? [...aliases.keys(), CANTALOUPE_SCRIPT] : [];
   const restricting = hasProperties(files) ? restrictingAliases(aliases, keys) : [];
-  refuseMisspelledVariables(env, keys, { known: bareNames, restricting }, remarks);
+  refuseMisspelledVariables(env, keys, { known: bareNames, restricting }, diagnostics);
   return [
     ...files.toReversed().map(layerOf),
     bareVariables(env, bareNames).flatMap(translate),
-    prefixedVariables(env, 'GALIA_', keys, remarks),
-    prefixedVariables(env, 'CASABA_', keys, remarks),
+    prefixedVariables(env, 'GALIA_', keys, diagnostics),
+    prefixedVariables(env, 'CASABA_', keys, diagnostics),
     // A flag that was not given is undefined, and must not hide the file's value.
     flatten(entriesOf(overrides), keys).filter(({ value }) => value !== undefined),
   ];
@@ -181,7 +187,7 @@ function dialectOf(files: readonly ConfigFile[], entries: ReadonlyMap<string, En
   return [...entries.values()].some(({ name, place }) => place.file && isGaliaKey(name)) ? 'galia' : 'casaba';
 }
 
-function reportRepeats(layer: readonly Entry[], keys: Keys, remarks: Remarks): void {
+function reportRepeats(layer: readonly Entry[], keys: Keys, diagnostics: Diagnostics): void {
   const seen = new Map<string, Entry>();
   for (const entry of layer) {
     const earlier = seen.get(entry.name);
@@ -189,7 +195,7 @@ function reportRepeats(layer: readonly Entry[], keys: Keys, remarks: Remarks): v
       const dropsRules = dropsRestriction(earlier, entry, keys);
       const outcome = dropsRules ? 'Join the two, or the first would restrict nothing.' : 'This one wins.';
       const text = `${showName(entry.alias ?? entry.name)}: also set on line ${earlier.place.line}. ${outcome}`;
-      (dropsRules ? remarks.problems : remarks.warnings).push({ place: entry.place, text });
+      (dropsRules ? diagnostics.problems : diagnostics.warnings).push({ place: entry.place, text });
     }
     seen.set(entry.name, entry);
   }

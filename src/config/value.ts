@@ -6,12 +6,12 @@ import { quote } from '../support/errors.js';
 import { MASK, maskUrl } from '../support/mask-url.js';
 import type { Key, Keys } from './key.js';
 
-/** Keys whose blank is a value of its own in Galia and Cantaloupe. */
+/** The keys for which, in Galia and Cantaloupe, a blank value does not mean the default. */
 const BLANK_MEANS = new Map([['encoder.TIFFEncoder.compression', 'none']]);
 
 export const isBlank = (raw: unknown): boolean => raw === undefined || raw === null || raw === '';
 
-/** For a switch that has not been checked yet: whatever is neither blank nor plainly off counts as on. */
+/** Reads a switch before it is validated. Any value that is neither blank nor plainly off counts as on. */
 export const isOn = (raw: unknown): boolean => !isBlank(raw) && !/^(["']?)(false|0)\1$/i.test(String(raw).trim());
 
 export const isOff = (raw: unknown): boolean => !isBlank(raw) && !isOn(raw);
@@ -59,7 +59,7 @@ export function plainSpelling(key: Key, written: unknown): unknown {
   return isDeepStrictEqual(key.parse(value), value) ? value : written;
 }
 
-/** As `plainSpelling`, without secrets, even one inside a URL. */
+/** A value's plainest spelling with its secrets masked, even those inside a URL. */
 export function shownSpelling(key: Key, written: unknown): unknown {
   if (key.secret && written !== undefined) return MASK;
   const plain = plainSpelling(key, written);
@@ -77,5 +77,5 @@ export function suggestion(name: string, names: readonly string[]): string {
   return best === undefined ? '' : ` Did you mean ${names[lower.indexOf(best)]}?`;
 }
 
-/** A name from a file or a request, fit for a message. */
+/** Quotes and shortens a name from a file or a request if it is not safe to print as it is. */
 export const showName = (name: string): string => (/^[\w.-]{1,120}$/.test(name) ? name : quote(name));

@@ -1,7 +1,7 @@
 import { distance } from 'fastest-levenshtein';
 import { CANTALOUPE_SCRIPT, GALIA_SCRIPT } from './compat/delegate-script.js';
 import { findNotApplicable } from './compat/not-applicable.js';
-import type { Entry, Remarks } from './entry.js';
+import type { Diagnostics, Entry } from './entry.js';
 import type { Keys } from './key.js';
 import { restrictingKeys, restrictionMeantBy } from './restrictions.js';
 import { suggestion } from './value.js';
@@ -10,13 +10,13 @@ export type Environment = Readonly<Record<string, string | undefined>>;
 
 /** Casaba's own variables that are not keys. */
 const RESERVED = /^(CORPUS$|CONFIG$|TEST_|WORKER)/;
-/** What Kubernetes sets for a service named casaba, galia, casaba-cache and so on. */
+/** The variables that Kubernetes sets for a service named casaba, galia, casaba-cache and so on. */
 const KUBERNETES = /(^|_)(SERVICE_|PORT_\d+_(TCP|UDP|SCTP))/;
 
 export const variableName = (name: string): string => name.toUpperCase().replace(/[^A-Z0-9]/g, '_');
 
 /** The entries of `GALIA_*` or `CASABA_*` variables. An empty one counts as unset, as Compose passes those along. */
-export function prefixedVariables(env: Environment, prefix: string, keys: Keys, remarks: Remarks): Entry[] {
+export function prefixedVariables(env: Environment, prefix: string, keys: Keys, diagnostics: Diagnostics): Entry[] {
   const names = new Map(
     [...Object.keys(keys), GALIA_SCRIPT, CANTALOUPE_SCRIPT].map((name) => [variableName(name), name]),
   );
@@ -27,8 +27,9 @@ export function prefixedVariables(env: Environment, prefix: string, keys: Keys, 
     if (name) return [{ name, value, place: { variable } }];
     if (!RESERVED.test(rest) && !KUBERNETES.test(rest) && !/^(tcp|udp|sctp):\/\//.test(value)) {
       const known = [...names.keys(), 'CONFIG'].map((other) => prefix + other);
-      // A slip in CASABA_CONFIG would leave the whole file unread.
-      const list = restrictionMeantBy(rest, keys) || rest.startsWith('CONF') ? remarks.problems : remarks.warnings;
+      // A typo in CASABA_CONFIG would leave the whole file unread.
+      const list =
+        restrictionMeantBy(rest, keys) || rest.startsWith('CONF') ? diagnostics.problems : diagnostics.warnings;
       list.push({ place: { variable }, text: `no such key.${suggestion(variable, known)}` });
     }
     return [];
@@ -44,14 +45,14 @@ export function bareVariables(env: Environment, names: readonly string[]): Entry
 }
 
 /**
- * Refuses a variable that would restrict images but for a slip in its prefix, or in one of Cantaloupe's unprefixed names.
+ * Refuses a variable that would restrict images but for a typo in its prefix, or in one of Cantaloupe's unprefixed names.
  * Other programs' variables are among them, so only long names that are very near count.
  */
 export function refuseMisspelledVariables(
   env: Environment,
   keys: Keys,
   bare: { readonly known: readonly string[]; readonly restricting: readonly string[] },
-  remarks: Remarks,
+  diagnostics: Diagnostics,
 ): void {
   const prefixed = restrictingKeys(keys).flatMap((name) => [`CASABA_${name}`, `GALIA_${name}`]);
   const targets = [...prefixed, ...bare.restricting].map(variableName).filter(({ length }) => length > 12);
@@ -60,6 +61,6 @@ export function refuseMisspelledVariables(
     if (!value || known.has(variable) || /^(CASABA|GALIA)_/i.test(variable)) continue;
     const meant = targets.find((target) => distance(variable.toUpperCase(), target) <= 2);
     if (meant)
-      remarks.problems.push({ place: { variable }, text: `this would restrict nothing. Did you mean ${meant}?` });
+      diagnostics.problems.push({ place: { variable }, text: `this would restrict nothing. Did you mean ${meant}?` });
   }
 }

@@ -2,7 +2,7 @@ import { isDeepStrictEqual } from 'node:util';
 import { CasabaError, messageOf } from '../support/errors.js';
 import type { Log } from '../support/log.js';
 import type { Config } from './config.js';
-import { type ConfigFile, stampOf } from './files/chain.js';
+import { type ConfigFile, fingerprintOf } from './files/chain.js';
 import type { Settings } from './settings.js';
 
 export interface Loaded {
@@ -21,7 +21,10 @@ interface Reloader {
   build(settings: Settings): Loaded;
 }
 
-/** Reloads the files when they change. It polls, because change events miss network mounts, editors' renames and the link swaps of a Kubernetes ConfigMap. */
+/**
+ * Reloads the files when they change. It polls, because change events miss network mounts, editors' renames and the link
+ * swaps of a Kubernetes ConfigMap.
+ */
 export function watchConfig(running: Running, { gather, build }: Reloader, log: Log, intervalMs: number): () => void {
   let { files, given: lastGiven } = running;
   let lastSeen = '';
@@ -53,9 +56,9 @@ export function watchConfig(running: Running, { gather, build }: Reloader, log: 
   }
 
   async function poll(): Promise<void> {
-    const seen = (await Promise.all(files.map(({ path }) => stampOf(path)))).join(' ');
-    // The stamps must be the same in two polls, so that a file is not read while it is being written.
-    if (seen === lastSeen && seen !== files.map(({ stamp }) => stamp).join(' ')) {
+    const seen = (await Promise.all(files.map(({ path }) => fingerprintOf(path)))).join(' ');
+    // The fingerprints must be the same in two polls, so that a file is not read while it is being written.
+    if (seen === lastSeen && seen !== files.map(({ fingerprint }) => fingerprint).join(' ')) {
       await reload().catch((error) => log.error(`Kept the running configuration. ${messageOf(error)}`));
     }
     lastSeen = seen;

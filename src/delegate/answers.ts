@@ -52,7 +52,7 @@ export function readVerdict(answer: unknown): Verdict {
   throw new Malformed('a statusCode that allows (2xx), redirects (3xx) or refuses (4xx, 5xx)');
 }
 
-/** The answer of Cantaloupe 4.0's `redirect`, for which nothing means that the request goes on. */
+/** Reads the answer of Cantaloupe 4.0's `redirect` hook, where an empty answer lets the request go on. */
 export function readRedirection(answer: unknown): Verdict {
   if (answer == null || (isRecord(answer) && Object.keys(answer).length === 0)) return ALLOW;
   return readVerdict(fieldsOf(answer, 'null, or an object with a statusCode and a location'));
@@ -99,7 +99,7 @@ export function readLookup(answer: unknown): unknown {
   return Object.fromEntries(entries.map(([name, value]) => [name, name === 'headers' ? value : readLookup(value)]));
 }
 
-/** A page or constraint out of range came from the URL, and so is the client's error. */
+/** A page or scale constraint that is out of range came from the URL, so it is reported as the client's error. */
 export function readMetaIdentifier(answer: unknown): MetaIdentifier {
   const { identifier, pageNumber: page, scaleConstraint: ratio, ...rest } = fieldsOf(answer, 'an object');
   refuseOthers(rest, 'in a meta-identifier');
@@ -120,7 +120,7 @@ export function readRedactions(answer: unknown): readonly Redaction[] {
 
 /** Moves redactions that are given in the pixels as they are stored to where those pixels are in the upright page. */
 export function toUpright(given: readonly Redaction[], { fullSize, orientation }: SourceFacts): readonly Redaction[] {
-  // Every orientation undoes itself, but for the two quarter turns, which undo each other.
+  // Every EXIF orientation is its own inverse, except the two quarter turns, which are each other's.
   const inverse = orientation === 6 ? 8 : orientation === 8 ? 6 : orientation;
   return given.flatMap(({ region, color }) => {
     const { x, y, width, height } = toStoredRegion(region, fullSize, inverse);
@@ -140,6 +140,7 @@ function readRedaction(item: unknown): Redaction | undefined {
   return right > left && bottom > top ? redaction(regionBetween(left, top, right, bottom), color) : undefined;
 }
 
+/** The whole-pixel edges that cover a start and a length. */
 function readSpan(start: unknown, length: unknown): [number, number] {
   if (typeof start !== 'number' || typeof length !== 'number' || !Number.isFinite(start + length) || length < 0) {
     throw new Malformed('finite numbers for x, y, width and height, and no negative size');

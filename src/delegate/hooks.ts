@@ -31,8 +31,9 @@ export type CoreHook = keyof typeof CORE_HOOKS;
 export const OLD_HOOKS: readonly string[] = ['authorized', 'redirect', 'resolver'] satisfies CoreHook[];
 
 /**
- * Letter case, inner underscores and Ruby's closing question mark do not count, and Cantaloupe's sources were once
- * called resolvers. A leading underscore marks a private helper.
+ * Reduces a method's name to the form in which names are compared. Letter case, inner underscores and Ruby's closing
+ * question mark are dropped, and Cantaloupe's old word "resolver" becomes "source". A leading underscore is kept,
+ * because it marks a private helper.
  */
 function fold(name: string): string {
   const plain = name.replace(/(?<=[^_])_/g, '').toLowerCase();

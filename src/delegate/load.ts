@@ -50,7 +50,7 @@ async function loadInItsLanguage(path: string, context: LoadContext, names: Hook
   return loadJavaScript(path, { config, files, names, loadSeconds: LOAD_SECONDS });
 }
 
-/** An overlay hook and the key that turns it on are no use apart, and images would go out unmarked. */
+/** Refuses an overlay hook without the key that turns it on, and the reverse, since images would go out unmarked. */
 function checkOverlayStrategy(script: Script, config: Config): void {
   const hook = script.hook('overlay');
   if (config.get('overlays.strategy') === 'DelegateStrategy') {

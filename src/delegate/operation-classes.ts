@@ -1,5 +1,5 @@
 // Cantaloupe 4 calls the operations Crop and Scale, and version 5 names each by the form of the request. A script that
-// tests for names it is never given would refuse nothing, so each script gets the names that it mentions.
+// tests for the other version's names would refuse nothing, so each script is given the names that its code mentions.
 import type { LoadedScript } from './language.js';
 
 type Operation = Readonly<Record<string, unknown>>;

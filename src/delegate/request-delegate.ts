@@ -34,7 +34,7 @@ export interface SourceFacts {
   readonly metadata: () => Promise<Metadata>;
 }
 
-/** What is known about an image request. Both are computed when called, from the operations as they then stand. */
+/** What is known about an image request. Each function computes its result from the operations at the time of the call. */
 export interface VariantFacts {
   readonly resultingSize: () => Size;
   readonly operations: () => readonly Readonly<Record<string, unknown>>[];
@@ -49,7 +49,7 @@ export type Verdict =
 /**
  * The operator's script as the server sees it during one request. Every answer has been checked. A hook that throws,
  * is late or answers nonsense fails with DELEGATE_FAILED or DELEGATE_TIMEOUT; a missing one gives the neutral answer.
- * Answers are promises only when the script's are, which keeps a simple script off the cost of a tile.
+ * Answers are promises only when the script's are, so that a synchronous script adds little to the time of a tile.
  */
 export interface RequestDelegate {
   /** The reply may depend on who asked: the script has done more than look the image up by its identifier. */
@@ -68,7 +68,7 @@ export interface RequestDelegate {
   serializeMetaIdentifier(meta: MetaIdentifier): Awaitable<string>;
   authorizeBeforeAccess(): Awaitable<Verdict>;
   authorize(): Awaitable<Verdict>;
-  /** The name of a source. */
+  /** The name of the source that the script chooses for the image. */
   source(): Awaitable<string | undefined>;
   /** Runs a source's lookup hook. An optional method that the script lacks gives undefined. */
   lookup(method: string, options?: { readonly optional?: boolean }): Promise<unknown>;

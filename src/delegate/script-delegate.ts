@@ -1,5 +1,6 @@
 import { inspect } from 'node:util';
 import type { Config } from '../config/config.js';
+import { DELIMITER_KEY } from '../config/keys/general.js';
 import { formatMetaIdentifier, type MetaIdentifier, parseMetaIdentifier } from '../image/index.js';
 import { within } from '../support/deadline.js';
 import { CasabaError, messageOf } from '../support/errors.js';
@@ -38,7 +39,6 @@ type Reader<T> = (answer: unknown) => T;
 type Outcome = { readonly answer: unknown } | { readonly error: unknown };
 
 const NONE: readonly never[] = Object.freeze([]);
-const DELIMITER = 'meta_identifier.transformer.StandardMetaIdentifierTransformer.delimiter';
 
 /** Runs a script's hooks for one request. The script's class is not instantiated until one of them is needed. */
 export class ScriptDelegate implements RequestDelegate {
@@ -88,16 +88,16 @@ export class ScriptDelegate implements RequestDelegate {
 
   deserializeMetaIdentifier(text: string) {
     const method = this.#script.hook('deserializeMetaIdentifier');
-    if (!method) return parseMetaIdentifier(text, this.#config.get(DELIMITER));
+    if (!method) return parseMetaIdentifier(text, this.#config.get(DELIMITER_KEY));
     return this.#call(method, readMetaIdentifier, () => text);
   }
 
   serializeMetaIdentifier(meta: MetaIdentifier) {
     const method = this.#script.hook('serializeMetaIdentifier');
-    if (!method) return formatMetaIdentifier(meta, this.#config.get(DELIMITER));
+    if (!method) return formatMetaIdentifier(meta, this.#config.get(DELIMITER_KEY));
     const { identifier, page, scaleConstraint: ratio } = meta;
     const scaleConstraint = ratio && [ratio.numerator, ratio.denominator];
-    // A method named in snake_case was ported with the keys that it knew.
+    // A method with a snake_case name was written for Cantaloupe or Galia, and expects their snake_case keys.
     const ported = method.name.includes('_') && { page_number: page, scale_constraint: scaleConstraint };
     return this.#call(method, readName, () => ({ identifier, pageNumber: page, scaleConstraint, ...ported }));
   }
@@ -106,7 +106,7 @@ export class ScriptDelegate implements RequestDelegate {
     return this.#ask('authorizeBeforeAccess', readVerdict, ALLOW);
   }
 
-  /** Cantaloupe 4.0 and earlier split this between two hooks. A script that has old and new ones must satisfy all. */
+  /** Cantaloupe 4.0 and earlier split authorisation between two hooks. A script that has old and new ones must satisfy all. */
   authorize(): Awaitable<Verdict> {
     const redirected = this.#ask('redirect', readRedirection, ALLOW);
     const thenAsk = (earlier: Awaitable<Verdict>, hook: CoreHook) =>
@@ -190,7 +190,7 @@ export class ScriptDelegate implements RequestDelegate {
     }
     const misses = state.metadataMisses;
     const settle = (outcome: Outcome): Awaitable<T> => {
-      // An answer made from metadata that had not been read does not count. From now on the hook waits for it.
+      // The hook used metadata before it was loaded, so its answer is discarded. From now on, metadata is loaded first.
       if (state.metadataMisses > misses) {
         method.wantsMetadata = true;
         return this.#call(method, read, argument);
@@ -222,13 +222,9 @@ export class ScriptDelegate implements RequestDelegate {
     } catch (error) {
       if (error instanceof CasabaError) throw error;
       if (!(error instanceof Malformed)) throw this.#failure(method, error);
-      throw new CasabaError(
-        'DELEGATE_FAILED',
-        `The delegate's ${method.name} method gave an answer that is not valid.`,
-        {
-          cause: new Error(`${method.name} returned ${outline(answer)}: expected ${error.message}`),
-        },
-      );
+      const message = `The delegate's ${method.name} method gave an answer that is not valid.`;
+      const cause = new Error(`${method.name} returned ${describeShape(answer)}: expected ${error.message}`);
+      throw new CasabaError('DELEGATE_FAILED', message, { cause });
     }
   }
 
@@ -243,7 +239,7 @@ function tooLong(method: Method, cause?: Error): CasabaError {
   return new CasabaError('DELEGATE_TIMEOUT', `The delegate's ${method.name} method took too long.`, cause && { cause });
 }
 
-/** Goes on at once unless there is something to wait for, which keeps a simple script free of promises. */
+/** Calls `next` at once unless `value` is a promise, so that a synchronous script costs no promises. */
 function andThen<A, B>(value: Awaitable<A>, next: (value: A) => Awaitable<B>): Awaitable<B> {
   return value instanceof Promise ? value.then(next) : next(value);
 }
@@ -253,7 +249,7 @@ function isThenable(value: unknown): value is PromiseLike<unknown> {
 }
 
 /** The shape of an answer for the log, without its text, which may be secret. */
-function outline(answer: unknown): string {
+function describeShape(answer: unknown): string {
   if (Array.isArray(answer)) return 'an array';
   if (isRecord(answer)) return `{ ${Object.keys(answer).join(', ')} }`;
   return typeof answer === 'string' ? 'a string' : inspect(answer, { depth: -1 });

@@ -1,6 +1,6 @@
 import { readFileSync, statSync } from 'node:fs';
 
-/** What a load has read, from which another process can repeat it when the files have changed. Plain JSON. */
+/** Everything that one load of a script read, as plain JSON. Another process can load that version from it. */
 export interface ScriptCopy {
   /** The bytes of each file, as Latin-1 text. */
   readonly texts: Record<string, string>;
@@ -12,8 +12,8 @@ export interface ScriptCopy {
 
 /** The files that one load of a script depends on. */
 export class ScriptFiles {
-  /** The stamp of each file from just before it was read. */
-  readonly #stamps = new Map<string, string>();
+  /** The fingerprint of each file from just before it was read. */
+  readonly #fingerprints = new Map<string, string>();
 
   /** A file that `copy` holds is read from it and not from disk, and any other file is added to it. */
   constructor(readonly copy: ScriptCopy = { texts: {}, paths: {}, imports: {} }) {}
@@ -25,16 +25,16 @@ export class ScriptFiles {
   }
 
   watch(path: string): void {
-    if (!this.#stamps.has(path)) this.#stamps.set(path, stampOf(path));
+    if (!this.#fingerprints.has(path)) this.#fingerprints.set(path, fingerprintOf(path));
   }
 
   changed(): boolean {
-    return [...this.#stamps].some(([path, stamp]) => stampOf(path) !== stamp);
+    return [...this.#fingerprints].some(([path, fingerprint]) => fingerprintOf(path) !== fingerprint);
   }
 }
 
 /** A text that differs after an edit, a rename over the file, or a swap of a link on the way to it. */
-function stampOf(path: string): string {
+function fingerprintOf(path: string): string {
   try {
     const { ino, size, mtimeMs, ctimeMs } = statSync(path);
     return `${ino}:${size}:${mtimeMs}:${ctimeMs}`;

@@ -28,8 +28,8 @@ export class Script {
     for (const method of loaded.methods) {
       const { name, calledByScript } = method;
       const hook = names.hookOf(name);
-      // An old hook that is the only guard runs even if the script calls it too. In Ruby that hook is `authorized?`, so
-      // an `authorized` that the script calls is always a helper.
+      // A method with an old hook's name that the script calls is a helper, unless it is the script's only authorisation.
+      // Ruby's old hook is `authorized?`, so an `authorized` that the script calls is always a helper.
       const isHelper = calledByScript && (hasNewAuthorisation || name === 'authorized' || hook === 'resolver');
       if (hook && OLD_HOOKS.includes(hook) && isHelper) continue;
       const twin = this.#methods.get(names.canonical(name));
@@ -52,7 +52,7 @@ export class Script {
     return this.#methods.get(name) ?? this.#methods.get(this.names.canonical(name));
   }
 
-  /** A method that resembles a restricting hook has to be a helper that the script itself calls. */
+  /** Refuses a method that resembles a restricting hook but would never run, unless it is a helper that the script calls. */
   #refuseLostHook({ name, calledByScript, isStub }: ScriptMethod, isMisplaced: boolean): void {
     const near = this.names.hookOf(name) ?? this.names.nearMiss(name);
     const hooks = restrictingHooksLike(near ?? name);

@@ -3,7 +3,7 @@ import { LRUCache } from 'lru-cache';
 import { messageOf } from '../support/errors.js';
 import { Malformed } from './answers.js';
 
-/** Every tile of an image brings the same text, and parsing it costs more than sending the tile. */
+/** The XMP that has been checked. Every tile of an image gets the same text, and parsing costs more than sending a tile. */
 const wellFormed = new LRUCache<string, true>({ maxSize: 2 ** 20, sizeCalculation: (_, xmp) => xmp.length + 100 });
 
 /** Characters that XML forbids, and an ampersand that starts no reference. The parser lets both through. */

@@ -9,7 +9,7 @@ import { systemCodeOf } from '../support/errors.js';
 import { type Destination, joinLines } from './queue.js';
 
 const CONNECT_MS = 10_000;
-/** What one UDP packet can hold, less a margin for headers. */
+/** The bytes that one UDP packet can hold, less a margin for headers. */
 const MAX_DATAGRAM = 65_000;
 
 function write(stream: NodeJS.WritableStream, text: string): Promise<void> {
@@ -19,7 +19,7 @@ function write(stream: NodeJS.WritableStream, text: string): Promise<void> {
 export function streamDestination(stream: NodeJS.WritableStream): Destination {
   // A closed pipe fails the write, which is reported. Without a listener, its error event would end the process.
   if (!(stream as NodeJS.EventEmitter).listeners('error').includes(ignore)) stream.on('error', ignore);
-  // Workers share one pipe, which keeps a write whole only up to 4096 bytes.
+  // Workers share one pipe, and writes to a pipe are atomic only up to 4096 bytes.
   return { name: 'standard output', batchSize: 3072, pauseMs: 0, send: (lines) => write(stream, joinLines(lines)) };
 }
 

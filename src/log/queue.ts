@@ -18,7 +18,7 @@ export interface LineQueue {
   close(): Promise<void>;
 }
 
-/** Characters that may wait for one destination. */
+/** The most characters that may wait for one destination. */
 export const MAX_WAITING = 2 * 1024 * 1024;
 const CLOSE_MS = 2000;
 const MAX_RETRY_MS = 5000;

@@ -18,7 +18,7 @@ interface RollingOptions {
   readonly report: (message: string) => void;
 }
 
-/** A lock is held only for a rename. These tries outlast the lock of a process that died. */
+/** A lock is held only for a rename. The retries last longer than the lock of a process that died. */
 const LOCK = { stale: 5000, retries: { retries: 40, minTimeout: 10, maxTimeout: 250 } };
 /** Time for other processes to finish the appends that they began before the file was moved. */
 const SETTLE_MS = 500;
@@ -57,7 +57,7 @@ export function rollingDestination({ path, pattern, maxHistory, report }: Rollin
     const moved = isPlain && onOneDisk ? archive : `${path}.${randomUUID()}.rolling`;
     const { mode } = await stat(path);
     await rename(path, moved);
-    // The new file must be no more readable than the operator made the old one. Another worker may have begun it.
+    // The new file must be no more readable than the operator made the old one. Another worker may have created it.
     await appendFile(path, '', { mode });
     await chmod(path, mode);
     known = undefined;

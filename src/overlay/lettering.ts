@@ -2,7 +2,7 @@ import sharp from 'sharp';
 import type { Size } from '../image/index.js';
 import type { TextOverlay } from '../operation/overlay.js';
 
-/** How much of each pixel is inked, from 0 to 255. */
+/** How much of each pixel the letters cover, from 0 to 255. */
 export interface Mask extends Size {
   readonly data: Uint8Array;
 }
@@ -28,7 +28,7 @@ export async function renderText(text: Lettering, fontSize: number, width: numbe
   return { data, width: info.width, height: info.height };
 }
 
-/** With no font at all, Pango draws the same box for every letter. */
+/** Whether any font is installed. Without one, Pango draws the same box for every letter. */
 export async function canDrawText(): Promise<boolean> {
   const sample = { font: 'sans-serif', fontWeight: 1, glyphSpacing: 0, position: 'center' } as const;
   try {

@@ -39,7 +39,7 @@ function pad(mask: Mask, margin: number): Mask {
   return { data, width, height };
 }
 
-/** Spreads the ink by a round, soft-edged brush. The mask's margin must be at least `radius`. */
+/** Grows the letters by `radius` pixels, with a soft round edge. The mask's margin must be at least that. */
 function dilate({ data, width }: Mask, radius: number): Uint8Array {
   const reach = Math.ceil(radius);
   const brush: { offset: number; strength: number }[] = [];
@@ -58,7 +58,7 @@ function dilate({ data, width }: Mask, radius: number): Uint8Array {
   return spread;
 }
 
-/** Writes a pixel that is shared by two colours, side by side, over a third. */
+/** Writes a pixel of which colours `a` and `b` each cover a share, composited over the colour `under`. */
 function blend(out: Buffer, at: number, a: Color, shareA: number, b: Color, shareB: number, under: Color): void {
   const alphaA = a.alpha * shareA;
   const alphaB = b.alpha * shareB;

@@ -44,7 +44,7 @@ export class Pictures {
     return this.#loading.run(location, () => this.#load(location, known));
   }
 
-  /** The picture of that version if it is still held, or else the current one. */
+  /** The picture in the given version if that is still cached, or else the current one. */
   async pinned(location: string, version: string | undefined): Promise<OverlayPicture> {
     const known = this.#entries.get(location);
     return known && known.version === version ? known : this.current(location);

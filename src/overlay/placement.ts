@@ -19,7 +19,7 @@ export function sizeWithin(overlay: Overlay, picture: Size, size: Size): Size {
   return asItIs ? picture : scaleToFit(picture, roomFor(overlay, size));
 }
 
-/** Where a stamp that fits in `size` goes. */
+/** Where to composite a stamp on an image of `size`, which it must fit in. */
 export function place({ position, inset }: Overlay, stamp: Size, size: Size): OverlayOptions {
   if (position === 'repeat') return { tile: true, gravity: 'northwest' };
   const offset = (spare: number, start: string, end: string) => {

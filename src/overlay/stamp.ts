@@ -3,7 +3,7 @@ import sharp, { type OverlayOptions, type Sharp } from 'sharp';
 import { areaOf, type Size } from '../image/index.js';
 import { removeQuietly, temporaryPath } from '../support/temporary-files.js';
 
-/** An overlay's pixels, in 8-bit RGB with alpha. They are sRGB until `convertStamp` has changed them. */
+/** A stamp is an overlay's pixels, in 8-bit RGB with alpha. They are sRGB until `convertStamp` has changed them. */
 export interface OverlayStamp extends Size {
   readonly data: Buffer;
   /** `data` is a PNG, not raw pixels. */

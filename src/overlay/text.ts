@@ -7,7 +7,7 @@ import { scaleToFit } from './placement.js';
 import { type OverlayStamp, resizeStamp } from './stamp.js';
 
 const MAX_CHARACTERS = 4096;
-/** Text is set within these bounds, and enlarged afterwards if it must be. */
+/** Text is rendered within this width and area, and the bitmap is enlarged if it has to fill more. */
 const MAX_LINE = 8192;
 const MAX_PIXELS = 4_000_000;
 

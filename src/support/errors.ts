@@ -87,7 +87,7 @@ export function quote(text: string): string {
   return JSON.stringify(text.length > 120 ? `${text.slice(0, 120)}…` : text);
 }
 
-/** libvips gives the system's words for a full disk, but not its code. */
+/** The message is searched too, because libvips gives the system's words for a full disk but not its code. */
 export function isDiskFull(error: unknown): boolean {
   return /ENOSPC|EDQUOT|no space left|quota exceeded/i.test(`${systemCodeOf(error)} ${messageOf(error)}`);
 }

@@ -10,7 +10,7 @@ export function canonicalNames(factories: Factories): string[] {
   return Object.keys(factories).filter((name, index) => all.indexOf(factories[name]) === index);
 }
 
-/** Takes any of a factory's names, in any letter case. */
+/** Gives a factory's first name from any of its names, in any letter case. */
 export function canonicalName(given: string, factories: Factories): string | undefined {
   const listed = Object.keys(factories).find((name) => isNamed(given, [name]));
   return listed && canonicalNames(factories).find((name) => factories[name] === factories[listed]);

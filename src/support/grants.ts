@@ -4,9 +4,10 @@
 /** Some clients escape a tilde. Every JWT starts with the base 64 of `{"`. */
 const PASS = /^(?:~|%7[Ee])(eyJ[\w-]*\.[\w.-]+)(?:~|%7[Ee])/;
 
-/** `id` is percent-encoded, here and below. */
+/** Puts a pass in front of a percent-encoded identifier. */
 export const withPass = (pass: string | undefined, id: string): string => (pass ? `~${pass}~${id}` : id);
 
+/** Takes the pass, if there is one, off a percent-encoded identifier. */
 export function splitPass(id: string): { readonly pass: string | undefined; readonly rest: string } {
   const found = PASS.exec(id);
   return { pass: found?.[1], rest: found ? id.slice(found[0].length) : id };

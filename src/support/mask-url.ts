@@ -1,4 +1,4 @@
-/** What stands for a secret wherever settings are shown. */
+/** The text that replaces a secret wherever settings are shown. */
 export const MASK = '********';
 
 /** Each place in a URL where a secret can sit. The first group is what precedes it. */

@@ -52,7 +52,7 @@ export async function endStart(): Promise<void> {
     await setImmediate();
     session.disconnect();
   } catch {
-    // Node was built without the inspector, or may not use it.
+    // Node was built without the inspector, or its permission model forbids it.
   }
 }
 

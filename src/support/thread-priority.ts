@@ -11,7 +11,7 @@ export function lowerThreadPriority(thread = 0): void {
   try {
     setPriority(thread, Math.min(PRIORITY_LOW, getPriority(thread) + PRIORITY_BELOW_NORMAL));
   } catch {
-    // A sandbox may forbid it, and everything works without it.
+    // A sandbox may forbid changing priorities, and the server works without that.
   }
 }
 

@@ -109,14 +109,15 @@ describe.skipIf(lacks({ 'the key table beside CASABA_CORPUS': table && existsSyn
 
 describe('meaning', () => {
   test("Cantaloupe's names and values are translated", async () => {
-    const { config, dialect } = await loadProperties(`source.static = HttpSource
+    const text = `source.static = HttpSource
 cache.server.info.enabled = false
 cache.server.derivative.enabled = true
 cache.server.derivative = AzureStorageCache
 processor.tif.compression =
 delegate_script.enabled = true
 delegate_script.pathname = /etc/delegates.ts
-HttpSource.lookup_strategy = ScriptLookupStrategy`);
+HttpSource.lookup_strategy = ScriptLookupStrategy`;
+    const { config, dialect } = await loadProperties(text, { extraKeys });
     expect(dialect).toBe('cantaloupe');
     expect(config.snapshot()).toMatchObject({
       'source.static': 'HTTPSource',

@@ -279,6 +279,7 @@ describe('rules that span keys', () => {
     ['delegate.enabled: true', 'needs delegate.pathname'],
     ['source.delegate: true', 'needs a delegate'],
     ['source.FilesystemSource.lookup_strategy: DelegateLookupStrategy', 'needs a delegate'],
+    ['source.HTTPSource.lookup_strategy: ScriptLookupStrategy\nsource.static: httpsource', 'needs a delegate'],
     ['meta_identifier.transformer: DelegateMetaIdentifierTransformer', 'needs a delegate'],
     ['overlays.strategy: DelegateStrategy', 'needs a delegate'],
     ['overlays.BasicStrategy.enabled: true', 'needs overlays.BasicStrategy.image'],

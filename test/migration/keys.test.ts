@@ -78,6 +78,8 @@ describe('placeholders', () => {
       'no value',
     );
     expect((await settingsOf(`S3Source.region = ${of('env:REGION')}`))['source.S3Source.region']).toBeFalsy();
+    const pyramids = `cache.pyramid.implementation = S3Cache\nS3Cache.object_key_prefix = ${of('env:FOLDER')}`;
+    expect(await refusal(loadProperties(pyramids, { extraKeys }))).toContain('has no value');
   });
 
   test('that could be meant as they are written draw a warning', async () => {

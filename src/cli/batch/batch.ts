@@ -44,7 +44,7 @@ export class Batch {
     return this.plugins.findLast(({ books }) => books)?.books?.({ config, log });
   }
 
-  /** Gives, in order, what `work` made of each item. An item that fails is reported and left out. */
+  /** Gives the result of `work` for each item, in order. An item that fails is reported and left out. */
   async map<T extends Item, R>(label: string, items: readonly T[], work: Work<T, R>, jobs = this.jobs): Promise<R[]> {
     const progress = new Progress(label, items.length);
     this.#progress = progress;
@@ -103,7 +103,7 @@ async function openForOperator(options: BatchOptions, settings: Readonly<Record<
   const { config, plugins } = await loadConfiguration(options, { ...OPERATOR_SETTINGS, ...settings });
   const planned = planBudget(config, 1);
   const jobs = options.jobs ?? planned.cores;
-  // Memory decides how much runs at once, but nothing is refused for want of it: what is too large runs alone.
+  // The memory budget limits how much runs at once, but refuses nothing: a job that exceeds it runs alone.
   const budget = { ...planned, largestBytes: Infinity };
   const sharedQueue = new SharedQueue(budget, Infinity, [], jobs);
   return { service: await openService({ config, log: warningLog(), plugins, budget, sharedQueue }), jobs, plugins };

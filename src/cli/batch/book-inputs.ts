@@ -14,9 +14,10 @@ export interface InputFolder extends Arrangement {
   readonly relative: string;
 }
 
-/** The folders come outermost first, as a METS takes pages from the folders below it. A mistake in one is reported. */
+/** Works out the pages of each folder that holds inputs, outermost first. A folder that fails is reported and left out. */
 export async function arrangeFolders(batch: Batch, inputs: readonly Input[]): Promise<InputFolder[]> {
   const writer = await batch.bookWriter();
+  if (!writer) return [];
   const places = new Map<string, string>();
   for (const input of inputs.filter(({ inFolder }) => inFolder)) {
     for (let [path, relative] = [input.path!, input.relative]; relative !== '.'; ) {
@@ -25,14 +26,21 @@ export async function arrangeFolders(batch: Batch, inputs: readonly Input[]): Pr
     }
   }
   const folders: InputFolder[] = [];
-  for (const [path, relative] of writer ? [...places].sort(([a], [b]) => a.length - b.length) : []) {
+  for (const [path, relative] of [...places].sort(([a], [b]) => a.length - b.length)) {
     try {
-      folders.push({ ...(await writer!.arrange(await localFolder(batch, path))), path, relative });
+      folders.push({ ...(await writer.arrange(await localFolder(batch, path))), path, relative });
     } catch (error) {
       batch.note({ input: path }, { status: 'failed', reason: explain(error) });
     }
   }
   return folders;
+}
+
+/** The folder whose book each image is a page of, by the image's path. A METS claims pages from the folders below it. */
+export function bookFoldersByImage(folders: readonly InputFolder[]): Map<string, InputFolder> {
+  const imagesOf = ({ path, pages }: InputFolder) =>
+    pages.flatMap(({ images }) => images.map((name) => join(path, name)));
+  return new Map(folders.toReversed().flatMap((folder) => imagesOf(folder).map((image) => [image, folder] as const)));
 }
 
 /** Leaves out what manifest.yml excludes and, unless `keepsCopies`, all but the best input of each page. */

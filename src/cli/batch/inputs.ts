@@ -72,7 +72,7 @@ export async function gatherInputs(batch: Batch, names: readonly string[], optio
       }
       let count = 0;
       for await (const path of imagesIn(batch, name, out ? [out] : [])) {
-        const place = relative(name, path).split(sep).join('/');
+        const place = relativePath(name, path);
         if (!isWanted(place)) continue;
         await addFile(path, place, { inFolder: true });
         count++;
@@ -88,7 +88,7 @@ export async function gatherInputs(batch: Batch, names: readonly string[], optio
   return [...found.values()];
 }
 
-/** Reads `book.pdf;2` as a page of book.pdf, if there is such a file and none has the whole of that name. */
+/** Reads `book.pdf;2` as page 2 of book.pdf, if that file exists and no file is called `book.pdf;2`. */
 async function splitPage({ service }: Batch, written: string, { identifiers }: GatherOptions) {
   const exists = async (name: string) => {
     if (!identifiers && (await stat(name).catch(() => undefined))) return true;
@@ -113,7 +113,7 @@ async function* imagesIn(batch: Batch, folder: string, excluded: readonly string
     .filter(({ name }) => !name.startsWith('.'))
     .sort((a, b) => compareNaturally(a.name, b.name))) {
     const path = join(folder, entry.name);
-    // A name that is not UTF-8 comes back changed, and only asking for it shows that it cannot be reached.
+    // A name that is not UTF-8 is listed with U+FFFD in it. `stat` then fails, which reports the file.
     const kind = entry.isFile() && !entry.name.includes('\ufffd') ? entry : await stat(path).catch(fail(path));
     if (kind?.isDirectory()) yield* imagesIn(batch, path, [...excluded, real]);
     else if (kind?.isFile() && (await isImage(batch, path, extensions))) yield path;
@@ -132,6 +132,9 @@ async function isImage({ service }: Batch, path: string, extensions: ReadonlySet
     return !hasCode(error, 'SOURCE_UNSUPPORTED', 'SOURCE_CORRUPT');
   }
 }
+
+/** The path from one folder to a file, with forward slashes on every system. */
+export const relativePath = (from: string, to: string): string => relative(from, to).replaceAll(sep, '/');
 
 /** The extension with its dot, or nothing: the end of `1998.12.4` or `Vol. 2` is part of the name. */
 export function extensionOf(name: string): string {
@@ -153,7 +156,7 @@ async function folderLayout(config: Config): Promise<(PathScheme & { readonly re
 
 function identifierIn({ namePrefix, suffix }: PathScheme, folder: string, path: string): string | undefined {
   if (!isInside(folder, path)) return undefined;
-  const name = relative(folder, path).split(sep).join('/');
+  const name = relativePath(folder, path);
   if (!name.startsWith(namePrefix) || !name.endsWith(suffix)) return undefined;
   return name.slice(namePrefix.length, name.length - suffix.length) || undefined;
 }

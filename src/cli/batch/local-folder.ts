@@ -1,4 +1,4 @@
-// A folder that was given on the command line, as the plugin that knows books takes it.
+// Presents a folder on disk as the `Folder` that the book plugin reads.
 import { readdir, stat } from 'node:fs/promises';
 import { extname, join } from 'node:path';
 import type { Folder } from '../../service/listing/folders.js';
@@ -6,7 +6,7 @@ import { sortNaturally } from '../../service/listing/natural-order.js';
 import { openLocalFile } from '../../source/filesystem/index.js';
 import type { Batch } from './batch.js';
 
-/** Its `pathOf` gives paths on disk, and not identifiers. A folder that cannot be read is empty. */
+/** The result's `pathOf` gives paths on disk, and not identifiers. A folder that cannot be read is empty. */
 export async function localFolder(batch: Batch, path: string): Promise<Folder> {
   const extensions = batch.service.codecs.readableExtensions();
   const pathOf = (name: string) => join(path, name);

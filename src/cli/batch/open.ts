@@ -1,4 +1,6 @@
 import { resolve } from 'node:path';
+import { type Info, isDrawn, type PageInfo } from '../../image/index.js';
+import { needsPyramid } from '../../pyramid/policy.js';
 import type { WatchClient } from '../../scheduler/shared-work.js';
 import type { SourceImage } from '../../service/images/source-image.js';
 import { locate, OPERATOR } from '../../service/operator.js';
@@ -26,11 +28,8 @@ export function sessionFor({ service, signal }: Batch, { path }: Target): Sessio
     signal.addEventListener('abort', listener);
     return () => signal.removeEventListener('abort', listener);
   };
-  return new Session(service, {
-    caller: OPERATOR,
-    watchClient,
-    ...(path !== undefined && { object: fileObject(path) }),
-  });
+  const object = path === undefined ? undefined : fileObject(path);
+  return new Session(service, { caller: OPERATOR, watchClient, object });
 }
 
 /** Opens a source without authorisation, since the operator may read the file anyway. */
@@ -46,6 +45,12 @@ export async function refuseDamage({ signal }: Batch, image: SourceImage, page: 
   throw new CasabaError('SOURCE_CORRUPT', `It is damaged: ${damage}. Add --allow-damage to write what can be read.`);
 }
 
+/** Whether the server would build a working pyramid of a page, if working pyramids are on. */
+export function getsWorkingPyramid({ codecs, config }: Service, info: Info, page: PageInfo): boolean {
+  const minPixels = config.get('cache.pyramid.min_pixels');
+  return !isDrawn(codecs.formatByKey(info.format), page) && needsPyramid(page, info, minPixels);
+}
+
 /** The path of an input's file, if that is on this machine. */
 export async function localPathOf(service: Service, { identifier, path }: Target): Promise<string | undefined> {
   if (path !== undefined) return path;
@@ -53,7 +58,7 @@ export async function localPathOf(service: Service, { identifier, path }: Target
     const object = await locate(service, identifier);
     return object.local ? (await object.open()).path : undefined;
   } catch {
-    // Reading the image reports this.
+    // The failure is reported later, when the image is read.
     return undefined;
   }
 }

@@ -4,8 +4,8 @@ import { dirname, resolve } from 'node:path';
 import { CasabaError, quote } from '../../support/errors.js';
 
 /**
- * What identifies the file or folder at `path`, or nothing if there is none. The inode sees through links, mounts and
- * spellings. The name, folded as the least strict filesystem would, serves where a network share makes up its inodes.
+ * The identities of the file or folder at `path`, or none if it does not exist. One is its inode, which is the same
+ * through links and mounts. The other is its real path in lower case, for network shares whose inodes are not stable.
  */
 async function identitiesOf(path: string): Promise<string[]> {
   try {

@@ -14,7 +14,7 @@ export function pageSuffix(page: number | undefined, count: number): string {
   return page === undefined ? '' : `-${String(page).padStart(Math.max(3, String(count).length), '0')}`;
 }
 
-/** macOS and Windows take names that differ only in case or composition for one. */
+/** macOS and Windows treat names that differ only in letter case or Unicode composition as the same. */
 const keyOf = (path: string) =>
   process.platform === 'linux' ? resolve(path) : resolve(path).normalize().toLowerCase();
 

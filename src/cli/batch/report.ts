@@ -32,6 +32,9 @@ const WORDS: Readonly<Record<Outcome['status'], readonly [string, string]>> = {
 
 export const nameOf = ({ input, page }: Item): string => (page === undefined ? input : `${input} page ${page}`);
 
+/** Orders results by input and page. Work ends in any order, but the same run should print the same thing. */
+export const compareItems = (a: Item, b: Item) => compareNaturally(a.input, b.input) || (a.page ?? 0) - (b.page ?? 0);
+
 /** Tells the operator of each result as it comes, and sums them up. */
 export class Report {
   readonly #results: Result[] = [];
@@ -70,10 +73,7 @@ export class Report {
       .filter(({ count }) => count > 0);
     const failures = having('failed');
     if (this.json) {
-      // Work ends in any order, but the same run should print the same thing.
-      const results = this.#results.toSorted(
-        (a, b) => compareNaturally(a.input, b.input) || (a.page ?? 0) - (b.page ?? 0),
-      );
+      const results = this.#results.toSorted(compareItems);
       const totals = Object.fromEntries(counts.map(({ status, count }) => [status, count]));
       const manifests = this.#manifests.length > 0 ? this.#manifests : undefined;
       printJson({ interrupted, counts: totals, results, manifests, ignored: this.ignored });

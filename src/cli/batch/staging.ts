@@ -1,14 +1,14 @@
 import { randomUUID } from 'node:crypto';
-import { link, mkdir, open, rename, rm, writeFile } from 'node:fs/promises';
+import { link, mkdir, rename, writeFile } from 'node:fs/promises';
 import { dirname, join, resolve } from 'node:path';
-import { namesIn, statIfPresent } from '../../cache/disk.js';
+import { namesIn, removeTree, statIfPresent } from '../../cache/disk.js';
 import type { Body } from '../../render/body.js';
 import { CasabaError, messageOf, quote, systemCodeOf } from '../../support/errors.js';
 import { tryLock } from '../../support/file-lock.js';
 
 const LOCKS = /^\.casaba-work-[\da-f-]{36}\.lock$/;
 
-/** Taking a run for dead deletes its unfinished files, so its lock has to be well out of date. */
+/** Another run's lock must be this old before its unfinished files are deleted. */
 const ABANDONED_MS = 60_000;
 
 type Step = (path: string) => Promise<void>;
@@ -23,7 +23,7 @@ export class Staging {
     this.folder = resolve(out, `.casaba-work-${randomUUID()}`);
   }
 
-  /** Keeps the folder while `work` runs, and removes those of runs that were killed. */
+  /** Creates the staging folder for as long as `work` runs, and removes the folders of runs that were killed. */
   async during(work: () => Promise<void>): Promise<void> {
     try {
       await this.#open().catch((cause) => {
@@ -31,7 +31,7 @@ export class Staging {
       });
       await work();
     } finally {
-      if (this.#release) await remove(this.folder).finally(this.#release);
+      if (this.#release) await removeTree(this.folder).finally(this.#release);
     }
   }
 
@@ -47,9 +47,7 @@ export class Staging {
     });
   }
 
-  /**
-   * Does for a folder what `publishFile` does. One cannot be renamed over another, so the old one is moved away first.
-   */
+  /** Has `make` write a folder, then gives it its name. A rename cannot replace a folder, so an old one is moved first. */
   publishFolder(output: string, replace: boolean, make: Step): Promise<void> {
     return this.#stage(output, make, async (path) => {
       if (!replace || !(await statIfPresent(output))) return rename(path, output);
@@ -59,7 +57,7 @@ export class Staging {
         await rename(old, output);
         throw error;
       });
-      await remove(old);
+      await removeTree(old);
     });
   }
 
@@ -70,7 +68,7 @@ export class Staging {
       await mkdir(dirname(output), { recursive: true });
       await place(path);
     } finally {
-      await remove(path);
+      await removeTree(path);
     }
   }
 
@@ -78,7 +76,7 @@ export class Staging {
     await mkdir(this.out, { recursive: true });
     for (const name of await namesIn(this.out, LOCKS)) {
       const release = await tryLock(join(this.out, name), { stale: ABANDONED_MS });
-      if (release) await remove(join(this.out, name.slice(0, -'.lock'.length))).finally(release);
+      if (release) await removeTree(join(this.out, name.slice(0, -'.lock'.length))).finally(release);
     }
     this.#release = await tryLock(`${this.folder}.lock`);
     // Unfinished files and scratch copies of masters are for no other user to read.
@@ -90,16 +88,7 @@ export function outputExists(output: string, state = 'exists'): CasabaError {
   return new CasabaError('BAD_REQUEST', `${quote(output)} ${state}. Add --force to replace it.`);
 }
 
-const remove = (path: string) => rm(path, { recursive: true, force: true, maxRetries: 3 });
-
 /** Writes a new file through to the disk, so that a power cut cannot leave its name without its bytes. */
-export async function writeDurably(path: string, body: Body, mode?: number): Promise<void> {
-  const content = Buffer.isBuffer(body) ? body : body.open();
-  const file = await open(path, 'wx', mode);
-  try {
-    await writeFile(file, content);
-    await file.sync();
-  } finally {
-    await file.close();
-  }
+export function writeDurably(path: string, body: Body, mode?: number): Promise<void> {
+  return writeFile(path, Buffer.isBuffer(body) ? body : body.open(), { flag: 'wx', flush: true, mode });
 }

@@ -2,7 +2,7 @@ import { hash } from 'node:crypto';
 
 /** The request in the NCSA and W3C formats, with the status if it comes next. W3C puts a space before the query. */
 const REQUEST = /\b(?:GET|HEAD) +([^\s"]+)(?: ([^\s"=]+=[^\s"]*)| -)?(?: HTTP\/[\d.]+)?"?(?: (\d{3})\b)?/;
-/** The paths of descriptions and images. Nothing else is repeated, so that no admin request is. */
+/** The paths of descriptions and images. Only these are replayed, so that no admin request ever is. */
 const IMAGE_PATH = /(\/info\.json|\/(default|native|color|gr[ae]y|bitonal)(\.\w+)?|\.dzi|_files\/\d+\/\d+_\d+\.\w+)$/;
 /** IIPImage names the image in the query. */
 const IIP_QUERY = /[?&](FIF|IIIF|DeepZoom|Zoomify)=/i;

@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import { integer, pathname, withExamples } from '../options.js';
+import { integer, jsonOption, pathname, repeatable, withExamples } from '../options.js';
 
 export interface CompareOptions {
   readonly list?: string;
@@ -13,8 +13,6 @@ export interface CompareOptions {
   readonly strict?: boolean;
   readonly json?: boolean;
 }
-
-const repeatable = (value: string, earlier: readonly string[] = []) => [...earlier, value];
 
 export function addCompareCommand(program: Command): void {
   const compare = program
@@ -33,7 +31,7 @@ export function addCompareCommand(program: Command): void {
     .option('--timeout <seconds>', 'how long a server may take to answer', integer(1, 3600), 60)
     .option('-j, --jobs <n>', 'how many requests each server gets at once', integer(1, 256), 2)
     .option('--strict', 'fail also if info.json offers other tiles, sizes, formats or features')
-    .option('--json', 'print JSON instead of text');
+    .addOption(jsonOption());
   withExamples(
     compare,
     'casaba compare http://localhost:8182 http://localhost:8282 maps/1850.tif staff/letter.tif',

@@ -30,7 +30,7 @@ export function infoDifferences(before: InfoDocument, after: InfoDocument): { fa
   return { facts, offer: names.filter((name) => OFFER.test(name)) };
 }
 
-/** Until the move only one of the servers may know the public address, so only the identifier in an id counts. */
+/** Compares an id by its identifier alone, because during a migration only one server may know the public address. */
 function comparable(info: InfoDocument, name: string): unknown {
   const value = info[name];
   if (!/^@?id$/.test(name) || typeof value !== 'string') return value;
@@ -43,7 +43,7 @@ function shown(value: unknown): string {
   return text.length > MAX_SHOWN ? `${text.slice(0, MAX_SHOWN)}…` : text;
 }
 
-/** The widths of a thumbnail and of a view of the whole. Sites that restrict by size draw the line between them. */
+/** The widths of a thumbnail and of a view of the whole. A site that restricts by size usually allows only the first. */
 const WIDTHS = [200, 1500];
 const TILE_SIDE = 512;
 

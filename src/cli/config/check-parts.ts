@@ -9,7 +9,9 @@ import { loadTls } from '../../app/tls.js';
 import { Caches } from '../../cache/caches.js';
 import { userCachePath } from '../../cache/disk.js';
 import { Config } from '../../config/config.js';
+import type { KeyValues } from '../../config/key.js';
 import { LOG_NAMES } from '../../config/keys/log.js';
+import { lookupStrategyKey } from '../../config/keys/source.js';
 import { DelegateHost } from '../../delegate/host.js';
 import { Overlays } from '../../overlay/overlays.js';
 import { CasabaError, systemCodeOf } from '../../support/errors.js';
@@ -30,9 +32,8 @@ export const checkDelegate: PartCheck = async (context) => {
 };
 
 /** Whether the delegate has a part in finding an image. */
-export function findsImagesByDelegate(config: Config): boolean {
-  const strategy = config.given()[`source.${config.get('source.static')}.lookup_strategy`];
-  return config.get('source.delegate') || /^delegate/i.test(String(strategy));
+export function findsImagesByDelegate(config: KeyValues): boolean {
+  return !!config.get('source.delegate') || config.get(lookupStrategyKey(config) ?? '') === 'DelegateLookupStrategy';
 }
 
 export async function checkSourceAlone(
@@ -102,7 +103,7 @@ export const PART_CHECKS: Readonly<Record<string, PartCheck>> = {
   },
 };
 
-/** A folder that is missing will be made, so what counts is the nearest that exists. */
+/** The server creates a missing folder, so the nearest existing folder above it is the one that must be writable. */
 async function checkWritable(key: string, folder: string): Promise<string> {
   for (let at = resolve(folder); ; at = dirname(at)) {
     try {

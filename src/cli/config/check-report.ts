@@ -1,5 +1,5 @@
 import type { HarmlessKey } from '../../config/ignored.js';
-import { counted, printable, table } from '../text.js';
+import { counted, keysByReason, table } from '../text.js';
 
 export interface Check {
   /** The part of the server that was tried. */
@@ -32,10 +32,5 @@ export function showChecks(
 
 function showHarmless(harmless: readonly HarmlessKey[], verbose: boolean): string {
   const summary = `Harmless: ${counted(harmless.length, 'key')} with nothing to act on here.`;
-  if (!verbose) return `${summary} Add --verbose for the list.`;
-  const lines = [...new Set(harmless.map(({ reason }) => reason))].flatMap((reason) => {
-    const keys = harmless.filter((one) => one.reason === reason).map(({ key }) => key);
-    return [`  ${keys.join(', ')}`, `    ${reason}`];
-  });
-  return [summary, ...lines.map(printable)].join('\n');
+  return verbose ? [summary, ...keysByReason(harmless)].join('\n') : `${summary} Add --verbose for the list.`;
 }

@@ -11,11 +11,11 @@ import { explain } from '../text.js';
 
 /** No image has this name, so "not found" shows that the origin answers. */
 const PROBE = 'casaba-config-check';
-/** A delegate that hands this back lets clients choose the host. It is only located, and never fetched. */
+/** A delegate that returns this URL unchanged lets clients choose the host. The URL is never fetched. */
 const URL_PROBE = `https://${PROBE}.invalid/image.jpg`;
 const ADVICE = 'Add --identifier to read a real image.';
 
-/** Says what was found, or throws. */
+/** Tries the configured source, and says what it found there. Throws if the source does not work. */
 export async function checkSource(service: Service, identifier: string | undefined, log: Log): Promise<string> {
   await checkAllowedHosts(service);
   const folder = usesFolder(service.config) ? await checkFolder(service) : undefined;

@@ -1,6 +1,7 @@
 import type { Command } from 'commander';
 import {
   type CommonOptions,
+  jsonOption,
   pathname,
   type WritingOptions,
   withCommonOptions,
@@ -42,7 +43,7 @@ export function addConfigCommand(program: Command): void {
     .description('Write a Galia or Cantaloupe file, with those it extends, as one YAML file, and list what is dropped.')
     .argument('<file>', 'a YAML or properties file')
     .option('-o, --out <file>', 'where to write (default: standard output)', pathname)
-    .option('--json', 'print JSON instead of text');
+    .addOption(jsonOption());
   withExamples(
     withWritingOptions(convert, 'replace the output if it exists'),
     'casaba config convert cantaloupe.properties --out config.yml',

@@ -2,10 +2,9 @@ import { dirname } from 'node:path';
 import { BUNDLED_PLUGINS, findPlugin, keysOf, loadPlugin } from '../../app/plugins.js';
 import { statIfPresent } from '../../cache/disk.js';
 import { convertConfig } from '../../config/convert.js';
-import { gatherSettings } from '../../config/settings.js';
 import { Originals } from '../batch/originals.js';
 import { outputExists, Staging, writeDurably } from '../batch/staging.js';
-import { counted, printable, printJson } from '../text.js';
+import { counted, keysByReason, printable, printJson } from '../text.js';
 import type { ConvertOptions } from './command.js';
 
 /** The file holds the same secrets as the one it was made from. */
@@ -13,9 +12,10 @@ const OWNER_ONLY = 0o600;
 
 export async function convert(file: string, options: ConvertOptions): Promise<void> {
   const { out, force = false, dryRun } = options;
-  const { yaml, dropped } = await convertConfig(file, pluginKeys, process.env);
+  const { yaml, dropped, files } = await convertConfig(file, pluginKeys, process.env);
   if (out !== undefined) {
-    if (await statIfPresent(out)) await checkReplaceable(file, out, force);
+    await (await Originals.of(files)).protect(out);
+    if (!force && (await statIfPresent(out))) throw outputExists(out);
     const staging = new Staging(dirname(out));
     const write = (path: string) => writeDurably(path, Buffer.from(yaml), OWNER_ONLY);
     if (!dryRun) await staging.during(() => staging.publishFile(out, force, write));
@@ -26,19 +26,10 @@ export async function convert(file: string, options: ConvertOptions): Promise<vo
   if (out === undefined) process.stdout.write(yaml);
   else console.error(`${dryRun ? 'Would write' : 'Wrote'} ${printable(out)}.`);
   if (dropped.length > 0) console.error(`Dropped ${counted(dropped.length, 'setting')}:`);
-  for (const reason of new Set(dropped.map((one) => one.reason))) {
-    const keys = dropped.filter((one) => one.reason === reason).map(({ key }) => key);
-    console.error(`  ${printable(keys.join(', '))}\n    ${printable(reason)}`);
-  }
+  for (const line of keysByReason(dropped)) console.error(line);
 }
 
 async function pluginKeys(names: readonly string[], baseDir: string) {
   const files = new Set(await Promise.all(names.map((name) => findPlugin(name, baseDir))));
   return keysOf([...BUNDLED_PLUGINS, ...(await Promise.all([...files].map(loadPlugin)))]);
-}
-
-async function checkReplaceable(file: string, out: string, force: boolean): Promise<void> {
-  const { files } = await gatherSettings({ file, extraKeys: pluginKeys });
-  await (await Originals.of(files.map(({ path }) => path))).protect(out);
-  if (!force) throw outputExists(out);
 }

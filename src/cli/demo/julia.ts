@@ -5,8 +5,8 @@ const VIEW_WIDTH = 3.3;
 const MAX_STEPS = 600;
 const ESCAPE = 1e4;
 
-/** Pigments, from the far background in to the set: indigo, lapis, verdigris, vellum, gold, vermilion. */
-const PIGMENTS = [
+/** The colours from the far background in to the set: indigo, lapis, verdigris, vellum, gold, vermilion. */
+const PALETTE = [
   [7, 11, 32],
   [14, 32, 84],
   [24, 82, 148],
@@ -46,13 +46,13 @@ function paint(pixels: Buffer, offset: number, startX: number, startY: number, u
   }
   const logarithm = Math.log(Math.max(squared, ESCAPE));
   const smoothSteps = Math.max(0, steps + 1 - Math.log2(logarithm));
-  const depth = Math.min(0.9999, Math.sqrt(smoothSteps / 420)) * (PIGMENTS.length - 1);
-  const [below, above, mix] = [PIGMENTS[Math.floor(depth)]!, PIGMENTS[Math.floor(depth) + 1]!, depth % 1];
+  const depth = Math.min(0.9999, Math.sqrt(smoothSteps / 420)) * (PALETTE.length - 1);
+  const [below, above, mix] = [PALETTE[Math.floor(depth)]!, PALETTE[Math.floor(depth) + 1]!, depth % 1];
   // The estimated distance to the set draws its filaments as smooth lines.
   const distance = (0.5 * logarithm * Math.sqrt(squared / slope)) / unit;
-  const gilding = 0.7 / (1 + 4 * distance * distance) || 0;
+  const highlight = 0.7 / (1 + 4 * distance * distance) || 0;
   for (let channel = 0; channel < 3; channel++) {
-    const ground = below[channel]! + (above[channel]! - below[channel]!) * mix;
-    pixels[offset + channel] = ground + (GOLD[channel]! - ground) * gilding;
+    const background = below[channel]! + (above[channel]! - below[channel]!) * mix;
+    pixels[offset + channel] = background + (GOLD[channel]! - background) * highlight;
   }
 }

@@ -1,11 +1,11 @@
 // The books among an export's inputs: each folder that was given or found, and each file that stands alone.
-import { basename, dirname, join, posix, relative, resolve, sep } from 'node:path';
+import { basename, dirname, join, posix, resolve } from 'node:path';
 import type { BookPage } from '../../app/plugin-books.js';
 import { statIfPresent } from '../../cache/disk.js';
 import type { Folder } from '../../service/listing/folders.js';
 import type { Batch } from '../batch/batch.js';
-import type { InputFolder } from '../batch/book-inputs.js';
-import type { Input } from '../batch/inputs.js';
+import { bookFoldersByImage, type InputFolder } from '../batch/book-inputs.js';
+import { type Input, relativePath } from '../batch/inputs.js';
 import { localFolder } from '../batch/local-folder.js';
 import { sessionFor } from '../batch/open.js';
 import type { Originals } from '../batch/originals.js';
@@ -31,17 +31,12 @@ interface Book {
 const foundIn = ({ path, inFolder }: Input) => (inFolder && path !== undefined ? dirname(path) : undefined);
 
 function booksOf(pages: readonly TiledPage[], folders: readonly InputFolder[], flatten: boolean): Book[] {
-  // A METS makes a page part of a book in a folder above its own.
-  const owners = new Map(
-    folders
-      .toReversed()
-      .flatMap((one) => one.pages.flatMap(({ images }) => images.map((name) => [join(one.path, name), one] as const))),
-  );
+  const owners = bookFoldersByImage(folders);
   const books = new Map<string, Book>();
   const add = (page: TiledPage, place: string, folder?: string) => {
     const book = books.get(place) ?? { place, folder, pages: [] };
     books.set(place, book);
-    // A file and a folder of the same name would share a place, which the first of them keeps.
+    // A file and a folder of the same name would have one manifest path. The first of them gets it.
     if (folder === undefined ? !book.pages[0] || book.pages[0].input === page.input : book.folder !== undefined) {
       book.pages.push(page);
     }
@@ -111,7 +106,7 @@ async function contentsOf(
   const folder = await localFolder(batch, path ?? '');
   const named = pages.map(({ tiles, path: file }) => ({
     ...tiles,
-    name: path === undefined ? tiles.name : relative(path, file!).split(sep).join('/'),
+    name: path === undefined ? tiles.name : relativePath(path, file!),
   }));
   if (!flatten || pages.every((page) => foundIn(page) === path)) return { folder, pages: named };
   const images = [...new Set(pages.map(({ tiles }) => tiles.name))];

@@ -1,13 +1,13 @@
 // Gives the pages that `export` binds into one file the order, labels, text and outline that the server gives them.
-import { dirname, join, posix, relative, resolve, sep } from 'node:path';
+import { dirname, posix, resolve } from 'node:path';
 import type { BookAccess, BookContents } from '../../app/plugin-books.js';
 import type { BoundDetails, BoundPage } from '../../codec/encoder.js';
 import type { Identifier, OutlineEntry } from '../../image/index.js';
 import { openFolder } from '../../service/listing/folders.js';
 import { isUnreadable } from '../../service/listing/visible-images.js';
 import type { Batch } from '../batch/batch.js';
-import { arrangeFolders } from '../batch/book-inputs.js';
-import type { Input } from '../batch/inputs.js';
+import { arrangeFolders, bookFoldersByImage, type InputFolder } from '../batch/book-inputs.js';
+import { type Input, relativePath } from '../batch/inputs.js';
 import { localFolder } from '../batch/local-folder.js';
 import { sessionFor } from '../batch/open.js';
 import type { ExportedPage } from './plan.js';
@@ -30,30 +30,23 @@ const keyOf = ({ identifier, page = 1 }: { identifier: Identifier; page?: number
 export class BoundBooks {
   readonly #contents = new Map<string, Promise<BookContents | undefined>>();
 
-  /** `owners` has the folder of each image that a METS or a folder takes for its own. */
   private constructor(
     private readonly batch: Batch,
-    private readonly owners: ReadonlyMap<string, string>,
+    private readonly owners: ReadonlyMap<string, InputFolder>,
   ) {}
 
   static async of(batch: Batch, inputs: readonly Input[]): Promise<BoundBooks> {
-    const folders = (await arrangeFolders(batch, inputs)).toReversed();
-    const owned = folders.flatMap(({ path, pages }) =>
-      pages.flatMap(({ images }) => images.map((name) => [join(path, name), path] as const)),
-    );
-    return new BoundBooks(batch, new Map(owned));
+    return new BoundBooks(batch, bookFoldersByImage(await arrangeFolders(batch, inputs)));
   }
 
   /** The pages of one output. Those of a folder take the book's order, and those of a file keep the order given. */
   async arrange(exported: readonly ExportedPage[]): Promise<BoundDetails & { readonly pages: PageToBind[] }> {
     const books = new Map<string, BookInput & { readonly own: ExportedPage[] }>();
     for (const input of exported) {
-      const folder = input.inFolder ? (this.owners.get(input.path!) ?? dirname(input.path!)) : undefined;
+      const folder = input.inFolder ? (this.owners.get(input.path!)?.path ?? dirname(input.path!)) : undefined;
       const key = folder ?? input.path ?? input.identifier;
-      books
-        .set(key, books.get(key) ?? { folder, input, own: [] })
-        .get(key)!
-        .own.push(input);
+      if (!books.has(key)) books.set(key, { folder, input, own: [] });
+      books.get(key)!.own.push(input);
     }
     const pages: PageToBind[] = [];
     const outline: OutlineEntry[] = [];
@@ -111,17 +104,14 @@ function renumber(entries: readonly OutlineEntry[], places: ReadonlyMap<number |
   });
 }
 
-/** Opens the files around an input as the command line may. A local folder names its files by their paths. */
+/** Lets the book plugin open the files beside an input. For a local input, it names them by their paths on disk. */
 function accessAround(batch: Batch, input: Input): BookAccess {
   const { config, log } = batch.service;
   const paths = new Map<Identifier, string>();
-  const sessionOf = (identifier: Identifier) => {
-    const path = paths.get(identifier);
-    return sessionFor(batch, { identifier, ...(path !== undefined && { path }) });
-  };
+  const sessionOf = (identifier: Identifier) => sessionFor(batch, { identifier, path: paths.get(identifier) });
   const identify = (path: string): Identifier => {
     if (input.path === undefined) return path;
-    const identifier = posix.join(input.identifier, relative(input.path, path).split(sep).join('/'));
+    const identifier = posix.join(input.identifier, relativePath(input.path, path));
     paths.set(identifier, path);
     return identifier;
   };

@@ -1,10 +1,17 @@
 import { extname } from 'node:path';
 import { type Command, Option } from 'commander';
-import { integer, pathname, tileSizeOption, withBatchOptions, withExamples, withWritingOptions } from '../options.js';
+import {
+  integer,
+  pathname,
+  refuseWithout,
+  tileSizeOption,
+  withBatchOptions,
+  withExamples,
+  withWritingOptions,
+} from '../options.js';
 import type { ExportOptions } from './options.js';
 
 const VARIANT_OPTIONS = ['region', 'size', 'rotation', 'name', 'start'];
-const TILE_SET_OPTIONS = { tileSize: '--tile-size', api: '--api', manifest: '--no-manifest' };
 
 export function addExportCommand(program: Command): void {
   const command = program
@@ -45,19 +52,13 @@ export function addExportCommand(program: Command): void {
     const options = /^\d+$/.test(given.quality) ? withJpegQuality(given, command) : given;
     if (options.static !== undefined)
       return (await import('./static.js')).exportStatic(inputs, options.static, options);
-    for (const [name, flag] of Object.entries(TILE_SET_OPTIONS)) {
-      if (command.getOptionValueSource(name) === 'cli') command.error(`error: ${flag} needs --static`);
-    }
-    if (command.getOptionValueSource('start') === 'cli' && !/%\d*d/.test(options.name ?? '')) {
-      command.error('error: --start needs a --name with %d in it');
-    }
+    refuseWithout(command, '--static', ['--tile-size', '--api', '--no-manifest']);
+    if (!/%\d*d/.test(options.name ?? '')) refuseWithout(command, 'a --name with %d in it', ['--start']);
     return (await import('./variants.js')).exportVariants(inputs, options);
   });
 }
 
-/**
- * Takes a number after --quality for a JPEG quality, as most tools do, although in IIIF a quality is a kind of colour.
- */
+/** Takes a number after --quality for a JPEG quality, as most tools do, although in IIIF a quality is a kind of colour. */
 function withJpegQuality(options: ExportOptions, command: Command): ExportOptions {
   const jpegQuality = Number(options.quality);
   const format = options.format ?? extname(options.name ?? options.out).slice(1);

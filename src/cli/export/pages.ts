@@ -23,13 +23,10 @@ export function parsePages(text: string): PageRange[] {
 
 /** The page numbers in the order given, each once. */
 export function selectPages(ranges: readonly PageRange[], count: number): number[] {
+  const hint = `the file has ${counted(count, 'page')}, numbered from 1`;
   const pages = ranges.flatMap(({ first, last, text }) => {
     const [from, to] = [first, last].map((end) => (end < 0 ? count + 1 + end : end)) as [number, number];
-    const refuse = (problem: string) =>
-      new CasabaError(
-        'BAD_PAGE',
-        `The range ${text} ${problem}: the file has ${counted(count, 'page')}, numbered from 1.`,
-      );
+    const refuse = (problem: string) => new CasabaError('BAD_PAGE', `The range ${text} ${problem}: ${hint}.`);
     if (Math.min(from, to) < 1 || Math.max(from, to) > count) throw refuse('is outside the file');
     if (from > to) throw refuse(`runs backwards, from ${from} to ${to}`);
     return Array.from({ length: to - from + 1 }, (_, index) => from + index);

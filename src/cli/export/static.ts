@@ -1,5 +1,5 @@
 import { copyFile, mkdir, readdir, writeFile } from 'node:fs/promises';
-import { dirname, join, posix, relative, sep } from 'node:path';
+import { dirname, join, posix } from 'node:path';
 import pMap from 'p-map';
 import { statIfPresent } from '../../cache/disk.js';
 import type { Encoder } from '../../codec/encoder.js';
@@ -10,7 +10,7 @@ import { crop, scale } from '../../operation/index.js';
 import { CasabaError, quote } from '../../support/errors.js';
 import { type Batch, runBatch } from '../batch/batch.js';
 import { arrangeFolders, withoutCopies } from '../batch/book-inputs.js';
-import { gatherInputs } from '../batch/inputs.js';
+import { gatherInputs, relativePath } from '../batch/inputs.js';
 import { originalsOf, refuseDamage, sessionFor } from '../batch/open.js';
 import { folderOf } from '../batch/outputs.js';
 import type { Outcome } from '../batch/report.js';
@@ -49,7 +49,7 @@ export function exportStatic(names: readonly string[], baseUrl: string, options:
   const operations = operationsFor(options);
   const staging = new Staging(options.out);
   // An untiled source would be decoded again for every tile, so it gets a working pyramid that lasts only this run.
-  // They are purged as it goes, so they must never be those that a server's configuration shares.
+  // The run purges the pyramid cache after each image, so it must never use the cache of a server.
   const pyramids = {
     enabled: !options.dryRun,
     implementation: 'FilesystemCache',
@@ -74,7 +74,7 @@ export function exportStatic(names: readonly string[], baseUrl: string, options:
       return writeTileSet(run, target, onProgress);
     };
     const exportAll = async () => {
-      // The tiles of one image are made in parallel instead.
+      // Images are exported one at a time, because the tiles of each are made in parallel.
       await batch.each('Exporting', targets, exportOne, 1);
       const tiled = targets.flatMap((target) => run.tiled.get(target) ?? []);
       if (options.manifest) await writeManifests({ ...run, originals, folders, urlOf }, tiled);
@@ -100,7 +100,7 @@ async function checkReplaceable(output: string, force: boolean): Promise<void> {
   const entries = found.isDirectory() ? await readdir(output, { recursive: true, withFileTypes: true }) : [];
   const files = entries
     .filter((entry) => !entry.isDirectory())
-    .map(({ parentPath, name }) => relative(output, join(parentPath, name)).replaceAll(sep, '/'));
+    .map(({ parentPath, name }) => relativePath(output, join(parentPath, name)));
   const other = files.find((file) => !TILE_SET_FILE.test(file));
   if (other !== undefined || !files.includes('info.json')) {
     const why = other === undefined ? '' : `: it holds ${quote(other)}`;
@@ -131,15 +131,13 @@ async function writeTileSet(run: Run, target: Target, onProgress: (fraction: num
   };
   if (options.dryRun) return finish('planned');
 
-  if (!options.allowDamage) await refuseDamage(batch, image, (target.page ?? 1) - 1);
+  const pageIndex = (target.page ?? 1) - 1;
+  if (!options.allowDamage) await refuseDamage(batch, image, pageIndex);
   const info = describeTileSet(set, target.id);
   await session.customizeInfo(set.version, info);
   try {
-    const drawn = isDrawn(
-      batch.service.codecs.formatByKey(image.info.format),
-      image.info.pages[(target.page ?? 1) - 1]!,
-    );
-    if (encoder.format.key === 'jpg' && !drawn) await pyramids.build(image, (target.page ?? 1) - 1, batch.signal);
+    const drawn = isDrawn(batch.service.codecs.formatByKey(image.info.format), image.info.pages[pageIndex]!);
+    if (encoder.format.key === 'jpg' && !drawn) await pyramids.build(image, pageIndex, batch.signal);
     await run.staging.publishFolder(target.output, options.force === true, async (folder) => {
       let done = 0;
       let failure: unknown;

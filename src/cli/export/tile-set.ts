@@ -1,6 +1,7 @@
 // The geometry of a level 0 tile set. Lengths round up, as the Image API's implementation notes and viewers have it.
 import { CONTEXTS, PROTOCOL } from '../../endpoint/iiif/description.js';
 import { areaOf, type Format, isWhole, type Region, type Size, sameSize, wholeRegion } from '../../image/index.js';
+import { gridOf } from '../../pyramid/whole-page.js';
 
 export interface TileSet {
   readonly version: 2 | 3;
@@ -41,34 +42,23 @@ export function wholeSizesOf(set: TileSet): Size[] {
 export function picturesOf(set: TileSet): StaticPicture[] {
   const { size: full, tileSize } = set;
   const wholes = wholeSizesOf(set).map((size, index) => {
-    return {
-      region: wholeRegion(full),
-      size,
-      names: [...namesOf(set, wholeRegion(full), size), ...(index ? [] : ['full/max'])],
-    };
+    const region = wholeRegion(full);
+    return { region, size, names: [...namesOf(set, region, size), ...(index === 0 ? ['full/max'] : [])] };
   });
   // The smallest level is one tile, which is among the whole sizes.
   const tiles = scaleFactorsOf(set)
     .slice(0, -1)
     .flatMap((factor) =>
-      gridOf(full, tileSize * factor).map((region) => {
+      gridOf(full, { width: tileSize * factor, height: tileSize * factor }).map((region) => {
         const size = shrink(region, factor);
         return { region, size, names: namesOf(set, region, size) };
       }),
     );
-  // Version 2 names a size by its width, which the levels of a sliver may share.
+  // Version 2 names a size by its width, which several levels of a very narrow image may share.
   const taken = new Set<string>();
   return [...wholes, ...tiles]
     .map((picture) => ({ ...picture, names: picture.names.filter((name) => !taken.has(name) && taken.add(name)) }))
     .filter(({ names }) => names.length > 0);
-}
-
-function gridOf({ width, height }: Size, step: number): Region[] {
-  const columns = Math.ceil(width / step);
-  return Array.from({ length: columns * Math.ceil(height / step) }, (_, index) => {
-    const [x, y] = [(index % columns) * step, Math.floor(index / columns) * step];
-    return { x, y, width: Math.min(step, width - x), height: Math.min(step, height - y) };
-  });
 }
 
 function namesOf({ version, size: full }: TileSet, region: Region, { width, height }: Size): string[] {

@@ -46,7 +46,7 @@ interface Run {
 
 export function exportVariants(names: readonly string[], options: ExportOptions): Promise<void> {
   const { force = false, dryRun = false, allowDamage = false, size } = options;
-  // `max` would shrink an image that its format cannot hold, where an operator had better be told.
+  // IIIF's `max` would silently shrink an image that is too large for its format. With no scale, that is an error.
   const scale = size === 'max' || size === 'full' ? undefined : parseSize(size, 3);
   const geometry = [parseRegion(options.region, 3), scale, ...parseRotation(options.rotation, 3)] as const;
   const operations = operationsFor(options)(...geometry);
@@ -73,7 +73,7 @@ export function exportVariants(names: readonly string[], options: ExportOptions)
       batch.each('Exporting', outputs, async (one, onProgress) => {
         await originals.protect(one.output);
         if (await statIfPresent(one.output)) {
-          // An export carries no stamp, so a file among the inputs could as well be a master as an earlier export.
+          // Exports are not marked as such, so a file beside the inputs may be a master and not an earlier export.
           if (!file && (await originals.isBeside(one.output))) throw mayBeMaster(one.output);
           if (!force) throw outputExists(one.output);
         }
@@ -99,7 +99,7 @@ function groupByOutput(singles: readonly Output[]): Output[] {
   return [...outputs.values()];
 }
 
-/** In a dry run the variant counts as current, so it is checked and authorised but not made. */
+/** In a dry run, `isCurrent` makes the session check and authorise the variant without rendering it. */
 async function render({ batch, encoder, operations, dryRun, allowDamage }: Run, page: ExportedPage) {
   if (!dryRun && !allowDamage) await refuseDamage(batch, await openImage(batch.service, page), (page.page ?? 1) - 1);
   return sessionFor(batch, page).variant({ meta: metaOf(page), encoder, operations, isCurrent: () => dryRun });

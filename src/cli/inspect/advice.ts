@@ -34,7 +34,7 @@ export function advise(facts: AdviceInput): string {
   return `${fault}, so convert it with "casaba prepare"${warming}.`;
 }
 
-/** What the route table says kept the trial tile from being copied out of the file. */
+/** The obstacle that kept the trial tile from being copied out of the file without decoding. */
 function obstacleToCopying(trial: Trial | undefined) {
   return trial?.passedOver.find(({ route }) => route === joinedTiles.name);
 }

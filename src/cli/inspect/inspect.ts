@@ -1,11 +1,10 @@
 import { Redirect } from '../../auth/verdicts.js';
 import { advertise } from '../../endpoint/iiif/advert.js';
-import { bandCountOf, isDrawn, pageAt, uprightSize } from '../../image/index.js';
-import { needsPyramid } from '../../pyramid/policy.js';
+import { bandCountOf, pageAt, uprightSize } from '../../image/index.js';
 import { hasCode } from '../../support/errors.js';
 import { type Batch, runBatch } from '../batch/batch.js';
 import { gatherInputs, type Input } from '../batch/inputs.js';
-import { openImage } from '../batch/open.js';
+import { getsWorkingPyramid, openImage } from '../batch/open.js';
 import type { Outcome } from '../batch/report.js';
 import type { BatchOptions } from '../options.js';
 import { explain } from '../text.js';
@@ -25,17 +24,22 @@ export async function inspect(names: readonly string[], options: InspectOptions)
   if (options.request !== undefined) parseRequest(options.request);
   return runBatch(options, {}, async (batch) => {
     const { config } = batch.service;
-    const pyramidsFrom = config.get('cache.pyramid.enabled') ? config.get('cache.pyramid.min_pixels') : Infinity;
+    const usesPyramids = config.get('cache.pyramid.enabled');
     // The trial tile is to show the source's own route, and must start no build.
     config.update({ 'cache.pyramid.enabled': false });
     const inputs = await gatherInputs(batch, names, options);
-    const work = (input: Input) => inspectOne(batch, input, options, pyramidsFrom);
-    // One at a time keeps the text in order.
+    const work = (input: Input) => inspectOne(batch, input, options, usesPyramids);
+    // Inspecting one image at a time keeps the printed text in the order of the inputs.
     await batch.each('Inspecting', inputs, work, options.jobs ?? (options.json ? batch.jobs : 1));
   });
 }
 
-async function inspectOne(batch: Batch, input: Input, options: InspectOptions, pyramidsFrom: number): Promise<Outcome> {
+async function inspectOne(
+  batch: Batch,
+  input: Input,
+  options: InspectOptions,
+  usesPyramids: boolean,
+): Promise<Outcome> {
   const { config, codecs } = batch.service;
   const image = await openImage(batch.service, input);
   const { info } = image;
@@ -50,7 +54,7 @@ async function inspectOne(batch: Batch, input: Input, options: InspectOptions, p
   const asked = options.request;
   const request = asked ? { asked, ...(await tryRequest(batch, input, options.page, parseRequest(asked))) } : undefined;
   const format = codecs.formatByKey(info.format);
-  const workingPyramid = !isDrawn(format, page) && needsPyramid(page, info, pyramidsFrom);
+  const workingPyramid = usesPyramids && getsWorkingPyramid(batch.service, info, page);
   const findings: Findings = {
     format: info.format,
     bytes: image.stat.size,

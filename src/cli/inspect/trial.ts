@@ -13,7 +13,7 @@ import { encoderFor } from '../export/plan.js';
 
 export interface TrialRequest {
   readonly operations: readonly (Operation | undefined)[];
-  /** Without one, JPEG or else any format that can be written. */
+  /** The extension of the output format. The default is JPEG or, if that is turned off, any other. */
   readonly extension?: string;
 }
 

@@ -1,5 +1,5 @@
-// A page of black and white is smallest as it came, in Group 4 fax coding. Its reduced levels need shades, which cost so
-// much more that only the small ones are kept. The server makes those in between from the full size.
+// A black-and-white page is smallest in Group 4 fax coding. Its reduced levels need shades of grey, which take so much
+// more space that only the small levels are stored. The server makes the levels in between from the full size.
 import { rm } from 'node:fs/promises';
 import sharp from 'sharp';
 import type { PageInfo } from '../../image/index.js';

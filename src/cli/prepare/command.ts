@@ -1,5 +1,14 @@
 import { type Command, InvalidArgumentError, Option } from 'commander';
-import { integer, pathname, tileSizeOption, withBatchOptions, withExamples, withWritingOptions } from '../options.js';
+import {
+  integer,
+  pathname,
+  refuseWithout,
+  repeatable,
+  tileSizeOption,
+  withBatchOptions,
+  withExamples,
+  withWritingOptions,
+} from '../options.js';
 import type { PrepareOptions } from './options.js';
 
 const FILE_OPTIONS = [
@@ -14,9 +23,7 @@ const FILE_OPTIONS = [
   'groupByTime',
   'force',
 ];
-const GROUP_OPTIONS = { minGroup: '--min-group', timePattern: '--time-pattern', utcOffset: '--utc-offset' };
-
-const collect = (pattern: string, earlier: readonly string[] = []) => [...earlier, pattern];
+const GROUP_FLAGS = ['--min-group', '--time-pattern', '--utc-offset'];
 
 function hours(text: string): number {
   if (/^\d{0,6}\.?\d+$/.test(text) && Number(text) > 0) return Number(text);
@@ -42,8 +49,8 @@ export function addPrepareCommand(program: Command): void {
     .option('--keep-extension', 'write a.jpg as a.jpg.tif instead of a.tif')
     .option('--join-pages', "write a document's pages into one file instead of a file for each")
     .option('--allow-damage', 'write what can be read of a damaged image, instead of failing')
-    .option('--include <pattern>', 'take only these images from folders, such as "*.jp2" (may be repeated)', collect)
-    .option('--exclude <pattern>', 'leave out these files and folders, such as "targets" (may be repeated)', collect)
+    .option('--include <pattern>', 'take only these images from folders, such as "*.jp2" (may be repeated)', repeatable)
+    .option('--exclude <pattern>', 'leave out these files and folders, such as "targets" (may be repeated)', repeatable)
     .option('--flatten', 'drop subfolders')
     .option('--group-by-time <hours>', 'make a folder for each shoot, whose captures are at most this far apart', hours)
     .option('--min-group <n>', 'the fewest captures that make a shoot', integer(1, 1_000_000), 2)
@@ -58,10 +65,7 @@ export function addPrepareCommand(program: Command): void {
     'casaba prepare card/ --out shoots/ --group-by-time 2 --min-group 5 --flatten',
     'casaba prepare --warm --config config.yml images/',
   ).action(async (inputs: string[], options: PrepareOptions) => {
-    for (const [name, flag] of Object.entries(GROUP_OPTIONS)) {
-      const given = command.getOptionValueSource(name) === 'cli';
-      if (given && options.groupByTime === undefined) command.error(`error: ${flag} needs --group-by-time`);
-    }
+    if (options.groupByTime === undefined) refuseWithout(command, '--group-by-time', GROUP_FLAGS);
     if (options.warm) return (await import('./warm.js')).warm(inputs, options);
     if (options.out === undefined) return command.error('error: give --out <folder>, or --warm');
     return (await import('./prepare.js')).prepare(inputs, options.out, options);

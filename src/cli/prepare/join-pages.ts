@@ -38,7 +38,7 @@ export async function joinPyramids(pyramids: AsyncIterable<readonly string[]>, p
 
 class DocumentFile {
   #end = BIG_HEADER_BYTES;
-  /** The directory of each page, and the place that is kept for it until the next one's is known. */
+  /** The directories that are not yet written, with their places. Each must wait for the offset of the next page's. */
   readonly #pages: { readonly fields: readonly StoredField[]; readonly position: number }[] = [];
 
   constructor(private readonly file: FileHandle) {}
@@ -100,13 +100,8 @@ async function movedFields(tiff: TiffFile, { entries }: Directory, base: number)
   const fields: StoredField[] = [];
   for (const [tag, entry] of entries) {
     if (tag === TAG.tileOffsets) {
-      const offsets = await tiff.numbers(entry, entry.count);
-      fields.push(
-        wideNumbers(
-          tag,
-          offsets.map((offset) => base + offset),
-        ),
-      );
+      const moved = (await tiff.numbers(entry, entry.count)).map((offset) => base + offset);
+      fields.push(wideNumbers(tag, moved));
     } else if (tag !== TAG.newSubfileType && !DROPPED_TAGS.includes(tag)) {
       fields.push({ tag, type: entry.type, bytes: await tiff.bytes(entry) });
     }

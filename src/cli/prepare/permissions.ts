@@ -7,7 +7,7 @@ const [OWNER, GROUP, OTHERS] = [0o700, 0o070, 0o007];
 const [GROUP_READS, OTHERS_READ] = [0o040, 0o004];
 const [GROUP_ENTERS, OTHERS_ENTER] = [0o010, 0o001];
 
-/** The master's permissions, less those of users who are stopped by one of the `depth` folders above it. */
+/** The master's permissions, without those of users who may not enter one of the `depth` folders above it. */
 async function permissionsOf(master: string, depth: number): Promise<Pick<Stats, 'mode' | 'uid' | 'gid'>> {
   let { mode, uid, gid } = await stat(master);
   for (let folder = dirname(master), level = 0; level < depth; folder = dirname(folder), level++) {

@@ -13,13 +13,13 @@ import { localPathOf, openImage, originalsOf, refuseDamage } from '../batch/open
 import type { Outcome } from '../batch/report.js';
 import { outputExists, Staging } from '../batch/staging.js';
 import { bitonalParts, isBitonal, writeBitonal } from './bitonal.js';
-import { carry, filesToCarry, textsToWrite } from './companions.js';
 import { joinPyramids } from './join-pages.js';
 import { checkDepth, checkLossless } from './lossless.js';
 import type { PrepareOptions } from './options.js';
 import { restrictLike } from './permissions.js';
 import { type Conversion, planConversions } from './plan.js';
-import { packetFor, stampFor, whyOutdated } from './stamp.js';
+import { packetFor, provenanceOf, whyOutdated } from './provenance.js';
+import { sidecarsToCopy, sidecarsToExtract, writeSidecar } from './sidecars.js';
 
 export function prepare(names: readonly string[], out: string, options: PrepareOptions): Promise<void> {
   return runBatch(options, {}, async (batch) => {
@@ -27,12 +27,12 @@ export function prepare(names: readonly string[], out: string, options: PrepareO
     const folders = await arrangeFolders(batch, inputs);
     const best = withoutCopies(batch, inputs, folders, options.keepExtension);
     const conversions = await planConversions(batch, best, out, options);
-    const companions = [...filesToCarry(folders, conversions, out, options), ...textsToWrite(batch, conversions)];
-    const carried = new Set(companions.map(({ input }) => input));
-    batch.report.ignored = batch.report.ignored.filter((path) => !carried.has(path));
+    const sidecars = [...sidecarsToCopy(folders, conversions, out, options), ...sidecarsToExtract(batch, conversions)];
+    const copied = new Set(sidecars.map(({ input }) => input));
+    batch.report.ignored = batch.report.ignored.filter((path) => !copied.has(path));
     const originals = await originalsOf(batch, [
       ...inputs,
-      ...companions.map(({ master }) => ({ identifier: master, path: master })),
+      ...sidecars.map(({ master }) => ({ identifier: master, path: master })),
     ]);
     const staging = new Staging(out);
     const convertAll = async () => {
@@ -40,10 +40,10 @@ export function prepare(names: readonly string[], out: string, options: PrepareO
         await originals.protect(conversion.output);
         return { ...(await convert(batch, staging, conversion, options, onProgress)), ...conversion.timeGroup };
       });
-      await batch.map('Copying text', companions, async (companion) => {
-        await originals.protect(companion.output);
-        const outcome = await carry(staging, companion, options);
-        if (outcome) batch.note(companion, outcome);
+      await batch.map('Copying text', sidecars, async (sidecar) => {
+        await originals.protect(sidecar.output);
+        const outcome = await writeSidecar(staging, sidecar, options);
+        if (outcome) batch.note(sidecar, outcome);
       });
     };
     await (options.dryRun || conversions.length === 0 ? convertAll() : staging.during(convertAll));
@@ -66,11 +66,11 @@ async function convert(
     if (options.lossless) checkLossless(image.info, info);
     return { page, info, recipe: recipeFor(info, options, service.config) };
   });
-  // The size stands for the decoder's settings, such as the resolution of a PDF.
+  // The page's size is recorded in place of the decoder's settings, such as the resolution of a PDF.
   const settings = pages.flatMap(({ recipe, info }) => [recipe, info.size]);
-  // A file that was prepared before its decoder was corrected holds the wrong picture.
+  // The decoder's revision is recorded, so that a file prepared before a decoder was corrected is made again.
   const revision = /#\d+/.exec(image.readBy) ?? [];
-  const stamp = stampFor(posix.basename(conversion.relative), image, indexes[0]!, [...settings, ...revision]);
+  const provenance = provenanceOf(posix.basename(conversion.relative), image, indexes[0]!, [...settings, ...revision]);
   /** Checks a new or an up-to-date file, and closes it to those who may not read the master. */
   async function finish(path: string): Promise<void> {
     if (options.lossless) {
@@ -82,7 +82,7 @@ async function convert(
   }
   const exists = (await statIfPresent(output)) !== undefined;
   if (exists) {
-    const outdated = await whyOutdated(service, output, stamp);
+    const outdated = await whyOutdated(service, output, provenance);
     if (!outdated) return finish(output).then(() => ({ status: 'current' }));
     if (!options.force) throw outputExists(output, outdated);
   }
@@ -96,7 +96,7 @@ async function convert(
   async function writePage(index: number, path: string): Promise<string[]> {
     const { page, info, recipe } = pages[index]!;
     const reading = { decoder, page, signal, sixteenBits: options.lossless && info.bitsPerSample > 8 };
-    const xmp = await packetFor(await image.metadata(page), stamp);
+    const xmp = await packetFor(await image.metadata(page), provenance);
     const report = (fraction: number) => onProgress((index + fraction) / pages.length);
     const pyramid = { ...reading, ...recipe, path, xmp, onProgress: report };
     return service.scheduler.runInBackground(memoryToWrite(reading, info), () =>
@@ -113,8 +113,8 @@ async function convert(
     else await joinPyramids(eachPageAt(scratch), path).finally(removeScratch);
     await decoder.confirmSource();
     await finish(path);
-    // A conversion can take minutes, in which another file may have taken the place of the stamped one.
-    if (exists && (await statIfPresent(output))) await whyOutdated(service, output, stamp);
+    // A conversion can take minutes, in which another file may have taken the place of the prepared one.
+    if (exists && (await statIfPresent(output))) await whyOutdated(service, output, provenance);
   });
   return { status: 'written', reason, bytes: (await stat(output)).size };
 }

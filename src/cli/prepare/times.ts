@@ -6,9 +6,7 @@ const TIME = String.raw`(?<H>\d\d?)[:._-](?<M>\d\d)[:._-](?<S>\d\d)(?:${HALF})?`
 /** A bare -hhmm is left out: in a name it is more often a frame number. */
 const ZONE = String.raw`(?:\.?\d{1,9})?(?<z>Z(?![A-Za-z])|[+-]\d\d:\d\d(?!\d)|\+\d{4}(?!\d))?`;
 
-/**
- * The usual forms of a time in a name. Not every system allows colons in names, so their usual substitutes count too.
- */
+/** The usual forms of a time in a name. Not every system allows colons in names, so their usual substitutes count too. */
 export const USUAL_PATTERNS: readonly RegExp[] = [
   new RegExp(String.raw`(?<!\d)(?<Y>\d{4})[-:](?<m>\d\d)[-:](?<d>\d\d)(?:[ _T]| at )${TIME}${ZONE}`, 'g'),
   new RegExp(String.raw`(?<!\d)(?<Y>\d{4})(?<m>\d\d)(?<d>\d\d)[ _T-](?<H>\d\d)(?<M>\d\d)(?<S>\d\d)${ZONE}`, 'g'),

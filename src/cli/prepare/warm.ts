@@ -1,9 +1,7 @@
-import { isDrawn } from '../../image/index.js';
-import { needsPyramid } from '../../pyramid/policy.js';
 import { CasabaError } from '../../support/errors.js';
 import { runBatch } from '../batch/batch.js';
 import { gatherInputs } from '../batch/inputs.js';
-import { openImage } from '../batch/open.js';
+import { getsWorkingPyramid, openImage } from '../batch/open.js';
 import type { PrepareOptions } from './options.js';
 
 /** Builds now the working pyramids that the server would build on first use. */
@@ -19,15 +17,12 @@ export function warm(names: readonly string[], options: PrepareOptions): Promise
         throw new CasabaError('BAD_REQUEST', 'The configured source does not hold this file. Give an identifier.');
       }
       const { info } = await openImage(service, input);
-      const format = service.codecs.formatByKey(info.format);
-      const needed = info.pages.flatMap((page, index) =>
-        !isDrawn(format, page) && needsPyramid(page, info, config.get('cache.pyramid.min_pixels')) ? index + 1 : [],
-      );
+      const needed = info.pages.flatMap((page, index) => (getsWorkingPyramid(service, info, page) ? index + 1 : []));
       if (needed.length === 0) batch.note(input, { status: 'skipped', reason: 'It needs no working pyramid.' });
       return needed.map((page) => ({ ...input, page: info.pages.length > 1 ? page : undefined }));
     });
 
-    // The store takes one build at a time, from all processes together.
+    // Only one pyramid can be built in a folder at a time, so more jobs would only wait.
     await batch.each(
       'Warming',
       pages.flat(),

@@ -58,8 +58,8 @@ async function configureFor(
   const settings: Record<string, unknown> = {
     ...(folder !== undefined && folderSettings(folder)),
     ...(isDemo && { 'source.FilesystemSource.BasicLookupStrategy.path_suffix': '.tif' }),
-    ...(flags.host !== undefined && { 'server.http.host': flags.host }),
-    ...(flags.port !== undefined && { 'server.http.port': flags.port }),
+    'server.http.host': flags.host,
+    'server.http.port': flags.port,
   };
   const load = (more = {}): Promise<Configured> =>
     configure({ configFile, env: process.env, settings: { ...settings, ...more } });

@@ -2,11 +2,12 @@
 import { createHash, getHashes } from 'node:crypto';
 import { createReadStream } from 'node:fs';
 import { readdir, readFile, realpath, stat } from 'node:fs/promises';
-import { join, posix, relative, sep } from 'node:path';
+import { join, posix } from 'node:path';
 import { pipeline } from 'node:stream/promises';
 import { isInside } from '../../source/filesystem/local-files.js';
 import { quote } from '../../support/errors.js';
 import { decodeText } from '../../support/text.js';
+import { relativePath } from '../batch/inputs.js';
 import { explain } from '../text.js';
 import type { Problem } from './problems.js';
 
@@ -26,7 +27,7 @@ export async function readBag(bag: string, files: readonly string[], report: (pr
   const entries = await readdir(bag, { recursive: true, withFileTypes: true });
   const paths = entries.filter((entry) => !entry.isDirectory()).map((entry) => join(entry.parentPath, entry.name));
   // A copy from one system to another may change how the accents in a name are composed.
-  const present = new Map(paths.map((path) => [relative(bag, path).split(sep).join('/').normalize(), path]));
+  const present = new Map(paths.map((path) => [relativePath(bag, path).normalize(), path]));
   const unlisted = new Set([...present.keys()].filter((name) => name.startsWith('data/')));
   const checksums: Checksum[] = [];
   const manifests = files.filter((name) => MANIFEST.test(name));
@@ -77,8 +78,7 @@ export async function readBag(bag: string, files: readonly string[], report: (pr
 export async function checksumFault(checksum: Checksum, signal: AbortSignal): Promise<string | undefined> {
   const { input, bag, manifest, algorithm, expected } = checksum;
   const path = await realpath(input);
-  if (!isInside(join(await realpath(bag), sep), path) || !(await stat(path)).isFile())
-    return 'It is not a file inside the bag.';
+  if (!isInside(await realpath(bag), path) || !(await stat(path)).isFile()) return 'It is not a file inside the bag.';
   const hash = createHash(algorithm);
   await pipeline(createReadStream(path), hash, { signal });
   return hash.digest('hex') === expected ? undefined : `Its checksum differs from the one in ${manifest}.`;

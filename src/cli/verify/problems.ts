@@ -1,5 +1,4 @@
-import { compareNaturally } from '../../service/listing/natural-order.js';
-import { nameOf, Report, type Result } from '../batch/report.js';
+import { compareItems, nameOf, Report, type Result } from '../batch/report.js';
 import { counted, printable, printJson } from '../text.js';
 
 /** Damage makes the command fail. A note does not. */
@@ -44,7 +43,7 @@ export class ProblemReport extends Report {
 
   override finish(interrupted: boolean): boolean {
     const problems = [...this.#problems.values()]
-      .sort((a, b) => compareNaturally(a.input, b.input) || (a.page ?? 0) - (b.page ?? 0))
+      .sort(compareItems)
       .map((problem) => ({ severity: SEVERITIES[problem.kind], ...problem }));
     const filesWith = (test: (problem: (typeof problems)[number]) => boolean) =>
       new Set(problems.filter(test).map(({ input }) => input)).size;

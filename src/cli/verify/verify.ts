@@ -1,12 +1,10 @@
 import { realpath, stat } from 'node:fs/promises';
 import { join } from 'node:path';
-import { isDrawn } from '../../image/index.js';
-import { needsPyramid } from '../../pyramid/policy.js';
 import type { Folder } from '../../service/listing/folders.js';
 import { type Batch, runBatch } from '../batch/batch.js';
 import { extensionOf, gatherInputs, type Input } from '../batch/inputs.js';
 import { localFolder } from '../batch/local-folder.js';
-import { openImage } from '../batch/open.js';
+import { getsWorkingPyramid, openImage } from '../batch/open.js';
 import type { BatchOptions } from '../options.js';
 import { explain } from '../text.js';
 import { checksumFault, readBag } from './bagit.js';
@@ -45,17 +43,15 @@ export function verify(names: readonly string[], options: VerifyOptions): Promis
 async function checkImage(run: Verification, target: Input, onProgress: (fraction: number) => void): Promise<void> {
   const { batch, checked, note } = run;
   const { input } = target;
-  const { codecs, config } = batch.service;
   checked.images++;
   const image = await openImage(batch.service, target);
   const { info } = image;
-  const format = codecs.formatByKey(info.format);
+  const format = batch.service.codecs.formatByKey(info.format);
   const extension = extensionOf(input).slice(1).toLowerCase();
   if (format && extension && !format.extensions.includes(extension)) {
     note({ kind: 'extension', input, reason: `It is a ${format.name} file, but its name ends in .${extension}.` });
   }
-  const minPixels = config.get('cache.pyramid.min_pixels');
-  if (info.pages.some((page) => !isDrawn(format, page) && needsPyramid(page, info, minPixels))) {
+  if (info.pages.some((page) => getsWorkingPyramid(batch.service, info, page))) {
     note({ kind: 'slow', input, reason: 'It is not a tiled TIFF pyramid, so its first view will be slow.' });
   }
   // The last frame of an animation is made from all the frames before it.
@@ -90,7 +86,7 @@ async function checkFolders({ batch, checked, note }: Verification, folders: rea
   });
 }
 
-/** A folder and all below it, each once, however links lead. */
+/** Yields a folder and all the folders below it, each once, even if links lead to one twice. */
 async function* foldersFrom(folder: Folder, seen: Set<string>): AsyncGenerator<Folder> {
   const real = await realpath(folder.path);
   if (seen.has(real)) return;

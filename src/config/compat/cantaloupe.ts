@@ -16,7 +16,7 @@ const RENAMED: Readonly<Record<string, readonly string[]>> = {
   'cache.server.derivative.ttl_seconds': ['cache.server.variant.ttl_seconds', 'cache.server.info.ttl_seconds'],
   'cache.server.info.enabled': ['cache.server.heap_info.enabled'],
   'delegate_script.enabled': ['delegate.enabled'],
-  // The rest are from version 4.
+  // The names below are from version 4.
   allow_upscaling: ['max_scale'],
   'overlays.enabled': ['overlays.BasicStrategy.enabled'],
   'endpoint.iiif.2.restrict_to_sizes': ['endpoint.iiif.restrict_to_sizes'],
@@ -36,14 +36,7 @@ const PREFIXES = [
 const SHARED =
   /^(temp_pathname|base_uri|slash_substitute|max_|meta_identifier|log|print_|endpoint|overlays|processor|source\.(static|delegate)|cache\.(client|server))/;
 
-const VALUES = new Map([
-  ['httpsource', 'HTTPSource'],
-  ['azurestoragesource', 'AzureBlobStorageSource'],
-  ['azurestoragecache', 'AzureBlobStorageCache'],
-  ['scriptlookupstrategy', 'DelegateLookupStrategy'],
-  ['scriptstrategy', 'DelegateStrategy'],
-]);
-const NAMES_A_CLASS = /(^source\.static|strategy|\.implementation)$/;
+const NAMES_A_CLASS = /^source\.static$|\.implementation$/;
 
 export type Aliases = ReadonlyMap<string, readonly string[]>;
 
@@ -74,7 +67,7 @@ export function fromCantaloupe(entry: Entry, aliases: Aliases, keys: Keys): Entr
   const isOurs = findKey(keys, alias) !== undefined && !aliases.has(alias);
   if (isOurs || wouldShrinkSharedCache(entry, keys)) return [{ ...entry, alias }];
   const names = keysMeantBy(alias, aliases) ?? [modernKeyName(alias)];
-  const translated = names.map((name) => ({ ...entry, name, alias, value: translateValue(entry, name) }));
+  const translated = names.map((name) => ({ ...entry, name, alias, value: translateValue(entry, name, aliases) }));
   if (alias !== 'cache.derivative') return translated;
   // Up to version 3.3, to name a cache was to turn it on.
   const switches = RENAMED['cache.server.derivative.enabled']!;
@@ -87,13 +80,17 @@ function wouldShrinkSharedCache({ name, value }: Entry, keys: Keys): boolean {
   return !!shared && Number(shared.parse(value)) < Number(shared.default);
 }
 
-function translateValue({ name: alias, value }: Entry, name: string): unknown {
+function translateValue({ name: alias, value }: Entry, name: string, aliases: Aliases): unknown {
   if (isBlank(value)) return value;
   const word = String(value).replace(/^(["'])(.*)\1$/, '$2');
   const isSwitch = /^(true|false|1|0)$/i.test(word);
   if (isSwitch && alias.endsWith('.logstash.enabled')) return isOn(word) ? 'logstash' : 'standard';
   if (isSwitch && alias === 'allow_upscaling') return isOn(word) ? '0' : '1';
-  if (!NAMES_A_CLASS.test(name)) return value;
-  const modern = modernClassName(word);
-  return VALUES.get(modern.toLowerCase()) ?? modern;
+  return NAMES_A_CLASS.test(name) ? classNameHere(modernClassName(word), aliases) : value;
+}
+
+/** A source's or cache's keys show its name here: since `HttpSource.x` sets `source.HTTPSource.x`, it is HTTPSource. */
+function classNameHere(theirs: string, aliases: Aliases): string {
+  const [, names] = [...aliases].find(([alias]) => alias.toLowerCase().startsWith(`${theirs.toLowerCase()}.`)) ?? [];
+  return /^(?:source|cache)\.([A-Z]\w+)\./.exec(names?.[0] ?? '')?.[1] ?? theirs;
 }

@@ -1,7 +1,7 @@
 // Finds the delegate script that Cantaloupe or Galia would run, and sets delegate.enabled and delegate.pathname to it.
 import { existsSync } from 'node:fs';
 import { basename, dirname, resolve } from 'node:path';
-import type { Entry, Remarks } from '../entry.js';
+import type { Diagnostics, Entry } from '../entry.js';
 import { isBlank, isOff, isOn } from '../value.js';
 
 export const GALIA_SCRIPT = 'delegate.JRubyDelegate.script_pathname';
@@ -13,8 +13,8 @@ const CANTALOUPE_SAMPLE_SCRIPT = 'delegates.rb';
 type Entries = Map<string, Entry>;
 
 /** `mainFile` is the configuration file that the server was given. */
-export function adoptDelegateScript(entries: Entries, mainFile: string | undefined, remarks: Remarks): void {
-  // In YAML the name is not translated, but someone who copied it there still means it.
+export function adoptDelegateScript(entries: Entries, mainFile: string | undefined, diagnostics: Diagnostics): void {
+  // Cantaloupe's names are not translated in YAML, but someone who copied its switch there still wants the script run.
   const copied = entries.get(CANTALOUPE_SWITCH);
   entries.delete(CANTALOUPE_SWITCH);
   if (copied && isBlank(entries.get('delegate.enabled')?.value)) {
@@ -22,7 +22,7 @@ export function adoptDelegateScript(entries: Entries, mainFile: string | undefin
   }
   if (isOff(entries.get('delegate.enabled')?.value) || !isBlank(entries.get('delegate.pathname')?.value)) return;
 
-  const script = cantaloupeScript(entries, mainFile) ?? galiaScript(entries, mainFile, remarks);
+  const script = cantaloupeScript(entries, mainFile) ?? galiaScript(entries, mainFile, diagnostics);
   if (!script) return;
   entries.delete(script.name);
   entries.set('delegate.pathname', { ...script, name: 'delegate.pathname', alias: script.alias ?? script.name });
@@ -38,7 +38,7 @@ function cantaloupeScript(entries: Entries, mainFile: string | undefined): Entry
 }
 
 /** Galia takes the path from its own folder, whose config/ holds the configuration. */
-function galiaScript(entries: Entries, mainFile: string | undefined, remarks: Remarks): Entry | undefined {
+function galiaScript(entries: Entries, mainFile: string | undefined, diagnostics: Diagnostics): Entry | undefined {
   const given = entries.get(GALIA_SCRIPT);
   if (!given || isBlank(given.value)) return undefined;
   const folder = dirname(given.place.file ?? mainFile ?? '_');
@@ -49,7 +49,7 @@ function galiaScript(entries: Entries, mainFile: string | undefined, remarks: Re
   if (existsSync(beside) || isOn(entries.get('delegate.enabled')?.value)) return { ...given, value: beside };
   // Galia's sample names this script whether or not there is one, so the message says how to run without it.
   const text = `${GALIA_SAMPLE_SCRIPT} does not exist. Copy the script there, or remove this line if you have none.`;
-  remarks.problems.push({ place: given.place, text });
+  diagnostics.problems.push({ place: given.place, text });
   return undefined;
 }
 

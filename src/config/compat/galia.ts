@@ -1,4 +1,4 @@
-/** Keys that only Galia has. Its sample holds several, so a file that began as that sample is known by them. */
+/** Keys that only Galia has. Galia's sample file holds several, so they identify a file that was made from it. */
 const GALIA_ONLY =
   /^(customer_key|report_errors|artifact_repo\.|http_client\.|server\.http\.m(in|ax)_threads|delegate\.JRubyDelegate\.)/;
 

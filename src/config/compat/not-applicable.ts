@@ -116,7 +116,7 @@ const PATTERNS = NOT_APPLICABLE.map((row) => {
   return { pattern: new RegExp(`^(?:${source})$`, 'i'), row };
 });
 
-/** Takes a key by its last name in Cantaloupe or Galia, or a variable's name without its prefix. */
+/** `name` is a key's latest name in Cantaloupe or Galia, or a variable's name without its prefix. */
 export function findNotApplicable(name: string): NotApplicable | undefined {
   return PATTERNS.find(({ pattern }) => pattern.test(name.slice(0, 200)))?.row;
 }

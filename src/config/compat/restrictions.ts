@@ -1,6 +1,6 @@
 // A setting that restricts images must not lapse because it was written under a name that is not read.
 import { isDeepStrictEqual } from 'node:util';
-import type { Entry, Remarks } from '../entry.js';
+import type { Diagnostics, Entry } from '../entry.js';
 import type { Keys } from '../key.js';
 import { misspelledName, restrictingKeys, restrictionMeantBy } from '../restrictions.js';
 import { findKey, isOn, showName } from '../value.js';
@@ -19,7 +19,7 @@ const SWITCHES = new Set([
 const SCRIPT_KEYS = [CANTALOUPE_SCRIPT, 'delegate_script.enabled'];
 
 /** A file that was upgraded may have a restriction under both its old and its new name. If either is on, it holds. */
-export function keepStricter(layer: readonly Entry[], remarks: Remarks): Entry[] {
+export function keepStricter(layer: readonly Entry[], diagnostics: Diagnostics): Entry[] {
   return layer.filter((entry) => {
     // Cantaloupe never had the name delegate.enabled, so an operator who turns it off means it.
     if (!SWITCHES.has(entry.name) || isOn(entry.value) || entry.alias === 'delegate.enabled') return true;
@@ -27,7 +27,7 @@ export function keepStricter(layer: readonly Entry[], remarks: Remarks): Entry[]
     const stricter = otherNames.find(({ value }) => isOn(value));
     if (!stricter) return true;
     const text = `${entry.alias} is off, but ${stricter.alias} is on, so it stays on. Remove one of them.`;
-    remarks.warnings.push({ place: entry.place, text });
+    diagnostics.warnings.push({ place: entry.place, text });
     return false;
   });
 }
@@ -44,30 +44,30 @@ export function refuseLostRestrictions(
   unknown: readonly Entry[],
   aliases: Aliases,
   keys: Keys,
-  remarks: Remarks,
+  diagnostics: Diagnostics,
 ): Entry[] {
   return unknown.filter((entry) => {
-    const advice = adviceOnOldName(entry, aliases, keys) ?? adviceOnSlip(entry, aliases, keys);
+    const advice = adviceOnOldName(entry, aliases, keys) ?? adviceOnTypo(entry, aliases, keys);
     const text = `${showName(entry.alias ?? entry.name)}: this would restrict nothing. ${advice}`;
-    if (advice) remarks.problems.push({ place: entry.place, text });
+    if (advice) diagnostics.problems.push({ place: entry.place, text });
     return !advice;
   });
 }
 
-/** Cantaloupe's names are translated only in properties files. */
+/** Catches one of Cantaloupe's names in a YAML file, where names are not translated. */
 function adviceOnOldName({ name }: Entry, aliases: Aliases, keys: Keys): string | undefined {
   const meant = keysMeantBy(name, aliases)?.find((key) => restrictingKeys(keys).includes(key));
   return meant && `In YAML it is ${meant}.`;
 }
 
-/** Sites keep settings of their own in properties files, so there it is not enough to be in a restricting section. */
-function adviceOnSlip({ name, alias, value }: Entry, aliases: Aliases, keys: Keys): string | undefined {
+/** Sites keep settings of their own in properties files, so there only a near spelling counts as a typo. */
+function adviceOnTypo({ name, alias, value }: Entry, aliases: Aliases, keys: Keys): string | undefined {
   // The pattern for Galia's delegate keys also matches a misspelt script_pathname.
   if (name !== GALIA_SCRIPT && misspelledName(name, [GALIA_SCRIPT])) return `Did you mean ${GALIA_SCRIPT}?`;
   if (findNotApplicable(name)) return undefined;
   const isRule = (item: unknown) => typeof item === 'object' && item !== null && 'match' in item && 'require' in item;
   if ([value].flat().some(isRule)) return 'There is no such key. Did you mean access.rules?';
-  // The parent file may hold restrictions.
+  // A misspelt `extends` would drop the restrictions of the parent file.
   if (misspelledName(name, ['extends'])) return 'Did you mean extends?';
   const meant = alias
     ? misspelledName(name, [...restrictingAliases(aliases, keys), ...restrictingKeys(keys)])

@@ -1,6 +1,6 @@
-// Cantaloupe renamed many keys between versions. These rules give each its last name, which is the one that is translated.
+// Cantaloupe renamed many keys between versions. These rules give each key its latest name, from which it is translated.
 
-/** A source or cache by its last name: version 3 had resolvers and vendors' prefixes, and 4.1 a second HTTP source. */
+/** The latest name of a source or cache: version 3 had resolvers and vendors' prefixes, and 4.1 a second HTTP source. */
 export function modernClassName(name: string): string {
   return name
     .replace(/^Amazon(?=\w+(Resolver|Source|Cache)\b)/, '')

@@ -2,14 +2,14 @@ import { readFile, realpath, stat } from 'node:fs/promises';
 import { basename, dirname, resolve } from 'node:path';
 import { CasabaError, systemCodeOf } from '../../support/errors.js';
 import { decodeText } from '../../support/text.js';
-import type { Entry, Place, Remarks } from '../entry.js';
+import type { Diagnostics, Entry, Place } from '../entry.js';
 import { isBlank } from '../value.js';
 import { parseProperties } from './properties.js';
 
 export interface ConfigFile {
   readonly path: string;
-  /** The stamp is taken before the file is read, so that no later edit goes unseen. */
-  readonly stamp: string;
+  /** The fingerprint is taken before the file is read, so that no later edit goes unseen. */
+  readonly fingerprint: string;
   readonly syntax: 'yaml' | 'properties';
   readonly entries: readonly Entry[];
   /** The `extends` line that names its parent. */
@@ -25,32 +25,32 @@ const CAUSES: Readonly<Record<string, string>> = {
   EISDIR: 'is a folder, not a file',
 };
 
-/** A text that changes whenever the file does, or a link on the way to it. */
-export function stampOf(path: string): Promise<string> {
+/** A text that changes whenever the file, or a link on the way to it, changes. */
+export function fingerprintOf(path: string): Promise<string> {
   return stat(path).then(
     ({ ino, size, mtimeMs, ctimeMs }) => [ino, size, mtimeMs, ctimeMs].join(),
     () => 'missing',
   );
 }
 
-/** A file, then its parent, and so on, up to the first that cannot be read. */
-export async function readChain(first: string, remarks: Remarks): Promise<ConfigFile[]> {
+/** Reads a file, then the one that it extends, and so on, up to the first that cannot be read. */
+export async function readChain(first: string, diagnostics: Diagnostics): Promise<ConfigFile[]> {
   const files: ConfigFile[] = [];
   const seen: string[] = [];
   for (let path = resolve(first); ; ) {
     const real = await realpath(path).catch(() => path);
     if (seen.includes(real)) {
       const last = files.pop()!;
-      remarks.problems.push({ place: last.link!, text: `extends makes a cycle: it leads back to ${path}` });
+      diagnostics.problems.push({ place: last.link!, text: `extends makes a cycle: it leads back to ${path}` });
       return [...files, { ...last, link: undefined }];
     }
     seen.push(real);
-    const file = await readOne(path, remarks);
+    const file = await readOne(path, diagnostics);
     const [parent, second] = file.entries.filter(({ name, value }) => name === 'extends' && !isBlank(value));
-    if (second) remarks.problems.push({ place: second.place, text: 'extends: a file can have only one parent' });
+    if (second) diagnostics.problems.push({ place: second.place, text: 'extends: a file can have only one parent' });
     const entries = file.entries.filter(({ name }) => name !== 'extends');
     if (typeof parent?.value !== 'string') {
-      if (parent) remarks.problems.push({ place: parent.place, text: 'extends: expected the path of one file' });
+      if (parent) diagnostics.problems.push({ place: parent.place, text: 'extends: expected the path of one file' });
       return [...files, { ...file, entries }];
     }
     files.push({ ...file, entries, link: parent.place });
@@ -58,16 +58,16 @@ export async function readChain(first: string, remarks: Remarks): Promise<Config
   }
 }
 
-async function readOne(path: string, remarks: Remarks): Promise<ConfigFile> {
-  const stamp = await stampOf(path);
+async function readOne(path: string, diagnostics: Diagnostics): Promise<ConfigFile> {
+  const fingerprint = await fingerprintOf(path);
   const syntax = /\.properties\b/i.test(basename(path)) ? 'properties' : 'yaml';
   const text = await readText(path).catch((error) => {
     const code = systemCodeOf(error) ?? '';
     const cause = `${path}: ${CAUSES[code] ?? `cannot be read (${code})`}`;
-    remarks.problems.push({ place: { file: path }, text: error instanceof CasabaError ? error.message : cause });
+    diagnostics.problems.push({ place: { file: path }, text: error instanceof CasabaError ? error.message : cause });
   });
   const parse = syntax === 'yaml' ? (await import('./yaml.js')).parseYaml : parseProperties;
-  return { path, stamp, syntax, entries: parse(text ?? '', path, remarks), isEmpty: text?.trim() === '' };
+  return { path, fingerprint, syntax, entries: parse(text ?? '', path, diagnostics), isEmpty: text?.trim() === '' };
 }
 
 async function readText(path: string): Promise<string> {

@@ -1,4 +1,4 @@
-import type { Entry, Remarks } from '../entry.js';
+import type { Diagnostics, Entry } from '../entry.js';
 
 const PAIR = /^((?:\\.|[^\\=:\s])*)\s*[=:]?\s*(.*)$/s;
 /** A Windows path whose backslashes were typed once, and so are not escapes. */
@@ -6,7 +6,7 @@ const UNESCAPED_WINDOWS_PATH = /^(?:[a-z]:\\(?!\\)|\\\\[\w.$-]+\\(?!\\)|\.\.?\\(
 const ESCAPES: Readonly<Record<string, string>> = { n: '\n', r: '\r', t: '\t', f: '\f' };
 
 /** Reads Java's properties syntax. Unlike Java, it drops the spaces after a value, and keeps a Windows path as typed. */
-export function parseProperties(text: string, file: string, remarks: Remarks): Entry[] {
+export function parseProperties(text: string, file: string, diagnostics: Diagnostics): Entry[] {
   const lines = text.split('\n');
   const entries: Entry[] = [];
   for (let index = 0; index < lines.length; index++) {
@@ -18,7 +18,7 @@ export function parseProperties(text: string, file: string, remarks: Remarks): E
     const [, name = '', rest = ''] = PAIR.exec(line)!;
     const value = endsInEscape(rest.trimEnd()) && !verbatim ? rest.slice(0, rest.trimEnd().length + 1) : rest.trimEnd();
     if (!verbatim && /(?<!\\)(?:\\\\)*\\u(?![\da-f]{4})/i.test(value.replaceAll('\\U', ''))) {
-      remarks.problems.push({ place, text: `${name}: \\u needs four hex digits. Write a backslash as \\\\.` });
+      diagnostics.problems.push({ place, text: `${name}: \\u needs four hex digits. Write a backslash as \\\\.` });
     } else {
       entries.push({ name: resolveEscapes(name), value: verbatim ? value : resolveEscapes(value), place });
     }

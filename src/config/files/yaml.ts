@@ -9,7 +9,7 @@ import {
   LineCounter,
   parseDocument,
 } from 'yaml';
-import type { Entry, Place, Remarks } from '../entry.js';
+import type { Diagnostics, Entry, Place } from '../entry.js';
 
 const QUOTE_IT = 'Put a value that holds punctuation in single quotes.';
 
@@ -30,12 +30,12 @@ const MAX_NODES = 20_000;
 const MAX_DEPTH = 16;
 
 /** Every scalar stays text, so that 0123 and 1e3 keep their spelling; each key reads its own type from it. */
-export function parseYaml(text: string, file: string, remarks: Remarks): Entry[] {
+export function parseYaml(text: string, file: string, diagnostics: Diagnostics): Entry[] {
   const lineCounter = new LineCounter();
   const options = { schema: 'failsafe', uniqueKeys: false, prettyErrors: false, lineCounter } as const;
   const document = parseDocument(text.replace(PASTED_SPACE, '$1 '), options);
   const placeAt = (offset = 0): Place => ({ file, line: lineCounter.linePos(offset).line });
-  const fail = (place: Place, cause: string) => remarks.problems.push({ place, text: `not valid YAML: ${cause}` });
+  const fail = (place: Place, cause: string) => diagnostics.problems.push({ place, text: `not valid YAML: ${cause}` });
 
   const isOwnTag = (offset: number) => !text.startsWith('!!', offset);
   const error =

@@ -1,8 +1,10 @@
-import { missing, needs } from '../checks.js';
+import { missing, needs, needsSwitch } from '../checks.js';
 import { key } from '../key.js';
 import { protocolKeys } from './protocol.js';
 
 const ADMIN = ['endpoint.api.username', 'endpoint.api.secret'];
+const BASIC = 'endpoint.public.auth.basic';
+const check = needsSwitch(`${BASIC}.enabled`);
 
 export const endpointKeys = {
   ...protocolKeys('iiif.1', { title: 'IIIF Image API 1.1', path: '/iiif/1', enabled: false }),
@@ -40,4 +42,16 @@ export const endpointKeys = {
     { check: (config, name) => config.get(name) === 'authenticated' && missing(config, ...ADMIN) },
   ),
   'endpoint.server_timing': key.boolean(true, 'Send Server-Timing, with the render route and where the time went.'),
+  'endpoint.public.auth.basic.enabled': key.boolean(
+    false,
+    'Ask for one username and password on every route but /health, /metrics and the admin API. Replies are private.',
+    { check: needs(`${BASIC}.username`, `${BASIC}.secret`) },
+  ),
+  'endpoint.public.auth.basic.username': key.text(undefined, 'The user that visitors give.', { check }),
+  'endpoint.public.auth.basic.secret': key.text(undefined, 'The password that visitors give.', { secret: true, check }),
+  'endpoint.iiif.content_disposition': key.choice(
+    ['none', 'inline', 'attachment'],
+    'none',
+    'The Content-Disposition of IIIF images whose URL has no response-content-disposition argument.',
+  ),
 };

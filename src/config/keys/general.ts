@@ -19,6 +19,8 @@ function parseProxies(raw: unknown): readonly string[] | undefined {
     : undefined;
 }
 
+export const DELIMITER_KEY = 'meta_identifier.transformer.StandardMetaIdentifierTransformer.delimiter';
+
 export const generalKeys = {
   base_uri: key.custom(
     'an http or https URL with no query',
@@ -47,10 +49,7 @@ export const generalKeys = {
     'What splits a meta-identifier into identifier, page and scale constraint.',
     { check: needsDelegate },
   ),
-  'meta_identifier.transformer.StandardMetaIdentifierTransformer.delimiter': key.text(
-    ';',
-    'What comes before the page and the scale constraint.',
-  ),
+  [DELIMITER_KEY]: key.text(';', 'What comes before the page and the scale constraint.'),
   temp_pathname: key.path(undefined, "Folder for downloads and large outputs. Unset, it is the system's.", {
     restart: true,
   }),

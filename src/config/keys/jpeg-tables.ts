@@ -11,7 +11,7 @@ export interface JpegHuffmanTable {
 
 export const COEFFICIENTS = 64;
 export const LONGEST_CODE = 16;
-/** The most that libjpeg takes. A step over 255 makes a file extended rather than baseline. */
+/** The largest quantisation step that libjpeg takes. A step over 255 makes a file extended rather than baseline. */
 const MAX_STEP = 32_767;
 const PREFIX = 'encoder.JPEGEncoder';
 
@@ -35,7 +35,7 @@ export function quantizationProblem(steps: readonly number[]): string | undefine
   return bad < 0 ? undefined : `has ${steps[bad]} in place ${bad + 1}, and takes whole numbers from 1 to ${MAX_STEP}`;
 }
 
-/** As `quantizationProblem`, for a Huffman table that has to be able to code any picture. */
+/** What keeps a Huffman table from coding every picture, in words that follow its name. Undefined if nothing does. */
 export function huffmanProblem({ lengths, values }: JpegHuffmanTable, kind: 'dc' | 'ac'): string | undefined {
   if (lengths.length !== LONGEST_CODE || !lengths.every((count) => isWithin(count, 0, 255))) {
     return `needs ${LONGEST_CODE} lengths from 0 to 255: how many codes have 1 bit, how many have 2, and so on`;

@@ -5,7 +5,7 @@ type ProtocolKeys<Name extends string> = Record<`endpoint.${Name}.enabled`, Key<
   Record<`endpoint.${Name}.public_path`, Key<string | undefined>>;
 
 interface ProtocolDefaults {
-  /** What the keys' sentences call the protocol. */
+  /** The protocol's name in the descriptions of its keys. */
   readonly title: string;
   readonly path: string;
   readonly enabled: boolean;
@@ -35,7 +35,7 @@ export function protocolKeys<const Name extends string>(name: Name, defaults: Pr
   const shown = `The path that a proxy shows for ${title}. Replaces all of it in links.`;
   return {
     [`endpoint.${name}.enabled`]: key.boolean(enabled, `Serve ${title}.${note ? ` ${note}` : ''}`),
-    [`endpoint.${name}.path`]: key.custom(PREFIX, parsePrefix, path, `Where ${title} is served.`, {
+    [`endpoint.${name}.path`]: key.custom(PREFIX, parsePrefix, path, `The path of ${title}.`, {
       restart: true,
       check: hasOwnPath,
     }),

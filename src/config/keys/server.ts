@@ -58,9 +58,7 @@ export const serverKeys = {
   'server.queue_limit': key.integer(
     256,
     'Tiles that may wait in each process. Past it, the client with the most gets a 503.',
-    {
-      restart,
-    },
+    { restart },
   ),
   'server.spool_limit': key.bytes('2G', 'Disk for large replies that wait to be read. More get a 503. 0 is unlimited.'),
   'server.request_timeout': key.number(120, 'Seconds that a request may take to queue and render.', {

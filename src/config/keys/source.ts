@@ -1,5 +1,11 @@
 import { needsDelegate } from '../checks.js';
-import { type Keys, key } from '../key.js';
+import { type Keys, type KeyValues, key } from '../key.js';
+
+/** The lookup_strategy key of the source that source.static names, in any letter case, if that source has one. */
+export function lookupStrategyKey(config: KeyValues): string | undefined {
+  const wanted = `source.${String(config.get('source.static')).trim()}.lookup_strategy`;
+  return Object.keys(config.keys).find((name) => name.toLowerCase() === wanted.toLowerCase());
+}
 
 /** Makes the keys that several sources have in common. */
 export const sourceKey = {
@@ -11,8 +17,7 @@ export const sourceKey = {
       {
         synonyms: { ScriptLookupStrategy: 'DelegateLookupStrategy' },
         // A source that is not in use asks nothing of a delegate.
-        check: (config, name) =>
-          name.startsWith(`source.${config.get('source.static')}.`) && needsDelegate(config, name),
+        check: (config, name) => name === lookupStrategyKey(config) && needsDelegate(config, name),
       },
     ),
   chunking: () => key.boolean(true, 'Fetches only the byte ranges that are needed. If false, downloads whole files.'),
@@ -65,7 +70,7 @@ export const sourceKeys = {
   ),
   'source.FilesystemSource.BasicLookupStrategy.path_prefix': key.text(
     undefined,
-    'The folder of images, with a trailing slash. The start of a file name may follow it.',
+    'The folder of images. A slash and the start of a file name may follow it.',
   ),
   'source.FilesystemSource.BasicLookupStrategy.path_suffix': key.text(
     undefined,

@@ -31,8 +31,8 @@ class Context {
     return { ...this };
   }
 
-  /** A proxy costs one allocation, yet lists its fields to spread, `Object.keys` and JSON as getters on a class do not. */
-  static readonly lazily: ProxyHandler<Context> = {
+  /** Computes each field when it is read. Unlike a class's getters, a proxy's fields show in spreads, `Object.keys` and JSON. */
+  static readonly lazyFields: ProxyHandler<Context> = {
     get(context, name) {
       if (Object.hasOwn(context, name)) return Reflect.get(context, name);
       if (RUBY_NAMES.has(name))
@@ -63,5 +63,5 @@ class Context {
 }
 
 export function createContext(request: ScriptRequest): DelegateContext {
-  return new Proxy(new Context(request), Context.lazily) as unknown as DelegateContext;
+  return new Proxy(new Context(request), Context.lazyFields) as unknown as DelegateContext;
 }

@@ -1,7 +1,6 @@
 import { inspect } from 'node:util';
 import type { Config } from '../../config/config.js';
-import type { HookNames } from '../hooks.js';
-import { OLD_HOOKS } from '../hooks.js';
+import { type HookNames, OLD_HOOKS } from '../hooks.js';
 import type { HookRunner, LoadedScript, ScriptMethod, ScriptRequest } from '../language.js';
 import type { ScriptFiles } from '../script-files.js';
 import { createContext } from './context.js';
@@ -82,7 +81,7 @@ function membersOf(object: object): Map<string, PropertyDescriptor> {
   return members;
 }
 
-/** A method that is empty, or only returns true or nothing of substance. */
+/** Matches a method that is empty, or only returns true, null, undefined, [] or {}. */
 const STUB = /^\w+\([\w, ]*\)\s*\{\s*(return\s*(true|null|undefined|\[\]|\{\})?;?)?\s*\}$/;
 
 function findMethods(

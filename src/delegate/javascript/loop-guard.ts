@@ -11,7 +11,7 @@ const FREE_CHECKS = 8;
 const MAX_STRIDE = 256;
 /** A longer gap between two readings is more likely a paused process, or one blocking call, than the loop's own work. */
 const MAX_GAP_MS = 250;
-/** A loop that has been stopped once gets this share of the time, so that a viewer's many tiles do not each take it all. */
+/** A loop that was stopped before gets only this share of the limit, so that a viewer's many tiles do not each use it all. */
 const REPEAT_SHARE = 0.05;
 
 export class LoopGuard {

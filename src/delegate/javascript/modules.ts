@@ -23,8 +23,8 @@ interface Module {
 }
 
 /**
- * One load of a script and the operator's files that it imports. jiti compiles them, but they are run from here: jiti
- * hands JavaScript and JSON to Node, which keeps a file for good. Packages do go that way, and so are loaded once.
+ * One load of a script and the operator's files that it imports. jiti compiles them, but this class runs them, because
+ * jiti would leave JavaScript and JSON to Node, which never reloads a file. Packages are left to jiti, and load only once.
  */
 export class ScriptModules {
   /** The files that have been compiled. */

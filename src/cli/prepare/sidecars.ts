@@ -1,12 +1,13 @@
-// Carries a book's text, METS and manifest.yml along with its prepared images, so that the result is the same book.
+// Puts a book's sidecar files (text, METS and manifest.yml) beside its prepared images, so that it stays the same book.
 import { readFile } from 'node:fs/promises';
-import { basename, dirname, join, posix, relative, sep } from 'node:path';
+import { basename, dirname, join, posix } from 'node:path';
 import { statIfPresent } from '../../cache/disk.js';
 import { uprightSize } from '../../image/index.js';
 import type { Folder } from '../../service/listing/folders.js';
 import { pathMatcher } from '../../support/glob.js';
 import type { Batch } from '../batch/batch.js';
 import type { InputFolder } from '../batch/book-inputs.js';
+import { relativePath } from '../batch/inputs.js';
 import { localFolder } from '../batch/local-folder.js';
 import { openImage } from '../batch/open.js';
 import type { Item, Outcome } from '../batch/report.js';
@@ -15,50 +16,50 @@ import type { PrepareOptions } from './options.js';
 import { restrictLike } from './permissions.js';
 import type { Conversion } from './plan.js';
 
-export interface Companion extends Item {
+export interface Sidecar extends Item {
   readonly output: string;
-  /** The file whose permissions it gets, and how many folders below the given one that lies. */
+  /** The file whose permissions the sidecar gets, and that file's depth below the input folder. */
   readonly master: string;
   readonly depth: number;
-  /** There is nothing to write for a page without text. */
+  /** Gives undefined for a page without text. */
   content(): Promise<Buffer | undefined>;
 }
 
-/** The files to copy. Where images leave their folders, only a page's own files follow it. */
-export function filesToCarry(
+/** The sidecars that exist as files. If images are moved to other folders, only each page's own files follow it. */
+export function sidecarsToCopy(
   folders: readonly InputFolder[],
   conversions: readonly Conversion[],
   out: string,
   options: PrepareOptions,
-): Companion[] {
+): Sidecar[] {
   const converted = new Map(conversions.map((one) => [one.path, one]));
   const isRearranged = options.flatten || options.groupByTime !== undefined;
   const isExcluded = pathMatcher(options.exclude ?? []);
-  const companions = new Map<string, Companion>();
+  const sidecars = new Map<string, Sidecar>();
   for (const folder of folders) {
-    const carry = (name: string, beside?: Conversion, revise?: Companion['content']) => {
+    const add = (name: string, beside?: Conversion, revise?: Sidecar['content']) => {
       const [input, place] = [join(folder.path, name), posix.join(folder.relative, name)];
       const output = isRearranged ? beside && join(dirname(beside.output), basename(name)) : join(out, place);
       const depth = place.split('/').length - 1;
       const content = async () => (await revise?.()) ?? readFile(input);
-      if (output && !isExcluded(place)) companions.set(output, { input, output, master: input, depth, content });
+      if (output && !isExcluded(place)) sidecars.set(output, { input, output, master: input, depth, content });
     };
     const prepared = () =>
       conversions
-        .map(({ output }) => relative(join(out, folder.relative), output).split(sep).join('/'))
+        .map(({ output }) => relativePath(join(out, folder.relative), output))
         .filter((place) => !place.startsWith('../'));
-    for (const name of folder.descriptions) carry(name, undefined, () => folder.revise(name, prepared()));
+    for (const name of folder.descriptions) add(name, undefined, () => folder.revise(name, prepared()));
     for (const { images, texts } of folder.pages) {
       const beside = images.map((name) => converted.get(join(folder.path, name))).find(Boolean);
       const pdfs = images.filter((name) => /\.pdf$/i.test(name) && !converted.has(join(folder.path, name)));
-      for (const name of beside ? [...texts, ...pdfs] : []) carry(name, beside);
+      for (const name of beside ? [...texts, ...pdfs] : []) add(name, beside);
     }
   }
-  return [...companions.values()];
+  return [...sidecars.values()];
 }
 
-/** A pyramid has no text layer, and a document's text file does not fit its pages once they are split. */
-export function textsToWrite(batch: Batch, conversions: readonly Conversion[]): Companion[] {
+/** An ALTO file for each page of a document, since a pyramid has no text layer and one text file cannot serve split pages. */
+export function sidecarsToExtract(batch: Batch, conversions: readonly Conversion[]): Sidecar[] {
   const folders = new Map<string, Promise<Folder>>();
   return conversions.flatMap((conversion) => {
     const { input, path, page, output } = conversion;
@@ -76,13 +77,13 @@ export function textsToWrite(batch: Batch, conversions: readonly Conversion[]): 
   });
 }
 
-export async function carry(
+export async function writeSidecar(
   staging: Staging,
-  companion: Companion,
+  sidecar: Sidecar,
   { force, dryRun }: PrepareOptions,
 ): Promise<Outcome | undefined> {
-  const { output, master, depth } = companion;
-  const content = await companion.content();
+  const { output, master, depth } = sidecar;
+  const content = await sidecar.content();
   if (!content) return undefined;
   const exists = (await statIfPresent(output)) !== undefined;
   if (exists && content.equals(await readFile(output))) return { status: 'current' };

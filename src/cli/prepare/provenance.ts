@@ -7,7 +7,7 @@ import { openLocalFile } from '../../source/filesystem/index.js';
 import { digest } from '../../support/digest.js';
 import { CasabaError, hasCode, quote } from '../../support/errors.js';
 
-/** The version of the stamp. Raise it when files that were prepared earlier should be made again. */
+/** The version of the provenance record. Raise it when files that were prepared earlier should be made again. */
 const FORMAT_VERSION = '1';
 const NAMESPACE = 'urn:casaba:prepared:';
 const EMPTY_RDF = '<rdf:RDF xmlns:rdf="http://www.w3.org/1999/02/22-rdf-syntax-ns#"></rdf:RDF>';
@@ -20,16 +20,16 @@ export interface Provenance {
   readonly recipe: string;
 }
 
-export function stampFor(name: string, { stat, local }: SourceImage, page: number, recipe: unknown): Provenance {
+export function provenanceOf(name: string, { stat, local }: SourceImage, page: number, recipe: unknown): Provenance {
   // A local file's version changes when it is moved or its owner changes, which is no reason to convert it again.
   const version = local ? stat.lastModified : stat.version;
   const source = digest(JSON.stringify([name.normalize(), stat.size, version, page]));
   return { formatVersion: FORMAT_VERSION, source, recipe: digest(JSON.stringify(recipe)) };
 }
 
-/** The source's rights and credits, and the stamp. No other metadata is carried over. */
-export async function packetFor(metadata: Metadata, stamp: Provenance): Promise<string> {
-  const fields = Object.entries(stamp).map(([name, value]) => ` casaba:${name}="${value}"`);
+/** The source's rights and credits, and the provenance. No other metadata is carried over. */
+export async function packetFor(metadata: Metadata, provenance: Provenance): Promise<string> {
+  const fields = Object.entries(provenance).map(([name, value]) => ` casaba:${name}="${value}"`);
   const description = `<rdf:Description rdf:about="" xmlns:casaba="${NAMESPACE}"${fields.join('')}/>`;
   const rdf = (await rightsXmp(metadata)) ?? EMPTY_RDF;
   return xmpPacket(rdf.replace(/<\/rdf:RDF>\s*$/, `${description}$&`));
@@ -37,7 +37,7 @@ export async function packetFor(metadata: Metadata, stamp: Provenance): Promise<
 
 /**
  * Why the prepared file at `path` is not what `wanted` would make, or undefined if it is. Throws for a file without a
- * stamp, which may be a master and so is never replaced.
+ * provenance record, which may be a master and so is never replaced.
  */
 export async function whyOutdated({ codecs }: Service, path: string, wanted: Provenance): Promise<string | undefined> {
   let fields: Metadata['xmpElements'];
