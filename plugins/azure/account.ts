@@ -2,7 +2,7 @@ import { CasabaError, type PluginContext } from '../../src/plugin.js';
 import { accountUrl, isEndpoint, splitEndpoint } from './endpoints.js';
 import type { AzureKeys, AzureSection } from './keys.js';
 
-/** The first of `key`, `sas` and `anonymous` that is set signs in. With none, DefaultAzureCredential does. */
+/** An account and its login, which is the first of `key`, `sas` and `anonymous` that is set, or DefaultAzureCredential. */
 export interface Account {
   /** The account's URL has no query, and so holds no secret. */
   readonly url: string;
@@ -33,7 +33,7 @@ export function configuredAccount(config: PluginContext<AzureKeys>['config'], se
   };
 }
 
-/** The SDK's own parser refuses forms that Azure documents, and loading it would slow every start-up. */
+/** Parses a connection string. The SDK's parser refuses forms that Azure documents, and would slow every start-up. */
 function accountIn(connectionString: string, section: AzureSection): Account {
   const field = (name: string) => new RegExp(`(?:^|;)\\s*${name}=([^;]+)`, 'i').exec(connectionString)?.[1]?.trim();
   const [name, key, sas] = [field('AccountName'), field('AccountKey'), field('SharedAccessSignature')];

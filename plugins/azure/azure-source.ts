@@ -83,6 +83,7 @@ export class AzureBlobStorageSource implements Source {
     return { name, account, clients: this.#clients, fail: this.#fail };
   }
 
+  /** The account that a delegate's answer names. What the answer leaves out comes from the configuration. */
   #account({ endpoint, accountName, accountKey }: Overrides): Account {
     const { config } = this.context;
     if (!endpoint && !accountName) {

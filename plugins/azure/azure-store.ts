@@ -53,7 +53,7 @@ export class AzureStore implements FileStore {
   constructor(context: CacheContext<AzureKeys>) {
     const clients = new AzureClients();
     this.#folder = context.config.derive(() => folderOf(context, clients));
-    // Wrong settings stop the start-up, not the first request.
+    // The settings are read now, so that wrong ones stop the start-up and not the first request.
     this.#folder();
   }
 
@@ -64,7 +64,7 @@ export class AzureStore implements FileStore {
       const body = reply.readableStreamBody as Readable;
       if (!isExpired(lastUse(reply.lastAccessed, reply.lastModified))) return Buffer.concat(await body.toArray());
       body.on('error', () => {}).destroy();
-      // This read counts as an access, and would give the entry a new life.
+      // The expired entry is removed, because this read counts as an access and would renew it.
       await this.#removeOne(path, reply.etag).catch(() => {});
     } catch (error) {
       if (refusalOf(error)?.status !== 404) failCache(error);
@@ -77,7 +77,7 @@ export class AzureStore implements FileStore {
     return blobIn(container, prefix + path);
   }
 
-  /** Blocks stay out of sight until the last is in and their list is committed. */
+  /** Uploads a file in blocks. Azure shows none of them until the last has arrived and their list is committed. */
   async upload(path: string, localPath: string, abortSignal: AbortSignal): Promise<void> {
     const blob = await this.#blob(path);
     const file = createReadStream(localPath);

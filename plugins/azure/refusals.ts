@@ -53,7 +53,7 @@ export function failRead(error: unknown): never {
   throw originError(status, code, { retryAfter, meaning: code === 'ServerBusy' ? 'throttled' : undefined });
 }
 
-/** The SDK's errors hold the signed request, so only their kind is passed on. */
+/** Throws a failure of the cache. The SDK's errors hold the signed request, so only their code is kept. */
 export function failCache(error: unknown): never {
   const refusal = refusalOf(error);
   const reason = [refusal?.status, refusal?.code ?? systemCodeOf(error) ?? (error as Error).name].filter(Boolean);
@@ -62,7 +62,7 @@ export function failCache(error: unknown): never {
   throw signInError(error) ?? new CasabaError('ORIGIN_FAILED', sentences.filter(Boolean).join(' '));
 }
 
-/** A clear error if no token could be had, or undefined if the fault is another. */
+/** A clear error if no token could be had, or undefined for any other fault. */
 function signInError(error: unknown): CasabaError | undefined {
   if (!/Authentication|CredentialUnavailable/.test((error as Error).name)) return undefined;
   return new CasabaError('BAD_CONFIG', 'No Azure account key is set, and DefaultAzureCredential could not sign in.');

@@ -10,22 +10,17 @@ const READ_ONLY = '25006';
 /** The SQLSTATE with which pg_hba.conf refuses a connection, as it does one with TLS under a `hostnossl` rule. */
 const NOT_AUTHORIZED = '28000';
 
-/** One of the servers that a URL lists. */
-interface Candidate {
-  readonly options: pg.PoolConfig;
-  pool?: pg.Pool | undefined;
-}
-
 /** Pooled connections to the first of a URL's servers that works. When that one fails, the next takes its place. */
 export class Database {
   /** A name for the database and the user that holds no secret, for cache keys. */
   readonly location: string;
   readonly #url: DatabaseUrl;
-  readonly #candidates: Candidate[];
-  /** The connections whose server has been found to have the role that the URL asks for, or has been settled for. */
+  readonly #ssl: pg.PoolConfig['ssl'];
+  /** One pool for each server. A pool opens no connection until it is asked for one. */
+  readonly #pools: pg.Pool[];
+  /** The connections whose server has the role that the URL asks for, or was accepted because none has. */
   readonly #accepted = new WeakSet<pg.PoolClient>();
   #current = 0;
-  #closed = false;
 
   constructor(config: PluginContext<PostgresKeys>['config'], section: PostgresSection) {
     const url = parseDatabaseUrl(config.get(`${section}.url`), `${section}.url`);
@@ -46,7 +41,8 @@ export class Database {
       keepAlive: true,
     };
     this.#url = url;
-    this.#candidates = url.servers.map((server) => ({ options: { ...options, ...server } }));
+    this.#ssl = options.ssl;
+    this.#pools = url.servers.map((server) => openPool({ ...options, ...server }));
     this.location = `postgres:${JSON.stringify([url.servers, url.database, options.user, schema])}`;
   }
 
@@ -56,7 +52,7 @@ export class Database {
     values: readonly unknown[],
     signal: AbortSignal,
   ): Promise<pg.QueryResult<Row>> {
-    const { client, candidate } = await this.#connect();
+    const { client, pool } = await this.#connect();
     let isHeld = true;
     const release = (broken: boolean) => {
       if (isHeld) client.release(broken);
@@ -69,7 +65,7 @@ export class Database {
       return await client.query<Row>(text, [...values]);
     } catch (error) {
       // A new connection finds the new primary, whether it is next in the list or has taken over the same name.
-      if (systemCodeOf(error) === READ_ONLY) this.#moveOnFrom(candidate);
+      if (systemCodeOf(error) === READ_ONLY) this.#moveOnFrom(pool);
       const wasRefused = error instanceof pg.DatabaseError && error.severity === 'ERROR' && error.code !== READ_ONLY;
       release(!wasRefused);
       throw signal.aborted ? signal.reason : error;
@@ -80,25 +76,24 @@ export class Database {
   }
 
   async close(): Promise<void> {
-    this.#closed = true;
-    await Promise.all(this.#candidates.map((candidate) => endPool(candidate)));
+    await Promise.all(this.#pools.map((pool) => pool.ending || pool.end()));
   }
 
-  async #connect(): Promise<{ client: pg.PoolClient; candidate: Candidate }> {
-    const { length } = this.#candidates;
+  async #connect(): Promise<{ client: pg.PoolClient; pool: pg.Pool }> {
+    const { length } = this.#pools;
     // A role that is only preferred gets a second round of the servers, in which any will do.
     const attempts = this.#url.role?.isPreference ? 2 * length : length;
     for (let attempt = 0; ; attempt++) {
-      const candidate = this.#candidates[this.#current]!;
+      const pool = this.#pools[this.#current]!;
       try {
-        const client = await this.#connectTo(candidate);
+        const client = await this.#connectTo(pool);
         if (attempt < length) await this.#checkRole(client);
         this.#accepted.add(client);
-        return { client, candidate };
+        return { client, pool };
       } catch (error) {
         // Waiting in vain for one of the pool's own connections says nothing about the server.
         if (attempt === attempts - 1 || /^timeout exceeded/.test(messageOf(error))) throw error;
-        this.#moveOnFrom(candidate);
+        this.#moveOnFrom(pool);
       }
     }
   }
@@ -117,10 +112,8 @@ export class Database {
     }
   }
 
-  async #connectTo(candidate: Candidate): Promise<pg.PoolClient> {
-    if (this.#closed) throw new CasabaError('CLIENT_GONE', 'The server is stopping.');
-    candidate.pool ??= openPool(candidate.options);
-    const { pool } = candidate;
+  async #connectTo(pool: pg.Pool): Promise<pg.PoolClient> {
+    if (pool.ending) throw new CasabaError('CLIENT_GONE', 'The server is stopping.');
     const wasPlain = !pool.options.ssl;
     try {
       return await pool.connect();
@@ -128,17 +121,17 @@ export class Database {
       const mayBePlain = this.#url.sslMode === 'prefer' || this.#url.sslMode === 'allow';
       const isRefused = systemCodeOf(error) === NOT_AUTHORIZED || /does not support SSL/.test(messageOf(error));
       if (!mayBePlain || !isRefused) throw error;
-      // Connections that are opened from now on are of the other kind, unless that is refused too.
-      pool.options.ssl = wasPlain && candidate.options.ssl;
+      // Later connections switch between TLS and plain text, unless the server refuses the other kind too.
+      pool.options.ssl = wasPlain && this.#ssl;
       return pool.connect().catch((second) => {
-        pool.options.ssl = candidate.options.ssl;
+        pool.options.ssl = this.#ssl;
         throw second;
       });
     }
   }
 
-  #moveOnFrom(candidate: Candidate): void {
-    if (this.#candidates[this.#current] === candidate) this.#current = (this.#current + 1) % this.#candidates.length;
+  #moveOnFrom(pool: pg.Pool): void {
+    if (this.#pools[this.#current] === pool) this.#current = (this.#current + 1) % this.#pools.length;
   }
 }
 
@@ -146,10 +139,4 @@ function openPool(options: pg.PoolConfig): pg.Pool {
   // A lost connection is reported as an event too, which would end the process if nothing listened.
   const ignore = () => {};
   return new pg.Pool(options).on('error', ignore).on('connect', (client) => client.on('error', ignore));
-}
-
-async function endPool(candidate: Candidate): Promise<void> {
-  const { pool } = candidate;
-  candidate.pool = undefined;
-  await pool?.end();
 }

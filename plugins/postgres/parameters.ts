@@ -70,7 +70,7 @@ export function sslModeOf(parameters: URLSearchParams, refusal: Refusal): SslMod
 export interface ServerRole {
   /** An SQL expression that is true on a server that has this role. */
   readonly test: string;
-  /** Another kind of server will do if there is none of this kind. */
+  /** Whether another kind of server will do if there is none of this kind. */
   readonly isPreference: boolean;
 }
 

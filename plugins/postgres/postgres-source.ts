@@ -18,7 +18,7 @@ import { HOOK_PREFIXES, type PostgresKeys, type SourceName } from './keys.js';
 import { configuredQuery, type IdentifierQuery, identifierQuery } from './sql.js';
 import { describeColumn, type ImageColumn, isReadWhole, type RunQuery, readImage } from './stored-image.js';
 
-/** A change to a table, such as a view put in its place, is noticed after this long. */
+/** How long a query's column is remembered. A change to its table, such as a view in its place, is noticed after that. */
 const COLUMN_TTL_MS = 60_000;
 
 type ValueOrQuery = string | IdentifierQuery | undefined;
@@ -105,11 +105,8 @@ export class PostgresSource implements Source {
 
     let column = this.#columns.get(row.image.text);
     if (!column) {
-      column = await askOrigin(
-        origin,
-        (signal) => describeColumn(this.#database, row.image, signal).catch(this.#fail),
-        options,
-      );
+      const describe = (signal: AbortSignal) => describeColumn(this.#database, row.image, signal).catch(this.#fail);
+      column = await askOrigin(origin, describe, options);
       this.#columns.set(row.image.text, column);
     }
     const [type, time] = await Promise.all([read(row.mediaType), read(row.lastModified)]);

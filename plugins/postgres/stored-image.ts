@@ -6,7 +6,7 @@ import { sourceChanged } from '../../src/plugin-unstable.js';
 import type { Database } from './database.js';
 import type { IdentifierQuery } from './sql.js';
 
-/** Bytes travel as hex text, so a statement's reply takes three times this much memory. */
+/** The most that one statement reads. Bytes travel as hex text, so its reply takes three times this much memory. */
 const PIECE_BYTES = 4 * 1024 * 1024;
 const BYTEA_TYPE = 17;
 /** oid, integer and bigint, any of which may hold the number of a large object. */
@@ -22,7 +22,7 @@ export interface ImageColumn {
   readonly isLargeObject: boolean;
   /** The subquery that follows FROM. It has a column `image`, and a column `xmin` if `hasRowVersion`. */
   readonly from: string;
-  /** The query can also select `xmin`, PostgreSQL's version of the row, which changes with every update. */
+  /** Whether the query can also select `xmin`, PostgreSQL's version of the row, which changes with every update. */
   readonly hasRowVersion: boolean;
 }
 
@@ -45,7 +45,7 @@ export async function describeColumn(
   const versioned = `(${query.text.replace(/^\s*SELECT\b/i, 'SELECT xmin,')}) AS found(xmin, image)`;
   const fields = await database.query(`SELECT xmin, image FROM ${versioned} LIMIT 0`, nulls, signal).then(
     (result) => result.fields,
-    // Views and joins have no one xmin. Any other failure must not be remembered as the answer.
+    // A view or a join has no single xmin, so the query is refused. Any other failure is passed on.
     (error) => (/^(42|0A)/.test(error.code) ? [] : Promise.reject(error)),
   );
   const hasRowVersion = field!.tableID !== 0 && fields[0]?.tableID === field!.tableID && fields[0].columnID < 0;
@@ -65,7 +65,7 @@ interface Piece {
   readonly version: string;
 }
 
-/** Each statement gives the version along with the bytes, so a replacement between two of them is noticed. */
+/** Reads a range in pieces. Each statement gives the version too, so that a replacement between two is noticed. */
 export async function readImage(
   image: StoredValue,
   range: ByteRange | undefined,

@@ -15,7 +15,7 @@ export interface DatabaseUrl {
   readonly database: string | undefined;
   readonly user: string | undefined;
   readonly password: string | undefined;
-  /** The two drivers look for different default files. */
+  /** Whether the URL is in JDBC's form. That driver and libpq look for different default files. */
   readonly isJdbc: boolean;
   readonly sslMode: SslMode;
   readonly role: ServerRole | undefined;

@@ -25,13 +25,14 @@ export class RedisConnection {
     });
   }
 
-  /** The client, if it can take a command now. */
+  /** Gives the client, or fails at once if it cannot take a command now. */
   async ready(): Promise<Redis | Cluster> {
     const client = this.#client;
-    // A cluster that is still forming closes the connection without ending `connect`. An error ends `once` too.
+    // A cluster that is still forming closes the connection and leaves `connect` pending, so that is waited for too.
     this.#firstAttempt ??= Promise.race([client.connect(), once(client, 'close')]).catch(() => {});
     await this.#firstAttempt;
-    // A refused database number leaves the connection ready, but on database 0. A cluster outlives a node's failure.
+    // A single server must have given no error, because a refused database number leaves it ready on database 0.
+    // A cluster goes on working when one node fails.
     if (client.status === 'ready' && (client instanceof Cluster || !this.#failure)) return client;
     const reason = this.#failure && (this.#failure.message || systemCodeOf(this.#failure));
     throw new Error(reason ?? 'The connection to Redis is closed.');

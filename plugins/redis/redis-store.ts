@@ -46,7 +46,7 @@ export class RedisStore implements EntryStore {
     }
   }
 
-  /** Keys go one at a time, since a cluster refuses a command whose keys are in different slots. */
+  /** Removes keys one at a time, since a cluster refuses a command whose keys are in different slots. */
   async remove(paths: readonly string[]): Promise<void> {
     const client = await this.#connection.ready();
     await Promise.all(paths.map((path) => client.unlink(this.#prefix + path)));

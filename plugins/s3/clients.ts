@@ -7,7 +7,7 @@ import { CasabaError, type PluginContext } from '../../src/plugin.js';
 import { traceHeaders } from '../../src/plugin-unstable.js';
 import type { S3Keys, S3Section } from './keys.js';
 
-// On Node 20 the SDK warns about releases of its own that are later than the one that Casaba depends on.
+// On Node 20 the SDK warns that its later releases drop that Node. The release that Casaba depends on supports it.
 process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED ??= 'true';
 
 interface S3Credentials {
@@ -34,7 +34,7 @@ const unsigned = () => ({
   signer: { sign: async <Request>(request: Request) => request },
 });
 
-/** The SDK's own search for a region would go on to ask the instance's metadata address, and then fail. */
+/** Reads the AWS profile's region. The SDK's own search would go on to ask the instance's metadata address, and fail. */
 const profileRegion = () =>
   loadConfig({ ...NODE_REGION_CONFIG_OPTIONS, default: 'us-east-1' }, NODE_REGION_CONFIG_FILE_OPTIONS);
 
@@ -78,24 +78,24 @@ export class S3Clients {
 
   get(connection: S3Connection, maxAttempts = 1): S3Client {
     const key = JSON.stringify([connection, maxAttempts]);
+    const known = this.#clients.get(key);
+    if (known) return known;
     const { endpoint, region, addressingStyle, credentials, anonymous } = connection;
-    const client =
-      this.#clients.get(key) ??
-      new S3Client({
-        endpoint,
-        region: region ?? profileRegion(),
-        // The credentials are copied because the SDK changes the object that it is given.
-        credentials: credentials && { ...credentials },
-        ...(anonymous && unsigned()),
-        forcePathStyle: addressingStyle === 'auto' ? endpoint !== undefined : addressingStyle === 'path',
-        followRegionRedirects: true,
-        maxAttempts,
-        // Many compatible stores refuse the checksums that the SDK adds by default.
-        requestChecksumCalculation: 'WHEN_REQUIRED',
-        responseChecksumValidation: 'WHEN_REQUIRED',
-        requestHandler: this.#agents,
-      });
-    if (!this.#clients.has(key)) addTraceHeaders(client);
+    const client = new S3Client({
+      endpoint,
+      region: region ?? profileRegion(),
+      // The credentials are copied because the SDK changes the object that it is given.
+      credentials: credentials && { ...credentials },
+      ...(anonymous && unsigned()),
+      forcePathStyle: addressingStyle === 'auto' ? endpoint !== undefined : addressingStyle === 'path',
+      followRegionRedirects: true,
+      maxAttempts,
+      // Many compatible stores refuse the checksums that the SDK adds by default.
+      requestChecksumCalculation: 'WHEN_REQUIRED',
+      responseChecksumValidation: 'WHEN_REQUIRED',
+      requestHandler: this.#agents,
+    });
+    addTraceHeaders(client);
     this.#clients.set(key, client);
     return client;
   }
@@ -106,7 +106,7 @@ export class S3Clients {
   }
 }
 
-/** The headers are added after signing, since a proxy on the way may change them. */
+/** Adds the trace headers to every request after it is signed, since a proxy on the way may change them. */
 function addTraceHeaders(client: S3Client): void {
   client.middlewareStack.add(
     (next) => (call) => {

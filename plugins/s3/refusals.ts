@@ -3,7 +3,7 @@ import { CasabaError, originError } from '../../src/plugin.js';
 import { type ReplyAdvice, systemCodeOf } from '../../src/plugin-unstable.js';
 import { BUCKET_KEYS, type S3Section } from './keys.js';
 
-/** RequestTimeout comes with status 400, which would otherwise be final. */
+/** The codes that call for a retry, whatever their status. RequestTimeout comes with 400, which would be final. */
 const MEANINGS: Readonly<Record<string, ReplyAdvice['meaning']>> = {
   SlowDown: 'throttled',
   RequestLimitExceeded: 'throttled',
@@ -58,7 +58,7 @@ export function failRead(error: Error): never {
   );
 }
 
-/** The SDK's errors can quote the access key and the signed request, so only their kind is passed on. */
+/** Throws a failure of the cache. The SDK's errors can quote the access key and the request, so only their code is kept. */
 export function failCache(error: unknown): never {
   const code = systemCodeOf(error) ?? (error as Error).name;
   const reason = [statusOf(error), code].filter(Boolean).join(' ');

@@ -16,14 +16,15 @@ import {
   type RemoteObject,
   type StoredItem,
 } from '../../src/plugin.js';
+import { refusalLogger } from '../../src/plugin-unstable.js';
 import { type Bucket, objectIn } from './bucket.js';
 import { configuredConnection, S3Clients } from './clients.js';
 import type { S3Keys } from './keys.js';
 import { adviceFor, failCache, failRead, statusOf } from './refusals.js';
-import { deadline, MAX_PARTS, MIN_PART_BYTES, uploadInParts } from './upload.js';
+import { deadline, MAX_PARTS, MIN_PART_BYTES, uploadObject } from './upload.js';
 
 const PARALLEL_DELETES = 16;
-/** One part is in memory at a time. */
+/** The size of the parts in which a file is uploaded. One part is in memory at a time. */
 const FILE_PART_BYTES = 16 * 1024 * 1024;
 
 /** The place in the store where a cache keeps its entries. */
@@ -56,12 +57,13 @@ export class S3Store implements FileStore {
   readonly files = this;
   readonly #clients = new S3Clients();
   readonly #folder: () => BucketFolder;
+  readonly #logRefusal: (code: string, advice: string) => void;
   #deletesInBatches = true;
-  #hasLoggedRefusal = false;
 
   constructor(private readonly context: CacheContext<S3Keys>) {
     this.#folder = context.config.derive(() => folderOf(context, this.#clients));
-    // Wrong settings stop the start-up, not the first request.
+    this.#logRefusal = refusalLogger(context, 'S3Cache');
+    // The settings are read now, so that wrong ones stop the start-up and not the first request.
     this.#folder();
   }
 
@@ -73,8 +75,12 @@ export class S3Store implements FileStore {
       if (!isExpired(LastModified?.getTime() ?? Date.now())) return Buffer.concat(await body.toArray());
       body.destroy();
     } catch (error) {
-      if (statusOf(error) === 403) this.#logRefusal(error as Error);
-      else if (statusOf(error) !== 404) failCache(error);
+      if (statusOf(error) === 404) return undefined;
+      if (statusOf(error) !== 403) failCache(error);
+      // Without s3:ListBucket, S3 answers 403 for a missing entry, so a refusal cannot be taken for a failure.
+      const { name } = error as Error;
+      const advice = adviceFor(name, 'cache.S3Cache') ?? adviceFor('AccessDenied', 'cache.S3Cache');
+      this.#logRefusal(name, `A refused read counts as a miss. ${advice}`);
     }
     return undefined;
   }
@@ -88,30 +94,31 @@ export class S3Store implements FileStore {
     try {
       const { size } = await file.stat();
       const partBytes = Math.max(FILE_PART_BYTES, Math.ceil(size / MAX_PARTS));
-      if (size <= partBytes) return await this.#put(path, await file.readFile(), { signal }).catch(failCache);
       const readPart = async (offset: number, length: number) => {
         const { buffer, bytesRead } = await file.read(Buffer.allocUnsafe(length), 0, length, offset);
         if (bytesRead < length) throw new Error('The file was cut short.');
         return buffer;
       };
       const content = { size, partBytes, readPart, signal };
-      await uploadInParts(this.#folder().client, this.#target(path), content).catch(failCache);
+      await uploadObject(this.#folder().client, this.#target(path), content).catch(failCache);
     } finally {
       await file.close();
     }
   }
 
   async write(path: string, data: Buffer): Promise<void> {
-    const inParts = this.context.config.get('cache.S3Cache.multipart_uploads') && data.length > MIN_PART_BYTES;
-    if (!inParts) return this.#put(path, data).catch(failCache);
+    const partBytes = this.context.config.get('cache.S3Cache.multipart_uploads') ? MIN_PART_BYTES : Infinity;
     const readPart = async (offset: number, length: number) => data.subarray(offset, offset + length);
-    const content = { size: data.length, partBytes: MIN_PART_BYTES, readPart };
-    await uploadInParts(this.#folder().client, this.#target(path), content).catch(failCache);
+    const content = { size: data.length, partBytes, readPart };
+    await uploadObject(this.#folder().client, this.#target(path), content).catch(failCache);
   }
 
   async create(path: string, Body: Buffer): Promise<boolean> {
     try {
-      await this.#put(path, Body, { IfNoneMatch: '*' });
+      await this.#folder().client.send(
+        new PutObjectCommand({ ...this.#target(path), Body, IfNoneMatch: '*' }),
+        deadline(),
+      );
     } catch (error) {
       // S3 answers 409 while another conditional write to the key is under way.
       if (statusOf(error) === 412 || statusOf(error) === 409) return false;
@@ -154,20 +161,7 @@ export class S3Store implements FileStore {
     return { Bucket: bucket.name, Key: prefix + path };
   }
 
-  /** Without s3:ListBucket, S3 answers 403 for a missing entry, so a refusal cannot be taken for a failure. */
-  #logRefusal({ name }: Error): void {
-    if (this.#hasLoggedRefusal) return;
-    this.#hasLoggedRefusal = true;
-    const advice = adviceFor(name, 'cache.S3Cache') ?? adviceFor('AccessDenied', 'cache.S3Cache');
-    this.context.log.warn(`S3Cache: a read was refused (${name}), which counts as a miss. ${advice}`);
-  }
-
-  async #put(path: string, Body: Buffer, { signal, IfNoneMatch }: { signal?: AbortSignal; IfNoneMatch?: '*' } = {}) {
-    const command = new PutObjectCommand({ ...this.#target(path), Body, IfNoneMatch });
-    await this.#folder().client.send(command, deadline(undefined, signal));
-  }
-
-  /** Returns the keys that are still to be deleted. */
+  /** Deletes keys with one request if the store allows, and returns those that are still to be deleted. */
   async #deleteBatch(keys: string[]): Promise<string[]> {
     if (keys.length < 2 || !this.#deletesInBatches) return keys;
     const { client, bucket } = this.#folder();

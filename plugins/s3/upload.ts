@@ -3,6 +3,7 @@ import {
   type CompletedPart,
   CompleteMultipartUploadCommand,
   CreateMultipartUploadCommand,
+  PutObjectCommand,
   type S3Client,
   UploadPartCommand,
 } from '@aws-sdk/client-s3';
@@ -24,13 +25,17 @@ interface PartedContent {
   readonly signal?: AbortSignal;
 }
 
-/** The object appears whole or not at all. After a failure its parts, which S3 would charge for, are discarded. */
-export async function uploadInParts(
+/** Uploads an object, in parts if it has more than one. It appears whole or not at all. */
+export async function uploadObject(
   client: S3Client,
   target: { Bucket: string; Key: string },
   { size, partBytes, readPart, signal }: PartedContent,
 ): Promise<void> {
   const inTime = () => deadline(undefined, signal);
+  if (size <= partBytes) {
+    await client.send(new PutObjectCommand({ ...target, Body: await readPart(0, size) }), inTime());
+    return;
+  }
   const { UploadId } = await client.send(new CreateMultipartUploadCommand(target), inTime());
   const upload = { ...target, UploadId };
   try {
@@ -42,6 +47,7 @@ export async function uploadInParts(
     }
     await client.send(new CompleteMultipartUploadCommand({ ...upload, MultipartUpload: { Parts } }), inTime());
   } catch (error) {
+    // S3 would charge for the parts that were left behind.
     await client.send(new AbortMultipartUploadCommand(upload), deadline(30)).catch(() => {});
     throw error;
   }
