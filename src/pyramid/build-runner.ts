@@ -1,10 +1,10 @@
 import { CasabaError, hasCode, isDiskFull, messageOf, quote, systemCodeOf } from '../support/errors.js';
 import type { Log } from '../support/log.js';
-import { type BuilderContext, type BuildOrder, buildPyramid } from './builder.js';
+import { type BuilderContext, type BuildRequest, buildPyramid } from './builder.js';
 import type { BuildOutcome } from './coordination/calls.js';
 import type { SharedPyramids, SharedResult } from './shared-pyramids.js';
 
-export interface BuildJob extends Omit<BuildOrder, 'mayEvict' | 'insist' | 'signal'> {
+export interface BuildJob extends Omit<BuildRequest, 'mayEvict' | 'isForced' | 'signal'> {
   readonly identifier: string;
   /** Called when the pyramid is in the store. */
   ready(): Promise<void>;
@@ -19,16 +19,16 @@ const UNWRITABLE = new Set(['EACCES', 'EPERM', 'EROFS', 'ENOTDIR', 'EEXIST', 'EN
 
 /** Runs the builds that this process has been given, and logs how they end. */
 export class BuildRunner {
-  readonly counts = { built: 0, failed: 0 };
+  readonly counts = { built: 0 };
   readonly #running = new Map<AbortController, { readonly name: string; readonly ended: Promise<unknown> }>();
   #warnedOfDisk = false;
 
   constructor(private readonly context: RunnerContext) {}
 
-  /** Builds for the primary's queue. It never fails. */
+  /** Runs a build that the primary's queue has chosen. A failure is logged, and given as the outcome. */
   async buildQueued(job: BuildJob, mayEvict: boolean): Promise<BuildOutcome> {
     try {
-      const result = await this.#run(job, { mayEvict, insist: false });
+      const result = await this.#run(job, { mayEvict, isForced: false });
       if (this.context.shared?.isUnpublished(job.name)) return 'unpublished';
       return result === 'published' ? 'present' : result;
     } catch (error) {
@@ -36,10 +36,10 @@ export class BuildRunner {
     }
   }
 
-  /** Builds at once, whatever failed before. */
+  /** Builds a pyramid at once, even if earlier builds of it failed. */
   async buildNow(job: BuildJob, signal?: AbortSignal): Promise<'built' | 'present'> {
     try {
-      const result = await this.#run(job, { mayEvict: true, insist: true }, signal);
+      const result = await this.#run(job, { mayEvict: true, isForced: true }, signal);
       return result === 'built' || result === 'published' ? 'built' : 'present';
     } catch (cause) {
       if (signal?.aborted || cause instanceof CasabaError) throw cause;
@@ -55,7 +55,7 @@ export class BuildRunner {
     await Promise.all(chosen.map(([, { ended }]) => ended));
   }
 
-  #run(job: BuildJob, how: Pick<BuildOrder, 'mayEvict' | 'insist'>, outer?: AbortSignal): Promise<SharedResult> {
+  #run(job: BuildJob, how: Pick<BuildRequest, 'mayEvict' | 'isForced'>, outer?: AbortSignal): Promise<SharedResult> {
     const controller = new AbortController();
     const signal = outer ? AbortSignal.any([outer, controller.signal]) : controller.signal;
     const build = this.#build({ ...job, ...how, signal }).finally(() => this.#running.delete(controller));
@@ -63,21 +63,20 @@ export class BuildRunner {
     return build;
   }
 
-  async #build(order: BuildJob & BuildOrder): Promise<SharedResult> {
+  async #build(request: BuildJob & BuildRequest): Promise<SharedResult> {
     const started = Date.now();
-    const buildHere = () => buildPyramid(this.context, order);
-    const result = await (this.context.shared?.build(order, buildHere) ?? buildHere()).catch((error) => {
+    const buildHere = () => buildPyramid(this.context, request);
+    const result = await (this.context.shared?.build(request, buildHere) ?? buildHere()).catch((error) => {
       // Each decoder has its own error for being stopped, so the signal's is thrown instead.
-      order.signal.throwIfAborted();
-      this.counts.failed++;
+      request.signal.throwIfAborted();
       throw error;
     });
     if (result === 'built') {
       this.counts.built++;
       this.#warnedOfDisk = false;
-      this.context.log.info(`Built a working pyramid of ${quote(order.identifier)} in ${Date.now() - started} ms.`);
+      this.context.log.info(`Built a working pyramid of ${quote(request.identifier)} in ${Date.now() - started} ms.`);
     }
-    if (result === 'built' || result === 'present' || result === 'published') await order.ready();
+    if (result === 'built' || result === 'present' || result === 'published') await request.ready();
     return result;
   }
 
@@ -99,7 +98,7 @@ export class BuildRunner {
   }
 }
 
-/** Whether the folder or its lock could not be made. A file that vanished in mid-build is another process's purge. */
+/** Whether the folder or its lock could not be made. Any other missing file only means that another process purged it. */
 function isUnwritable(error: unknown, folder: string): boolean {
   const { code = '', path } = (error ?? {}) as NodeJS.ErrnoException;
   return UNWRITABLE.has(code) && path !== undefined && (folder.startsWith(path) || path.endsWith('build.lock'));

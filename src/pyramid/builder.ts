@@ -9,10 +9,10 @@ import { CasabaError, hasCode, isDiskFull } from '../support/errors.js';
 import type { WorkingCopy } from './page-files.js';
 import { expectedBytes } from './policy.js';
 import type { PyramidStore } from './store.js';
-import type { Admit, AwaitTurn, PageReading } from './whole-page.js';
+import type { Admit, AwaitTurn } from './whole-page.js';
 import { memoryToEncode, writePyramid } from './write-pyramid.js';
 
-export interface BuildOrder {
+export interface BuildRequest {
   readonly name: string;
   readonly page: number;
   readonly info: PageInfo;
@@ -23,8 +23,8 @@ export interface BuildOrder {
   decoded(): Promise<WorkingCopy | undefined>;
   /** Whether other pyramids may be removed to make room for this one. */
   readonly mayEvict: boolean;
-  /** A command is waiting for the pyramid, so it is tried even if earlier builds failed, and does not wait for a lull. */
-  readonly insist: boolean;
+  /** Whether a command waits for the pyramid. It is then tried even if earlier builds failed, and waits for no lull. */
+  readonly isForced: boolean;
   readonly signal: AbortSignal;
 }
 
@@ -40,52 +40,55 @@ export interface BuilderContext {
   onEvict(name: string): void;
 }
 
+/** A pyramid whose build has failed this often is not tried again for a day. */
 const MAX_ATTEMPTS = 3;
 const LOCK_POLL_MS = 200;
+/** The longest that a background build waits for memory at one step, while other processes may be waiting for its lock. */
+const MAX_ADMISSION_MS = 60_000;
 const TILE_SIZE = 256;
 
 /** Waits until no other server or command is building, then builds one pyramid and keeps the store within its size. */
-export async function buildPyramid(context: BuilderContext, order: BuildOrder): Promise<BuildResult> {
+export async function buildPyramid(context: BuilderContext, request: BuildRequest): Promise<BuildResult> {
   const { store } = context;
   for (;;) {
-    order.signal.throwIfAborted();
-    if (await store.has(order.name)) return 'present';
+    request.signal.throwIfAborted();
+    if (await store.has(request.name)) return 'present';
     const release = await store.tryLock();
-    if (release) return buildAlone(context, order).finally(release);
-    await sleep(LOCK_POLL_MS, undefined, { signal: order.signal });
+    if (release) return buildUnderLock(context, request).finally(release);
+    await sleep(LOCK_POLL_MS, undefined, { signal: request.signal });
   }
 }
 
 /** Clears what a build left when its process died. */
 export async function sweepDeadBuild(store: PyramidStore): Promise<void> {
   const release = (await statIfPresent(join(store.folder, 'build.lock'))) ? await store.tryLock() : undefined;
-  if (release) await store.survey().finally(release);
+  if (release) await store.scan().finally(release);
 }
 
-async function buildAlone(context: BuilderContext, order: BuildOrder): Promise<BuildResult> {
+async function buildUnderLock(context: BuilderContext, request: BuildRequest): Promise<BuildResult> {
   const { store } = context;
-  const { name } = order;
+  const { name } = request;
   if (await store.has(name)) return 'present';
   const attempts = await store.attempts(name);
-  if (attempts >= MAX_ATTEMPTS && !order.insist) return 'given up';
+  if (attempts >= MAX_ATTEMPTS && !request.isForced) return 'given up';
   const limit = context.config.get('cache.pyramid.max_size') || Number.POSITIVE_INFINITY;
-  const held = totalOf(await store.survey());
-  const expected = expectedBytes(order.info);
-  if (held + expected > limit && !order.mayEvict) return 'no room';
+  const held = totalOf(await store.scan());
+  const expected = expectedBytes(request.info);
+  if (held + expected > limit && !request.mayEvict) return 'no room';
   if (expected > 4 * limit) throw tooLarge();
-  // The last of a disk is better left to logs and everything else.
+  // Twice the room is asked for, so that a pyramid never takes the last of the disk from logs and other programs.
   if ((await freeBytesIn(store.folder)) < 2 * expected) throw new Error('there is no space left on its disk');
 
   // The attempt is counted first, so that an image whose build ends the process is not tried for ever.
   await store.setAttempts(name, attempts + 1);
   try {
     await store.publish(name, async (path) => {
-      await write(context, order, path);
-      await check(context, order, path, limit);
+      await write(context, request, path);
+      await check(context, request, path, limit);
     });
   } catch (error) {
-    const blameless = order.signal.aborted || isDiskFull(error) || hasCode(error, 'OVERLOADED', 'SOURCE_CHANGED');
-    if (blameless) await store.setAttempts(name, attempts).catch(() => {});
+    const mayWorkLater = request.signal.aborted || isDiskFull(error) || hasCode(error, 'OVERLOADED', 'SOURCE_CHANGED');
+    if (mayWorkLater) await store.setAttempts(name, attempts).catch(() => {});
     throw error;
   }
   await store.touch(name).catch(() => {});
@@ -93,42 +96,56 @@ async function buildAlone(context: BuilderContext, order: BuildOrder): Promise<B
   return 'built';
 }
 
-async function write(context: BuilderContext, order: BuildOrder, path: string): Promise<void> {
-  const { quality, background, signal } = order;
-  const { admit } = context;
-  const awaitTurn = order.insist ? undefined : context.awaitTurn;
+async function write(context: BuilderContext, request: BuildRequest, path: string): Promise<void> {
+  const { quality, background, signal } = request;
+  const admit = request.isForced ? context.admit : withWaitLimit(context.admit);
+  const awaitTurn = request.isForced ? undefined : context.awaitTurn;
   const writeFrom = async (decoder: AbstractDecoder, page: number) => {
-    const reading: PageReading = { decoder, page, signal, admit, awaitTurn };
+    const reading = { decoder, page, signal, admit, awaitTurn };
     // A page that is too wide for the memory is refused here, and not after it has been decoded.
-    await admit(memoryToEncode(order.info), async () => {}, signal);
+    await admit(memoryToEncode(request.info), async () => {}, signal);
     await writePyramid({ ...reading, path, compression: 'jpeg', quality, tileSize: TILE_SIZE, background });
   };
   await awaitTurn?.(signal);
-  const decoded = await order.decoded();
+  const decoded = await request.decoded();
   try {
     if (decoded) return await writeFrom(decoded.decoder, 0);
   } catch (error) {
-    // The decoded pixels may have been removed meanwhile. A fault of any other kind shows again below.
+    // The decoded page may have been removed meanwhile, so the source is tried. Any other fault will occur again there.
     if (signal.aborted || isDiskFull(error) || hasCode(error, 'OVERLOADED')) throw error;
   }
-  await writeFrom(await order.decoder(), order.page);
+  await writeFrom(await request.decoder(), request.page);
 }
 
-async function check(
-  context: BuilderContext,
-  { info, signal }: BuildOrder,
-  path: string,
-  limit: number,
-): Promise<void> {
+/** Makes `admit` fail with OVERLOADED after a long wait, so that a busy server gives the folder's lock back. */
+function withWaitLimit(admit: Admit): Admit {
+  return (bytes, work, signal) => {
+    const tooLong = new AbortController();
+    const giveUp = () => tooLong.abort(new CasabaError('OVERLOADED', 'The server had no memory to spare for it.'));
+    let timer = setTimeout(giveUp, MAX_ADMISSION_MS);
+    const admitted = (stop?: AbortSignal) => {
+      clearTimeout(timer);
+      // Work that is stopped for a request's sake has to wait again.
+      return work(stop).finally(() => {
+        timer = setTimeout(giveUp, MAX_ADMISSION_MS);
+      });
+    };
+    const stop = signal ? AbortSignal.any([signal, tooLong.signal]) : tooLong.signal;
+    return admit(bytes, admitted, stop).finally(() => clearTimeout(timer));
+  };
+}
+
+async function check(context: BuilderContext, request: BuildRequest, path: string, limit: number): Promise<void> {
   if ((await stat(path)).size > limit) throw tooLarge();
-  if (!sameSize((await context.inspect(path)).size, uprightSize(info))) {
+  if (!sameSize((await context.inspect(path)).size, uprightSize(request.info))) {
     throw new CasabaError('SOURCE_CORRUPT', "The source's pixels are not of the size that its header gave.");
   }
-  signal.throwIfAborted();
+  request.signal.throwIfAborted();
 }
 
+/** Removes the least recently used pyramids, other than `spared`, until the store is within its limit. */
 async function trim({ store, onEvict }: BuilderContext, limit: number, spared: string): Promise<void> {
-  const stored = await store.survey();
+  const stored = await store.scan();
   let total = totalOf(stored);
   for (const { name, bytes } of stored) {
     if (total <= limit) return;

@@ -1,12 +1,12 @@
 import { chmod, mkdir, mkdtemp, rename, stat } from 'node:fs/promises';
 import { join } from 'node:path';
-import { freeBytesIn, namesIn, PRIVATE_FILE, PRIVATE_FOLDER, removeTree, statIfPresent } from '../cache/disk.js';
-import { PYRAMID_NAME } from './store.js';
+import { freeBytesIn, PRIVATE_FILE, PRIVATE_FOLDER, removeTree, statIfPresent } from '../cache/disk.js';
+import { PYRAMID_NAME, removeMatching } from './store.js';
 
 /** A decoded page is NAME.page, a TIFF. It is written in a folder whose name also starts with NAME. */
 const ENTRIES = new RegExp(`^${PYRAMID_NAME}\\.`);
 
-/** The folder of decoded pages. Nothing in it outlives a visit for long. */
+/** The folder of decoded pages, each of which stays for two minutes at most. */
 export class DecodedFolder {
   readonly path: string;
 
@@ -22,7 +22,7 @@ export class DecodedFolder {
     return (await statIfPresent(this.pathOf(name))) !== undefined;
   }
 
-  /** The last of a disk is left to logs and everything else. */
+  /** Whether twice `bytes` are free, so that a page never takes the last of the disk from logs and other programs. */
   async hasRoomFor(bytes: number): Promise<boolean> {
     await mkdir(this.path, PRIVATE_FOLDER);
     return (await freeBytesIn(this.path)) > 2 * bytes;
@@ -44,9 +44,7 @@ export class DecodedFolder {
   }
 
   /** Removes the pages whose names start with `prefix`. One that is being written loses its folder and fails. */
-  async removeAll(prefix: string): Promise<void> {
-    for (const entry of await namesIn(this.path, ENTRIES)) {
-      if (entry.startsWith(prefix)) await removeTree(join(this.path, entry));
-    }
+  removeAll(prefix: string): Promise<void> {
+    return removeMatching(this.path, ENTRIES, prefix);
   }
 }

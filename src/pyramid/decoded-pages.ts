@@ -22,7 +22,7 @@ export interface PageToDecode {
   decoder(): Promise<AbstractDecoder>;
 }
 
-/** Waits until a client may decode so many pixels in so much memory. It resolves to the function that gives that back. */
+/** Waits for the scheduler to admit a client's decode, and resolves to the function that gives its turn and memory back. */
 export type AdmitDecode = (bytes: number, pixels: number, client: string, signal: AbortSignal) => Promise<() => void>;
 
 interface Parts {
@@ -47,7 +47,7 @@ const MAX_REMEMBERED = 1000;
 
 export class DecodedPages {
   readonly counts = { decoded: 0 };
-  /** The entries expire for the sake of another server's pages, whose removal this process is not told of. */
+  /** The open pages. They expire, because this process is not told when another server removes one of its own. */
   readonly #ready = new LRUCache<string, WorkingCopy>({ max: MAX_REMEMBERED, ttl: PAGE_LIFETIME_MS });
   readonly #pending = new Map<string, Pending>();
   readonly #postponed = new LRUCache<string, true>({ max: MAX_REMEMBERED, ttl: RETRY_MS.failed });
@@ -57,12 +57,12 @@ export class DecodedPages {
 
   constructor(private readonly parts: Parts) {}
 
-  /** The page, if it is decoded or this process is waiting for it. It never fails. */
+  /** Gives the page if it is decoded, or if this process is waiting for it. It never fails. */
   async find({ name, info }: PageToDecode): Promise<WorkingCopy | undefined> {
     return this.#ready.get(name) ?? this.#pending.get(name)?.copy ?? this.#open(name, info).catch(() => undefined);
   }
 
-  /** The page, decoded now if no worker has done so. It is undefined if there is no room for it, or it fails. */
+  /** Gives the page, and has it decoded if need be. The result is undefined if there is no room, or the decode fails. */
   async obtain(wanted: PageToDecode, client: string): Promise<WorkingCopy | undefined> {
     const { name, info } = wanted;
     const known = this.#ready.get(name) ?? this.#pending.get(name)?.copy;
@@ -90,9 +90,8 @@ export class DecodedPages {
     await reading.decoder.info();
     const { writeDecodedPage } = await import('./write-decoded-page.js');
     const bytes = (await memoryToDecode(reading, info)) + memoryForRows(info);
-    const leave = await admitDecode(bytes, areaOf(info.size), client, AbortSignal.timeout(ADMISSION_MS)).catch(
-      () => {},
-    );
+    const deadline = AbortSignal.timeout(ADMISSION_MS);
+    const leave = await admitDecode(bytes, areaOf(info.size), client, deadline).catch(() => {});
     if (!leave) return 0;
     const write = (scratch: string, path: string) => writeDecodedPage(reading, info, scratch, path);
     const length = await folder.publish(name, write).finally(leave);
@@ -114,7 +113,7 @@ export class DecodedPages {
     this.#ready.clear();
   }
 
-  /** A page that `isExpected` but missing has been deleted behind the primary's back, so the primary is told. */
+  /** Opens a decoded page. If the primary has said that it is there (`isExpected`) and it is not, the primary is told. */
   async #open(name: string, info: PageInfo, isExpected = false): Promise<WorkingCopy | undefined> {
     const { folder, open, primary } = this.parts;
     if (this.#closing.signal.aborted || !(isExpected || (await folder.has(name)))) return undefined;

@@ -16,13 +16,13 @@ export function needsPyramid(page: PageInfo, info: Info, minPixels = 512 * 512):
   return !(tiled && levels.length > 1 && areaOf(levels.at(-1)!.size) <= QUICK_PIXELS);
 }
 
-/** About what a working pyramid of a detailed photograph takes. */
+/** The rough size of a working pyramid of a detailed photograph. */
 export const expectedBytes = (page: PageInfo): number => Math.ceil(areaOf(page.size) / 3);
 
-/** A larger page would keep its first reader waiting for over two seconds, and take over half a gigabyte of disk. */
+/** Decoding a larger page would keep its first reader waiting for over two seconds, and take over 500 MB of disk. */
 const MAX_DECODED_PIXELS = 150e6;
 
-/** Whether a page is worth decoding once for all readers. It stores no smaller level, so an overview decodes all of it. */
+/** Whether a page is worth decoding once for all readers. Without a smaller level, any overview decodes all of it. */
 export const sharesDecode = (page: PageInfo): boolean =>
   page.levels.length === 1 && areaOf(page.size) <= MAX_DECODED_PIXELS;
 

@@ -1,18 +1,20 @@
 import type { FileStore } from '../cache/file-store.js';
 
 const HEARTBEAT_MS = 10_000;
-/** Several missed heartbeats, with room for a store whose clock differs a little from this machine's. */
+/** A claim outlasts several missed heartbeats, and a small difference between the store's clock and this machine's. */
 export const CLAIM_LIFETIME_MS = 45_000;
-/** A build that has hung lets its claim lapse. */
+/** A claim is not renewed for longer than this, so that a build which has hung does not block the other replicas. */
 const LONGEST_BUILD_MS = 30 * 60_000;
 const CONTENT = Buffer.from('A replica of Casaba is building this pyramid.\n');
+
+export type ReleaseClaim = () => Promise<void>;
 
 /**
  * Claims the building of one pyramid, and gives the function that gives the claim up; or undefined if another process
  * has it. A claim is the file STEM.N.claim, written anew while its holder lives. Whoever finds it lapsed takes the next
- * N, so the store's conditional write picks one successor. It only saves work: two builders publish the same picture.
+ * N, so the store's conditional write picks one successor. A claim only saves work: two builders do no harm.
  */
-export async function claimBuild(files: FileStore, stem: string): Promise<(() => Promise<void>) | undefined> {
+export async function claimBuild(files: FileStore, stem: string): Promise<ReleaseClaim | undefined> {
   const lapsed: string[] = [];
   let last = 0;
   for await (const items of files.list(`${stem}.`)) {

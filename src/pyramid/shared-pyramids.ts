@@ -10,21 +10,21 @@ import type { SourceTools } from '../source/tools.js';
 import { within } from '../support/deadline.js';
 import { CasabaError, hasCode, messageOf } from '../support/errors.js';
 import type { Log } from '../support/log.js';
-import type { BuildOrder, BuildResult } from './builder.js';
+import type { BuildRequest, BuildResult } from './builder.js';
 import type { OpenPage, WorkingCopy } from './page-files.js';
-import { CLAIM_LIFETIME_MS, claimBuild } from './shared-claims.js';
+import { CLAIM_LIFETIME_MS, claimBuild, type ReleaseClaim } from './shared-claims.js';
 import { sharedPyramidReader } from './shared-reader.js';
-import { PYRAMID_NAME, type PyramidStore, subjectOf } from './store.js';
+import { PYRAMID_NAME, type PyramidStore, withoutVersion } from './store.js';
 
 /** The folder's name starts with the version of the stored format. */
 const FOLDER = 'v1/pyramid/';
 const OUR_FILE = new RegExp(`^${FOLDER}${PYRAMID_NAME}\\.(tif|\\d+\\.claim)$`);
-/** A store that is silent for longer is slower than most sources are to decode. */
+/** The longest wait for the store. Most sources can be decoded in less time than this. */
 const TIMEOUT_SECONDS = 5;
 const CLAIM_POLL_MS = 1000;
 const MAX_UNPUBLISHED = 1000;
 
-/** Besides a local build's results: one that was on disk has been published, or another process is building it. */
+/** `published` means that a pyramid which was on disk has been uploaded, and `claimed` that another process builds it. */
 export type SharedResult = BuildResult | 'published' | 'claimed';
 
 export interface SharedPyramid extends WorkingCopy {
@@ -73,17 +73,17 @@ export class SharedPyramids {
   }
 
   /**
-   * Has `buildHere` make a pyramid and publishes it, unless another process has done so or is at it. If the store fails,
-   * an order that insists fails too, and any other is built for this machine alone.
+   * Has `buildHere` make a pyramid and publishes it, unless another process has done so or is doing so. If the store
+   * fails, a forced build fails too, and any other is built for this machine alone.
    */
-  async build(order: BuildOrder, buildHere: () => Promise<BuildResult>): Promise<SharedResult> {
-    const { name, insist, signal } = order;
+  async build(request: BuildRequest, buildHere: () => Promise<BuildResult>): Promise<SharedResult> {
+    const { name, isForced, signal } = request;
     const giveUp = (error: unknown): undefined => {
       signal.throwIfAborted();
-      if (insist) throw error;
+      if (isForced) throw error;
       this.#writes.failed(error);
     };
-    const claim = await this.#claim(order).catch(giveUp);
+    const claim = await this.#claim(request).catch(giveUp);
     if (claim === 'present') this.#unpublished.delete(name);
     if (typeof claim === 'string') return claim;
     try {
@@ -122,12 +122,8 @@ export class SharedPyramids {
     const discard = () => void (storeFailure ?? this.#removeDamaged(name));
     const isCurrent = async () => (await this.#probe(name))?.version === reader.version;
     try {
-      return {
-        ...(await this.context.decode(sharedPyramidReader(reader, onFailure))),
-        isRemote: true,
-        discard,
-        isCurrent,
-      };
+      const opened = await this.context.decode(sharedPyramidReader(reader, onFailure));
+      return { ...opened, isRemote: true, discard, isCurrent };
     } catch (error) {
       if (isGone(storeFailure)) return undefined;
       if (storeFailure || !hasCode(error, 'SOURCE_CORRUPT', 'SOURCE_UNSUPPORTED')) throw storeFailure ?? error;
@@ -153,24 +149,22 @@ export class SharedPyramids {
     return removal;
   }
 
-  /** Gives the function that ends the claim. Only an order that insists waits for another builder. */
-  async #claim({
-    name,
-    insist,
-    signal,
-  }: BuildOrder): Promise<(() => Promise<void>) | 'present' | 'claimed' | undefined> {
+  /** Claims a build, or says why it need not be done here. It gives undefined while the store is failing. */
+  async #claim(request: BuildRequest): Promise<ReleaseClaim | 'present' | 'claimed' | undefined> {
+    const { name, isForced, signal } = request;
     await this.#removals.get(name);
     for (; !(await this.open(name)); await sleep(CLAIM_POLL_MS, undefined, { signal })) {
-      if (!insist && !this.#writes.allows()) return undefined;
+      if (!isForced && !this.#writes.allows()) return undefined;
       const claiming = claimBuild(this.context.files, FOLDER + name);
       const release = await within(TIMEOUT_SECONDS * 1000, claiming).catch((error) => {
         // A claim that is granted too late must not be kept alive.
         claiming.then((late) => late?.()).catch(() => {});
         throw error;
       });
-      if (!release && !insist) return 'claimed';
+      // Only a forced build waits for another builder.
+      if (!release && !isForced) return 'claimed';
       if (!release) continue;
-      // The last holder may have published it since the look above.
+      // The last holder may have published it since it was looked for.
       if (!(await this.open(name))) return release;
       await release();
       break;
@@ -184,7 +178,7 @@ export class SharedPyramids {
     this.#unpublished.delete(name);
     this.#writes.succeeded();
     // The pyramids of the source's other versions are no longer needed.
-    await this.#sweep(subjectOf(name), ({ path }) => path.endsWith('.tif') && path !== pathOf(name));
+    await this.#sweep(withoutVersion(name), ({ path }) => path.endsWith('.tif') && path !== pathOf(name));
   }
 
   #evict(prefix: string, isDue: (item: StoredItem) => boolean): Promise<void> {

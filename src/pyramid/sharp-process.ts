@@ -21,14 +21,16 @@ export interface SharpJob {
   readonly options: SharpOptions;
   readonly calls: readonly SharpCall[];
   readonly output: string;
-  /** The process then runs at a lower priority than the threads that answer requests. */
+  /** Whether the process runs at a lower priority than the threads that answer requests. */
   readonly isBackground: boolean;
 }
 
 /** The memory that the child process takes before it holds any pixels. */
 export const SHARP_PROCESS_BYTES = 40 * 1024 * 1024;
 
-// The child process ends with its parent, even one that was killed. sharp has no public way to reset the orientation tag alone.
+// The child process ends with its parent, even one that was killed. It resets the orientation tag by an option that is
+// internal to sharp, because `withMetadata` would also convert the colours and copy the source's metadata, and
+// `autoOrient` obeys the file's own tag, which need not be the page's orientation.
 const SCRIPT = `
 const sharp = require(process.argv[1]);
 sharp.cache(false);
@@ -74,7 +76,7 @@ export async function runSharp(job: SharpJob, scratch: string, signal?: AbortSig
   if (reply.error !== undefined) throw new Error(reply.error.trim().replace(/\s*\n\s*/g, '; '));
 }
 
-/** A child at this priority gets about a tenth of a busy core. At the very lowest priority, a busy server would never get its pyramid. */
+/** Leaves the child about a tenth of a busy core. At the very lowest priority, a busy server would never get a pyramid. */
 function lowerPriority(pid: number): void {
   try {
     setPriority(pid, constants.priority.PRIORITY_BELOW_NORMAL);

@@ -14,7 +14,7 @@ import type { Identifier } from '../image/index.js';
 import { digest } from '../support/digest.js';
 import { tryLock } from '../support/file-lock.js';
 
-interface Stored {
+interface StoredPyramid {
   readonly name: string;
   readonly bytes: number;
   readonly usedAt: number;
@@ -33,27 +33,34 @@ export const PYRAMID_NAME = '[0-9a-f]{32}-[0-9a-f]{16}-[0-9a-f]{16}';
 const FILES = new RegExp(`^${PYRAMID_NAME}\\.(tif|use|src)$`);
 const WORKING_COPY = new RegExp(`${PYRAMID_NAME}\\.`);
 const BUILD_FOLDERS = new RegExp(`^${PYRAMID_NAME}\\.\\d+\\.build$`);
-const NOTE_LIFETIME_MS = 86_400_000;
+const USE_FILE_LIFETIME_MS = 86_400_000;
 
 export const pyramidRoot = (config: Config): string =>
   resolve(config.get('cache.pyramid.pathname') || userCachePath('pyramids'));
 
-/** `subject` tells an identifier's pyramids apart, such as by page. `version` changes when the source is replaced. */
-export function pyramidName(identifier: Identifier, subject: unknown, version: unknown): string {
+/** Names a pyramid. `settings` tells an identifier's pyramids apart, and `version` changes when the source is replaced. */
+export function pyramidName(identifier: Identifier, settings: unknown, version: unknown): string {
   const short = (value: unknown) => digest(JSON.stringify(value)).slice(0, 16);
-  return `${digest(identifier)}-${short(subject)}-${short(version)}`;
+  return `${digest(identifier)}-${short(settings)}-${short(version)}`;
 }
 
 /** Whether a path or URL leads to a working pyramid or a decoded page, finished or not. */
 export const isWorkingCopy = (location: string): boolean => WORKING_COPY.test(location);
 
 /** What a pyramid's name has in common with those made from other versions of its source. */
-export const subjectOf = (name: string): string => name.slice(0, name.lastIndexOf('-'));
+export const withoutVersion = (name: string): string => name.slice(0, name.lastIndexOf('-'));
+
+/** Removes the files and folders in `folder` whose names match `pattern` and start with `prefix`. */
+export async function removeMatching(folder: string, pattern: RegExp, prefix = ''): Promise<void> {
+  for (const name of await namesIn(folder, pattern)) {
+    if (name.startsWith(prefix)) await removeTree(join(folder, name));
+  }
+}
 
 /**
- * The folder of working pyramids, which servers and commands may share. They take a lock to build in it.
- * Beside each NAME.tif is a note, NAME.use, whose
- * time is the last use and whose length is the number of builds begun. Readers would take a touched TIFF for a new one.
+ * The folder of working pyramids, which servers and commands may share. They take a lock to build in it. Beside each
+ * NAME.tif lies NAME.use, whose time is the last use and whose length is the number of builds begun. The TIFF itself is
+ * never touched, because its readers would take it for a new version.
  */
 export class PyramidStore {
   readonly folder: string;
@@ -72,18 +79,17 @@ export class PyramidStore {
 
   async touch(name: string): Promise<void> {
     const now = new Date();
-    await utimes(this.#noteOf(name), now, now).catch(() => appendFile(this.#noteOf(name), '', PRIVATE_FILE));
+    await utimes(this.#useFileOf(name), now, now).catch(() => appendFile(this.#useFileOf(name), '', PRIVATE_FILE));
   }
 
-  /** Does nothing if the pyramid's origin is recorded already. */
+  /** Records what a pyramid was made from, unless that is recorded already. */
   async recordOrigin(name: string, origin: PyramidOrigin): Promise<void> {
     await writeFile(this.#originOf(name), JSON.stringify(origin), { ...PRIVATE_FILE, flag: 'wx' }).catch(() => {});
   }
 
   async *origins(): AsyncGenerator<PyramidOrigin> {
     for (const file of await namesIn(this.folder, /\.src$/)) {
-      const path = join(this.folder, file);
-      const origin = await readFile(path, 'utf8')
+      const origin = await readFile(join(this.folder, file), 'utf8')
         .then(JSON.parse)
         .catch(() => undefined);
       if (origin) yield origin;
@@ -97,14 +103,14 @@ export class PyramidStore {
 
   /** How many builds of a pyramid have begun, unless the last was over a day ago. */
   async attempts(name: string): Promise<number> {
-    const stats = await statIfPresent(this.#noteOf(name));
-    return stats && Date.now() - stats.mtimeMs < NOTE_LIFETIME_MS ? stats.size : 0;
+    const stats = await statIfPresent(this.#useFileOf(name));
+    return stats && Date.now() - stats.mtimeMs < USE_FILE_LIFETIME_MS ? stats.size : 0;
   }
 
   async setAttempts(name: string, count: number): Promise<void> {
-    if (count === 0) return removeFile(this.#noteOf(name));
-    await appendFile(this.#noteOf(name), '', PRIVATE_FILE);
-    await truncate(this.#noteOf(name), count);
+    if (count === 0) return removeFile(this.#useFileOf(name));
+    await appendFile(this.#useFileOf(name), '', PRIVATE_FILE);
+    await truncate(this.#useFileOf(name), count);
   }
 
   /** Has `write` make a file in a build folder, and then puts it in place of older versions. It needs the lock. */
@@ -120,18 +126,18 @@ export class PyramidStore {
       await removeTree(buildFolder);
     }
     for (const file of await namesIn(this.folder, FILES)) {
-      if (file.startsWith(subjectOf(name)) && !file.startsWith(name)) await removeFile(join(this.folder, file));
+      if (file.startsWith(withoutVersion(name)) && !file.startsWith(name)) await removeFile(join(this.folder, file));
     }
   }
 
   /** Clears what dead processes left, and lists the pyramids, least recently used first. It needs the lock. */
-  async survey(): Promise<Stored[]> {
-    await this.#removeBuildFolders('');
-    const stored: Stored[] = [];
+  async scan(): Promise<StoredPyramid[]> {
+    await removeMatching(this.folder, BUILD_FOLDERS);
+    const stored: StoredPyramid[] = [];
     for (const name of new Set((await namesIn(this.folder, FILES)).map((file) => file.slice(0, -4)))) {
-      const [file, note] = await Promise.all([statIfPresent(this.pathOf(name)), statIfPresent(this.#noteOf(name))]);
-      if (file) stored.push({ name, bytes: file.size, usedAt: (note ?? file).mtimeMs });
-      else if (!note || Date.now() - note.mtimeMs > NOTE_LIFETIME_MS) await this.remove(name);
+      const [file, use] = await Promise.all([statIfPresent(this.pathOf(name)), statIfPresent(this.#useFileOf(name))]);
+      if (file) stored.push({ name, bytes: file.size, usedAt: (use ?? file).mtimeMs });
+      else if (!use || Date.now() - use.mtimeMs > USE_FILE_LIFETIME_MS) await this.remove(name);
     }
     return stored.sort((a, b) => a.usedAt - b.usedAt);
   }
@@ -147,34 +153,26 @@ export class PyramidStore {
 
   async remove(name: string): Promise<void> {
     await removeFile(this.pathOf(name));
-    await removeFile(this.#noteOf(name));
+    await removeFile(this.#useFileOf(name));
     await removeFile(this.#originOf(name));
   }
 
   /** Removes a damaged pyramid, but keeps the count of its builds. */
-  removeKeepingNote(name: string): Promise<void> {
+  removeDamaged(name: string): Promise<void> {
     return removeFile(this.pathOf(name));
   }
 
   /** Removes the pyramids whose names start with `prefix`. A build of one, in any process, loses its folder and fails. */
   async removeAll(prefix: string): Promise<void> {
-    await this.#removeBuildFolders(prefix);
-    for (const file of await namesIn(this.folder, FILES)) {
-      if (file.startsWith(prefix)) await removeFile(join(this.folder, file));
-    }
-  }
-
-  async #removeBuildFolders(prefix: string): Promise<void> {
-    for (const name of await namesIn(this.folder, BUILD_FOLDERS)) {
-      if (name.startsWith(prefix)) await removeTree(join(this.folder, name));
-    }
+    await removeMatching(this.folder, BUILD_FOLDERS, prefix);
+    await removeMatching(this.folder, FILES, prefix);
   }
 
   #originOf(name: string): string {
     return join(this.folder, `${name}.src`);
   }
 
-  #noteOf(name: string): string {
+  #useFileOf(name: string): string {
     return join(this.folder, `${name}.use`);
   }
 }

@@ -31,7 +31,7 @@ export interface PageReading {
   readonly blockBytes?: number | undefined;
   /** Keeps samples of over 8 bits as 16, if the decoder can give them. */
   readonly sixteenBits?: boolean | undefined;
-  /** As in a DecodeRequest. It is passed on only if the page is decoded in one piece. */
+  /** This becomes the DecodeRequest's `tentative`, but only if the page is decoded in one piece. */
   readonly tentative?: boolean | undefined;
   /** Makes this background work, which gives way to readers. */
   readonly awaitTurn?: AwaitTurn | undefined;
@@ -79,7 +79,7 @@ export async function memoryToDecode(reading: PageReading, info: PageInfo): Prom
 export const memoryForRows = ({ orientation, size }: PageInfo): number =>
   BYTES_A_COLUMN * (orientation > 4 ? Math.max(size.width, size.height) : size.width);
 
-/** A full-size page as something that sharp can stream: the source itself, or else a file in `scratch`. */
+/** Gives a full-size page as something that sharp can stream: the source itself, or else a file in `scratch`. */
 export async function readWholePage(
   reading: PageReading,
   info: PageInfo,
@@ -128,7 +128,7 @@ export async function readWholePage(
   }
 }
 
-/** Background work takes a block in small pieces where the decoder allows, so that it can stop when a reader comes. */
+/** Decodes a block. Background work does so in small pieces if the decoder allows, so that it can pause for readers. */
 async function decodeBlock(reading: PageReading, block: Region): Promise<Pick<Decoded, 'pixels' | 'area'>> {
   const { decoder, awaitTurn } = reading;
   if (!awaitTurn || !decoder.readsRegions) {
@@ -149,6 +149,7 @@ async function decodeBlock(reading: PageReading, block: Region): Promise<Pick<De
   return { pixels: whole!, area: block };
 }
 
+/** Cuts a page into blocks, row by row. */
 export function gridOf(size: Size, block: Size): Region[] {
   const regions: Region[] = [];
   for (let y = 0; y < size.height; y += block.height) {

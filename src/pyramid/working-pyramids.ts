@@ -14,7 +14,7 @@ import { type BuildJob, BuildRunner } from './build-runner.js';
 import { sweepDeadBuild } from './builder.js';
 import type { BuildOutcome, PyramidCalls, PyramidWorker } from './coordination/calls.js';
 import { PyramidCoordinator } from './coordination/coordinator.js';
-import { POPULAR_USES, VISIT_MS } from './coordination/waiting-list.js';
+import { countUse, POPULAR_USES } from './coordination/waiting-list.js';
 import { DecodedFolder } from './decoded-folder.js';
 import { type AdmitDecode, DecodedPages, type PageToDecode } from './decoded-pages.js';
 import { openPageFile, type WorkingCopy } from './page-files.js';
@@ -44,9 +44,9 @@ export type CoordinatorLink = Pick<PyramidCoordinator, 'connect'>;
 interface PyramidOptions {
   readonly admit?: Admit;
   readonly admitDecode?: AdmitDecode;
-  /** By default, this process coordinates only itself. */
+  /** Without a coordinator, this process makes one of its own. */
   readonly coordinator?: CoordinatorLink | undefined;
-  /** With these two, pyramids are shared through the cache that `cache.pyramid.implementation` names. */
+  /** Given `caches` and `tools`, pyramids are shared through the cache that `cache.pyramid.implementation` names. */
   readonly caches?: Caches;
   readonly tools?: SourceTools;
 }
@@ -57,20 +57,21 @@ interface Slot {
   pyramid?: WorkingPyramid | undefined;
   /** Set while `pyramid` is read from the shared store. */
   shared?: SharedPyramid | undefined;
+  /** The search for the pyramid in the stores, while one is under way. */
   lookup?: Promise<void> | undefined;
   lookedAt: number;
   touchedAt: number;
   uses: number;
   usedAt: number;
   reportedAt: number;
-  /** What to build from. If the source has been let go by then, the build is dropped until the page's next use. */
+  /** The page to build from. If its source has been collected when its turn comes, the build waits for the next use. */
   wanted?: { readonly source: WeakRef<PyramidSource>; readonly page: number };
 }
 
 const MAX_SLOTS = 1000;
 /** How often to look for a pyramid that another process may have built. */
 const LOOKUP_MS = 1000;
-/** How often a use is noted on disk, and the pyramid seen to be still there. */
+/** How often a use is recorded on disk, which also checks that the pyramid is still there. */
 const TOUCH_MS = 10_000;
 /** How often the primary is told that a popular page is still in use. */
 const REPORT_MS = 100;
@@ -89,7 +90,7 @@ export class WorkingPyramids implements PyramidWorker {
   /** The names of each source's pyramids, by page. It is null for a page that gets none. */
   readonly #names: () => WeakMap<PyramidSource, Map<number, string | null>>;
   readonly #backgroundTasks = new Set<Promise<void>>();
-  readonly #counts = { hits: 0, misses: 0, evicted: 0, discarded: 0 };
+  readonly #counts = { evicted: 0 };
   readonly #decoded: DecodedPages;
   readonly #secondSweep: NodeJS.Timeout;
   #closed = false;
@@ -119,9 +120,9 @@ export class WorkingPyramids implements PyramidWorker {
     this.#builds = new BuildRunner({ config, log, store, admit, awaitTurn, inspect, onEvict, shared });
     this.#decoded = new DecodedPages({ log, folder, primary, admitDecode, open });
     this.#names = config.derive(() => new WeakMap());
-    const complain = (error: unknown) =>
+    const logExposure = (error: unknown) =>
       log.error(`Other users can read the working pyramids. Give ${root} to the server's user: ${messageOf(error)}`);
-    this.#inBackground(Promise.all([store.folder, folder.path].map(makePrivate)).catch(complain));
+    this.#inBackground(Promise.all([store.folder, folder.path].map(makePrivate)).catch(logExposure));
     // This process may be replacing one that was killed in mid-build, whose lock takes a while to lapse.
     this.#inBackground(sweepDeadBuild(store));
     this.#secondSweep = setTimeout(() => this.#inBackground(sweepDeadBuild(store)), 1.1 * STALE_LOCK_MS).unref();
@@ -138,23 +139,20 @@ export class WorkingPyramids implements PyramidWorker {
     const slot = this.#slotOf(source, page);
     if (!slot) return undefined;
     const now = Date.now();
-    slot.uses = now - slot.usedAt > VISIT_MS ? 1 : slot.uses + 1;
-    slot.usedAt = now;
+    countUse(slot, now);
     if (slot.pyramid) {
-      this.#counts.hits++;
       if (now - slot.touchedAt > TOUCH_MS) this.#touch(slot, source);
-      if (this.#shared?.isUnpublished(slot.name)) this.#want(slot, source, page);
+      if (this.#shared?.isUnpublished(slot.name)) this.#reportUse(slot, source, page);
       return slot.pyramid;
     }
-    this.#counts.misses++;
     if (now - slot.lookedAt > LOOKUP_MS) this.#inBackground(this.#lookUp(slot));
-    this.#want(slot, source, page);
+    this.#reportUse(slot, source, page);
     return undefined;
   }
 
   /**
-   * For a request that `find` had no pyramid for: the page's pixels, decoded once for all who ask. They are the source's own,
-   * in its orientation. This may wait for that decode, so call it before the request's own admission.
+   * Gives the pixels of a page that has no pyramid yet, decoded once for all who ask and in the source's orientation.
+   * This may wait for that decode, so call it before the request's own admission.
    */
   async decoded(source: PyramidSource, page: number, plan: Plan, client = ''): Promise<WorkingCopy | undefined> {
     const slot = this.#slotOf(source, page);
@@ -168,7 +166,7 @@ export class WorkingPyramids implements PyramidWorker {
     pageAt(source.info, page);
     const slot = this.#slotOf(source, page);
     if (!slot) return 'unneeded';
-    // A damaged one is discarded here.
+    // The lookup removes a damaged pyramid, which would otherwise count as present.
     await this.#lookUp(slot);
     return this.#builds.buildNow(this.#jobFor(source, page, slot), signal);
   }
@@ -223,7 +221,7 @@ export class WorkingPyramids implements PyramidWorker {
   }
 
   /** Tells the primary of a use, unless the lookup that is under way finds the pyramid. */
-  #want(slot: Slot, source: PyramidSource, page: number): void {
+  #reportUse(slot: Slot, source: PyramidSource, page: number): void {
     if (slot.uses > POPULAR_USES && slot.usedAt - slot.reportedAt < REPORT_MS) return;
     slot.reportedAt = slot.usedAt;
     const { name } = slot;
@@ -285,26 +283,25 @@ export class WorkingPyramids implements PyramidWorker {
 
   #lookUp(slot: Slot): Promise<void> {
     slot.lookedAt = Date.now();
-    slot.lookup ??= this.#adopt(slot).finally(() => {
+    slot.lookup ??= this.#open(slot).finally(() => {
       slot.lookup = undefined;
     });
     return slot.lookup;
   }
 
-  async #adopt(slot: Slot): Promise<void> {
+  async #open(slot: Slot): Promise<void> {
     const path = this.#store.pathOf(slot.name);
     const opened = await statIfPresent(path).catch(() => undefined);
     slot.shared = undefined;
-    if (!opened && this.#shared) return this.#adoptShared(slot, await this.#shared.open(slot.name));
-    // Another process may have put a sound one in its place.
+    if (!opened && this.#shared) return this.#openShared(slot, await this.#shared.open(slot.name));
+    // A damaged pyramid is removed only if it is still the same file, since another process may have rebuilt it.
     const remove = async () => {
-      if ((await statIfPresent(path))?.mtimeMs === opened?.mtimeMs) await this.#store.removeKeepingNote(slot.name);
+      if ((await statIfPresent(path))?.mtimeMs === opened?.mtimeMs) await this.#store.removeDamaged(slot.name);
     };
     try {
       const found = opened && (await openPageFile(path, this.#context));
       const discard = () => {
         if (slot.pyramid !== pyramid) return;
-        this.#counts.discarded++;
         slot.pyramid = undefined;
         slot.lookup = this.#inBackground(remove()).finally(() => {
           slot.lookup = undefined;
@@ -319,10 +316,9 @@ export class WorkingPyramids implements PyramidWorker {
     }
   }
 
-  #adoptShared(slot: Slot, found: SharedPyramid | undefined): void {
+  #openShared(slot: Slot, found: SharedPyramid | undefined): void {
     const discard = () => {
       if (slot.shared !== found) return;
-      this.#counts.discarded++;
       Object.assign(slot, { pyramid: undefined, shared: undefined, lookedAt: Date.now() });
       found?.discard();
     };
@@ -363,7 +359,7 @@ export class WorkingPyramids implements PyramidWorker {
     await this.#builds.cancel(prefix);
     await Promise.all([this.#primary.forgetBuilds(prefix), this.#primary.removePages(prefix)]);
     await this.#store.removeAll(prefix);
-    // A request may have opened one meanwhile.
+    // The slots are cleared again, because a request may have opened one of the pyramids meanwhile.
     await Promise.resolve(this.#shared?.removeAll(prefix)).finally(forget);
   }
 }

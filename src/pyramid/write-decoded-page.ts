@@ -31,7 +31,7 @@ async function write(pixels: EncodedPixels, info: PageInfo, path: string, second
       .timeout({ seconds })
       .toColourspace(channels < 3 ? 'b-w' : 'srgb');
     if (profile) image.keepIccProfile();
-    // sharp has no public way to set the orientation tag and leave the colours alone.
+    // This option is internal to sharp. Its public `withMetadata` would also convert the pixels to sRGB.
     (image as unknown as OrientationOption).options.withMetadataOrientation = info.orientation;
     const tiles = { tile: true, tileWidth: TILE_SIZE, tileHeight: TILE_SIZE };
     await image.tiff({ compression: 'none', predictor: 'none', pyramid: true, ...tiles }).toFile(path);

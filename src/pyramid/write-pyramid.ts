@@ -24,7 +24,7 @@ import {
 } from './whole-page.js';
 
 export interface PyramidOptions extends PageReading {
-  /** The file appears, or is replaced, only once it is whole. */
+  /** The file to write. It appears, or is replaced, only once it is whole. */
   readonly path: string;
   readonly compression: 'jpeg' | 'webp' | 'deflate' | 'lzw' | 'zstd' | 'none';
   /** The quality of JPEG and WebP tiles. From 90 up, JPEG tiles are RGB instead of YCbCr 4:2:0, and far larger. */
@@ -42,7 +42,7 @@ export interface PyramidOptions extends PageReading {
   readonly onProgress?: ((fraction: number) => void) | undefined;
 }
 
-/** sharp holds a whole JPEG-compressed TIFF, not just its tiles, to the limit of one JPEG. */
+/** sharp applies JPEG's limit on a side to a whole JPEG-compressed TIFF, and not only to its tiles. */
 export const MAX_JPEG_PYRAMID_SIDE = 65_535;
 
 /** About how many bytes `writePyramid` needs at its peak. */
@@ -87,7 +87,7 @@ export async function writePyramid(options: PyramidOptions): Promise<void> {
   }
 }
 
-/** libvips starts a message with the name of the loader or saver that failed. */
+/** Reports a failure to read as the source's fault. libvips starts a message with the name of its loader or saver. */
 function blameSource(error: unknown): never {
   const message = messageOf(error);
   const isReading = /2vips|load|read error|premature end/i.test(message) && !/no space|write|writing/i.test(message);
@@ -96,7 +96,7 @@ function blameSource(error: unknown): never {
 
 const isLossy = ({ compression }: PyramidOptions): boolean => compression === 'jpeg' || compression === 'webp';
 
-/** Pixels that must be converted to sRGB come out in 8 bits. */
+/** Whether the pyramid can have 16 bits a sample. Pixels that must be converted to sRGB come out in 8. */
 function keepsSixteenBits(info: PageInfo, pixels: EncodedPixels, options: PyramidOptions): boolean {
   const untouched = pixels.profile !== undefined || (!info.profile && ['rgb', 'gray'].includes(info.colorSpace));
   return info.bitsPerSample > 8 && untouched && !isLossy(options);

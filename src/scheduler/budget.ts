@@ -12,7 +12,7 @@ const MEMORY_PER_WORKER = 400 * MB;
 /** A budget below what the processes themselves take still leaves this much, so that tiles can be made. */
 const LEAST_FREE_BYTES = 64 * MB;
 
-/** Each process keeps its part of this share of the memory for rendering for tiles, and no other work may take it. */
+/** The share of the memory for rendering that is kept for tiles. Each process has its part, which no other work may take. */
 const TILE_SHARE = 0.2;
 
 export interface Machine {

@@ -33,7 +33,7 @@ export interface QueueLimits {
   readonly bytes: number;
   /** The turns of all lanes together. */
   readonly turns?: number;
-  /** More turns for clients that have used little, so that they need not wait for the long work of a greedy one to end. */
+  /** Extra turns for clients that have used little, so that they need not wait for a heavy user's long work to end. */
   readonly spareTurns?: number;
   /** How soon a client's use is half forgotten. It should span some dozens of jobs. */
   readonly halfLifeMs?: number;
@@ -79,7 +79,7 @@ interface Waiter {
 }
 
 const MAX_CLIENTS = 4096;
-/** Waiting for this many milliseconds makes up for one of use, so that even the heaviest client gets its turn. */
+/** This many milliseconds of waiting cancel out one millisecond of use, so that even the heaviest client gets a turn. */
 const WAIT_PER_USE = 10;
 /** A client's use counts once for each of its claims, up to this many, so one who asks for one thing at a time goes first. */
 const MAX_BACKLOG_FACTOR = 4;
@@ -179,7 +179,7 @@ export class FairQueue<Lane extends string> implements Gate<Lane> {
     return this.#running.size === 0 || this.#bytes + bytes <= this.limits.bytes;
   }
 
-  /** Work that can be stopped does not start if a claim that is already waiting would stop it. */
+  /** Whether stoppable work can start without being stopped at once for a claim that is already waiting. */
   #leavesRoomForWaiters({ claim }: Ticket): boolean {
     const room = this.limits.bytes - this.#bytes - claim.bytes;
     return [...this.#waiting.keys()].every((other) => other.onPreempt || other.claim.bytes <= room);

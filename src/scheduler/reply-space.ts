@@ -19,7 +19,7 @@ const RETRY_AFTER_SECONDS = 10;
 export class ReplySpace {
   readonly #held = new Set<Reservation>();
 
-  /** For a client's only reply of up to `smallBytes`, the largest reply is not counted, so that it cannot shut all others out. */
+  /** A client's only reply of up to `smallBytes` ignores the largest reply held, so that one reply cannot shut all out. */
   constructor(
     private readonly maxBytes: () => number,
     private readonly smallBytes = 0,

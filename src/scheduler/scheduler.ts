@@ -9,8 +9,9 @@ import type { SharedLane } from './shared-queue.js';
 import { type Requester, SharedWork } from './shared-work.js';
 
 const MB = 1024 * 1024;
-/** The most that counts as a tile, which is a few milliseconds of one core, and as a region, which is a few tenths of a second. */
+/** The most that counts as a tile, which takes one core a few milliseconds. */
 const TILE = { bytes: 32 * MB, work: 1e6 };
+/** The most that counts as a region, which takes a few tenths of a second. */
 const REGION_WORK = 12e6;
 /** The most that counts as slow, which is a picture that fills a screen. Anything beyond is large. */
 const SLOW = { outputPixels: 4.2e6, work: 200e6 };
@@ -23,14 +24,15 @@ const TURNS_PER_CORE = { tile: 4, region: 1.5, description: 4 };
  * region, or two thumbnails of JPEG 2000 masters would hold all of a small server's tile memory for seconds.
  */
 const SHARE_OF_TILE_MEMORY = { region: 0.7, description: 0.1, oneTile: 0.3 };
-/** A tile of a remote source mostly waits for the network. Slow work on one computes for about half of its time. */
+/** Work on a remote source takes part of a turn: a tile mostly waits for the network, and slow work for half its time. */
 const REMOTE_TURNS = { tile: 1 / 8, slow: 1 / 2 };
-/** The memory for stored bytes that are only copied, and for replies that wait in memory, in each process. */
+/** Each process's memory for stored bytes that are only copied. */
 const COPYING_BYTES = 24 * MB;
+/** The least memory that each process has for replies that wait to be read. */
 const LEAST_UNSENT_BYTES = 32 * MB;
 /** A manifest, a page of a book or a picture that fills a screen is no larger than this. */
 const SMALL_REPLY_BYTES = 4 * MB;
-/** Work of this size leaves enough garbage to matter to whatever is admitted next. */
+/** Garbage is collected after work of this size, which would otherwise leave too little for whatever is admitted next. */
 const COLLECT_AFTER_BYTES = 96 * MB;
 /** Background work that has been stopped this often is given up, so that it does not take the cores for nothing. */
 const MAX_PREEMPTIONS = 5;

@@ -15,16 +15,17 @@ interface Running<T> {
   readonly owner: string;
   readonly result: Promise<T>;
   giveUp(reason: CasabaError): void;
-  /** How many clients still want the result, and how many have yet to take it or its failure. */
+  /** How many clients still want the result. */
   clients: number;
+  /** How many callers have yet to take the result, including those whose clients have left. */
   takers: number;
 }
 
 /** How to hand out a result that holds a resource, such as an open file. */
 export interface Sharing<T> {
-  /** Makes a hold for one client. */
+  /** Makes a reference to the resource for one client. */
   share(result: T): T;
-  /** Lets go of the work's own hold, once every client has one. */
+  /** Releases the work's own reference, once every client has one. */
   close(result: T): void;
 }
 
@@ -91,8 +92,8 @@ export class SharedWork<T> {
 
   #forget(key: string): void {
     this.#running.delete(key);
-    // Each table that a Map has outgrown points to the next. Once one of them is old, all later ones and their results
-    // would outlive the quick collections too, so the chain is cut.
+    // V8 links each hash table that a Map has outgrown to the next. Once one is in the old generation, it keeps all later
+    // ones and their results alive through minor collections. A new Map cuts that chain.
     if (this.#running.size === 0) this.#running = new Map();
   }
 }

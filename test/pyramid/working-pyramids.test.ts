@@ -1,4 +1,5 @@
 import { randomBytes } from 'node:crypto';
+import { EventEmitter, once } from 'node:events';
 import { mkdirSync, readdirSync, statSync, truncateSync, utimesSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import sharp from 'sharp';
@@ -270,6 +271,27 @@ describe("a server's workers", () => {
 
 describe('several processes', () => {
   const script = new URL('./builder-process.ts', import.meta.url);
+
+  it('get the lock from a busy server whose build has waited a minute for memory', async () => {
+    vi.useFakeTimers({ toFake: ['setTimeout', 'clearTimeout'] });
+    onTestFinished(() => void vi.useRealTimers());
+    const asked = new EventEmitter();
+    const admit = async (_, __, signal) => {
+      asked.emit('waiting');
+      await once(signal, 'abort');
+      throw signal.reason;
+    };
+    const busy = open(tempDir(), {}, { admit });
+    const source = await remote('a');
+    busy.pyramids.find(source, 0);
+    await once(asked, 'waiting');
+    expect(busy.files()).toContain('build.lock');
+    vi.advanceTimersByTime(60_000);
+    vi.useRealTimers();
+    await busy.pyramids.settled();
+    expect([busy.files(), busy.log.messages('warn')]).toEqual([[], []]);
+    expect(await open(busy.root).pyramids.build(source, 0)).toBe('built');
+  });
 
   it('build one pyramid at a time, and each only once', async () => {
     const held = gate();

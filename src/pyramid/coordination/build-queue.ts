@@ -1,40 +1,41 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { LRUCache } from 'lru-cache';
 import type { BuildOutcome, PyramidWorker } from './calls.js';
-import { POPULAR_USES, VISIT_MS, WaitingList } from './waiting-list.js';
+import { countUse, type Demand, POPULAR_USES, WaitingList } from './waiting-list.js';
 
 export interface BuildStatus {
   readonly waiting: number;
   /** `startedAt` is in milliseconds since the epoch. */
   readonly running: { readonly identifier: string; readonly startedAt: number } | undefined;
-  /** No builds start, because the folder is full or cannot be written. */
+  /** Whether builds are paused, because the folder is full or cannot be written. */
   readonly paused: boolean;
   readonly built: number;
   readonly failed: number;
 }
 
 interface Job {
-  readonly demand: { readonly name: string; uses: number; usedAt: number; builtAt: number; retryAt: number };
+  readonly demand: Demand & { builtAt: number; retryAt: number };
   readonly identifier: string;
   /** The worker that asked last. It has the source open, with whatever credentials a delegate gave. */
   readonly worker: PyramidWorker;
 }
 
-/** A pyramid that a full store has evicted stays out this long, so that two images do not take turns. */
+/** A pyramid that a full store has evicted stays out this long, so that two images do not keep evicting each other. */
 const COMEBACK_MS = 600_000;
-/** How long one pyramid waits after an outcome, and how long all of them do. */
+/** How long a pyramid is not tried again after each outcome. */
 const RETRY_MS: Partial<Record<BuildOutcome, number>> = {
   claimed: 5000,
   unpublished: 60_000,
   failed: 60_000,
   'given up': COMEBACK_MS,
 };
+/** How long no pyramid at all is built after each outcome. */
 const PAUSE_MS: Partial<Record<BuildOutcome, number>> = { 'disk full': 300_000, unwritable: Infinity };
-/** A viewer that is still filling its screen leaves shorter gaps than this between requests. */
+/** A gap of this length between requests is a lull. A viewer that is still filling its screen leaves shorter ones. */
 const LULL_MS = 400;
 /**
- * The longest that a build waits for a lull, which outlasts a reader who zooms through a JPEG 2000 without a pause. It
- * earns that time back by working, so beyond one such wait it takes at most twice as long.
+ * The longest that a build waits for a lull, which outlasts a reader who zooms through a JPEG 2000 without a pause.
+ * After that, a build may wait only as long as it has worked, so it takes at most twice as long.
  */
 const MAX_WAIT_MS = 8000;
 
@@ -64,8 +65,7 @@ export class BuildQueue {
     const now = Date.now();
     const demand = this.#demands.get(name) ?? { name, uses: 0, usedAt: 0, builtAt: 0, retryAt: 0 };
     this.#demands.set(name, demand);
-    demand.uses = now - demand.usedAt > VISIT_MS ? 1 : demand.uses + 1;
-    demand.usedAt = now;
+    countUse(demand, now);
     this.#wantedAt = performance.now();
     if (now < Math.max(this.#pausedUntil, demand.retryAt) || this.#running?.job.demand === demand) return;
     this.#waiting.add({ demand, identifier, worker });
@@ -92,7 +92,7 @@ export class BuildQueue {
   }
 
   async #drain(): Promise<void> {
-    // The caller has to store this promise before it can end.
+    // This wait lets the caller set `#draining` before the last line clears it.
     await null;
     for (let job = this.#waiting.take(); job; job = this.#waiting.take()) {
       if (Date.now() >= this.#pausedUntil) await this.#build(job);
@@ -113,7 +113,10 @@ export class BuildQueue {
     demand.retryAt = outcome === 'no room' ? demand.builtAt + COMEBACK_MS : now + (RETRY_MS[outcome] ?? 0);
     this.#pausedUntil = now + (PAUSE_MS[outcome] ?? 0);
     if (outcome === 'failed' || outcome in PAUSE_MS) this.#counts.failed++;
-    if (outcome === 'built') [this.#counts.built, demand.builtAt] = [this.#counts.built + 1, now];
+    if (outcome === 'built') {
+      this.#counts.built++;
+      demand.builtAt = now;
+    }
     if (outcome === 'built' || outcome === 'present' || outcome === 'unpublished') this.onReady(demand.name);
     // The page may have become popular enough to evict others while this attempt ran.
     if (outcome === 'no room' && !couldEvict && mayEvict()) this.#waiting.add(job);

@@ -17,15 +17,15 @@ export type BuildOutcome =
 /** What the primary asks of a worker, about pages that the worker has asked for. */
 export interface PyramidWorker {
   buildPyramid(name: string, mayEvict: boolean): Promise<BuildOutcome>;
-  /** Resolves to the length of the file, or to 0 if the server has no memory to spare just now. */
+  /** Decodes a page, and resolves to its file's length, or to 0 if the server has no memory to spare just now. */
   decodePage(name: string): Promise<number>;
-  /** The decoded pages whose names start with `prefix` have been removed. */
+  /** Reports that the decoded pages whose names start with `prefix` have been removed. */
   forgetPages(prefix: string): Promise<void>;
 }
 
 /** What a worker asks of the primary. */
 export interface PyramidCalls {
-  /** A request has had to do without this pyramid. */
+  /** Reports that a request has had to do without this pyramid. */
   wantPyramid(name: string, identifier: string): Promise<void>;
   /** Resolves when the running build may do its next piece of work. */
   awaitLull(): Promise<void>;

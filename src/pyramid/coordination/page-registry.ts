@@ -15,7 +15,7 @@ interface Page {
 const MAX_BYTES = 2 * 1024 ** 3;
 /** While a page is written, its full-size pixels may also lie in a scratch file. */
 const WRITING_FACTOR = 1.75;
-/** A page stays long enough for a visit whose pyramid has to wait its turn. */
+/** How long a decoded page is kept, which is long enough to serve readers while its pyramid waits to be built. */
 export const PAGE_LIFETIME_MS = 120_000;
 /** Once its pyramid is built, a page stays until every worker has found that, and the reads that began before have ended. */
 const HANDOVER_MS = 3000;
@@ -58,6 +58,7 @@ export class PageRegistry {
     return page.ready;
   }
 
+  /** Removes a page shortly, because its pyramid has been built. */
   handOver(name: string): void {
     const page = this.#pages.get(name);
     if (page) this.#expireAfter(HANDOVER_MS, name, page);

@@ -1,12 +1,18 @@
-/** A viewer asks for this many tiles at once, whereas a crawler moves on before it has. */
+/** A page with this many uses is popular. A viewer asks for as many tiles at once, whereas a crawler moves on sooner. */
 export const POPULAR_USES = 4;
 /** Uses that are further apart than this do not add up, and a page that was hardly used is not built after it. */
-export const VISIT_MS = 60_000;
+const VISIT_MS = 60_000;
 
+/** How much the page of one pyramid has been asked for lately. */
 export interface Demand {
   readonly name: string;
-  readonly uses: number;
-  readonly usedAt: number;
+  uses: number;
+  usedAt: number;
+}
+
+export function countUse(demand: Demand, now: number): void {
+  demand.uses = now - demand.usedAt > VISIT_MS ? 1 : demand.uses + 1;
+  demand.usedAt = now;
 }
 
 const MAX_WAITING = 32;
