@@ -55,7 +55,7 @@ async function sign(context: Context): Promise<CommandResult> {
     endpoint: endpointUrl(config, isFolder, options.baseUrl),
     scale: options.scale,
     slashSubstitute: config.get('slash_substitute'),
-    delimiter: config.get('meta_identifier.transformer.StandardMetaIdentifierTransformer.delimiter') || undefined,
+    delimiter: config.get('meta_identifier.transformer.StandardMetaIdentifierTransformer.delimiter'),
   });
   return { lines: [url], json: { url, expires: expires.toISOString() } };
 }

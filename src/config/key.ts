@@ -1,4 +1,4 @@
-import { parseColor } from '../support/parse-color.js';
+import { parseColor } from './parse-color.js';
 
 /** One configuration key: how its value is read, its default and its meaning. */
 export interface Key<T = unknown> {

@@ -1,8 +1,8 @@
 // Checks what hooks return. Each reader gives the server's form of an answer, or throws Malformed.
 import { modernClassName } from '../config/compat/versions.js';
+import { parseColor } from '../config/parse-color.js';
 import { checkMetaIdentifier, type MetaIdentifier, regionBetween, toStoredRegion } from '../image/index.js';
 import { type Redaction, redaction } from '../operation/redaction.js';
-import { parseColor } from '../support/parse-color.js';
 import type { SourceFacts, Verdict } from './request-delegate.js';
 
 /** A hook's answer has the wrong form. The message completes "expected …". */

@@ -1,5 +1,6 @@
 import { readFile } from 'node:fs/promises';
 import { join } from 'node:path';
+import { DELIMITER_KEY } from '../../config/keys/general.js';
 import type { Exchange } from '../http/exchange.js';
 import { isFromLocalPage, isLocalOnly } from '../http/local-only.js';
 import { send } from '../http/send.js';
@@ -42,7 +43,6 @@ function settingsFor(exchange: Exchange) {
   const { config } = exchange.site;
   const { origin, path: base } = exchange.base;
   const isStandard = config.get('meta_identifier.transformer') === 'StandardMetaIdentifierTransformer';
-  const delimiter = config.get('meta_identifier.transformer.StandardMetaIdentifierTransformer.delimiter') || ';';
   const manifests = mountOf(config, 'presentation');
   const mayUse = (key: string) => !isLocalOnly(config, key) || isFromLocalPage(exchange);
   const hasManifests = manifests.enabled && mayUse('endpoint.presentation.enabled');
@@ -54,7 +54,7 @@ function settingsFor(exchange: Exchange) {
     hasLocalManifests: isLocalOnly(config, 'endpoint.presentation.enabled') || undefined,
     listing: hasListing ? base + LISTING_PATH : undefined,
     // There is no delimiter if the delegate reads meta-identifiers, in a syntax of its own.
-    delimiter: isStandard ? delimiter : undefined,
+    delimiter: isStandard ? config.get(DELIMITER_KEY) : undefined,
     slash: config.get('slash_substitute') || '/',
   };
 }
