@@ -40,5 +40,6 @@ export { withPass } from './support/grants.js';
 export { maskUrl } from './support/mask-url.js';
 export { PACKAGE_ROOT, VERSION } from './support/package.js';
 export { SingleFlight } from './support/single-flight.js';
+export { borrow, giveBack } from './support/spare-buffers.js';
 export { throttle } from './support/throttle.js';
 export { traceHeaders, withTraceHeaders } from './support/trace.js';

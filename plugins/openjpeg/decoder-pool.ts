@@ -25,9 +25,9 @@ export class DecoderPool {
     readonly cells?: CellDecoder,
   ) {}
 
-  /** Starts a thread if there is none and most requests need one. A failure is left for the first real job to report. */
+  /** Starts a thread if there is none. A failure is left for the first real job to report. */
   prepare(): void {
-    if (!this.cells && this.#pool.started === 0) this.#pool.run('prepare', this.engine).catch(() => {});
+    if (this.#pool.started === 0) this.#pool.run('prepare', this.engine).catch(() => {});
   }
 
   decode(job: PieceJob, options: Pick<RunOptions, 'signal' | 'transfer'>): Promise<Uint8Array> {

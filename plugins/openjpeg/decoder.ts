@@ -57,10 +57,10 @@ export class OpenJpegDecoder extends AbstractDecoder {
   }
 
   protected async readInfo(): Promise<Info> {
-    // A viewer that asks for the info is about to ask for tiles.
-    this.pool.prepare();
     this.#file = await openJp2File(this.reader, { warn: this.warn, trustsLists: true });
     const { page, header } = this.#file;
+    // A viewer that asks for the info is about to ask for tiles. Only an untiled file gives all of those from cells.
+    if (!this.pool.cells || page.tileSize) this.pool.prepare();
     // Revision 1 corrected the shades of 1-bit images, wholly subsampled ones, and placeholder passes, which need layers.
     const hasHtLayers = page.compression!.startsWith('HTJ2K') && header.coding.layers > 1;
     const revision = Number(page.bitsPerSample === 1 || subsamplingHalvings(header) > 0 || hasHtLayers);
@@ -98,7 +98,6 @@ export class OpenJpegDecoder extends AbstractDecoder {
    * them.
    */
   async #decodeWithRetry(request: DecodeRequest, sampleBytes: 1 | 2) {
-    this.pool.prepare();
     const file = this.#file;
     try {
       return await this.#decodeFrom(file, request, sampleBytes);

@@ -23,6 +23,14 @@ const COMPONENT = koffi.struct({
 const READ = koffi.pointer(koffi.proto('size_t', ['void *', 'size_t', 'void *']));
 const MESSAGE = koffi.pointer(koffi.proto('void', ['const char *', 'void *']));
 
+/**
+ * V8 counts a view of native memory as memory to be collected. A tile's cells are 15 MB of samples, so viewing them would
+ * start a full collection of the main thread's heap for nearly every tile. They are copied instead.
+ */
+const memcpy = koffi
+  .load(process.platform === 'win32' ? 'msvcrt.dll' : null)
+  .func('void memcpy(void *, void *, size_t)');
+
 function bind(path: string) {
   const library = koffi.load(path);
   // The calling convention matters only on 32-bit Windows, and is ignored elsewhere.
@@ -46,14 +54,15 @@ function bind(path: string) {
 
 export interface NativeLibrary extends Library {
   /**
-   * Decodes all of a codestream on libuv's pool, and lends the samples of its components to `use`. Resolves to whether it
-   * could. Nothing can interrupt it, so it is only for small ones.
+   * Decodes all of a codestream on libuv's pool, and resolves to whether it could. Each component in turn is copied to
+   * `into` and announced to `use`. Nothing can interrupt the decoding, so it is only for small codestreams.
    */
   decodeInBackground(
     bytes: Uint8Array,
     bounds: GridBounds,
     components: number,
-    use: (planes: readonly Int32Array[]) => void,
+    into: Int32Array,
+    use: (component: number) => void,
   ): Promise<boolean>;
 }
 
@@ -64,18 +73,15 @@ interface Handles {
   readonly image: [Pointer | null];
 }
 
-/**
- * Views of an opj_image_t's samples. Undefined if its shape is unexpected, since native memory is read without bounds
- * checks.
- */
-function planesOf(image: Pointer, components: number, decoded: GridBounds): Int32Array[] | undefined {
+/** The address of each component's samples. Undefined if the image's shape is unexpected, as nothing checks their bounds. */
+function planesOf(image: Pointer, components: number, decoded: GridBounds): Pointer[] | undefined {
   const { count, components: list } = koffi.decode(image, IMAGE);
   if (count !== components) return undefined;
   const planes: { width: number; height: number; data: Pointer | null }[] = koffi.decode(list, COMPONENT, count);
   if (planes.some(({ width, height, data }) => !data || width !== widthOf(decoded) || height !== heightOf(decoded))) {
     return undefined;
   }
-  return planes.map(({ data }) => new Int32Array(koffi.view(data, countOf(decoded) * 4)));
+  return planes.map(({ data }) => data!);
 }
 
 /** koffi allows a process only so many callbacks, so each library is bound once. */
@@ -96,7 +102,7 @@ function openLibrary(path: string): NativeLibrary {
   const read = koffi.register((target: Pointer, room: number) => {
     const chunk = unread.subarray(0, room);
     if (chunk.length === 0) return END_OF_STREAM;
-    new Uint8Array(koffi.view(target, chunk.length)).set(chunk);
+    memcpy(target, chunk, chunk.length);
     unread = unread.subarray(chunk.length);
     return chunk.length;
   }, READ);
@@ -142,13 +148,14 @@ function openLibrary(path: string): NativeLibrary {
         const planes = done ? planesOf(image[0]!, components.length, area) : undefined;
         if (!planes) return errorMessage ?? 'it gave no pixels';
         const start = indexIn(area, window.x0, window.y0);
-        use(planes.map((data) => ({ data, start, step: 1, stride: widthOf(area) })));
+        const viewOf = (plane: Pointer) => new Int32Array(koffi.view(plane, countOf(area) * 4));
+        use(planes.map((plane) => ({ data: viewOf(plane), start, step: 1, stride: widthOf(area) })));
         return undefined;
       } finally {
         destroy(handles);
       }
     },
-    async decodeInBackground(bytes, bounds, components, use) {
+    async decodeInBackground(bytes, bounds, components, into, use) {
       const handles = create(bytes.length);
       const { codec, stream, image } = handles;
       try {
@@ -157,7 +164,10 @@ function openLibrary(path: string): NativeLibrary {
           readHeader(bytes, handles) &&
           (await Reflect.apply(decodeLater, undefined, [codec, stream, image[0]]).catch(() => 0));
         const planes = done ? planesOf(image[0]!, components, bounds) : undefined;
-        if (planes) use(planes);
+        for (const [component, plane] of planes?.entries() ?? []) {
+          memcpy(into, plane, Math.min(into.byteLength, countOf(bounds) * 4));
+          use(component);
+        }
         return planes !== undefined;
       } finally {
         destroy(handles);

@@ -3,7 +3,9 @@
 import { availableParallelism } from 'node:os';
 import { setImmediate } from 'node:timers/promises';
 import { LRUCache } from 'lru-cache';
+import pLimit from 'p-limit';
 import type { ByteReader, Size } from '../../../src/plugin.js';
+import { borrow, giveBack } from '../../../src/plugin-unstable.js';
 import {
   boundsOf,
   cellAt,
@@ -22,9 +24,9 @@ import type { NativeLibrary } from '../native.js';
 import { copyScattered } from '../read-scattered.js';
 import type { Mosaic } from '../worker/mosaic.js';
 import {
-  CELL_PRECISION,
   type Cell,
   type CellDraft,
+  type CellWindow,
   type CodedCell,
   codedCellsOf,
   draftCell,
@@ -50,10 +52,12 @@ interface Entry {
   readonly cell: Cell;
   /** Resolves to whether the cell could be decoded. */
   readonly decoding: Promise<boolean>;
+  /** How many requests are drawing from the cell, and one more while it is in the cache. */
+  users: number;
 }
 
-export interface CellSource {
-  /** Names one version of one file. */
+interface CellSource {
+  /** A number that stands for one version of one file. */
   readonly id: number;
   readonly reader: ByteReader;
 }
@@ -68,6 +72,11 @@ export function cellBytesFor({ width, height }: Size, components: number): numbe
   // Each side gains a cell at both ends, and the smaller resolutions together add about as much again.
   const samples = 2 * (width + MAX_WINDOW_SIDE / 2) * (height + MAX_WINDOW_SIDE / 2) * components;
   return 2 * samples + 8 * Math.min(samples, BATCH_SAMPLES * BATCHES_AT_ONCE);
+}
+
+/** Gives a cell's memory back for another cell, once its last user is done. */
+function release(entry: Entry): void {
+  if (--entry.users === 0 && entry.cell.coefficients) giveBack([entry.cell.coefficients]);
 }
 
 function countCells(windows: readonly TileWindow[]): number {
@@ -105,8 +114,8 @@ function partsOf(window: GridBounds): GridBounds[] {
 export class CellDecoder {
   readonly #cache: LRUCache<string, Entry>;
   readonly #expiry: NodeJS.Timeout;
-  /** The end of the work that is queued for each of the batches that may run at once. */
-  readonly #lanes: Promise<unknown>[] = Array(BATCHES_AT_ONCE).fill(Promise.resolve());
+  /** The batches of all requests run in the order of their arrival, so a viewer's first tile does not wait for its sixth. */
+  readonly #limit = pLimit(BATCHES_AT_ONCE);
 
   constructor(
     private readonly library: NativeLibrary,
@@ -114,42 +123,61 @@ export class CellDecoder {
     maxBytes: number,
   ) {
     const sizeCalculation = ({ cell }: Entry) => 2 * countOf(cell.bounds) + ENTRY_BYTES;
-    this.#cache = new LRUCache({ maxSize: Math.ceil(maxBytes), sizeCalculation });
+    this.#cache = new LRUCache({ maxSize: Math.ceil(maxBytes), sizeCalculation, dispose: release });
     this.#expiry = setTimeout(() => this.#cache.clear(), IDLE_MS).unref();
   }
 
-  /** Draws the windows into the mosaic. False if they do not suit cells, or if OpenJPEG refuses one: an excerpt then gives the picture, or names the fault. */
+  /**
+   * Draws the windows into the mosaic. Gives false if they do not suit cells, or if OpenJPEG refuses a cell. The caller
+   * then decodes an excerpt, which gives the picture or names the fault.
+   */
   async draw(source: CellSource, windows: readonly TileWindow[], mosaic: Mosaic): Promise<boolean> {
     if (!windows.every(({ contents }) => contents.every(({ coding }) => suitsCells(coding)))) return false;
     if (countCells(windows) > MAX_CELLS) return false;
     this.#expiry.refresh();
+    const used: Entry[] = [];
+    try {
+      const cells = await this.#cellsOf(source, windows, used);
+      if (cells) await this.#synthesize(windows, cells, mosaic);
+      return cells !== undefined;
+    } finally {
+      used.forEach(release);
+    }
+  }
+
+  close(): void {
+    clearTimeout(this.#expiry);
+    this.#cache.clear();
+  }
+
+  /** The cells behind each window, once all are decoded. Each is added to `used`, for the caller to release. */
+  async #cellsOf(source: CellSource, windows: readonly TileWindow[], used: Entry[]): Promise<CellWindow[] | undefined> {
     const missing = new Map<string, CellDraft>();
-    const decodings = new Set<Promise<boolean>>();
     let finish!: (isSound: boolean) => void;
     const decoding = new Promise<boolean>((resolve) => {
       finish = resolve;
     });
     const cellFor = (prefix: string, coded: CodedCell): Cell => {
       const key = `${prefix} ${coded.level} ${coded.column} ${coded.row}`;
-      const kept = this.#cache.get(key);
+      let entry = this.#cache.get(key);
       // A cell with more passes than are wanted only makes the picture more exact.
-      if (kept?.cell.passes.every((passes, band) => passes >= coded.passes[band]!)) {
-        decodings.add(kept.decoding);
-        return kept.cell;
+      if (entry?.cell.passes.every((passes, band) => passes >= coded.passes[band]!)) entry.users++;
+      else {
+        const draft = draftCell(coded);
+        missing.set(key, draft);
+        entry = { cell: draft.cell, decoding, users: 2 };
+        this.#cache.set(key, entry);
       }
-      const draft = draftCell(coded);
-      missing.set(key, draft);
-      this.#cache.set(key, { cell: draft.cell, decoding });
-      return draft.cell;
+      used.push(entry);
+      return entry.cell;
     };
-    const ofWindows = windows.map(({ tile, selection, contents }) => ({
-      components: contents.map((component, index) => {
-        const { precision, coding, resolutions } = component;
+    const cells = windows.map(({ tile, selection, contents }) =>
+      contents.map((component, index) => {
         const prefix = `${source.id} ${tile} ${selection.components[index]}`;
-        const cells = resolutions.map((_, level) => codedCellsOf(component, level).map((it) => cellFor(prefix, it)));
-        return { precision, reversible: coding.style.reversible, resolutions, cells };
+        const cellsAt = (level: number) => codedCellsOf(component, level).map((coded) => cellFor(prefix, coded));
+        return { component, cells: component.resolutions.map((_, level) => cellsAt(level)) };
       }),
-    }));
+    );
 
     let isSound = false;
     try {
@@ -158,8 +186,11 @@ export class CellDecoder {
       if (!isSound) for (const key of missing.keys()) this.#cache.delete(key);
       finish(isSound);
     }
-    if (!isSound || (await Promise.all(decodings)).includes(false)) return false;
+    const results = await Promise.all(new Set(used.map((entry) => entry.decoding)));
+    return results.every(Boolean) ? cells : undefined;
+  }
 
+  async #synthesize(windows: readonly TileWindow[], cells: readonly CellWindow[], mosaic: Mosaic): Promise<void> {
     let drawn = 0;
     for (const [index, { selection }] of windows.entries()) {
       for (const window of partsOf(selection.window)) {
@@ -169,39 +200,26 @@ export class CellDecoder {
           await setImmediate();
         }
         drawn += countOf(window);
-        mosaic.draw({ components: selection.components, window }, this.wavelet.synthesize(ofWindows[index]!, window));
+        mosaic.draw({ components: selection.components, window }, this.wavelet.synthesize(cells[index]!, window));
       }
     }
-    return true;
   }
 
-  close(): void {
-    clearTimeout(this.#expiry);
-    this.#cache.clear();
-  }
-
-  /** It takes no abort signal, because other requests may be waiting for these cells. */
+  /** Decoding takes no abort signal, because other requests may be waiting for the same cells. */
   async #decode(reader: ByteReader, drafts: readonly CellDraft[]): Promise<boolean> {
     if (drafts.length === 0) return true;
+    const { library, wavelet } = this;
     const batches = batchesOf(drafts).map((batch) => ({ batch, excerpt: writeCells(batch) }));
-    await copyScattered(
-      reader,
-      batches.flatMap(({ excerpt }) => excerpt.gaps),
+    const gaps = batches.flatMap(({ excerpt }) => excerpt.gaps);
+    await copyScattered(reader, gaps);
+    const results = await this.#limit.map(batches, ({ batch, excerpt }) =>
+      library.decodeInBackground(excerpt.bytes, batch[0]!.shape, batch.length, wavelet.cellSamples, (index) => {
+        const { cell, coded } = batch[index]!;
+        // New memory for every cell would start a full garbage collection every few tiles.
+        cell.coefficients = borrow(2 * countOf(cell.bounds));
+        cell.coefficients.set(wavelet.coefficientsOf(cell.bounds, coded.level > 0));
+      }),
     );
-    const decodeBatch = ({ batch, excerpt }: (typeof batches)[number]) =>
-      this.library.decodeInBackground(excerpt.bytes, batch[0]!.shape, batch.length, (planes) => {
-        for (const [index, { cell, coded }] of batch.entries()) {
-          const zero = 2 ** (CELL_PRECISION - 1);
-          cell.coefficients = this.wavelet.coefficientsOf(planes[index]!, cell.bounds, zero, coded.level > 0);
-        }
-      });
-    return (await Promise.all(batches.map((each) => this.#inTurn(() => decodeBatch(each))))).every(Boolean);
-  }
-
-  /** The batches of all requests run in the order of their arrival, so a viewer's first tile does not wait for its sixth. */
-  #inTurn(work: () => Promise<boolean>): Promise<boolean> {
-    const result = this.#lanes.shift()!.then(work);
-    this.#lanes.push(result.catch(() => {}));
-    return result;
+    return results.every(Boolean);
   }
 }

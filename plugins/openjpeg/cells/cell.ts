@@ -5,7 +5,6 @@ import { bandImageStyle } from '../codestream/band-excerpts.js';
 import type { ComponentWindow } from '../codestream/excerpts.js';
 import { bitPlanesOf, QUANTIZATION } from '../codestream/quantization.js';
 import type { Block, ChosenBlocks } from '../codestream/read-packet.js';
-import type { Resolution } from '../codestream/resolutions.js';
 import { type UnfilledExcerpt, writeExcerpt } from '../codestream/write-excerpt.js';
 
 /** The bit-planes of a coefficient that are kept, so that it fits in 16 bits. Any lower ones are far too fine to show. */
@@ -16,26 +15,18 @@ const ONE_BLOCK = boundsOf(0, 0, 1, 1);
 const NO_BLOCKS: ChosenBlocks = { grid: NOTHING, blocks: [] };
 
 export interface Cell {
-  /** Its place in its resolution, where the bands' coefficients alternate by columns and by rows. */
+  /** The cell's place in its resolution, where the bands' coefficients alternate by columns and by rows. */
   readonly bounds: GridBounds;
   /** What a unit of a coefficient is worth, by `(x & 1) + 2 * (y & 1)`. */
   readonly steps: readonly number[];
-  /** How many coding passes of each band it holds. */
+  /** How many coding passes of each band the cell holds. */
   readonly passes: readonly number[];
-  /** Row by row. Undefined until it has been decoded. */
-  coefficients: Int16Array | undefined;
+  /** The coefficients as 16-bit integers, row by row. Undefined until the cell has been decoded. */
+  coefficients: Buffer | undefined;
 }
 
-/** The cells behind a window of one tile. It has one component, or three with a colour transform. */
-export interface CellWindow {
-  readonly components: readonly {
-    readonly precision: number;
-    readonly reversible: boolean;
-    readonly resolutions: readonly Resolution[];
-    /** For each resolution, the cells that have data. */
-    readonly cells: readonly (readonly Cell[])[];
-  }[];
-}
+/** For one component, or the three of a colour transform: the cells of each resolution that have data for a window. */
+export type CellWindow = readonly { readonly component: ComponentWindow; readonly cells: readonly Cell[][] }[];
 
 /** Where a cell is in the file. */
 export interface CodedCell {

@@ -3,7 +3,7 @@ import { readFileSync } from 'node:fs';
 import { countOf, type GridBounds, heightOf, isEmpty, overlap, widthOf } from '../bounds.js';
 import { deinterleave, GAIN, liftingStepsOf, supportsOf } from '../codestream/resolutions.js';
 import type { Samples } from '../worker/job.js';
-import type { Cell, CellWindow } from './cell.js';
+import { CELL_PRECISION, type Cell, type CellWindow } from './cell.js';
 
 /** The longest side of a window that is synthesised at once. */
 export const MAX_WINDOW_SIDE = 512;
@@ -34,10 +34,12 @@ const addressIn = ({ address, bounds }: Plane, x: number, y: number) =>
   address + (y - bounds.y0) * STRIDE + 4 * (x - bounds.x0);
 
 export class Wavelet {
+  /** The place for the samples that `coefficientsOf` reads. */
+  readonly cellSamples: Int32Array;
   readonly #kernels: Record<KernelName, (...parameters: number[]) => void>;
   readonly #floats: Float32Array;
   readonly #integers: Int32Array;
-  readonly #shorts: Int16Array;
+  readonly #bytes: Uint8Array;
 
   /** Throws on a processor without WebAssembly SIMD. wavelet.wat explains the kernels. */
   constructor() {
@@ -49,42 +51,48 @@ export class Wavelet {
     const memory: ArrayBuffer = casaba.memory.buffer;
     this.#floats = new Float32Array(memory);
     this.#integers = new Int32Array(memory);
-    this.#shorts = new Int16Array(memory);
+    this.#bytes = new Uint8Array(memory);
+    this.cellSamples = this.#integers.subarray(CELL_AT / 4);
   }
 
-  /** Recovers a cell's coefficients from the samples that OpenJPEG made of them, in which `zero` stands for 0. */
-  coefficientsOf(samples: Int32Array, bounds: GridBounds, zero: number, wasTransformed: boolean): Int16Array {
+  /** Recovers a cell's coefficients from the samples that OpenJPEG made of them. They are valid until the next call. */
+  coefficientsOf(bounds: GridBounds, wasTransformed: boolean): Uint8Array {
     const plane = { address: SPARE_PLANES[0], bounds };
     const [width, height] = [widthOf(bounds), heightOf(bounds)];
-    this.#integers.set(samples, CELL_AT / 4);
-    this.#kernels.fromIntegers(CELL_AT, plane.address, width, height, zero);
+    this.#kernels.fromIntegers(CELL_AT, plane.address, width, height, 2 ** (CELL_PRECISION - 1));
     if (wasTransformed) {
       const steps = liftingStepsOf(true);
       if (height > 1) for (const parity of [1, 0]) this.#liftDown(plane, parity, steps[parity]!, 1, true);
       if (width > 1) for (const parity of [1, 0]) this.#liftAcross(plane, parity, steps[parity]!, 1, true);
     }
     this.#kernels.toShorts(plane.address, CELL_AT, width, height);
-    return this.#shorts.slice(CELL_AT / 2, CELL_AT / 2 + countOf(bounds));
+    return this.#bytes.subarray(CELL_AT, CELL_AT + 2 * countOf(bounds));
   }
 
   /** The samples of `part`, which lies in the window, for each component. They are valid until the next call. */
-  synthesize({ components }: CellWindow, part: GridBounds): Samples[] {
+  synthesize(components: CellWindow, part: GridBounds): Samples[] {
     const [width, height] = [widthOf(part), heightOf(part)];
     const corners = components.map((component, index) =>
       addressIn(this.#rebuild(component, part, index * PLANE_BYTES), part.x0, part.y0),
     );
     if (corners.length === 3) {
-      this.#kernels.undoColorTransform(...corners, width, height, Number(components[0]!.reversible));
+      this.#kernels.undoColorTransform(
+        ...corners,
+        width,
+        height,
+        Number(components[0]!.component.coding.style.reversible),
+      );
     }
-    return components.map(({ precision }, index) => {
+    return components.map(({ component: { precision } }, index) => {
       this.#kernels.toSamples(corners[index]!, width, height, 2 ** (precision - 1), 2 ** precision - 1);
       return { data: this.#integers, start: corners[index]! / 4, step: 1, stride: ROW_SAMPLES };
     });
   }
 
   /** Works up from the smallest resolution, and leaves the largest at `address`. */
-  #rebuild({ resolutions, reversible, cells }: CellWindow['components'][number], part: GridBounds, address: number) {
-    const supports = supportsOf(part, resolutions, reversible);
+  #rebuild({ component, cells }: CellWindow[number], part: GridBounds, address: number): Plane {
+    const { reversible } = component.coding.style;
+    const supports = supportsOf(part, component.resolutions, reversible);
     let lower: Plane | undefined;
     for (let level = 0; level < supports.length; level++) {
       const bounds = supports[level]!;
@@ -112,12 +120,12 @@ export class Wavelet {
     const part = overlap(bounds, plane.bounds);
     if (isEmpty(part)) return;
     const { x0, y0, y1 } = part;
-    const width = widthOf(bounds);
-    this.#shorts.set(coefficients!.subarray((y0 - bounds.y0) * width, (y1 - bounds.y0) * width), CELL_AT / 2);
+    const rowBytes = 2 * widthOf(bounds);
+    coefficients!.copy(this.#bytes, CELL_AT, (y0 - bounds.y0) * rowBytes, (y1 - bounds.y0) * rowBytes);
     const scaleAt = (x: number, y: number) => steps[(x & 1) + 2 * (y & 1)]! * across[x & 1]! * down[y & 1]!;
     this.#kernels.addShorts(
       CELL_AT + 2 * (x0 - bounds.x0),
-      2 * width,
+      rowBytes,
       addressIn(plane, x0, y0),
       widthOf(part),
       heightOf(part),

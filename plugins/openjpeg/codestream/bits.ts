@@ -32,6 +32,10 @@ export class BitReader {
   }
 }
 
+/** The bytes of a number, the highest first, as codestreams and boxes store it. */
+export const u16 = (value: number) => [value >> 8, value & 0xff];
+export const u32 = (value: number) => [value >>> 24, (value >> 16) & 0xff, (value >> 8) & 0xff, value & 0xff];
+
 /** A loop copies this many bytes in the time that a call of `copy` takes to begin. */
 const SHORT_COPY = 64;
 

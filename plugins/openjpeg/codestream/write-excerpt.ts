@@ -3,7 +3,7 @@ import { type GridBounds, heightOf, widthOf } from '../bounds.js';
 import { corrupt } from '../errors.js';
 import { JP2_LIMITS } from '../limits.js';
 import type { Gap } from '../read-scattered.js';
-import { StreamWriter } from './bits.js';
+import { StreamWriter, u16, u32 } from './bits.js';
 import type { ComponentCoding, Style } from './coding.js';
 import { MARKER } from './markers.js';
 import type { ChosenBlocks } from './read-packet.js';
@@ -33,11 +33,10 @@ interface ExcerptOptions {
 /** About the most that a code-block adds to its packet's header. */
 const BLOCK_HEADER_BYTES = 8;
 
-const u16 = (value: number) => [value >> 8, value & 0xff];
-const u32 = (value: number) => [...u16(value >>> 16), ...u16(value & 0xffff)];
-
-function writeSegment(out: StreamWriter, marker: number, body: readonly number[]): void {
-  out.bytes([...u16(marker), ...u16(body.length + 2), ...body]);
+function writeSegment(out: StreamWriter, marker: number, ...fields: ArrayLike<number>[]): void {
+  out.bytes(u16(marker));
+  out.bytes(u16(fields.reduce((sum, field) => sum + field.length, 2)));
+  for (const field of fields) out.bytes(field);
 }
 
 /** Precincts of at most 1024 samples a side make the unwanted parts of an excerpt cheap to write: a byte each. */
@@ -60,22 +59,18 @@ function writeMainHeader(
 ) {
   const { x0, y0, x1, y1 } = bounds;
   out.bytes(u16(MARKER.SOC));
-  writeSegment(out, MARKER.SIZ, [
-    ...u16(cap ? 0x4000 : 0),
-    ...[...u32(x1), ...u32(y1), ...u32(x0), ...u32(y0)],
-    ...[...u32(widthOf(bounds)), ...u32(heightOf(bounds)), ...u32(x0), ...u32(y0)],
-    ...u16(components.length),
-    // Declaring signed samples unsigned has the decoder shift them into the range that is shown.
-    ...components.flatMap(({ precision }) => [precision - 1, 1, 1]),
-  ]);
-  if (cap) writeSegment(out, MARKER.CAP, [...cap]);
+  const imageAndTile = [x1, y1, x0, y0, widthOf(bounds), heightOf(bounds), x0, y0].map(u32);
+  // Declaring signed samples unsigned has the decoder shift them into the range that is shown.
+  const depths = components.map(({ precision }) => [precision - 1, 1, 1]);
+  writeSegment(out, MARKER.SIZ, u16(cap ? 0x4000 : 0), ...imageAndTile, u16(components.length), ...depths);
+  if (cap) writeSegment(out, MARKER.CAP, cap);
   const first = components[0]!;
-  writeSegment(out, MARKER.COD, [1, 0, ...u16(1), Number(joint), ...styleBytes(styleOf(first))]);
-  writeSegment(out, MARKER.QCD, [...first.coding.quantization]);
+  writeSegment(out, MARKER.COD, [1, 0], u16(1), [Number(joint)], styleBytes(styleOf(first)));
+  writeSegment(out, MARKER.QCD, first.coding.quantization);
   for (const [index, component] of components.entries()) {
     const { style, quantization, roiShift } = component.coding;
-    if (style !== first.coding.style) writeSegment(out, MARKER.COC, [index, 1, ...styleBytes(styleOf(component))]);
-    if (quantization !== first.coding.quantization) writeSegment(out, MARKER.QCC, [index, ...quantization]);
+    if (style !== first.coding.style) writeSegment(out, MARKER.COC, [index, 1], styleBytes(styleOf(component)));
+    if (quantization !== first.coding.quantization) writeSegment(out, MARKER.QCC, [index], quantization);
     if (roiShift) writeSegment(out, MARKER.RGN, [index, 0, roiShift]);
   }
 }
@@ -137,7 +132,7 @@ export function writeExcerpt(
   const out = new StreamWriter(length + 1024);
   writeMainHeader(out, bounds, components, options);
   const tileStart = out.length;
-  writeSegment(out, MARKER.SOT, [...u16(0), ...u32(0), 0, 1]);
+  writeSegment(out, MARKER.SOT, u16(0), u32(0), [0, 1]);
   out.bytes(u16(MARKER.SOD));
   const gaps = writePackets(out, bounds, components);
   out.written.writeUInt32BE(out.length - tileStart, tileStart + 6);

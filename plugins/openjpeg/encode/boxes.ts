@@ -1,6 +1,7 @@
 // The boxes that make a codestream a JP2 file (ISO/IEC 15444-1, annex I).
 import type { EncodeExtras, Raster } from '../../../src/plugin.js';
 import { xmpPacket } from '../../../src/plugin-unstable.js';
+import { u16, u32 } from '../codestream/bits.js';
 import { XMP_UUID } from '../container/boxes.js';
 import { COLOR_METHOD } from '../container/color.js';
 
@@ -11,8 +12,6 @@ const EIGHT_BITS = 7;
 const WAVELET_COMPRESSION = 7;
 const METRES_AN_INCH = 0.0254;
 
-const u16 = (value: number) => [value >> 8, value & 0xff];
-const u32 = (value: number) => [...u16(value >>> 16), ...u16(value & 0xffff)];
 const bytesOf = (field: Field) => (typeof field === 'string' ? Buffer.from(field, 'latin1') : Buffer.from(field));
 
 function box(type: string, ...fields: Field[]): Buffer {

@@ -1,6 +1,6 @@
 import pMap from 'p-map';
 import { copyRows } from '../../../src/plugin.js';
-import { bufferOf } from '../../../src/plugin-unstable.js';
+import { areaOf, bufferOf } from '../../../src/plugin-unstable.js';
 import { countOf, type GridBounds, heightOf, indexIn, widthOf } from '../bounds.js';
 import { suitsCells } from '../cells/cell-decoder.js';
 import type { DetailTolerance } from '../codestream/trim.js';
@@ -29,9 +29,12 @@ export interface RegionTask {
 const MAX_CELL_PIXELS = 1024 * 1024;
 
 /** Whether a task is decoded from cells, where there is a cell decoder. */
-export function usesCells({ file, placement, isLossy }: RegionTask): boolean {
-  const isSmall = placement.averaged === 1 && countOf(placement.bounds) <= MAX_CELL_PIXELS;
-  return isLossy && isSmall && file.header.coding.components.every(suitsCells);
+export function usesCells({ file: { header, page }, placement, isLossy }: RegionTask): boolean {
+  const pixels = countOf(placement.bounds);
+  const isSmall = placement.averaged === 1 && pixels <= MAX_CELL_PIXELS;
+  // No code-block reaches beyond its tile, so a region of whole tiles has nothing to share with its neighbours.
+  const coversTiles = page.tileSize !== undefined && pixels * 4 ** placement.reduction >= areaOf(page.tileSize);
+  return isLossy && isSmall && !coversTiles && header.coding.components.every(suitsCells);
 }
 
 async function decodePiece(piece: GridBounds, task: RegionTask, pool: DecoderPool): Promise<Buffer> {
@@ -48,6 +51,7 @@ async function decodePiece(piece: GridBounds, task: RegionTask, pool: DecoderPoo
     const mosaic = new Mosaic(layout);
     if (await cells.draw(excerpts, await excerpts.select(request), mosaic)) return bufferOf(mosaic.finish());
   }
+  pool.prepare();
   const parts = await excerpts.read(request);
   const transfer = parts.flatMap(excerptsOf).map(({ bytes }) => bytes.buffer);
   return bufferOf(await pool.decode({ ...layout, engine, parts, averaged }, { signal, transfer }));

@@ -4,7 +4,7 @@ import { lacks } from '../../support/lacks.js';
 import { pattern } from '../../support/pixels.js';
 import { memoryReader } from '../../support/reader.js';
 import { hasLibrary, opener, worstError } from './engines.js';
-import { encode } from './write.js';
+import { assemble, componentsOf, encode } from './write.js';
 
 const picture = pattern(700, 600);
 for (let at = 0; at < picture.data.length; at++) picture.data[at] ^= (at * at) % 7;
@@ -17,6 +17,7 @@ const tileAt = (x, y, lossy = exact) => {
 
 describe.skipIf(lacks({ libopenjp2: hasLibrary }))('tiles of a JPEG 2000', () => {
   const open = opener('native');
+  const openWithLittleRoom = opener('native', undefined, { 'decoder.OpenJPEGDecoder.cache_size': '300K' });
 
   /** Opens the file, and gives a function that says how many bytes a piece of work read from it. */
   async function openCounting(bytes = file) {
@@ -42,6 +43,24 @@ describe.skipIf(lacks({ libopenjp2: hasLibrary }))('tiles of a JPEG 2000', () =>
     expect(await bytesReadBy(async () => expect(worstError(await readWith(tileAt(256, 256)), picture)).toBe(0))).toBe(
       0,
     );
+  });
+
+  it('are exact when the cells that they wait for are pushed out of the cache, and their memory is used again', async () => {
+    const { readWith } = await openWithLittleRoom(file);
+    const tiles = Array.from({ length: 12 }, (_, index) => tileAt(128 * (index % 4), 128 * (index % 3)));
+    const readInTurn = async (some) => {
+      for (const tile of some) expect(worstError(await readWith(tile), picture)).toBe(0);
+    };
+    await Promise.all([tiles, tiles.toReversed(), tiles.slice(5)].map(readInTurn));
+  });
+
+  it('keep no cells where they cover whole tiles of the file, which share no code-blocks', async () => {
+    const tiled = assemble({ width: 512, height: 512, components: componentsOf(picture), tile: 256 });
+    const { readWith, bytesReadBy } = await openCounting(tiled);
+    const [whole, part] = [{ ...tileAt(0, 0), region: { x: 0, y: 0, width: 256, height: 256 } }, tileAt(256, 256)];
+    await Promise.all([whole, part].map(readWith));
+    expect(await bytesReadBy(() => readWith(whole))).toBeGreaterThan(0);
+    expect(await bytesReadBy(() => readWith(part))).toBe(0);
   });
 
   it('never take cells that were decoded for a coarser picture, or from another file', async () => {

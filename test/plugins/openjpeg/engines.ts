@@ -13,8 +13,8 @@ export const configWith = (settings = {}) => Config.from(settings, plugin.keys);
 export const hasLibrary = (await chooseEngine(configWith())).kind === 'native';
 
 /** Gives `open(bytes)`, whose result has `read(region, reductionFactor)`. */
-export function opener(implementation, log = silentLog) {
-  const config = configWith({ 'decoder.OpenJPEGDecoder.implementation': implementation });
+export function opener(implementation, log = silentLog, settings = {}) {
+  const config = configWith({ 'decoder.OpenJPEGDecoder.implementation': implementation, ...settings });
   const registry = new CodecRegistry({ config, log }, plugin);
   afterAll(() => registry.close());
   return async (bytes, reader = memoryReader(bytes)) => {
