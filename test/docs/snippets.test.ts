@@ -11,7 +11,7 @@ const snippets = PAGES.flatMap(({ path }) => blocksOf(path, 'yaml').map((code, a
 
 test.each(snippets)('%s: configuration %i loads without a warning', async (path, _number, code) => {
   const folder = folderOf({ 'site/config.yml': code, 'site/shards.ts': PLUGIN, 'common.yml': 'max_scale: 1' });
-  // The recipes begin with these two keys, for all of them.
+  // The recipes take for granted that the delegate is turned on.
   const settings = path.includes('recipes') ? { 'delegate.enabled': true, 'delegate.pathname': 'delegates.ts' } : {};
   const { warnings } = await configure({ configFile: join(folder, 'site/config.yml'), settings });
   expect(warnings).toEqual([]);
