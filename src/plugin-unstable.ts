@@ -11,6 +11,7 @@ export { WholePictureDecoder } from './codec/whole-picture-decoder.js';
 export type { RunOptions, WorkerTools } from './codec/worker-pool.js';
 export { sourceKey, withAliases } from './config/keys/source.js';
 export type { ImageService, Rendition } from './endpoint/iiif/image-service.js';
+export { profileSegments } from './formats/jpeg/segments.js';
 export { readOrientation } from './formats/metadata/exif.js';
 export { type MetadataBlocks, parseMetadata, xmpPacket } from './formats/metadata/index.js';
 export { sourceErrorFrom } from './formats/sharp/errors.js';
@@ -27,8 +28,9 @@ export { areaOf, describeSize, fitsIn, roundLength, sameSize, scaleSize } from '
 export { describeAbsence, type OptionalPart } from './native/optional-parts.js';
 export { toneOperations } from './operation/tone.js';
 export { profileForCodes } from './pixels/cicp-profile.js';
-export { describeProfile, usableProfile } from './pixels/profile.js';
+export { describeProfile, readTags, usableProfile } from './pixels/profile.js';
 export { copyPixels } from './pixels/raster.js';
+export { shrunk } from './pixels/shrink.js';
 export { unpremultiply } from './pixels/unpremultiply.js';
 export { badLookup, isChosenSource, joinUnderPrefix, lookUpFields, sourceChanged } from './source/lookup.js';
 export { refusalLogger } from './source/refusal-log.js';

@@ -21,6 +21,7 @@ import {
   profileForCodes,
   RasterCache,
   rasterCacheBytes,
+  unpremultiply,
   usableProfile,
   WholePictureDecoder,
 } from '../../src/plugin-unstable.js';
@@ -33,7 +34,7 @@ import { findLibheif, LIBHEIF } from './package.js';
 interface Shared extends Pick<CodecContext<HeifKeys>, 'config'> {
   readonly library: string;
   readonly pool: WorkerPool<typeof jobs>;
-  readonly kept: RasterCache;
+  readonly rasters: RasterCache;
 }
 
 const MB = 1024 * 1024;
@@ -52,8 +53,8 @@ export function createFactory({ config }: CodecContext<HeifKeys>): DecoderFactor
   if (!library) throw new CasabaError('SOURCE_UNSUPPORTED', describeAbsence(LIBHEIF));
   const threads = Math.min(MAX_THREADS, availableParallelism());
   const pool: Shared['pool'] = new WorkerPool(new URL('./jobs.js', import.meta.url), { threads });
-  const kept = new RasterCache(rasterCacheBytes(config));
-  return { create: (reader) => new HeifDecoder(reader, { library, pool, kept, config }), close: () => pool.close() };
+  const rasters = new RasterCache(rasterCacheBytes(config));
+  return { create: (reader) => new HeifDecoder(reader, { library, pool, rasters, config }), close: () => pool.close() };
 }
 
 /** Each picture of the file is a page. libheif applies the container's rotation, which overrules EXIF's. */
@@ -65,7 +66,7 @@ class HeifDecoder extends WholePictureDecoder {
     reader: ByteReader,
     private readonly shared: Shared,
   ) {
-    super(reader, shared.kept);
+    super(reader, shared.rasters);
   }
 
   protected async readInfo(): Promise<Info> {
@@ -90,9 +91,11 @@ class HeifDecoder extends WholePictureDecoder {
   }
 
   protected async decodeWhole({ page, signal }: DecodeRequest): Promise<Raster> {
-    const { width, height, alpha } = this.#pictures[page]!;
+    const { width, height, alpha, isPremultiplied } = this.#pictures[page]!;
     const rows = await this.shared.pool.run('decode', { source: this.#source(), page }, { ...this.#options(), signal });
-    return { data: bufferOf(rows), width, height, channels: alpha ? 4 : 3, profile: this.#profiles[page] };
+    const raster: Raster = { data: bufferOf(rows), width, height, channels: alpha ? 4 : 3 };
+    if (alpha && isPremultiplied) await unpremultiply(raster);
+    return { ...raster, profile: this.#profiles[page] };
   }
 
   override async readMetadata(page: number): Promise<Metadata> {

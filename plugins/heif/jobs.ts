@@ -15,14 +15,15 @@ export interface HeifInput {
 /** One picture, after the container's own cropping, rotation and mirroring. */
 export interface HeifPicture extends Size {
   readonly alpha: boolean;
+  readonly isPremultiplied: boolean;
   readonly bits: number;
   readonly icc: Uint8Array | undefined;
-  /** The H.273 codes of its primaries and transfer curve. */
+  /** The H.273 codes of the picture's primaries and transfer curve. */
   readonly colorCodes: readonly [number, number] | undefined;
 }
 
 const READ_BYTES = 4 * 1024 * 1024;
-/** Values of heif_colorspace, heif_chroma and heif_channel. */
+// The next four are values of heif_colorspace, heif_chroma and heif_channel.
 const RGB = 1;
 const INTERLEAVED_RGB = 10;
 const INTERLEAVED_RGBA = 11;
@@ -35,7 +36,7 @@ export function describe(source: HeifInput, tools: WorkerTools): HeifPicture[] {
   return withFile(source, tools, (file) => pictureIds(file).map((id) => describePicture(file, openPicture(file, id))));
 }
 
-/** The rows of a picture as 8-bit RGB, with alpha if it has that. */
+/** The rows of a picture as 8-bit RGB, with its alpha, which is left premultiplied if it is stored so. */
 export function decode({ source, page }: { source: HeifInput; page: number }, tools: WorkerTools): Uint8Array {
   return withFile(source, tools, (file) => {
     const handle = openPicture(file, pictureIds(file)[page]!);
@@ -50,7 +51,6 @@ export function decode({ source, page }: { source: HeifInput; page: number }, to
     const [stride, rowBytes] = [file.numberAt(file.out), width * (alpha ? 4 : 3)];
     const pixels = new Uint8Array(rowBytes * height);
     for (let row = 0; row < height; row++) pixels.set(file.bytes(plane + row * stride, rowBytes), row * rowBytes);
-    if (alpha && file.call('heif_image_handle_is_premultiplied_alpha', handle)) unpremultiply(pixels);
     tools.transfer(pixels);
     return pixels;
   });
@@ -137,6 +137,7 @@ function describePicture(file: HeifFile, handle: number): HeifPicture {
     width: ask('get_width'),
     height: ask('get_height'),
     alpha: ask('has_alpha_channel') !== 0,
+    isPremultiplied: ask('is_premultiplied_alpha') !== 0,
     bits: Math.max(8, ask('get_luma_bits_per_pixel')),
     icc: readBlock(file, ask('get_raw_color_profile_size'), readProfile),
     colorCodes: codes ? [file.numberAt(codes + PRIMARIES_AT), file.numberAt(codes + TRANSFER_AT)] : undefined,
@@ -152,12 +153,4 @@ function readIds(file: HeifFile, count: number, fill: (into: number) => void): n
 function readBlock(file: HeifFile, length: number, fill: (into: number) => boolean): Uint8Array | undefined {
   const address = length > 0 && file.allocate(length);
   return address && fill(address) ? new Uint8Array(file.bytes(address, length)) : undefined;
-}
-
-function unpremultiply(rgba: Uint8Array): void {
-  const values = new Uint8ClampedArray(rgba.buffer);
-  for (let at = 0; at < values.length; at += 4) {
-    const scale = 255 / (values[at + 3] || 255);
-    for (let color = at; color < at + 3; color++) values[color]! *= scale;
-  }
 }

@@ -5,11 +5,11 @@ import type { WorkerTools } from '../../src/plugin-unstable.js';
 /** The Emscripten module. Every argument and result of a C function is a number or a pointer. */
 type Module = Record<`_${string}`, ((...values: number[]) => number) | undefined> & { readonly HEAPU8: Uint8Array };
 
-/** The values of heif_error_code and heif_suberror_code that get a sentence of their own. */
+// These values of heif_error_code and heif_suberror_code get a message of their own.
 const UNSUPPORTED = [3, 4, 11];
 const OUT_OF_MEMORY = 6;
 const END_OF_DATA = 100;
-/** A heif_error, and then a pointer that a function fills in. */
+/** The room for a call's result: a heif_error, and then a pointer that the function fills in. */
 const RESULT_BYTES = 16;
 const RESULT_POINTER_AT = 12;
 const MAX_MESSAGE_BYTES = 160;

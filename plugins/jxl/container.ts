@@ -14,15 +14,15 @@ export interface JxlContents {
 }
 
 interface Payload extends ByteRange {
-  /** Whether the contents are compressed with Brotli. */
-  readonly packed: boolean;
+  /** Whether the contents are in Brotli. */
+  readonly isCompressed: boolean;
 }
 
 const MAX_BOXES = 10_000;
 const HEADER_BYTES = 8;
 /** A box whose length is given as 1 has its real length in eight more bytes. */
 const LONG_HEADER_BYTES = 16;
-/** A part of the codestream starts with its number, a packed box with its real type, and EXIF with an offset. */
+/** A part of the codestream starts with its number, a compressed box with its real type, and EXIF with an offset. */
 const PREFIX_BYTES = 4;
 /** The bit that is set in the number of the codestream's last part. */
 const LAST_PART = 0x8000_0000;
@@ -50,10 +50,10 @@ export async function readContents(reader: ByteReader): Promise<JxlContents> {
       codestream.push(rest);
       whole = prefix.readUInt32BE() >= LAST_PART;
     } else {
-      const packed = type === 'brob' && prefix !== undefined;
-      const realType = packed ? prefix.toString('latin1') : type;
+      const isCompressed = type === 'brob' && prefix !== undefined;
+      const realType = isCompressed ? prefix.toString('latin1') : type;
       if (METADATA_TYPES.includes(realType) && !boxes.has(realType))
-        boxes.set(realType, { ...(packed ? rest : range), packed });
+        boxes.set(realType, { ...(isCompressed ? rest : range), isCompressed });
     }
     at = range.offset + range.length;
   }
@@ -86,6 +86,6 @@ export async function readBlocks(reader: ByteReader, { boxes }: JxlContents): Pr
 async function readPayload(reader: ByteReader, payload: Payload | undefined): Promise<Buffer | undefined> {
   if (!payload || payload.length > LIMITS.metadataBytes) return undefined;
   const bytes = await reader.read(payload.offset, payload.length);
-  if (!payload.packed) return bytes;
+  if (!payload.isCompressed) return bytes;
   return promisify(brotliDecompress)(bytes, { maxOutputLength: LIMITS.metadataBytes }).catch(() => undefined);
 }

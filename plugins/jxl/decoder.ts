@@ -30,7 +30,7 @@ import { createPool, type Pool, THREAD_BYTES } from './pool.js';
 /** What the JPEG XL decoders of one server share. */
 interface Shared extends Pick<CodecContext<JxlKeys>, 'config'> {
   readonly pool: Pool;
-  readonly kept: RasterCache;
+  readonly rasters: RasterCache;
 }
 
 /** libjxl makes a profile for every picture. Those that it gives these names say no more than no profile does. */
@@ -41,14 +41,13 @@ const RESULT_COPIES = 2;
 const OXIDE_SAMPLE_BYTES = 12;
 
 export function createFactory({ config }: CodecContext<JxlKeys>): DecoderFactory {
-  const shared = { pool: createPool(), kept: new RasterCache(rasterCacheBytes(config)), config };
+  const shared = { pool: createPool(), rasters: new RasterCache(rasterCacheBytes(config)), config };
   return { create: (reader) => new JxlDecoder(reader, shared), close: () => shared.pool.close() };
 }
 
 /** Each frame of the file is a page. */
 class JxlDecoder extends WholePictureDecoder {
   protected override readonly reduces = true;
-  /** `readInfo` sets the next two fields. */
   #contents!: JxlContents;
   #header!: Omit<JxlHeader, 'icc'>;
   #profile: Buffer | undefined;
@@ -58,7 +57,7 @@ class JxlDecoder extends WholePictureDecoder {
     reader: ByteReader,
     private readonly shared: Shared,
   ) {
-    super(reader, shared.kept);
+    super(reader, shared.rasters);
   }
 
   protected async readInfo(): Promise<Info> {

@@ -6,7 +6,7 @@ export type Pool = WorkerPool<typeof jobs>;
 
 /** The memory of a thread that has loaded wasm-vips, with the threads that this starts, before it holds any pixels. */
 export const THREAD_BYTES = 130 * 1024 * 1024;
-/** Threads of that size are too large to keep many of, or for long. */
+// These threads are too large to keep many of, or for long.
 const MAX_THREADS = 2;
 const IDLE_MS = 10_000;
 

@@ -19,7 +19,7 @@ export function boundsOf(x0: number, y0: number, x1: number, y1: number): GridBo
   return { x0: edge(x0), y0: edge(y0), x1: edge(x1), y1: edge(y1) };
 }
 
-export const NOTHING = boundsOf(0, 0, 0, 0);
+export const EMPTY_BOUNDS = boundsOf(0, 0, 0, 0);
 
 export const widthOf = (bounds: GridBounds) => bounds.x1 - bounds.x0;
 export const heightOf = (bounds: GridBounds) => bounds.y1 - bounds.y0;
@@ -32,7 +32,7 @@ export function overlap(a: GridBounds, b: GridBounds): GridBounds {
   const y0 = Math.max(a.y0, b.y0);
   const x1 = Math.min(a.x1, b.x1);
   const y1 = Math.min(a.y1, b.y1);
-  return x1 <= x0 || y1 <= y0 ? NOTHING : boundsOf(x0, y0, x1, y1);
+  return x1 <= x0 || y1 <= y0 ? EMPTY_BOUNDS : boundsOf(x0, y0, x1, y1);
 }
 
 export function enclose(a: GridBounds, b: GridBounds): GridBounds {
@@ -51,7 +51,7 @@ export function magnify({ x0, y0, x1, y1 }: GridBounds, dx: number, dy = dx): Gr
 
 /** The cells that `bounds` touches, of a grid that starts at 0, 0. */
 export function cellsTouching(bounds: GridBounds, width: number, height: number): GridBounds {
-  if (isEmpty(bounds)) return NOTHING;
+  if (isEmpty(bounds)) return EMPTY_BOUNDS;
   const { x0, y0, x1, y1 } = bounds;
   return boundsOf(Math.floor(x0 / width), Math.floor(y0 / height), Math.ceil(x1 / width), Math.ceil(y1 / height));
 }

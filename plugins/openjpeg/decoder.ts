@@ -1,17 +1,17 @@
 import {
   AbstractDecoder,
   type ByteReader,
-  CasabaError,
   checkRasterSize,
   type Decoded,
   type DecodeRequest,
   FORMATS,
+  hasCode,
   type Info,
   type Metadata,
   type Raster,
   type Size,
 } from '../../src/plugin.js';
-import { cmykToSrgb, labToSrgb } from '../../src/plugin-unstable.js';
+import { cmykToSrgb, labToSrgb, unpremultiply } from '../../src/plugin-unstable.js';
 import type { ColorMapping } from './container/color.js';
 import type { DecoderPool } from './decoder-pool.js';
 import { FewerLevels } from './errors.js';
@@ -29,19 +29,13 @@ import { chooseSamples, hasOwnSamples } from './region/samples.js';
 import { tolerancesFor } from './region/tolerance.js';
 import type { WarnOfFault } from './warnings.js';
 
-function rasterOf(
-  data: Buffer,
-  size: Size,
-  color: ColorMapping,
-  profile: Buffer | undefined,
-): Raster | Promise<Raster> {
-  if (color.space === 'cmyk') return cmykToSrgb(data, size, { profile, alpha: color.alpha !== 'none' });
-  if (color.space === 'lab') return labToSrgb(data, size);
+async function rasterOf(data: Buffer, size: Size, color: ColorMapping, profile: Buffer | undefined): Promise<Raster> {
   const { width, height } = size;
-  return { data, width, height, channels: color.channels.length as Raster['channels'], profile };
+  const raster = { data, width, height, channels: color.channels.length as Raster['channels'], profile };
+  if (color.alpha === 'premultiplied') await unpremultiply(raster);
+  if (color.space === 'cmyk') return cmykToSrgb(data, size, { profile, alpha: color.alpha !== 'none' });
+  return color.space === 'lab' ? labToSrgb(data, size) : raster;
 }
-
-const isDamage = (error: unknown) => error instanceof CasabaError && error.code === 'SOURCE_CORRUPT';
 
 export class OpenJpegDecoder extends AbstractDecoder {
   override readonly readsRegions = true;
@@ -102,7 +96,7 @@ export class OpenJpegDecoder extends AbstractDecoder {
     try {
       return await this.#decodeFrom(file, request, sampleBytes);
     } catch (error) {
-      if (!isDamage(error) || !file.excerpts.usedLists) throw error;
+      if (!hasCode(error, 'SOURCE_CORRUPT') || !file.excerpts.usedLists) throw error;
       const unlisted = await openJp2File(this.reader, { warn: this.warn, trustsLists: false });
       const decoded = await this.#decodeFrom(unlisted, request, sampleBytes);
       this.warn('its lists of tile or packet lengths are wrong');

@@ -9,9 +9,7 @@ export const unsupported = (what: string) =>
 
 export const tooLarge = (what: string) => new CasabaError('SOURCE_TOO_LARGE', `The JPEG 2000 file has ${what}.`);
 
-/**
- * Thrown when a tile has fewer resolutions than the main header says, so that the request is decoded at a larger size.
- */
+/** Thrown when a tile has fewer resolutions than the main header says. The request is then decoded at a larger size. */
 export class FewerLevels extends Error {
   constructor(readonly levels: number) {
     super(`A tile has only ${levels} reduced resolutions.`);

@@ -112,7 +112,7 @@ function openLibrary(path: string): NativeLibrary {
 
   const decodeLater = promisify(opj.decode.async);
 
-  /** The stream's buffer holds the whole codestream, so all of it is read here and decoding calls nothing back. */
+  /** Reads the main header. The stream's buffer takes the whole codestream now, so decoding calls nothing back. */
   function readHeader(bytes: Uint8Array, { codec, stream, image }: Handles): boolean {
     if (!codec || !stream) throw new Error('OpenJPEG is out of memory.');
     unread = bytes;

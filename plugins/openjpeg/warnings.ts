@@ -7,7 +7,7 @@ export type WarnOfFault = (fault: string) => void;
 
 export interface ParseOptions {
   readonly warn: WarnOfFault;
-  /** The file's lists of tile and packet lengths are used if they add up. Without them, more has to be read. */
+  /** Whether to use the file's lists of tile and packet lengths, if they add up. Without them, more has to be read. */
   readonly trustsLists: boolean;
 }
 

@@ -45,13 +45,14 @@ interface Page extends KnownPage {
 }
 
 interface OpenScan {
-  /** There is none if the picture's own decoder would not show what PDFium does. */
+  /** The decoder of the picture's format. Undefined if that would not show what PDFium does. */
   readonly decoder: AbstractDecoder | undefined;
   readonly profile: Buffer | undefined;
 }
 
 /** How many pages' decoders are kept, with the headers that they have parsed. */
 const KEPT_SCANS = 8;
+// These are the memory that is counted for each kept decoder, and for the description of each page.
 const SCAN_HEADER_BYTES = 128 * 1024;
 const PAGE_BYTES = 1024;
 /** JPEG can hold no larger profile. */
@@ -188,7 +189,7 @@ class PdfDecoder extends AbstractDecoder {
     return opened;
   }
 
-  /** Undefined if the file's structure is one that only PDFium can read. The objects are dropped afterwards. */
+  /** Runs `use` on the file's objects, which are not kept. Undefined if only PDFium can read the file's structure. */
   async #withObjects<T>(use: (objects: PdfObjects) => Promise<T>): Promise<T | undefined> {
     const seconds = this.shared.config.get('decoder.PDFDecoder.timeout');
     const deadline = seconds > 0 ? Date.now() + 1000 * seconds : Infinity;

@@ -24,10 +24,14 @@ export function overlap(a: Box, b: Box): Box {
   return [Math.max(a[0], b[0]), Math.max(a[1], b[1]), Math.min(a[2], b[2]), Math.min(a[3], b[3])];
 }
 
+export function enclose(a: Box, b: Box): Box {
+  return [Math.min(a[0], b[0]), Math.min(a[1], b[1]), Math.max(a[2], b[2]), Math.max(a[3], b[3])];
+}
+
 export const areaOfBox = ([left, bottom, right, top]: Box) => Math.max(0, right - left) * Math.max(0, top - bottom);
 
 /** Whether the transformation keeps edges level and upright. */
-export const isSquareOn = ([a, b, c, d]: Matrix) => (b === 0 && c === 0) || (a === 0 && d === 0);
+export const isAxisAligned = ([a, b, c, d]: Matrix) => (b === 0 && c === 0) || (a === 0 && d === 0);
 
 /** For each EXIF orientation, the transformation that sets a picture upright within the unit square. */
 export const UPRIGHT_MATRICES: readonly Matrix[] = [

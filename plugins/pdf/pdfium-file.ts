@@ -27,27 +27,28 @@ import type * as jobs from './jobs.js';
 import type { PdfKeys } from './keys.js';
 import { BAND_PIXELS, MAX_PAGE_BYTES, MIN_KEPT_BYTES } from './limits.js';
 import type { Contents } from './pdfium/contents.js';
+import type { DocumentRef } from './pdfium/open-documents.js';
 import { decodedBytesOf, type PageMemory, pictureBytesOf } from './pdfium/page-memory.js';
 import { type PagePlacement, place, placeSheet } from './placement.js';
 import type { PageLayout } from './resolution.js';
 
+type Jobs = typeof jobs;
+type InputOf<Name extends keyof Jobs> = Parameters<Jobs[Name]>[0];
+
 /** What the PDF decoders of one server share. */
 export interface Shared extends CodecContext<PdfKeys> {
-  readonly pool: WorkerPool<typeof jobs>;
+  readonly pool: WorkerPool<Jobs>;
   readonly sheets: RasterCache;
 }
 
 /** A page as the decoder has described it. */
 export interface KnownPage {
   readonly info: PageInfo;
-  /** How many pixels the masks of its pictures have, if that is known. PDFium does not tell. */
+  /** How many pixels the masks of the page's pictures have, if that is known. PDFium does not tell. */
   readonly maskPixels: number | undefined;
 }
 
-/**
- * PDFium reads one range after another. Once it has touched this many megabytes of a remote file, one download is
- * quicker.
- */
+/** PDFium reads one range at a time. Once it has touched this many megabytes of a remote file, a download is quicker. */
 const MAX_REMOTE_MEGABYTES = 128;
 /** The memory allowed for fonts, patterns and annotations, which a survey of the page does not see. */
 const UNSEEN_BYTES = 16 * 1024 * 1024;
@@ -59,7 +60,7 @@ const THREAD_BYTES = 32 * 1024 * 1024;
 const PAGES_A_JOB = 50;
 
 export class PdfiumFile {
-  /** Names the threads' open documents. A decoder reads one version, so no other version can be taken for it. */
+  /** The key under which threads keep this document open. No other version of the file has the same one. */
   readonly #id = randomUUID();
   /** Whether the pages lie all over a remote file, which is then downloaded: finding one means reading those before it. */
   #isDownloaded = false;
@@ -82,8 +83,7 @@ export class PdfiumFile {
   async measure(
     maxMegabytes = this.reader.path ? Infinity : MAX_REMOTE_MEGABYTES,
   ): Promise<(PageLayout | undefined)[]> {
-    const limits = { maxPages: LIMITS.pages, maxMegabytes };
-    const sizes = await this.#withFile((file) => this.shared.pool.run('measure', { file, ...limits }, this.#options()));
+    const sizes = await this.#run('measure', { maxPages: LIMITS.pages, maxMegabytes });
     if (sizes) return sizes.map((points) => points && { points });
     this.#isDownloaded = true;
     return this.measure(Infinity);
@@ -94,34 +94,30 @@ export class PdfiumFile {
     if (pages.length > PAGES_A_JOB) this.download();
     const found: PageLayout['content'][] = [];
     while (found.length < pages.length) {
-      const next = pages.slice(found.length, found.length + PAGES_A_JOB);
-      found.push(
-        ...(await this.#withFile((file) => this.shared.pool.run('pictures', { file, pages: next }, this.#options()))),
-      );
+      found.push(...(await this.#run('pictures', { pages: pages.slice(found.length, found.length + PAGES_A_JOB) })));
     }
     return found;
   }
 
   contents(): Promise<Contents> {
-    return this.#withFile((file) => this.shared.pool.run('contents', { file }, this.#options()));
+    return this.#run('contents', {});
   }
 
   text(page: number, size: Size): Promise<TextLine[]> {
-    return this.#withFile((file) => this.shared.pool.run('text', { file, page, size }, this.#options()));
+    return this.#run('text', { page, size });
   }
 
   async draw(request: DecodeRequest, known: KnownPage): Promise<Decoded> {
     const { page, signal } = request;
     const { size, orientation, colorSpace } = known.info;
     const channels = colorSpace === 'gray' ? 1 : 3;
-    const { placement, isSheet, keepPage, standIns } = await this.#plan(request, known);
+    const { placement, isSheet, keepPage, fallbacks } = await this.#plan(request, known);
     const { level, area } = placement;
     const view = { ...placement.view, orientation, channels } as const;
     checkRasterSize(area, 3);
     const draw = async (signal?: AbortSignal): Promise<Raster> => {
-      const options = { ...this.#options(Math.ceil(areaOf(area) / BAND_PIXELS)), signal };
-      const run = (file: jobs.File) => this.shared.pool.run('draw', { file, page, view, standIns, keepPage }, options);
-      const drawn = await this.#withFile(run, signal);
+      const bands = Math.ceil(areaOf(area) / BAND_PIXELS);
+      const drawn = await this.#run('draw', { page, view, fallbacks, keepPage }, signal, bands);
       return { data: bufferOf(drawn), width: area.width, height: area.height, channels };
     };
     if (!isSheet) return { pixels: await draw(signal), level, area };
@@ -160,25 +156,30 @@ export class PdfiumFile {
         `Page ${request.page + 1} of the PDF needs over 2 GB of memory to draw.`,
       );
     }
-    return { placement, isSheet: sheet !== undefined, keepPage, standIns: survey.standIns };
+    return { placement, isSheet: sheet !== undefined, keepPage, fallbacks: survey.fallbacks };
   }
 
   async #survey(page: number): Promise<jobs.Survey> {
-    const run = (file: jobs.File) => this.shared.pool.run('survey', { file, page }, this.#options());
-    const survey = this.#surveys.get(page) ?? (await this.#surveying.run(String(page), () => this.#withFile(run)));
+    const run = () => this.#run('survey', { page });
+    const survey = this.#surveys.get(page) ?? (await this.#surveying.run(String(page), run));
     this.#surveys.set(page, survey);
     return survey;
   }
 
-  async #withFile<T>(run: (file: jobs.File) => Promise<T>, signal?: AbortSignal): Promise<T> {
+  /** Runs a job on this file in a thread. The time limit is for each of the `bands` that the job draws. */
+  async #run<Name extends keyof Jobs>(
+    name: Name,
+    input: Omit<InputOf<Name>, 'file'>,
+    signal?: AbortSignal,
+    bands = 1,
+  ): Promise<Awaited<ReturnType<Jobs[Name]>>> {
+    const { pool, config } = this.shared;
     const lease = this.#isDownloaded ? await this.reader.localFile(signal).catch(ifNoRoom) : undefined;
-    const keptBytes = Math.max(MIN_KEPT_BYTES, rasterCacheBytes(this.shared.config));
-    return run({ id: this.#id, size: this.length, keptBytes, copy: lease?.path }).finally(() => lease?.release());
-  }
-
-  #options(bands = 1) {
-    const timeoutMs = Math.min(2 ** 31 - 1, 1000 * bands * this.shared.config.get('decoder.PDFDecoder.timeout'));
-    return { reader: this.reader, timeoutMs };
+    const keptBytes = Math.max(MIN_KEPT_BYTES, rasterCacheBytes(config));
+    const file: DocumentRef = { id: this.#id, size: this.length, keptBytes, copy: lease?.path };
+    const timeoutMs = Math.min(2 ** 31 - 1, 1000 * bands * config.get('decoder.PDFDecoder.timeout'));
+    const options = { reader: this.reader, timeoutMs, signal };
+    return pool.run(name, { ...input, file } as InputOf<Name>, options).finally(() => lease?.release());
   }
 }
 

@@ -1,5 +1,5 @@
 import { type DecodeRequest, type Level, type Region, type Size, wholeRegion } from '../../src/plugin.js';
-import { areaOf, intersect, isWhole, regionOnLevel, roundLength, sameSize } from '../../src/plugin-unstable.js';
+import { areaOf, intersect, isWhole, regionOnLevel, roundLength, sameSize, shrunk } from '../../src/plugin-unstable.js';
 import { MAX_ZOOM } from './limits.js';
 import type { View } from './pdfium/document.js';
 
@@ -11,6 +11,7 @@ export interface PagePlacement {
 
 type Request = Pick<DecodeRequest, 'region' | 'target' | 'reductionFactor'>;
 
+/** The pixels by which a level's side is changed, in turn, until the region on it has the size that is wanted. */
 const NUDGES = [0, 1, -1, 2, -2, 3, -3];
 /**
  * The side of a sheet, the part of a page that is drawn once and cut into tiles. It is a multiple of the usual tile
@@ -18,7 +19,7 @@ const NUDGES = [0, 1, -1, 2, -2, 3, -3];
  */
 const SHEET_SIDE = 3072;
 
-/** A page has every resolution, so this makes up the level on which a region needs no resampling. */
+/** A page can be drawn at any resolution, so this chooses the level on which a region needs no resampling. */
 export function place(full: Size, request: Request): PagePlacement {
   return onHalvedLevel(full, request) ?? onOwnLevel(full, request);
 }
@@ -41,7 +42,7 @@ export function placeSheet(full: Size, { region, target, reductionFactor }: Requ
 }
 
 function halvedLevel(full: Size, shrink: number): Level {
-  return { size: { width: Math.ceil(full.width / shrink), height: Math.ceil(full.height / shrink) }, shrink };
+  return { size: shrunk(full, shrink), shrink };
 }
 
 function onLevel(full: Size, level: Level, area: Region): PagePlacement {
@@ -49,7 +50,7 @@ function onLevel(full: Size, level: Level, area: Region): PagePlacement {
   return { level, area, view: { width: area.width, height: area.height, extent, offset: [area.x, area.y] } };
 }
 
-/** A viewer's tiles share one scale, although those at the edges have their sizes rounded. */
+/** Places a viewer's tile. Tiles share one scale, although those at the edges have their sizes rounded. */
 function onHalvedLevel(full: Size, { region, target, reductionFactor }: Request): PagePlacement | undefined {
   const shrink = 2 ** reductionFactor;
   const level = halvedLevel(full, shrink);

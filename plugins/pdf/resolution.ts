@@ -1,10 +1,10 @@
 // Decides how many pixels a page has.
 import type { Orientation, PageInfo, Size } from '../../src/plugin.js';
-import { areaOf, checkPageSize, scaleSize } from '../../src/plugin-unstable.js';
+import { areaOf, checkPageSize, scaleSize, shrunk } from '../../src/plugin-unstable.js';
 import {
   areaOfBox,
   type Box,
-  isSquareOn,
+  isAxisAligned,
   type Matrix,
   multiply,
   overlap,
@@ -24,7 +24,7 @@ export interface PageContent {
   /** The visible part of the page, in its own units and before its rotation. */
   readonly box: Box;
   readonly pictures: readonly PlacedPicture[];
-  /** The one picture is all that shows. */
+  /** Whether nothing shows but one picture. */
   readonly isOnePicture?: boolean;
   /** Whether the page's one picture is black and white. */
   readonly isBitonal?: boolean;
@@ -41,18 +41,18 @@ export interface PageLayout {
   readonly scan?: Scan | undefined;
 }
 
-/** Print of 5 points can be read at this resolution. */
+/** The resolution of a page that is not a scan. Print of 5 points can be read at it. */
 const DRAWN_DPI = 300;
 /** An A4 page's longer side at `DRAWN_DPI`. */
 const A4_PIXELS = 3508;
-/** A coarser picture is a stretched background, and a finer one gains a reader nothing. */
+/** The resolutions that a scan can have. A coarser picture is a stretched background, and a finer one gains a reader nothing. */
 const SCAN_DPI = { least: 10, most: 9600 };
 /** Pictures count as a scan once they cover this much of the page, which a logo or a signature does not. */
 const SCAN_COVERAGE = 0.1;
 /** Writers round a page to whole points, so a picture may miss its edges by this much. */
 const EDGE_POINTS = 0.75;
-/** A JPEG 2000 picture is taken to have this many resolutions, which saves reading each page's header. */
-const JPX_LEVELS = 6;
+/** A JPEG 2000 picture is taken to have these smaller resolutions, which saves reading each page's header. */
+const JPX_SHRINKS = [2, 4, 8, 16, 32];
 
 export function pageInfoOf(layout: PageLayout, dpi: number | 'auto'): PageInfo {
   const { points, scan } = layout;
@@ -68,14 +68,11 @@ export function pageInfoOf(layout: PageLayout, dpi: number | 'auto'): PageInfo {
 }
 
 function storedPage({ size, orientation, coding, colorSpace }: Scan, points: Size): PageInfo {
-  const reduced = Array.from({ length: coding === 'JPEG 2000' ? JPX_LEVELS - 1 : 0 }, (_, index) => {
-    const shrink = 2 ** (index + 1);
-    return { size: { width: Math.ceil(size.width / shrink), height: Math.ceil(size.height / shrink) }, shrink };
-  });
+  const shrinks = coding === 'JPEG 2000' ? JPX_SHRINKS : [];
   return {
     size: checkPageSize(size),
     orientation,
-    levels: [{ size, shrink: 1 }, ...reduced],
+    levels: [{ size, shrink: 1 }, ...shrinks.map((shrink) => ({ size: shrunk(size, shrink), shrink }))],
     colorSpace: colorSpace ?? 'rgb',
     alpha: false,
     bitsPerSample: coding === 'CCITT Group 4' ? 1 : 8,
@@ -110,7 +107,7 @@ function autoDpi({ points, content }: PageLayout): number {
 export function spansPage(matrix: Matrix, box: Box): boolean {
   const slack = Math.min(EDGE_POINTS, Math.min(box[2] - box[0], box[3] - box[1]) / 200);
   return (
-    isSquareOn(matrix) &&
+    isAxisAligned(matrix) &&
     transformBox(UNIT_SQUARE, matrix).every((edge, index) => Math.abs(edge - box[index]!) <= slack)
   );
 }

@@ -8,7 +8,7 @@ import {
   type CodecContext,
   hasCode,
 } from '../../src/plugin.js';
-import { faxHeader, sameSize } from '../../src/plugin-unstable.js';
+import { faxHeader, profileSegments, sameSize } from '../../src/plugin-unstable.js';
 import type { Scan } from './structure/scan.js';
 
 type Part = ByteRange | Buffer;
@@ -17,9 +17,8 @@ const START_OF_IMAGE = Buffer.of(0xff, 0xd8);
 /** The JPEG segments for EXIF, XMP and ICC profiles. PDF readers ignore them. */
 const IGNORED_SEGMENTS = [0xe1, 0xe2];
 const MAX_LEADING_SEGMENTS = 256;
-const PROFILE_SEGMENT_BYTES = 65_000;
 
-/** Undefined if the picture is not what the PDF says of it, in which case PDFium decides what to show. */
+/** The decoder of a page's scan. Undefined if the picture is not what the PDF says of it, in which case PDFium decides what to show. */
 export async function openScan(
   { openEmbedded }: Pick<CodecContext, 'openEmbedded'>,
   reader: ByteReader,
@@ -50,7 +49,7 @@ export async function openScan(
 
 /** The JPEG with the PDF's profile in place of its own profile and orientation. */
 async function jpegParts(reader: ByteReader, range: ByteRange, profile: Buffer | undefined): Promise<Part[]> {
-  const parts: Part[] = [START_OF_IMAGE, ...profileSegments(profile ?? Buffer.alloc(0))];
+  const parts: Part[] = [START_OF_IMAGE, ...profileSegments(profile)];
   const end = range.offset + range.length;
   let offset = range.offset + START_OF_IMAGE.length;
   for (let count = 0; count < MAX_LEADING_SEGMENTS && offset + 4 <= end; count++) {
@@ -62,17 +61,6 @@ async function jpegParts(reader: ByteReader, range: ByteRange, profile: Buffer |
     offset += length;
   }
   return [...parts, { offset, length: Math.max(0, end - offset) }];
-}
-
-function profileSegments(profile: Buffer): Buffer[] {
-  const count = Math.ceil(profile.length / PROFILE_SEGMENT_BYTES);
-  return Array.from({ length: count }, (_, index) => {
-    const data = profile.subarray(index * PROFILE_SEGMENT_BYTES, (index + 1) * PROFILE_SEGMENT_BYTES);
-    const head = Buffer.from('\xff\xe2..ICC_PROFILE\0..', 'latin1');
-    head.writeUInt16BE(head.length - 2 + data.length, 2);
-    head.set([index + 1, count], head.length - 2);
-    return Buffer.concat([head, data]);
-  });
 }
 
 function joinedReader(source: ByteReader, parts: readonly Part[], location: string): ByteReader {

@@ -1,3 +1,4 @@
+import pLimit, { type LimitFunction } from 'p-limit';
 import {
   type ByteReader,
   CasabaError,
@@ -27,9 +28,9 @@ import { run } from './run.js';
 /** What the video decoders of one server share. */
 interface Shared {
   readonly config: VideoConfig;
-  readonly kept: RasterCache;
-  /** Runs one probe after another. Reading a source's info is not admitted, and each ffprobe is a large process. */
-  serialize(probe: () => Promise<Buffer>): Promise<Buffer>;
+  readonly rasters: RasterCache;
+  /** Reading a source's info does not go through the scheduler, and each ffprobe is a large process. */
+  readonly oneProbeAtATime: LimitFunction;
 }
 
 const MB = 1024 * 1024;
@@ -58,23 +59,16 @@ const LEAD_SECONDS: Partial<Record<VideoContainer, number>> = {
   mxf: 1,
   ogg: 1,
 };
-/** The last frame stays for this long, since sound often runs a little past the pictures. */
+/** The last frame is shown for this long after its own time, since sound often runs a little past the pictures. */
 const LAST_FRAME_SECONDS = 1;
 
 export function createFactory({ config }: CodecContext<VideoKeys>): DecoderFactory {
-  let lastProbe: Promise<unknown> = Promise.resolve();
-  const serialize: Shared['serialize'] = (probe) => {
-    const result = lastProbe.then(probe);
-    lastProbe = result.catch(() => {});
-    return result;
-  };
-  const shared = { config, kept: new RasterCache(rasterCacheBytes(config)), serialize };
+  const shared = { config, rasters: new RasterCache(rasterCacheBytes(config)), oneProbeAtATime: pLimit(1) };
   return { create: (reader) => new VideoDecoder(reader, shared) };
 }
 
 class VideoDecoder extends WholePictureDecoder {
   protected override readonly reduces = true;
-  /** `readInfo` sets the next two fields. */
   #container!: VideoContainer;
   #video!: Video;
 
@@ -82,21 +76,17 @@ class VideoDecoder extends WholePictureDecoder {
     reader: ByteReader,
     private readonly shared: Shared,
   ) {
-    super(reader, shared.kept);
+    super(reader, shared.rasters);
   }
 
   protected async readInfo(): Promise<Info> {
     const { reader } = this;
     const container = containerOf(await reader.read(0, 1024));
     if (!container) throw new CasabaError('SOURCE_UNSUPPORTED', 'The source is not a video that can be read.');
-    const probe = {
-      reader,
-      container,
-      before: LIMIT_ARGUMENTS,
-      after: PROBE_ARGUMENTS,
-      maxOutputBytes: MAX_REPORT_BYTES,
-    };
-    const report = await this.shared.serialize(() => run({ program: 'ffprobe', ...probe }, this.shared.config));
+    const probe = { reader, container, before: LIMIT_ARGUMENTS, after: PROBE_ARGUMENTS };
+    const report = await this.shared.oneProbeAtATime(() =>
+      run({ program: 'ffprobe', ...probe, maxOutputBytes: MAX_REPORT_BYTES }, this.shared.config),
+    );
     this.#container = container;
     this.#video = readReport(report.toString(), container);
     const { size, codec, duration, profile } = this.#video;
@@ -112,7 +102,7 @@ class VideoDecoder extends WholePictureDecoder {
     const { matrix, profile, duration, isProgressive } = this.#video;
     const seek = Math.max(0, time - (LEAD_SECONDS[this.#container] ?? 0));
     const filters = [
-      // Of a frame that was recorded as two fields, only the first is kept.
+      // Only the first field is kept of a frame that was recorded as two.
       ...(isProgressive ? [] : ['yadif=deint=interlaced']),
       // A seek alone would give the next frame to start. These filters give the one that is on the screen at that time.
       ...(time > 0 ? showingAt(time) : []),
@@ -123,19 +113,13 @@ class VideoDecoder extends WholePictureDecoder {
     if (seek > 0) before.push('-copyts', '-start_at_zero', '-noaccurate_seek', '-ss', seek.toFixed(6));
     const after = ['-map', `0:${STREAM}`, '-vf', filters.join(), '-frames:v', '1', '-threads', '1'];
     after.push('-f', 'rawvideo', '-pix_fmt', 'rgb24', 'pipe:1');
-    const job = {
-      reader: this.reader,
-      container: this.#container,
-      before,
-      after,
-      maxOutputBytes: 3 * areaOf(size),
-      signal,
-    };
+    const maxOutputBytes = 3 * areaOf(size);
+    const job = { reader: this.reader, container: this.#container, before, after, maxOutputBytes, signal };
     const data = await run({ program: 'ffmpeg', ...job }, this.shared.config);
     if (data.length === 0 && time > 0 && duration === 0) {
       throw new CasabaError('BAD_REQUEST', `The value of time, ${time} s, is past the video's end.`);
     }
-    if (data.length !== job.maxOutputBytes) {
+    if (data.length !== maxOutputBytes) {
       throw new CasabaError(
         'SOURCE_CORRUPT',
         `The video has no picture at ${time} seconds: it is damaged or truncated.`,

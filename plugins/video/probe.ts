@@ -12,12 +12,12 @@ export interface Video {
   /** The most earlier frames that the decoder keeps, and how many it decodes before it gives the first. */
   readonly referenceFrames: number;
   readonly delayedFrames: number;
-  /** The stream says that none of its frames was recorded as two fields. */
+  /** Whether the stream says that none of its frames was recorded as two fields. */
   readonly isProgressive: boolean;
   readonly codec: string;
   /** The length in seconds, or 0 if the file does not say. */
   readonly duration: number;
-  /** What a stored pixel takes in ffmpeg. */
+  /** The memory that ffmpeg takes for one pixel of a decoded frame. */
   readonly bytesPerPixel: number;
   /** How ffmpeg's scaler is to turn the stored values into RGB. */
   readonly matrix: string;

@@ -16,7 +16,7 @@ export interface Run {
   readonly signal?: AbortSignal | undefined;
 }
 
-/** The program gets no secret from the environment, and no proxy to send its requests to. */
+/** The only environment variables that ffmpeg gets, so that it sees no secret, and no proxy to send its requests to. */
 const PASSED_VARIABLES = ['LD_LIBRARY_PATH', 'DYLD_LIBRARY_PATH', 'SystemRoot'];
 /** The room allowed for ffmpeg's messages about a damaged video, which count towards execFile's limit on output. */
 const STDERR_BYTES = 1024 * 1024;

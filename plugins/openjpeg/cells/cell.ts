@@ -1,18 +1,17 @@
 // A cell is the code-blocks at one place in one resolution of a component: three with its details, or one of the smallest
 // resolution. A viewer's tile depends on several times its own area in cells, most of which its neighbours need too.
-import { boundsOf, cellAt, enclose, type GridBounds, holds, indexIn, NOTHING, overlap, shift } from '../bounds.js';
+import { boundsOf, cellAt, EMPTY_BOUNDS, enclose, type GridBounds, holds, indexIn, overlap, shift } from '../bounds.js';
 import { bandImageStyle } from '../codestream/band-excerpts.js';
-import type { ComponentWindow } from '../codestream/excerpts.js';
 import { bitPlanesOf, QUANTIZATION } from '../codestream/quantization.js';
 import type { Block, ChosenBlocks } from '../codestream/read-packet.js';
-import { type UnfilledExcerpt, writeExcerpt } from '../codestream/write-excerpt.js';
+import { type ComponentWindow, type UnfilledExcerpt, writeExcerpt } from '../codestream/write-excerpt.js';
 
 /** The bit-planes of a coefficient that are kept, so that it fits in 16 bits. Any lower ones are far too fine to show. */
 const KEPT_PLANES = 15;
 /** The depth of an excerpt's samples, which leaves room for the sum of three bands. */
 export const CELL_PRECISION = 20;
 const ONE_BLOCK = boundsOf(0, 0, 1, 1);
-const NO_BLOCKS: ChosenBlocks = { grid: NOTHING, blocks: [] };
+const NO_BLOCKS: ChosenBlocks = { grid: EMPTY_BOUNDS, blocks: [] };
 
 export interface Cell {
   /** The cell's place in its resolution, where the bands' coefficients alternate by columns and by rows. */
@@ -99,7 +98,7 @@ export function draftCell(coded: CodedCell): CellDraft {
   return { cell, coded, shape: shift(bounds, -place.x0, -place.y0), bands };
 }
 
-/** Cells of the same kind can be decoded together. */
+/** A key that is the same for cells that can be decoded together. */
 export function kindOf({ coded: { component, level }, shape: { x0, y0, x1, y1 } }: CellDraft): string {
   const { blockWidth, blockHeight } = component.resolutions[level]!;
   return `${level > 0} ${component.coding.style.blockStyle} ${blockWidth} ${blockHeight} ${x0} ${y0} ${x1} ${y1}`;
@@ -122,5 +121,5 @@ export function writeCells(drafts: readonly CellDraft[]): UnfilledExcerpt {
     coding,
     chosen: levels === 0 ? [bands] : [[NO_BLOCKS], bands],
   }));
-  return writeExcerpt(shape, components, { joint: false });
+  return writeExcerpt(shape, components, { hasColorTransform: false });
 }

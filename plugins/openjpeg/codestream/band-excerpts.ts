@@ -1,12 +1,12 @@
 // The WebAssembly build decodes all of an excerpt, and in a large tile that spans thousands of pixels at the coarsest
 // blocks. So it is given each band or resolution as a small image of its own, for worker/synthesis.ts to combine.
-import { enclose, type GridBounds, isEmpty, magnify, NOTHING, overlap } from '../bounds.js';
+import { EMPTY_BOUNDS, enclose, type GridBounds, isEmpty, magnify, overlap } from '../bounds.js';
 import { BAND_BITS, type BandImage, type Decomposition, type Excerpt } from '../worker/job.js';
 import { isHighThroughput, type Style } from './coding.js';
 import { bitPlanesOf, QUANTIZATION } from './quantization.js';
 import type { ChosenBlocks } from './read-packet.js';
 import { type Resolution, supportsOf } from './resolutions.js';
-import { type ExcerptComponent, type UnfilledExcerpt, writeExcerpt } from './write-excerpt.js';
+import { type ComponentWindow, type ExcerptComponent, type UnfilledExcerpt, writeExcerpt } from './write-excerpt.js';
 
 /** The bit-planes kept of a detail band, which leaves room in a sample for the sign and for the sum of three bands. */
 const DETAIL_PLANES = BAND_BITS - 3;
@@ -75,7 +75,7 @@ function draftDetails(bands: readonly CodedBand[], resolution: Resolution, lossl
     bounds: overlap(resolution.bounds, spans.reduce(enclose)),
     reversible: true,
     quantization: [QUANTIZATION.none, 1 << 3, ...bands.map((band) => (keptOf(band) + 1) << 3)],
-    chosen: [[{ grid: NOTHING, blocks: [] }], visible],
+    chosen: [[{ grid: EMPTY_BOUNDS, blocks: [] }], visible],
     bands: bands.map((it) => ({ highX: it.highX, highY: it.highY, step: it.step * 2 ** (it.planes - keptOf(it)) })),
   };
 }
@@ -98,16 +98,12 @@ function writeDraft(
 ): UnfilledExcerpt {
   const style = bandImageStyle(resolution, chosen.length - 1, blockStyle, reversible);
   const coding = { style, quantization: Buffer.from(quantization), roiShift: 0 };
-  return writeExcerpt(bounds, [{ precision: BAND_BITS, coding, chosen }], { joint: false, capabilities });
+  return writeExcerpt(bounds, [{ precision: BAND_BITS, coding, chosen }], { hasColorTransform: false, capabilities });
 }
 
 /** One component's share of a window, as images of the bands that have data. */
-export function writeBands(
-  component: ExcerptComponent,
-  window: GridBounds,
-  resolutions: readonly Resolution[],
-  capabilities: Buffer | undefined,
-) {
+export function writeBands(component: ComponentWindow, window: GridBounds, capabilities: Buffer | undefined) {
+  const { resolutions } = component;
   const { style } = component.coding;
   const { reversible } = style;
   const highThroughput = isHighThroughput(style);

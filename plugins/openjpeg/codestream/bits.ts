@@ -36,7 +36,7 @@ export class BitReader {
 export const u16 = (value: number) => [value >> 8, value & 0xff];
 export const u32 = (value: number) => [value >>> 24, (value >> 16) & 0xff, (value >> 8) & 0xff, value & 0xff];
 
-/** A loop copies this many bytes in the time that a call of `copy` takes to begin. */
+/** Up to this many bytes, a loop is quicker than a call of `Buffer.copy`. */
 const SHORT_COPY = 64;
 
 /** Builds a codestream in memory of its own, which can be moved to another thread. */

@@ -21,7 +21,7 @@ export interface Style {
   readonly blockHeight: number;
   readonly blockStyle: number;
   readonly reversible: boolean;
-  /** For each resolution from the smallest: the height in the upper four bits, the width in the lower. */
+  /** The size of a precinct in each resolution, from the smallest: the height in the upper four bits, the width in the lower. */
   readonly precincts: readonly number[];
 }
 
@@ -29,7 +29,7 @@ export const isHighThroughput = ({ blockStyle }: Style) => (blockStyle & BLOCK_S
 
 export interface ComponentCoding {
   readonly style: Style;
-  /** The body of its QCD or QCC segment. */
+  /** The body of the component's QCD or QCC segment. */
   readonly quantization: Buffer;
   readonly roiShift: number;
 }
@@ -46,8 +46,8 @@ export interface Progression {
 export interface Coding {
   readonly order: number;
   readonly layers: number;
-  /** The first three components went through a colour transform, and decode only together. */
-  readonly joint: boolean;
+  /** Whether the first three components went through a colour transform, and so decode only together. */
+  readonly hasColorTransform: boolean;
   readonly components: readonly ComponentCoding[];
 }
 
@@ -79,7 +79,7 @@ function readDefaults(cod: Buffer) {
   if (cod.length < 10 || cod.readUInt16BE(2) === 0) throw corrupt('its coding style is not valid');
   if (cod[0]! > 7 || cod[4]! > 1) throw unsupported('a coding style of Part 2');
   const style = readStyle(cod.subarray(5), (cod[0]! & 1) === 1);
-  return { order: readOrder(cod[1]!), layers: cod.readUInt16BE(2), joint: cod[4] === 1, style };
+  return { order: readOrder(cod[1]!), layers: cod.readUInt16BE(2), hasColorTransform: cod[4] === 1, style };
 }
 
 /**
@@ -105,7 +105,12 @@ export function readCoding(segments: readonly MarkerSegment[], count: number, in
     }
     return { style, quantization, roiShift: rgns.get(index)?.[2] ?? before?.roiShift ?? 0 };
   });
-  return { order: general.order, layers: general.layers, joint: general.joint && count >= 3, components };
+  return {
+    order: general.order,
+    layers: general.layers,
+    hasColorTransform: general.hasColorTransform && count >= 3,
+    components,
+  };
 }
 
 export function readProgressions(segments: readonly MarkerSegment[], earlier = 0): Progression[] {

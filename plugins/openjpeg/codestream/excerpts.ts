@@ -14,18 +14,17 @@ import { type ComponentCoding, isHighThroughput } from './coding.js';
 import { type MainHeader, tileBounds, tilesIn } from './main-header.js';
 import type { Precincts } from './precincts.js';
 import { hasDerivedSteps } from './quantization.js';
-import type { Resolution } from './resolutions.js';
 import { type BlockSelection, type ExcerptRequest, selectAll } from './selection.js';
 import { shortened } from './shorten.js';
 import { type Codestream, TileIndex } from './tile-index.js';
 import { trim } from './trim.js';
-import { type ExcerptComponent, type UnfilledExcerpt, writeExcerpt } from './write-excerpt.js';
+import { type ComponentWindow, type UnfilledExcerpt, writeExcerpt } from './write-excerpt.js';
 
 /** The memory for tile indexes that is kept for each file. The tile last used is kept whatever its size. */
 export const KEPT_INDEX_BYTES = 32 * 1024 * 1024;
 
 const TILES_AT_ONCE = 16;
-/** Indexing a tile takes about a millisecond. */
+/** How many tiles are indexed in one turn of the event loop. Each takes about a millisecond. */
 const TILES_A_TURN = 8;
 
 /** Does what `Array.flat` does, many times faster. */
@@ -33,12 +32,6 @@ function joined<T>(lists: readonly (readonly T[])[]): T[] {
   const all: T[] = [];
   for (const list of lists) for (const item of list) all.push(item);
   return all;
-}
-
-/** The code-blocks of one component that a window depends on. */
-export interface ComponentWindow extends ExcerptComponent {
-  /** The resolutions that are decoded, from the smallest. */
-  readonly resolutions: readonly Resolution[];
 }
 
 /** What a request needs of one tile, for components that are decoded together. */
@@ -59,21 +52,17 @@ function blockCoderOf(codings: readonly ComponentCoding[]): BlockCoder {
   return codings.every(isPlain) ? 'plain HT' : 'HT';
 }
 
-function contentsOf(
-  selection: BlockSelection,
-  precincts: Precincts,
-  header: MainHeader,
-  { tolerances }: ExcerptRequest,
-) {
-  const { components, window, wanted } = selection;
-  return components.map((component, at): ComponentWindow => {
-    const { precision } = header.components[component]!;
-    const coding = precincts.coding.components[component]!;
-    const resolutions = precincts.resolutions[component]!.slice(0, wanted[at]!.length);
-    const all = wanted[at]!.map((it) => precincts.blocks(it));
-    const tolerance = tolerances[component];
-    const chosen = tolerance ? trim(all, window, { precision, coding, resolutions, isChroma: at > 0, tolerance }) : all;
-    return { precision, coding, resolutions, chosen };
+function contentsOf(selection: BlockSelection, precincts: Precincts, header: MainHeader, request: ExcerptRequest) {
+  return selection.components.map((component, at): ComponentWindow => {
+    const wanted = selection.wanted[at]!;
+    const content = {
+      precision: header.components[component]!.precision,
+      coding: precincts.coding.components[component]!,
+      resolutions: precincts.resolutions[component]!.slice(0, wanted.length),
+      chosen: wanted.map((it) => precincts.blocks(it)),
+    };
+    const tolerance = request.tolerances[component];
+    return tolerance ? trim(content, selection.window, tolerance, at > 0) : content;
   });
 }
 
@@ -82,10 +71,10 @@ function write({ selection, contents }: TileWindow, { capabilities }: MainHeader
   if (!selection.byBands) {
     const blockCoder = blockCoderOf(contents.map(({ coding }) => coding));
     const bounds = blockCoder === 'plain HT' ? shortened(selection.bounds, window, contents) : selection.bounds;
-    const written = writeExcerpt(bounds, contents, { joint: contents.length === 3, capabilities });
+    const written = writeExcerpt(bounds, contents, { hasColorTransform: contents.length === 3, capabilities });
     return { part: { bytes: written.bytes, components, bounds, window, blockCoder }, written: [written] };
   }
-  const sets = contents.map((content) => writeBands(content, window, content.resolutions, capabilities));
+  const sets = contents.map((content) => writeBands(content, window, capabilities));
   const decompositions = sets.map(({ decomposition }) => decomposition);
   return { part: { components, window, decompositions }, written: sets.flatMap(({ written }) => written) };
 }
@@ -98,7 +87,7 @@ export class Excerpts {
   readonly #indexes = new LRUCache<number, { index: TileIndex }>({ maxSize: KEPT_INDEX_BYTES });
   readonly #opening = new SingleFlight<TileIndex>();
 
-  /** Some of what has been read was found through the file's lists of tile or packet lengths. */
+  /** Whether anything that has been read was found through the file's lists of tile or packet lengths. */
   usedLists: boolean;
 
   constructor(private readonly codestream: Codestream) {
@@ -116,7 +105,7 @@ export class Excerpts {
     return windows;
   }
 
-  /** The parts that fill the windows. */
+  /** Reads the excerpts that fill the request's windows, ready to be sent to a thread. */
   async read(request: ExcerptRequest): Promise<Part[]> {
     const { header, reader } = this.codestream;
     const parts: Part[] = [];

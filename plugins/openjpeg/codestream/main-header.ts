@@ -10,7 +10,7 @@ import { bodiesOf, joinBodies, MARKER, readSegments } from './markers.js';
 export interface ImageComponent {
   readonly precision: number;
   readonly signed: boolean;
-  /** The distance between its samples on the reference grid. */
+  /** The distance between the component's samples on the reference grid. */
   readonly dx: number;
   readonly dy: number;
 }
@@ -29,9 +29,9 @@ export interface MainHeader extends TileGrid {
   /** The CAP segment of HTJ2K. */
   readonly capabilities: Buffer | undefined;
   readonly comments: readonly string[];
-  /** The TLM segments. */
+  /** The TLM segments, which list the length of each tile-part. */
   readonly tileLengths: readonly Buffer[];
-  /** The data of the PPM segments. */
+  /** The data of the PPM segments, which hold the packet headers of every tile. */
   readonly packedHeaders: Buffer | undefined;
   /** Where the first tile-part starts and the codestream ends. */
   readonly tilesStart: number;

@@ -19,12 +19,13 @@ import { blocksOfPrecinct, type Resolution, resolutionsOf } from './resolutions.
 export interface Precinct extends PrecinctPosition {
   readonly column: number;
   readonly row: number;
-  /** How many of its packet headers have been read. */
+  /** How many of the precinct's packet headers have been read. */
   read: number;
   /** The offset and length of each unread packet, where PLT segments give them. */
   unread: number[] | undefined;
+  /** What the headers have said of each code-block, laid out as read-packet.ts describes. */
   state: Int32Array | undefined;
-  /** For each band, the columns and rows of its code-blocks, once they have been needed. */
+  /** For each band, the columns and rows of the precinct's code-blocks, once they have been needed. */
   grids: readonly GridBounds[] | undefined;
 }
 
@@ -35,8 +36,8 @@ export interface WantedBlocks {
   readonly bands: readonly GridBounds[];
 }
 
-// What V8 takes for the objects of an index.
-const TILE_BYTES = 3000;
+// These are the bytes that V8 takes for the objects of an index.
+const TILE_BYTES = 4000;
 const PRECINCT_BYTES = 150;
 const RESOLUTION_BYTES = 600;
 /** The size of a precinct's state array and grids, once it has been read. */
@@ -69,7 +70,7 @@ export class Precincts {
   /** The resolutions of each component, from the smallest. */
   readonly resolutions: readonly (readonly Resolution[])[];
   readonly all: readonly Precinct[];
-  /** A measure of the work done on headers. */
+  /** How many code-blocks the packet headers have gone through, which measures the work done on them. */
   blockVisits = 0;
   packetsRead = 0;
   readonly #byResolution: Precinct[][][];
@@ -148,7 +149,7 @@ export class Precincts {
     return bands;
   }
 
-  /** Enough bytes for most packet headers of the precinct. */
+  /** A length that holds most packet headers of the precinct. */
   likelyHeaderLength(precinct: Precinct): number {
     return 64 + 4 * this.#gridsOf(precinct).reduce((sum, grid) => sum + countOf(grid), 0);
   }

@@ -3,7 +3,7 @@ import type { Band } from './resolutions.js';
 
 export const QUANTIZATION = { none: 0, derived: 1, expounded: 2 } as const;
 
-/** Only the smallest resolution states a step, and the others follow from it. */
+/** Whether only the smallest resolution states a step, and the others follow from it. */
 export const hasDerivedSteps = ({ quantization }: ComponentCoding) => (quantization[0]! & 31) === QUANTIZATION.derived;
 
 /** The exponent and mantissa of a band's step. `index` counts the bands of all resolutions, from the smallest. */

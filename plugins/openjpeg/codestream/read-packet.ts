@@ -25,9 +25,9 @@ export interface ChosenBlocks {
 const MAX_PASSES = 164;
 const MAX_ZERO_PLANES = 255;
 
-/** The contributions of a tile's code-blocks. Each is three numbers: offset, length and passes, and the one before. */
+/** The contributions of a tile's code-blocks. Each is three numbers: its offset, its length and passes, and the block's entry before it. */
 export class Contributions {
-  /** Entry 0 stands for none. */
+  /** The number of entries. The first is never used, so that 0 can mean no entry. */
   count = 1;
   #fields = new Float64Array(3 * 16);
 
@@ -48,7 +48,7 @@ export class Contributions {
     return this.count++;
   }
 
-  /** Adds to the offsets from entry `first` on. */
+  /** Adds `distance` to the offsets from entry `first` on. */
   move(first: number, distance: number): void {
     for (let entry = first; entry < this.count; entry++) this.#fields[entry * 3]! += distance;
   }

@@ -12,7 +12,7 @@ export interface Band {
 export interface Resolution {
   readonly bounds: GridBounds;
   readonly bands: readonly Band[];
-  /** The columns and rows of its precincts. */
+  /** The columns and rows of the resolution's precincts. */
   readonly precincts: GridBounds;
   // Precincts and code-blocks are measured in the samples of a band.
   readonly precinctWidth: number;
@@ -90,7 +90,7 @@ export function supportsOf(window: GridBounds, resolutions: readonly Resolution[
 }
 
 /** For each resolution and band, the code-blocks on which `window` depends. */
-export function blocksBehind(
+export function blocksNeededFor(
   window: GridBounds,
   resolutions: readonly Resolution[],
   reversible: boolean,

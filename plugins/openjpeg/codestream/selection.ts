@@ -7,7 +7,7 @@ import { JP2_LIMITS } from '../limits.js';
 import { type Coding, type ComponentCoding, isHighThroughput } from './coding.js';
 import type { ImageComponent } from './main-header.js';
 import type { Precincts, WantedBlocks } from './precincts.js';
-import { blocksBehind } from './resolutions.js';
+import { blocksNeededFor } from './resolutions.js';
 import type { DetailTolerance } from './trim.js';
 
 export interface ExcerptRequest {
@@ -16,7 +16,7 @@ export interface ExcerptRequest {
   readonly windows: readonly GridBounds[];
   /** For each component, how much detail may be left out. Undefined where it has to be exact. */
   readonly tolerances: readonly (DetailTolerance | undefined)[];
-  /** Up to 16 bits of each sample are wanted, and not only the highest 8. */
+  /** Whether up to 16 bits of each sample are wanted, and not only the highest 8. */
   readonly isDeep: boolean;
   readonly engine: Engine['kind'];
   readonly signal: AbortSignal | undefined;
@@ -40,9 +40,9 @@ export const bandsDecodeApart = ({ style, roiShift }: ComponentCoding, engine: E
 /** The most pixels that OpenJPEG decodes whole in about the time that a window takes band by band. */
 export const wholeAreaFor = (window: number) => 2 * window + 2 ** 19;
 
-function groupsOf({ joint }: Coding, components: readonly ImageComponent[]): number[][] {
+function groupsOf({ hasColorTransform }: Coding, components: readonly ImageComponent[]): number[][] {
   const singles = components.map((_, index) => [index]);
-  if (!joint) return singles;
+  if (!hasColorTransform) return singles;
   const { dx, dy } = components[0]!;
   if (components.slice(1, 3).some((other) => other.dx !== dx || other.dy !== dy)) {
     throw corrupt('it has a colour transform over components of different sizes');
@@ -68,7 +68,7 @@ function select(
   let bounds = window;
   const wanted = components.map((component, index) => {
     const { style } = precincts.coding.components[component]!;
-    return blocksBehind(window, kept[index]!, style.reversible).map((bands, level) => {
+    return blocksNeededFor(window, kept[index]!, style.reversible).map((bands, level) => {
       const { blockWidth, blockHeight, bandScale } = kept[index]![level]!;
       const scale = bandScale / 2 ** reduction;
       for (const blocks of bands) bounds = enclose(bounds, magnify(blocks, blockWidth * scale, blockHeight * scale));

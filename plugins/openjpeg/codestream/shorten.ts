@@ -1,15 +1,9 @@
 // An excerpt has to span its coarsest code-blocks, and OpenJPH works out every pixel of it. But an HTJ2K block of one pass
 // is coded from its top row down, so it can be declared shorter than it is, and the excerpt can end soon after the window.
 import { boundsOf, type GridBounds } from '../bounds.js';
-import type { Block, ChosenBlocks } from './read-packet.js';
-import { type Resolution, supportsOf } from './resolutions.js';
-
-interface Component {
-  readonly coding: { readonly style: { readonly reversible: boolean } };
-  /** The resolutions that are decoded, from the smallest. */
-  readonly resolutions: readonly Resolution[];
-  readonly chosen: readonly (readonly ChosenBlocks[])[];
-}
+import type { Block } from './read-packet.js';
+import { supportsOf } from './resolutions.js';
+import type { ComponentWindow } from './write-excerpt.js';
 
 /** Rows are coded in pairs, so the last one needed may share its pair with the next. */
 const SPARE_ROWS = 1;
@@ -19,7 +13,7 @@ const hasOnePass = (block: Block | undefined) =>
   !block || (block.contributions.length === 1 && block.contributions[0]!.passes === 1);
 
 /** The bounds of an HTJ2K excerpt, less the rows at its bottom that `window` does not depend on. */
-export function shortened(bounds: GridBounds, window: GridBounds, components: readonly Component[]): GridBounds {
+export function shortened(bounds: GridBounds, window: GridBounds, components: readonly ComponentWindow[]): GridBounds {
   let end = window.y1;
   for (const { coding, resolutions, chosen } of components) {
     if (!chosen.every((bands) => bands.every(({ blocks }) => blocks.every(hasOnePass)))) return bounds;

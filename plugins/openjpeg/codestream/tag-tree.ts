@@ -40,7 +40,7 @@ export class TagTree {
     return least;
   }
 
-  /** Before writing: records a value in `values`, which is laid out like the nodes and starts out high. */
+  /** Records a value that is to be written. `values` is laid out like the nodes, and starts out above any value. */
   place(values: Int32Array, x: number, y: number, value: number): void {
     for (let level = this.#depth, first = this.start; level >= 0; first += this.#countAt(level--)) {
       const at = first + this.#indexAt(level, x, y);

@@ -1,4 +1,5 @@
 import { setImmediate } from 'node:timers/promises';
+import pLimit from 'p-limit';
 import type { ByteReader } from '../../../src/plugin.js';
 import type { GridBounds } from '../bounds.js';
 import { corrupt, cutShort } from '../errors.js';
@@ -23,7 +24,7 @@ export interface Codestream extends ParseOptions {
 /** After visiting this many code-blocks, which takes a few milliseconds, the event loop is given a turn. */
 const VISITS_PER_TURN = 20_000;
 
-/** Zeros that a writer may leave after a tile's last packet. */
+/** How many zeros a writer may leave after a tile's last packet. */
 const PADDING = 64;
 /**
  * Tiles of more packets than this are not checked for runs of zeros, which throw later packets out of step and fail
@@ -31,7 +32,6 @@ const PADDING = 64;
  */
 const LONGEST_HOLE_CHECK = 4096;
 
-const hole = () => corrupt('zeros stand where the data of a tile should be');
 const overflow = () => corrupt('a packet runs past the end of its tile');
 
 /**
@@ -54,7 +54,7 @@ export class TileIndex {
   #packed: Buffer | undefined;
   #finished = false;
   #visitsAtPause = 0;
-  #queue: Promise<unknown> = Promise.resolve();
+  readonly #oneAtATime = pLimit(1);
 
   private constructor(
     private readonly codestream: Codestream,
@@ -85,7 +85,7 @@ export class TileIndex {
   async complete(wanted: readonly Precinct[], source: ReadAhead, signal: AbortSignal | undefined): Promise<void> {
     const { layers } = this.precincts.coding;
     if (wanted.every((precinct) => precinct.read >= layers)) return;
-    const turn = this.#queue.then(async () => {
+    await this.#oneAtATime(async () => {
       for (const precinct of wanted) {
         while (!this.#finished && precinct.read + (precinct.unread?.length ?? 0) / 2 < layers) {
           signal?.throwIfAborted();
@@ -96,8 +96,6 @@ export class TileIndex {
       // Detail may be left out on purpose, but without the smallest resolution the picture would be grey.
       if (wanted.some(({ level, read }) => level === 0 && read === 0)) throw corrupt('a tile has no data');
     });
-    this.#queue = turn.catch(() => {});
-    await turn;
   }
 
   #enter(part: TilePartHeader): void {
@@ -130,7 +128,7 @@ export class TileIndex {
       const part = await parts.find(this.tile, this.#partCount, source);
       if (part) return this.#enter(await readTilePartHeader(source, part, this.tile, this.codestream));
       if (!this.#packed?.length) {
-        if (!parts.closed) throw cutShort();
+        if (!parts.hasEndMarker) throw cutShort();
         this.#finished = true;
         return;
       }
@@ -154,7 +152,8 @@ export class TileIndex {
     const length = all.length * coding.layers - packetsRead + PADDING;
     if (length > LONGEST_HOLE_CHECK || this.#offset + length > this.#part.end) return;
     if ((await source.from(this.#offset, 1))[0] !== 0) return;
-    if ((await source.from(this.#offset, length)).subarray(0, length).every((byte) => byte === 0)) throw hole();
+    const rest = (await source.from(this.#offset, length)).subarray(0, length);
+    if (rest.every((byte) => byte === 0)) throw corrupt('zeros stand where the data of a tile should be');
   }
 
   #deferListed(first: Precinct, lengths: readonly number[]): void {

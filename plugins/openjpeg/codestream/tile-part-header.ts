@@ -7,11 +7,11 @@ import { SOT_LENGTH, type TilePart } from './tile-parts.js';
 export interface TilePartHeader {
   /** The segments that bear on coding and progression. */
   readonly segments: readonly MarkerSegment[];
-  /** Where its packets start and end in the file. */
+  /** Where the part's packets start and end in the file. */
   readonly start: number;
   readonly end: number;
   readonly packetLengths: readonly number[] | undefined;
-  /** Its packet headers, if they are kept apart from the bodies. */
+  /** The part's packet headers, if they are kept apart from the bodies. */
   readonly packedHeaders: Buffer | undefined;
 }
 

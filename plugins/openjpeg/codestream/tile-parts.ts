@@ -1,3 +1,4 @@
+import pLimit from 'p-limit';
 import type { ByteRange, ByteReader } from '../../../src/plugin.js';
 import { corrupt, cutShort, tooLarge } from '../errors.js';
 import { JP2_LIMITS } from '../limits.js';
@@ -8,7 +9,7 @@ import { MARKER } from './markers.js';
 
 /** The range of a tile-part, from its SOT marker to the end of its packets. */
 export interface TilePart extends ByteRange {
-  /** Its packet headers, if the main header holds them. */
+  /** The part's packet headers, if the main header holds them. */
   readonly packedHeaders: Buffer | undefined;
 }
 
@@ -37,15 +38,15 @@ function listedParts(segments: readonly Buffer[]): [tile: number, length: number
 
 /** Where the parts of each tile lie: from TLM segments, or else found by stepping from part to part as far as needed. */
 export class TileParts {
-  /** The codestream has its end marker, so packets that it lacks were left out on purpose. */
-  closed = false;
+  /** If the codestream has its end marker, any packets that it lacks were left out on purpose. */
+  hasEndMarker = false;
   readonly #byTile = new Map<number, TilePart[]>();
   readonly #tiles: number;
   #count = 0;
   #next: number;
   #end: number;
   #packedAt = 0;
-  #walk: Promise<unknown> = Promise.resolve();
+  readonly #oneAtATime = pLimit(1);
 
   private constructor(
     private readonly reader: ByteReader,
@@ -64,15 +65,17 @@ export class TileParts {
     const tail = await reader.read(tailStart, header.end - tailStart);
     const marker = tail.lastIndexOf(EOC);
     if (marker >= 0 && tail.subarray(marker + 2).every((byte) => byte === 0)) {
-      parts.closed = true;
+      parts.hasEndMarker = true;
       parts.#end = tailStart + marker;
       parts.#adopt(listedParts(header.tileLengths));
       return parts;
     }
+    // No tile has this number, so the search steps through every part.
     await parts.find(-1, 0, new ReadAhead(reader));
     // A download that stopped may have left zeros in place of the rest.
-    if (parts.#byTile.size < parts.#tiles || (!parts.closed && tail.every((byte) => byte === 0))) throw cutShort();
-    if (!parts.closed) warn('it has no end marker');
+    if (parts.#byTile.size < parts.#tiles || (!parts.hasEndMarker && tail.every((byte) => byte === 0)))
+      throw cutShort();
+    if (!parts.hasEndMarker) warn('it has no end marker');
     return parts;
   }
 
@@ -84,15 +87,13 @@ export class TileParts {
   async find(tile: number, index: number, source: ReadAhead): Promise<TilePart | undefined> {
     const found = () => this.#byTile.get(tile)?.[index];
     if (found() || this.#next >= this.#end) return found();
-    const walk = this.#walk.then(async () => {
+    await this.#oneAtATime(async () => {
       while (!found() && this.#next < this.#end) await this.#step(source);
     });
-    this.#walk = walk.catch(() => {});
-    await walk;
     return found();
   }
 
-  /** Some writers get the list wrong, so it is used only if it adds up. */
+  /** Takes the parts from the TLM list. Some writers get that wrong, so it is used only if it adds up. */
   #adopt(listed: readonly [number, number][]): void {
     const total = listed.reduce((sum, [, length]) => sum + length, 0);
     const sound = listed.every(([tile, length]) => tile < this.#tiles && length >= SOT_LENGTH);
@@ -104,7 +105,7 @@ export class TileParts {
   async #step(source: ReadAhead): Promise<void> {
     const head = await source.from(this.#next, Math.min(SOT_LENGTH, this.reader.size - this.#next));
     if (head.length >= 2 && head.readUInt16BE(0) === MARKER.EOC) {
-      this.closed = true;
+      this.hasEndMarker = true;
       this.#end = this.#next;
       return;
     }
@@ -115,9 +116,9 @@ export class TileParts {
       throw corrupt('a tile is not where it should be');
     }
     const rest = this.#end - this.#next;
-    const countsEndMarker = this.closed && stated === rest + EOC.length;
+    const countsEndMarker = this.hasEndMarker && stated === rest + EOC.length;
     if (countsEndMarker) this.warn('the length of its last tile is wrong');
-    else if (stated === 0 ? !this.closed : stated > rest) throw cutShort();
+    else if (stated === 0 ? !this.hasEndMarker : stated > rest) throw cutShort();
     this.#add(tile, Math.min(stated || rest, rest));
   }
 

@@ -1,16 +1,17 @@
 // Most of the time that JPEG 2000 takes goes on its lowest bit-planes, which a lossy encoder then throws away. An
 // excerpt can declare fewer coding passes than a code-block has, and the decoder stops there.
 import { cellsTouching, type GridBounds, holds, mapCells } from '../bounds.js';
-import { type ComponentCoding, isHighThroughput } from './coding.js';
+import { isHighThroughput } from './coding.js';
 import { bitPlanesOf } from './quantization.js';
 import type { Block, ChosenBlocks } from './read-packet.js';
-import type { Band, Resolution } from './resolutions.js';
+import type { Band } from './resolutions.js';
+import type { ComponentWindow } from './write-excerpt.js';
 
 /** How much of a component's detail may be left out. */
 export interface DetailTolerance {
   /** Multiplies the steps below. It is 1 for 8-bit samples that go to a JPEG of quality 80. */
   readonly scale: number;
-  /** The output holds colour at half the resolution of brightness. */
+  /** Whether the output holds colour at half the resolution of brightness. */
   readonly subsampled: boolean;
 }
 
@@ -23,7 +24,7 @@ const CHROMA_STEPS = [6, 2, 1];
  * show.
  */
 const SUBSAMPLED_CHROMA_STEPS = [16, ...CHROMA_STEPS];
-/** A neighbour's code-block reaches only the window's outermost pixels, and with at most a quarter of its weight. */
+/** How many times coarser a code-block outside the window may be. It reaches only the outermost pixels, and weakly. */
 const NEIGHBOUR = 4;
 /** The colour differences of the reversible transform are about twice those of JPEG. */
 const REVERSIBLE_CHROMA = 2;
@@ -31,27 +32,14 @@ const REVERSIBLE_CHROMA = 2;
 const LEAST_REVERSIBLE_WEIGHT = 0.72;
 const PASSES_A_PLANE = 3;
 
-export interface TrimmedComponent {
-  readonly precision: number;
-  readonly coding: ComponentCoding;
-  /** The resolutions that are decoded, from the smallest. */
-  readonly resolutions: readonly Resolution[];
-  /** Whether this is the second or third component of a colour transform. */
-  readonly isChroma: boolean;
-  readonly tolerance: DetailTolerance;
-}
-
 /** The largest error, in the band's own units, that the output would not show. The finest bands have a depth of 1. */
-function toleratedStep({ coding, isChroma, tolerance }: TrimmedComponent, depth: number, band: Band): number {
+function toleratedStep(tolerance: DetailTolerance, isChroma: boolean, reversible: boolean, depth: number, band: Band) {
   const steps = !isChroma ? LUMA_STEPS : tolerance.subsampled ? SUBSAMPLED_CHROMA_STEPS : CHROMA_STEPS;
   const isDetail = band.highX + band.highY > 0;
   const inPixels = (isDetail ? steps[depth - 1] : undefined) ?? steps.at(-1)!;
-  const units = isChroma && coding.style.reversible ? REVERSIBLE_CHROMA : 1;
+  const units = isChroma && reversible ? REVERSIBLE_CHROMA : 1;
   // Synthesis about doubles the weight of a coefficient at each resolution, and halves it for each high-pass filter.
-  const weight = Math.max(
-    2 ** (depth - band.highX - band.highY),
-    coding.style.reversible ? LEAST_REVERSIBLE_WEIGHT : 0,
-  );
+  const weight = Math.max(2 ** (depth - band.highX - band.highY), reversible ? LEAST_REVERSIBLE_WEIGHT : 0);
   return (tolerance.scale * inPixels * units) / weight;
 }
 
@@ -81,18 +69,20 @@ function trimBand({ grid, blocks }: ChosenBlocks, own: GridBounds, planes: numbe
   return { grid, blocks: trimmed };
 }
 
-/** The blocks behind `window`, for each resolution and band, less the passes that the output would not show. */
-export function trim(chosen: readonly (readonly ChosenBlocks[])[], window: GridBounds, component: TrimmedComponent) {
+/** Leaves out the passes that the output would not show. Chroma is the second or third component of a colour transform. */
+export function trim(component: ComponentWindow, window: GridBounds, tolerance: DetailTolerance, isChroma: boolean) {
   const { precision, coding, resolutions } = component;
   // An HTJ2K block holds nearly all its planes in one pass, and does not say how large its values are. Leaving out its
   // finest colour unseen would cost coloured print over 2 dB. A region of interest moves planes about.
-  if (isHighThroughput(coding.style) || coding.roiShift > 0) return chosen;
-  return resolutions.map(({ bands, blockWidth, blockHeight }, level) => {
+  if (isHighThroughput(coding.style) || coding.roiShift > 0) return component;
+  const chosen = resolutions.map(({ bands, blockWidth, blockHeight }, level) => {
     const depth = resolutions.length - Math.max(level, 1);
     const own = cellsTouching(window, blockWidth * 2 ** depth, blockHeight * 2 ** depth);
     return bands.map((band, index) => {
       const { planes, step } = bitPlanesOf(coding, precision, level, band);
-      return trimBand(chosen[level]![index]!, own, planes, toleratedStep(component, depth, band) / step);
+      const tolerated = toleratedStep(tolerance, isChroma, coding.style.reversible, depth, band);
+      return trimBand(component.chosen[level]![index]!, own, planes, tolerated / step);
     });
   });
+  return { precision, coding, resolutions, chosen };
 }

@@ -7,7 +7,7 @@ import { StreamWriter, u16, u32 } from './bits.js';
 import type { ComponentCoding, Style } from './coding.js';
 import { MARKER } from './markers.js';
 import type { ChosenBlocks } from './read-packet.js';
-import { blocksOfPrecinct, resolutionsOf } from './resolutions.js';
+import { blocksOfPrecinct, type Resolution, resolutionsOf } from './resolutions.js';
 import { writePacketHeader } from './write-packet.js';
 
 export interface ExcerptComponent {
@@ -17,6 +17,12 @@ export interface ExcerptComponent {
   readonly chosen: readonly (readonly ChosenBlocks[])[];
 }
 
+/** The code-blocks of one component that a window depends on. */
+export interface ComponentWindow extends ExcerptComponent {
+  /** The resolutions that are decoded, from the smallest. */
+  readonly resolutions: readonly Resolution[];
+}
+
 /** A codestream that still lacks the data of its code-blocks. */
 export interface UnfilledExcerpt {
   readonly bytes: Uint8Array<ArrayBuffer>;
@@ -24,8 +30,7 @@ export interface UnfilledExcerpt {
 }
 
 interface ExcerptOptions {
-  /** The three components went through a colour transform. */
-  readonly joint: boolean;
+  readonly hasColorTransform: boolean;
   /** The body of the file's CAP segment, which HTJ2K needs. */
   readonly capabilities?: Buffer | undefined;
 }
@@ -55,7 +60,7 @@ function writeMainHeader(
   out: StreamWriter,
   bounds: GridBounds,
   components: readonly ExcerptComponent[],
-  { joint, capabilities: cap }: ExcerptOptions,
+  { hasColorTransform, capabilities: cap }: ExcerptOptions,
 ) {
   const { x0, y0, x1, y1 } = bounds;
   out.bytes(u16(MARKER.SOC));
@@ -65,7 +70,7 @@ function writeMainHeader(
   writeSegment(out, MARKER.SIZ, u16(cap ? 0x4000 : 0), ...imageAndTile, u16(components.length), ...depths);
   if (cap) writeSegment(out, MARKER.CAP, cap);
   const first = components[0]!;
-  writeSegment(out, MARKER.COD, [1, 0], u16(1), [Number(joint)], styleBytes(styleOf(first)));
+  writeSegment(out, MARKER.COD, [1, 0], u16(1), [Number(hasColorTransform)], styleBytes(styleOf(first)));
   writeSegment(out, MARKER.QCD, first.coding.quantization);
   for (const [index, component] of components.entries()) {
     const { style, quantization, roiShift } = component.coding;
@@ -77,7 +82,7 @@ function writeMainHeader(
 
 function writePackets(out: StreamWriter, bounds: GridBounds, components: readonly ExcerptComponent[]): Gap[] {
   const gaps: { offset: number; length: number; target: StreamWriter; at: number }[] = [];
-  const leave = ({ offset, length }: ByteRange) => {
+  const leaveGap = ({ offset, length }: ByteRange) => {
     const at = out.reserve(length);
     const last = gaps.at(-1);
     if (last && last.offset + last.length === offset && last.at + last.length === at) last.length += length;
@@ -97,7 +102,7 @@ function writePackets(out: StreamWriter, bounds: GridBounds, components: readonl
         for (let column = x0; column < x1; column++) {
           const grids = blocksOfPrecinct(resolution, column, row);
           const blocks = writePacketHeader(out, grids, chosen[level]!, coding.style.blockStyle);
-          for (const block of blocks) block.contributions.forEach(leave);
+          for (const block of blocks) block.contributions.forEach(leaveGap);
         }
       }
     }

@@ -120,7 +120,7 @@ export function statedSizeOf({ headers }: Boxes): Size | undefined {
   return box && box.length >= 8 ? { width: box.readUInt32BE(4), height: box.readUInt32BE(0) } : undefined;
 }
 
-/** A resolution in pixels per inch. */
+/** The resolution that the file states, in pixels per inch. */
 export function densityOf({ headers }: Boxes, direction: 'across' | 'down'): number | undefined {
   const box = (headers.get('resc') ?? headers.get('resd'))?.[0];
   if (!box || box.length < 10) return undefined;

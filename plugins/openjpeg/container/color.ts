@@ -8,7 +8,7 @@ export interface OutputChannel {
   readonly component: number;
   /** The 8-bit value of each sample, where that is not a plain scaling. */
   readonly values?: Uint8Array;
-  /** The samples are indexes into a palette, so they cannot be averaged. */
+  /** Whether the samples are indexes into a palette, so they cannot be averaged. */
   readonly indexed?: boolean;
 }
 

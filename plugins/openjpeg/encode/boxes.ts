@@ -1,6 +1,6 @@
 // The boxes that make a codestream a JP2 file (ISO/IEC 15444-1, annex I).
 import type { EncodeExtras, Raster } from '../../../src/plugin.js';
-import { xmpPacket } from '../../../src/plugin-unstable.js';
+import { readTags, xmpPacket } from '../../../src/plugin-unstable.js';
 import { u16, u32 } from '../codestream/bits.js';
 import { XMP_UUID } from '../container/boxes.js';
 import { COLOR_METHOD } from '../container/color.js';
@@ -20,7 +20,7 @@ function box(type: string, ...fields: Field[]): Buffer {
 }
 
 /** JP2 itself admits only profiles of curves and a matrix. One of look-up tables needs a method of JPX. */
-const hasTables = (profile: Buffer) => profile.subarray(0, 132 + 12 * profile.readUInt32BE(128)).includes('A2B0');
+const hasTables = (profile: Buffer) => readTags(profile)?.has('A2B0');
 
 function colorBox({ channels, profile }: Omit<Raster, 'data'>): Buffer {
   if (!profile) return box('colr', [COLOR_METHOD.enumerated, 0, 0], u32(channels < 3 ? SPACE.gray : SPACE.srgb));

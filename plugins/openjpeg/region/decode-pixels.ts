@@ -20,7 +20,7 @@ export interface RegionTask {
   /** For each component, how much detail may be left out. */
   readonly tolerances: readonly (DetailTolerance | undefined)[];
   readonly sampleBytes: 1 | 2;
-  /** The pixels go to a lossy encoder as they are, so the last bit of a sample may depend on how it was decoded. */
+  /** Whether the pixels go to a lossy encoder as they are. A sample's last bit may then depend on how it was decoded. */
   readonly isLossy: boolean;
   readonly signal: AbortSignal | undefined;
 }

@@ -62,17 +62,14 @@ function decodedArea(header: MainHeader, piece: Size, reduction: number, { kind 
 
 /** The most memory that a task takes: its result, and what the pieces that are under way at once hold. */
 export function peakBytesOf(task: RegionTask, { engine, piecesAtOnce, cells }: DecoderPool): number {
-  const {
-    file: { header },
-    color,
-    placement,
-  } = task;
+  const { color, placement } = task;
+  const { header } = task.file;
   const { bounds, reduction } = placement;
   const channels = color.channels.length;
   const decoded = decodedFor(header, placement, bounds);
   const piece = { width: Math.min(widthOf(decoded), PIECE_SIDE), height: Math.min(heightOf(decoded), PIECE_SIDE) };
   // A colour transform is undone for all three of its components, however few are shown.
-  const components = Math.max(channels, header.coding.joint ? 3 : 1);
+  const components = Math.max(channels, header.coding.hasColorTransform ? 3 : 1);
   const samples = Math.min(decodedArea(header, piece, reduction, engine) * components, JP2_LIMITS.wasmSamples);
   // Small resolutions are the least compressed, but a sample seldom takes more than its own bytes.
   const codedShare = ((header.end - header.tilesStart) * 4 ** reduction) / countOf(header.image);

@@ -1,5 +1,5 @@
 // A large region is decoded in pieces, which bounds the memory of each thread and lets several share the work.
-import { boundsOf, cellsTouching, type GridBounds, mapCells, NOTHING, overlap, subsample } from '../bounds.js';
+import { boundsOf, cellsTouching, EMPTY_BOUNDS, type GridBounds, mapCells, overlap, subsample } from '../bounds.js';
 import type { TileGrid } from '../codestream/main-header.js';
 import type { ColorMapping } from '../container/color.js';
 import type { RegionPlacement } from './placement.js';
@@ -46,7 +46,7 @@ export function windowsOf(
   reduction: number,
 ): GridBounds[] {
   return components.map(({ dx, dy }, index) => {
-    if (!color.channels.some(({ component }) => component === index)) return NOTHING;
+    if (!color.channels.some(({ component }) => component === index)) return EMPTY_BOUNDS;
     const all = subsample(image, dx * 2 ** reduction, dy * 2 ** reduction);
     const { x0, y0, x1, y1 } = cellsTouching(area, dx, dy);
     // At an odd origin the first pixels come before the first sample, and borrow it.

@@ -1,7 +1,7 @@
 // Which resolution a request is decoded at, and where on it the region lies.
 import type { DecodeRequest, Level, Region } from '../../../src/plugin.js';
-import { regionOnLevel } from '../../../src/plugin-unstable.js';
-import { boundsOf, type GridBounds, heightOf, magnify, overlap, shift, subsample, widthOf } from '../bounds.js';
+import { regionOnLevel, shrunk } from '../../../src/plugin-unstable.js';
+import { boundsOf, type GridBounds, magnify, overlap, shift, sizeOf, subsample } from '../bounds.js';
 import type { TileGrid } from '../codestream/main-header.js';
 import type { ColorMapping } from '../container/color.js';
 
@@ -30,9 +30,8 @@ export function hasUsableLevels({ components }: TileGrid, { channels }: ColorMap
 
 /** How many halvings the finest component has had already, by being subsampled. */
 export function subsamplingHalvings({ components }: TileGrid): number {
-  return Math.ceil(
-    Math.log2(Math.max(...(['dx', 'dy'] as const).map((step) => Math.min(...components.map((one) => one[step]))))),
-  );
+  const finest = (step: 'dx' | 'dy') => Math.min(...components.map((component) => component[step]));
+  return Math.ceil(Math.log2(Math.max(finest('dx'), finest('dy'))));
 }
 
 const boundsAt = ({ x, y, width, height }: Region) => boundsOf(x, y, x + width, y + height);
@@ -57,9 +56,8 @@ export function placeAveraged(
 ): RegionPlacement | undefined {
   const averaged = Math.min(2 ** (request.reductionFactor - 1), MAX_AVERAGED);
   if (averaged < 2 || color.space === 'lab') return undefined;
-  const full = { width: widthOf(image), height: heightOf(image) };
-  const size = { width: Math.ceil(full.width / averaged), height: Math.ceil(full.height / averaged) };
-  const level = { size, shrink: averaged };
+  const full = sizeOf(image);
+  const level = { size: shrunk(full, averaged), shrink: averaged };
   const area = regionOnLevel(request.region, full, level);
   return { level, area, bounds: boundsAt(area), reduction: 0, averaged };
 }

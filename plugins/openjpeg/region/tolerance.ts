@@ -1,5 +1,6 @@
 // How much of each component a lossy reply would not show.
 import type { DecodeRequest } from '../../../src/plugin.js';
+import { readTags } from '../../../src/plugin-unstable.js';
 import type { ImageComponent } from '../codestream/main-header.js';
 import type { DetailTolerance } from '../codestream/trim.js';
 import type { ColorMapping } from '../container/color.js';
@@ -16,32 +17,23 @@ const FINE_QUALITY = 90;
 const REDUCED_SHARE = 0.7;
 /** Below this gamma, one step in the shadows becomes many on a screen. */
 const LEAST_GAMMA = 1.5;
-/** An ICC profile lists its tags from here, after their count. Each is a name, an offset and a length. */
-const ICC_TAG_TABLE = 132;
-const ICC_TAG_BYTES = 12;
-/** A curve's values begin here, after its type and their count. */
+/** The values of an ICC curve begin here, after its type and their count. */
 const CURVE_VALUES = 12;
 
 /**
- * The gamma of an ICC curve, which is a formula that begins with it, a single number, or a table that is read midway.
+ * The gamma of a profile's green or grey curve, or 0 if it has only look-up tables. A curve is a formula that begins with
+ * its gamma, a single number, or a table, which is read midway.
  */
-function gammaOfCurve(curve: Buffer): number | undefined {
-  if (curve.length < CURVE_VALUES + 4) return undefined;
-  if (curve.toString('latin1', 0, 4) === 'para') return curve.readUInt32BE(CURVE_VALUES) / 2 ** 16;
+function gammaOf(profile: Buffer): number {
+  const tags = readTags(profile);
+  const curve = tags?.get('gTRC') ?? tags?.get('kTRC');
+  if (!curve || curve.length < CURVE_VALUES + 2) return 0;
+  const isFormula = curve.toString('latin1', 0, 4) === 'para';
+  if (isFormula) return curve.length < CURVE_VALUES + 4 ? 0 : curve.readUInt32BE(CURVE_VALUES) / 2 ** 16;
   const points = curve.readUInt32BE(CURVE_VALUES - 4);
   if (points === 1) return curve.readUInt16BE(CURVE_VALUES) / 2 ** 8;
-  if (points < 3 || curve.length < CURVE_VALUES + 2 * points) return undefined;
+  if (points < 3 || curve.length < CURVE_VALUES + 2 * points) return 0;
   return -Math.log2(curve.readUInt16BE(CURVE_VALUES + 2 * (points >> 1)) / 0xffff);
-}
-
-/** The gamma of a valid profile's green or grey curve. Undefined for a profile that has only look-up tables. */
-function gammaOf(profile: Buffer): number | undefined {
-  for (let index = 0; index < profile.readUInt32BE(ICC_TAG_TABLE - 4); index++) {
-    const entry = ICC_TAG_TABLE + index * ICC_TAG_BYTES;
-    const name = profile.toString('latin1', entry, entry + 4);
-    if (name === 'gTRC' || name === 'kTRC') return gammaOfCurve(profile.subarray(profile.readUInt32BE(entry + 4)));
-  }
-  return undefined;
 }
 
 /** For each component, the sample values in one 8-bit level. Zero for alpha, and wherever a small error could grow. */
@@ -51,11 +43,12 @@ export function visibleStepsOf(
   profile: Buffer | undefined,
 ) {
   const { space, channels, alpha } = color;
-  const isEven = space !== 'cmyk' && alpha !== 'premultiplied' && (!profile || (gammaOf(profile) ?? 0) >= LEAST_GAMMA);
+  const errorsStaySmall =
+    space !== 'cmyk' && alpha !== 'premultiplied' && (!profile || gammaOf(profile) >= LEAST_GAMMA);
   const colors = alpha === 'none' ? channels : channels.slice(0, -1);
   return components.map(({ precision }, index) => {
     const isShown = colors.some(({ component, values }) => component === index && !values);
-    return isEven && isShown && precision >= 8 ? 2 ** (precision - 8) : 0;
+    return errorsStaySmall && isShown && precision >= 8 ? 2 ** (precision - 8) : 0;
   });
 }
 

@@ -1,10 +1,10 @@
 import type { Size } from '../../../src/plugin.js';
 import type { ColorMapping } from '../container/color.js';
 
-/** Makes one pixel of each square of `side` by `side`. With alpha, a pixel counts as much as it shows. */
+/** Makes one pixel of each square of `side` by `side`. Colours are weighted by their alpha, unless they already are. */
 export function average(pixels: Uint8Array, { width, height }: Size, color: ColorMapping, side: number) {
   const channels = color.channels.length;
-  const colors = color.alpha === 'none' ? channels : channels - 1;
+  const colors = color.alpha === 'straight' ? channels - 1 : channels;
   const across = Math.ceil(width / side);
   const result = new Uint8Array(across * Math.ceil(height / side) * channels);
   // For each square of a row, the weighted sum of each colour, and then the sum of the weights.

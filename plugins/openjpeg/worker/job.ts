@@ -3,7 +3,7 @@ import type { ImageComponent } from '../codestream/main-header.js';
 import type { ColorMapping } from '../container/color.js';
 import type { Engine } from '../engine.js';
 
-/** HTJ2K is plain if it has none of the rare options that OpenJPH lacks. */
+/** How an excerpt's code-blocks are coded. HTJ2K is plain if it has none of the rare options that OpenJPH lacks. */
 export type BlockCoder = 'classic' | 'plain HT' | 'HT';
 
 /** A codestream that holds part of one tile. Coordinates are in its components' samples, at the reduction asked for. */
@@ -62,7 +62,7 @@ export interface PieceJob {
   readonly averaged: number;
 }
 
-/** One component of an excerpt's window, within a larger array. */
+/** The samples of one component or channel in a window, within a larger array. */
 export interface Samples {
   readonly data: Int32Array | Uint16Array | Uint8Array;
   readonly start: number;

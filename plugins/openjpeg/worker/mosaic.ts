@@ -4,14 +4,7 @@ import type { Part, PieceJob, Samples } from './job.js';
 
 type Pixels = Uint8Array<ArrayBuffer> | Uint16Array<ArrayBuffer>;
 
-/** Where the samples of a window go. */
-interface Target {
-  readonly data: Pixels;
-  readonly start: number;
-  readonly step: number;
-  readonly stride: number;
-}
-
+/** The tables of `tableFor` that are plain scalings, by their depths. */
 const scales = new Map<string, Pixels>();
 
 const pixelsOf = (length: number, sampleBytes: number): Pixels =>
@@ -36,7 +29,7 @@ function tableFor({ values }: OutputChannel, precision: number, sampleBytes: num
   return table;
 }
 
-function copyChannel(from: Samples, to: Target, window: GridBounds, table?: Pixels): void {
+function copyChannel(from: Samples, to: Samples, window: GridBounds, table?: Pixels): void {
   const [width, height] = [widthOf(window), heightOf(window)];
   const { data: source, step: sourceStep } = from;
   const { data, step } = to;
@@ -50,7 +43,7 @@ function copyChannel(from: Samples, to: Target, window: GridBounds, table?: Pixe
 }
 
 /** Copies whole rows of 8-bit samples that are already interleaved as the target is, as WebAssembly gives them. */
-function copyRows(from: Samples, to: Target, window: GridBounds): void {
+function copyRows(from: Samples, to: Samples, window: GridBounds): void {
   const length = widthOf(window) * to.step;
   for (let y = 0; y < heightOf(window); y++) {
     const read = from.start + y * from.stride;
@@ -59,14 +52,11 @@ function copyRows(from: Samples, to: Target, window: GridBounds): void {
 }
 
 /** Copies red, green and blue in one pass, which is the usual case. */
-function copyRgb(from: readonly Samples[], { data, start, step, stride }: Target, window: GridBounds): void {
+function copyRgb(from: readonly Samples[], { data, start, step, stride }: Samples, window: GridBounds): void {
   const [width, height] = [widthOf(window), heightOf(window)];
-  const [{ data: red, start: first, step: sourceStep, stride: sourceStride }, second, third] = from as [
-    Samples,
-    Samples,
-    Samples,
-  ];
-  const [green, blue] = [second.data.subarray(second.start - first), third.data.subarray(third.start - first)];
+  const { data: red, start: first, step: sourceStep, stride: sourceStride } = from[0]!;
+  const alignedWithRed = (other: Samples) => other.data.subarray(other.start - first);
+  const [green, blue] = [alignedWithRed(from[1]!), alignedWithRed(from[2]!)];
   const view = new DataView(data.buffer);
   for (let y = 0; y < height; y++) {
     let read = first + y * sourceStride;
@@ -94,14 +84,6 @@ function yccToRgb(pixels: Pixels, step: number): void {
     clamped[at] = luma + 1.402 * red;
     clamped[at + 1] = luma - 0.344136 * blue - 0.714136 * red;
     clamped[at + 2] = luma + 1.772 * blue;
-  }
-}
-
-function unpremultiply(pixels: Pixels, step: number): void {
-  const clamped = new Uint8ClampedArray(pixels.buffer);
-  for (let at = 0; at < pixels.length; at += step) {
-    const alpha = pixels[at + step - 1]!;
-    for (let color = at; alpha > 0 && color < at + step - 1; color++) clamped[color] = (pixels[color]! * 255) / alpha;
   }
 }
 
@@ -141,9 +123,9 @@ export class Mosaic {
     }
     for (const [index, { component }] of color.channels.entries()) {
       const from = samples[components.indexOf(component)];
+      if (!from) continue;
       const data = this.#planes.get(component);
       const plane = windows[component]!;
-      if (!from) continue;
       if (!data) copyChannel(from, { ...target, start: start + index }, window, this.#tables[index]);
       else {
         const inPlane = { data, start: indexIn(plane, window.x0, window.y0), step: 1, stride: widthOf(plane) };
@@ -153,12 +135,11 @@ export class Mosaic {
   }
 
   finish(): Uint8Array<ArrayBuffer> {
-    const { space, channels, alpha } = this.job.color;
+    const { space, channels } = this.job.color;
     for (const [index, { component }] of channels.entries()) {
       if (this.#planes.has(component)) this.#upsample(component, index);
     }
     if (space === 'ycc') yccToRgb(this.#pixels, channels.length);
-    if (alpha === 'premultiplied') unpremultiply(this.#pixels, channels.length);
     return new Uint8Array(this.#pixels.buffer);
   }
 

@@ -10,26 +10,27 @@ interface Plane {
 
 type Decode = (excerpt: Excerpt, use: (samples: readonly Samples[]) => void) => void;
 
-function liftAcross({ data, bounds }: Plane, parity: number, weight: number, whole: boolean, sign: number): void {
+/** One lifting step along the rows, on the samples at even or odd positions. The reversible wavelet `rounds`. */
+function liftAcross({ data, bounds }: Plane, parity: number, weight: number, rounds: boolean, sign: number): void {
   const width = widthOf(bounds);
   const first = (bounds.x0 + parity) & 1;
   for (let row = 0; row < data.length; row += width) {
     const last = row + width - 1;
     for (let at = row + first; at <= last; at += 2) {
       const change = weight * (data[at === row ? at + 1 : at - 1]! + data[at === last ? at - 1 : at + 1]!);
-      data[at]! += sign * (whole ? Math.floor(change + 0.5) : change);
+      data[at]! += sign * (rounds ? Math.floor(change + 0.5) : change);
     }
   }
 }
 
-function liftDown({ data, bounds }: Plane, parity: number, weight: number, whole: boolean, sign: number): void {
+function liftDown({ data, bounds }: Plane, parity: number, weight: number, rounds: boolean, sign: number): void {
   const [width, height] = [widthOf(bounds), heightOf(bounds)];
   for (let y = (bounds.y0 + parity) & 1; y < height; y += 2) {
     const above = y === 0 ? width : -width;
     const below = y === height - 1 ? -width : width;
     for (let at = y * width, end = at + width; at < end; at++) {
       const change = weight * (data[at + above]! + data[at + below]!);
-      data[at]! += sign * (whole ? Math.floor(change + 0.5) : change);
+      data[at]! += sign * (rounds ? Math.floor(change + 0.5) : change);
     }
   }
 }
@@ -39,7 +40,7 @@ const directionsOf = ({ x0, y0, x1, y1 }: GridBounds) => [
   { lift: liftDown, start: y0, end: y1 },
 ];
 
-/** One lifting step. It mirrors at the plane's edges, which spoils only the margin where those are not the tile's. */
+/** Undoes one level of the wavelet transform. Mirroring at edges that are not the tile's spoils only the margin. */
 function synthesize(plane: Plane, reversible: boolean): void {
   const steps = liftingStepsOf(reversible);
   for (const { lift, start, end } of directionsOf(plane.bounds)) {

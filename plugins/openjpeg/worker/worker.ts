@@ -35,12 +35,12 @@ function libraryFor(part: Part, engine: Engine): LibraryName {
   return engine.kind === 'native' && 'bytes' in part && part.blockCoder === 'classic' ? 'native' : 'openjpeg';
 }
 
-const { port1: drain } = new MessageChannel();
-drain.close();
+const { port1: closedPort } = new MessageChannel();
+closedPort.close();
 
 /** Memory that is sent to a closed port is freed at once, and not whenever the collector next runs. */
 function free(views: readonly Uint8Array<ArrayBuffer>[]): void {
-  drain.postMessage(
+  closedPort.postMessage(
     undefined,
     views.map(({ buffer }) => buffer),
   );

@@ -1,4 +1,4 @@
-export type Read = (offset: number, length: number) => Uint8Array;
+import type { WorkerTools } from '../../../src/plugin-unstable.js';
 
 const MIN_BLOCK = 1024;
 const MAX_BLOCK = 1024 * 1024;
@@ -9,7 +9,7 @@ export class BufferedReader {
   /** The blocks last read, the latest first. */
   readonly #kept: { readonly offset: number; readonly data: Uint8Array }[] = [];
 
-  constructor(private readonly read: Read) {}
+  constructor(private readonly read: WorkerTools['read']) {}
 
   /** Fills `into` from the source, and returns false if the source ends first. */
   fill(offset: number, into: Uint8Array): boolean {

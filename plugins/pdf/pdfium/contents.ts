@@ -29,11 +29,10 @@ export function readContents(pdfium: Pdfium, document: number): Contents {
   };
 }
 
-function readInformation(pdfium: Pdfium, document: number, name: string): string {
-  const { c, bytes, withMemory } = pdfium;
+function readInformation({ c, bytes, withMemory, readString }: Pdfium, document: number, name: string): string {
   return withMemory(name.length + 1, (tag) => {
     bytes(tag, name.length + 1).write(`${name}\0`, 'latin1');
-    return textFrom(pdfium, MAX_INFORMATION_BYTES, (...buffer) => c.FPDF_GetMetaText(document, tag, ...buffer));
+    return readString(MAX_INFORMATION_BYTES, 'utf16le', (...buffer) => c.FPDF_GetMetaText(document, tag, ...buffer));
   });
 }
 
@@ -64,18 +63,8 @@ function pageOf({ c }: Pdfium, document: number, bookmark: number): number | und
   return page >= 0 && page < c.FPDF_GetPageCount(document) ? page : undefined;
 }
 
-/** Writes UTF-16 that ends with a zero, if there is room, and gives the length that it needs. */
-type WriteText = (address: number, room: number) => number;
-
-/** The text that a PDFium function writes. It is empty if there is none, or it is longer than `maxBytes`. */
-function textFrom({ bytes, withMemory }: Pdfium, maxBytes: number, write: WriteText): string {
-  return withMemory(maxBytes, (address) => {
-    const length = write(address, maxBytes);
-    return length > 2 && length <= maxBytes ? bytes(address, length - 2).toString('utf16le') : '';
-  });
-}
-
-const nameFrom = (pdfium: Pdfium, write: WriteText) => oneLine(textFrom(pdfium, MAX_NAME_BYTES, write));
+const nameFrom = ({ readString }: Pdfium, write: (address: number, room: number) => number) =>
+  oneLine(readString(MAX_NAME_BYTES, 'utf16le', write));
 
 /** Puts text on one line, since writers leave line ends and zeros in titles. */
 export const oneLine = (text: string): string => text.replace(/[\s\p{Cc}]+/gu, ' ').trim();

@@ -3,9 +3,9 @@ import type { Orientation, Size, TextLine } from '../../../src/plugin.js';
 import type { WorkerTools } from '../../../src/plugin-unstable.js';
 import { type Matrix, multiply, UPRIGHT_MATRICES } from '../geometry.js';
 import type { PageContent } from '../resolution.js';
-import { BufferedReader, type Read } from './buffered-reader.js';
+import { BufferedReader } from './buffered-reader.js';
 import { type Contents, readContents } from './contents.js';
-import { findFonts, fontWithLetters, type StandIns } from './fonts.js';
+import { type FallbackFonts, findFonts, fontWithLetters } from './fonts.js';
 import { findLackingFonts, packageFor } from './missing-letters.js';
 import { measurePage, type PageMemory } from './page-memory.js';
 import { findPictures } from './page-objects.js';
@@ -21,17 +21,12 @@ export interface View extends Size {
   readonly channels?: 1 | 3;
 }
 
-/** How the current job reads the file and makes errors. */
-export interface JobTools extends Pick<WorkerTools, 'error'> {
-  readonly read: Read;
-}
-
 const ERROR_PASSWORD = 4;
 const ERROR_SECURITY = 5;
 const BITMAP_BGR = 2;
 /** FPDF_ANNOT, and FPDF_REVERSE_BYTE_ORDER for RGB. */
 const DRAW_FLAGS = 0x01 | 0x10;
-/** An FPDF_FILEACCESS, then room for an FPDF_FORMFILLINFO of version 2 with no callbacks. */
+/** A document's structs are an FPDF_FILEACCESS, and then room for an FPDF_FORMFILLINFO of version 2 with no callbacks. */
 const FORM_INFO_AT = 12;
 const STRUCTS_BYTES = 256;
 /** How many pages stay loaded with their decoded images, for the next tile. Viewers show two side by side. */
@@ -41,7 +36,7 @@ const MAX_INDEX_BYTES = 16 * 1024 * 1024;
 
 /** One PDF in PDFium, which reads it through whichever job is using it. */
 export class Document {
-  /** PDFium keeps every object that it has read until the document is closed. */
+  /** How much of the file PDFium has read. It keeps every object that it has read until the document is closed. */
   bytesHeld = 0;
   readonly #fileAccess: number;
   #handle = 0;
@@ -49,9 +44,9 @@ export class Document {
   #form = 0;
   /** The handles of the loaded pages, by index. */
   readonly #pages = new LRUCache<number, number>({ max: KEPT_PAGES, dispose: (page) => this.#closePage(page) });
-  /** The stand-ins that the document was opened with. */
-  #standIns: StandIns = [];
-  #error!: JobTools['error'];
+  /** The fallback fonts that the document was opened with. */
+  #fallbacks: FallbackFonts = [];
+  #error!: WorkerTools['error'];
 
   constructor(
     private readonly pdfium: Pdfium,
@@ -63,11 +58,11 @@ export class Document {
   }
 
   /** Opens the document if need be, and runs `work`. PDFium skips what it cannot read, so a failed read fails it all. */
-  use<T>({ read, error }: JobTools, work: () => T): T {
+  use<T>({ read, error }: WorkerTools, work: () => T): T {
     const blocks = new BufferedReader(read);
     let failure: unknown;
     this.#error = error;
-    this.pdfium.fonts.standIns = this.#standIns;
+    this.pdfium.fonts.fallbacks = this.#fallbacks;
     this.pdfium.readers.set(this.#fileAccess, (offset, into) => {
       if (failure) return false;
       this.bytesHeld += into.length;
@@ -97,12 +92,9 @@ export class Document {
 
   /** A page's size in points, after the crop box and rotation. Undefined if the page is damaged. */
   pageSize(index: number): Size | undefined {
-    const { c, bytes, withMemory } = this.pdfium;
-    return withMemory(8, (address) => {
-      if (!c.FPDF_GetPageSizeByIndexF(this.#handle, index, address)) return undefined;
-      const size = bytes(address, 8);
-      return { width: size.readFloatLE(0), height: size.readFloatLE(4) };
-    });
+    const { c, readFloats } = this.pdfium;
+    const sides = readFloats(2, (address) => c.FPDF_GetPageSizeByIndexF(this.#handle, index, address));
+    return sides && { width: sides[0]!, height: sides[1]! };
   }
 
   contents(): Contents {
@@ -126,30 +118,30 @@ export class Document {
     return measurePage(this.pdfium, this.#page(index));
   }
 
-  /** The stand-ins with which every letter of the page is drawn. It fails if no installed font will do. */
-  findStandIns(index: number): StandIns {
-    this.useStandIns([]);
+  /** The fallback fonts with which every letter of the page is drawn. It fails if no installed font will do. */
+  findFallbacks(index: number): FallbackFonts {
+    this.useFallbacks([]);
     const lacking = findLackingFonts(this.pdfium, this.#page(index));
     if (lacking.length === 0) return [];
     const installed = findFonts();
-    this.useStandIns(
+    this.useFallbacks(
       lacking.flatMap(({ family, codes }) => {
         const path = fontWithLetters(installed, codes);
         return path ? [[family, path] as const] : [];
       }),
     );
     const letter = findLackingFonts(this.pdfium, this.#page(index))[0]?.missing;
-    if (!letter) return this.#standIns;
+    if (!letter) return this.#fallbacks;
     throw this.#error(
       'SOURCE_UNSUPPORTED',
       `Page ${index + 1} of the PDF does not embed its font, and no installed font stands in for its letter ${letter}. Install ${packageFor(letter)}.`,
     );
   }
 
-  useStandIns(standIns: StandIns): void {
-    if (String(standIns) === String(this.#standIns)) return;
-    this.#standIns = standIns;
-    this.pdfium.fonts.standIns = standIns;
+  useFallbacks(fallbacks: FallbackFonts): void {
+    if (String(fallbacks) === String(this.#fallbacks)) return;
+    this.#fallbacks = fallbacks;
+    this.pdfium.fonts.fallbacks = fallbacks;
     // PDFium keeps the fonts that it has chosen until the document is closed.
     this.#unload();
     this.#open();

@@ -1,4 +1,4 @@
-// Gives PDFium the system's fonts. Its own stand-ins for fonts that are not embedded have only Western European letters.
+// Gives PDFium the system's fonts. Those that it has built in, for text whose font is not embedded, cover only Western Europe.
 import { readFileSync } from 'node:fs';
 import { chooseFont, familyOf, findFonts } from './fonts.js';
 import type { Pdfium } from './pdfium-types.js';
@@ -20,7 +20,7 @@ export function installFonts({ c, bytes, pointerTo, fonts }: Pdfium): void {
   const mapFont = pointerTo('iiiiiiii', (_self, weight, italic, charset, pitchFamily, name, _exact) => {
     installed ??= findFonts();
     const wanted = { name: textAt(name), weight, italic: italic !== 0, charset, pitchFamily };
-    const path = new Map(fonts.standIns).get(familyOf(wanted.name)) ?? chooseFont(installed, wanted);
+    const path = new Map(fonts.fallbacks).get(familyOf(wanted.name)) ?? chooseFont(installed, wanted);
     return path ? paths.indexOf(path) + 1 || paths.push(path) : 0;
   });
   const getFontData = pointerTo('iiiiii', (_self, font, table, address, room) => {

@@ -17,7 +17,7 @@ export interface WantedFont {
 type InstalledFonts = ReadonlyMap<string, string>;
 
 /** The font files that one page uses in place of the usual choices, by `familyOf`. */
-export type StandIns = readonly (readonly [family: string, path: string])[];
+export type FallbackFonts = readonly (readonly [family: string, path: string])[];
 
 const SYMBOL_CHARSET = 2;
 /** Japanese, Korean, and simplified and traditional Chinese. */

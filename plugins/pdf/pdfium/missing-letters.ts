@@ -1,10 +1,10 @@
-// PDFium leaves out a letter that a stand-in font lacks, or draws a box for it, and gives no error. This finds such letters.
+// PDFium leaves out a letter that a fallback font lacks, or draws a box for it, and gives no error. This finds such letters.
 import { hasLetters } from './font-letters.js';
 import { familyOf } from './fonts.js';
 import { INVISIBLE_TEXT, OBJECT_TYPE, objectsOf } from './page-objects.js';
 import type { Pdfium } from './pdfium-types.js';
 
-/** A font family that a page does not embed, and whose stand-in will not do. */
+/** A font family that a page does not embed, and whose fallback font will not do. */
 export interface LackingFont {
   readonly family: string;
   /** Every letter that the page shows in the family. */
@@ -19,8 +19,10 @@ const EUROPEAN = /[\p{sc=Latin}\p{sc=Greek}\p{sc=Cyrillic}]/u;
 const MAX_NAME_BYTES = 256;
 
 export function findLackingFonts(pdfium: Pdfium, page: number): LackingFont[] {
+  const nameOf = (font: number) =>
+    pdfium.readString(MAX_NAME_BYTES, 'latin1', (...buffer) => pdfium.c.FPDFFont_GetBaseFontName(font, ...buffer));
   const fonts = [...lettersByFont(pdfium, page)].map(([font, codes]) => ({
-    family: familyOf(nameOf(pdfium, font)),
+    family: familyOf(nameOf(font)),
     codes: [...codes],
     missing: findMissing(pdfium, font, [...codes]),
   }));
@@ -58,17 +60,10 @@ function findMissing({ c, bytes, withMemory, fonts }: Pdfium, font: number, code
   const path = withMemory(4, (length) =>
     c.FPDFFont_GetFontData(font, 0, 0, length) ? fonts.pathsByLength.get(bytes(length, 4).readUInt32LE(0)) : undefined,
   );
-  // PDFium's own fonts have ASCII.
+  // Every font that PDFium can choose has the letters of ASCII.
   return codes.find(
     (code) => code >= 0x80 && !(path ? hasLetters(path, [code]) : c.FPDFFont_GetGlyphPath(font, code, 1)),
   );
-}
-
-function nameOf({ c, bytes, withMemory }: Pdfium, font: number): string {
-  return withMemory(MAX_NAME_BYTES, (address) => {
-    const length = c.FPDFFont_GetBaseFontName(font, address, MAX_NAME_BYTES);
-    return length > 0 && length <= MAX_NAME_BYTES ? bytes(address, length - 1).toString('latin1') : '';
-  });
 }
 
 /** The Debian and Ubuntu package that has a letter. */

@@ -5,7 +5,7 @@ import type { Pdfium } from './pdfium-types.js';
 
 export interface PageMemory {
   readonly objectBytes: number;
-  /** Pictures are decoded whole for any part of the page. */
+  /** PDFium decodes each picture whole, for any part of the page. `stored` is its length in the file. */
   readonly pictures: readonly (PictureMemory & Size & { readonly stored: number })[];
 }
 
@@ -13,9 +13,9 @@ export interface PageMemory {
 interface PictureMemory {
   readonly kept: number;
   readonly transient: number;
-  /** PDFium decodes the picture at a lower resolution if that is enough for the bitmap. */
+  /** Whether PDFium decodes the picture at a lower resolution if that is enough for the bitmap. */
   readonly reduces?: boolean;
-  /** PDFium decodes the picture row by row, and so need not hold it if it is very large. */
+  /** Whether PDFium decodes the picture row by row, and so need not hold it if it is very large. */
   readonly streams?: boolean;
 }
 
@@ -23,7 +23,7 @@ interface PictureMemory {
 const HUGE_PICTURE_BYTES = 60_000_000;
 /** About what a parsed path or run of text takes. */
 const OBJECT_BYTES = 400;
-/** An FPDF_IMAGEOBJ_METADATA, and where it has its bits for each pixel. */
+/** The size of an FPDF_IMAGEOBJ_METADATA, and where it has its bits for each pixel. */
 const METADATA = { bytes: 28, bitsAt: 16 };
 const MAX_FILTER_NAME = 32;
 /** The filters that PDFium decodes row by row, so that it can say how deep a picture is without decoding it. */
@@ -110,13 +110,10 @@ function describe({ c, bytes, withMemory }: Pdfium, object: number, page: number
   });
 }
 
-function filtersOf({ c, bytes, withMemory }: Pdfium, object: number): string[] {
-  return Array.from({ length: c.FPDFImageObj_GetImageFilterCount(object) }, (_, index) =>
-    withMemory(MAX_FILTER_NAME, (address) => {
-      const length = c.FPDFImageObj_GetImageFilter(object, index, address, MAX_FILTER_NAME);
-      return length > 0 && length <= MAX_FILTER_NAME ? bytes(address, length - 1).toString('latin1') : '?';
-    }),
-  );
+function filtersOf({ c, readString }: Pdfium, object: number): string[] {
+  const nameAt = (index: number) =>
+    readString(MAX_FILTER_NAME, 'latin1', (...buffer) => c.FPDFImageObj_GetImageFilter(object, index, ...buffer));
+  return Array.from({ length: c.FPDFImageObj_GetImageFilterCount(object) }, (_, index) => nameAt(index) || '?');
 }
 
 interface JpegFrame {

@@ -9,7 +9,7 @@ export const INVISIBLE_TEXT = 3;
 export interface PageObject {
   readonly object: number;
   readonly type: number;
-  /** The transformation of the forms that it lies in. */
+  /** The transformation of the forms that the object lies in. */
   readonly outer: Matrix;
 }
 
@@ -44,9 +44,6 @@ export function findPictures(pdfium: Pdfium, page: number): PageContent {
   });
 }
 
-function matrixOf({ c, bytes, withMemory }: Pdfium, object: number): Matrix {
-  return withMemory(24, (address) => {
-    if (!c.FPDFPageObj_GetMatrix(object, address)) return IDENTITY;
-    return IDENTITY.map((_, index) => bytes(address, 24).readFloatLE(4 * index)) as unknown as Matrix;
-  });
+function matrixOf({ c, readFloats }: Pdfium, object: number): Matrix {
+  return (readFloats(6, (address) => c.FPDFPageObj_GetMatrix(object, address)) as Matrix | undefined) ?? IDENTITY;
 }

@@ -1,5 +1,5 @@
 // The parts of PDFium's C API that this plugin calls. Every argument and result is a number or a pointer.
-import type { StandIns } from './fonts.js';
+import type { FallbackFonts } from './fonts.js';
 
 type FunctionName =
   | `FPDF_${'InitLibrary' | 'SetSystemFontInfo' | 'LoadCustomDocument' | 'GetLastError' | 'CloseDocument'}`
@@ -25,7 +25,7 @@ export type PdfiumFunctions = Record<FunctionName, (...values: number[]) => numb
   readonly memory: { readonly buffer: ArrayBuffer };
 };
 
-/** Fills `into` from a file, or gives false. It must not throw, since that would unwind through PDFium. */
+/** Fills `into` from a file, and returns whether it could. It must not throw, since that would unwind through PDFium. */
 type BlockReader = (offset: number, into: Uint8Array) => boolean;
 
 export interface Pdfium {
@@ -33,12 +33,20 @@ export interface Pdfium {
   /** A pointer to the m_GetBlock of an FPDF_FILEACCESS. It calls the reader whose key is m_Param. */
   readonly getBlock: number;
   readonly readers: Map<number, BlockReader>;
-  /** The stand-ins that the current job asks for, and the font files that PDFium has loaded. */
-  readonly fonts: { standIns: StandIns; readonly pathsByLength: Map<number, string> };
+  /** The fallback fonts that the current job asks for, and the font files that PDFium has loaded. */
+  readonly fonts: { fallbacks: FallbackFonts; readonly pathsByLength: Map<number, string> };
   /** A view of PDFium's memory, good until its next call. */
   bytes(address: number, length: number): Buffer;
   /** Allocates PDFium memory for the length of the call to `use`. */
   withMemory<T>(length: number, use: (address: number) => T): T;
+  /** The floats that a function writes at an address. Undefined if it returns false. */
+  readFloats(count: number, write: (address: number) => number): number[] | undefined;
+  /** The string that a function writes, returning the bytes that it needs. Empty if it needs more than `maxBytes`. */
+  readString(
+    maxBytes: number,
+    encoding: 'latin1' | 'utf16le',
+    write: (address: number, room: number) => number,
+  ): string;
   /** A C function pointer. The signature has `i` or `v` for the result, and then an `i` for each argument. */
   pointerTo(signature: string, callback: (...values: number[]) => number): number;
 }

@@ -24,13 +24,21 @@ export async function loadPdfium(): Promise<Pdfium> {
       c.free(address);
     }
   };
+  const readFloats: Pdfium['readFloats'] = (count, write) =>
+    withMemory(4 * count, (at) => (write(at) ? [...new Float32Array(c.memory.buffer, at >>> 0, count)] : undefined));
+  const readString: Pdfium['readString'] = (maxBytes, encoding, write) =>
+    withMemory(maxBytes, (address) => {
+      const length = write(address, maxBytes);
+      // The length counts the zero that ends the string.
+      return length > 0 && length <= maxBytes ? bytes(address, length).toString(encoding).slice(0, -1) : '';
+    });
   const pointerTo: Pdfium['pointerTo'] = (signature, callback) => runtime.addFunction(callback, signature);
   const readers: Pdfium['readers'] = new Map();
   const getBlock = pointerTo('iiiii', (key, offset, address, length) =>
     Number(readers.get(key)?.(offset >>> 0, bytes(address, length)) ?? false),
   );
-  const fonts: Pdfium['fonts'] = { standIns: [], pathsByLength: new Map() };
-  const pdfium = { c, getBlock, readers, fonts, bytes, withMemory, pointerTo };
+  const fonts: Pdfium['fonts'] = { fallbacks: [], pathsByLength: new Map() };
+  const pdfium = { c, getBlock, readers, fonts, bytes, withMemory, readFloats, readString, pointerTo };
   installFonts(pdfium);
   return pdfium;
 }

@@ -1,5 +1,6 @@
 // Reads the words of a page's own text, visible or not, in PDFium's reading order.
 import type { Region, Size, TextLine, TextWord } from '../../../src/plugin.js';
+import { type Box, enclose } from '../geometry.js';
 import type { Pdfium } from './pdfium-types.js';
 
 /** Characters past this many are left out. A dense newspaper page has about 60,000. */
@@ -7,21 +8,13 @@ const MAX_CHARACTERS = 1_000_000;
 /** FPDF_PageToDevice gives whole numbers, so the page is mapped onto a square this large. */
 const DEVICE_SIDE = 2 ** 24;
 
-/** A rectangle in the page's own coordinates, whose y grows upwards. */
-interface Bounds {
-  left: number;
-  top: number;
-  right: number;
-  bottom: number;
-}
-
 /** The lines of a page, with boxes in the pixels of an upright picture of `size`. Words off the page are left out. */
 export function readLines(pdfium: Pdfium, page: number, size: Size): TextLine[] {
   const { c, bytes, withMemory } = pdfium;
   const textPage = c.FPDFText_LoadPage(page);
   if (!textPage) return [];
   const lines: TextWord[][] = [[]];
-  let word: { text: string; bounds: Bounds } | undefined;
+  let word: { text: string; box: Box } | undefined;
 
   return withMemory(16, (address) => {
     const toPixels = (x: number, y: number) => {
@@ -30,9 +23,7 @@ export function readLines(pdfium: Pdfium, page: number, size: Size): TextLine[] 
       return [fraction(0) * size.width, fraction(4) * size.height] as const;
     };
     const endWord = (continues = false) => {
-      const box =
-        word &&
-        boxBetween(toPixels(word.bounds.left, word.bounds.top), toPixels(word.bounds.right, word.bounds.bottom));
+      const box = word && boxBetween(toPixels(word.box[0], word.box[3]), toPixels(word.box[2], word.box[1]));
       if (word && box) lines.at(-1)!.push({ text: word.text, box, ...(continues && { continues }) });
       word = undefined;
     };
@@ -47,9 +38,9 @@ export function readLines(pdfium: Pdfium, page: number, size: Size): TextLine[] 
         lines.push([]);
       } else if (/\s/.test(character)) endWord();
       else if (!/[\p{Cc}\ufffe\uffff]/u.test(character) && c.FPDFText_GetLooseCharBox(textPage, index, address)) {
-        const [left, top, right, bottom] = [0, 4, 8, 12].map((at) => bytes(address, 16).readFloatLE(at));
-        const bounds = { left: left!, top: top!, right: right!, bottom: bottom! };
-        word = word ? { text: word.text + character, bounds: unite(word.bounds, bounds) } : { text: character, bounds };
+        const side = (at: number) => bytes(address, 16).readFloatLE(at);
+        const box: Box = [side(0), side(12), side(8), side(4)];
+        word = word ? { text: word.text + character, box: enclose(word.box, box) } : { text: character, box };
       }
     }
     endWord();
@@ -57,13 +48,6 @@ export function readLines(pdfium: Pdfium, page: number, size: Size): TextLine[] 
     return lines.filter((words) => words.length > 0).map((words) => ({ words }));
   });
 }
-
-const unite = (a: Bounds, b: Bounds): Bounds => ({
-  left: Math.min(a.left, b.left),
-  top: Math.max(a.top, b.top),
-  right: Math.max(a.right, b.right),
-  bottom: Math.min(a.bottom, b.bottom),
-});
 
 /** The whole pixels between two opposite corners. Undefined if that is no area, as for a word outside the crop box. */
 function boxBetween([x1, y1]: readonly [number, number], [x2, y2]: readonly [number, number]): Region | undefined {

@@ -1,6 +1,6 @@
 // Follows a page's content without drawing it, to learn where its pictures lie and whether anything else shows. It errs
 // on one side only: whatever it does not know to be invisible counts as a mark, so that PDFium draws the page.
-import { type Box, IDENTITY, isSquareOn, type Matrix, multiply, transformBox } from '../geometry.js';
+import { type Box, IDENTITY, isAxisAligned, type Matrix, multiply, transformBox } from '../geometry.js';
 import { type PlacedPicture, spansPage } from '../resolution.js';
 import type { PdfObjects } from './objects.js';
 import { IrregularPdf, Keyword, Parser, type PdfObject, Stream, type Value } from './syntax.js';
@@ -14,7 +14,7 @@ interface FoundPictures {
 
 interface GraphicsState {
   readonly matrix: Matrix;
-  /** A picture would show as it is: no clip, transparency or optional layer applies. */
+  /** Whether a picture would show as it is: no clip, transparency or optional layer applies. */
   readonly plain: boolean;
   readonly fillsBlack: boolean;
   readonly textIsInvisible: boolean;
@@ -52,7 +52,7 @@ export async function readContent(
 class ContentReader {
   readonly content: FoundPictures = { pictures: [], maskPixels: 0 };
   #isBlank = true;
-  /** The page has optional layers or inline pictures, so what shows cannot be told from here. */
+  /** Whether the page has optional layers or inline pictures, so that what shows cannot be told from here. */
   #isUncertain = false;
   #tokens = 0;
 
@@ -157,6 +157,7 @@ class ContentReader {
     if (plain && hidesTheRest && masks.length === 0 && !this.#isUncertain) content.sole = { stream, matrix, resources };
   }
 
+  /** Notes that something has been painted, so that no earlier picture is the page's only one. */
   #mark(): void {
     this.#isBlank = false;
     this.content.sole = undefined;
@@ -175,7 +176,7 @@ class ContentReader {
   #holdsPage(box: Box, matrix: Matrix): boolean {
     const [left, bottom, right, top] = transformBox(box, matrix);
     const page = this.pageBox;
-    return isSquareOn(matrix) && Math.max(left - page[0], bottom - page[1], page[2] - right, page[3] - top) < 0.5;
+    return isAxisAligned(matrix) && Math.max(left - page[0], bottom - page[1], page[2] - right, page[3] - top) < 0.5;
   }
 }
 

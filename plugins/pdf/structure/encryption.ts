@@ -1,8 +1,7 @@
 // Decrypts the streams of a PDF that opens without a password, as one does that only forbids printing or copying. The
 // algorithms are those of the standard security handler, in section 7.6 of ISO 32000-2.
 import { createCipheriv, createDecipheriv, createHash } from 'node:crypto';
-import type { PdfObject } from './syntax.js';
-import { IrregularPdf, PdfString } from './syntax.js';
+import { IrregularPdf, type PdfObject, PdfString } from './syntax.js';
 
 /** Reads the entries of a file's dictionaries, following their references. */
 interface Entries {

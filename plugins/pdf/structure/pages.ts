@@ -6,8 +6,7 @@ import { orientationOn, type PageLayout } from '../resolution.js';
 import { readContent } from './content.js';
 import type { PdfObjects } from './objects.js';
 import { describeScan, isBitonal } from './scan.js';
-import type { PdfObject } from './syntax.js';
-import { type Dictionary, IrregularPdf, ifIrregular, type Value } from './syntax.js';
+import { type Dictionary, IrregularPdf, ifIrregular, type PdfObject, type Value } from './syntax.js';
 
 /** How many pages are read at once, so that a remote file's round trips overlap. */
 const PARALLEL_PAGES = 16;
@@ -79,17 +78,9 @@ async function readPictures(
   // A default colour space in the resources redefines DeviceGray or DeviceRGB.
   const isRedefined = (await hasDefaultSpace(objects, resources)) || (await hasDefaultSpace(objects, sole.resources));
   const isStoredAsShown = orientation && !isRedefined && !objects.isEncrypted;
-  const scan = !isStoredAsShown ? undefined : await describeScan(objects, sole.stream, size, orientation);
-  return {
-    content: {
-      box,
-      ...found,
-      pictures: [picture],
-      isOnePicture: true,
-      isBitonal: !isRedefined && (await isBitonal(objects, sole.stream)),
-    },
-    scan,
-  };
+  const scan = isStoredAsShown ? await describeScan(objects, sole.stream, size, orientation) : undefined;
+  const content = { box, ...found, pictures: [picture], isOnePicture: true };
+  return { content: { ...content, isBitonal: !isRedefined && (await isBitonal(objects, sole.stream)) }, scan };
 }
 
 async function hasDefaultSpace(objects: PdfObjects, resources: PdfObject): Promise<boolean> {

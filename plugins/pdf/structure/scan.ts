@@ -12,7 +12,7 @@ export interface Scan {
   readonly colorSpace: 'gray' | 'rgb' | undefined;
   /** The stream of the ICC profile. */
   readonly profile: Stream | undefined;
-  /** The runs that a fax calls white are shown black. */
+  /** Whether the runs that a fax calls white are shown black. */
   readonly inverted: boolean;
 }
 
@@ -44,29 +44,19 @@ export async function describeScan(
   const colorSpace = SPACES.get(profile ? await objects.get(profile, 'N') : family);
   if (!coding || !(colorSpace || (family === undefined && coding === 'JPEG 2000'))) return undefined;
 
-  const scan = {
-    coding,
-    range: await objects.rangeOf(stream),
-    size,
-    orientation,
-    colorSpace,
-    profile,
-    inverted: false,
-  };
+  const range = await objects.rangeOf(stream);
+  const scan = { coding, range, size, orientation, colorSpace, profile, inverted: false };
   if (coding !== 'CCITT Group 4') {
     const isPlain = /^(01)*$/.test(decode) && !isStencil && !(await objects.get(stream, 'SMaskInData'));
     return isPlain && (await objects.get(parameters, 'ColorTransform')) !== 0 ? scan : undefined;
   }
   if (colorSpace !== 'gray' || !['', '01', '10'].includes(decode) || !(await isGroup4(objects, parameters, size)))
     return undefined;
-  return {
-    ...scan,
-    profile: undefined,
-    inverted: ((await objects.get(parameters, 'BlackIs1')) === true) !== (decode === '10'),
-  };
+  const blackIsOne = (await objects.get(parameters, 'BlackIs1')) === true;
+  return { ...scan, profile: undefined, inverted: blackIsOne !== (decode === '10') };
 }
 
-/** A stencil that is a page's only picture is known to be painted black. */
+/** Whether a page's only picture is black and white. A stencil counts as that picture only if it is painted black. */
 export async function isBitonal(objects: PdfObjects, stream: Stream): Promise<boolean> {
   if ((await objects.get(stream, 'ImageMask')) === true) return true;
   const hasPlainRange = /^(01|10|)$/.test((await objects.list(stream, 'Decode')).join(''));

@@ -25,7 +25,7 @@ export class PdfString {
   }
 }
 
-/** A name is a string without its slash. */
+/** A value as it is parsed. A PDF name becomes a JavaScript string, without its slash. */
 export type Value = null | boolean | number | string | PdfString | Reference | Value[] | Dictionary;
 export type Dictionary = Map<string, Value>;
 
@@ -40,7 +40,7 @@ export class Stream {
 
 export type PdfObject = Exclude<Value, Reference> | Stream | undefined;
 
-/** The file has something that this reader does not follow, so PDFium, which repairs files, has to be asked. */
+/** Thrown for anything that this reader does not follow. PDFium, which repairs files, is then asked instead. */
 export class IrregularPdf extends Error {}
 
 /** Turns an IrregularPdf into undefined, and throws any other error. */
@@ -49,7 +49,7 @@ export function ifIrregular(error: unknown): undefined {
   return undefined;
 }
 
-/** The text ended inside an object. */
+/** Thrown when the text ends inside an object. */
 export class EndOfText extends IrregularPdf {}
 
 const MAX_DEPTH = 64;

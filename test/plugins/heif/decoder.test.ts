@@ -1,6 +1,7 @@
 import { execFileSync } from 'node:child_process';
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import sharp from 'sharp';
 import { afterAll, describe, expect, test, vi } from 'vitest';
 import plugin from '../../../plugins/heif/index.js';
 import * as heifPackage from '../../../plugins/heif/package.js';
@@ -40,6 +41,14 @@ describe.skipIf(lacks('heif-enc'))('HEIF', () => {
     expect(info.pages.map(({ size }) => size)).toEqual(Array(2).fill({ width: WIDTH, height: HEIGHT }));
     for (const page of [0, 1])
       expect(psnr(await picture(decoder, { page }), pattern(WIDTH, HEIGHT, page))).toBeGreaterThan(ALIKE);
+  });
+
+  test('divides colours that are stored multiplied by their alpha', async () => {
+    const background = { r: 40, g: 40, b: 40, alpha: 0.4 };
+    const stored = sharp({ create: { width: WIDTH, height: HEIGHT, channels: 4, background } }).png();
+    const { decoder } = await open(await heic(stored, '--premultiplied-alpha'));
+    // On white, the stored 40 gains the three fifths of 255 that show through.
+    expect(Math.abs((await picture(decoder)).data[0] - 193)).toBeLessThan(4);
   });
 
   test('leaves out a picture that is predicted from another', async () => {

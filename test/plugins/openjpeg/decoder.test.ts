@@ -235,6 +235,14 @@ describeEngines((open) => {
       expect(await firstPixel(jp2(flat(10, 20, 30, 40), [infrared]))).toEqual([10, 20, 30]);
     });
 
+    it('weights premultiplied colours by their alpha only once when it averages them', async () => {
+      const components = [3, 15].map((value) => ({ bits: 4, sample: (x) => (x % 2) * value }));
+      const { read } = await open(
+        jp2(assemble({ width: 32, height: 32, components }), [definitions([0, 0, 1], [1, 2, 0])]),
+      );
+      expect([...(await read(undefined, 2)).data.subarray(0, 2)]).toEqual([52, 128]);
+    });
+
     it('carries a profile that fits, with values untouched, and ignores one that does not', async () => {
       const p3 = await profileNamed('p3');
       const { page, read } = await open(jp2(encode(picture), [profileBox(p3)]));
