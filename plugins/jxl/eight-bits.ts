@@ -1,11 +1,11 @@
 import type { SampleChoice } from '../../src/plugin.js';
-import type { Image, Library } from './load.js';
+import type { Image, VipsLibrary } from './load.js';
 
 export const WHITE = 255;
 const DEEP_WHITE = 65_535;
 
 /** Scales samples to 8 bits. Unless samples are chosen or `isLinear`, the values keep their meaning and their profile. */
-export function toEightBits(vips: Library, stored: Image, isLinear: boolean, samples: SampleChoice = {}): Image {
+export function toEightBits(vips: VipsLibrary, stored: Image, isLinear: boolean, samples: SampleChoice = {}): Image {
   const { bands, window } = samples;
   // libvips stretches samples over the whole range of its format, whereas a window is in the file's own values.
   const highest = { uchar: WHITE, ushort: DEEP_WHITE }[stored.format] ?? 1;
@@ -27,7 +27,7 @@ export function toEightBits(vips: Library, stored: Image, isLinear: boolean, sam
 }
 
 /** A table from 16 bits of linear light to 8 bits of sRGB, by the curve of IEC 61966-2-1. Alpha is only scaled. */
-function srgbCurve(vips: Library, bands: number, colors: number): Image {
+function srgbCurve(vips: VipsLibrary, bands: number, colors: number): Image {
   const table = Uint8Array.from({ length: (DEEP_WHITE + 1) * bands }, (_, at) => {
     const light = Math.floor(at / bands) / DEEP_WHITE;
     const encoded = light <= 0.0031308 ? 12.92 * light : 1.055 * light ** (1 / 2.4) - 0.055;

@@ -4,7 +4,7 @@ import type { ByteRange, Raster, SampleChoice, Size } from '../../src/plugin.js'
 import type { WorkerTools } from '../../src/plugin-unstable.js';
 import { toEightBits, WHITE } from './eight-bits.js';
 import { CHANNEL, type CodestreamHeader, readCodestreamHeader } from './header.js';
-import { type Image, type Library, load, readAll } from './load.js';
+import { type Image, load, readAll, type VipsLibrary } from './load.js';
 
 export interface JxlHeader extends Size {
   /** The number of channels that `decode` gives. */
@@ -46,7 +46,7 @@ const HEADER_BYTES = 64 * 1024;
 const STRIP_ROWS = 128;
 const SAMPLE_BYTES: Readonly<Record<string, number>> = { ushort: 2, float: 4 };
 
-let loading: Promise<Library> | undefined;
+let loading: Promise<VipsLibrary> | undefined;
 
 export function describe(codestream: readonly ByteRange[], tools: WorkerTools): Promise<JxlHeader> {
   const header = headerOf(codestream, tools);
@@ -114,14 +114,14 @@ const needsOxide = ({ extraChannels }: CodestreamHeader) => extraChannels.length
 const profileOf = (image: Image) =>
   image.getTypeof('icc-profile-data') ? image.getBlob('icc-profile-data').slice() : undefined;
 
-function fromPng(vips: Library, png: Uint8Array): Image {
+function fromPng(vips: VipsLibrary, png: Uint8Array): Image {
   const image = vips.Image.newFromBuffer(png);
   return profileOf(image) ? image.iccTransform('srgb', { embedded: true, depth: 8 }) : image.colourspace('srgb');
 }
 
 export function encode({ data, width, height, channels, profile, xmp, options }: Encoding, tools: WorkerTools) {
   if (width * height > MAX_KEPT_PIXELS) tools.retire();
-  const write = (vips: Library) => {
+  const write = (vips: VipsLibrary) => {
     const raw = vips.Image.newFromMemory(data, width, height, channels, vips.BandFormat.uchar);
     const image = raw.copy({ interpretation: channels < 3 ? 'b-w' : 'srgb' });
     if (profile) image.setBlob('icc-profile-data', profile);
@@ -133,7 +133,7 @@ export function encode({ data, width, height, channels, profile, xmp, options }:
   );
 }
 
-async function withVips<T>(tools: WorkerTools, work: (vips: Library) => T, explain = explainDecoding): Promise<T> {
+async function withVips<T>(tools: WorkerTools, work: (vips: VipsLibrary) => T, explain = explainDecoding): Promise<T> {
   loading ??= start();
   const vips = await loading;
   try {
@@ -154,7 +154,7 @@ function explainDecoding(message: string, tools: WorkerTools): Error {
     : tools.error('SOURCE_CORRUPT', 'The JPEG XL is damaged or truncated.');
 }
 
-async function start(): Promise<Library> {
+async function start(): Promise<VipsLibrary> {
   const vips = await Vips({
     dynamicLibraries: ['vips-jxl.wasm'],
     print() {},

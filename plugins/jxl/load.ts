@@ -4,14 +4,14 @@ import type { ByteRange } from '../../src/plugin.js';
 import type { WorkerTools } from '../../src/plugin-unstable.js';
 import type { CodestreamHeader } from './header.js';
 
-export type Library = Awaited<ReturnType<typeof Vips>>;
-export type Image = InstanceType<Library['Image']>;
+export type VipsLibrary = Awaited<ReturnType<typeof Vips>>;
+export type Image = InstanceType<VipsLibrary['Image']>;
 
 /** libvips asks for a few kilobytes at a time, and each read of the source is a trip to another thread. */
 const READ_BYTES = 256 * 1024;
 
 export function load(
-  vips: Library,
+  vips: VipsLibrary,
   codestream: readonly ByteRange[],
   page: number,
   { deepeningBits }: CodestreamHeader,
