@@ -5,10 +5,13 @@ import sharp from 'sharp';
 
 const FOLDER = new URL('../dist/src/app/samples/', import.meta.url);
 /** The sides are odd, so that the levels are rounded and have edge tiles. warm-up.ts has the tile's side too. */
-const [WIDTH, HEIGHT, TILE] = [173, 141, 64];
+const [WIDTH, HEIGHT, TILE] = [691, 563, 256];
 
 export default async function writeSamples() {
-  const pixels = Uint8Array.from({ length: WIDTH * HEIGHT * 3 }, (_, at) => ((at / 3) % WIDTH) / 2 + ((at * at) % 13));
+  const pixels = Uint8Array.from(
+    { length: WIDTH * HEIGHT * 3 },
+    (_, at) => ((at / 3) % WIDTH) / 4 + (Math.imul(at, at ^ 0x5bd1e995) >>> 28),
+  );
   const pyramid = (options) =>
     sharp(pixels, { raw: { width: WIDTH, height: HEIGHT, channels: 3 } })
       .tiff({ tile: true, pyramid: true, tileWidth: TILE, tileHeight: TILE, ...options })

@@ -93,7 +93,7 @@ export { copyRows } from './pixels/copy-rows.js';
 export type { Raster } from './pixels/raster.js';
 export type { Limiter } from './scheduler/limiter.js';
 export type { Folder } from './service/listing/folders.js';
-export type { DescribedView, PageView, PermittedView } from './service/session.js';
+export type { DescribedView, PageView, PermittedView } from './service/views.js';
 export type { ByteRange, ByteReader, FileLease, ObjectStat } from './source/byte-reader.js';
 export type { FolderEntry, SourceFolder } from './source/folder.js';
 export { notFound } from './source/lookup.js';

@@ -50,11 +50,10 @@ export async function configure(
 /** Asks the source and each plugin what would keep a server from working. Other commands can run despite these. */
 export function findFaults(config: Config, plugins: readonly Plugin[], { needsSource = true } = {}): string[] {
   const outputFormats = () => codecsWith(plugins, { config, log: silentLog }).outputFormats();
-  const protocols = plugins.flatMap((plugin) => plugin.protocols ?? []);
   const checks = [
     () => (needsSource ? sourceFault(config, Object.assign({}, ...plugins.map(({ sources }) => sources))) : []),
     () => printedSecrets(config),
-    () => localOnlyFaults(config, protocols),
+    () => localOnlyFaults(config),
     ...plugins.map((plugin) => () => plugin.faults?.({ config, outputFormats: outputFormats() })),
   ];
   const faults = checks.flatMap((check) => {

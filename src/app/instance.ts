@@ -91,7 +91,7 @@ export class Instance implements ServingProcess {
         router.extend((app) => plugin.endpoints?.(app, { config, log: logs.log, clientOf, admin }));
       }
       await router.app.ready();
-      instance.#listeners = new Listeners(router.app, config, tls);
+      instance.#listeners = new Listeners(router, config, tls);
       if (isLeader) service.caches.startWorker();
       if (isLeader) service.copies.startSweeping();
       if (isLeader) instance.#stopWithdrawals = removeWithdrawnImages(service);
@@ -154,7 +154,7 @@ export class Instance implements ServingProcess {
     };
   }
 
-  metrics(): Promise<object[]> {
+  async metrics(): Promise<object[]> {
     return this.#metrics.toJson();
   }
 

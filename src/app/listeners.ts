@@ -1,10 +1,10 @@
 import { once } from 'node:events';
-import type { Server as HttpServer, RequestListener } from 'node:http';
+import type { Server as HttpServer } from 'node:http';
 import { createSecureServer, type Http2SecureServer, type Http2Session } from 'node:http2';
 import { type AddressInfo, isIPv6, type Socket } from 'node:net';
 import type { SecureContextOptions } from 'node:tls';
-import type { FastifyInstance } from 'fastify';
 import type { Config } from '../config/config.js';
+import type { Router } from '../endpoint/http/router.js';
 import { CasabaError, messageOf, systemCodeOf } from '../support/errors.js';
 
 /** The time allowed for a request's headers and body to arrive, and for a TLS handshake. */
@@ -24,12 +24,12 @@ export class Listeners {
   readonly #sessions = new Set<Http2Session>();
 
   constructor(
-    app: FastifyInstance,
+    router: Router,
     private readonly config: Config,
     tls: SecureContextOptions | undefined,
   ) {
-    if (config.get('server.http.enabled')) this.#servers.set('http', app.server);
-    if (tls) this.#servers.set('https', this.#secureServer(app, tls));
+    if (config.get('server.http.enabled')) this.#servers.set('http', router.app.server);
+    if (tls) this.#servers.set('https', this.#secureServer(router, tls));
     const keepAliveTimeout = 1000 * config.get('server.http.idle_timeout');
     for (const server of this.#servers.values()) {
       const limits = { headersTimeout: RECEIVE_MS, requestTimeout: RECEIVE_MS, connectionsCheckingInterval: 5000 };
@@ -77,11 +77,11 @@ export class Listeners {
     socket.once('close', () => this.#sockets.delete(socket));
   }
 
-  #secureServer(app: FastifyInstance, tls: SecureContextOptions): Http2SecureServer {
+  #secureServer(router: Router, tls: SecureContextOptions): Http2SecureServer {
     const options = { ...tls, allowHTTP1: true, handshakeTimeout: RECEIVE_MS, settings: { maxConcurrentStreams: 128 } };
     // Tiles that wait to be sent count against a session's memory, and past it new streams are refused.
     const server = createSecureServer({ ...options, maxSessionMemory: 64 });
-    server.on('request', app.routing as RequestListener);
+    server.on('request', router.route);
     server.on('session', (session) => {
       this.#sessions.add(session);
       session.once('close', () => this.#sessions.delete(session));

@@ -7,7 +7,7 @@ import type { ImageService } from '../endpoint/iiif/image-service.js';
 import type { ProtocolCall } from '../endpoint/images/protocol.js';
 import type { OutlineEntry } from '../image/index.js';
 import type { Folder } from '../service/listing/folders.js';
-import type { PageView } from '../service/session.js';
+import type { PageView } from '../service/views.js';
 
 /** What it takes to put a book together for one visitor. A request to a plugin's protocol is one. */
 export interface BookAccess<K extends Keys = Record<never, never>>

@@ -17,7 +17,7 @@ import { BUNDLED_PLUGINS } from './plugins.js';
 
 /** scripts/samples.js writes these images, in tiles of this side. */
 const SAMPLES = join(PACKAGE_ROOT, 'dist/src/app/samples');
-const TILE = 64;
+const TILE = 256;
 /** The operator's settings that decide which libraries are used, and where temporary files go. */
 const INHERITED = /^(decoder\.|encoder\.|temp_pathname$)/;
 

@@ -1,7 +1,9 @@
 // The part of the plugin API that guards are written against.
+
 import type { DelegateVisitor } from '../delegate/public.js';
-import type { Awaitable, Caller } from '../delegate/request-delegate.js';
+import type { Caller } from '../delegate/request-delegate.js';
 import type { Identifier, ScaleConstraint } from '../image/index.js';
+import type { Awaitable } from '../support/async.js';
 
 /** Decides who may have an image. It is asked before the delegate, the source and every cache. */
 export interface Guard {

@@ -1,7 +1,9 @@
 // The types that a delegate script imports from 'casaba'.
+
 import type { OverlayPosition } from '../operation/overlay.js';
 import type { HttpResourceInfo } from '../source/lookup.js';
-import type { Awaitable, DelegateVisitor } from './request-delegate.js';
+import type { Awaitable } from '../support/async.js';
+import type { DelegateVisitor } from './request-delegate.js';
 
 export type { DelegateVisitor, HttpResourceInfo };
 

@@ -1,6 +1,7 @@
 import type { Metadata, MetaIdentifier, Orientation, ScaleConstraint, Size } from '../image/index.js';
 import type { Overlay } from '../operation/overlay.js';
 import type { Redaction } from '../operation/redaction.js';
+import type { Awaitable } from '../support/async.js';
 
 /** Who is asking, and for what. Fields may be getters that do work, so they are read only when a script wants them. */
 export interface Caller {
@@ -81,5 +82,3 @@ export interface RequestDelegate {
   /** Lets a plugin's hook, if the script has it, change `document` in place. */
   customize(method: string, document: Record<string, unknown>): Awaitable<void>;
 }
-
-export type Awaitable<T> = T | Promise<T>;

@@ -2,6 +2,7 @@ import { inspect } from 'node:util';
 import type { Config } from '../config/config.js';
 import { DELIMITER_KEY } from '../config/keys/general.js';
 import { formatMetaIdentifier, type MetaIdentifier, parseMetaIdentifier } from '../image/index.js';
+import type { Awaitable } from '../support/async.js';
 import { within } from '../support/deadline.js';
 import { CasabaError, messageOf } from '../support/errors.js';
 import {
@@ -23,7 +24,6 @@ import type { CoreHook } from './hooks.js';
 import type { HookRunner } from './language.js';
 import { readOverlay } from './overlay-answer.js';
 import type {
-  Awaitable,
   Caller,
   DelegateVisitor,
   RequestDelegate,

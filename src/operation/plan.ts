@@ -55,6 +55,9 @@ export interface Plan {
   readonly encode: Encode;
 }
 
+/** A list has at most one operation of each kind, but for redactions. */
+type OperationsByKind = { [Kind in OperationKind]?: OperationOf<Kind> };
+
 export function planOperations(
   operations: readonly Operation[],
   fullSize: Size,
@@ -62,13 +65,11 @@ export function planOperations(
   limits: SizeLimits,
 ): Plan {
   checkOrder(operations);
-  const first = <Kind extends OperationKind>(kind: Kind) =>
-    operations.find((operation) => operation.kind === kind) as OperationOf<Kind> | undefined;
-  const encode = first('encode');
+  const byKind: OperationsByKind = {};
+  for (const operation of operations) (byKind as Record<OperationKind, Operation>)[operation.kind] = operation;
+  const { crop, scale, encode } = byKind;
   if (!encode) throw new CasabaError('BAD_OPERATIONS', 'The operations must end with an encode.');
-  const crop = first('crop');
-  const scale = first('scale');
-  const degrees = first('rotate')?.degrees ?? 0;
+  const degrees = byKind.rotate?.degrees ?? 0;
   const maxScale = constraint ? Math.min(1, limits.maxScale) : limits.maxScale;
   const { maxPixels, maxSize } = limits;
   const bounds = { maxPixels, maxScale, maxSize, maxSide: encode.format.maxSide, degrees };
@@ -90,28 +91,27 @@ export function planOperations(
     size,
     resultingSize: rotateSize(size, degrees),
     bounds,
-    time: first('time')?.seconds,
-    tone: toneOf(operations),
-    redactions: operations.filter((operation) => operation.kind === 'redaction'),
+    time: byKind.time?.seconds,
+    tone: toneOf(byKind),
+    redactions: byKind.redaction ? operations.filter((operation) => operation.kind === 'redaction') : [],
     scale,
-    mirror: first('transpose') !== undefined,
+    mirror: byKind.transpose !== undefined,
     degrees,
-    color: first('color')?.to,
-    sharpen: first('sharpen')?.amount ?? 0,
-    overlay: first('overlay'),
+    color: byKind.color?.to,
+    sharpen: byKind.sharpen?.amount ?? 0,
+    overlay: byKind.overlay,
     encode,
   };
 }
 
-function toneOf(operations: readonly Operation[]): Tone | undefined {
-  let tone: Tone | undefined;
-  for (const operation of operations) {
-    if (operation.kind === 'bands') tone = { ...tone, bands: operation.bands };
-    else if (operation.kind === 'window') tone = { ...tone, window: [operation.low, operation.high] };
-    else if (operation.kind === 'gamma') tone = { ...tone, gamma: operation.gamma };
-    else if (operation.kind === 'invert') tone = { ...tone, invert: true };
-  }
-  return tone;
+function toneOf({ bands, window, gamma, invert }: OperationsByKind): Tone | undefined {
+  if (!(bands || window || gamma || invert)) return undefined;
+  return {
+    bands: bands?.bands,
+    window: window && [window.low, window.high],
+    gamma: gamma?.gamma,
+    invert: invert && true,
+  };
 }
 
 function checkOrder(operations: readonly Operation[]): void {

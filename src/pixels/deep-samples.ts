@@ -1,5 +1,5 @@
 import { areaOf, type Region, type Size } from '../image/index.js';
-import { yieldToOthers } from '../support/yield.js';
+import { yieldToOthers } from '../support/async.js';
 
 /** This many samples take a few milliseconds, after which other requests get a turn. */
 const SAMPLES_PER_TURN = 2_000_000;

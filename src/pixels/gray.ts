@@ -1,8 +1,8 @@
 // Grey is the luminance of a colour in sRGB. Luma would be quicker, but it is much darker in strong colours and ignores
 // the profile. So a profile's greys are worked out once, for a grid of colours, and pixels are looked up in that table.
 import { CHROMA_STEP, CHROMA_STEPS, GRAY_TABLE_BYTES } from '../native/kernels.js';
+import { yieldToOthers } from '../support/async.js';
 import { borrow } from '../support/spare-buffers.js';
-import { yieldToOthers } from '../support/yield.js';
 import { type PlanarPicture, planeSize } from './planes/picture.js';
 import type { Plane, Workspace } from './planes/workspace.js';
 

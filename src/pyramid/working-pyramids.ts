@@ -6,6 +6,7 @@ import { type Identifier, type Info, type PageInfo, pageAt } from '../image/inde
 import type { Plan } from '../operation/index.js';
 import type { ByteReader, ObjectStat } from '../source/byte-reader.js';
 import type { SourceTools } from '../source/tools.js';
+import type { Awaitable } from '../support/async.js';
 import { unlessAborted } from '../support/deadline.js';
 import { digest } from '../support/digest.js';
 import { hasCode, messageOf } from '../support/errors.js';
@@ -129,9 +130,9 @@ export class WorkingPyramids implements PyramidWorker {
   }
 
   /** Opens the page's pyramid if there is one, so that `find` has it. Never fails, and starts no build. */
-  async load(source: PyramidSource, page: number): Promise<void> {
+  load(source: PyramidSource, page: number): Awaitable<void> {
     const slot = this.#slotOf(source, page);
-    if (slot && !slot.pyramid) await (Date.now() - slot.lookedAt > LOOKUP_MS ? this.#lookUp(slot) : slot.lookup);
+    if (slot && !slot.pyramid) return Date.now() - slot.lookedAt > LOOKUP_MS ? this.#lookUp(slot) : slot.lookup;
   }
 
   /** The page's pyramid, if it is ready. Each call counts as a use, and may start a build. */
@@ -154,7 +155,7 @@ export class WorkingPyramids implements PyramidWorker {
    * Gives the pixels of a page that has no pyramid yet, decoded once for all who ask and in the source's orientation.
    * This may wait for that decode, so call it before the request's own admission.
    */
-  async decoded(source: PyramidSource, page: number, plan: Plan, client = ''): Promise<WorkingCopy | undefined> {
+  decoded(source: PyramidSource, page: number, plan: Plan, client = ''): Awaitable<WorkingCopy | undefined> {
     const slot = this.#slotOf(source, page);
     const wanted = slot && toDecode(source, page, slot);
     if (!wanted || !sharesDecode(wanted.info)) return undefined;

@@ -1,6 +1,8 @@
 // What a render is expected to take. Admission sorts work into lanes by it, and keeps the sum within the memory budget.
+import type { DecodeRequest } from '../codec/abstract-decoder.js';
 import type { EncoderCost } from '../codec/encoder.js';
 import { areaOf, regionOnLevel } from '../image/index.js';
+import { type Awaitable, andThen } from '../support/async.js';
 import { decodeRequestOf, type OpenJob } from './job.js';
 
 export interface Cost {
@@ -38,9 +40,13 @@ export function encoderCostOf({ encoder, plan }: OpenJob): EncoderCost {
 }
 
 /** The cost of decoding the job's pixels, drawing them and encoding the result. */
-export async function drawingCost(job: OpenJob): Promise<Cost> {
-  const { page, plan, decoder, frames } = job;
+export function drawingCost(job: OpenJob): Awaitable<Cost> {
   const request = decodeRequestOf(job);
+  return andThen(job.decoder.estimateMemory(request), (bytes) => costWithDecoder(job, request, bytes));
+}
+
+function costWithDecoder(job: OpenJob, request: DecodeRequest, decoderBytes: number): Cost {
+  const { page, plan, decoder, frames } = job;
   const level = page.levels[job.onLevel.level]!;
   const byRegion = page.tileSize || decoder.readsRegions;
   const decoded = areaOf(byRegion ? regionOnLevel(request.region, page.size, level) : level.size);
@@ -55,7 +61,7 @@ export async function drawingCost(job: OpenJob): Promise<Cost> {
   const perFrame = output * (bytesPerPixel + WHOLE_PICTURE_BYTES * wholePictures + staged) + copied * RGBA_BYTES;
   const widest = Math.max(plan.size.width, request.region.width / 2 ** request.reductionFactor);
   return {
-    bytes: (await decoder.estimateMemory(request)) + ROWS_IN_FLIGHT * RGBA_BYTES * widest + frames * perFrame,
+    bytes: decoderBytes + ROWS_IN_FLIGHT * RGBA_BYTES * widest + frames * perFrame,
     work: frames * (decoded + output * slowness),
     outputPixels: frames * output,
   };

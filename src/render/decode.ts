@@ -13,6 +13,7 @@ import {
 } from '../image/index.js';
 import { picksSamples } from '../operation/index.js';
 import type { Raster } from '../pixels/raster.js';
+import type { Awaitable } from '../support/async.js';
 import { decodeRequestOf, type OpenJob, storedGeometry } from './job.js';
 
 /** Decoded pixels, in stored orientation, and the part of them that the request shows. */
@@ -44,7 +45,7 @@ export class Decoding {
     return !!this.#selection && !isRaster(this.#selection.pixels);
   }
 
-  async select(): Promise<Selection> {
+  select(): Awaitable<Selection> {
     return this.#selection ?? this.selectInstead(this.job);
   }
 

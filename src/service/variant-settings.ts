@@ -6,6 +6,7 @@ import type { Encode, ServerMutations, SizeLimits } from '../operation/index.js'
 export interface VariantSettings {
   readonly limits: SizeLimits;
   readonly mutations: ServerMutations;
+  readonly keepsRights: boolean;
   /** The same object each time, so that its part of the cache key is computed once. */
   encodeFor(encoder: Encoder): Encode;
 }
@@ -36,6 +37,7 @@ export function variantSettings(config: Config): VariantSettings {
       downscaleLinear: config.get('processor.downscale_linear'),
       sharpen: config.get('processor.sharpen'),
     },
+    keepsRights: config.get('processor.keep_rights_metadata'),
     encodeFor(encoder) {
       let encode = encodes.get(encoder);
       if (!encode) {

@@ -1,4 +1,5 @@
 // A VariantSpec is a variant that has been authorised and named, but not yet made. This file turns it into a job for the routes.
+
 import type { Encoder } from '../codec/encoder.js';
 import { rightsXmp } from '../formats/metadata/index.js';
 import { type PageInfo, pageAt } from '../image/index.js';
@@ -8,12 +9,15 @@ import type { WorkingPyramid } from '../pyramid/working-pyramids.js';
 import { checkBands } from '../render/apply-tone.js';
 import { type Job, type OpenJob, placeOnStoredLevel } from '../render/job.js';
 import { withReachingRedactions } from '../render/reach.js';
+import { type Awaitable, andThen } from '../support/async.js';
 import { CasabaError } from '../support/errors.js';
 import type { SourceImage } from './images/source-image.js';
 
 export interface VariantSpec {
   readonly image: SourceImage;
   readonly list: OperationList;
+  /** The variant may be made from a working pyramid, or from the decoded pixels that stand in for one. */
+  readonly suitsCopy: boolean;
   /** Where the pixels come from, if not from the source. */
   readonly pyramid: WorkingPyramid | undefined;
   /** The source's pixels, already decoded. They give the source's picture, so they have no part in the digest. */
@@ -65,27 +69,21 @@ export function fromDecoded(spec: VariantSpec, decoded: OpenPage): VariantSpec {
   return { ...spec, decoded, job };
 }
 
-export async function openJob(
-  { image, list, pyramid, decoded, job }: VariantSpec,
-  signal?: AbortSignal,
-): Promise<OpenJob> {
+export function openJob(spec: VariantSpec, signal?: AbortSignal): Awaitable<OpenJob> {
+  const { image, list, job } = spec;
   const { plan, encoder } = job;
-  const { xmp, keepRights } = plan.encode;
-  const copy = pyramid ?? decoded;
-  const { decoder, reader } = copy ? { decoder: copy.decoder, reader: undefined } : await image.open();
-  const opened: OpenJob = Object.assign(
-    {
-      decoder,
-      reader,
-      pageIndex: copy ? 0 : list.pageIndex,
-      xmp: xmp ?? (keepRights ? await rightsXmp(await image.metadata(list.pageIndex)) : undefined),
-      density: keepRights || encoder.physical ? densityOf(pageAt(image.info, list.pageIndex), plan) : undefined,
-      signal,
-    },
-    job,
+  const { xmp: given, keepRights } = plan.encode;
+  const copy = spec.pyramid ?? spec.decoded;
+  const density = keepRights || encoder.physical ? densityOf(pageAt(image.info, list.pageIndex), plan) : undefined;
+  return andThen(copy ? { decoder: copy.decoder, reader: undefined } : image.open(), ({ decoder, reader }) =>
+    andThen(given ?? (keepRights ? image.metadata(list.pageIndex).then(rightsXmp) : undefined), (xmp) => {
+      const opened = Object.assign(
+        { decoder, reader, pageIndex: copy ? 0 : list.pageIndex, xmp, density, signal },
+        job,
+      );
+      return plan.tone ? checkBands(opened).then(() => opened) : opened;
+    }),
   );
-  if (plan.tone) await checkBands(opened);
-  return opened;
 }
 
 function checkTime({ time }: Plan, duration: number | undefined): void {

@@ -1,11 +1,12 @@
+import { buffer } from 'node:stream/consumers';
 import type { CacheKey } from '../cache/cache.js';
 import type { Caches } from '../cache/caches.js';
 import type { Encoder } from '../codec/encoder.js';
 import type { CodecRegistry } from '../codec/registry.js';
 import type { Config } from '../config/config.js';
-import { areaOf, type Info, isDrawn, type PageInfo, pageAt } from '../image/index.js';
+import { areaOf, type Info, isDrawn, pageAt } from '../image/index.js';
 import { isFullSize, type OperationList, type Plan, picksSamples } from '../operation/index.js';
-import type { WorkingPyramid, WorkingPyramids } from '../pyramid/working-pyramids.js';
+import type { WorkingPyramids } from '../pyramid/working-pyramids.js';
 import { redactionMark } from '../render/barriers.js';
 import { type Body, closeBody, shareBody } from '../render/body.js';
 import type { Job, RenderTools } from '../render/job.js';
@@ -15,6 +16,7 @@ import { type PassedOver, walk } from '../render/walk.js';
 import type { Limiter } from '../scheduler/limiter.js';
 import type { Scheduler } from '../scheduler/scheduler.js';
 import { SharedWork, type WatchClient } from '../scheduler/shared-work.js';
+import { type Awaitable, andThen } from '../support/async.js';
 import { digest } from '../support/digest.js';
 import { CasabaError, hasCode } from '../support/errors.js';
 import type { CrashGuard } from './crashes/guard.js';
@@ -43,7 +45,7 @@ export interface Delivery {
 export interface DeliveryOptions {
   readonly cache: CacheMode;
   /** Who the scheduler takes the request to be from. It is asked only if something has to be rendered. */
-  client(): Promise<string>;
+  client(): Awaitable<string>;
   readonly watchClient?: WatchClient | undefined;
   readonly isDownload?: boolean | undefined;
 }
@@ -75,68 +77,67 @@ export class Variants {
 
   constructor(private readonly parts: Parts) {}
 
-  async specify(image: SourceImage, list: OperationList, plan: Plan, encoder: Encoder): Promise<VariantSpec> {
-    const found = this.#suitsCopy(image, list, plan, encoder)
-      ? await this.#findPyramid(image, list.pageIndex)
-      : undefined;
-    const jobFrom = (pyramid?: WorkingPyramid) =>
-      jobOf({
-        image,
-        list,
-        pyramid,
-        plan,
-        encoder,
-        drawn: this.#isDrawn(image.info, pageAt(image.info, list.pageIndex)),
-      });
-    const first = jobFrom(found);
-    // Close up, covering the pyramid's JPEG blocks would spoil pixels beside a redaction that the source has intact.
-    const pyramid = first.plan.redactions.length > 0 && first.onLevel.level === 0 ? undefined : found;
-    const job = pyramid === found ? first : jobFrom();
-    const origin = pyramid ? `pyramid:${this.parts.config.get('cache.pyramid.quality')}` : '';
-    const name = `${FORMAT_VERSION}|${image.fingerprint}|${origin}|${list}${redactionMark(ROUTES, job)}${revisionMarks(job)}`;
-    return { image, list, pyramid, job, digest: digest(name) };
+  specify(image: SourceImage, list: OperationList, plan: Plan, encoder: Encoder): Awaitable<VariantSpec> {
+    const { config, codecs, pyramids } = this.parts;
+    const { pageIndex } = list;
+    const drawn = isDrawn(codecs.formatByKey(image.info.format), pageAt(image.info, pageIndex));
+    const takesCopies = encoder.format.key === 'jpg' && config.get('cache.pyramid.enabled');
+    const suitsCopy = takesCopies && !drawn && !needsSource(plan, image.info, pageIndex);
+    return andThen(suitsCopy ? pyramids.load(image, pageIndex) : undefined, () => {
+      let pyramid = suitsCopy ? pyramids.find(image, pageIndex) : undefined;
+      let job = jobOf({ image, list, pyramid, plan, encoder, drawn });
+      // Close up, covering the pyramid's JPEG blocks would spoil pixels beside a redaction that the source has intact.
+      if (pyramid && job.plan.redactions.length > 0 && job.onLevel.level === 0) {
+        pyramid = undefined;
+        job = jobOf({ image, list, pyramid, plan, encoder, drawn });
+      }
+      const origin = pyramid ? `pyramid:${config.get('cache.pyramid.quality')}` : '';
+      const name = `${FORMAT_VERSION}|${image.fingerprint}|${origin}|${list}${redactionMark(ROUTES, job)}${revisionMarks(job)}`;
+      return { image, list, suitsCopy, pyramid, job, digest: digest(name) };
+    });
   }
 
-  async deliver(
-    spec: VariantSpec,
-    { cache: asked, watchClient, client: identify, isDownload }: DeliveryOptions,
-  ): Promise<Delivery> {
-    // A book's pages would push the readers' tiles out of the cache.
-    const cache = isDownload ? 'bypass' : asked;
-    const { caches, config } = this.parts;
-    if (spec.job.local) {
-      const direct = await this.#walk(QUICKER_THAN_A_CACHE, spec);
-      if (direct) return direct;
-    }
-    const cached = cache === 'use' ? await caches.get(keyOf(spec)) : undefined;
-    if (cached) return { body: cached, route: 'cache' };
+  deliver(spec: VariantSpec, options: DeliveryOptions): Awaitable<Delivery> {
+    const direct = spec.job.local ? this.#walk(QUICKER_THAN_A_CACHE, spec) : undefined;
+    return andThen(direct, (delivery) => delivery ?? this.#fromCacheOrRender(spec, options));
+  }
 
-    const client = await identify();
-    for (const limiter of this.parts.limiters()) await limiter.checkRender(client, megapixelsOf(spec.job));
+  #fromCacheOrRender(spec: VariantSpec, options: DeliveryOptions): Awaitable<Delivery> {
+    // A book's pages would push the readers' tiles out of the cache.
+    const cache = options.isDownload ? 'bypass' : options.cache;
+    return andThen(cache === 'use' ? this.parts.caches.get(keyOf(spec)) : undefined, (body) =>
+      body
+        ? { body, route: 'cache' }
+        : andThen(options.client(), (client) => this.#shareRender(spec, cache, client, options)),
+    );
+  }
+
+  async #shareRender(spec: VariantSpec, cache: CacheMode, client: string, options: DeliveryOptions): Promise<Delivery> {
+    const { config, crashes, limiters } = this.parts;
+    const { watchClient, isDownload } = options;
+    for (const limiter of limiters()) await limiter.checkRender(client, megapixelsOf(spec.job));
     const key = `${cache}|${spec.digest}`;
     return this.#renders.run(key, config.get('server.request_timeout'), { client, watchClient }, async (signal) => {
       const render = () => this.#render(spec, { client, signal, isDownload });
-      const delivery = await this.parts.crashes.run(spec.image, spec.digest, render, signal);
+      const delivery = await crashes.run(spec.image, spec.digest, render, signal);
       if (!delivery) throw new CasabaError('INTERNAL', 'No route can make this image.');
-      if (cache !== 'bypass') await this.#store(spec, delivery);
-      return delivery;
+      return andThen(cache === 'bypass' ? undefined : this.#store(spec, delivery), () => delivery);
     });
   }
 
   /** The wait for a shared decode comes before this render's admission, because that decode has to be admitted too. */
-  async #render(spec: VariantSpec, turn: Turn): Promise<Delivery | undefined> {
-    const { image, list, pyramid, job } = spec;
-    const shares = !pyramid && this.#suitsCopy(image, list, job.plan, job.encoder);
-    const decoded = shares
-      ? await this.parts.pyramids.decoded(image, list.pageIndex, job.plan, turn.client)
-      : undefined;
-    try {
-      if (decoded) return await this.#walk(ROUTES, fromDecoded(spec, decoded), turn);
-    } catch (error) {
-      if (!isDamage(error)) throw error;
-      decoded?.discard();
-    }
-    return this.#walk(ROUTES, spec, turn);
+  #render(spec: VariantSpec, turn: Turn): Awaitable<Delivery | undefined> {
+    const { image, list, suitsCopy, pyramid, job } = spec;
+    const coming =
+      suitsCopy && !pyramid ? this.parts.pyramids.decoded(image, list.pageIndex, job.plan, turn.client) : undefined;
+    return andThen(coming, (decoded) => {
+      if (!decoded) return this.#walk(ROUTES, spec, turn);
+      return this.#walk(ROUTES, fromDecoded(spec, decoded), turn).catch((error) => {
+        if (!isDamage(error)) throw error;
+        decoded.discard();
+        return this.#walk(ROUTES, spec, turn);
+      });
+    });
   }
 
   /** Tries the routes in order. Without a `turn` in the queue, it is the quick attempt that comes before the cache. */
@@ -155,35 +156,14 @@ export class Variants {
     return rendered && Object.assign(rendered, { fromPyramid: !!spec.pyramid });
   }
 
-  async #store(spec: VariantSpec, { body, route }: Delivery): Promise<void> {
+  #store(spec: VariantSpec, { body, route }: Delivery): Awaitable<void> {
     const { caches } = this.parts;
     if (!caches.takes('variant', body.length)) return;
     const isQuick = QUICKER_THAN_A_CACHE.some(({ name }) => name === route);
     if (isQuick && (spec.job.local || !Buffer.isBuffer(body))) return;
-    caches.put(keyOf(spec), Buffer.isBuffer(body) ? body : Buffer.concat(await body.share().open().toArray()));
-  }
-
-  async #findPyramid(image: SourceImage, pageIndex: number): Promise<WorkingPyramid | undefined> {
-    const { pyramids } = this.parts;
-    await pyramids.load(image, pageIndex);
-    return pyramids.find(image, pageIndex);
-  }
-
-  /** Whether a request may be made from a working pyramid, or from the decoded pixels that stand in for one. */
-  #suitsCopy({ info }: SourceImage, list: OperationList, plan: Plan, encoder: Encoder): boolean {
-    return (
-      this.#takesPyramids(encoder) &&
-      !needsSource(plan, info, list.pageIndex) &&
-      !this.#isDrawn(info, pageAt(info, list.pageIndex))
+    return andThen(Buffer.isBuffer(body) ? body : buffer(body.share().open()), (bytes) =>
+      caches.put(keyOf(spec), bytes),
     );
-  }
-
-  #takesPyramids(encoder: Encoder): boolean {
-    return encoder.format.key === 'jpg' && this.parts.config.get('cache.pyramid.enabled');
-  }
-
-  #isDrawn({ format }: Info, page: PageInfo): boolean {
-    return isDrawn(this.parts.codecs.formatByKey(format), page);
   }
 }
 

@@ -174,3 +174,13 @@ test('visitors whom a delegate tells apart share no manifest', async () => {
   );
   expect(replies.map((reply) => hidden.filter((name) => reply.text().includes(name)))).toEqual([['3.png'], ['2.png']]);
 });
+
+test('requests that differ only in their traces share a manifest under a delegate', async () => {
+  const server = await startServer(folder, { ...LISTED, ...delegateWith('authorize() { return true; }') });
+  const work = holdWork(server.service, 2);
+  const traced = (digit) => ({ headers: { traceparent: `00-${digit.repeat(32)}-${digit.repeat(16)}-01` } });
+  const replies = await Promise.all(
+    ['1', '2'].map((one) => server.get('/iiif/presentation/3/book/manifest', traced(one))),
+  );
+  expect([work.done, ...replies.map(({ status }) => status)]).toEqual([1, 200, 200]);
+});

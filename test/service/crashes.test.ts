@@ -53,3 +53,13 @@ test.each([
   next.begin('a', second);
   expect(!!(await next.die())).toBe(isBarred);
 });
+
+test('a suspect can be opened while the render of another waits, as it may for the memory that a manifest holds', async () => {
+  const { startWorker } = server();
+  const first = startWorker();
+  for (const name of ['a', 'b']) first.begin(name);
+  await first.die();
+  const next = startWorker();
+  next.begin('a');
+  expect(await next.read('b', OPENING)).toBe('read');
+});

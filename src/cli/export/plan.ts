@@ -4,7 +4,7 @@ import { parseQuality } from '../../endpoint/iiif/parameters.js';
 import type { MetaIdentifier } from '../../image/index.js';
 import type { Operation } from '../../operation/index.js';
 import { parseTime, parseTone, toneOperations } from '../../operation/tone.js';
-import type { VariantRequest } from '../../service/session.js';
+import type { VariantRequest } from '../../service/views.js';
 import { CasabaError, quote } from '../../support/errors.js';
 import type { Batch } from '../batch/batch.js';
 import type { Input } from '../batch/inputs.js';

@@ -1,4 +1,3 @@
-import { AggregatorRegistry, Histogram } from 'prom-client';
 import type { Service } from '../../service/service.js';
 import type { Exchange } from '../http/exchange.js';
 import { send } from '../http/send.js';
@@ -10,17 +9,17 @@ interface Sample {
   readonly value: number;
 }
 
+/** How many replies fell into each bucket, and last how many took longer, and the time that all of them took. */
+interface Durations {
+  readonly counts: number[];
+  seconds: number;
+}
+
 /** One process's metrics. Those of requests are counted here, and the rest are read from the service on demand. */
 export class Metrics {
-  /** Counts of requests by resource, then status. A map costs a request less than a labelled counter does. */
+  /** Counts of requests by resource, then status. Maps cost a request less than prom-client's labelled metrics do. */
   readonly #requests = new Map<string, Map<number, number>>();
-  readonly #latency = new Histogram({
-    name: 'casaba_image_duration_seconds',
-    help: 'Time to answer an image request, by render route.',
-    labelNames: ['route'],
-    buckets: BUCKETS,
-    registers: [],
-  });
+  readonly #durations = new Map<string, Durations>();
   #bytes = 0;
 
   constructor(private readonly service: Service) {}
@@ -33,10 +32,14 @@ export class Metrics {
     }
     counts.set(status, (counts.get(status) ?? 0) + 1);
     this.#bytes += bytes;
-    if (route) this.#latency.observe({ route }, ms / 1000);
+    if (!route) return;
+    const durations = this.#durations.get(route) ?? { counts: Array<number>(BUCKETS.length + 1).fill(0), seconds: 0 };
+    this.#durations.set(route, durations);
+    durations.counts[BUCKETS.findLastIndex((most) => most < ms / 1000) + 1]!++;
+    durations.seconds += ms / 1000;
   }
 
-  async toJson(): Promise<object[]> {
+  toJson(): object[] {
     const { caches, sources, images, scheduler } = this.service;
     const { originReads, originBytes, chunkHits: hits, chunkMisses: misses } = sources.stats;
     const requests = [...this.#requests].flatMap(([resource, counts]) =>
@@ -52,7 +55,7 @@ export class Metrics {
       pending_writes: caches.stats.pendingBytes,
     };
     return [
-      await this.#latency.get(),
+      durationsMetric(this.#durations),
       metric('requests_total', 'Requests, by resource and status.', requests),
       metric('reply_bytes_total', 'Bytes in the bodies of replies.', this.#bytes),
       metric('cache_operations_total', 'Reads and writes of the caches.', cacheUse),
@@ -81,8 +84,29 @@ export async function showMetrics(exchange: Exchange): Promise<void> {
     metric('workers', 'Processes that serve requests.', processes.length),
     metric('memory_budget_bytes', 'server.memory_budget.', service.budget.memory),
   ];
+  const { AggregatorRegistry } = await import('prom-client');
   const all = AggregatorRegistry.aggregate([...processes, serverWide]);
   send(exchange, 200, { 'content-type': all.contentType, 'cache-control': 'no-cache' }, await all.metrics());
+}
+
+function durationsMetric(byRoute: ReadonlyMap<string, Durations>) {
+  const name = 'casaba_image_duration_seconds';
+  const values = [...byRoute].flatMap(([route, { counts, seconds }]) => {
+    let total = 0;
+    const buckets = counts.map((count, index) => {
+      total += count;
+      return { metricName: `${name}_bucket`, labels: { le: BUCKETS[index] ?? '+Inf', route }, value: total };
+    });
+    const sum = { metricName: `${name}_sum`, labels: { route }, value: seconds };
+    return [...buckets, sum, { metricName: `${name}_count`, labels: { route }, value: total }];
+  });
+  return {
+    name,
+    help: 'Time to answer an image request, by render route.',
+    type: 'histogram',
+    aggregator: 'sum',
+    values,
+  };
 }
 
 function rendersMetric(lanes: Record<string, { readonly running: number; readonly waiting: number }>) {

@@ -1,20 +1,19 @@
 // `casaba serve FOLDER` shows the names of files without being asked to. Listening on loopback does not keep those
 // private, because any page in the user's browser can send requests there, under its own host name if it controls DNS.
-import type { OutgoingHttpHeaders } from 'node:http';
 import { isIP } from 'node:net';
 import type { Config } from '../../config/config.js';
 import { CasabaError, quote } from '../../support/errors.js';
 import type { Exchange } from './exchange.js';
 import { isLoopback, isRelayed } from './proxies.js';
-import { addVary } from './vary.js';
 
 /** Whether what `key` turns on, such as `endpoint.viewer.listing`, is only for this machine's own pages. */
 export const isLocalOnly = (config: Config, key: string): boolean => config.get('endpoint.local_only').includes(key);
 
-/** A sentence for each name in `endpoint.local_only` that would restrict nothing. `added` are the plugins' protocols. */
-export function localOnlyFaults(config: Config, added: readonly { readonly name: string }[]): string[] {
-  const protocols = new Set(['iiif.3', 'iiif.2', 'iiif.1', ...added.map(({ name }) => name)]);
-  const switches = ['endpoint.viewer.listing', ...[...protocols].map((name) => `endpoint.${name}.enabled`)];
+/** A sentence for each name in `endpoint.local_only` that would restrict nothing. */
+export function localOnlyFaults(config: Config): string[] {
+  // Every protocol has a `public_path`, and nothing else has.
+  const paths = Object.keys(config.keys).filter((name) => /^endpoint\..+\.public_path$/.test(name));
+  const switches = ['endpoint.viewer.listing', ...paths.map((name) => name.replace(/public_path$/, 'enabled'))];
   const unknown = config.get('endpoint.local_only').filter((name) => !switches.includes(name));
   return unknown.map((name) => `endpoint.local_only: ${quote(name)} is not one of ${switches.join(', ')}.`);
 }
@@ -42,12 +41,4 @@ export function guardLocalOnly(exchange: Exchange, key: string): void {
     );
   }
   exchange.isLocalOnly = true;
-}
-
-/** Narrows a reply's CORS header from every origin to the local one that asked. */
-export function keepLocal({ headers: { origin } }: Exchange, reply: OutgoingHttpHeaders): void {
-  if (!reply['access-control-allow-origin']) return;
-  if (origin) reply['access-control-allow-origin'] = origin;
-  else delete reply['access-control-allow-origin'];
-  addVary(reply, 'Origin');
 }

@@ -1,3 +1,4 @@
+import { createServer, type IncomingMessage, type RequestListener } from 'node:http';
 import Fastify, { type FastifyError, type FastifyInstance, type FastifyReply, type FastifyRequest } from 'fastify';
 import { CasabaError, quote } from '../../support/errors.js';
 import { requireAdmin, requireVisitor } from '../admin/basic-auth.js';
@@ -6,7 +7,7 @@ import { type EndListener, Exchange } from './exchange.js';
 import { forwardedPath } from './public-base.js';
 import { send } from './send.js';
 import { sendError } from './send-error.js';
-import { badEscape, escapeForHeader, escapeUnsafe } from './url-text.js';
+import { badEscape, decodePart, escapeForHeader, escapeUnsafe } from './url-text.js';
 
 export type Handler = (exchange: Exchange) => void | Promise<void>;
 
@@ -37,13 +38,23 @@ function withoutSchemas(): never {
 
 const NO_SCHEMAS = { compilersFactory: { buildValidator: withoutSchemas, buildSerializer: withoutSchemas } };
 
-/** Casaba's own routes. Fastify finds them, and they write to the socket themselves, which costs a tile less. */
+/** A route at exactly `path`, or at every path that starts with it. A plugin's has no `dispatch`, and is left to Fastify. */
+interface Entry {
+  readonly path: string;
+  readonly isPrefix: boolean;
+  readonly dispatch?: Handler;
+  readonly headers?: RouteOptions['headers'];
+}
+
+const entryAt = (path: string): Entry => ({ path: path.replace(/\*$/, ''), isPrefix: path.endsWith('*') });
+
+/** Casaba's own routes, and those that plugins add to Fastify. The own ones go past Fastify, which costs a tile less. */
 export class Router {
   readonly app: FastifyInstance;
   /** If set, it is given each request to one of Casaba's own routes, and has to call `handle`. */
   wrap: ((exchange: Exchange, handle: () => void) => void) | undefined;
-  readonly #paths: string[] = [];
-  readonly #own: ((app: FastifyInstance) => void)[] = [];
+  /** The routes, most specific first. A plugin's route with parameters stands for every path below the part before them. */
+  readonly #routes: Entry[] = [];
 
   constructor(
     readonly site: Site,
@@ -51,21 +62,22 @@ export class Router {
   ) {
     this.app = Fastify({
       ...(!options.hasSchemas && { schemaController: NO_SCHEMAS }),
+      serverFactory: () => createServer(this.route),
       return503OnClosing: false,
-      keepAliveTimeout: 1000 * site.config.get('server.http.idle_timeout'),
       routerOptions: { maxParamLength: 16_384 },
-      rewriteUrl: (request) => this.#withoutBasePath(request),
       frameworkErrors: (error, request, reply) => this.#fail(error, request, reply as FastifyReply),
     });
     this.app.setErrorHandler((error: FastifyError, request, reply) => this.#fail(error, request, reply));
-    this.app.setNotFoundHandler((request, reply) => this.#run(notFound, request, reply));
-    this.app.register(async (scope) => {
-      // A handler reads the body itself, after it has checked who is asking.
-      scope.removeAllContentTypeParsers();
-      scope.addContentTypeParser('*', (_request, _body, done) => done(null));
-      for (const add of this.#own) add(scope);
-    });
+    this.app.setNotFoundHandler((request, reply) => this.#run(notFound, this.#exchangeOf(request, reply.hijack())));
   }
+
+  /** The listener for a server's requests. */
+  readonly route: RequestListener = (request, response) => {
+    request.url = this.#withoutBasePath(request);
+    const found = this.#routeFor(request.url);
+    if (!found?.dispatch) return this.app.routing(request, response);
+    this.#run(found.dispatch, new Exchange(this.site, request, response, this.options.onEnd), found.headers);
+  };
 
   /** `path` may end in `/*`. GET answers HEAD too. */
   add(path: string, methods: Methods, { resource, enabled, guard, isExempt, headers }: RouteOptions = {}): void {
@@ -80,18 +92,26 @@ export class Router {
       if (resource) exchange.resource = resource;
       if (!isExempt) requireVisitor(exchange);
       guard?.(exchange);
+      // A path that is not valid percent-encoding is refused whole, whichever of its parts the route reads.
+      decodePart(exchange.path);
       const handler = handlers[exchange.request.method ?? ''];
       if (!handler) throw notAllowed(exchange, allow);
       return hasStraySlash(exchange) ? notFound(exchange) : handler(exchange);
     };
-    this.#paths.push(path);
-    this.#own.push((app) => app.all(path, (request, reply) => this.#run(dispatch, request, reply, headers)));
+    this.#addRoute({ ...entryAt(path), dispatch, headers });
+    if (!path.endsWith('*')) return;
+    // Below a path that a plugin's route shares, Fastify has to choose between the two.
+    this.app.route({
+      method: ['GET', 'OPTIONS'],
+      url: path,
+      handler: (request, reply) => this.#run(dispatch, this.#exchangeOf(request, reply.hijack()), headers),
+    });
   }
 
   /** Lets a plugin add routes in the usual Fastify way. They are logged and counted like the others. */
   extend(addRoutes: (app: FastifyInstance) => void | Promise<void>): void {
     this.app.register(async (scope) => {
-      scope.addHook('onRoute', ({ url }) => void this.#paths.push(url.replace(/\/:.*/, '/*')));
+      scope.addHook('onRoute', ({ url }) => this.#addRoute(entryAt(url.replace(/:.*/, '*'))));
       scope.addHook('onRequest', async (request, reply) => {
         const isAdmin = (request.routeOptions.config as { admin?: boolean }).admin;
         (isAdmin ? guardAdminRoute : requireVisitor)(this.#exchangeOf(request, reply));
@@ -100,9 +120,19 @@ export class Router {
     });
   }
 
-  #run(handler: Handler, request: FastifyRequest, reply: FastifyReply, headers?: RouteOptions['headers']): void {
-    reply.hijack();
-    const exchange = this.#exchangeOf(request, reply);
+  /** Of two routes at one path the later comes first, which is the plugin's. */
+  #addRoute(entry: Entry): void {
+    this.#routes.unshift(entry);
+    this.#routes.sort((a, b) => b.path.length - a.path.length || Number(a.isPrefix) - Number(b.isPrefix));
+  }
+
+  #routeFor(url: string): Entry | undefined {
+    const mark = url.indexOf('?');
+    const asked = mark < 0 ? url : url.slice(0, mark);
+    return this.#routes.find(({ path, isPrefix }) => (isPrefix ? asked.startsWith(path) : asked === path));
+  }
+
+  #run(handler: Handler, exchange: Exchange, headers?: RouteOptions['headers']): void {
     if (this.wrap) this.wrap(exchange, () => handle(handler, exchange, headers));
     else handle(handler, exchange, headers);
   }
@@ -118,25 +148,18 @@ export class Router {
       if (error.code === 'FST_ERR_BAD_URL') throw badEscape(path);
       throw status >= 400 && status < 500 ? new CasabaError('BAD_REQUEST', error.message, { status }) : error;
     };
-    this.#run(handler, request, reply, { 'access-control-allow-origin': '*' });
+    this.#run(handler, this.#exchangeOf(request, reply.hijack()), { 'access-control-allow-origin': '*' });
   }
 
   /** A proxy may or may not have taken the base path off, so it goes only if what is left is the better route. */
-  #withoutBasePath({ url: target = '/', headers, socket }: FastifyRequest['raw']): string {
+  #withoutBasePath({ url: target = '/', headers, socket }: IncomingMessage): string {
     const url = target.startsWith('/') ? target : target.replace(/^https?:\/\/[^/?]*\/?/i, '/');
     const fixed = this.site.config.get('base_uri');
     const base = fixed ? fixed.replace(/^https?:\/\/[^/]*/, '') : forwardedPath(headers);
     if (!base || !url.startsWith(base) || !(fixed || this.site.trusts(socket.remoteAddress ?? ''))) return url;
     const rest = url.slice(base.length).replace(/^(?=\?|$)/, '/');
-    const matched = this.#matchedLength(rest);
-    return matched > 0 && base.length + matched >= this.#matchedLength(url) ? rest : url;
-  }
-
-  /** How much of a URL the most specific route accounts for. */
-  #matchedLength(url: string): number {
-    const path = url.split('?', 1)[0]!;
-    const matches = (known: string) => (known.endsWith('/*') ? path.startsWith(known.slice(0, -1)) : path === known);
-    return Math.max(0, ...this.#paths.filter(matches).map((known) => known.replace(/\*$/, '').length));
+    const matchedLength = (one: string) => this.#routeFor(one)?.path.length ?? 0;
+    return matchedLength(rest) > 0 && base.length + matchedLength(rest) >= matchedLength(url) ? rest : url;
   }
 }
 

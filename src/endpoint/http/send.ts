@@ -4,9 +4,8 @@ import { type Body, closeBody } from '../../render/body.js';
 import { clientOfAddress } from '../../scheduler/clients.js';
 import { hasCode, messageOf, systemCodeOf } from '../../support/errors.js';
 import { giveBack } from '../../support/spare-buffers.js';
-import { allowCredentials } from './credentials.js';
+import { chooseOrigin } from './cross-origin.js';
 import type { Exchange } from './exchange.js';
-import { keepLocal } from './local-only.js';
 import { addVary } from './vary.js';
 
 /** A socket's buffer takes a body of this size whole, however slowly the client reads. */
@@ -78,8 +77,7 @@ function writeHead(exchange: Exchange, status: number, headers: OutgoingHttpHead
   headers['x-request-id'] = exchange.id;
   const { vary } = exchange;
   if (vary) addVary(headers, vary);
-  if (exchange.isLocalOnly) keepLocal(exchange, headers);
-  else allowCredentials(exchange, headers);
+  chooseOrigin(exchange, headers);
   if (site.draining && request.httpVersionMajor === 1) headers.connection = 'close';
   response.writeHead(status, headers);
 }

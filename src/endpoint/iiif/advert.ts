@@ -2,8 +2,8 @@ import type { Config } from '../../config/config.js';
 import { areaOf, FORMATS, fitsIn, isWhole, orientSize, reduceSize, type Size, sameSize } from '../../image/index.js';
 import type { Plan } from '../../operation/index.js';
 import { maxEnlargedArea } from '../../operation/scale.js';
-import type { PageView } from '../../service/session.js';
 import { sizeLimits } from '../../service/variant-settings.js';
+import type { PageView } from '../../service/views.js';
 
 /** The sizes and tiles that info.json offers for a page. Each is served at exactly that size. */
 export interface Advert {

@@ -1,8 +1,9 @@
 import type { OutgoingHttpHeaders } from 'node:http';
 import type { Encoder } from '../../codec/encoder.js';
-import { describeSize } from '../../image/index.js';
+import { describeSize, type MetaIdentifier } from '../../image/index.js';
 import { type Plan, type Scale, scale } from '../../operation/index.js';
-import type { PageView } from '../../service/session.js';
+import type { PageView, Variant, VariantRequest } from '../../service/views.js';
+import { type Awaitable, andThen } from '../../support/async.js';
 import { CasabaError } from '../../support/errors.js';
 import { negotiate } from '../http/negotiate.js';
 import { decodePart } from '../http/url-text.js';
@@ -14,52 +15,72 @@ import { canonicalPath } from './canonical.js';
 import { PROFILES } from './description.js';
 import { contentDisposition } from './disposition.js';
 import { parseQuality, parseRegion, parseRotation, parseSize, type Version } from './parameters.js';
-import { NO_ARGUMENTS, readArguments } from './tone-arguments.js';
+import { readArguments } from './tone-arguments.js';
 
 /** `parts` are the region, the size, the rotation, and the quality with the format, as they stand in the URL. */
 export async function answerImage(call: ImageCall, version: Version, parts: readonly string[]): Promise<void> {
-  const { exchange, session, config } = call;
+  const asked = parseParts(call, version, parts);
+  const variant = await andThen(call.identify(asked.encoder), (meta) =>
+    call.session.variant(variantRequest(call, asked, meta)),
+  );
+  return andThen(headersOf(call, asked, variant), (headers) => sendVariant(call, variant, headers));
+}
+
+type ImageParameters = ReturnType<typeof parseParts>;
+
+function parseParts(call: ImageCall, version: Version, parts: readonly string[]) {
   const [regionText, sizeText, rotationText, file] = parts.map(decodePart) as [string, string, string, string];
   const dot = file.lastIndexOf('.');
   const quality = dot < 0 ? file : file.slice(0, dot);
-  const region = parseRegion(regionText, version);
-  const size = parseSize(sizeText, version);
-  const [mirror, rotation] = parseRotation(rotationText, version);
-  const color = parseQuality(quality, version);
-  const encoder = dot < 0 ? negotiateEncoder(call, version) : encoderFor(call, file.slice(dot + 1));
-  const meta = await call.identify(encoder);
+  return {
+    version,
+    quality,
+    region: parseRegion(regionText, version),
+    size: parseSize(sizeText, version),
+    turns: parseRotation(rotationText, version),
+    color: parseQuality(quality, version),
+    isNegotiated: dot < 0,
+    encoder: dot < 0 ? negotiateEncoder(call, version) : encoderFor(call, file.slice(dot + 1)),
+  };
+}
 
+function variantRequest(call: ImageCall, asked: ImageParameters, meta: MetaIdentifier): VariantRequest {
+  const { region, size, turns, color, encoder } = asked;
   // Every compliance level requires the whole image at its largest, which a limit may put between the listed sizes.
   const isLargest = !region && size?.by === 'max' && !size.upscale;
-  const restricted = config.get('endpoint.iiif.restrict_to_sizes') && !isLargest;
-
-  let extra = NO_ARGUMENTS;
-  const variant = await session.variant({
+  const restricted = call.config.get('endpoint.iiif.restrict_to_sizes') && !isLargest;
+  return {
     meta,
     encoder,
     operations(view) {
-      extra = readArguments(call, view);
-      const scaling = region ? size : asAdvertised(size, view, call);
-      return [extra.time, region, ...extra.toning, scaling, mirror, rotation, color];
+      const { time, toning } = readArguments(call, view);
+      return [time, region, ...toning, region ? size : asAdvertised(size, view, call), ...turns, color];
     },
     check: restricted ? (plan, view) => restrict(plan, view, call) : undefined,
     isTiedToScale: region?.by === 'pixels',
     isCurrent: (etag, lastModified) => isCurrent(call, etag, lastModified),
-  });
+  };
+}
 
-  const headers: OutgoingHttpHeaders = { link: `<${PROFILES[version]}>;rel="profile"` };
-  if (version > 1) {
-    const canonical = `${await call.publicUrl()}/${canonicalPath(variant.plan, version, quality)}${extra.query}`;
-    headers.link = `<${canonical}>;rel="canonical", ${headers.link}`;
-  }
-  if (dot < 0) headers.vary = 'Accept';
-  const disposition =
-    exchange.argument('response-content-disposition') || config.get('endpoint.iiif.content_disposition');
-  if (disposition !== 'none') {
-    const value = contentDisposition(disposition, `${await session.formatMetaIdentifier(meta)}.${encoder.format.key}`);
-    if (value) headers['content-disposition'] = value;
-  }
-  sendVariant(call, variant, headers);
+function headersOf(call: ImageCall, asked: ImageParameters, variant: Variant): Awaitable<OutgoingHttpHeaders> {
+  const { exchange, session, config } = call;
+  return andThen(linksOf(call, asked, variant), (link) => {
+    const headers: OutgoingHttpHeaders = asked.isNegotiated ? { link, vary: 'Accept' } : { link };
+    const disposition =
+      exchange.argument('response-content-disposition') || config.get('endpoint.iiif.content_disposition');
+    if (disposition === 'none') return headers;
+    return andThen(session.formatMetaIdentifier(variant.view.meta), (name) => {
+      const value = contentDisposition(disposition, `${name}.${asked.encoder.format.key}`);
+      return value ? { ...headers, 'content-disposition': value } : headers;
+    });
+  });
+}
+
+function linksOf(call: ImageCall, { version, quality }: ImageParameters, { plan, view }: Variant): Awaitable<string> {
+  const profile = `<${PROFILES[version]}>;rel="profile"`;
+  if (version === 1) return profile;
+  const tail = canonicalPath(plan, version, quality) + readArguments(call, view).query;
+  return andThen(call.publicUrl(), (base) => `<${base}/${tail}>;rel="canonical", ${profile}`);
 }
 
 /** Viewers ask for a listed size by its width alone, and a height worked out from a rounded width can be one off. */

@@ -1,5 +1,5 @@
 import { uprightSize } from '../../image/index.js';
-import type { PageView } from '../../service/session.js';
+import type { PageView } from '../../service/views.js';
 import type { Version } from './parameters.js';
 
 const PROFILE = 'http://iiif.io/api/annex/services/physdim';

@@ -1,19 +1,19 @@
 // Query arguments that choose a video's frame, and how sample values are shown.
 import type { Operation } from '../../operation/index.js';
 import { parseTime, parseTone, type Tone, toneOperations } from '../../operation/tone.js';
-import type { PageView } from '../../service/session.js';
+import type { PageView } from '../../service/views.js';
 import type { ImageCall } from '../images/image-call.js';
 
 const TONE_NAMES: readonly (keyof Tone)[] = ['bands', 'window', 'gamma', 'invert'];
 
-export interface Arguments {
+interface Arguments {
   readonly time?: Operation | undefined;
   readonly toning: readonly Operation[];
   /** The query that a canonical URL needs to give the same picture. It is empty, or starts with `?`. */
   readonly query: string;
 }
 
-export const NO_ARGUMENTS: Arguments = { toning: [], query: '' };
+const NO_ARGUMENTS: Arguments = { toning: [], query: '' };
 
 /** `time` means nothing to a still image, and Cantaloupe's clients may send it for any. */
 export function readArguments({ exchange, config }: ImageCall, { image }: PageView): Arguments {

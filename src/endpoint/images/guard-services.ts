@@ -1,6 +1,6 @@
 import type { GuardServices } from '../../auth/guard.js';
 import type { MetaIdentifier } from '../../image/index.js';
-import type { PageView } from '../../service/session.js';
+import type { PageView } from '../../service/views.js';
 import type { ImageCall } from './image-call.js';
 import { mountOf } from './mount.js';
 

@@ -4,6 +4,7 @@ import type { Config } from '../../config/config.js';
 import { checkMetaIdentifier, type MetaIdentifier, reduceConstraint } from '../../image/index.js';
 import type { CacheMode } from '../../service/images/source-images.js';
 import { Session } from '../../service/session.js';
+import { type Awaitable, andThen } from '../../support/async.js';
 import { CasabaError, quote } from '../../support/errors.js';
 import { splitPass, withPass } from '../../support/grants.js';
 import type { Exchange } from '../http/exchange.js';
@@ -41,29 +42,31 @@ export class ImageCall {
   }
 
   /** The meta-identifier as it stands in the URL. */
-  async parse(): Promise<MetaIdentifier> {
-    const meta = await this.session.parseMetaIdentifier(this.literalIdentifier());
-    this.exchange.identifier = meta.identifier;
-    const page = meta.page === undefined ? this.exchange.argument('page') : undefined;
-    if (!page) return meta;
-    if (!/^\d{1,15}$/.test(page)) throw new CasabaError('BAD_PAGE', `The page ${quote(page)} is not a whole number.`);
-    this.#paged = checkMetaIdentifier({ ...meta, page: Number(page) });
-    return this.#paged;
+  parse(): Awaitable<MetaIdentifier> {
+    return andThen(this.session.parseMetaIdentifier(this.literalIdentifier()), (meta) => {
+      this.exchange.identifier = meta.identifier;
+      const page = meta.page === undefined ? this.exchange.argument('page') : undefined;
+      if (!page) return meta;
+      if (!/^\d{1,15}$/.test(page)) throw new CasabaError('BAD_PAGE', `The page ${quote(page)} is not a whole number.`);
+      this.#paged = checkMetaIdentifier({ ...meta, page: Number(page) });
+      return this.#paged;
+    });
   }
 
   /** As `parse`, but redirects the client if the scale constraint is not in lowest terms. */
-  async identify(encoder?: Encoder): Promise<MetaIdentifier> {
-    const meta = await this.parse();
-    const given = meta.scaleConstraint;
-    const scaleConstraint = given && reduceConstraint(given);
-    if (scaleConstraint?.denominator === given?.denominator) return meta;
-    // Page 1 is left out of the URL, except where that would ask for a whole animation.
-    const page = meta.page === 1 && !encoder?.animates ? undefined : meta.page;
-    throw new Redirect(301, { identifier: meta.identifier, page, scaleConstraint });
+  identify(encoder?: Encoder): Awaitable<MetaIdentifier> {
+    return andThen(this.parse(), (meta) => {
+      const given = meta.scaleConstraint;
+      const scaleConstraint = given && reduceConstraint(given);
+      if (scaleConstraint?.denominator === given?.denominator) return meta;
+      // Page 1 is left out of the URL, except where that would ask for a whole animation.
+      const page = meta.page === 1 && !encoder?.animates ? undefined : meta.page;
+      throw new Redirect(301, { identifier: meta.identifier, page, scaleConstraint });
+    });
   }
 
   /** The image's base URL, with the identifier that the client sent. */
-  publicUrl(): string | Promise<string> {
+  publicUrl(): Awaitable<string> {
     if (this.#paged) return this.#movedUrl(this.#paged);
     const id = this.#publicId();
     if (this.target.lead) return this.#queryUrl(this.target.lead, escapeUnsafe(id));

@@ -5,7 +5,7 @@ import { constrainSize, FORMATS, type Format, type MetaIdentifier, uprightSize }
 import type { CostlyWork } from '../../scheduler/scheduler.js';
 import { type Folder, openFolder } from '../../service/listing/folders.js';
 import type { VisibleImages } from '../../service/listing/visible-images.js';
-import type { DescribedView, PageView, PermittedView } from '../../service/session.js';
+import type { DescribedView, PageView, PermittedView } from '../../service/views.js';
 import type { ByteReader } from '../../source/byte-reader.js';
 import { CasabaError } from '../../support/errors.js';
 import { negotiate } from '../http/negotiate.js';
@@ -78,7 +78,7 @@ class PluginCall implements ProtocolCall {
     return this.#call.exchange.argument(name);
   }
 
-  identify(encoder?: Encoder): Promise<MetaIdentifier> {
+  async identify(encoder?: Encoder): Promise<MetaIdentifier> {
     return this.#call.identify(encoder);
   }
 
@@ -103,16 +103,16 @@ class PluginCall implements ProtocolCall {
   async sendImage(request: ImageRequest, headers?: OutgoingHttpHeaders): Promise<void> {
     const { meta, encoder, operations, check, isTiedToScale, quality } = request;
     const call = this.#call;
-    const variant = await call.session.variant({
+    const asked = {
       meta,
       encoder,
       operations,
       check,
       isTiedToScale,
       quality,
-      isCurrent: (etag, lastModified) => isCurrent(call, etag, lastModified),
-    });
-    sendVariant(call, variant, headers);
+      isCurrent: isCurrent.bind(undefined, call),
+    };
+    sendVariant(call, await call.session.variant(asked), headers);
   }
 
   sendDescription(view: PageView, body: string, headers: OutgoingHttpHeaders): void {

@@ -7,7 +7,7 @@ import type { CoreKeys } from '../../config/schema.js';
 import type { Format, MetaIdentifier } from '../../image/index.js';
 import type { CostlyWork } from '../../scheduler/scheduler.js';
 import type { Folder } from '../../service/listing/folders.js';
-import type { DescribedView, PageView, PermittedView, VariantRequest } from '../../service/session.js';
+import type { DescribedView, PageView, PermittedView, VariantRequest } from '../../service/views.js';
 import type { ByteReader } from '../../source/byte-reader.js';
 import type { CasabaError, ErrorCode } from '../../support/errors.js';
 import type { Log } from '../../support/log.js';

@@ -1,7 +1,7 @@
 import { Redirect } from '../../auth/verdicts.js';
 import type { Config } from '../../config/config.js';
 import { CasabaError, quote } from '../../support/errors.js';
-import { joinBatch } from '../http/batch.js';
+import { inBatch } from '../http/batch.js';
 import type { Exchange } from '../http/exchange.js';
 import { guardLocalOnly } from '../http/local-only.js';
 import type { Router } from '../http/router.js';
@@ -25,7 +25,10 @@ export function addImageRoutes(router: Router, protocols: readonly Protocol<Imag
     const add = (path: string, read: Reader) =>
       router.add(
         path,
-        { GET: (exchange) => serve(exchange, enabled()[0]!, prefix, read), OPTIONS: preflight },
+        {
+          GET: (exchange) => inBatch(serve.bind(undefined, exchange, enabled()[0]!, prefix, read)),
+          OPTIONS: preflight,
+        },
         {
           enabled: () => enabled().length > 0,
           guard: (exchange) => guardLocalOnly(exchange, enabledKey()),
@@ -72,7 +75,6 @@ export function publicPathsOf(config: Config, protocols: readonly Protocol<Image
 }
 
 async function serve(exchange: Exchange, protocol: Protocol<ImageCall>, prefix: string, read: Reader): Promise<void> {
-  await joinBatch();
   const { maxUrlLength } = protocol;
   if (maxUrlLength && exchange.requestUri.length > maxUrlLength) {
     throw new CasabaError('URL_TOO_LONG', `The URL is longer than ${maxUrlLength} characters.`);

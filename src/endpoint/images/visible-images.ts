@@ -1,3 +1,4 @@
+import { DELIMITER_KEY } from '../../config/keys/general.js';
 import type { Caller } from '../../delegate/request-delegate.js';
 import { formatMetaIdentifier, type MetaIdentifier } from '../../image/index.js';
 import { VisibleImages, type Wanted } from '../../service/listing/visible-images.js';
@@ -16,31 +17,47 @@ const DEEP_ZOOM = {
 
 /** Finds which images the client may see, for a reply that names many of them, such as a listing. */
 export function visibleImages(exchange: Exchange, pass: string | undefined, hasLeft: () => boolean): VisibleImages {
-  return new VisibleImages(exchange.site.service, {
-    callerFor: (meta, wants) => callerAsking(exchange, meta, wants),
-    pass,
-    hasLeft,
-  });
+  const { config, service } = exchange.site;
+  const { name, path: prefix } = enabledEndpoints(config)[0] ?? { name: 'iiif3', path: '' };
+  const delimiter = config.get(DELIMITER_KEY);
+  const slash = config.get('slash_substitute') || '/';
+  const callerFor = (meta: MetaIdentifier, wants: Wanted) => {
+    const { tail, resource } = (name === 'deepzoom' ? DEEP_ZOOM : IIIF)[wants];
+    const id = () => encodePart(formatMetaIdentifier(meta, delimiter).replaceAll('/', () => slash));
+    return new ViewerRequest(exchange, `${name}.${resource}`, () => `${prefix}/${id()}${tail}`);
+  };
+  return new VisibleImages(service, { callerFor, pass, hasLeft });
 }
 
-/** The request that a viewer would make next, so a delegate that goes by the URL or the resource rules here too. */
-function callerAsking(exchange: Exchange, meta: MetaIdentifier, wants: Wanted): Caller {
-  const { config } = exchange.site;
-  const { name, path: prefix } = enabledEndpoints(config)[0] ?? { name: 'iiif3', path: '' };
-  const delimiter = config.get('meta_identifier.transformer.StandardMetaIdentifierTransformer.delimiter') || ';';
-  const text = formatMetaIdentifier(meta, delimiter).replaceAll('/', () => config.get('slash_substitute') || '/');
-  const tails = name === 'deepzoom' ? DEEP_ZOOM : IIIF;
-  const path = `${prefix}/${encodePart(text)}${tails[wants].tail}`;
-  return {
-    get clientIp() {
-      return exchange.clientIp;
-    },
-    get reportedIp() {
-      return exchange.reportedIp;
-    },
-    headers: exchange.headers,
-    requestUri: exchange.publicUrl(path),
-    localUri: exchange.localUri.slice(0, -(exchange.path + exchange.search).length) + path,
-    resource: `${name}.${tails[wants].resource}`,
-  };
+/**
+ * The request that a viewer would make next, so that a delegate that goes by the URL or the resource rules here too.
+ * A search makes thousands of these and only a delegate reads their URLs, so the URLs are put together on demand.
+ */
+class ViewerRequest implements Caller {
+  constructor(
+    private readonly exchange: Exchange,
+    readonly resource: string,
+    private readonly path: () => string,
+  ) {}
+
+  get clientIp() {
+    return this.exchange.clientIp;
+  }
+
+  get reportedIp() {
+    return this.exchange.reportedIp;
+  }
+
+  get headers() {
+    return this.exchange.headers;
+  }
+
+  get requestUri() {
+    return this.exchange.publicUrl(this.path());
+  }
+
+  get localUri() {
+    const { localUri, path, search } = this.exchange;
+    return localUri.slice(0, -(path + search).length) + this.path();
+  }
 }

@@ -11,8 +11,8 @@ import { type PlanarPicture, type PlaneSpace, type PlaneWriter, planeSize } from
 import type { Span } from '../../pixels/planes/weights.js';
 import { type Plane, Workspace } from '../../pixels/planes/workspace.js';
 import { LEAST_TURNED_SIDE, reversalsOf, turnPicture } from '../../pixels/turn.js';
+import { yieldToOthers } from '../../support/async.js';
 import { giveBack } from '../../support/spare-buffers.js';
-import { yieldToOthers } from '../../support/yield.js';
 import { yccGrayTableFor } from '../sharp/gray-tables.js';
 import { blockOf, decodeBlock, FOUR_PIXELS, ONE_PIXEL, type TileBlock } from './tile-block.js';
 

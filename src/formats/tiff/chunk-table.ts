@@ -1,6 +1,7 @@
 import { checkPageSize, LIMITS } from '../../codec/limits.js';
 import { areaOf, growRegion, intersect, type Region, type Size, wholeRegion } from '../../image/index.js';
 import type { ByteRange } from '../../source/byte-reader.js';
+import { type Awaitable, andThen } from '../../support/async.js';
 import { hasCode } from '../../support/errors.js';
 import { SingleFlight } from '../../support/single-flight.js';
 import { type Allocate, borrow } from '../../support/spare-buffers.js';
@@ -27,8 +28,8 @@ const NEARBY_TILES = 2;
 const MAX_VIEWER_BLOCK = 4;
 
 interface Section {
-  readonly offsets: Float64Array;
-  readonly lengths: Float64Array;
+  offsetAt(index: number): number | undefined;
+  lengthAt(index: number): number | undefined;
 }
 
 /** Where an image's tiles or strips are in the file. */
@@ -54,7 +55,7 @@ export class ChunkTable {
   }
 
   /** The ranges of a block of columns and rows, row by row. One that is not stored has no length. */
-  locate(block: Region, plane = 0): Promise<ByteRange[]> {
+  locate(block: Region, plane = 0): Awaitable<ByteRange[]> {
     if (this.file.reader.prefetch && this.layout.tiled) this.#prefetchAround(block, plane);
     return this.#locate(block, plane);
   }
@@ -71,13 +72,11 @@ export class ChunkTable {
     const isNeighbour = previous && around && intersect(around, previous) && !intersect(block, previous);
     if (!isNeighbour || areaOf(block) > MAX_VIEWER_BLOCK) return;
     // A damaged entry is reported when its own tile is asked for.
-    this.#locate(around, plane).then(
-      (ranges) => this.file.reader.prefetch?.(ranges),
-      () => {},
-    );
+    const prefetch = async () => this.file.reader.prefetch?.(await this.#locate(around, plane));
+    prefetch().catch(() => {});
   }
 
-  async #locate(block: Region, plane: number): Promise<ByteRange[]> {
+  #locate(block: Region, plane: number): Awaitable<ByteRange[]> {
     const { width, height } = this.#grid;
     if (block.x < 0 || block.y < 0 || block.x + block.width > width || block.y + block.height > height) {
       throw new RangeError('The block of tiles lies outside the level.');
@@ -86,9 +85,9 @@ export class ChunkTable {
     for (let row = block.y; row < block.y + block.height; row++) {
       const first = (plane * height + row) * width + block.x;
       for (let index = first; index < first + block.width; index++) {
-        const number = Math.floor(index / SECTION);
-        if (!this.#sections.has(number)) await this.#loading.run(String(number), () => this.#load(number));
-        ranges.push(this.#range(this.#sections.get(number)!, index % SECTION, row));
+        const section = this.#sections.get(Math.floor(index / SECTION));
+        if (!section) return this.#loadSections(block, plane).then(() => this.#locate(block, plane));
+        ranges.push(this.#range(section, index % SECTION, row));
       }
     }
     return ranges;
@@ -96,7 +95,7 @@ export class ChunkTable {
 
   /** The stored bytes of a block, as `locate` orders them. They may be borrowed. */
   async read(block: Region, plane = 0): Promise<Buffer[]> {
-    return await this.fetch(await this.locate(block, plane), borrow);
+    return andThen(this.locate(block, plane), (ranges) => this.fetch(ranges, borrow));
   }
 
   async fetch(ranges: readonly ByteRange[], allocate?: Allocate): Promise<Buffer[]> {
@@ -108,19 +107,28 @@ export class ChunkTable {
     return ranges.map((range) => (isStored(range) ? buffers[next++]! : Buffer.alloc(0)));
   }
 
-  async #load(number: number): Promise<void> {
-    const count = Math.min(SECTION, chunkCount(this.layout) - number * SECTION);
-    const [offsets, lengths] = await Promise.all([
-      this.file.numbers(this.layout.offsets, count, number * SECTION),
-      this.file.numbers(this.layout.byteCounts, count, number * SECTION),
-    ]);
-    this.#sections.set(number, { offsets, lengths });
+  async #loadSections(block: Region, plane: number): Promise<void> {
+    for (let row = block.y; row < block.y + block.height; row++) {
+      const first = (plane * this.#grid.height + row) * this.#grid.width + block.x;
+      for (let number = Math.floor(first / SECTION); number * SECTION < first + block.width; number++) {
+        if (!this.#sections.has(number)) await this.#loading.run(String(number), () => this.#load(number));
+      }
+    }
   }
 
-  #range({ offsets, lengths }: Section, index: number, row: number): ByteRange {
+  async #load(number: number): Promise<void> {
+    const count = Math.min(SECTION, chunkCount(this.layout) - number * SECTION);
+    const [offsetAt, lengthAt] = await Promise.all([
+      this.file.list(this.layout.offsets, number * SECTION, count),
+      this.file.list(this.layout.byteCounts, number * SECTION, count),
+    ]);
+    this.#sections.set(number, { offsetAt, lengthAt });
+  }
+
+  #range({ offsetAt, lengthAt }: Section, index: number, row: number): ByteRange {
     const { tiled, chunk, size, directory } = this.layout;
-    const offset = offsets[index]!;
-    const stated = lengths[index];
+    const offset = offsetAt(index)!;
+    const stated = lengthAt(index);
     const single = this.#grid.width * this.#grid.height === 1;
     if (offset === 0 || (stated === 0 && !single)) return { offset: 0, length: 0 };
     const left = this.file.reader.size - offset;
@@ -128,7 +136,7 @@ export class ChunkTable {
     const rawLength = this.#stride * (tiled ? chunk.height : Math.min(chunk.height, size.height - row * chunk.height));
     // The next chunk or the directory is as far as a chunk can reach whose length is missing or wrong.
     const until = (next = 0) => (next > offset ? next - offset : left);
-    const room = Math.min(until(offsets[index + 1]), until(directory), left);
+    const room = Math.min(until(offsetAt(index + 1)), until(directory), left);
     const length = this.#uncompressed
       ? this.#uncompressedLength(stated, rawLength, room)
       : this.#compressedLength(stated, rawLength, room, left);

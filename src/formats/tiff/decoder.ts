@@ -12,6 +12,7 @@ import {
   FORMATS,
   fitsIn,
   type Info,
+  type Level,
   levelOf,
   type Metadata,
   type PageInfo,
@@ -20,6 +21,7 @@ import {
 } from '../../image/index.js';
 import type { Raster } from '../../pixels/raster.js';
 import type { ByteReader } from '../../source/byte-reader.js';
+import { type Awaitable, andThen } from '../../support/async.js';
 import { hasCode } from '../../support/errors.js';
 import { once } from '../../support/once.js';
 import { SingleFlight } from '../../support/single-flight.js';
@@ -33,7 +35,7 @@ import { groupPages, type PageLayouts, sameColors, sameSamples } from './pages.j
 import { Profiles, profileBytes } from './profiles.js';
 import { MEASURED_PIXELS, measuredRange, statedRange } from './reading/float-range.js';
 import { memoryOf } from './reading/memory.js';
-import { planRead } from './reading/plan.js';
+import { planRead, type ReadPlan } from './reading/plan.js';
 import { StoredImage } from './reading/stored-image.js';
 import { canStream, streamLevel } from './reading/streaming.js';
 import { lookupBytes, type SampleRange } from './samples/channels.js';
@@ -50,6 +52,14 @@ interface TiffPage extends PageLayouts {
 const DIRECTORY_BYTES = 4096;
 /** About how many pixels are decoded at a time in a search for damage. */
 const CHECKED_PIXELS = 4_000_000;
+
+/** The level that a request is read from, and how. */
+interface PlannedRead {
+  readonly page: TiffPage;
+  readonly layout: TiffLayout;
+  readonly level: Level;
+  readonly plan: ReadPlan;
+}
 
 export class TiffDecoder extends AbstractDecoder {
   #file!: TiffFile;
@@ -109,17 +119,19 @@ export class TiffDecoder extends AbstractDecoder {
   }
 
   async decode(request: DecodeRequest): Promise<Decoded> {
-    const { image, level, plan } = await this.#prepare(request);
-    const { signal } = request;
-    const { floatRange } = this.#pages[request.page]!;
-    const samples =
-      floatRange && !request.samples?.window ? { ...request.samples, floatRange: await floatRange() } : request.samples;
-    if (plan.stream) {
-      const { tentative } = plan;
-      return { pixels: { ...(await streamLevel(image, signal)), tentative }, level, area: wholeRegion(level.size) };
-    }
-    const pixels = await image.read({ shrink: plan.shrink, area: plan.stored, factor: plan.factor, samples, signal });
-    return { pixels, level: plan.level, area: plan.area };
+    return andThen(this.#prepare(request), async ({ page, image, level, plan }) => {
+      const { signal } = request;
+      const samples =
+        page.floatRange && !request.samples?.window
+          ? { ...request.samples, floatRange: await page.floatRange() }
+          : request.samples;
+      if (plan.stream) {
+        const { tentative } = plan;
+        return { pixels: { ...(await streamLevel(image, signal)), tentative }, level, area: wholeRegion(level.size) };
+      }
+      const pixels = await image.read({ shrink: plan.shrink, area: plan.stored, factor: plan.factor, samples, signal });
+      return { pixels, level: plan.level, area: plan.area };
+    });
   }
 
   override async decodeSixteenBits({ page, region, signal }: DecodeRequest): Promise<Raster | undefined> {
@@ -161,7 +173,7 @@ export class TiffDecoder extends AbstractDecoder {
     const { levels } = this.#pages[page]!;
     const layout = levels[level];
     if (!layout?.tiled || codecOf(layout) !== 'jpeg') return undefined;
-    return (await this.#image(layout, levels[0])).jpegTiles;
+    return andThen(this.#image(layout, levels[0]), (image) => image.jpegTiles);
   }
 
   override async codedPage(page: number): Promise<CodedPage | undefined> {
@@ -195,13 +207,11 @@ export class TiffDecoder extends AbstractDecoder {
   }
 
   /** The estimate opens the level, because its first tile or strip and its table of offsets can change the plan. */
-  override async estimateMemory(request: DecodeRequest): Promise<number> {
-    await this.#prepare(request);
-    return this.memoryFor(request);
+  override estimateMemory(request: DecodeRequest): Awaitable<number> {
+    return andThen(this.#prepare(request), (planned) => this.memoryFor(request, planned));
   }
 
-  override memoryFor(request: DecodeRequest): number {
-    const { page, layout, plan } = this.#plan(request);
+  override memoryFor(request: DecodeRequest, { page, layout, plan } = this.#plan(request)): number {
     const { jpeg } = this.#opened.get(layout) ?? {};
     const inputs = { layout, fileBytes: this.reader.size, hasProfile: page.info.profile !== undefined, jpeg };
     // Three bands of a grey image take more room than its one channel.
@@ -214,18 +224,18 @@ export class TiffDecoder extends AbstractDecoder {
   }
 
   /** Opens the level that a request needs, and plans its read. */
-  async #prepare(request: DecodeRequest) {
-    const planned = this.#plan(request);
-    const { page, layout, level, plan } = planned;
-    const image = await this.#image(layout, page.levels[0]);
-    if (plan.stream && !(await canStream(image, regionOnLevel(request.region, page.info.size, level)))) {
-      this.#unstreamable.add(layout);
-      return { ...this.#plan(request), image };
-    }
-    return { ...planned, image };
+  #prepare(request: DecodeRequest): Awaitable<PlannedRead & { readonly image: StoredImage }> {
+    const { page, layout, level, plan } = this.#plan(request);
+    return andThen(this.#image(layout, page.levels[0]), (image) =>
+      andThen(!plan.stream || canStream(image, regionOnLevel(request.region, page.info.size, level)), (isPossible) => {
+        if (isPossible) return { page, layout, level, plan, image };
+        this.#unstreamable.add(layout);
+        return { ...this.#plan(request), image };
+      }),
+    );
   }
 
-  #plan(request: DecodeRequest) {
+  #plan(request: DecodeRequest): PlannedRead {
     const page = this.#pages[request.page]!;
     const [full] = page.levels;
     let index = chooseLevel(page.info.levels, request.region, request.target);
@@ -239,7 +249,7 @@ export class TiffDecoder extends AbstractDecoder {
   }
 
   /** Opens an image once, with the profile of `profiled`. Levels take the full size's, as many writers give them none. */
-  #image(layout: TiffLayout, profiled: TiffLayout): StoredImage | Promise<StoredImage> {
+  #image(layout: TiffLayout, profiled: TiffLayout): Awaitable<StoredImage> {
     const opened = this.#opened.get(layout);
     if (opened) return opened;
     return this.#opening.run(String(layout.directory), async () => {

@@ -133,13 +133,28 @@ export class TiffFile {
   }
 
   /** Up to `count` of a tag's values. None if there is no such tag. */
-  async numbers(entry: TagEntry | undefined, count: number, first = 0): Promise<Float64Array> {
-    if (!entry) return new Float64Array(0);
-    const bytes = await this.bytes(entry, first, count);
-    const size = TYPE_SIZES[entry.type]!;
-    const values = new Float64Array(bytes.length / size);
-    for (let index = 0; index < values.length; index++) values[index] = this.#value(bytes, index * size, entry.type);
+  async numbers(entry: TagEntry | undefined, count: number): Promise<number[]> {
+    return entry ? this.numbersIn(await this.bytes(entry, 0, count), entry.type, count) : [];
+  }
+
+  numbersIn(bytes: Buffer, type: number, most: number): number[] {
+    const values: number[] = [];
+    const count = Math.min(most, bytes.length / TYPE_SIZES[type]!);
+    while (values.length < count) values.push(this.#value(bytes, values.length * TYPE_SIZES[type]!, type));
     return values;
+  }
+
+  /** Some of the values of a long list, by their index from `first`. Each is converted only when it is asked for. */
+  async list(
+    entry: TagEntry | undefined,
+    first: number,
+    count: number,
+  ): Promise<(index: number) => number | undefined> {
+    if (!entry) return () => undefined;
+    // The bytes are copied, so that keeping them does not keep a chunk of a remote file.
+    const bytes = Buffer.from(await this.bytes(entry, first, count));
+    const size = TYPE_SIZES[entry.type]!;
+    return (index) => (index * size < bytes.length ? this.#value(bytes, index * size, entry.type) : undefined);
   }
 
   /** The first value of a tag that should be a whole number. */

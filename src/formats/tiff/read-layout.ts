@@ -3,6 +3,7 @@ import { END_OF_IMAGE } from '../jpeg/segments.js';
 import { overLimit, TIFF_LIMITS } from './errors.js';
 import type { Directory, TagEntry, TiffFile } from './file.js';
 import type { DirectoryAddress, TiffLayout } from './layout.js';
+import { TagValues } from './tag-values.js';
 import { ASSOCIATED_ALPHA, COMPRESSION, PHOTOMETRIC, SUBFILE_FLAG, TAG, UNASSOCIATED_ALPHA, UNIT } from './tags.js';
 
 /** The tags that a layout keeps, unread, for when its pixels are decoded. */
@@ -51,41 +52,44 @@ export async function readLayout(
   directory: Directory,
   address: DirectoryAddress,
 ): Promise<TiffLayout | undefined> {
-  const { entries } = directory;
-  const integer = (tag: number) => file.integer(entries.get(tag));
-  const [width, height] = [await integer(TAG.width), await integer(TAG.height)];
+  const layout = layoutOf(await TagValues.read(file, directory), directory.offset, address);
+  return layout?.compression === COMPRESSION.oldJpeg ? asOneStreamIfWhole(file, layout) : layout;
+}
+
+function layoutOf(tags: TagValues, directory: number, address: DirectoryAddress): TiffLayout | undefined {
+  const { entries } = tags;
+  const [width, height] = [tags.integer(TAG.width), tags.integer(TAG.height)];
   if (width === undefined || height === undefined) return undefined;
-  const [tileWidth, tileHeight] = [await integer(TAG.tileWidth), await integer(TAG.tileHeight)];
+  const [tileWidth, tileHeight] = [tags.integer(TAG.tileWidth), tags.integer(TAG.tileHeight)];
   const tile = tileWidth && tileHeight ? { width: tileWidth, height: tileHeight } : undefined;
-  const compression = (await integer(TAG.compression)) || COMPRESSION.none;
-  const samples = await readSamples(file, directory, compression);
+  const compression = tags.integer(TAG.compression) || COMPRESSION.none;
+  const samples = readSamples(tags, compression);
   const isYCbCr = samples.photometric === PHOTOMETRIC.yCbCr;
-  const [across = 2, down = 2] = isYCbCr ? await file.numbers(entries.get(TAG.yCbCrSubsampling), 2) : [];
+  const [across = 2, down = 2] = isYCbCr ? tags.numbers(TAG.yCbCrSubsampling, 2) : [];
   // Early tiled files keep their tiles in the strip tags.
   const chunkTag = (ofTiles: number, ofStrips: number) => detach(entries.get(ofTiles) ?? entries.get(ofStrips));
-  const layout: TiffLayout = {
-    directory: directory.offset,
+  return {
+    directory,
     address,
-    role: await readRole(integer, samples.photometric),
+    role: readRole(tags, samples.photometric),
     size: { width, height },
     tiled: tile !== undefined,
-    chunk: tile ?? { width, height: Math.min((await integer(TAG.rowsPerStrip)) || height, height) },
-    planar: samples.samples > 1 && (await integer(TAG.planarConfiguration)) === SEPARATE_PLANES,
+    chunk: tile ?? { width, height: Math.min(tags.integer(TAG.rowsPerStrip) || height, height) },
+    planar: samples.samples > 1 && tags.integer(TAG.planarConfiguration) === SEPARATE_PLANES,
     ...samples,
-    format: FORMATS[(await integer(TAG.sampleFormat)) ?? 1] ?? 'unsigned',
+    format: FORMATS[tags.integer(TAG.sampleFormat) ?? 1] ?? 'unsigned',
     compression,
     subsampling: Math.max(across, down) === 4 ? { width: across, height: down } : undefined,
-    predictor: (await integer(TAG.predictor)) || 1,
-    reversedBits: (await integer(TAG.fillOrder)) === LOW_BIT_FIRST,
-    orientation: toOrientation(await integer(TAG.orientation)),
-    hasInvalidTags: await hasInvalidTags(integer),
-    density: await readDensity(file, directory, TAG.xResolution),
-    densityDown: await readDensity(file, directory, TAG.yResolution),
+    predictor: tags.integer(TAG.predictor) || 1,
+    reversedBits: tags.integer(TAG.fillOrder) === LOW_BIT_FIRST,
+    orientation: toOrientation(tags.integer(TAG.orientation)),
+    hasInvalidTags: hasInvalidTags(tags),
+    density: readDensity(tags, TAG.xResolution),
+    densityDown: readDensity(tags, TAG.yResolution),
     offsets: chunkTag(TAG.tileOffsets, TAG.stripOffsets),
     byteCounts: chunkTag(TAG.tileByteCounts, TAG.stripByteCounts),
     entries: new Map(DECODING_TAGS.filter((tag) => entries.has(tag)).map((tag) => [tag, detach(entries.get(tag))!])),
   };
-  return compression === COMPRESSION.oldJpeg ? asOneStreamIfWhole(file, layout) : layout;
 }
 
 /** An old-style JPEG tag may point at a whole stream. That is then the one strip, since the strip tags are often wrong. */
@@ -107,39 +111,38 @@ function detach(entry: TagEntry | undefined): TagEntry | undefined {
   return entry?.bytes ? { ...entry, bytes: Buffer.from(new Uint8Array(entry.bytes).buffer) } : entry;
 }
 
-type ReadInteger = (tag: number) => Promise<number | undefined>;
-
-async function hasInvalidTags(integer: ReadInteger): Promise<boolean> {
+function hasInvalidTags(tags: TagValues): boolean {
   for (const [tag, highest] of HIGHEST_VALUES) {
-    const value = (await integer(tag)) ?? 1;
+    const value = tags.integer(tag) ?? 1;
     if (value < 1 || value > highest) return true;
   }
   return false;
 }
 
-async function readRole(integer: ReadInteger, photometric: number): Promise<TiffLayout['role']> {
-  const [flags = 0, oldType] = [await integer(TAG.newSubfileType), await integer(TAG.subfileType)];
+function readRole(tags: TagValues, photometric: number): TiffLayout['role'] {
+  const [flags = 0, oldType] = [tags.integer(TAG.newSubfileType), tags.integer(TAG.subfileType)];
   if (flags & SUBFILE_FLAG.mask || photometric === PHOTOMETRIC.mask) return 'mask';
   if (flags & SUBFILE_FLAG.reduced || oldType === OLD_SUBFILE_TYPE.reduced) return 'reduced';
   const isPage = flags & SUBFILE_FLAG.page || oldType === OLD_SUBFILE_TYPE.page;
-  return isPage || (await integer(TAG.pageNumber)) ? 'page' : undefined;
+  return isPage || tags.integer(TAG.pageNumber) ? 'page' : undefined;
 }
 
-async function readSamples(file: TiffFile, { entries }: Directory, compression: number) {
+function readSamples(tags: TagValues, compression: number) {
+  const { file, entries } = tags;
   const limit = TIFF_LIMITS.samplesPerPixel;
-  const stated = await file.integer(entries.get(TAG.samplesPerPixel));
-  const statedPhotometric = await file.integer(entries.get(TAG.photometric));
+  const stated = tags.integer(TAG.samplesPerPixel);
+  const statedPhotometric = tags.integer(TAG.photometric);
   const isColor = statedPhotometric === PHOTOMETRIC.rgb || statedPhotometric === PHOTOMETRIC.yCbCr;
   const samples =
     stated || Math.max(entries.get(TAG.bitsPerSample)?.count ?? 1, isColor && isJpeg(compression) ? 3 : 1);
   if (samples > limit) throw overLimit('samples in a pixel', limit);
-  const [bits = 1, ...otherBits] = await file.numbers(entries.get(TAG.bitsPerSample), samples);
+  const [bits = 1, ...otherBits] = tags.numbers(TAG.bitsPerSample, samples);
   const lacksPalette = statedPhotometric === PHOTOMETRIC.palette && !entries.has(TAG.colorMap) && bits >= 8;
   if (lacksPalette) file.tolerate('its directory promises a palette but has none');
   const photometric = photometricOf(lacksPalette ? undefined : statedPhotometric, samples, compression, entries);
   const colors = colorsOf(photometric, samples);
   const extras = entries.has(TAG.extraSamples)
-    ? [...(await file.numbers(entries.get(TAG.extraSamples), Math.max(0, samples - colors)))]
+    ? tags.numbers(TAG.extraSamples, samples - colors)
     : [samples === colors + 1 && UNASSOCIATED_ALPHA];
   const alpha = extras.findIndex((kind) => kind === ASSOCIATED_ALPHA || kind === UNASSOCIATED_ALPHA);
   return {
@@ -176,11 +179,11 @@ function colorsOf(photometric: number, samples: number): number {
   return (photometric === PHOTOMETRIC.rgb || photometric >= PHOTOMETRIC.yCbCr) && samples >= 3 ? 3 : 1;
 }
 
-async function readDensity(file: TiffFile, { entries }: Directory, tag: number): Promise<number | undefined> {
-  const entry = entries.get(tag);
-  const unit = (await file.integer(entries.get(TAG.resolutionUnit))) ?? UNIT.inch;
-  if (!entry || !file.holds(entry) || unit === UNIT.none) return undefined;
-  const [resolution = 0] = await file.numbers(entry, 1);
+function readDensity(tags: TagValues, tag: number): number | undefined {
+  const entry = tags.entries.get(tag);
+  const unit = tags.integer(TAG.resolutionUnit) ?? UNIT.inch;
+  if (!entry || !tags.file.holds(entry) || unit === UNIT.none) return undefined;
+  const [resolution = 0] = tags.numbers(tag, 1);
   const density = Math.round(resolution * (unit === UNIT.centimetre ? 2.54 : 1) * 100) / 100;
   return density > 0 && Number.isFinite(density) ? density : undefined;
 }

@@ -1,4 +1,4 @@
-import { yieldToOthers } from '../../support/yield.js';
+import { yieldToOthers } from '../../support/async.js';
 
 /** This many bytes of samples are a few milliseconds of work. */
 export const SLICE_BYTES = 1024 * 1024;

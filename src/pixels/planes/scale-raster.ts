@@ -1,6 +1,6 @@
 import { areaOf, type Region, type Size } from '../../image/index.js';
+import { yieldToOthers } from '../../support/async.js';
 import { borrow } from '../../support/spare-buffers.js';
-import { yieldToOthers } from '../../support/yield.js';
 import { copyRows } from '../copy-rows.js';
 import type { Raster } from '../raster.js';
 import type { Curve } from './filters.js';

@@ -89,7 +89,7 @@ function reachOfBlocks(job: Job): Region {
 async function cut(job: OpenJob, { allocate }: RouteTools): Promise<Buffer | Obstacle> {
   const tiles = await jpegTilesOf(job);
   if (tiles instanceof Obstacle) return tiles;
-  const conversion = reasonToConvert(tiles.profile, job);
-  if (conversion) return conversion;
-  return (await cutJpeg(tiles, job.onLevel.crop, allocate)) ?? NOT_JOINABLE;
+  return (
+    reasonToConvert(tiles.profile, job) ?? cutJpeg(tiles, job.onLevel.crop, allocate).then((cut) => cut ?? NOT_JOINABLE)
+  );
 }

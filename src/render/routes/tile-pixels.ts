@@ -4,6 +4,7 @@ import { MAX_OUTPUT_PIXELS, obstacleToKernels } from '../../pixels/planes/limits
 import { scaleRaster } from '../../pixels/planes/scale-raster.js';
 import { cropRaster, type Raster } from '../../pixels/raster.js';
 import { turnRaster } from '../../pixels/turn.js';
+import { type Awaitable, andThen } from '../../support/async.js';
 import { giveBack } from '../../support/spare-buffers.js';
 import { reasonToConvertFirst } from '../color-policy.js';
 import { drawingCost } from '../cost.js';
@@ -14,9 +15,7 @@ import type { Route } from '../route.js';
 import { encodeRaster, encodesInMemory } from '../steps/encode.js';
 import { curveOf, NO_CURVE } from './curve.js';
 
-type RasterStep = (raster: Raster, job: OpenJob, selection: Selection) => Promise<Raster | Obstacle> | Raster;
-
-const STEPS: readonly RasterStep[] = [cropAndScale, makeGray, turn];
+const NO_SIMD = Obstacle.inSettings('this processor has no WebAssembly SIMD');
 
 /** Makes a small picture from decoded pixels without sharp, whose pipeline takes longer to set up than a tile to draw. */
 export const tilePixels: Route = {
@@ -30,23 +29,23 @@ export const tilePixels: Route = {
     const { pixels } = selection;
     if (!isRaster(pixels)) return Obstacle.inFile('only sharp reads it');
     if (pixels.channels % 2 === 0) return Obstacle.inFile('it has transparency');
-    const conversion = reasonToConvertFirst(pixels, job);
-    if (conversion) return conversion;
-
-    const used = [pixels.data];
-    let raster = pixels;
-    for (const step of STEPS) {
-      const result = await step(raster, job, selection);
-      if (result instanceof Obstacle) return result;
-      raster = result;
-      used.push(raster.data);
-    }
-    const body = await encodeRaster(raster, job);
-    // Without a body, the next route needs the decoded pixels.
-    if (body) giveBack(used);
-    return body ?? Obstacle.inSettings("only sharp meets the encoder's settings");
+    return reasonToConvertFirst(pixels, job) ?? draw(pixels, job, selection);
   },
 };
+
+function draw(pixels: Raster, job: OpenJob, selection: Selection): Awaitable<Buffer | Obstacle> {
+  return andThen(cropAndScale(pixels, job, selection), (scaled) => {
+    if (scaled instanceof Obstacle) return scaled;
+    return andThen(makeGray(scaled, job), async (colored) => {
+      if (!colored) return Obstacle.inFile('only sharp makes grey from its colour profile');
+      const turned = turn(colored, job);
+      const body = await encodeRaster(turned, job);
+      // Without a body, the next route needs the decoded pixels.
+      if (body) giveBack([pixels.data, scaled.data, colored.data, turned.data]);
+      return body ?? Obstacle.inSettings("only sharp meets the encoder's settings");
+    });
+  });
+}
 
 function obstacle(job: Job): Obstacle | undefined {
   const { page, plan } = job;
@@ -57,19 +56,21 @@ function obstacle(job: Job): Obstacle | undefined {
   return redraws && areaOf(plan.size) > MAX_OUTPUT_PIXELS ? Obstacle.inRequest('the picture is too large') : undefined;
 }
 
-async function cropAndScale(raster: Raster, { plan, signal }: OpenJob, { crop, target, resample }: Selection) {
+function cropAndScale(
+  raster: Raster,
+  { plan, signal }: OpenJob,
+  { crop, target, resample }: Selection,
+): Awaitable<Raster | Obstacle> {
   if (!resample) return cropRaster(raster, crop, target);
   const curve = curveOf(plan);
   if (!curve) return NO_CURVE;
   const reason = obstacleToKernels(crop, target);
   if (reason) return Obstacle.inRequest(reason);
-  const scaled = await scaleRaster(raster, { crop, target, curve, signal });
-  return scaled ?? Obstacle.inSettings('this processor has no WebAssembly SIMD');
+  return scaleRaster(raster, { crop, target, curve, signal }).then((scaled) => scaled ?? NO_SIMD);
 }
 
-async function makeGray(raster: Raster, { plan }: OpenJob) {
-  if (!plan.color || raster.channels === 1) return raster;
-  return (await grayRaster(raster)) ?? Obstacle.inFile('only sharp makes grey from its colour profile');
+function makeGray(raster: Raster, { plan }: OpenJob): Awaitable<Raster | undefined> {
+  return !plan.color || raster.channels === 1 ? raster : grayRaster(raster);
 }
 
 function turn(raster: Raster, { page, plan }: OpenJob): Raster {

@@ -1,6 +1,7 @@
 import type { Identifier } from '../../image/index.js';
 import { FairQueue } from '../../scheduler/fair-queue.js';
 import type { ObjectStat } from '../../source/byte-reader.js';
+import type { Awaitable } from '../../support/async.js';
 import { digest } from '../../support/digest.js';
 import { CasabaError, quote } from '../../support/errors.js';
 import type { Suspicions } from './history.js';
@@ -25,7 +26,8 @@ export const OPENING = 'opening';
 export class CrashGuard {
   #suspected = new Set<string>();
   #barred = new Set<string>();
-  readonly #oneAtATime = new FairQueue({ suspect: { turns: 1 } }, { bytes: 0 });
+  /** Openings have their own turn, because a manifest opens images while it holds memory that a render may wait for. */
+  readonly #oneAtATime = new FairQueue({ opening: { turns: 1 }, render: { turns: 1 } }, { bytes: 0 });
   readonly #keys = new WeakMap<ObjectStat, string>();
 
   /** Without a reporter no process is left to learn from a crash, and the guard does nothing. */
@@ -37,14 +39,17 @@ export class CrashGuard {
   }
 
   /** `task` is a digest of what is asked, or `OPENING`. Guarded work must not wait for other guarded work. */
-  async run<T>(image: Guarded, task: string, read: () => Promise<T>, signal?: AbortSignal): Promise<T> {
+  async run<T>(image: Guarded, task: string, read: () => Awaitable<T>, signal?: AbortSignal): Promise<T> {
     const { crashReporter } = this;
     if (!crashReporter) return read();
     const source = this.#keyOf(image.stat);
     const work = task === OPENING ? `${OPENING}:${source}` : task;
     const isSuspect = () => this.#suspected.has(source) || this.#suspected.has(work);
     const leave = isSuspect()
-      ? await this.#oneAtATime.enter({ lane: 'suspect', client: '', turns: 1, bytes: 0 }, signal)
+      ? await this.#oneAtATime.enter(
+          { lane: task === OPENING ? 'opening' : 'render', client: '', turns: 1, bytes: 0 },
+          signal,
+        )
       : undefined;
     let erase: (() => void) | undefined;
     try {

@@ -2,6 +2,7 @@ import type { AbstractDecoder } from '../../codec/abstract-decoder.js';
 import type { Identifier, Info, Metadata } from '../../image/index.js';
 import type { ByteReader, ObjectStat } from '../../source/byte-reader.js';
 import type { SourceObject } from '../../source/source.js';
+import type { Awaitable } from '../../support/async.js';
 import { digest } from '../../support/digest.js';
 import { once } from '../../support/once.js';
 
@@ -33,7 +34,11 @@ export class SourceImage {
   /** A digest of the object, its version and its decoder, for cache keys and ETags. */
   readonly fingerprint: string;
   checkedAt: number;
-  readonly open = once(() => this.connect());
+  #opened: Opened | undefined;
+  readonly #connect = once(async () => {
+    this.#opened = await this.connect();
+    return this.#opened;
+  });
   readonly #metadata = new Map<number, Promise<Metadata>>();
 
   constructor(
@@ -50,6 +55,10 @@ export class SourceImage {
     this.readBy = record.readBy;
     this.checkedAt = record.checkedAt;
     this.fingerprint = digest(JSON.stringify([this.stat.location, this.stat.version, this.stat.size, this.readBy]));
+  }
+
+  open(): Awaitable<Opened> {
+    return this.#opened ?? this.#connect();
   }
 
   async decoder(): Promise<AbstractDecoder> {

@@ -5,7 +5,8 @@ import { constrainSize, type Identifier, type MetaIdentifier, uprightSize } from
 import type { WatchClient } from '../../scheduler/shared-work.js';
 import { CasabaError, hasCode, messageOf, quote } from '../../support/errors.js';
 import type { Service } from '../service.js';
-import { type PageView, type PermittedView, Session, type VariantRequest } from '../session.js';
+import { Session } from '../session.js';
+import type { PageView, PermittedView, VariantRequest } from '../views.js';
 import { imagesBelow } from './folders.js';
 
 export type Wanted = 'description' | 'pixels';

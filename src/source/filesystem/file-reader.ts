@@ -80,7 +80,7 @@ export class FileReader implements ByteReader {
   async readRanges(ranges: readonly ByteRange[], allocate?: Allocate): Promise<Buffer[]> {
     const clamped = ranges.map(({ offset, length }) => clampRange(offset, length, this.size));
     const small = clamped.reduce((sum, { length }) => sum + length, 0) <= MAX_BLOCKING_BYTES;
-    if (clamped.length === 1) return await this.#readSpans(clamped, small, allocate);
+    if (clamped.length === 1) return this.#readSpans(clamped, small, allocate);
     return readMerged(clamped, MERGE_GAP, (spans) => this.#readSpans(spans, small, allocate));
   }
 

@@ -139,6 +139,9 @@ test('/metrics counts requests, routes and cache hits, for those whom the key al
     expect.arrayContaining([
       'casaba_requests_total{resource="iiif3.image",status="200"} 2',
       'casaba_requests_total{resource="iiif3.image",status="404"} 1',
+      '# TYPE casaba_image_duration_seconds histogram',
+      'casaba_image_duration_seconds_bucket{le="120",route="general"} 1',
+      'casaba_image_duration_seconds_bucket{le="+Inf",route="general"} 1',
       'casaba_image_duration_seconds_count{route="general"} 1',
       'casaba_cache_operations_total{cache="variant",outcome="hits"} 1',
       'casaba_renders{lane="large",state="waiting"} 0',

@@ -3,8 +3,8 @@
 import { COEFFICIENTS } from '../../../config/keys/jpeg-tables.js';
 import { areaOf, describeSize, FORMATS } from '../../../image/index.js';
 import type { Raster } from '../../../pixels/raster.js';
+import { yieldToOthers } from '../../../support/async.js';
 import { CasabaError } from '../../../support/errors.js';
-import { yieldToOthers } from '../../../support/yield.js';
 import {
   END_OF_IMAGE,
   LABEL,

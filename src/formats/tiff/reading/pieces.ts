@@ -1,5 +1,6 @@
 import { areaOf, type Region, tilesTouching } from '../../../image/index.js';
 import type { ByteRange } from '../../../source/byte-reader.js';
+import { andThen } from '../../../support/async.js';
 import { hasCode } from '../../../support/errors.js';
 import { borrow, giveBack } from '../../../support/spare-buffers.js';
 import { type ChunkTable, isStored } from '../chunk-table.js';
@@ -42,22 +43,37 @@ export function readPieces(source: PieceSource, area: Region, plane: number, job
   return isReadByRows(source.layout) ? readRows(source, area, plane) : readChunks(source, area, plane, job);
 }
 
+/** A tile or strip, with its bytes in the file and its pixels in the image. */
+interface Place {
+  readonly range: ByteRange;
+  readonly region: Region;
+}
+
 async function readChunks(source: PieceSource, area: Region, plane: number, job: Decompression): Promise<Piece[]> {
-  const { layout, table } = source;
-  const { chunk, size, tiled } = layout;
-  const block = tilesTouching(area, chunk);
-  const places = (await table.locate(block, plane)).map((range, index) => {
-    const x = (block.x + (index % block.width)) * chunk.width;
-    const y = (block.y + Math.floor(index / block.width)) * chunk.height;
-    const height = tiled ? chunk.height : Math.min(chunk.height, size.height - y);
-    return { range, region: { x, y, width: chunk.width, height } };
+  const block = tilesTouching(area, source.layout.chunk);
+  return andThen(source.table.locate(block, plane), async (ranges) => {
+    const places = ranges.map((range, index) => ({ range, region: chunkRegion(source.layout, block, index) }));
+    // A viewer's tile usually lies in one stored tile.
+    if (places.length === 1 && isStored(ranges[0]!)) return readBatch(source, places, area, job);
+    const pieces: Piece[][] = [
+      places.filter(({ range }) => !isStored(range)).map(({ region }) => ({ region, rows: undefined })),
+    ];
+    for (const batch of inBatches(places.filter(({ range }) => isStored(range)))) {
+      pieces.push(await readBatch(source, batch, area, job));
+    }
+    return pieces.flat();
   });
-  const pieces: Piece[] = places
-    .filter(({ range }) => !isStored(range))
-    .map(({ region }) => ({ region, rows: undefined }));
-  for (const batch of inBatches(places.filter(({ range }) => isStored(range)))) {
-    const ranges = batch.map(({ range }) => range);
-    const stored = await table.fetch(ranges, borrow);
+}
+
+function chunkRegion({ chunk, size, tiled }: TiffLayout, block: Region, index: number): Region {
+  const x = (block.x + (index % block.width)) * chunk.width;
+  const y = (block.y + Math.floor(index / block.width)) * chunk.height;
+  return { x, y, width: chunk.width, height: tiled ? chunk.height : Math.min(chunk.height, size.height - y) };
+}
+
+function readBatch(source: PieceSource, batch: readonly Place[], area: Region, job: Decompression): Promise<Piece[]> {
+  const ranges = batch.map(({ range }) => range);
+  return source.table.fetch(ranges, borrow).then(async (stored) => {
     const chunks = batch.map(({ region: { y, height } }, index) => ({
       bytes: stored[index]!,
       rows: height,
@@ -66,13 +82,12 @@ async function readChunks(source: PieceSource, area: Region, plane: number, job:
     const decoded = await decompressChunks(source, chunks, job).catch((error) =>
       reportTruncation(error, source, ranges),
     );
-    if (codecOf(layout) !== 'none') giveBack(stored);
-    for (const [index, { region }] of batch.entries()) pieces.push({ region, rows: decoded[index] });
-  }
-  return pieces;
+    if (codecOf(source.layout) !== 'none') giveBack(stored);
+    return batch.map(({ region }, index) => ({ region, rows: decoded[index] }));
+  });
 }
 
-function* inBatches<Place extends { readonly range: ByteRange }>(places: readonly Place[]): Generator<Place[]> {
+function* inBatches(places: readonly Place[]): Generator<Place[]> {
   let [first, bytes] = [0, 0];
   for (const [index, { range }] of places.entries()) {
     if (index > first && bytes + range.length > BATCH_BYTES) {

@@ -1,6 +1,6 @@
 import type { JpegTiles } from '../../../codec/abstract-decoder.js';
 import { checkRasterSize, LIMITS } from '../../../codec/limits.js';
-import type { Region } from '../../../image/index.js';
+import { areaOf, type Region, tilesTouching } from '../../../image/index.js';
 import type { Raster } from '../../../pixels/raster.js';
 import { Shrinker, shrunk } from '../../../pixels/shrink.js';
 import { borrow, giveBack } from '../../../support/spare-buffers.js';
@@ -16,7 +16,7 @@ import { readChannels, type SampleRequest } from '../samples/channels.js';
 import { type ColorModel, changesSamples, convertColors, slicePixels } from '../samples/color.js';
 import { Unpacker } from '../samples/unpack.js';
 import { readYCbCr, type YCbCr } from '../samples/ycbcr.js';
-import { WorkMeter } from '../work-meter.js';
+import { SLICE_BYTES, WorkMeter } from '../work-meter.js';
 import { bandBytes, bandsOf, slicesOf } from './bands.js';
 import { readPieces } from './pieces.js';
 import { scaledLayout } from './scaling.js';
@@ -36,6 +36,8 @@ export interface ImageRead {
 export class StoredImage {
   /** The stored tiles, if a browser could show them as they are. */
   readonly jpegTiles: JpegTiles | undefined;
+  /** The tiles or strips are small, and decompress to the very channels that a raster holds. */
+  readonly #hasPlainChunks: boolean;
 
   static async open(file: TiffFile, layout: TiffLayout, profile: Buffer | undefined): Promise<StoredImage> {
     checkDecodable(layout);
@@ -57,11 +59,13 @@ export class StoredImage {
     readonly table: ChunkTable,
     readonly profile: Buffer | undefined,
     readonly jpeg: JpegCoding,
-    private readonly yCbCr: YCbCr | undefined,
-    private readonly decompress: Decompressor,
+    readonly yCbCr: YCbCr | undefined,
+    readonly decompress: Decompressor,
     private readonly unpacker: Unpacker,
   ) {
     const channels = channelsOf(layout);
+    const isSmall = decodedStride(layout) * layout.chunk.height <= SLICE_BYTES;
+    this.#hasPlainChunks = isSmall && unpacker.verbatim && !changesSamples(this.#colorsOf(undefined));
     const viewable = unpacker.verbatim && layout.samples === channels && colorSpaceOf(layout) !== 'lab';
     if (layout.tiled && codecOf(layout) === 'jpeg' && jpeg.ordinary && viewable && (channels === 1 || channels === 3)) {
       const { tables, rgb } = jpeg;
@@ -69,8 +73,32 @@ export class StoredImage {
     }
   }
 
+  read(request: ImageRead): Promise<Raster> {
+    const { shrink = 1, area, factor = 1, samples, signal } = request;
+    const isAsStored = this.#hasPlainChunks && shrink === 1 && factor === 1 && !samples;
+    return isAsStored && areaOf(tilesTouching(area, this.layout.chunk)) === 1
+      ? this.#readOneChunk(area, signal)
+      : this.#readBands(request);
+  }
+
+  /** The usual read for a viewer's tile, which is too small to need bands or slices. */
+  async #readOneChunk(area: Region, signal: AbortSignal | undefined): Promise<Raster> {
+    const { layout, unpacker, profile } = this;
+    signal?.throwIfAborted();
+    const job = { stride: decodedStride(layout), shrink: 1, window: undefined, meter: new WorkMeter(signal) };
+    const pieces = await readPieces(this, area, 0, job);
+    const channels = channelsOf(layout);
+    let data = unpacker.inPlace(pieces[0]!, area);
+    if (!data) {
+      data = borrow(areaOf(area) * channels);
+      unpacker.unpack([pieces], area, data);
+      giveBack(pieces.flatMap(({ rows }) => rows?.data ?? []));
+    }
+    return { width: area.width, height: area.height, channels, profile, data };
+  }
+
   /** Decompresses an area band by band, and in each band unpacks, converts and averages a slice at a time. */
-  async read({ shrink = 1, area, factor = 1, samples, signal }: ImageRead): Promise<Raster> {
+  async #readBands({ shrink = 1, area, factor = 1, samples, signal }: ImageRead): Promise<Raster> {
     const layout = scaledLayout(this.layout, shrink);
     const channels = (samples?.bands?.length ?? channelsOf(layout)) as Raster['channels'];
     const pixelBytes = channels * (samples?.sixteenBits ? 2 : 1);

@@ -1,0 +1,20 @@
+import { setImmediate } from 'node:timers/promises';
+
+/** A value, or a promise of one. */
+export type Awaitable<T> = T | Promise<T>;
+
+/**
+ * Passes a value to `next`: at once if it is at hand, and otherwise when its promise resolves. A failure of `next` is then
+ * thrown and not returned as a rejection. The steps of a tile seldom have to wait, and use this in place of `await`,
+ * because a function with several awaits is slow until V8 has optimised it, and takes V8 many times as long to optimise.
+ */
+export function andThen<T, U>(value: Awaitable<T>, next: (value: T) => Awaitable<U>): Awaitable<U> {
+  const isPromise = typeof (value as Partial<Promise<T>> | undefined)?.then === 'function';
+  return isPromise ? Promise.resolve(value).then(next) : next(value as T);
+}
+
+/** Lets other requests have the event loop, and ends the work if nobody waits for it any more. */
+export async function yieldToOthers(signal?: AbortSignal): Promise<void> {
+  await setImmediate();
+  signal?.throwIfAborted();
+}
