@@ -1,4 +1,4 @@
-import type { Command } from 'commander';
+import type { Command } from '@commander-js/extra-typings';
 import type { Plugin } from '../app/plugin-definition.js';
 import { describeAbsence } from '../native/optional-parts.js';
 import { canonicalNames } from '../support/factory-names.js';

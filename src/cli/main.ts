@@ -1,4 +1,4 @@
-import { Command } from 'commander';
+import { Command } from '@commander-js/extra-typings';
 import { CasabaError, systemCodeOf } from '../support/errors.js';
 import { VERSION } from '../support/package.js';
 import { addCompareCommand } from './compare/command.js';

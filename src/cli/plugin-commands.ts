@@ -1,5 +1,5 @@
 import { parseArgs } from 'node:util';
-import type { Command } from 'commander';
+import type { CommandUnknownOpts as Command } from '@commander-js/extra-typings';
 import { configure } from '../app/configure.js';
 import type { PluginCommand } from '../app/plugin-command.js';
 import { BUNDLED_PLUGINS } from '../app/plugins.js';
@@ -41,7 +41,7 @@ function add(program: Command, definition: PluginCommand): void {
 }
 
 async function run(definition: PluginCommand, command: Command): Promise<void> {
-  const { config: file, json, ...options } = command.opts<CommonOptions & Record<string, string>>();
+  const { config: file, json, ...options } = command.opts() as CommonOptions & Record<string, string>;
   const { config } = await loadConfiguration({ config: file });
   const aliasOf = (identifier: Identifier) => findAlias(config, identifier);
   const result = await definition.run({ config, log: warningLog(), arguments: command.args, options, aliasOf });

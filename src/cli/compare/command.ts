@@ -1,20 +1,9 @@
-import type { Command } from 'commander';
-import { integer, jsonOption, pathname, repeatable, withExamples } from '../options.js';
+import type { Command } from '@commander-js/extra-typings';
+import { integer, jsonOption, type OptionsOf, pathname, repeatable, withExamples } from '../options.js';
 
-export interface CompareOptions {
-  readonly list?: string;
-  readonly log?: string;
-  readonly header?: readonly string[];
-  readonly path: string;
-  readonly limit: number;
-  readonly tolerance: number;
-  readonly timeout: number;
-  readonly jobs: number;
-  readonly strict?: boolean;
-  readonly json?: boolean;
-}
+export type CompareOptions = OptionsOf<typeof addCompareCommand>;
 
-export function addCompareCommand(program: Command): void {
+export function addCompareCommand(program: Command) {
   const compare = program
     .command('compare')
     .summary('Ask an old and a new server the same things, and report what differs.')
@@ -36,7 +25,8 @@ export function addCompareCommand(program: Command): void {
     compare,
     'casaba compare http://localhost:8182 http://localhost:8282 maps/1850.tif staff/letter.tif',
     'casaba compare http://localhost:8182 http://localhost:8282 --log access.log -H "Cookie: session=abc"',
-  ).action(async (oldUrl: string, newUrl: string, identifiers: string[], options: CompareOptions) => {
+  ).action(async (oldUrl, newUrl, identifiers, options) => {
     await (await import('./compare.js')).compareServers(oldUrl, newUrl, identifiers, options);
   });
+  return compare;
 }

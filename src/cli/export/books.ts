@@ -12,7 +12,7 @@ import type { Originals } from '../batch/originals.js';
 import { folderOf, stemOf } from '../batch/outputs.js';
 import { type Staging, writeDurably } from '../batch/staging.js';
 import { explain } from '../text.js';
-import type { ExportOptions } from './options.js';
+import type { ExportOptions } from './command.js';
 import type { ExportedPage } from './plan.js';
 
 export interface TiledPage extends ExportedPage {

@@ -1,7 +1,8 @@
 import { extname } from 'node:path';
-import { type Command, Option } from 'commander';
+import { type Command, type CommandUnknownOpts, Option } from '@commander-js/extra-typings';
 import {
   integer,
+  type OptionsOf,
   pathname,
   refuseWithout,
   tileSizeOption,
@@ -9,12 +10,13 @@ import {
   withExamples,
   withWritingOptions,
 } from '../options.js';
-import type { ExportOptions } from './options.js';
 
 const VARIANT_OPTIONS = ['region', 'size', 'rotation', 'name', 'start'];
 
-export function addExportCommand(program: Command): void {
-  const command = program
+export type ExportOptions = OptionsOf<typeof addExportCommand>;
+
+export function addExportCommand(program: Command) {
+  const own = program
     .command('export')
     .summary('Write crops, sizes and pages of images, or static tile sets.')
     .description('Write variants of images as the server would make them, or tile sets for a plain web server.')
@@ -40,15 +42,16 @@ export function addExportCommand(program: Command): void {
     )
     .option('--no-manifest', 'write no IIIF manifests beside the tile sets')
     .addOption(tileSizeOption('the side of a static tile').default(512))
-    .addOption(new Option('--api <version>', "a tile set's IIIF Image API").choices(['2', '3']).default('3'));
+    .addOption(new Option('--api <version>', "a tile set's IIIF Image API").choices(['2', '3'] as const).default('3'));
+  const command = withBatchOptions(withWritingOptions(own, 'replace outputs that exist'));
   withExamples(
-    withBatchOptions(withWritingOptions(command, 'replace outputs that exist')),
+    command,
     "casaba export masters/ --out thumbnails/ --size '!400,400'",
     "casaba export book.pdf --out pages/ --pages=2..-2 --name 'p%03d.png' --start 7",
     'casaba export map.tif --out details/ --region 2000,1000,800,600 --rotation 90',
     'casaba export scans/ --out scans.pdf',
     'casaba export map.tif --out site/iiif/ --static https://example.org/iiif',
-  ).action(async (inputs: string[], given: ExportOptions) => {
+  ).action(async (inputs, given) => {
     const options = /^\d+$/.test(given.quality) ? withJpegQuality(given, command) : given;
     if (options.static !== undefined)
       return (await import('./static.js')).exportStatic(inputs, options.static, options);
@@ -56,10 +59,11 @@ export function addExportCommand(program: Command): void {
     if (!/%\d*d/.test(options.name ?? '')) refuseWithout(command, 'a --name with %d in it', ['--start']);
     return (await import('./variants.js')).exportVariants(inputs, options);
   });
+  return command;
 }
 
 /** Takes a number after --quality for a JPEG quality, as most tools do, although in IIIF a quality is a kind of colour. */
-function withJpegQuality(options: ExportOptions, command: Command): ExportOptions {
+function withJpegQuality(options: ExportOptions, command: CommandUnknownOpts): ExportOptions {
   const jpegQuality = Number(options.quality);
   const format = options.format ?? extname(options.name ?? options.out).slice(1);
   if (/^(png|gif|tiff?|webp|avif|jp2|jxl)$/i.test(format)) {

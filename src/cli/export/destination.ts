@@ -3,8 +3,8 @@ import { statIfPresent } from '../../cache/disk.js';
 import type { Encoder } from '../../codec/encoder.js';
 import { quote } from '../../support/errors.js';
 import type { Batch } from '../batch/batch.js';
+import type { ExportOptions } from './command.js';
 import type { NamePattern } from './names.js';
-import type { ExportOptions } from './options.js';
 import { type ExportedPage, encoderFor } from './plan.js';
 
 export interface ExportDestination {

@@ -11,7 +11,7 @@ import type { Input } from '../batch/inputs.js';
 import { openImage } from '../batch/open.js';
 import { findCollisions, pageSuffix, stemOf } from '../batch/outputs.js';
 import { type Item, nameOf } from '../batch/report.js';
-import type { ExportOptions } from './options.js';
+import type { ExportOptions } from './command.js';
 import { parsePages, selectPages } from './pages.js';
 
 export interface ExportedPage extends Input {

@@ -16,7 +16,7 @@ import { folderOf } from '../batch/outputs.js';
 import type { Outcome } from '../batch/report.js';
 import { outputExists, Staging } from '../batch/staging.js';
 import { type TiledPage, writeManifests } from './books.js';
-import type { ExportOptions } from './options.js';
+import type { ExportOptions } from './command.js';
 import {
   choosePages,
   type ExportedPage,

@@ -13,9 +13,9 @@ import { nameOf, type Outcome } from '../batch/report.js';
 import { outputExists, Staging, writeDurably } from '../batch/staging.js';
 import { counted, explain } from '../text.js';
 import { BoundBooks } from './bound-books.js';
+import type { ExportOptions } from './command.js';
 import { destinationOf } from './destination.js';
 import { parseNamePattern } from './names.js';
-import type { ExportOptions } from './options.js';
 import {
   choosePages,
   type ExportedPage,

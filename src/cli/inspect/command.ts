@@ -1,9 +1,10 @@
-import type { Command } from 'commander';
-import { integer, withBatchOptions, withExamples } from '../options.js';
-import type { InspectOptions } from './inspect.js';
+import type { Command } from '@commander-js/extra-typings';
+import { integer, type OptionsOf, withBatchOptions, withExamples } from '../options.js';
 
-export function addInspectCommand(program: Command): void {
-  const command = program
+export type InspectOptions = OptionsOf<typeof addInspectCommand>;
+
+export function addInspectCommand(program: Command) {
+  const own = program
     .command('inspect')
     .summary('Describe images, and what would make them faster.')
     .description(
@@ -12,13 +13,13 @@ export function addInspectCommand(program: Command): void {
     .option('--page <n>', 'the page to describe', integer(1, 100_000), 1)
     .option('--request <path>', 'say which route the end of an IIIF image URL takes, and why not a quicker one')
     .option('--metadata', 'list every EXIF, IPTC and XMP field');
+  const command = withBatchOptions(own);
   withExamples(
-    withBatchOptions(command),
+    command,
     'casaba inspect scan.tif',
     'casaba inspect scan.tif --request 0,0,1024,1024/512,/90/default.jpg',
     'casaba inspect masters/ --json > report.json',
     'casaba inspect --config config.yml maps/1850.jp2',
-  ).action(async (inputs: string[], options: InspectOptions) =>
-    (await import('./inspect.js')).inspect(inputs, options),
-  );
+  ).action(async (inputs, options) => (await import('./inspect.js')).inspect(inputs, options));
+  return command;
 }

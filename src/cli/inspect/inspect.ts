@@ -6,18 +6,11 @@ import { type Batch, runBatch } from '../batch/batch.js';
 import { gatherInputs, type Input } from '../batch/inputs.js';
 import { getsWorkingPyramid, openImage } from '../batch/open.js';
 import type { Outcome } from '../batch/report.js';
-import type { BatchOptions } from '../options.js';
 import { explain } from '../text.js';
 import { advise } from './advice.js';
+import type { InspectOptions } from './command.js';
 import { type Findings, showFindings } from './show.js';
 import { firstTile, parseRequest, tryRequest } from './trial.js';
-
-export interface InspectOptions extends BatchOptions {
-  readonly page: number;
-  readonly metadata?: boolean;
-  /** The end of an IIIF image URL, whose route is to be explained. */
-  readonly request?: string;
-}
 
 export async function inspect(names: readonly string[], options: InspectOptions): Promise<void> {
   // A request that cannot be read is refused before any image is opened.

@@ -1,6 +1,7 @@
-import { type Command, InvalidArgumentError, Option } from 'commander';
+import { type Command, InvalidArgumentError, Option } from '@commander-js/extra-typings';
 import {
   integer,
+  type OptionsOf,
   pathname,
   refuseWithout,
   repeatable,
@@ -9,7 +10,6 @@ import {
   withExamples,
   withWritingOptions,
 } from '../options.js';
-import type { PrepareOptions } from './options.js';
 
 const FILE_OPTIONS = [
   'out',
@@ -30,8 +30,10 @@ function hours(text: string): number {
   throw new InvalidArgumentError('Expected a number of hours above 0, such as 2 or 0.5.');
 }
 
-export function addPrepareCommand(program: Command): void {
-  const command = program
+export type PrepareOptions = OptionsOf<typeof addPrepareCommand>;
+
+export function addPrepareCommand(program: Command) {
+  const own = program
     .command('prepare')
     .summary('Convert images to the pyramids that are served fastest.')
     .description(
@@ -56,18 +58,20 @@ export function addPrepareCommand(program: Command): void {
     .option('--min-group <n>', 'the fewest captures that make a shoot', integer(1, 1_000_000), 2)
     .option('--time-pattern <pattern>', 'how names give the time, such as dd.mm.yyyy_hhmm or %y%m%d-%H%M%S')
     .option('--utc-offset <offset>', 'the zone of times that give none, such as +02:00 (default: local time)');
+  const command = withBatchOptions(withWritingOptions(own, 'replace prepared files that are not up to date'));
   withExamples(
-    withBatchOptions(withWritingOptions(command, 'replace prepared files that are not up to date')),
+    command,
     'casaba prepare masters/ --out images/',
     'casaba prepare scans/*.jp2 --out images/ --lossless --dry-run',
     'casaba prepare delivery/ --out images/ --include "*.jp2" --exclude targets',
     'casaba prepare herbal.pdf --out images/ --join-pages',
     'casaba prepare card/ --out shoots/ --group-by-time 2 --min-group 5 --flatten',
     'casaba prepare --warm --config config.yml images/',
-  ).action(async (inputs: string[], options: PrepareOptions) => {
+  ).action(async (inputs, options) => {
     if (options.groupByTime === undefined) refuseWithout(command, '--group-by-time', GROUP_FLAGS);
     if (options.warm) return (await import('./warm.js')).warm(inputs, options);
     if (options.out === undefined) return command.error('error: give --out <folder>, or --warm');
     return (await import('./prepare.js')).prepare(inputs, options.out, options);
   });
+  return command;
 }

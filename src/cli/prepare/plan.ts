@@ -5,7 +5,7 @@ import type { Input } from '../batch/inputs.js';
 import { openImage } from '../batch/open.js';
 import { findCollisions, folderOf, pageSuffix, stemOf } from '../batch/outputs.js';
 import { nameOf } from '../batch/report.js';
-import type { PrepareOptions } from './options.js';
+import type { PrepareOptions } from './command.js';
 import { captureReader, groupFolders } from './time-groups.js';
 
 /** One file to write. */

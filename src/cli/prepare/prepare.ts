@@ -13,9 +13,9 @@ import { localPathOf, openImage, originalsOf, refuseDamage } from '../batch/open
 import type { Outcome } from '../batch/report.js';
 import { outputExists, Staging } from '../batch/staging.js';
 import { bitonalParts, isBitonal, writeBitonal } from './bitonal.js';
+import type { PrepareOptions } from './command.js';
 import { joinPyramids } from './join-pages.js';
 import { checkDepth, checkLossless } from './lossless.js';
-import type { PrepareOptions } from './options.js';
 import { restrictLike } from './permissions.js';
 import { type Conversion, planConversions } from './plan.js';
 import { packetFor, provenanceOf, whyOutdated } from './provenance.js';

@@ -12,7 +12,7 @@ import { localFolder } from '../batch/local-folder.js';
 import { openImage } from '../batch/open.js';
 import type { Item, Outcome } from '../batch/report.js';
 import { outputExists, type Staging, writeDurably } from '../batch/staging.js';
-import type { PrepareOptions } from './options.js';
+import type { PrepareOptions } from './command.js';
 import { restrictLike } from './permissions.js';
 import type { Conversion } from './plan.js';
 

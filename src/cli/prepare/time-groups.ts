@@ -2,8 +2,8 @@ import { stat } from 'node:fs/promises';
 import { posix } from 'node:path';
 import type { SourceImage } from '../../service/images/source-image.js';
 import type { Input } from '../batch/inputs.js';
+import type { PrepareOptions } from './command.js';
 import { dbscan } from './dbscan.js';
-import type { PrepareOptions } from './options.js';
 import { findTime, parseTimePattern, parseUtcOffset, readOffset, USUAL_PATTERNS } from './times.js';
 
 export interface Capture {

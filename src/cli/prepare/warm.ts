@@ -2,7 +2,7 @@ import { CasabaError } from '../../support/errors.js';
 import { runBatch } from '../batch/batch.js';
 import { gatherInputs } from '../batch/inputs.js';
 import { getsWorkingPyramid, openImage } from '../batch/open.js';
-import type { PrepareOptions } from './options.js';
+import type { PrepareOptions } from './command.js';
 
 /** Builds now the working pyramids that the server would build on first use. */
 export function warm(names: readonly string[], options: PrepareOptions): Promise<void> {

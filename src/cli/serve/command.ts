@@ -1,8 +1,7 @@
 import { statSync } from 'node:fs';
-import type { Command } from 'commander';
+import type { Command } from '@commander-js/extra-typings';
 import { beginStart } from '../../support/runtime-tuning.js';
-import { integer } from '../options.js';
-import type { ServeFlags } from './run.js';
+import { integer, type OptionsOf } from '../options.js';
 
 const EXAMPLES = `
 Examples:
@@ -12,8 +11,10 @@ Examples:
 
 Flags win over CASABA_* variables, which win over the file.`;
 
-export function addServeCommand(program: Command): void {
-  program
+export type ServeFlags = OptionsOf<typeof addServeCommand>;
+
+export function addServeCommand(program: Command) {
+  const command = program
     .command('serve')
     .description('Serve images over IIIF and Deep Zoom.')
     .argument(
@@ -24,13 +25,14 @@ export function addServeCommand(program: Command): void {
     .option('--host <address>', 'the address to listen on (default: 127.0.0.1)')
     .option('-p, --port <number>', 'the port to listen on (default: 8182)', integer(0, 65_535))
     .option('--demo', 'with no folder or file given, serve a generated image under the identifier "demo"')
-    .addHelpText('after', EXAMPLES)
-    .action(async (folder: string | undefined, flags: ServeFlags) => {
-      beginStart();
-      const { serve } = await import('./run.js');
-      const isConfig = folder !== undefined && flags.config === undefined && isConfigFile(folder);
-      await (isConfig ? serve(undefined, { ...flags, config: folder }) : serve(folder, flags));
-    });
+    .addHelpText('after', EXAMPLES);
+  command.action(async (folder, flags) => {
+    beginStart();
+    const { serve } = await import('./run.js');
+    const isConfig = folder !== undefined && flags.config === undefined && isConfigFile(folder);
+    await (isConfig ? serve(undefined, { ...flags, config: folder }) : serve(folder, flags));
+  });
+  return command;
 }
 
 function isConfigFile(path: string): boolean {

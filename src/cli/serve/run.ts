@@ -8,13 +8,7 @@ import { createLogs } from '../../log/logs.js';
 import { VERSION } from '../../support/package.js';
 import { endStart } from '../../support/runtime-tuning.js';
 import { announce } from './announce.js';
-
-export interface ServeFlags {
-  readonly config?: string;
-  readonly host?: string;
-  readonly port?: number;
-  readonly demo?: boolean;
-}
+import type { ServeFlags } from './command.js';
 
 /** Runs a server until it is told to stop. */
 export async function serve(given: string | undefined, flags: ServeFlags): Promise<void> {

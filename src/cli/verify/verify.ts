@@ -5,16 +5,12 @@ import { type Batch, runBatch } from '../batch/batch.js';
 import { extensionOf, gatherInputs, type Input } from '../batch/inputs.js';
 import { localFolder } from '../batch/local-folder.js';
 import { getsWorkingPyramid, openImage } from '../batch/open.js';
-import type { BatchOptions } from '../options.js';
 import { explain } from '../text.js';
 import { checksumFault, readBag } from './bagit.js';
+import type { VerifyOptions } from './command.js';
 import { gapsIn } from './gaps.js';
 import { decodeWholePage } from './pixels.js';
 import { type Problem, ProblemReport } from './problems.js';
-
-export interface VerifyOptions extends BatchOptions {
-  readonly csv?: boolean;
-}
 
 interface Verification {
   readonly batch: Batch;
