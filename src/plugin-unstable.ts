@@ -5,6 +5,7 @@ export { isChosenCache } from './cache/choice.js';
 export { kindPrefix } from './cache/layout.js';
 export { type EntryStore, ListedCache } from './cache/listed-cache.js';
 export { corrupt, FileWindow } from './codec/file-window.js';
+export { type FilePart, joinedReader } from './codec/joined-reader.js';
 export { checkPageCount, checkPageSize, LIMITS } from './codec/limits.js';
 export { bufferOf, cropDecoded, RasterCache, rasterCacheBytes } from './codec/raster-cache.js';
 export { WholePictureDecoder } from './codec/whole-picture-decoder.js';

@@ -15,6 +15,7 @@ import {
   bufferOf,
   checkPageCount,
   describeProfile,
+  joinedReader,
   parseMetadata,
   RasterCache,
   rasterCacheBytes,
@@ -49,6 +50,7 @@ export function createFactory({ config }: CodecContext<JxlKeys>): DecoderFactory
 class JxlDecoder extends WholePictureDecoder {
   protected override readonly reduces = true;
   #contents!: JxlContents;
+  #codestream!: ByteReader;
   #header!: Omit<JxlHeader, 'icc'>;
   #profile: Buffer | undefined;
   #isLinear = false;
@@ -62,11 +64,8 @@ class JxlDecoder extends WholePictureDecoder {
 
   protected async readInfo(): Promise<Info> {
     this.#contents = await readContents(this.reader);
-    const { icc: given, ...header } = await this.shared.pool.run(
-      'describe',
-      this.#contents.codestream,
-      this.#options(),
-    );
+    this.#codestream = joinedReader(this.#contents.codestream, this.reader);
+    const { icc: given, ...header } = await this.shared.pool.run('describe', this.#codestream.size, this.#options());
     const { width, height, channels, bits, orientation, frames, storedChannels } = header;
     checkPageCount(frames);
     const colorSpace = channels < 3 ? 'gray' : 'rgb';
@@ -90,7 +89,7 @@ class JxlDecoder extends WholePictureDecoder {
   }
 
   protected async decodeWhole({ page, samples, signal }: DecodeRequest, { size, shrink }: Level): Promise<Raster> {
-    const decoding = { codestream: this.#contents.codestream, page, samples, shrink, isLinear: this.#isLinear };
+    const decoding = { length: this.#codestream.size, page, samples, shrink, isLinear: this.#isLinear };
     const data = bufferOf(await this.shared.pool.run('decode', decoding, { ...this.#options(), signal }));
     if (!samples?.bands) return { data, ...size, channels: this.#header.channels, profile: this.#profile };
     return { data, ...size, channels: samples.bands.length as Raster['channels'] };
@@ -116,6 +115,6 @@ class JxlDecoder extends WholePictureDecoder {
   }
 
   #options() {
-    return { reader: this.reader, timeoutMs: 1000 * this.shared.config.get('decoder.JXLDecoder.timeout') };
+    return { reader: this.#codestream, timeoutMs: 1000 * this.shared.config.get('decoder.JXLDecoder.timeout') };
   }
 }

@@ -1,10 +1,10 @@
 // What the JPEG XL threads run. sharp's libvips is built without libjxl, so this uses a WebAssembly libvips that has it.
 import Vips from 'wasm-vips';
-import type { ByteRange, Raster, SampleChoice, Size } from '../../src/plugin.js';
+import type { Raster, SampleChoice, Size } from '../../src/plugin.js';
 import type { WorkerTools } from '../../src/plugin-unstable.js';
 import { toEightBits, WHITE } from './eight-bits.js';
 import { CHANNEL, type CodestreamHeader, readCodestreamHeader } from './header.js';
-import { type Image, load, readAll, type VipsLibrary } from './load.js';
+import { type Image, load, type VipsLibrary } from './load.js';
 
 export interface JxlHeader extends Size {
   /** The number of channels that `decode` gives. */
@@ -22,7 +22,8 @@ export interface JxlHeader extends Size {
 }
 
 export interface JxlDecoding {
-  readonly codestream: readonly ByteRange[];
+  /** The length of the codestream. */
+  readonly length: number;
   readonly page: number;
   readonly samples: SampleChoice | undefined;
   /** How many times smaller the result is made, rounding its sides up. */
@@ -48,10 +49,10 @@ const SAMPLE_BYTES: Readonly<Record<string, number>> = { ushort: 2, float: 4 };
 
 let loading: Promise<VipsLibrary> | undefined;
 
-export function describe(codestream: readonly ByteRange[], tools: WorkerTools): Promise<JxlHeader> {
-  const header = headerOf(codestream, tools);
+export function describe(length: number, tools: WorkerTools): Promise<JxlHeader> {
+  const header = readCodestreamHeader(tools.read(0, HEADER_BYTES));
   return withVips(tools, (vips) => {
-    const stored = load(vips, codestream, 0, header, tools);
+    const stored = load(vips, length, 0, header, tools);
     const number = (name: string) => (stored.getTypeof(name) ? stored.getInt(name) : 1);
     const isCmyk = header.extraChannels.includes(CHANNEL.black);
     if (isCmyk && (stored.interpretation !== 'cmyk' || needsOxide(header))) {
@@ -74,13 +75,13 @@ export function describe(codestream: readonly ByteRange[], tools: WorkerTools): 
 
 /** The rows of one frame, in the orientation that `describe` gave. */
 export async function decode(decoding: JxlDecoding, tools: WorkerTools): Promise<Uint8Array> {
-  const { codestream, page, isLinear, samples, shrink } = decoding;
-  const header = headerOf(codestream, tools);
+  const { length, page, isLinear, samples, shrink } = decoding;
+  const header = readCodestreamHeader(tools.read(0, HEADER_BYTES));
   const oxide = needsOxide(header) && (await import('./oxide.js'));
   return withVips(tools, (vips) => {
     const whole = oxide
-      ? fromPng(vips, oxide.renderToPng(readAll(codestream, tools), page))
-      : toEightBits(vips, load(vips, codestream, page, header, tools), isLinear, samples);
+      ? fromPng(vips, oxide.renderToPng(tools.read(0, length), page))
+      : toEightBits(vips, load(vips, length, page, header, tools), isLinear, samples);
     const image = reduce(whole, shrink);
     const { width, height, bands } = image;
     if (oxide || whole.width * whole.height > MAX_KEPT_PIXELS) tools.retire();
@@ -105,9 +106,6 @@ function reduce(image: Image, shrink: number): Image {
         .unpremultiply({ max_alpha: WHITE })
         .linear(1, 0.5, { uchar: true });
 }
-
-const headerOf = (codestream: readonly ByteRange[], tools: WorkerTools) =>
-  readCodestreamHeader(readAll(codestream, tools, HEADER_BYTES));
 
 const needsOxide = ({ extraChannels }: CodestreamHeader) => extraChannels.length > 1;
 

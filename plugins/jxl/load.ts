@@ -1,6 +1,5 @@
-// Feeds a codestream, which may lie in several ranges of the file, to libvips.
+// Feeds a codestream, which is the job's reader, to libvips.
 import type Vips from 'wasm-vips';
-import type { ByteRange } from '../../src/plugin.js';
 import type { WorkerTools } from '../../src/plugin-unstable.js';
 import type { CodestreamHeader } from './header.js';
 
@@ -12,12 +11,11 @@ const READ_BYTES = 256 * 1024;
 
 export function load(
   vips: VipsLibrary,
-  codestream: readonly ByteRange[],
+  size: number,
   page: number,
   { deepeningBits }: CodestreamHeader,
   tools: WorkerTools,
 ): Image {
-  const size = lengthOf(codestream);
   let position = 0;
   let block: { readonly offset: number; readonly data: Uint8Array } = { offset: 0, data: new Uint8Array() };
   const source = new vips.SourceCustom();
@@ -28,7 +26,7 @@ export function load(
   source.onRead = (length) => {
     try {
       const inBlock = position >= block.offset && position < block.offset + block.data.length;
-      if (!inBlock) block = { offset: position, data: readBlock(codestream, position, tools) };
+      if (!inBlock) block = { offset: position, data: tools.read(position, READ_BYTES) };
     } catch {
       // An error must not unwind through libvips. The pool fails the job with the reader's own error.
       return undefined;
@@ -43,27 +41,3 @@ export function load(
   };
   return vips.Image.jxlloadSource(source, { page, access: 'sequential', fail_on: 'truncated' });
 }
-
-/** Bytes from a position in the codestream, no further than the end of the range that holds it. */
-function readBlock(codestream: readonly ByteRange[], position: number, tools: WorkerTools): Uint8Array {
-  let within = position;
-  for (const { offset, length } of codestream) {
-    if (within < length) return tools.read(offset + within, Math.min(READ_BYTES, length - within));
-    within -= length;
-  }
-  return new Uint8Array();
-}
-
-/** The codestream in one piece, or its first `most` bytes. */
-export function readAll(codestream: readonly ByteRange[], tools: WorkerTools, most = Infinity): Uint8Array {
-  const bytes = new Uint8Array(Math.min(most, lengthOf(codestream)));
-  for (let at = 0; at < bytes.length; ) {
-    const block = readBlock(codestream, at, tools);
-    if (block.length === 0) break;
-    bytes.set(block.subarray(0, bytes.length - at), at);
-    at += block.length;
-  }
-  return bytes;
-}
-
-const lengthOf = (codestream: readonly ByteRange[]) => codestream.reduce((sum, { length }) => sum + length, 0);

@@ -1,5 +1,6 @@
-import type { ByteRange, ByteReader } from '../source/byte-reader.js';
+import type { ByteReader } from '../source/byte-reader.js';
 import { CasabaError } from '../support/errors.js';
+import type { FilePart } from './joined-reader.js';
 import { LIMITS } from './limits.js';
 
 export const corrupt = (format: string, fault: string) => new CasabaError('SOURCE_CORRUPT', `The ${format} ${fault}.`);
@@ -54,7 +55,7 @@ export function metadataBudget(format: string): (bytes: number) => void {
 const MAX_PARTS = 256;
 
 /** Adds a range to the parts of an unchanged file, as part of the last if they touch. Fails if there are too many. */
-export function addRange(parts: (ByteRange | Buffer)[], offset: number, end: number): void {
+export function addRange(parts: FilePart[], offset: number, end: number): void {
   const last = parts.at(-1);
   if (last && !Buffer.isBuffer(last) && last.offset + last.length === offset) {
     parts[parts.length - 1] = { offset: last.offset, length: end - last.offset };

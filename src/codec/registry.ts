@@ -5,7 +5,7 @@ import { CasabaError, hasCode } from '../support/errors.js';
 import type { AbstractDecoder, CodecContext, DecoderDefinition, DecoderFactory } from './abstract-decoder.js';
 import { firstOfEachFormat, listedCodecs } from './choose.js';
 import type { Encoder } from './encoder.js';
-import { memoryReader } from './memory-reader.js';
+import { joinedReader } from './joined-reader.js';
 import { SQUARE_PIXELS, SquarePixelsDecoder, squaredSize, statesDensity } from './stretched-pages.js';
 import { unreadable } from './unreadable.js';
 
@@ -49,7 +49,7 @@ export class CodecRegistry {
 
   constructor(context: CodecContext, ...sets: readonly CodecSet[]) {
     const openEmbedded = async (image: Buffer | ByteReader) =>
-      (await this.#openAsStored(Buffer.isBuffer(image) ? memoryReader(image) : image, '')).decoder;
+      (await this.#openAsStored(Buffer.isBuffer(image) ? joinedReader([image]) : image, '')).decoder;
     this.#context = { ...context, openEmbedded };
     this.#decoders = sets.flatMap(({ decoders = [] }) => decoders);
     this.#encoders = sets.flatMap(({ encoders = [] }) => encoders);

@@ -15,9 +15,9 @@ export class AvifDecoder extends SharpDecoder {
   /** The start of an image sequence, with the brand of a still image in place of its own. */
   #stillHead: Buffer | undefined;
 
-  protected override headerPatch() {
+  protected override correction() {
     const head = this.#stillHead;
-    return head && (async () => ({ head, replaces: head.length }));
+    return head && (async () => [head, { offset: head.length, length: this.reader.size - head.length }]);
   }
 
   protected async readHeader(): Promise<SharpHeader> {

@@ -1,5 +1,6 @@
 import { addRange, corrupt, FileWindow, metadataBudget, SCAN_BYTES, truncated } from '../../codec/file-window.js';
-import type { ByteRange, ByteReader } from '../../source/byte-reader.js';
+import type { FilePart } from '../../codec/joined-reader.js';
+import type { ByteReader } from '../../source/byte-reader.js';
 
 const [IMAGE, EXTENSION, TRAILER] = [0x2c, 0x21, 0x3b];
 /** The kind given to bytes that start no block. */
@@ -80,8 +81,8 @@ function joinData(bytes: Buffer): Buffer {
 }
 
 /** The file with only its frames, their timing and the loop count. Undefined if it has no trailer. */
-export async function gifParts(reader: ByteReader): Promise<(ByteRange | Buffer)[] | undefined> {
-  const parts: (ByteRange | Buffer)[] = [];
+export async function gifParts(reader: ByteReader): Promise<FilePart[] | undefined> {
+  const parts: FilePart[] = [];
   for await (const { kind, name, offset, end } of blocks(new FileWindow(reader, 'GIF', SCAN_BYTES))) {
     if (parts.length === 0) addRange(parts, 0, offset);
     if (kind === IMAGE || kind === CONTROL || kind === TRAILER || name === 'NETSCAPE2.0') addRange(parts, offset, end);

@@ -7,9 +7,9 @@ import { gifParts, readGifText } from './blocks.js';
 export class GifDecoder extends SharpDecoder {
   #strayAt: number | undefined;
 
-  protected override headerPatch() {
-    const end = this.#strayAt;
-    return end === undefined ? undefined : async () => ({ head: Buffer.alloc(0), replaces: 0, end });
+  protected override correction() {
+    const length = this.#strayAt;
+    return length === undefined ? undefined : async () => [{ offset: 0, length }];
   }
 
   override async findDamage(): Promise<string | undefined> {

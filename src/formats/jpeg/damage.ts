@@ -1,7 +1,7 @@
 import { readFile } from 'node:fs/promises';
 import sharp, { type SharpOptions } from 'sharp';
 import { FileWindow, SCAN_BYTES, truncated } from '../../codec/file-window.js';
-import { memoryReader } from '../../codec/memory-reader.js';
+import { joinedReader } from '../../codec/joined-reader.js';
 import { COEFFICIENTS } from '../../config/keys/jpeg-tables.js';
 import { areaOf } from '../../image/index.js';
 import { turboDecoder } from '../../native/turbo-decoder.js';
@@ -83,7 +83,7 @@ export function endOf(jpeg: Buffer): number | undefined {
 export async function withRepairedEnd(jpeg: Buffer, frame: Frame): Promise<Buffer | undefined> {
   const end = endOf(jpeg);
   if (end === undefined) {
-    const isWhole = !frame.arithmetic && (await hasEveryScan(frame, memoryReader(jpeg)));
+    const isWhole = !frame.arithmetic && (await hasEveryScan(frame, joinedReader([jpeg])));
     return isWhole ? Buffer.concat([jpeg, END_OF_IMAGE]) : undefined;
   }
   let last = end - 1;

@@ -2,8 +2,8 @@ import sharp, { type SharpOptions } from 'sharp';
 import type { CodedPage, Decoded, DecodeRequest } from '../../codec/abstract-decoder.js';
 import { rasterOf } from '../../codec/encoded-pixels.js';
 import { corrupt, FileWindow, SCAN_BYTES, truncated } from '../../codec/file-window.js';
+import { joinedReader } from '../../codec/joined-reader.js';
 import { checkRasterSize } from '../../codec/limits.js';
-import { memoryReader } from '../../codec/memory-reader.js';
 import { areaOf, isWhole, type Metadata, regionOnLevel } from '../../image/index.js';
 import { describeAbsence } from '../../native/optional-parts.js';
 import { turboDecoder } from '../../native/turbo-decoder.js';
@@ -27,7 +27,7 @@ import {
 import { jpegParts } from './file-walker.js';
 import { describeCoding, type Frame, isEightBitLossy } from './frame.js';
 import { readJpegHeader } from './header.js';
-import { needsRepair, repairHeader } from './repair.js';
+import { needsRepair, repairedParts } from './repair.js';
 import { decodeSamples, type JpegSampleRequest, type LevelArea, memoryForSamples } from './samples.js';
 
 /** A whole image that would be larger than this when shrunk streams through the renderer instead. */
@@ -69,7 +69,7 @@ export class JpegDecoder extends SharpDecoder {
       throw new CasabaError('SOURCE_UNSUPPORTED', describeAbsence(TURBO_JPEG));
     const colorSpace = components === 1 ? 'gray' : components === 4 ? 'cmyk' : 'rgb';
     const thumbnail = exif && isEightBitLossy(frame) && readThumbnail(exif);
-    const preview = thumbnail && (await readJpegHeader(memoryReader(thumbnail)).catch(() => undefined))?.frame.size;
+    const preview = thumbnail && (await readJpegHeader(joinedReader([thumbnail])).catch(() => undefined))?.frame.size;
     const [density, densityDown] = densities ?? (exif && readDensities(exif)) ?? [];
     this.#frame = frame;
     this.#repaired = needsRepair(header, usableProfile(icc, colorSpace));
@@ -99,8 +99,8 @@ export class JpegDecoder extends SharpDecoder {
     this.context.log.warn(`The JPEG ${JSON.stringify(this.reader.location)} ${fault}. It is shown all the same.`);
   }
 
-  protected override headerPatch() {
-    return this.#repaired ? async () => repairHeader(await readJpegHeader(this.reader), this.profile) : undefined;
+  protected override correction() {
+    return this.#repaired ? () => repairedParts(this.reader, this.profile) : undefined;
   }
 
   override choosesSamples(): boolean {
@@ -220,13 +220,10 @@ export class JpegDecoder extends SharpDecoder {
   override async codedPage(): Promise<CodedPage | undefined> {
     const file = isEightBitLossy(this.#frame) ? await this.unchangedParts() : undefined;
     if (!file) return undefined;
-    const pieces = file.parts.map((part) =>
-      Buffer.isBuffer(part) ? part : this.reader.read(part.offset, part.length),
-    );
-    const data = Buffer.concat(await Promise.all(pieces));
+    const jpeg = joinedReader(file.parts, this.reader);
     return {
       coding: 'jpeg',
-      data,
+      data: await jpeg.read(0, jpeg.size),
       size: this.#frame.size,
       channels: this.#frame.components === 1 ? 1 : 3,
       profile: file.profile,

@@ -1,6 +1,6 @@
 // Walks the segments of a JPEG file through a window, so that a large file is never held whole.
 import { addRange, corrupt, type FileWindow, truncated } from '../../codec/file-window.js';
-import type { ByteRange } from '../../source/byte-reader.js';
+import type { FilePart } from '../../codec/joined-reader.js';
 import { isRestart, LABEL, MARKER, type Segment, writeSegment } from './segments.js';
 
 export interface FileSegment extends Segment {
@@ -40,8 +40,8 @@ async function nextMarker(file: FileWindow, start: number): Promise<number> {
 }
 
 /** The file up to its EOI, with only the segments that its pixels and colours depend on. */
-export async function jpegParts(file: FileWindow): Promise<(ByteRange | Buffer)[]> {
-  const parts: (ByteRange | Buffer)[] = [{ offset: 0, length: 2 }];
+export async function jpegParts(file: FileWindow): Promise<FilePart[]> {
+  const parts: FilePart[] = [{ offset: 0, length: 2 }];
   let previous = 0;
   for await (const { marker, gap, offset, end, body } of walkSegments(file)) {
     if (previous === MARKER.startOfScan) addRange(parts, gap, offset);

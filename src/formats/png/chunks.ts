@@ -1,6 +1,7 @@
 import { crc32 } from 'node:zlib';
 import { addRange, corrupt, FileWindow, metadataBudget, SCAN_BYTES, truncated } from '../../codec/file-window.js';
-import type { ByteRange, ByteReader } from '../../source/byte-reader.js';
+import type { FilePart } from '../../codec/joined-reader.js';
+import type { ByteReader } from '../../source/byte-reader.js';
 
 export interface PngChunk {
   readonly type: string;
@@ -60,9 +61,9 @@ function findMetadata(tail: Buffer): PngChunk[] {
 }
 
 /** The file with only the chunks that its pixels and colours depend on. Fails if one of them is damaged. */
-export async function pngParts(reader: ByteReader): Promise<(ByteRange | Buffer)[]> {
+export async function pngParts(reader: ByteReader): Promise<FilePart[]> {
   const file = new FileWindow(reader, 'PNG', SCAN_BYTES);
-  const parts: (ByteRange | Buffer)[] = [{ offset: 0, length: 8 }];
+  const parts: FilePart[] = [{ offset: 0, length: 8 }];
   for await (const { type, offset, end } of chunks(file)) {
     if (!NEEDED.includes(type)) continue;
     let sum = 0;

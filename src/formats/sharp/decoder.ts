@@ -58,12 +58,12 @@ export abstract class SharpDecoder extends AbstractDecoder {
 
   protected get input(): SharpInput {
     const tempDir = this.context.config.get('temp_pathname') ?? tmpdir();
-    this.#input ??= new SharpInput(this.reader, { mapped: this.mapped, tempDir, patch: this.headerPatch() });
+    this.#input ??= new SharpInput(this.reader, { mapped: this.mapped, tempDir, correction: this.correction() });
     return this.#input;
   }
 
-  /** How to correct the file for sharp, if its header needs that. Asked once, when the file is first needed. */
-  protected headerPatch(): InputOptions['patch'] {
+  /** How to correct the file for sharp, if it needs that. Asked once, when the file is first needed. */
+  protected correction(): InputOptions['correction'] {
     return undefined;
   }
 

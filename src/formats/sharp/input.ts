@@ -1,7 +1,7 @@
 // libvips maps a JPEG, WebP or GIF into memory when it is given a path. If the file is then cut short, as `cp` does before
 // it writes, the next touch of the mapping ends the whole process with SIGBUS. So libvips never gets such a source's path.
 import { rm, writeFile } from 'node:fs/promises';
-import { leaseFile } from '../../codec/memory-reader.js';
+import { type FilePart, joinedReader, leaseFile } from '../../codec/joined-reader.js';
 import type { ByteReader } from '../../source/byte-reader.js';
 import { temporaryPath } from '../../support/temporary-files.js';
 
@@ -13,19 +13,12 @@ export interface SharpSource {
   readonly release: () => void;
 }
 
-/** A correction to a file: `head` stands in place of its first `replaces` bytes. */
-export interface HeaderPatch {
-  readonly head: Buffer;
-  readonly replaces: number;
-  /** Where the file is cut off, if what follows would make sharp refuse it. */
-  readonly end?: number;
-}
-
 export interface InputOptions {
   /** libvips maps files of this format, where it reads others a piece at a time. */
   readonly mapped: boolean;
   readonly tempDir: string;
-  readonly patch?: (() => Promise<HeaderPatch>) | undefined;
+  /** Gives the parts of a corrected file, for a source that sharp would refuse or misread. */
+  readonly correction?: (() => Promise<FilePart[]>) | undefined;
 }
 
 /** Hands one version of one source to sharp, in a form that is safe if the source is overwritten meanwhile. */
@@ -42,17 +35,17 @@ export class SharpInput {
   /** The memory that an open input takes. A copy on disk takes none that the system cannot reclaim. */
   get heldBytes(): number {
     const { size } = this.reader;
-    return this.options.mapped && size <= MAX_HELD_BYTES ? size * (this.options.patch ? 2 : 1) : 0;
+    return this.options.mapped && size <= MAX_HELD_BYTES ? size * (this.options.correction ? 2 : 1) : 0;
   }
 
   async open(signal?: AbortSignal): Promise<SharpSource> {
-    const { mapped, patch } = this.options;
+    const { mapped, correction } = this.options;
     if (this.heldBytes > 0) return { input: await this.bytes(signal), release() {} };
     const lease = await leaseFile(this.reader, signal);
     // Only a local source lends its own file. The file of a remote one is a download, which nothing else writes to.
     const unsafe = mapped && (this.reader.path ?? this.reader.confirm) !== undefined;
     // libvips takes brackets at the end of a name as options for the file named by the rest.
-    if (lease && !unsafe && !patch && !lease.path.endsWith(']')) {
+    if (lease && !unsafe && !correction && !lease.path.endsWith(']')) {
       return { input: lease.path, release: () => lease.release() };
     }
     try {
@@ -76,9 +69,8 @@ export class SharpInput {
   }
 
   async #read(): Promise<Buffer> {
-    const { head, replaces = 0, end = this.reader.size } = (await this.options.patch?.()) ?? {};
-    const rest = await this.reader.read(replaces, end - replaces);
-    const bytes = head ? Buffer.concat([head, rest]) : rest;
+    const file = await this.#corrected();
+    const bytes = await file.read(0, file.size);
     this.#held = new WeakRef(bytes);
     return bytes;
   }
@@ -87,7 +79,8 @@ export class SharpInput {
     const path = await temporaryPath(this.options.tempDir, 'copy');
     const remove = () => rm(path, { force: true }).catch(() => {});
     try {
-      await writeFile(path, this.#pieces(), { flag: 'wx', mode: 0o600, signal });
+      // The reader checks the version after each piece, so the copy is never a mix of two.
+      await writeFile(path, (await this.#corrected()).stream(), { flag: 'wx', mode: 0o600, signal });
     } catch (error) {
       await remove();
       throw error;
@@ -95,10 +88,8 @@ export class SharpInput {
     return { input: path, release: () => void remove() };
   }
 
-  /** The reader checks the version after each piece, so the copy is never a mix of two. */
-  async *#pieces(): AsyncGenerator<Buffer> {
-    const { head, replaces = 0, end = this.reader.size } = (await this.options.patch?.()) ?? {};
-    if (head) yield head;
-    yield* this.reader.stream({ offset: replaces, length: end - replaces });
+  async #corrected(): Promise<ByteReader> {
+    const { correction } = this.options;
+    return correction ? joinedReader(await correction(), this.reader) : this.reader;
   }
 }

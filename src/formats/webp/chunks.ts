@@ -1,5 +1,6 @@
 import { addRange, FileWindow, truncated } from '../../codec/file-window.js';
-import type { ByteRange, ByteReader } from '../../source/byte-reader.js';
+import type { FilePart } from '../../codec/joined-reader.js';
+import type { ByteReader } from '../../source/byte-reader.js';
 
 const NEEDED = ['ICCP', 'ANIM', 'ANMF', 'ALPH', 'VP8 ', 'VP8L'];
 /** The flags in the first byte of a VP8X chunk. */
@@ -28,10 +29,10 @@ export async function* chunks(file: FileWindow): AsyncGenerator<Chunk> {
 }
 
 /** The file with only the chunks that its pixels and colours depend on, under a header that says so. */
-export async function webpParts(reader: ByteReader): Promise<(ByteRange | Buffer)[]> {
+export async function webpParts(reader: ByteReader): Promise<FilePart[]> {
   const file = new FileWindow(reader, 'WebP');
   const riff = Buffer.from(await file.exactly(0, RIFF_HEADER_BYTES));
-  const parts: (ByteRange | Buffer)[] = [riff];
+  const parts: FilePart[] = [riff];
   for await (const { type, offset, end } of chunks(file)) {
     if (end > reader.size) throw truncated('WebP');
     if (NEEDED.includes(type)) addRange(parts, offset, end);

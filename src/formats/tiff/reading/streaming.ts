@@ -1,5 +1,5 @@
 import type { EncodedPixels } from '../../../codec/abstract-decoder.js';
-import { leaseFile } from '../../../codec/memory-reader.js';
+import { leaseFile } from '../../../codec/joined-reader.js';
 import { type Region, tilesTouching } from '../../../image/index.js';
 import { isStored } from '../chunk-table.js';
 import { type CodecName, codecOf, isPlainYCbCr, unsupportedFeature } from '../codecs.js';
