@@ -3,7 +3,7 @@
 import { promisify } from 'node:util';
 import { brotliDecompress } from 'node:zlib';
 import { type ByteRange, type ByteReader, CasabaError } from '../../src/plugin.js';
-import { corrupt, FileWindow, LIMITS, type MetadataBlocks } from '../../src/plugin-unstable.js';
+import { corrupt, FileWindow, LIMITS, type MetadataBlocks, readBox } from '../../src/plugin-unstable.js';
 import { CODESTREAM_SIGNATURE, JXL } from './format.js';
 
 export interface JxlContents {
@@ -19,9 +19,6 @@ interface Payload extends ByteRange {
 }
 
 const MAX_BOXES = 10_000;
-const HEADER_BYTES = 8;
-/** A box whose length is given as 1 has its real length in eight more bytes. */
-const LONG_HEADER_BYTES = 16;
 /** A part of the codestream starts with its number, a compressed box with its real type, and EXIF with an offset. */
 const PREFIX_BYTES = 4;
 /** The bit that is set in the number of the codestream's last part. */
@@ -38,10 +35,11 @@ export async function readContents(reader: ByteReader): Promise<JxlContents> {
   let whole = false;
   for (let at = 0, count = 0; at < reader.size; count++) {
     if (count === MAX_BOXES) throw new CasabaError('SOURCE_TOO_LARGE', `The JPEG XL has over ${MAX_BOXES} boxes.`);
-    const box = await readBox(file, at);
+    const box = await readBox(file, at, reader.size);
     // Stray bytes after the whole picture do it no harm.
-    if (!box) break;
-    const { type, prefix, ...range } = box;
+    if (!box || box.offset + box.length > reader.size) break;
+    const { type, ...range } = box;
+    const prefix = range.length >= PREFIX_BYTES ? await file.exactly(range.offset, PREFIX_BYTES) : undefined;
     const rest = { offset: range.offset + PREFIX_BYTES, length: range.length - PREFIX_BYTES };
     if (type === 'jxlc' && !whole) {
       codestream.push(range);
@@ -59,21 +57,6 @@ export async function readContents(reader: ByteReader): Promise<JxlContents> {
   }
   if (!whole) throw corrupt(JXL.name, 'is truncated: its image data ends early');
   return { codestream, boxes };
-}
-
-/** A box's type, and where its contents are. Undefined if it does not fit in the file. */
-async function readBox(file: FileWindow, at: number) {
-  const head = await file.from(at, LONG_HEADER_BYTES + PREFIX_BYTES);
-  if (head.length < HEADER_BYTES) return undefined;
-  const given = head.readUInt32BE();
-  const headerBytes = given === 1 ? LONG_HEADER_BYTES : HEADER_BYTES;
-  if (head.length < headerBytes) return undefined;
-  const left = file.reader.size - at;
-  const total = given === 1 ? Number(head.readBigUInt64BE(HEADER_BYTES)) : given || left;
-  if (total < headerBytes || total > left) return undefined;
-  const length = total - headerBytes;
-  const prefix = length >= PREFIX_BYTES ? head.subarray(headerBytes, headerBytes + PREFIX_BYTES) : undefined;
-  return { type: head.toString('latin1', 4, HEADER_BYTES), offset: at + headerBytes, length, prefix };
 }
 
 /** Reads the EXIF and XMP blocks. One that is damaged, or past the limit, is left out. */

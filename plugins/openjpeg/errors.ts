@@ -1,8 +1,12 @@
-import { CasabaError } from '../../src/plugin.js';
+import { type ByteReader, CasabaError } from '../../src/plugin.js';
+import { FileWindow, truncated } from '../../src/plugin-unstable.js';
 
 export const corrupt = (why: string) => new CasabaError('SOURCE_CORRUPT', `The JPEG 2000 file is damaged: ${why}.`);
 
-export const cutShort = () => new CasabaError('SOURCE_CORRUPT', 'The JPEG 2000 file is cut short.');
+export const cutShort = () => truncated('JPEG 2000 file');
+
+/** A window whose reads past the end of the file fail as `cutShort` does. */
+export const windowOn = (reader: ByteReader) => new FileWindow(reader, 'JPEG 2000 file');
 
 export const unsupported = (what: string) =>
   new CasabaError('SOURCE_UNSUPPORTED', `The JPEG 2000 file uses ${what}, which cannot be read.`);

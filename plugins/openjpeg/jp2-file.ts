@@ -14,7 +14,7 @@ import { type MainHeader, readMainHeader, tileCount } from './codestream/main-he
 import { TileParts } from './codestream/tile-parts.js';
 import { type Boxes, densityOf, type MetadataKind, readBoxes, statedSizeOf } from './container/boxes.js';
 import { type ColorMapping, embeddedProfile, mapColor } from './container/color.js';
-import { ReadAhead } from './read-ahead.js';
+import { windowOn } from './errors.js';
 import { visibleStepsOf } from './region/tolerance.js';
 import type { ParseOptions } from './warnings.js';
 
@@ -54,7 +54,7 @@ function compressionOf({ coding }: MainHeader): string {
 
 export async function openJp2File(reader: ByteReader, options: ParseOptions): Promise<Jp2File> {
   const { warn, trustsLists } = options;
-  const ahead = new ReadAhead(reader);
+  const ahead = windowOn(reader);
   const boxes = await readBoxes(ahead, reader.size, warn);
   const header = await readMainHeader(ahead, boxes.codestream);
   const color = mapColor(boxes, header.components, warn);

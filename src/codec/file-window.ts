@@ -7,26 +7,32 @@ export const corrupt = (format: string, fault: string) => new CasabaError('SOURC
 
 export const truncated = (format: string) => corrupt(format, 'is truncated');
 
-/** The window size for a parser that walks a whole file rather than its header. */
-export const SCAN_BYTES = 512 * 1024;
+// The size of a read doubles from the smallest to the largest, for as long as each begins near the end of the last.
+const SMALLEST_READ = 8 * 1024;
+const LARGEST_READ = 2 * 1024 * 1024;
+const NEAR = 16 * 1024;
 
-/** Buffers a file for a parser that walks forward, so that its many small reads become a few large ones. */
+/** Buffers a file for a parser that walks forward. It fetches more at a time while the parser's reads lie close together. */
 export class FileWindow {
   #offset = 0;
   #bytes: Buffer = Buffer.alloc(0);
+  #step = SMALLEST_READ;
 
   constructor(
     readonly reader: Pick<ByteReader, 'read' | 'size'>,
     private readonly format: string,
-    private readonly windowBytes = 16 * 1024,
+    private readonly largestRead = LARGEST_READ,
   ) {}
 
   /** All the buffered bytes from `offset` on: at least `length` of them, unless the file ends first. */
   async from(offset: number, length: number): Promise<Buffer> {
     const end = Math.min(offset + length, this.reader.size);
     if (offset >= end) return Buffer.alloc(0);
-    if (offset < this.#offset || end > this.#offset + this.#bytes.length) {
-      this.#bytes = await this.reader.read(offset, Math.max(end - offset, this.windowBytes));
+    const held = this.#offset + this.#bytes.length;
+    if (offset < this.#offset || end > held) {
+      const isNear = held > 0 && offset >= this.#offset && offset < held + NEAR;
+      this.#step = isNear ? Math.min(2 * this.#step, this.largestRead) : SMALLEST_READ;
+      this.#bytes = await this.reader.read(offset, Math.max(end - offset, this.#step));
       this.#offset = offset;
       if (this.#bytes.length < end - offset) throw truncated(this.format);
     }
@@ -36,6 +42,11 @@ export class FileWindow {
   async exactly(offset: number, length: number): Promise<Buffer> {
     if (offset + length > this.reader.size) throw truncated(this.format);
     return (await this.from(offset, length)).subarray(0, length);
+  }
+
+  /** A copy of the bytes, which can be kept without holding on to the whole buffer. */
+  async copy(offset: number, length: number): Promise<Buffer> {
+    return Buffer.from(new Uint8Array(await this.exactly(offset, length)).buffer);
   }
 }
 

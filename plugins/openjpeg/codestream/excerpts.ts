@@ -1,12 +1,13 @@
 // OpenJPEG never sees the file. It is given excerpts: small codestreams rebuilt from just the code-blocks that a window
 // of one tile depends on. So a request reads and decodes little, whatever the file's tiling, and threads keep no state.
+
 import { setImmediate } from 'node:timers/promises';
 import { LRUCache } from 'lru-cache';
 import pMap from 'p-map';
 import type { ByteReader } from '../../../src/plugin.js';
-import { SingleFlight } from '../../../src/plugin-unstable.js';
+import { type FileWindow, SingleFlight } from '../../../src/plugin-unstable.js';
 import { boundsOf, enclose, type GridBounds, indexIn, isEmpty, magnify, mapCells, overlap } from '../bounds.js';
-import { ReadAhead } from '../read-ahead.js';
+import { windowOn } from '../errors.js';
 import { copyScattered } from '../read-scattered.js';
 import type { BlockCoder, Part } from '../worker/job.js';
 import { writeBands } from './band-excerpts.js';
@@ -152,7 +153,7 @@ export class Excerpts {
   async #select(column: number, row: number, request: ExcerptRequest): Promise<TileWindow[]> {
     const { header, reader } = this.codestream;
     const tile = indexIn(tilesIn(header, header.image), column, row);
-    const source = new ReadAhead(reader);
+    const source = windowOn(reader);
     const index = this.#indexes.get(tile)?.index ?? (await this.#open(tile, tileBounds(header, column, row), source));
     const { precincts } = index;
     const selections = selectAll(precincts, header.components, request);
@@ -169,7 +170,7 @@ export class Excerpts {
     }));
   }
 
-  #open(tile: number, bounds: GridBounds, source: ReadAhead): Promise<TileIndex> {
+  #open(tile: number, bounds: GridBounds, source: FileWindow): Promise<TileIndex> {
     return this.#opening.run(String(tile), async () =>
       this.#keep(tile, await TileIndex.open(this.codestream, tile, bounds, source)),
     );

@@ -1,9 +1,8 @@
 import type { ByteRange, Size } from '../../../src/plugin.js';
-import { checkPageSize } from '../../../src/plugin-unstable.js';
+import { checkPageSize, type FileWindow } from '../../../src/plugin-unstable.js';
 import { boundsOf, cellAt, cellsTouching, countOf, type GridBounds, overlap, shift } from '../bounds.js';
 import { corrupt, tooLarge, unsupported } from '../errors.js';
 import { JP2_LIMITS } from '../limits.js';
-import type { ReadAhead } from '../read-ahead.js';
 import { type Coding, type Progression, readCoding, readProgressions } from './coding.js';
 import { bodiesOf, joinBodies, MARKER, readSegments } from './markers.js';
 
@@ -91,9 +90,9 @@ function readTileGrid(siz: Buffer | undefined): TileGrid {
   return grid;
 }
 
-export async function readMainHeader(source: ReadAhead, { offset, length }: ByteRange): Promise<MainHeader> {
+export async function readMainHeader(source: FileWindow, { offset, length }: ByteRange): Promise<MainHeader> {
   const end = offset + length;
-  if ((await source.from(offset, 2)).readUInt16BE(0) !== MARKER.SOC) throw corrupt('its codestream has no start');
+  if ((await source.exactly(offset, 2)).readUInt16BE(0) !== MARKER.SOC) throw corrupt('its codestream has no start');
   const { segments, offset: tilesStart } = await readSegments(source, offset + 2, end, MARKER.SOT);
   const grid = readTileGrid(bodiesOf(segments, MARKER.SIZ)[0]);
   // A comment that begins with 1 is Latin text, and any other is binary.

@@ -1,6 +1,6 @@
+import type { FileWindow } from '../../../src/plugin-unstable.js';
 import { corrupt, cutShort, tooLarge, unsupported } from '../errors.js';
 import { JP2_LIMITS } from '../limits.js';
-import type { ReadAhead } from '../read-ahead.js';
 
 export const MARKER = {
   SOC: 0xff4f,
@@ -34,7 +34,7 @@ export interface MarkerSegment {
 }
 
 /** The segments from `start` up to the marker `last`, and the offset of that marker. */
-export async function readSegments(source: ReadAhead, start: number, end: number, last: number) {
+export async function readSegments(source: FileWindow, start: number, end: number, last: number) {
   const segments: MarkerSegment[] = [];
   for (let at = start, count = 0; ; count++) {
     if (at + 2 > end) throw cutShort();

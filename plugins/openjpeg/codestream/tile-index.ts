@@ -1,10 +1,10 @@
 import { setImmediate } from 'node:timers/promises';
 import pLimit from 'p-limit';
 import type { ByteReader } from '../../../src/plugin.js';
+import type { FileWindow } from '../../../src/plugin-unstable.js';
 import type { GridBounds } from '../bounds.js';
-import { corrupt, cutShort } from '../errors.js';
+import { corrupt, cutShort, windowOn } from '../errors.js';
 import { JP2_LIMITS } from '../limits.js';
-import { ReadAhead } from '../read-ahead.js';
 import { readScattered } from '../read-scattered.js';
 import type { ParseOptions } from '../warnings.js';
 import { MAX_LEVELS, type Progression, readCoding, readProgressions } from './coding.js';
@@ -75,14 +75,14 @@ export class TileIndex {
     this.#enter(first);
   }
 
-  static async open(codestream: Codestream, tile: number, bounds: GridBounds, source: ReadAhead): Promise<TileIndex> {
+  static async open(codestream: Codestream, tile: number, bounds: GridBounds, source: FileWindow): Promise<TileIndex> {
     const part = await codestream.parts.find(tile, 0, source);
     if (!part) throw corrupt('a tile is missing');
     return new TileIndex(codestream, tile, bounds, await readTilePartHeader(source, part, tile, codestream));
   }
 
   /** Reads all the packet headers of `wanted`. */
-  async complete(wanted: readonly Precinct[], source: ReadAhead, signal: AbortSignal | undefined): Promise<void> {
+  async complete(wanted: readonly Precinct[], source: FileWindow, signal: AbortSignal | undefined): Promise<void> {
     const { layers } = this.precincts.coding;
     if (wanted.every((precinct) => precinct.read >= layers)) return;
     await this.#oneAtATime(async () => {
@@ -121,7 +121,7 @@ export class TileIndex {
     }
   }
 
-  async #advance(source: ReadAhead): Promise<void> {
+  async #advance(source: FileWindow): Promise<void> {
     // Packed headers that are left when the bodies run out belong to empty packets, or to the next part.
     if (this.#offset >= this.#part.end) {
       const { parts } = this.codestream;
@@ -147,12 +147,12 @@ export class TileIndex {
   }
 
   /** Zeros where data was lost would read as empty packets, a byte each, and give a grey picture. */
-  async #checkForHole(source: ReadAhead): Promise<void> {
+  async #checkForHole(source: FileWindow): Promise<void> {
     const { all, coding, packetsRead } = this.precincts;
     const length = all.length * coding.layers - packetsRead + PADDING;
     if (length > LONGEST_HOLE_CHECK || this.#offset + length > this.#part.end) return;
     if ((await source.from(this.#offset, 1))[0] !== 0) return;
-    const rest = (await source.from(this.#offset, length)).subarray(0, length);
+    const rest = await source.exactly(this.#offset, length);
     if (rest.every((byte) => byte === 0)) throw corrupt('zeros stand where the data of a tile should be');
   }
 
@@ -168,7 +168,7 @@ export class TileIndex {
     }
   }
 
-  async #readPacked(precinct: Precinct, headers: Buffer, source: ReadAhead): Promise<void> {
+  async #readPacked(precinct: Precinct, headers: Buffer, source: FileWindow): Promise<void> {
     const marked = this.#offset + SOP_LENGTH <= this.#part.end && startsWithSop(await source.from(this.#offset, 2));
     const body = this.#offset + (marked ? SOP_LENGTH : 0);
     const done = this.precincts.readPacket(precinct, headers, (headerLength, bodyLength) => {
@@ -181,7 +181,7 @@ export class TileIndex {
   }
 
   /** Reads the packet at `offset`, and returns where it ends. `known` is the start of one that must end at `limit`. */
-  async #readAt(precinct: Precinct, offset: number, limit: number, source: ReadAhead, known?: Buffer) {
+  async #readAt(precinct: Precinct, offset: number, limit: number, source: FileWindow, known?: Buffer) {
     const room = limit - offset;
     let bytes = known ?? (await source.from(offset, Math.min(room, this.precincts.likelyHeaderLength(precinct))));
     for (let end = 0; ; bytes = await source.from(offset, Math.min(room, bytes.length * 4))) {
@@ -211,7 +211,7 @@ export class TileIndex {
     if (packets.length === 0) return;
     const { reader } = this.codestream;
     const heads = await readScattered(reader, packets);
-    const source = new ReadAhead(reader);
+    const source = windowOn(reader);
     for (const [index, { precinct, offset, end }] of packets.entries()) {
       await this.#readAt(precinct, offset, end, source, heads[index]);
       precinct.unread = precinct.unread!.length > 2 ? precinct.unread!.slice(2) : undefined;

@@ -1,5 +1,5 @@
+import type { FileWindow } from '../../../src/plugin-unstable.js';
 import { corrupt } from '../errors.js';
-import type { ReadAhead } from '../read-ahead.js';
 import type { ParseOptions } from '../warnings.js';
 import { joinBodies, MARKER, type MarkerSegment, readSegments } from './markers.js';
 import { SOT_LENGTH, type TilePart } from './tile-parts.js';
@@ -32,13 +32,13 @@ function readPacketLengths(bytes: Buffer, total: number): number[] | undefined {
 }
 
 export async function readTilePartHeader(
-  source: ReadAhead,
+  source: FileWindow,
   part: TilePart,
   tile: number,
   { trustsLists, warn }: ParseOptions,
 ): Promise<TilePartHeader> {
   const end = part.offset + part.length;
-  const sot = await source.from(part.offset, SOT_LENGTH);
+  const sot = await source.exactly(part.offset, SOT_LENGTH);
   if (sot.readUInt16BE(0) !== MARKER.SOT || sot.readUInt16BE(4) !== tile) {
     throw corrupt('a tile is not where it should be');
   }

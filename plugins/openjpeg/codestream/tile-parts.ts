@@ -1,8 +1,8 @@
 import pLimit from 'p-limit';
 import type { ByteRange, ByteReader } from '../../../src/plugin.js';
-import { corrupt, cutShort, tooLarge } from '../errors.js';
+import type { FileWindow } from '../../../src/plugin-unstable.js';
+import { corrupt, cutShort, tooLarge, windowOn } from '../errors.js';
 import { JP2_LIMITS } from '../limits.js';
-import { ReadAhead } from '../read-ahead.js';
 import type { WarnOfFault } from '../warnings.js';
 import { type MainHeader, tileCount } from './main-header.js';
 import { MARKER } from './markers.js';
@@ -49,7 +49,6 @@ export class TileParts {
   readonly #oneAtATime = pLimit(1);
 
   private constructor(
-    private readonly reader: ByteReader,
     private readonly header: MainHeader,
     private readonly warn: WarnOfFault,
   ) {
@@ -60,7 +59,7 @@ export class TileParts {
 
   /** Finds the tile-parts, and fails if the codestream is cut short. */
   static async open(reader: ByteReader, header: MainHeader, warn: WarnOfFault): Promise<TileParts> {
-    const parts = new TileParts(reader, header, warn);
+    const parts = new TileParts(header, warn);
     const tailStart = Math.max(header.tilesStart, header.end - TAIL);
     const tail = await reader.read(tailStart, header.end - tailStart);
     const marker = tail.lastIndexOf(EOC);
@@ -71,7 +70,7 @@ export class TileParts {
       return parts;
     }
     // No tile has this number, so the search steps through every part.
-    await parts.find(-1, 0, new ReadAhead(reader));
+    await parts.find(-1, 0, windowOn(reader));
     // A download that stopped may have left zeros in place of the rest.
     if (parts.#byTile.size < parts.#tiles || (!parts.hasEndMarker && tail.every((byte) => byte === 0)))
       throw cutShort();
@@ -84,7 +83,7 @@ export class TileParts {
   }
 
   /** A part of a tile, or undefined if the tile has no more. */
-  async find(tile: number, index: number, source: ReadAhead): Promise<TilePart | undefined> {
+  async find(tile: number, index: number, source: FileWindow): Promise<TilePart | undefined> {
     const found = () => this.#byTile.get(tile)?.[index];
     if (found() || this.#next >= this.#end) return found();
     await this.#oneAtATime(async () => {
@@ -102,8 +101,8 @@ export class TileParts {
     } else if (listed.length > 0) this.warn('its list of tile lengths is wrong');
   }
 
-  async #step(source: ReadAhead): Promise<void> {
-    const head = await source.from(this.#next, Math.min(SOT_LENGTH, this.reader.size - this.#next));
+  async #step(source: FileWindow): Promise<void> {
+    const head = await source.from(this.#next, SOT_LENGTH);
     if (head.length >= 2 && head.readUInt16BE(0) === MARKER.EOC) {
       this.hasEndMarker = true;
       this.#end = this.#next;

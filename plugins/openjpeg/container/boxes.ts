@@ -1,9 +1,8 @@
 import type { ByteRange, Size } from '../../../src/plugin.js';
-import { LIMITS } from '../../../src/plugin-unstable.js';
+import { type FileWindow, type IsoBox, LIMITS, readBox } from '../../../src/plugin-unstable.js';
 import { MARKER } from '../codestream/markers.js';
 import { corrupt, cutShort, tooLarge, unsupported } from '../errors.js';
 import { JP2_LIMITS } from '../limits.js';
-import type { ReadAhead } from '../read-ahead.js';
 import type { WarnOfFault } from '../warnings.js';
 
 /** What the boxes of a JP2, JPX or JPH file hold. A raw codestream has only `codestream`. */
@@ -15,10 +14,6 @@ export interface Boxes {
 }
 
 export type MetadataKind = 'exif' | 'iptc' | 'xmp' | 'xml';
-
-interface Box extends ByteRange {
-  readonly type: string;
-}
 
 /** JPX nests colour groups in layer headers, which is as deep as boxes that matter go. */
 const MAX_DEPTH = 3;
@@ -39,33 +34,17 @@ const CODESTREAM_BOX = Buffer.from('jp2c\xff\x4f\xff\x51', 'latin1');
 /** How far into a file the codestream is searched for, which leaves room for a large profile. */
 const SEARCHED_BYTES = 1024 * 1024;
 
-/** The box at `offset`, or undefined if no whole box starts there. */
-async function readBox(source: ReadAhead, offset: number, end: number): Promise<Box | undefined> {
-  if (offset + 8 > end) return undefined;
-  const head = await source.from(offset, Math.min(16, end - offset));
-  const stated = head.readUInt32BE(0);
-  const headLength = stated === 1 ? 16 : 8;
-  if (offset + headLength > end) return undefined;
-  const type = head.toString('latin1', 4, 8);
-  // A length of 1 means that a longer one follows, and 0 that the box runs to the end.
-  const full = stated === 1 ? Number(head.readBigUInt64BE(8)) : stated || end - offset;
-  // Some writers overstate the codestream. If it is cut short, its own structure shows that.
-  const length = type === 'jp2c' ? Math.min(full, end - offset) : full;
-  if (length < headLength || offset + length > end) return undefined;
-  return { type, offset: offset + headLength, length: length - headLength };
-}
-
-export async function readBoxes(source: ReadAhead, size: number, warn: WarnOfFault): Promise<Boxes> {
+export async function readBoxes(source: FileWindow, size: number, warn: WarnOfFault): Promise<Boxes> {
   const headers = new Map<string, Buffer[]>();
   const metadata: Partial<Record<MetadataKind, ByteRange>> = {};
-  if ((await source.from(0, 2)).readUInt16BE(0) === MARKER.SOC) {
+  if ((await source.exactly(0, 2)).readUInt16BE(0) === MARKER.SOC) {
     return { codestream: { offset: 0, length: size }, headers, metadata };
   }
   let codestream: ByteRange | undefined;
   let boxes = 0;
   let headerBytes = 0;
 
-  async function take({ type, offset, length }: Box): Promise<void> {
+  async function take({ type, offset, length }: IsoBox): Promise<void> {
     if (type === 'jp2c') codestream ??= { offset, length };
     else if (type === 'ftbl' && !codestream) throw unsupported('a fragmented codestream');
     else if (type === 'xml ') metadata.xml ??= { offset, length };
@@ -83,14 +62,15 @@ export async function readBoxes(source: ReadAhead, size: number, warn: WarnOfFau
   async function walk(start: number, end: number, depth: number): Promise<boolean> {
     for (let at = start; at < end; ) {
       const box = await readBox(source, at, end);
-      if (!box) return false;
+      // Some writers overstate the codestream. If it is cut short, its own structure shows that.
+      if (!box || (box.type !== 'jp2c' && box.offset + box.length > end)) return false;
       if (++boxes > JP2_LIMITS.boxes) {
         if (codestream) return true;
         throw tooLarge(`over ${JP2_LIMITS.boxes} boxes`);
       }
-      at = box.offset + box.length;
+      at = Math.min(box.offset + box.length, end);
       if (SUPERBOXES.has(box.type) && depth < MAX_DEPTH) await walk(box.offset, at, depth + 1);
-      else await take(box);
+      else await take({ ...box, length: at - box.offset });
     }
     return true;
   }
@@ -99,18 +79,18 @@ export async function readBoxes(source: ReadAhead, size: number, warn: WarnOfFau
   const whole = await walk(0, size, 0);
   if (codestream && (whole || (await endsInMarker(source, codestream)))) return { codestream, headers, metadata };
   // A box has the wrong length. The codestream's own structure says where it ends.
-  const offset = codestream?.offset ?? (await searchForCodestream(source, size));
+  const offset = codestream?.offset ?? (await searchForCodestream(source));
   if (offset === undefined) throw whole ? corrupt('it has no codestream') : cutShort();
   warn('a box has the wrong length');
   return { codestream: { offset, length: size - offset }, headers, metadata };
 }
 
-async function endsInMarker(source: ReadAhead, { offset, length }: ByteRange): Promise<boolean> {
-  return length >= 2 && (await source.from(offset + length - 2, 2)).readUInt16BE(0) === MARKER.EOC;
+async function endsInMarker(source: FileWindow, { offset, length }: ByteRange): Promise<boolean> {
+  return length >= 2 && (await source.exactly(offset + length - 2, 2)).readUInt16BE(0) === MARKER.EOC;
 }
 
-async function searchForCodestream(source: ReadAhead, size: number): Promise<number | undefined> {
-  const at = (await source.from(0, Math.min(size, SEARCHED_BYTES))).indexOf(CODESTREAM_BOX);
+async function searchForCodestream(source: FileWindow): Promise<number | undefined> {
+  const at = (await source.from(0, SEARCHED_BYTES)).indexOf(CODESTREAM_BOX);
   return at < 0 ? undefined : at + 'jp2c'.length;
 }
 

@@ -1,4 +1,4 @@
-import { addRange, corrupt, FileWindow, metadataBudget, SCAN_BYTES, truncated } from '../../codec/file-window.js';
+import { addRange, corrupt, FileWindow, metadataBudget, truncated } from '../../codec/file-window.js';
 import type { FilePart } from '../../codec/joined-reader.js';
 import type { ByteReader } from '../../source/byte-reader.js';
 
@@ -58,7 +58,7 @@ interface GifText {
 
 /** Reads a GIF's XMP and comments. It throws if the file is cut short, which libvips would show with a blank bottom. */
 export async function readGifText(reader: ByteReader): Promise<GifText> {
-  const file = new FileWindow(reader, 'GIF', SCAN_BYTES);
+  const file = new FileWindow(reader, 'GIF');
   const spend = metadataBudget('GIF');
   const comments: string[] = [];
   let xmp: Buffer | undefined;
@@ -83,7 +83,7 @@ function joinData(bytes: Buffer): Buffer {
 /** The file with only its frames, their timing and the loop count. Undefined if it has no trailer. */
 export async function gifParts(reader: ByteReader): Promise<FilePart[] | undefined> {
   const parts: FilePart[] = [];
-  for await (const { kind, name, offset, end } of blocks(new FileWindow(reader, 'GIF', SCAN_BYTES))) {
+  for await (const { kind, name, offset, end } of blocks(new FileWindow(reader, 'GIF'))) {
     if (parts.length === 0) addRange(parts, 0, offset);
     if (kind === IMAGE || kind === CONTROL || kind === TRAILER || name === 'NETSCAPE2.0') addRange(parts, offset, end);
     if (kind === TRAILER) return parts;

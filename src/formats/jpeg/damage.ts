@@ -1,6 +1,6 @@
 import { readFile } from 'node:fs/promises';
 import sharp, { type SharpOptions } from 'sharp';
-import { FileWindow, SCAN_BYTES, truncated } from '../../codec/file-window.js';
+import { FileWindow, truncated } from '../../codec/file-window.js';
 import { joinedReader } from '../../codec/joined-reader.js';
 import { COEFFICIENTS } from '../../config/keys/jpeg-tables.js';
 import { areaOf } from '../../image/index.js';
@@ -97,7 +97,7 @@ async function hasEveryScan(frame: Frame, reader: ByteReader): Promise<boolean> 
   if (frame.heldPerPixel === 0) return true;
   const finished = new Set<number>();
   try {
-    for await (const { marker, body } of walkSegments(new FileWindow(reader, 'JPEG', SCAN_BYTES))) {
+    for await (const { marker, body } of walkSegments(new FileWindow(reader, 'JPEG'))) {
       if (marker !== MARKER.startOfScan) continue;
       // A scan's header lists its components, and ends with its coefficients and the bits of them that it leaves out.
       const [first = 0, last = 0, bits = 0] = frame.progressive ? body.subarray(-3) : [0, COEFFICIENTS - 1, 0];

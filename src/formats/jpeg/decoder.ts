@@ -1,7 +1,7 @@
 import sharp, { type SharpOptions } from 'sharp';
 import type { CodedPage, Decoded, DecodeRequest } from '../../codec/abstract-decoder.js';
 import { rasterOf } from '../../codec/encoded-pixels.js';
-import { corrupt, FileWindow, SCAN_BYTES, truncated } from '../../codec/file-window.js';
+import { corrupt, FileWindow, truncated } from '../../codec/file-window.js';
 import { joinedReader } from '../../codec/joined-reader.js';
 import { checkRasterSize } from '../../codec/limits.js';
 import { areaOf, isWhole, type Metadata, regionOnLevel } from '../../image/index.js';
@@ -214,7 +214,7 @@ export class JpegDecoder extends SharpDecoder {
   protected override async findParts() {
     // The check for damage comes first, so that nothing costly is left to do once it has ended.
     if ((await this.#tolerance()) !== 'warning') return undefined;
-    return jpegParts(new FileWindow(this.reader, 'JPEG', SCAN_BYTES));
+    return jpegParts(new FileWindow(this.reader, 'JPEG'));
   }
 
   override async codedPage(): Promise<CodedPage | undefined> {

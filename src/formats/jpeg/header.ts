@@ -22,7 +22,7 @@ export interface JpegHeader extends MetadataBlocks {
 
 /** Reads a JPEG as far as its first scan, or through that scan if the height comes after it. */
 export async function readJpegHeader(reader: Pick<ByteReader, 'read' | 'size'>): Promise<JpegHeader> {
-  const walk = walkSegments(new FileWindow(reader, 'JPEG', 64 * 1024));
+  const walk = walkSegments(new FileWindow(reader, 'JPEG'));
   const { found, scan } = await readToFirstScan(walk);
   const all = (marker: number, label: string) =>
     found

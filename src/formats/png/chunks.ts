@@ -1,5 +1,5 @@
 import { crc32 } from 'node:zlib';
-import { addRange, corrupt, FileWindow, metadataBudget, SCAN_BYTES, truncated } from '../../codec/file-window.js';
+import { addRange, corrupt, FileWindow, metadataBudget, truncated } from '../../codec/file-window.js';
 import type { FilePart } from '../../codec/joined-reader.js';
 import type { ByteReader } from '../../source/byte-reader.js';
 
@@ -13,6 +13,8 @@ const METADATA = ['eXIf', 'tEXt', 'zTXt', 'iTXt'];
 const DESCRIPTIVE = ['IHDR', 'tRNS', 'iCCP', 'pHYs', ...METADATA];
 /** The chunks that an unchanged file keeps. Rendering ignores gAMA, cHRM and APNG frames, so those are dropped too. */
 const NEEDED = ['IHDR', 'PLTE', 'tRNS', 'iCCP', 'IDAT', 'IEND'];
+/** A long chunk's checksum is worked out this much at a time. */
+const CHECKED_BYTES = 512 * 1024;
 
 async function* chunks(file: FileWindow): AsyncGenerator<{ type: string; offset: number; end: number }> {
   if ((await file.exactly(0, 8)).toString('hex') !== SIGNATURE) {
@@ -62,13 +64,13 @@ function findMetadata(tail: Buffer): PngChunk[] {
 
 /** The file with only the chunks that its pixels and colours depend on. Fails if one of them is damaged. */
 export async function pngParts(reader: ByteReader): Promise<FilePart[]> {
-  const file = new FileWindow(reader, 'PNG', SCAN_BYTES);
+  const file = new FileWindow(reader, 'PNG');
   const parts: FilePart[] = [{ offset: 0, length: 8 }];
   for await (const { type, offset, end } of chunks(file)) {
     if (!NEEDED.includes(type)) continue;
     let sum = 0;
-    for (let at = offset + 4; at < end - 4; at += SCAN_BYTES) {
-      sum = crc32(await file.exactly(at, Math.min(SCAN_BYTES, end - 4 - at)), sum);
+    for (let at = offset + 4; at < end - 4; at += CHECKED_BYTES) {
+      sum = crc32(await file.exactly(at, Math.min(CHECKED_BYTES, end - 4 - at)), sum);
     }
     if (sum !== (await file.exactly(end - 4, 4)).readUInt32BE(0)) throw corrupt('PNG', 'fails a checksum');
     addRange(parts, offset, end);

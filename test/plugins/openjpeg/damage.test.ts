@@ -47,10 +47,10 @@ describeEngines((open, engine) => {
     const lastPart = bytes.lastIndexOf(u32(0xff90000a));
     const ends = Array.from({ length: 40 }, (_, index) => 12 + Math.floor(((bytes.length - 90) * index) / 40));
     for (const end of [...ends, lastPart]) {
-      await refused(bytes.subarray(0, end), 'SOURCE_CORRUPT', /cut short|no codestream/);
+      await refused(bytes.subarray(0, end), 'SOURCE_CORRUPT', /truncated|no codestream/);
       await refused(Buffer.from(bytes).fill(0, end), 'SOURCE_CORRUPT', /JPEG 2000 file/);
     }
-    await refused(bytes.subarray(0, -3), 'SOURCE_CORRUPT', /cut short/);
+    await refused(bytes.subarray(0, -3), 'SOURCE_CORRUPT', /truncated/);
   });
 
   it('refuses a tile whose data is zeros, or absent, rather than show grey', async () => {
