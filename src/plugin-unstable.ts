@@ -27,6 +27,7 @@ export { reductionFactorFor } from './image/reduction-factor.js';
 export { intersect, isWhole, regionBetween } from './image/region.js';
 export { reduceConstraint } from './image/scale-constraint.js';
 export { areaOf, describeSize, fitsIn, roundLength, sameSize, scaleSize } from './image/size.js';
+export { loadSimdModule } from './native/kernels.js';
 export { describeAbsence, type OptionalPart } from './native/optional-parts.js';
 export { toneOperations } from './operation/tone.js';
 export { profileForCodes } from './pixels/cicp-profile.js';

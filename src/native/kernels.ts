@@ -60,12 +60,17 @@ export interface Kernels extends Readonly<Record<KernelName, Kernel>> {
 
 const WASM_PAGE_BYTES = 65_536;
 
-/** Loads the kernels with a fixed memory, which never moves and costs only the pages in use. Throws without SIMD. */
-export function loadKernels(bytes: number): Kernels {
+/**
+ * Loads a module that the build has assembled into dist/, where code that runs from its source also finds it. Its memory
+ * is fixed, so it never moves, and costs only the pages in use. Throws without SIMD.
+ */
+export function loadSimdModule<Exports>(path: string, bytes: number, imports = {}): Exports & { memory: ArrayBuffer } {
   // Node's own type declarations leave WebAssembly out.
   const { Instance, Memory, Module } = Reflect.get(globalThis, 'WebAssembly');
   const pages = Math.ceil(bytes / WASM_PAGE_BYTES);
   const memory = new Memory({ initial: pages, maximum: pages });
-  const code = readFileSync(join(PACKAGE_ROOT, 'dist/src/native/kernels.wasm'));
-  return { ...new Instance(new Module(code), { casaba: { memory } }).exports, memory: memory.buffer };
+  const code = readFileSync(join(PACKAGE_ROOT, 'dist', path));
+  return { ...new Instance(new Module(code), { casaba: { memory, ...imports } }).exports, memory: memory.buffer };
 }
+
+export const loadKernels = (bytes: number) => loadSimdModule<Kernels>('src/native/kernels.wasm', bytes);

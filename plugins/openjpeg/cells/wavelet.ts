@@ -1,5 +1,5 @@
 // The wavelet and colour transforms of ISO/IEC 15444-1, annexes F and G, for windows of the size of a viewer's tile.
-import { readFileSync } from 'node:fs';
+import { loadSimdModule } from '../../../src/plugin-unstable.js';
 import { countOf, type GridBounds, heightOf, isEmpty, overlap, widthOf } from '../bounds.js';
 import { deinterleave, GAIN, liftingStepsOf, supportsOf } from '../codestream/resolutions.js';
 import type { Samples } from '../worker/job.js';
@@ -15,15 +15,11 @@ const PLANE_BYTES = STRIDE * ROW_SAMPLES;
 /** The memory has a plane for each of three components, two for the smaller resolutions, and room for one cell's data. */
 const SPARE_PLANES = [3 * PLANE_BYTES, 4 * PLANE_BYTES] as const;
 const CELL_AT = 5 * PLANE_BYTES;
-const WASM_PAGE_BYTES = 65_536;
-/** The build puts the assembled kernels in dist/, where tests that run this file from its source also find them. */
-const KERNELS = new URL(
-  import.meta.url.endsWith('.ts') ? '../../../dist/plugins/openjpeg/cells/wavelet.wasm' : './wavelet.wasm',
-  import.meta.url,
-);
+const KERNELS = 'plugins/openjpeg/cells/wavelet.wasm';
 
 type KernelName =
   'liftAcross' | 'liftDown' | 'fromIntegers' | 'toShorts' | 'addShorts' | 'spread' | 'undoColorTransform' | 'toSamples';
+type Kernels = Record<KernelName, (...parameters: number[]) => void>;
 
 interface Plane {
   readonly address: number;
@@ -33,27 +29,14 @@ interface Plane {
 const addressIn = ({ address, bounds }: Plane, x: number, y: number) =>
   address + (y - bounds.y0) * STRIDE + 4 * (x - bounds.x0);
 
+/** Its constructor throws on a processor without WebAssembly SIMD. wavelet.wat explains the kernels. */
 export class Wavelet {
+  readonly #kernels = loadSimdModule<Kernels>(KERNELS, CELL_AT + PLANE_BYTES, { stride: STRIDE });
+  readonly #floats = new Float32Array(this.#kernels.memory);
+  readonly #integers = new Int32Array(this.#kernels.memory);
+  readonly #bytes = new Uint8Array(this.#kernels.memory);
   /** The place for the samples that `coefficientsOf` reads. */
-  readonly cellSamples: Int32Array;
-  readonly #kernels: Record<KernelName, (...parameters: number[]) => void>;
-  readonly #floats: Float32Array;
-  readonly #integers: Int32Array;
-  readonly #bytes: Uint8Array;
-
-  /** Throws on a processor without WebAssembly SIMD. wavelet.wat explains the kernels. */
-  constructor() {
-    // Node's own type declarations leave WebAssembly out.
-    const { Instance, Memory, Module } = Reflect.get(globalThis, 'WebAssembly');
-    const pages = Math.ceil((CELL_AT + PLANE_BYTES) / WASM_PAGE_BYTES);
-    const casaba = { memory: new Memory({ initial: pages, maximum: pages }), stride: STRIDE };
-    this.#kernels = new Instance(new Module(readFileSync(KERNELS)), { casaba }).exports;
-    const memory: ArrayBuffer = casaba.memory.buffer;
-    this.#floats = new Float32Array(memory);
-    this.#integers = new Int32Array(memory);
-    this.#bytes = new Uint8Array(memory);
-    this.cellSamples = this.#integers.subarray(CELL_AT / 4);
-  }
+  readonly cellSamples = this.#integers.subarray(CELL_AT / 4);
 
   /** Recovers a cell's coefficients from the samples that OpenJPEG made of them. They are valid until the next call. */
   coefficientsOf(bounds: GridBounds, wasTransformed: boolean): Uint8Array {

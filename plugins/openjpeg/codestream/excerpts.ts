@@ -1,6 +1,5 @@
 // OpenJPEG never sees the file. It is given excerpts: small codestreams rebuilt from just the code-blocks that a window
 // of one tile depends on. So a request reads and decodes little, whatever the file's tiling, and threads keep no state.
-
 import { setImmediate } from 'node:timers/promises';
 import { LRUCache } from 'lru-cache';
 import pMap from 'p-map';

@@ -1,4 +1,3 @@
-import type { JpegTiles } from '../../codec/abstract-decoder.js';
 import { rasterOf } from '../../codec/encoded-pixels.js';
 import { checkRasterSize } from '../../codec/limits.js';
 import { areaOf, describeSize } from '../../image/index.js';
@@ -10,16 +9,8 @@ import { CasabaError } from '../../support/errors.js';
 import { borrow, giveBack } from '../../support/spare-buffers.js';
 import { rasterToSharp } from '../sharp/raster.js';
 import { ownCopy } from './bytes.js';
-import {
-  colorSegment,
-  frameOf,
-  type Header,
-  insertSegments,
-  profileSegments,
-  readHeader,
-  START_OF_IMAGE,
-  writeSegment,
-} from './segments.js';
+import { insertSegments, profileSegments } from './segments.js';
+import { type SharedCoding, standaloneTile, tileHeaderOf } from './tile-header.js';
 
 /** Up to this many pixels, the trip to the thread pool costs more than it frees. */
 const INLINE_PIXELS = 256 * 256;
@@ -32,16 +23,11 @@ const SMALLEST_SCALED_SIDE = 16;
 /** A tile that is shrunk as it is decoded goes to the thread pool only above this many samples. */
 const INLINE_SHRUNK_SAMPLES = 1024 * 1024;
 
-type SharedCoding = Pick<JpegTiles, 'tables' | 'rgb' | 'channels'>;
-
 /** The pixels of one stored tile or strip, `shrink` times smaller than the size that its own header gives. */
 export async function decodeJpegTile(tiles: SharedCoding, stream: Buffer, shrink = 1): Promise<Raster> {
-  const { channels } = tiles;
-  const header = readHeader(stream);
-  const frame = frameOf(header);
-  if (!header || frame?.components.length !== channels)
-    throw damaged('its header is missing or does not fit the image');
-  const { size } = frame;
+  const header = tileHeaderOf(tiles, stream);
+  if (!header) throw damaged('its header is missing or does not fit the image');
+  const { size, channels } = header;
   if (areaOf(size) === 0 || areaOf(size) > stream.length * MAX_PIXELS_PER_BYTE) {
     throw damaged(`${stream.length} bytes cannot hold the ${describeSize(size)} pixels that it declares`);
   }
@@ -49,7 +35,7 @@ export async function decodeJpegTile(tiles: SharedCoding, stream: Buffer, shrink
   const small = shrunk(size, scaled);
   checkRasterSize(small, channels);
 
-  const jpeg = standaloneTile(tiles, header, stream);
+  const jpeg = standaloneTile(header, stream);
   const decode = turboDecoder();
   if (decode) {
     const data = borrow(areaOf(small) * channels);
@@ -64,12 +50,6 @@ export async function decodeJpegTile(tiles: SharedCoding, stream: Buffer, shrink
     throw damaged('it is cut short or cannot be decoded', cause);
   });
   return averaged(whole, shrink);
-}
-
-/** A stored tile with the tables and the colour marker that it needs to be decoded. */
-export function standaloneTile(tiles: SharedCoding, header: Header, stream: Buffer) {
-  const head = [START_OF_IMAGE, colorSegment(tiles), tiles.tables, ...header.segments.map(writeSegment)];
-  return Buffer.concat([...head, stream.subarray(header.length)]);
 }
 
 function damaged(reason: string, cause?: unknown): CasabaError {

@@ -1,5 +1,7 @@
 import ExifReader from 'exifreader';
 import type { Metadata } from '../../image/index.js';
+import { TAG } from '../tiff/tags.js';
+import { blob, writeTiff } from '../tiff/writer.js';
 import { exifStructure } from './exif.js';
 
 type Fields = Record<string, unknown>;
@@ -60,7 +62,8 @@ export function parseExif(exif: Buffer): Pick<Metadata, 'exif' | 'exifFractions'
 /** Parses IIM records, bare or among Photoshop's resources. A repeated field becomes a list. */
 export function parseIptc(iptc: Buffer): Fields | undefined {
   const records = iptc[0] === 0x1c ? iptc : iptcResource(iptc);
-  const tags = records?.length ? load(asTiff(records), 'iptc') : [];
+  // The library reads IPTC only inside an image, so it is given a TIFF of that one tag.
+  const tags = records?.length ? load(writeTiff([blob(TAG.iptc, records)]), 'iptc') : [];
   return fieldsOf(
     tags.map(([name, tag]) => [name, Array.isArray(tag) ? tag.map((item) => item.description) : tag.description]),
   );
@@ -75,11 +78,4 @@ function iptcResource(resources: Buffer): Buffer | undefined {
     at = resources.indexOf('8BIM', end);
   }
   return undefined;
-}
-
-/** The library reads IPTC only inside an image, so this is a TIFF whose one tag is IPTC-NAA. */
-function asTiff(records: Buffer): Buffer {
-  const head = Buffer.from('4d4d002a00000008' + '0001' + '83bb0007000000000000001a' + '00000000', 'hex');
-  head.writeUInt32BE(records.length, 14);
-  return Buffer.concat([head, records]);
 }

@@ -83,6 +83,27 @@ export class BitWriter {
     this.#count = left;
   }
 
+  /** Writes an entry of a Huffman table's `codes`. */
+  writeCode(lengthAndCode: number): void {
+    this.write(lengthAndCode & 0xffff, lengthAndCode >> 16);
+  }
+
+  /** Writes the code for a run of zeros and the value's size in bits, and then those bits. False if there is no such code. */
+  writeValue(codes: Int32Array, zeros: number, value: number): boolean {
+    const size = 32 - Math.clz32(Math.abs(value));
+    const code = codes[(zeros << 4) | size]!;
+    this.writeCode(code);
+    this.write(value < 0 ? value + (1 << size) - 1 : value, size);
+    return code !== 0;
+  }
+
+  /** Moves the whole bytes so far out of the scratch space, which another writer may then use before this one goes on. */
+  take(): Buffer {
+    const bytes = Buffer.from(outputBytes.subarray(0, this.#length));
+    this.#length = 0;
+    return bytes;
+  }
+
   /** Copies bits `from` up to `to` of `plain`. */
   copy(from: number, to: number): void {
     let position = from;

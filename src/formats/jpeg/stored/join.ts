@@ -90,11 +90,7 @@ function writeRow(writer: BitWriter, piece: Piece, codes: readonly Int32Array[],
   for (let left = runs[at++]!; left > 0; left--) {
     for (let component = 0; component < codes.length; component++, at += RUN.fields) {
       const difference = runs[at + RUN.firstDc]! - predictors[component]!;
-      const size = 32 - Math.clz32(Math.abs(difference));
-      const code = codes[component]![size]!;
-      if (code === 0) return false;
-      writer.write(code & 0xffff, code >> 16);
-      writer.write(difference < 0 ? difference + (1 << size) - 1 : difference, size);
+      if (!writer.writeValue(codes[component]!, 0, difference)) return false;
       writer.copy(origin + runs[at + RUN.from]!, origin + runs[at + RUN.to]!);
       predictors[component] = runs[at + RUN.lastDc]!;
     }

@@ -5,21 +5,17 @@ import { areaOf, describeSize, FORMATS } from '../../../image/index.js';
 import type { Raster } from '../../../pixels/raster.js';
 import { yieldToOthers } from '../../../support/async.js';
 import { CasabaError } from '../../../support/errors.js';
-import {
-  END_OF_IMAGE,
-  LABEL,
-  MARKER,
-  MAX_BODY_BYTES,
-  profileSegments,
-  START_OF_IMAGE,
-  writeSegment,
-} from '../segments.js';
-import { ComponentCoder, ScanWriter } from './scan-writer.js';
+import { LABEL, MARKER, MAX_BODY_BYTES, profileSegments, START_OF_IMAGE, writeSegment } from '../segments.js';
+import { BitWriter } from '../stored/bits.js';
+import { ComponentCoder } from './component-coder.js';
 import { hasWideSteps, tableSegments } from './streams.js';
 import { completeTables, type JpegComponentTables, type SomeJpegTables } from './tables.js';
 
-/** This many pixels take a few milliseconds, after which other requests get a turn. */
-const PIXELS_PER_TURN = 128 * 1024;
+/**
+ * This many pixels take a few milliseconds, after which other requests get a turn. Their data fits in the writer's scratch
+ * space, as a sample takes at most 27 bits and stuffing can double those.
+ */
+const PIXELS_PER_TURN = 64 * 1024;
 
 export interface WriteJpegOptions {
   readonly tables?: SomeJpegTables | undefined;
@@ -49,7 +45,6 @@ export async function writeJpeg(raster: Raster, options: WriteJpegOptions = {}):
     ...(options.abbreviated ? [] : tableSegments(parts)),
     ...frameAndScanHeaders(raster, across, parts.some(hasWideSteps)),
     ...(await writeScan(raster, across, [luminance, chrominance, chrominance], options.signal)),
-    END_OF_IMAGE,
   ]);
 }
 
@@ -93,22 +88,28 @@ function frameAndScanHeaders({ width, height, channels }: Raster, across: number
   ];
 }
 
+/** The coded data, and the marker that ends the image. */
 async function writeScan(
   raster: Raster,
   across: number,
   tables: readonly JpegComponentTables[],
   signal: AbortSignal | undefined,
 ): Promise<Buffer[]> {
-  const coders = tables.slice(0, raster.channels).map((part) => new ComponentCoder(part));
-  const writer = new ScanWriter();
+  const writer = new BitWriter();
+  const coders = tables.slice(0, raster.channels).map((part) => new ComponentCoder(writer, part));
   const side = 8 * across;
-  const rowsPerTurn = side * Math.ceil(PIXELS_PER_TURN / (side * raster.width));
   const unit = new CodingUnit(raster, across);
-  for (let top = 0; top < raster.height; top += side) {
-    if (top > 0 && top % rowsPerTurn === 0) await yieldToOthers(signal);
-    for (let left = 0; left < raster.width; left += side) unit.write(left, top, writer, coders);
+  const chunks: Buffer[] = [];
+  for (let top = 0, pixels = 0; top < raster.height; top += side) {
+    for (let left = 0; left < raster.width; left += side) {
+      unit.write(left, top, coders);
+      pixels += side * side;
+      if (pixels % PIXELS_PER_TURN !== 0) continue;
+      chunks.push(writer.take());
+      await yieldToOthers(signal);
+    }
   }
-  return writer.finish();
+  return [...chunks, Buffer.from(writer.finish())];
 }
 
 /** The square of pixels that one block of colour covers. Past the picture's edge, the last row and column repeat. */
@@ -122,13 +123,13 @@ class CodingUnit {
     private readonly across: number,
   ) {}
 
-  write(left: number, top: number, writer: ScanWriter, [luma, blue, red]: readonly ComponentCoder[]): void {
+  write(left: number, top: number, [luma, blue, red]: readonly ComponentCoder[]): void {
     this.#blue.fill(0);
     this.#red.fill(0);
     for (let y = 0; y < 8 * this.across; y += 8) {
       for (let x = 0; x < 8 * this.across; x += 8) {
         this.#readBlock(left, top, x, y);
-        writer.writeBlock(this.#luma, luma!);
+        luma!.write(this.#luma);
       }
     }
     if (!blue || !red) return;
@@ -136,8 +137,8 @@ class CodingUnit {
     for (let row = Math.ceil((this.raster.height - top) / this.across); row < 8; row++) {
       for (const block of [this.#blue, this.#red]) block.copyWithin(8 * row, 8 * (row - 1), 8 * row);
     }
-    writer.writeBlock(this.#blue, blue);
-    writer.writeBlock(this.#red, red);
+    blue.write(this.#blue);
+    red.write(this.#red);
   }
 
   /** Takes the brightness of one block, and adds its share to the unit's colour. The factors are those of JFIF. */

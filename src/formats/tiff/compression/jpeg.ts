@@ -1,4 +1,3 @@
-import type { JpegTiles } from '../../../codec/abstract-decoder.js';
 import { areaOf } from '../../../image/index.js';
 import type { Raster } from '../../../pixels/raster.js';
 import { hasCode } from '../../../support/errors.js';
@@ -13,7 +12,8 @@ import {
   START_OF_IMAGE,
   writeSegment,
 } from '../../jpeg/segments.js';
-import { decodeJpegTile, standaloneTile } from '../../jpeg/turbo.js';
+import { type SharedCoding, standaloneTile, tileHeaderOf } from '../../jpeg/tile-header.js';
+import { decodeJpegTile } from '../../jpeg/turbo.js';
 import type { ChunkTable } from '../chunk-table.js';
 import { codecOf } from '../codecs.js';
 import { corrupt } from '../errors.js';
@@ -27,7 +27,7 @@ import { viaLibtiff } from './libtiff.js';
 import { checkPictureSize, rowsOf } from './pictures.js';
 
 /** What the JPEG chunks of an image have in common. */
-export interface JpegCoding extends Pick<JpegTiles, 'tables' | 'rgb'> {
+export interface JpegCoding extends SharedCoding {
   /** The chunks are 8-bit lossy JPEG that agrees with the directory, so libvips and browsers can show them. */
   readonly ordinary: boolean;
   /** The chunks are progressive, so decoding one holds all its coefficients in memory. */
@@ -98,17 +98,14 @@ export async function decodeJpeg(
   stream: Buffer,
   file: TiffFile,
   layout: TiffLayout,
-  { tables, rgb }: Pick<JpegCoding, 'tables' | 'rgb'>,
+  coding: SharedCoding,
   job: Decompression,
 ): Promise<Raster> {
-  const header = readHeader(stream);
-  const frame = frameOf(header);
-  const channels = frame?.components.length;
-  if (!header || !frame || (channels !== 1 && channels !== 3) || areaOf(frame.size) === 0) {
+  const header = tileHeaderOf(coding, stream);
+  if (!header || areaOf(header.size) === 0) {
     throw corrupt('the header of a JPEG tile or strip is missing, or does not fit the image');
   }
-  checkPictureSize(frame.size, layout);
-  const coding = { tables, rgb, channels } as const;
-  if (isEightBitLossy(frame)) return decodeJpegTile(coding, stream, job.shrink);
-  return decodeEmbedded(standaloneTile(coding, header, stream), file, layout, job);
+  checkPictureSize(header.size, layout);
+  if (isEightBitLossy(header)) return decodeJpegTile(coding, stream, job.shrink);
+  return decodeEmbedded(standaloneTile(header, stream), file, layout, job);
 }
