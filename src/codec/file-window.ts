@@ -31,7 +31,7 @@ export class FileWindow {
     const held = this.#offset + this.#bytes.length;
     if (offset < this.#offset || end > held) {
       const isNear = held > 0 && offset >= this.#offset && offset < held + NEAR;
-      this.#step = isNear ? Math.min(2 * this.#step, this.largestRead) : SMALLEST_READ;
+      this.#step = Math.min(isNear ? 2 * this.#step : SMALLEST_READ, this.largestRead);
       this.#bytes = await this.reader.read(offset, Math.max(end - offset, this.#step));
       this.#offset = offset;
       if (this.#bytes.length < end - offset) throw truncated(this.format);

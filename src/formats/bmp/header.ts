@@ -8,6 +8,7 @@ const [FILE_HEADER, DATA_OFFSET_AT] = [14, 10];
 const [OLDEST_HEADER, SHARED_FIELDS, SECOND_OS2_HEADER, LATEST_HEADER] = [12, 40, 64, 124];
 /** The header sizes of OS/2 version 1, of version 2 short and whole, and of Windows versions 1 to 5. */
 const HEADER_SIZES = [OLDEST_HEADER, 16, SECOND_OS2_HEADER, SHARED_FIELDS, 52, 56, 108, LATEST_HEADER];
+const HEADERS_AND_PALETTE_BYTES = 2048;
 /** The colour space "MBED", written backwards as a little-endian number. */
 const EMBEDDED_PROFILE = 'DEBM';
 const METRES_PER_INCH = 0.0254;
@@ -40,7 +41,7 @@ export interface BmpHeader {
 
 /** Reads a BMP file, or a DIB, which is the same without the file header. */
 export async function readBmpHeader(reader: ByteReader): Promise<BmpHeader> {
-  const file = new FileWindow(reader, 'BMP');
+  const file = new FileWindow(reader, 'BMP', HEADERS_AND_PALETTE_BYTES);
   const head = await file.exactly(0, FILE_HEADER + 4);
   const start = head.toString('latin1', 0, 2) === 'BM' ? FILE_HEADER : 0;
   const headerSize = head.readUInt32LE(start);
