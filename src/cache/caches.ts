@@ -1,16 +1,18 @@
 import { randomBytes } from 'node:crypto';
 import type { Config } from '../config/config.js';
 import type { Identifier } from '../image/index.js';
+import { poll } from '../support/async.js';
 import { within } from '../support/deadline.js';
 import { CasabaError, messageOf, systemCodeOf } from '../support/errors.js';
 import type { Log } from '../support/log.js';
 import type { Cache, CacheKey, CachePolicy, EntryKind } from './cache.js';
 import { chosenCache } from './choice.js';
 import type { FileStore } from './file-store.js';
-import { FilesystemCache } from './filesystem/filesystem-cache.js';
+import { FilesystemStore } from './filesystem/filesystem-store.js';
 import { type CacheOutcome, GuardedCache } from './guarded-cache.js';
 import { HeapCache, idOf } from './heap-cache.js';
 import { ENTRY_KINDS } from './layout.js';
+import { ListedCache } from './listed-cache.js';
 
 export interface CachesContext {
   readonly config: Config;
@@ -39,7 +41,7 @@ export class Caches {
   readonly #counts = { info: noCounts(), variant: noCounts() };
   readonly #sweeps: (() => Promise<void>)[] = [];
   #pyramidFiles: FileStore | undefined;
-  #sweepTimer: NodeJS.Timeout | undefined;
+  #stopSweeping: (() => void) | undefined;
   #closing: Promise<void> | undefined;
 
   private constructor(context: CachesContext) {
@@ -55,7 +57,7 @@ export class Caches {
     const { config, log } = context;
     const known: Record<string, CacheFactory> = {
       HeapCache: (given) => new HeapCache(given, memoryShare),
-      FilesystemCache: (given) => new FilesystemCache(given),
+      FilesystemCache: (given) => new ListedCache(new FilesystemStore(given), given),
       ...factories,
     };
     const ttlSeconds = (kind: EntryKind) => config.get(`cache.server.${kind}.ttl_seconds`);
@@ -89,8 +91,9 @@ export class Caches {
   }
 
   /** The cache on this machine's disk, if one is in use. */
-  get onDisk(): FilesystemCache | undefined {
-    return this.#all.map(({ cache }) => cache).find((cache) => cache instanceof FilesystemCache);
+  get onDisk(): FilesystemStore | undefined {
+    const stores = this.#all.map(({ cache }) => cache instanceof ListedCache && cache.entries);
+    return stores.find((store) => store instanceof FilesystemStore);
   }
 
   enabled(kind: EntryKind): boolean {
@@ -175,19 +178,16 @@ export class Caches {
 
   /** Sweeps expired entries while `cache.server.worker.enabled` is on. One process of a server should call it. */
   startWorker(): void {
-    if (this.#sweepTimer || this.#closing) return;
+    if (this.#stopSweeping || this.#closing) return;
     const { config, log } = this.#context;
     let sweptAt = Date.now();
-    let sweeping = false;
     // The keys are read each second, because they may change, and an interval may be longer than a timer can hold.
-    this.#sweepTimer = setInterval(async () => {
+    this.#stopSweeping = poll(1000, async () => {
       const due = Date.now() - sweptAt >= config.get('cache.server.worker.interval') * 1000;
-      if (sweeping || !due || !config.get('cache.server.worker.enabled')) return;
-      sweeping = true;
+      if (!due || !config.get('cache.server.worker.enabled')) return;
       await this.evictExpired().catch((error) => log.warn(`${messageOf(error)} ${messageOf(error.cause)}`));
       sweptAt = Date.now();
-      sweeping = false;
-    }, 1000).unref();
+    });
   }
 
   get stats(): CacheStats {
@@ -202,7 +202,7 @@ export class Caches {
 
   /** Gives pending writes a few seconds to land, then closes the caches. */
   close(): Promise<void> {
-    clearInterval(this.#sweepTimer);
+    this.#stopSweeping?.();
     this.#closing ??= this.#each('be closed', (guarded) => guarded.close()).catch((error) =>
       this.#context.log.warn(messageOf(error)),
     );

@@ -20,3 +20,15 @@ export interface FileStore {
   /** Removes files, and ignores those that are missing. */
   remove(paths: readonly string[]): Promise<void>;
 }
+
+/** Removes the files under `prefix` for which `isDue` is true. */
+export async function removeWhere<Item extends StoredItem>(
+  store: Pick<FileStore, 'remove'> & { list(prefix: string): AsyncIterable<readonly Item[]> },
+  prefix: string,
+  isDue: (item: Item) => boolean,
+): Promise<void> {
+  for await (const items of store.list(prefix)) {
+    const due = items.filter(isDue);
+    if (due.length > 0) await store.remove(due.map(({ path }) => path));
+  }
+}

@@ -1,4 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
+import { poll } from '../support/async.js';
 import { CasabaError, messageOf } from '../support/errors.js';
 import type { Log } from '../support/log.js';
 import type { Config } from './config.js';
@@ -26,10 +27,10 @@ interface Reloader {
  * swaps of a Kubernetes ConfigMap.
  */
 export function watchConfig(running: Running, { gather, build }: Reloader, log: Log, intervalMs: number): () => void {
+  if (running.files.length === 0) return () => {};
   let { files, given: lastGiven } = running;
   let lastSeen = '';
-  let stopped = files.length === 0;
-  let timer: NodeJS.Timeout | undefined;
+  let stopped = false;
   // Line numbers move with every edit, and that is no reason to repeat a warning.
   const withoutLine = (warning: string) => warning.replace(/:\d+: /, ': ');
   const logged = new Set(running.warnings.map(withoutLine));
@@ -55,23 +56,16 @@ export function watchConfig(running: Running, { gather, build }: Reloader, log: 
     if (needRestart.length > 0) log.warn(`Restart to apply: ${needRestart.join(', ')}`);
   }
 
-  async function poll(): Promise<void> {
+  const stopPolling = poll(intervalMs, async () => {
     const seen = (await Promise.all(files.map(({ path }) => fingerprintOf(path)))).join(' ');
     // The fingerprints must be the same in two polls, so that a file is not read while it is being written.
     if (seen === lastSeen && seen !== files.map(({ fingerprint }) => fingerprint).join(' ')) {
       await reload().catch((error) => log.error(`Kept the running configuration. ${messageOf(error)}`));
     }
     lastSeen = seen;
-    schedule();
-  }
-
-  function schedule(): void {
-    if (!stopped) timer = setTimeout(poll, intervalMs).unref();
-  }
-
-  schedule();
+  });
   return () => {
     stopped = true;
-    clearTimeout(timer);
+    stopPolling();
   };
 }

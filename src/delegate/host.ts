@@ -1,5 +1,6 @@
 import { resolve } from 'node:path';
 import type { Config } from '../config/config.js';
+import { poll } from '../support/async.js';
 import { CasabaError, messageOf } from '../support/errors.js';
 import type { Log } from '../support/log.js';
 import type { DelegatePlugin } from './load.js';
@@ -31,7 +32,7 @@ export class DelegateHost {
   /** The latest attempt to load a script, whether or not it worked. */
   #attempt: { readonly path: string; readonly files: ScriptFiles } | undefined;
   #script: Script | undefined;
-  #timer: NodeJS.Timeout | undefined;
+  #stopPolling: (() => void) | undefined;
   #closed = false;
 
   private constructor(context: HostContext) {
@@ -58,7 +59,7 @@ export class DelegateHost {
         await host.#read(path, copy);
       });
     }
-    if (watch) host.#watch();
+    if (watch) host.#stopPolling = poll(POLL_MS, () => host.#reloadIfChanged());
     return host;
   }
 
@@ -75,7 +76,7 @@ export class DelegateHost {
 
   close(): void {
     this.#closed = true;
-    clearTimeout(this.#timer);
+    this.#stopPolling?.();
     this.#script?.loaded.close?.();
   }
 
@@ -100,11 +101,6 @@ export class DelegateHost {
   #logFailure(error: unknown, hasPrevious: boolean): void {
     const outcome = hasPrevious ? 'The previous version stays in use.' : 'No image is served until it loads.';
     this.#context.log.error(`${messageOf(error)} (${outcome})`);
-  }
-
-  #watch(): void {
-    if (this.#closed) return;
-    this.#timer = setTimeout(() => this.#reloadIfChanged().then(() => this.#watch()), POLL_MS).unref();
   }
 
   async #reloadIfChanged(): Promise<void> {

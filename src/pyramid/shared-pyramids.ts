@@ -3,7 +3,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { LRUCache } from 'lru-cache';
 import { Backoff } from '../cache/backoff.js';
-import type { FileStore, StoredItem } from '../cache/file-store.js';
+import { type FileStore, removeWhere, type StoredItem } from '../cache/file-store.js';
 import type { Config } from '../config/config.js';
 import type { ByteReader } from '../source/byte-reader.js';
 import type { SourceTools } from '../source/tools.js';
@@ -188,12 +188,8 @@ export class SharedPyramids {
     });
   }
 
-  async #sweep(prefix: string, isDue: (item: StoredItem) => boolean): Promise<void> {
-    const { files } = this.context;
-    for await (const items of files.list(FOLDER + prefix)) {
-      const due = items.filter((item) => OUR_FILE.test(item.path) && isDue(item));
-      if (due.length > 0) await files.remove(due.map(({ path }) => path));
-    }
+  #sweep(prefix: string, isDue: (item: StoredItem) => boolean): Promise<void> {
+    return removeWhere(this.context.files, FOLDER + prefix, (item) => OUR_FILE.test(item.path) && isDue(item));
   }
 }
 

@@ -18,3 +18,13 @@ export async function yieldToOthers(signal?: AbortSignal): Promise<void> {
   await setImmediate();
   signal?.throwIfAborted();
 }
+
+/** Runs `work` again and again, with `intervalMs` between runs, until the returned function is called. It must not fail. */
+export function poll(intervalMs: number, work: () => Promise<void>): () => void {
+  let isStopped = false;
+  const timer = setTimeout(() => work().then(() => isStopped || timer.refresh()), intervalMs).unref();
+  return () => {
+    isStopped = true;
+    clearTimeout(timer);
+  };
+}

@@ -2,9 +2,10 @@ import { mkdirSync, readdirSync, statSync, utimesSync, writeFileSync } from 'nod
 import { readFile } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { expect, it, onTestFinished, vi } from 'vitest';
-import { FilesystemCache } from '../../src/cache/filesystem/filesystem-cache.js';
+import { FilesystemStore } from '../../src/cache/filesystem/filesystem-store.js';
 import { placeOf } from '../../src/cache/filesystem/tree.js';
 import { entryPath, openEntry } from '../../src/cache/layout.js';
+import { ListedCache } from '../../src/cache/listed-cache.js';
 import { Config } from '../../src/config/config.js';
 import { silentLog } from '../../src/support/log.js';
 import { tempDir } from '../support/files.js';
@@ -14,7 +15,7 @@ import { smallDisk } from './small-disk.js';
 
 function open(root, settings = {}, policy = { ttlSeconds: () => 0 }) {
   const config = Config.from({ 'cache.FilesystemCache.pathname': root, ...settings });
-  const cache = new FilesystemCache({ config, log: silentLog, ...policy });
+  const cache = new ListedCache(new FilesystemStore({ config, log: silentLog }), policy);
   onTestFinished(() => cache.close());
   return cache;
 }
@@ -66,7 +67,7 @@ it('stays within its size by removing the least recently used, counting what ear
 
   const cache = open(root, { 'cache.FilesystemCache.max_size': '80K' });
   await cache.put(variantKey('new'), Buffer.alloc(8000));
-  await cache.settled();
+  await cache.entries.settled();
   const held = [];
   for (const key of [...keys, variantKey('new')]) if (await cache.get(key)) held.push(key.identifier);
   expect(held).toEqual(['0', '14', '15', '16', '17', '18', '19', 'new']);
@@ -77,7 +78,7 @@ it('stays near its size when two caches write without pause', async () => {
   const fill = async (name) => {
     const cache = open(root, { 'cache.FilesystemCache.max_size': '200K' });
     for (let index = 0; index < 150; index++) await cache.put(variantKey(name, `${index}.jpg`), Buffer.alloc(4000));
-    await cache.settled();
+    await cache.entries.settled();
   };
   await Promise.all([fill('a'), fill('b')]);
   expect(files(root).length * 4).toBeLessThanOrEqual(200 * 1.4);

@@ -13,9 +13,10 @@ export interface RuleMatch {
 const MAX_KEPT_CHARACTERS = 2_000_000;
 
 export class RuleSet {
-  readonly #known = new LRUCache<Identifier, readonly Rule[]>({
+  readonly #known: LRUCache<Identifier, readonly Rule[]> = new LRUCache({
     maxSize: MAX_KEPT_CHARACTERS,
     sizeCalculation: (_, identifier) => 100 + identifier.length,
+    memoMethod: (identifier) => this.matching(identifier).flatMap(({ rule }) => (restricts(rule) ? rule : [])),
   });
   /** A take-down holds wherever it stands in the list, so that no rule above it can undo it. */
   readonly #byPrecedence: readonly Rule[];
@@ -32,12 +33,7 @@ export class RuleSet {
 
   /** The rules that must all allow a visitor. */
   restricting(identifier: Identifier): readonly Rule[] {
-    let rules = this.#known.get(identifier);
-    if (!rules) {
-      rules = this.matching(identifier).flatMap(({ rule }) => (restricts(rule) ? rule : []));
-      this.#known.set(identifier, rules);
-    }
-    return rules;
+    return this.#known.memo(identifier);
   }
 
   /**

@@ -1,12 +1,11 @@
 import { rmdir } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
-import type { EntryKind } from '../cache.js';
-import { namesIn, removeFile, statIfPresent } from '../disk.js';
-import { isEntryPath, kindPrefix } from '../layout.js';
+import { namesIn, statIfPresent } from '../disk.js';
+import type { StoredItem } from '../file-store.js';
+import { isEntryPath } from '../layout.js';
 
-export interface EntryFile {
+export interface EntryFile extends StoredItem {
   readonly bytes: number;
-  readonly usedAt: number;
 }
 
 const BLOCK_BYTES = 4096;
@@ -19,28 +18,28 @@ export function placeOf(root: string, path: string): string {
   return join(root, path.replace(/^(v1\/\w+\/)(?=([0-9a-f]{2})[0-9a-f]{30}\/)/, '$1$2/'));
 }
 
-/** The prefixes of all identifiers that have entries of a kind. */
-export async function* identifierPrefixes(root: string, kind: EntryKind): AsyncGenerator<string> {
-  const top = join(root, kindPrefix(kind));
+/** The prefixes of all identifiers that have entries under a kind's prefix. An identifier's prefix gives only itself. */
+export async function* identifierPrefixes(root: string, prefix: string): AsyncGenerator<string> {
+  if (/[0-9a-f]{32}\/$/.test(prefix)) return yield prefix;
+  const top = join(root, prefix);
   for (const shard of await namesIn(top, /^[0-9a-f]{2}$/)) {
     const names = await namesIn(join(top, shard), /^[0-9a-f]{32}$/);
     if (names.length === 0) await rmdir(join(top, shard)).catch(() => {});
-    for (const name of names) yield `${kindPrefix(kind)}${name}/`;
+    for (const name of names) yield `${prefix}${name}/`;
   }
 }
 
-/** Shows `visit` each entry under an identifier's prefix, and removes those for which it gives true. */
-export async function sweepFolder(root: string, prefix: string, visit: (file: EntryFile) => boolean): Promise<void> {
-  const folder = placeOf(root, prefix);
-  let kept = 0;
+/** The entries under an identifier's prefix. A folder that turns out to be empty is removed. */
+export async function entriesIn(root: string, prefix: string): Promise<EntryFile[]> {
+  const entries: EntryFile[] = [];
   // Files are handled one at a time, which leaves the thread pool free for requests.
-  for (const name of await namesIn(folder, /./)) {
-    const path = join(folder, name);
-    const stats = isEntryPath(prefix + name) ? await statIfPresent(path) : undefined;
-    if (stats?.isFile() && visit({ bytes: diskBytes(stats.size), usedAt: stats.mtimeMs })) await removeFile(path);
-    else kept++;
+  for (const name of await namesIn(placeOf(root, prefix), /./)) {
+    const path = prefix + name;
+    const stats = isEntryPath(path) ? await statIfPresent(placeOf(root, path)) : undefined;
+    if (stats?.isFile()) entries.push({ path, bytes: diskBytes(stats.size), usedAt: stats.mtimeMs });
   }
-  if (kept === 0) await prune(folder);
+  if (entries.length === 0) await prune(placeOf(root, prefix));
+  return entries;
 }
 
 /** Removes an identifier's folder and the two above it, as far as they are empty. */

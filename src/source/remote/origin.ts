@@ -1,4 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import { unlessAborted, within } from '../../support/deadline.js';
 import { CasabaError, hasCode } from '../../support/errors.js';
 import type { ByteRange } from '../byte-reader.js';
 import { sourceChanged } from '../lookup.js';
@@ -34,9 +35,7 @@ export class OriginExchange {
   readonly #controller = new AbortController();
   readonly #abandon = () => this.end();
   #reply: RemoteReply | undefined;
-  #interrupt: (error: Error) => void = ignore;
   #finished = false;
-  #ended = false;
 
   constructor(
     private readonly policy: OriginPolicy,
@@ -63,7 +62,7 @@ export class OriginExchange {
     return this.#send(async () => {
       this.#reply = await object.get(range, this.#controller.signal);
       this.#reply.body.on('error', ignore);
-      if (this.#ended) this.#reply.body.destroy();
+      if (this.#controller.signal.aborted) this.#reply.body.destroy();
       return this.#reply;
     });
   }
@@ -81,13 +80,10 @@ export class OriginExchange {
   }
 
   end(): void {
-    if (this.#ended) return;
-    this.#ended = true;
     this.policy.active.delete(this);
     this.signal?.removeEventListener('abort', this.#abandon);
-    if (this.#finished) return;
-    this.#interrupt(abandoned());
-    this.#controller.abort();
+    if (this.#finished || this.#controller.signal.aborted) return;
+    this.#controller.abort(abandoned());
     this.#reply?.body.destroy();
   }
 
@@ -111,19 +107,16 @@ export class OriginExchange {
     for (let ms = throttles.remaining(origin); ms > 0; ms = throttles.remaining(origin)) {
       if (Date.now() + ms > deadline) throw new ThrottledError('it has asked for a pause', ms);
       await sleep(ms + Math.random() * RESUME_JITTER_MS, undefined, { signal: this.#controller.signal }).catch(ignore);
-      if (this.#ended) throw abandoned();
+      this.#controller.signal.throwIfAborted();
     }
   }
 
   #timed<T>(work: Promise<T>): Promise<T> {
     const { timeoutMs } = this.policy;
-    let timer: NodeJS.Timeout | undefined;
-    return new Promise<T>((resolve, reject) => {
-      work.then(resolve, (error) => reject(connectionError(error)));
-      if (this.#ended) reject(abandoned());
-      this.#interrupt = reject;
-      if (timeoutMs > 0) timer = setTimeout(() => reject(originTimeout()), timeoutMs);
-    }).finally(() => clearTimeout(timer));
+    const answer = unlessAborted(work, this.#controller.signal).catch((error) =>
+      Promise.reject(connectionError(error)),
+    );
+    return timeoutMs > 0 ? within(timeoutMs, answer, originTimeout) : answer;
   }
 }
 

@@ -2,10 +2,8 @@ import { randomBytes } from 'node:crypto';
 import { mkdir, open, rename, writeFile } from 'node:fs/promises';
 import { dirname, join, resolve } from 'node:path';
 import type { Config } from '../../config/config.js';
-import type { Identifier } from '../../image/index.js';
 import { messageOf, systemCodeOf } from '../../support/errors.js';
 import type { Log } from '../../support/log.js';
-import { type Cache, type CacheKey, type CachePolicy, type EntryKind, isExpired } from '../cache.js';
 import {
   ifMissing,
   makePrivate,
@@ -16,27 +14,26 @@ import {
   statIfPresent,
   userCachePath,
 } from '../disk.js';
-import { ENTRY_KINDS, entryPath, identifierPrefix, openEntry, sealEntry } from '../layout.js';
+import { removeWhere } from '../file-store.js';
+import { ENTRY_KINDS, kindPrefix } from '../layout.js';
+import type { EntryStore } from '../listed-cache.js';
 import { SizeBound } from './size-bound.js';
-import { diskBytes, type EntryFile, identifierPrefixes, placeOf, prune, sweepFolder } from './tree.js';
+import { diskBytes, type EntryFile, entriesIn, identifierPrefixes, placeOf, prune } from './tree.js';
 
 const TEMPORARY = /^[0-9a-f]{24}\.tmp$/;
 /** No write takes this long, so a temporary file of this age was left by a process that died. */
 const ABANDONED_MS = 600_000;
 
-/** Entries as files, shared by any number of processes. A file's modification time is its last use. */
-export class FilesystemCache implements Cache {
-  readonly #policy: CachePolicy;
+/** The entries of FilesystemCache as files, shared by any number of processes. A file's modification time is its last use. */
+export class FilesystemStore implements EntryStore {
   readonly #root: string;
   readonly #bound: SizeBound;
   #closed = false;
 
-  constructor(context: { readonly config: Config; readonly log: Log } & CachePolicy) {
-    const { config, log } = context;
-    this.#policy = context;
+  constructor({ config, log }: { readonly config: Config; readonly log: Log }) {
     this.#root = resolve(config.get('cache.FilesystemCache.pathname') || userCachePath('entries'));
     this.#bound = new SizeBound(
-      (visit) => this.#sweep(ENTRY_KINDS, visit),
+      (visit) => this.#sweep(visit),
       () => config.get('cache.FilesystemCache.max_size'),
       (error) => log.warn(`FilesystemCache could not be trimmed: ${messageOf(error)}`),
     );
@@ -45,30 +42,28 @@ export class FilesystemCache implements Cache {
     );
   }
 
-  async get(key: CacheKey): Promise<Buffer | undefined> {
-    const file = await open(placeOf(this.#root, entryPath(key))).catch(ifMissing);
+  async read(path: string, isExpired: (usedAt: number) => boolean, ttlSeconds: number): Promise<Buffer | undefined> {
+    const file = await open(placeOf(this.#root, path)).catch(ifMissing);
     if (!file) return undefined;
     try {
       const { size, mtimeMs } = await file.stat();
-      if (isExpired(this.#policy, key.kind, mtimeMs)) return undefined;
+      if (isExpired(mtimeMs)) return undefined;
       const { buffer, bytesRead } = await file.read(Buffer.allocUnsafe(size), 0, size, 0);
-      const data = openEntry(buffer.subarray(0, bytesRead));
       const now = new Date();
       // The time of last use is allowed to lag by a tenth of the lifetime, or a minute, so that most hits write nothing.
-      const lag = Math.min(60_000, this.#policy.ttlSeconds(key.kind) * 100 || Number.POSITIVE_INFINITY);
+      const lag = Math.min(60_000, ttlSeconds * 100 || Number.POSITIVE_INFINITY);
       // A file on a read-only disk cannot be touched, but is still a hit.
-      if (data && now.getTime() - mtimeMs > lag) await file.utimes(now, now).catch(() => {});
-      return data;
+      if (now.getTime() - mtimeMs > lag) await file.utimes(now, now).catch(() => {});
+      return buffer.subarray(0, bytesRead);
     } finally {
       await file.close();
     }
   }
 
-  async put(key: CacheKey, data: Buffer): Promise<void> {
+  async write(entryPath: string, stored: Buffer): Promise<void> {
     if (this.#bound.overrun) await this.#bound.settled();
-    const path = placeOf(this.#root, entryPath(key));
+    const path = placeOf(this.#root, entryPath);
     const temporary = join(this.#root, 'v1', `${randomBytes(12).toString('hex')}.tmp`);
-    const stored = sealEntry(data);
     try {
       // No fsync is needed, because an entry that a power cut damages fails its checksum.
       await withFolder(temporary, () => writeFile(temporary, stored, { ...PRIVATE_FILE, flag: 'wx' }));
@@ -81,32 +76,31 @@ export class FilesystemCache implements Cache {
     this.#bound.noteWrite(diskBytes(stored.length));
   }
 
-  async evict(key: CacheKey): Promise<void> {
-    const path = placeOf(this.#root, entryPath(key));
-    await removeFile(path);
-    await prune(dirname(path));
+  async *list(prefix: string): AsyncGenerator<EntryFile[]> {
+    for await (const folder of identifierPrefixes(this.#root, prefix)) {
+      yield await entriesIn(this.#root, folder);
+      if (this.#closed) return;
+    }
   }
 
-  async evictIdentifier(identifier: Identifier): Promise<void> {
-    for (const kind of ENTRY_KINDS) await sweepFolder(this.#root, identifierPrefix(kind, identifier), () => true);
+  async remove(paths: readonly string[]): Promise<void> {
+    const files = paths.map((path) => placeOf(this.#root, path));
+    for (const file of files) await removeFile(file);
+    for (const folder of new Set(files.map(dirname))) await prune(folder);
   }
 
-  evictInfos(): Promise<void> {
-    return this.#sweep(['info'], () => true);
-  }
-
-  evictExpired(): Promise<void> {
-    return this.#sweep(ENTRY_KINDS, (file, kind) => isExpired(this.#policy, kind, file.usedAt));
-  }
-
-  purge(): Promise<void> {
-    return this.#sweep(ENTRY_KINDS, () => true);
+  async removeUnfinished(): Promise<void> {
+    for (const name of await namesIn(join(this.#root, 'v1'), TEMPORARY)) {
+      const path = join(this.#root, 'v1', name);
+      const stats = await statIfPresent(path);
+      if (stats && Date.now() - stats.mtimeMs > ABANDONED_MS) await removeFile(path);
+    }
   }
 
   /** Adds up the disk space of all entries, which takes a system call for each file. */
   async measure(): Promise<number> {
     let total = 0;
-    await this.#sweep(ENTRY_KINDS, ({ bytes }) => {
+    await this.#sweep(({ bytes }) => {
       total += bytes;
       return false;
     });
@@ -123,18 +117,9 @@ export class FilesystemCache implements Cache {
     return this.settled();
   }
 
-  async #sweep(kinds: readonly EntryKind[], visit: (file: EntryFile, kind: EntryKind) => boolean): Promise<void> {
-    for (const name of await namesIn(join(this.#root, 'v1'), TEMPORARY)) {
-      const path = join(this.#root, 'v1', name);
-      const stats = await statIfPresent(path);
-      if (stats && Date.now() - stats.mtimeMs > ABANDONED_MS) await removeFile(path);
-    }
-    for (const kind of kinds) {
-      for await (const prefix of identifierPrefixes(this.#root, kind)) {
-        if (this.#closed) return;
-        await sweepFolder(this.#root, prefix, (file) => visit(file, kind));
-      }
-    }
+  async #sweep(visit: (file: EntryFile) => boolean): Promise<void> {
+    await this.removeUnfinished();
+    for (const kind of ENTRY_KINDS) await removeWhere(this, kindPrefix(kind), visit);
   }
 }
 
