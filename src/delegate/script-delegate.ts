@@ -2,7 +2,7 @@ import { inspect } from 'node:util';
 import type { Config } from '../config/config.js';
 import { DELIMITER_KEY } from '../config/keys/general.js';
 import { formatMetaIdentifier, type MetaIdentifier, parseMetaIdentifier } from '../image/index.js';
-import type { Awaitable } from '../support/async.js';
+import { type Awaitable, andThen } from '../support/async.js';
 import { within } from '../support/deadline.js';
 import { CasabaError, messageOf } from '../support/errors.js';
 import {
@@ -237,11 +237,6 @@ export class ScriptDelegate implements RequestDelegate {
 
 function tooLong(method: Method, cause?: Error): CasabaError {
   return new CasabaError('DELEGATE_TIMEOUT', `The delegate's ${method.name} method took too long.`, cause && { cause });
-}
-
-/** Calls `next` at once unless `value` is a promise, so that a synchronous script costs no promises. */
-function andThen<A, B>(value: Awaitable<A>, next: (value: A) => Awaitable<B>): Awaitable<B> {
-  return value instanceof Promise ? value.then(next) : next(value);
 }
 
 function isThenable(value: unknown): value is PromiseLike<unknown> {
