@@ -15,9 +15,8 @@ import { folderSettings } from './folder.js';
 import { Instance, type InstanceOptions } from './instance.js';
 import { BUNDLED_PLUGINS } from './plugins.js';
 
-/** scripts/samples.js writes these images, in tiles of this side. */
+/** scripts/samples.js writes these images. */
 const SAMPLES = join(PACKAGE_ROOT, 'dist/src/app/samples');
-const TILE = 256;
 /** The operator's settings that decide which libraries are used, and where temporary files go. */
 const INHERITED = /^(decoder\.|encoder\.|temp_pathname$)/;
 
@@ -32,6 +31,7 @@ export async function warmUp({
     ...folderSettings(SAMPLES),
     'server.http.host': '127.0.0.1',
     'server.http.port': 0,
+    'endpoint.iiif.min_tile_size': 64,
     // The samples are too small for working pyramids, so this folder is never made.
     'cache.pyramid.pathname': join(SAMPLES, 'pyramids'),
   };
@@ -58,8 +58,8 @@ export async function warmUp({
       return body;
     };
     for (const name of readdirSync(SAMPLES)) {
-      const size: Size = JSON.parse(String(await read(`${name}/info.json`)));
-      await Promise.all(tilesOf(size).map((tile) => read(`${name}/${tile}/0/default.jpg`)));
+      const info = JSON.parse(String(await read(`${name}/info.json`)));
+      await Promise.all(tilesOf(info, info.tiles[0].width).map((tile) => read(`${name}/${tile}/0/default.jpg`)));
     }
   } finally {
     agent.destroy();
@@ -68,12 +68,12 @@ export async function warmUp({
 }
 
 /** The regions and sizes of a thumbnail and of every tile, in the forms that viewers use. */
-function tilesOf({ width, height }: Size): string[] {
-  const tiles = [`full/,${TILE >> 1}`, `full/!${TILE},${TILE}`];
+function tilesOf({ width, height }: Size, side: number): string[] {
+  const tiles = [`full/,${side >> 1}`, `full/!${side},${side}`];
   for (const shrink of [4, 2, 1]) {
-    for (let y = 0; y < height; y += TILE * shrink) {
-      for (let x = 0; x < width; x += TILE * shrink) {
-        const [across, down] = [Math.min(TILE * shrink, width - x), Math.min(TILE * shrink, height - y)];
+    for (let y = 0; y < height; y += side * shrink) {
+      for (let x = 0; x < width; x += side * shrink) {
+        const [across, down] = [Math.min(side * shrink, width - x), Math.min(side * shrink, height - y)];
         const size = `${Math.ceil(across / shrink)},${y === 0 ? Math.ceil(down / shrink) : ''}`;
         tiles.push(`${x},${y},${across},${down}/${size}`);
       }
