@@ -241,7 +241,9 @@ export class Session {
   #locate(source: Source, { identifier }: MetaIdentifier): Awaitable<SourceObject> {
     if (isHidden(identifier) && source.folder?.('')) throw notFound(identifier);
     const lookup: Lookup = (method, options) => this.#requireDelegate().lookup(method, options);
-    return source.locate(identifier, lookup, this.options.caller.headers);
+    const located = source.locate(identifier, lookup, this.options.caller.headers);
+    // A plugin's promise may come from a library, and `andThen` knows only the native kind.
+    return 'open' in located ? located : Promise.resolve(located);
   }
 
   #read(object: SourceObject, { identifier }: MetaIdentifier): Awaitable<SourceImage> {

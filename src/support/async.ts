@@ -9,8 +9,7 @@ export type Awaitable<T> = T | Promise<T>;
  * because a function with several awaits is slow until V8 has optimised it, and takes V8 many times as long to optimise.
  */
 export function andThen<T, U>(value: Awaitable<T>, next: (value: T) => Awaitable<U>): Awaitable<U> {
-  const isPromise = typeof (value as Partial<Promise<T>> | undefined)?.then === 'function';
-  return isPromise ? Promise.resolve(value).then(next) : next(value as T);
+  return value instanceof Promise ? value.then(next) : next(value);
 }
 
 /** Lets other requests have the event loop, and ends the work if nobody waits for it any more. */

@@ -56,21 +56,13 @@ export async function endStart(): Promise<void> {
   }
 }
 
-/** Each flag comes with a pattern that finds the operator's own value. */
-const COLLECTOR_FLAGS = new Map([
-  // V8 counts buffers towards its next full collection, so under load it would collect several times a second.
-  [/heap[-_]growing/, '--heap-growing-percent=100'],
-  // The other cores are busy with other workers, so waking threads for a quick collection costs more than it saves.
-  [/parallel[-_]scavenge/, '--no-parallel-scavenge'],
-  // After one busy moment, V8 may take a request's objects for long-lived ones for as long as the worker runs.
-  [/allocation[-_]site[-_]pretenuring/, '--no-allocation-site-pretenuring'],
-]);
 const keptAlive: object[] = [];
 
-/** Call this as a worker starts. Without these settings together, a flood of stored tiles is about a tenth slower. */
-export function tuneCollector(): void {
-  for (const [pattern, flag] of COLLECTOR_FLAGS) if (!isChosen(pattern)) setFlagsFromString(flag);
-  // If a full collection finds no object of `process.nextTick` alive, V8 builds all later ones by its slowest route.
+/**
+ * Call this as a worker starts. If a full collection finds no object of `process.nextTick` alive, V8 builds all later ones
+ * by its slowest route, which costs a stored tile about 5%.
+ */
+export function keepTickObjectAlive(): void {
   process.nextTick(() => keptAlive.push(executionAsyncResource()));
 }
 

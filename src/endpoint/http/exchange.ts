@@ -65,7 +65,7 @@ export class Exchange implements Caller {
     this.proxied = hasForwardedHeaders(headers) && site.trusts(this.peer);
     this.traceparent = validTraceparent(headers.traceparent);
     const given = this.forwarded('x-request-id');
-    this.id = given && /^[\w.:=-]{1,128}$/.test(given) ? given : `${ID_PREFIX}-${(++lastId).toString(36)}`;
+    this.id = given && /^[\w.:=-]{1,128}$/.test(given) ? given : `${ID_PREFIX}-${++lastId}`;
     response.on('close', () => {
       this.ended = true;
       onEnd(this);

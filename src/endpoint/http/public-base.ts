@@ -12,6 +12,9 @@ export interface PublicBase {
 
 const AUTHORITY = /^([\w.~-]+|\[[\da-f:.]+\])(?::(\d{0,5}))?$/i;
 
+/** Nearly every request names the same host, so the last one that was parsed is kept. */
+let lastDirect: { readonly scheme: string; readonly authority: string; readonly base: PublicBase } | undefined;
+
 /** Takes the public base from `base_uri`, or else from a trusted proxy's headers, or else from the request itself. */
 export function publicBase(request: IncomingMessage, config: Config | undefined, proxied: boolean): PublicBase {
   const fixed = config?.get('base_uri');
@@ -19,13 +22,20 @@ export function publicBase(request: IncomingMessage, config: Config | undefined,
     const slash = fixed.indexOf('/', 'https://'.length);
     return slash < 0 ? { origin: fixed, path: '' } : { origin: fixed.slice(0, slash), path: fixed.slice(slash) };
   }
-  const forwarded = proxied ? request.headers : {};
-  const ownScheme = 'encrypted' in request.socket ? 'https' : 'http';
+  const [scheme, authority] = ['encrypted' in request.socket ? 'https' : 'http', authorityOf(request)];
+  if (proxied) return baseOf(scheme, authority, request.headers);
+  if (scheme !== lastDirect?.scheme || authority !== lastDirect.authority) {
+    lastDirect = { scheme, authority, base: baseOf(scheme, authority, {}) };
+  }
+  return lastDirect.base;
+}
+
+function baseOf(ownScheme: string, ownAuthority: string, forwarded: IncomingHttpHeaders): PublicBase {
   const scheme = firstOf(forwarded, 'x-forwarded-proto')?.toLowerCase() ?? ownScheme;
   if (scheme !== 'http' && scheme !== 'https') throw malformed('X-Forwarded-Proto', scheme);
 
   const forwardedHost = firstOf(forwarded, 'x-forwarded-host');
-  const authority = forwardedHost ?? ownAuthority(request);
+  const authority = forwardedHost ?? ownAuthority;
   const [, host, portOfHost] = AUTHORITY.exec(authority) ?? [];
   if (!host) throw malformed(forwardedHost ? 'X-Forwarded-Host' : 'Host', authority);
   const port = firstOf(forwarded, 'x-forwarded-port') ?? portOfHost;
@@ -53,7 +63,7 @@ export function forwardedPath(headers: IncomingHttpHeaders): string {
   return path ? escapeUnsafe(`/${path}/`.replace(/\/+/g, '/').slice(0, -1)) : '';
 }
 
-function ownAuthority({ headers, socket }: IncomingMessage): string {
+function authorityOf({ headers, socket }: IncomingMessage): string {
   const given = (headers[':authority'] as string | undefined) ?? headers.host;
   if (given) return given;
   const { localAddress = 'localhost', localPort } = socket;

@@ -38,23 +38,21 @@ function withoutSchemas(): never {
 
 const NO_SCHEMAS = { compilersFactory: { buildValidator: withoutSchemas, buildSerializer: withoutSchemas } };
 
-/** A route at exactly `path`, or at every path that starts with it. A plugin's has no `dispatch`, and is left to Fastify. */
+/** A route, and the start that all of its paths share. A plugin's has no `dispatch`, and is left to Fastify. */
 interface Entry {
   readonly path: string;
-  readonly isPrefix: boolean;
   readonly dispatch?: Handler;
   readonly headers?: RouteOptions['headers'];
 }
-
-const entryAt = (path: string): Entry => ({ path: path.replace(/\*$/, ''), isPrefix: path.endsWith('*') });
 
 /** Casaba's own routes, and those that plugins add to Fastify. The own ones go past Fastify, which costs a tile less. */
 export class Router {
   readonly app: FastifyInstance;
   /** If set, it is given each request to one of Casaba's own routes, and has to call `handle`. */
   wrap: ((exchange: Exchange, handle: () => void) => void) | undefined;
-  /** The routes, most specific first. A plugin's route with parameters stands for every path below the part before them. */
-  readonly #routes: Entry[] = [];
+  readonly #exact = new Map<string, Entry>();
+  /** The routes for all paths below one, longest first. A plugin's route with parameters counts up to the first of them. */
+  readonly #prefixes: Entry[] = [];
 
   constructor(
     readonly site: Site,
@@ -98,7 +96,7 @@ export class Router {
       if (!handler) throw notAllowed(exchange, allow);
       return hasStraySlash(exchange) ? notFound(exchange) : handler(exchange);
     };
-    this.#addRoute({ ...entryAt(path), dispatch, headers });
+    this.#addRoute(path, { dispatch, headers });
     if (!path.endsWith('*')) return;
     // Below a path that a plugin's route shares, Fastify has to choose between the two.
     this.app.route({
@@ -111,7 +109,7 @@ export class Router {
   /** Lets a plugin add routes in the usual Fastify way. They are logged and counted like the others. */
   extend(addRoutes: (app: FastifyInstance) => void | Promise<void>): void {
     this.app.register(async (scope) => {
-      scope.addHook('onRoute', ({ url }) => this.#addRoute(entryAt(url.replace(/:.*/, '*'))));
+      scope.addHook('onRoute', ({ url }) => this.#addRoute(url.replace(/:.*/, '*')));
       scope.addHook('onRequest', async (request, reply) => {
         const isAdmin = (request.routeOptions.config as { admin?: boolean }).admin;
         (isAdmin ? guardAdminRoute : requireVisitor)(this.#exchangeOf(request, reply));
@@ -120,16 +118,17 @@ export class Router {
     });
   }
 
-  /** Of two routes at one path the later comes first, which is the plugin's. */
-  #addRoute(entry: Entry): void {
-    this.#routes.unshift(entry);
-    this.#routes.sort((a, b) => b.path.length - a.path.length || Number(a.isPrefix) - Number(b.isPrefix));
+  /** Of two routes at one path the later is found, which is the plugin's. */
+  #addRoute(path: string, own?: Omit<Entry, 'path'>): void {
+    if (!path.endsWith('*')) return void this.#exact.set(path, { path, ...own });
+    this.#prefixes.unshift({ path: path.slice(0, -1), ...own });
+    this.#prefixes.sort((a, b) => b.path.length - a.path.length);
   }
 
   #routeFor(url: string): Entry | undefined {
     const mark = url.indexOf('?');
     const asked = mark < 0 ? url : url.slice(0, mark);
-    return this.#routes.find(({ path, isPrefix }) => (isPrefix ? asked.startsWith(path) : asked === path));
+    return this.#exact.get(asked) ?? this.#prefixes.find(({ path }) => asked.startsWith(path));
   }
 
   #run(handler: Handler, exchange: Exchange, headers?: RouteOptions['headers']): void {

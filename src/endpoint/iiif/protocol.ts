@@ -12,27 +12,26 @@ const STATUSES: Record<Version, Protocol<ImageCall>['statuses']> = {
   3: {},
 };
 
+const INFO_TAIL = '/info.json';
+/** An identifier, and a tail of four parts. */
+const IMAGE_PATH = /^(.*?)(\/([^/]*)\/([^/]*)\/([^/]*)\/([^/]*))$/s;
 /** Where identifiers may hold slashes, this tells an image request, even a faulty one, from a long identifier. */
 const IMAGE_TAIL = /\/(default|color|gr[ae]y|bitonal|native)(\.\w+)?$|^\/(full|square|pct:[^/]*|[^/]*,[^/]*,[^/]*)\//;
 
 export function iiif(version: Version): Protocol<ImageCall> {
   const [image, info, base] = [`iiif${version}.image`, `iiif${version}.info`, `iiif${version}.base`];
   const match = (path: string, unencodedSlashes: boolean): ProtocolTarget<ImageCall> | undefined => {
-    const parts = path.split('/');
-    const split = (count: number) => {
-      if (parts.length <= count || (parts.length > count + 1 && !unencodedSlashes)) return undefined;
-      const id = parts.length === count + 1 ? parts[0]! : parts.slice(0, parts.length - count).join('/');
-      return { id, tail: path.slice(id.length) };
-    };
-    const ofInfo = parts.at(-1) === 'info.json' && split(1);
-    if (ofInfo)
-      return { id: ofInfo.id, tail: ofInfo.tail, resource: info, answer: (call) => answerInfo(call, version) };
-    const ofImage = split(4);
-    if (ofImage && (!unencodedSlashes || IMAGE_TAIL.test(ofImage.tail))) {
-      const answer = (call: ImageCall) => answerImage(call, version, parts.slice(-4));
-      return { id: ofImage.id, tail: ofImage.tail, resource: image, answer };
+    const isIdentifier = (text: string) => unencodedSlashes || !text.includes('/');
+    if (path.endsWith(INFO_TAIL) && isIdentifier(path.slice(0, -INFO_TAIL.length))) {
+      const id = path.slice(0, -INFO_TAIL.length);
+      return { id, tail: INFO_TAIL, resource: info, answer: (call) => answerInfo(call, version) };
     }
-    return path && split(0) ? { id: path, tail: '', resource: base, answer: redirectToInfo } : undefined;
+    const parts = IMAGE_PATH.exec(path);
+    const [id = '', tail = ''] = [parts?.[1], parts?.[2]];
+    if (parts && (unencodedSlashes ? IMAGE_TAIL.test(tail) : isIdentifier(id))) {
+      return { id, tail, resource: image, answer: (call) => answerImage(call, version, parts.slice(3)) };
+    }
+    return path && isIdentifier(path) ? { id: path, tail: '', resource: base, answer: redirectToInfo } : undefined;
   };
   const maxUrlLength = version === 1 ? 1024 : undefined;
   return { name: `iiif.${version}`, statuses: STATUSES[version], maxUrlLength, match };
