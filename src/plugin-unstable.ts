@@ -39,10 +39,11 @@ export { badLookup, isChosenSource, joinUnderPrefix, lookUpFields, sourceChanged
 export { refusalLogger } from './source/refusal-log.js';
 export { remoteOptions } from './source/remote/options.js';
 export { extentOf, type ReplyAdvice, rangeHeader } from './source/remote/origin-reply.js';
-export { quote, systemCodeOf } from './support/errors.js';
+export { attempt, quote, systemCodeOf } from './support/errors.js';
 export { pathMatcher } from './support/glob.js';
 export { withPass } from './support/grants.js';
 export { maskUrl } from './support/mask-url.js';
+export { getOrCreate } from './support/once.js';
 export { PACKAGE_ROOT, VERSION } from './support/package.js';
 export { SingleFlight } from './support/single-flight.js';
 export { borrow, giveBack } from './support/spare-buffers.js';

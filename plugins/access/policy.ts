@@ -1,4 +1,5 @@
 import { CasabaError, type Log, type PluginContext } from '../../src/plugin.js';
+import { getOrCreate } from '../../src/plugin-unstable.js';
 import { type AccessService, accessServicesOf } from './flow/access-service.js';
 import { OpenIdProvider } from './flow/oidc.js';
 import { Cipher } from './grants/cipher.js';
@@ -46,10 +47,5 @@ export class Policy {
 const policies = new WeakMap<AccessConfig, () => Policy>();
 
 export function policyOf({ config, log }: PluginContext<AccessKeys>): Policy {
-  let policy = policies.get(config);
-  if (!policy) {
-    policy = config.derive(() => new Policy(config, log));
-    policies.set(config, policy);
-  }
-  return policy();
+  return getOrCreate(policies, config, () => config.derive(() => new Policy(config, log)))();
 }

@@ -8,7 +8,7 @@ import {
 } from '@azure/storage-blob';
 import { LRUCache } from 'lru-cache';
 import { CasabaError } from '../../src/plugin.js';
-import { traceHeaders } from '../../src/plugin-unstable.js';
+import { getOrCreate, traceHeaders } from '../../src/plugin-unstable.js';
 import type { Account } from './account.js';
 
 const addTraceHeaders: RequestPolicyFactory = {
@@ -27,16 +27,13 @@ export class AzureClients {
 
   async get(account: Account, maxTries = 1): Promise<BlobServiceClient> {
     const credential = await this.#credentialFor(account);
-    const id = JSON.stringify([account, maxTries]);
-    const known = this.#clients.get(id);
-    if (known) return known;
-    const url = account.sas && !account.key ? `${account.url}?${account.sas}` : account.url;
-    const retryOptions = { maxTries, retryDelayInMs: 100, maxRetryDelayInMs: 2000 };
-    const pipeline = newPipeline(credential, { retryOptions });
-    pipeline.factories.push(addTraceHeaders);
-    const client = new BlobServiceClient(url, pipeline);
-    this.#clients.set(id, client);
-    return client;
+    return getOrCreate(this.#clients, JSON.stringify([account, maxTries]), () => {
+      const url = account.sas && !account.key ? `${account.url}?${account.sas}` : account.url;
+      const retryOptions = { maxTries, retryDelayInMs: 100, maxRetryDelayInMs: 2000 };
+      const pipeline = newPipeline(credential, { retryOptions });
+      pipeline.factories.push(addTraceHeaders);
+      return new BlobServiceClient(url, pipeline);
+    });
   }
 
   async #credentialFor({ url, name, key, sas, anonymous }: Account) {

@@ -1,14 +1,10 @@
 // libheif is under the LGPL, so its package is one that an installation may leave out.
 import { createRequire } from 'node:module';
-import type { OptionalPart } from '../../src/plugin-unstable.js';
+import { attempt, type OptionalPart } from '../../src/plugin-unstable.js';
 
 /** The package's WebAssembly build, with its C functions. Undefined if the package is not installed. */
 export function findLibheif(): string | undefined {
-  try {
-    return createRequire(import.meta.url).resolve('libheif-js/libheif-wasm/libheif.js');
-  } catch {
-    return undefined;
-  }
+  return attempt(() => createRequire(import.meta.url).resolve('libheif-js/libheif-wasm/libheif.js'));
 }
 
 export const LIBHEIF: OptionalPart = {

@@ -22,7 +22,7 @@ export function createLimiter(context: LimitsContext & { readonly isWorker: bool
     const seconds = await (await counters)[unit](client, count);
     if (seconds === 0) return;
     const message = `The limit is ${limit} ${unit} a minute. Try again in ${seconds} s.`;
-    throw new CasabaError('TOO_MANY_REQUESTS', message, { headers: { 'retry-after': String(seconds) } });
+    throw new CasabaError('TOO_MANY_REQUESTS', message, { retryAfter: seconds });
   }
 
   return {

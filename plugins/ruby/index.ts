@@ -1,5 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { definePlugin } from '../../src/plugin.js';
+import { attempt } from '../../src/plugin-unstable.js';
 import { rubyKeys } from './keys.js';
 
 export default definePlugin({
@@ -20,9 +21,6 @@ export default definePlugin({
 function isRuby(path: string): boolean {
   if (/\.[cm]?[jt]s$/i.test(path)) return false;
   if (/\.rb(\.\w+)?$/i.test(path)) return true;
-  try {
-    return /^\W*(class +CustomDelegate|module +Cantaloupe)\b(?!.*\{)/m.test(readFileSync(path, 'utf8'));
-  } catch {
-    return false;
-  }
+  const text = attempt(() => readFileSync(path, 'utf8')) ?? '';
+  return /^\W*(class +CustomDelegate|module +Cantaloupe)\b(?!.*\{)/m.test(text);
 }

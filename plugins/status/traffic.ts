@@ -1,4 +1,5 @@
 import { type AccessEntry, type CasabaError, messageOf } from '../../src/plugin.js';
+import { getOrCreate } from '../../src/plugin-unstable.js';
 import { detach, Ranking, type Row } from './ranking.js';
 
 const MINUTES = 60;
@@ -116,12 +117,8 @@ export class Traffic {
   }
 
   #count(more: Minute): void {
-    let routes = this.#minutes.get(more.minute);
-    if (!routes) {
-      this.#forgetOldMinutes();
-      routes = new Map();
-      this.#minutes.set(more.minute, routes);
-    }
+    if (!this.#minutes.has(more.minute)) this.#forgetOldMinutes();
+    const routes = getOrCreate(this.#minutes, more.minute, () => new Map());
     const sum = routes.get(more.route);
     if (!sum) return void routes.set(more.route, { ...more });
     sum.requests += more.requests;

@@ -1,44 +1,29 @@
 import { getHeapStatistics } from 'node:v8';
-import type { Config } from '../config/config.js';
-import type { ScriptKeeper } from '../delegate/host.js';
 import { Metrics } from '../endpoint/admin/metrics.js';
 import { createRouter } from '../endpoint/endpoints.js';
 import type { Exchange } from '../endpoint/http/exchange.js';
 import type { Router } from '../endpoint/http/router.js';
 import { clientOf } from '../endpoint/images/endpoint-client.js';
 import type { Logs } from '../log/logs.js';
-import type { CoordinatorLink } from '../pyramid/working-pyramids.js';
 import type { Budget } from '../scheduler/budget.js';
-import type { Gate } from '../scheduler/fair-queue.js';
-import type { SharedLane } from '../scheduler/shared-queue.js';
-import type { Control, Eviction, ProcessStatus, ServingProcess, StoreUsage } from '../service/control/control.js';
-import type { CrashReporter } from '../service/crashes/guard.js';
+import type { Eviction, ProcessStatus, ServingProcess, StoreUsage } from '../service/control/control.js';
 import { DiskUsage } from '../service/disk-usage.js';
-import type { Service } from '../service/service.js';
+import type { ServerLinks, Service } from '../service/service.js';
 import { removeWithdrawnImages } from '../service/withdrawals.js';
 import { collectGarbage } from '../support/runtime-tuning.js';
 import { sweepTemporaryFiles } from '../support/temporary-files.js';
 import { Listeners } from './listeners.js';
 import { accessEntryOf, serverAdmin, wrapWith } from './monitors.js';
-import { openService } from './open-service.js';
-import type { Plugin } from './plugin-definition.js';
+import { openService, type ServiceOptions } from './open-service.js';
 import type { Monitor } from './plugin-monitor.js';
 import { BUNDLED_PLUGINS } from './plugins.js';
 import { loadTls } from './tls.js';
 
-export interface InstanceOptions {
-  readonly config: Config;
+export interface InstanceOptions extends ServerLinks, Omit<ServiceOptions, 'log' | keyof ServerLinks> {
   readonly logs: Logs;
-  readonly plugins: readonly Plugin[];
   readonly budget: Budget;
-  readonly control: Control;
-  readonly sharedQueue: Gate<SharedLane>;
-  readonly pyramidCoordinator: CoordinatorLink;
-  readonly crashReporter?: CrashReporter;
-  readonly keeper?: ScriptKeeper;
   /** One process of each server is its leader, and does the background work such as sweeping the caches. */
   readonly isLeader: boolean;
-  readonly isWorker?: boolean;
 }
 
 /** What serves requests in one process. */
@@ -117,20 +102,7 @@ export class Instance implements ServingProcess {
   }
 
   evict(eviction: Eviction): Promise<void> {
-    return this.#evict(eviction).finally(() => this.#disk.expire());
-  }
-
-  #evict(eviction: Eviction): Promise<void> {
-    switch (eviction.verb) {
-      case 'PurgeCache':
-        return this.service.purge();
-      case 'EvictInfosFromCache':
-        return this.service.evictInfos();
-      case 'EvictInvalidFromCache':
-        return this.service.caches.evictExpired();
-      case 'EvictItemFromCache':
-        return this.service.evictIdentifier(eviction.identifier);
-    }
+    return this.service.evict(eviction).finally(() => this.#disk.expire());
   }
 
   async lendCacheMemory(isLent: boolean): Promise<void> {

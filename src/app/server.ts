@@ -41,8 +41,7 @@ export async function openServer(options: ServerOptions): Promise<Server & { rea
     await logStartUp(configured, logs.log);
     const budget = planBudget(config, 1);
     const control = new Coordinator(config, logs.log, budget);
-    const shared = { control, sharedQueue: control.sharedQueue, pyramidCoordinator: control.pyramids };
-    const instance = await Instance.create({ config, logs, plugins, budget, ...shared, isLeader: true });
+    const instance = await Instance.create({ config, logs, plugins, budget, ...control.links, isLeader: true });
     control.processes.add(instance);
     const stopWatching = configured.watch(logs.log);
     let closed: Promise<void> | undefined;

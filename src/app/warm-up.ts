@@ -21,11 +21,7 @@ const SAMPLES = join(PACKAGE_ROOT, 'dist/src/app/samples');
 const INHERITED = /^(decoder\.|encoder\.|temp_pathname$)/;
 
 /** Serves the samples on a loopback port of its own, and closes it again. */
-export async function warmUp({
-  config,
-  budget,
-  crashReporter,
-}: Pick<InstanceOptions, 'config' | 'budget' | 'crashReporter'>): Promise<void> {
+export async function warmUp({ config, budget, crashReporter }: InstanceOptions): Promise<void> {
   const settings = {
     ...Object.fromEntries(Object.entries(config.given()).filter(([name]) => INHERITED.test(name))),
     ...folderSettings(SAMPLES),
@@ -36,18 +32,10 @@ export async function warmUp({
     'cache.pyramid.pathname': join(SAMPLES, 'pyramids'),
   };
   const own = Config.from(settings, config.keys) as unknown as Config;
-  const control = new Coordinator(own, silentLog, budget);
-  const instance = await Instance.create({
-    config: own,
-    logs: { log: pino({ enabled: false }), access: undefined, close: async () => {} },
-    plugins: BUNDLED_PLUGINS,
-    budget,
-    control,
-    sharedQueue: control.sharedQueue,
-    pyramidCoordinator: control.pyramids,
-    ...(crashReporter && { crashReporter }),
-    isLeader: false,
-  });
+  const { links } = new Coordinator(own, silentLog, budget);
+  const logs = { log: pino({ enabled: false }), access: undefined, close: async () => {} };
+  const parts = { config: own, logs, plugins: BUNDLED_PLUGINS, budget, crashReporter };
+  const instance = await Instance.create({ ...parts, ...links, isLeader: false });
   const agent = new Agent({ keepAlive: true, maxSockets: 3 });
   try {
     const [base] = await instance.listen({ exclusive: true });

@@ -1,6 +1,7 @@
 import type { DelegateHost } from '../delegate/host.js';
 import type { DelegateVisitor } from '../delegate/public.js';
-import type { Caller, RequestDelegate, SourceFacts, VariantFacts, Verdict } from '../delegate/request-delegate.js';
+import type { Caller, SourceFacts, VariantFacts, Verdict } from '../delegate/request-delegate.js';
+import type { ScriptDelegate } from '../delegate/script-delegate.js';
 import type { Identifier, MetaIdentifier } from '../image/index.js';
 import type { Redaction } from '../operation/index.js';
 import { notFound } from '../source/lookup.js';
@@ -23,7 +24,7 @@ export interface OpenedImage extends SourceFacts {
   /** The file's own identifier and its usual spelling, where they are not the one that it was reached by. */
   readonly otherNames: readonly Identifier[];
   /** Has a delegate look an identifier up, as it would for a request, since its other hooks may use what it finds. */
-  isKnownTo(delegate: RequestDelegate, identifier: Identifier): Promise<boolean>;
+  isKnownTo(delegate: ScriptDelegate, identifier: Identifier): Promise<boolean>;
   /** A configuration key that decides the page's size, such as a PDF's resolution, if the operator has not set it. */
   readonly unsetSizeKey?: string | undefined;
 }
@@ -35,7 +36,7 @@ interface AuthorizerParts {
   readonly guards: readonly Guard[];
   readonly delegates: DelegateHost;
   /** The request's own instance of the delegate, which the source also uses to look the image up. */
-  readonly delegate: RequestDelegate | undefined;
+  readonly delegate: ScriptDelegate | undefined;
   readonly caller: Caller;
   readonly pass: string | undefined;
   /** Removes the stored copies of an image that has been taken down. */
@@ -53,7 +54,7 @@ export class Authorizer {
   /** The 401 of a client who is refused, but is still sent the description so that a viewer can offer a login. */
   refusal: CasabaError | undefined;
   /** Each other name has its own instance of the delegate, because scripts keep what they have looked up. */
-  #others: readonly RequestDelegate[] = [];
+  #others: readonly ScriptDelegate[] = [];
   readonly #guards: GuardCheck | undefined;
   #visitor: DelegateVisitor | undefined;
 
@@ -122,7 +123,7 @@ export class Authorizer {
     return undefined;
   }
 
-  async #redactions(delegate: RequestDelegate, variant: VariantFacts): Promise<readonly Redaction[]> {
+  async #redactions(delegate: ScriptDelegate, variant: VariantFacts): Promise<readonly Redaction[]> {
     delegate.setVariant(variant);
     let redactions = await delegate.redactions();
     for (const other of this.#others) {

@@ -3,7 +3,7 @@ import type { Stats } from 'node:fs';
 import { chmod, lstat, readdir, rm, stat, statfs, unlink } from 'node:fs/promises';
 import { homedir, tmpdir } from 'node:os';
 import { isAbsolute, join } from 'node:path';
-import { systemCodeOf } from '../support/errors.js';
+import { attempt, systemCodeOf } from '../support/errors.js';
 
 /** Stored copies show what access rules, redactions and a master's own mode withhold, so only the server may read them. */
 export const PRIVATE_FILE = { mode: 0o600 };
@@ -24,16 +24,9 @@ export async function makePrivate(folder: string): Promise<void> {
 /** A folder of Casaba's in the user's cache folder, by the XDG rules. */
 export function userCachePath(name: string): string {
   const base = process.env.XDG_CACHE_HOME;
-  return join(base && isAbsolute(base) ? base : join(homeOrTemp(), '.cache'), 'casaba', name);
-}
-
-function homeOrTemp(): string {
-  try {
-    return homedir() || tmpdir();
-  } catch {
-    // A container may run as a user that the system does not list.
-    return tmpdir();
-  }
+  // A container may run as a user that the system does not list.
+  const home = attempt(homedir) || tmpdir();
+  return join(base && isAbsolute(base) ? base : join(home, '.cache'), 'casaba', name);
 }
 
 /** A `catch` handler that turns "no such file" into undefined. */

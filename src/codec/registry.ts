@@ -2,6 +2,7 @@ import type { Format, Info } from '../image/index.js';
 import { findOptionalParts, type PartStatus } from '../native/optional-parts.js';
 import type { ByteReader } from '../source/byte-reader.js';
 import { CasabaError, hasCode } from '../support/errors.js';
+import { getOrLoad } from '../support/once.js';
 import type { AbstractDecoder, CodecContext, DecoderDefinition, DecoderFactory } from './abstract-decoder.js';
 import { firstOfEachFormat, listedCodecs } from './choose.js';
 import type { Encoder } from './encoder.js';
@@ -156,13 +157,7 @@ export class CodecRegistry {
   }
 
   #load(definition: DecoderDefinition): Promise<DecoderFactory> {
-    let factory = this.#factories.get(definition);
-    if (!factory) {
-      factory = (async () => definition.load(this.#context))();
-      this.#factories.set(definition, factory);
-      factory.catch(() => this.#factories.delete(definition));
-    }
-    return factory;
+    return getOrLoad(this.#factories, definition, async () => definition.load(this.#context));
   }
 
   #chooseDecoders() {

@@ -4,8 +4,9 @@ import { poll } from '../support/async.js';
 import { CasabaError, messageOf } from '../support/errors.js';
 import type { Log } from '../support/log.js';
 import type { DelegatePlugin } from './load.js';
-import type { Caller, RequestDelegate } from './request-delegate.js';
+import type { Caller } from './request-delegate.js';
 import type { Script } from './script.js';
+import type { ScriptDelegate } from './script-delegate.js';
 import { type ScriptCopy, ScriptFiles } from './script-files.js';
 
 interface HostContext {
@@ -28,7 +29,7 @@ const POLL_MS = 500;
 export class DelegateHost {
   readonly #context: HostContext;
   readonly #configuredPath: () => string | undefined;
-  #create: ((caller: Caller) => RequestDelegate) | undefined;
+  #create: ((caller: Caller) => ScriptDelegate) | undefined;
   /** The latest attempt to load a script, whether or not it worked. */
   #attempt: { readonly path: string; readonly files: ScriptFiles } | undefined;
   #script: Script | undefined;
@@ -64,7 +65,7 @@ export class DelegateHost {
   }
 
   /** Undefined when the delegate is disabled. A request keeps the version of the script that it began with. */
-  forRequest(caller: Caller): RequestDelegate | undefined {
+  forRequest(caller: Caller): ScriptDelegate | undefined {
     const path = this.#configuredPath();
     if (!path) return undefined;
     // A script that was named while the server runs restricts images from that moment, even if it does not load.

@@ -1,7 +1,4 @@
-import type { Metadata, MetaIdentifier, Orientation, ScaleConstraint, Size } from '../image/index.js';
-import type { Overlay } from '../operation/overlay.js';
-import type { Redaction } from '../operation/redaction.js';
-import type { Awaitable } from '../support/async.js';
+import type { Metadata, Orientation, ScaleConstraint, Size } from '../image/index.js';
 
 /** Who is asking, and for what. Fields may be getters that do work, so they are read only when a script wants them. */
 export interface Caller {
@@ -46,39 +43,3 @@ export type Verdict =
   | { readonly kind: 'refuse'; readonly status: number; readonly challenge?: string | undefined }
   | { readonly kind: 'redirect'; readonly status: number; readonly location: string }
   | { readonly kind: 'constrain'; readonly status: number; readonly scaleConstraint: ScaleConstraint };
-
-/**
- * The operator's script as the server sees it during one request. Every answer has been checked. A hook that throws,
- * is late or answers nonsense fails with DELEGATE_FAILED or DELEGATE_TIMEOUT; a missing one gives the neutral answer.
- * Answers are promises only when the script's are, so that a synchronous script adds little to the time of a tile.
- */
-export interface RequestDelegate {
-  /** The reply may depend on who asked: the script has done more than look the image up by its identifier. */
-  readonly consulted: boolean;
-  /** A hook has read the page number, so the answers may not hold for other pages. */
-  readonly readPage: boolean;
-  /** The script has a `redactions` hook that does something. */
-  readonly redacts: boolean;
-  /** These setters fill in more of the script's context. `outputFormat` is a media type. */
-  setTarget(meta: MetaIdentifier, outputFormat?: string): void;
-  setVisitor(visitor: DelegateVisitor | undefined): void;
-  setSource(facts: SourceFacts): void;
-  setVariant(facts: VariantFacts): void;
-
-  deserializeMetaIdentifier(text: string): Awaitable<MetaIdentifier>;
-  serializeMetaIdentifier(meta: MetaIdentifier): Awaitable<string>;
-  authorizeBeforeAccess(): Awaitable<Verdict>;
-  authorize(): Awaitable<Verdict>;
-  /** The name of the source that the script chooses for the image. */
-  source(): Awaitable<string | undefined>;
-  /** Runs a source's lookup hook. An optional method that the script lacks gives undefined. */
-  lookup(method: string, options?: { readonly optional?: boolean }): Promise<unknown>;
-  redactions(): Awaitable<readonly Redaction[]>;
-  overlay(): Awaitable<Overlay | undefined>;
-  /** RDF/XML to embed in the variant. */
-  xmp(): Awaitable<string | undefined>;
-  /** Changes `info` in place. */
-  customizeInfo(version: 1 | 2 | 3, info: Record<string, unknown>): Awaitable<void>;
-  /** Lets a plugin's hook, if the script has it, change `document` in place. */
-  customize(method: string, document: Record<string, unknown>): Awaitable<void>;
-}

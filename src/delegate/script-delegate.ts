@@ -23,14 +23,7 @@ import {
 import type { CoreHook } from './hooks.js';
 import type { HookRunner } from './language.js';
 import { readOverlay } from './overlay-answer.js';
-import type {
-  Caller,
-  DelegateVisitor,
-  RequestDelegate,
-  SourceFacts,
-  VariantFacts,
-  Verdict,
-} from './request-delegate.js';
+import type { Caller, DelegateVisitor, SourceFacts, VariantFacts, Verdict } from './request-delegate.js';
 import { RequestState } from './request-state.js';
 import type { Method, Script } from './script.js';
 import { readXmp } from './xmp-answer.js';
@@ -40,8 +33,13 @@ type Outcome = { readonly answer: unknown } | { readonly error: unknown };
 
 const NONE: readonly never[] = Object.freeze([]);
 
-/** Runs a script's hooks for one request. The script's class is not instantiated until one of them is needed. */
-export class ScriptDelegate implements RequestDelegate {
+/**
+ * The operator's script as the server sees it during one request. Every answer has been checked. A hook that throws,
+ * is late or answers nonsense fails with DELEGATE_FAILED or DELEGATE_TIMEOUT; a missing one gives the neutral answer.
+ * Answers are promises only when the script's are, so that a synchronous script adds little to the time of a tile.
+ * The script's class is not instantiated until one of its hooks is needed.
+ */
+export class ScriptDelegate {
   readonly #script: Script;
   readonly #config: Config;
   readonly #state: RequestState;
@@ -55,19 +53,23 @@ export class ScriptDelegate implements RequestDelegate {
     this.#state = new RequestState(caller, script.usesVersion5Classes);
   }
 
+  /** The reply may depend on who asked: the script has done more than look the image up by its identifier. */
   get consulted(): boolean {
     return this.#hasDecided || this.#state.readBeyondIdentifier;
   }
 
+  /** A hook has read the page number, so the answers may not hold for other pages. */
   get readPage(): boolean {
     return this.#state.readPage;
   }
 
+  /** The script has a `redactions` hook that does something. */
   get redacts(): boolean {
     const method = this.#script.hook('redactions');
     return !!method && !method.isStub;
   }
 
+  /** This setter and the next three fill in more of the script's context. `outputFormat` is a media type. */
   setTarget(meta: MetaIdentifier, outputFormat?: string): void {
     this.#state.target = meta;
     this.#state.outputFormat = outputFormat;
@@ -119,6 +121,7 @@ export class ScriptDelegate implements RequestDelegate {
     return method && this.#call(method, readSourceName);
   }
 
+  /** Runs a source's lookup hook. An optional method that the script lacks gives undefined. */
   async lookup(name: string, options?: { readonly optional?: boolean }): Promise<unknown> {
     const method = this.#script.method(name);
     if (method) return this.#call(method, readLookup);
@@ -158,6 +161,7 @@ export class ScriptDelegate implements RequestDelegate {
     );
   }
 
+  /** Lets a hook, if the script has it, change `document` in place. */
   customize(name: string, document: Record<string, unknown>): Awaitable<void> {
     const method = this.#script.method(name);
     if (!method) return undefined;

@@ -7,6 +7,8 @@ import { TURNED_BOX_ALLOWANCE } from './scale.js';
 export function checkPlan(plan: Plan, constrained: boolean): void {
   const { size, shownRegion, resultingSize, bounds, scale, encode } = plan;
   const tooLarge = (limit: string) => `The size ${describeSize(size)} is ${limit}.`;
+  const overLimit = (limit: string) =>
+    new CasabaError('OVER_SIZE_LIMIT', tooLarge(`over this server's limit of ${limit}`));
   if (!fitsIn(size, shownRegion)) {
     const region = `larger than the region (${describeSize(shownRegion)})`;
     if (constrained) {
@@ -20,17 +22,11 @@ export function checkPlan(plan: Plan, constrained: boolean): void {
   // Viewers round an edge tile's size up.
   const most = (length: number) => Math.ceil(length * bounds.maxScale - 1e-9);
   if (size.width > most(shownRegion.width) || size.height > most(shownRegion.height)) {
-    throw new CasabaError(
-      'OVER_SIZE_LIMIT',
-      tooLarge(`over this server's limit of ${bounds.maxScale} times the region`),
-    );
+    throw overLimit(`${bounds.maxScale} times the region`);
   }
   if (bounds.maxSize && !fitsIn(size, bounds.maxSize)) {
     const side = size.width > bounds.maxSize.width ? 'width' : 'height';
-    throw new CasabaError(
-      'OVER_SIZE_LIMIT',
-      tooLarge(`over this server's limit of ${bounds.maxSize[side]} in ${side}`),
-    );
+    throw overLimit(`${bounds.maxSize[side]} in ${side}`);
   }
   if (Math.max(resultingSize.width, resultingSize.height) > bounds.maxSide) {
     throw new CasabaError(
@@ -39,10 +35,10 @@ export function checkPlan(plan: Plan, constrained: boolean): void {
     );
   }
   if (areaOf(size) > bounds.maxPixels) {
-    throw new CasabaError('OVER_SIZE_LIMIT', tooLarge(`over this server's limit of ${bounds.maxPixels} pixels`));
+    throw overLimit(`${bounds.maxPixels} pixels`);
   }
   const mostTurned = TURNED_BOX_ALLOWANCE * bounds.maxPixels;
   if (areaOf(resultingSize) > mostTurned) {
-    throw new CasabaError('OVER_SIZE_LIMIT', tooLarge(`over this server's limit of ${mostTurned} pixels once rotated`));
+    throw overLimit(`${mostTurned} pixels once rotated`);
   }
 }

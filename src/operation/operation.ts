@@ -1,5 +1,6 @@
 import { formatColor } from '../image/index.js';
 import { digest } from '../support/digest.js';
+import { getOrCreate } from '../support/once.js';
 import type { ColorTransform, Rotate, Sharpen, Transpose } from './adjustments.js';
 import type { Crop } from './crop.js';
 import type { Encode } from './encode.js';
@@ -76,7 +77,7 @@ export function operationKey(operation: Operation): string {
       return `sharpen:${operation.amount}`;
     case 'overlay':
     case 'encode':
-      return `${operation.kind}:${digestOf(operation)}`;
+      return `${operation.kind}:${getOrCreate(digests, operation, () => digestOf(operation))}`;
   }
 }
 
@@ -84,17 +85,12 @@ export function operationKey(operation: Operation): string {
 const digests = new WeakMap<Operation, string>();
 
 function digestOf(operation: Overlay | Encode): string {
-  let known = digests.get(operation);
-  if (known === undefined) {
-    // Stored keys spell the default of `thumbnails` as true, which it was when they were written.
-    const fields =
-      operation.kind === 'encode'
-        ? { ...operation, format: operation.format.key, thumbnails: operation.thumbnails ?? true }
-        : operation;
-    known = digest(JSON.stringify(Object.entries(fields).sort(([a], [b]) => (a < b ? -1 : 1))));
-    digests.set(operation, known);
-  }
-  return known;
+  // Stored keys spell the default of `thumbnails` as true, which it was when they were written.
+  const fields =
+    operation.kind === 'encode'
+      ? { ...operation, format: operation.format.key, thumbnails: operation.thumbnails ?? true }
+      : operation;
+  return digest(JSON.stringify(Object.entries(fields).sort(([a], [b]) => (a < b ? -1 : 1))));
 }
 
 /** An operation as a delegate sees it. */

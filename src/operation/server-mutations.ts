@@ -60,16 +60,17 @@ export function normalOperations(plan: Plan, server: ServerMutations): Operation
   return operations;
 }
 
+/** The most that a plan's source may be reduced. Part pixels count as whole ones, so that can be more than its own scale. */
+export function coarsestShrink({ region, size }: Plan): number {
+  return Math.max(region.width / size.width, region.height / size.height, 2 ** reductionFactorFor(region, size));
+}
+
 /** A reduced level's pixels hold some of what lies around them, so a redaction just outside the region counts too. */
-function touches(redaction: Redaction, { region, size, fullSize, shownSize, shownRegion }: Plan): boolean {
+function touches(redaction: Redaction, plan: Plan): boolean {
+  const { region, size, fullSize, shownSize, shownRegion } = plan;
   const covered = intersect(redaction.region, wholeRegion(fullSize));
   if (!covered) return false;
-  // Part pixels count as whole ones, so a small region may come from a level that is coarser than its own scale.
-  const shrink = Math.max(
-    region.width / size.width,
-    region.height / size.height,
-    2 ** reductionFactorFor(region, size),
-  );
+  const shrink = coarsestShrink(plan);
   const margin = shrink > 1 ? Math.ceil((RESAMPLING_REACH + 1) * shrink) : 0;
   // Under a scale constraint the region is reduced together with its surroundings.
   const outputPixel = Math.max(

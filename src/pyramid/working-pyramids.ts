@@ -11,6 +11,7 @@ import { unlessAborted } from '../support/deadline.js';
 import { digest } from '../support/digest.js';
 import { hasCode, messageOf } from '../support/errors.js';
 import { STALE_LOCK_MS } from '../support/file-lock.js';
+import { getOrCreate } from '../support/once.js';
 import { type BuildJob, BuildRunner } from './build-runner.js';
 import { sweepDeadBuild } from './builder.js';
 import type { BuildOutcome, PyramidCalls, PyramidWorker } from './coordination/calls.js';
@@ -237,21 +238,11 @@ export class WorkingPyramids implements PyramidWorker {
   }
 
   #slotOf(source: PyramidSource, page: number): Slot | undefined {
-    const bySource = this.#names();
-    let names = bySource.get(source);
-    if (!names) {
-      names = new Map();
-      bySource.set(source, names);
-    }
-    if (!names.has(page)) names.set(page, this.#nameOf(source, page));
-    const name = names.get(page);
+    const names = getOrCreate(this.#names(), source, () => new Map());
+    const name = getOrCreate(names, page, () => this.#nameOf(source, page));
     if (!name || this.#closed) return undefined;
-    let slot = this.#slots.get(name);
-    if (!slot) {
-      slot = { name, lookedAt: 0, touchedAt: 0, uses: 0, usedAt: 0, reportedAt: 0 };
-      this.#slots.set(name, slot);
-    }
-    return slot;
+    const create = () => ({ name, lookedAt: 0, touchedAt: 0, uses: 0, usedAt: 0, reportedAt: 0 });
+    return getOrCreate(this.#slots, name, create);
   }
 
   #nameOf({ identifier, stat, readBy, info }: PyramidSource, page: number): string | null {

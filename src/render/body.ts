@@ -19,10 +19,6 @@ export function rereadable(length: number, read: () => Readable): StreamedBody {
   return body;
 }
 
-export function shareBody(body: Body): Body {
-  return Buffer.isBuffer(body) ? body : body.share();
-}
-
 export function closeBody(body: Body | undefined): void {
   if (body && !Buffer.isBuffer(body)) body.close();
 }

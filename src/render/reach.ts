@@ -2,13 +2,13 @@ import {
   growRegion,
   intersect,
   type Region,
-  reductionFactorFor,
   scaleOutward,
   scalesOf,
   toStoredRegion,
   wholeRegion,
 } from '../image/index.js';
 import { RESAMPLING_REACH } from '../operation/index.js';
+import { coarsestShrink } from '../operation/server-mutations.js';
 import { type Job, placeOnStoredLevel } from './job.js';
 import { coversOf } from './redactions.js';
 
@@ -24,13 +24,9 @@ export function reachOfStored({ page, derived, onLevel }: Job, area: Region): Re
 }
 
 /** The full-size pixels that are decoded for a job: its region, and as far around it as a filter may look. */
-function pixelsRead({ plan: { region, size, fullSize }, derived, scaleConstraint }: Job): Region {
-  // Part pixels count as whole ones, so a small region may be decoded at a scale that is coarser than its own.
-  const shrink = Math.max(
-    region.width / size.width,
-    region.height / size.height,
-    2 ** reductionFactorFor(region, size),
-  );
+function pixelsRead({ plan, derived, scaleConstraint }: Job): Region {
+  const { region, fullSize } = plan;
+  const shrink = coarsestShrink(plan);
   const margin = scaleConstraint ? 2 * (SURROUNDINGS + 1) : derived || shrink > 1 ? RESAMPLING_REACH + 1 : 0;
   return intersect(growRegion(region, Math.ceil(margin * shrink)), wholeRegion(fullSize))!;
 }

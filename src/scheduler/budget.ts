@@ -1,6 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { availableParallelism, totalmem } from 'node:os';
 import type { Config } from '../config/config.js';
+import { attempt } from '../support/errors.js';
 
 const MB = 1024 * 1024;
 /** What a process takes before it holds any image: Node, libvips and their heaps. */
@@ -43,13 +44,7 @@ function measureMachine(): Machine {
 }
 
 function cpuQuota(): number {
-  const read = (name: string) => {
-    try {
-      return readFileSync(`/sys/fs/cgroup/${name}`, 'utf8').trim();
-    } catch {
-      return '';
-    }
-  };
+  const read = (name: string) => attempt(() => readFileSync(`/sys/fs/cgroup/${name}`, 'utf8').trim()) ?? '';
   const text = read('cpu.max') || `${read('cpu/cpu.cfs_quota_us')} ${read('cpu/cpu.cfs_period_us')}`;
   const [quota = 0, period = 0] = text.split(' ').map(Number);
   return quota > 0 && period > 0 ? Math.ceil(quota / period) : Infinity;

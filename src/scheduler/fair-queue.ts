@@ -1,5 +1,6 @@
 import { LRUCache } from 'lru-cache';
 import { CasabaError } from '../support/errors.js';
+import { getOrCreate } from '../support/once.js';
 
 /** What a piece of work takes up while it runs. It is plain data, because it may be sent to the primary process. */
 export interface Claim<Lane extends string = string> {
@@ -248,12 +249,8 @@ export class FairQueue<Lane extends string> implements Gate<Lane> {
   }
 
   #usageOf(client: string): Usage {
-    let usage = this.#usage.get(client);
-    if (!usage) {
-      usage = { ms: 0, updatedAt: 0, running: 0, waiting: 0, startTimes: 0, lastStartAt: 0 };
-      this.#usage.set(client, usage);
-    }
-    return usage;
+    const unused = () => ({ ms: 0, updatedAt: 0, running: 0, waiting: 0, startTimes: 0, lastStartAt: 0 });
+    return getOrCreate(this.#usage, client, unused);
   }
 
   #used(usage: Usage, now: number): number {
@@ -266,8 +263,6 @@ export class FairQueue<Lane extends string> implements Gate<Lane> {
   }
 }
 
-export function tooBusy(retryAfterSeconds: number): CasabaError {
-  return new CasabaError('OVERLOADED', 'The server is too busy for this request. Try again shortly.', {
-    headers: { 'retry-after': String(retryAfterSeconds) },
-  });
+export function tooBusy(retryAfter: number): CasabaError {
+  return new CasabaError('OVERLOADED', 'The server is too busy for this request. Try again shortly.', { retryAfter });
 }

@@ -100,6 +100,6 @@ export class SharedWork<T> {
 
 function tooSlow(seconds: number): CasabaError {
   return new CasabaError('TIMEOUT', `The request was not done within the limit of ${seconds} seconds.`, {
-    headers: { 'retry-after': '10' },
+    retryAfter: 10,
   });
 }

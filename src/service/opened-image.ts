@@ -1,10 +1,12 @@
 // What the authoriser is told of an image once its source has been opened.
+
 import type { OpenedImage } from '../auth/authorizer.js';
 import type { Config } from '../config/config.js';
-import type { RequestDelegate } from '../delegate/request-delegate.js';
+import type { ScriptDelegate } from '../delegate/script-delegate.js';
 import { type Identifier, uprightSize } from '../image/index.js';
 import type { Source, SourceObject } from '../source/source.js';
 import { hasCode } from '../support/errors.js';
+import { getOrCreate } from '../support/once.js';
 import type { SourceImage } from './images/source-image.js';
 import type { PageView } from './views.js';
 
@@ -17,14 +19,12 @@ export interface OpenedView extends PageView {
 const otherNamesOf = new WeakMap<SourceImage, readonly Identifier[]>();
 
 export function openedImage({ meta, image, page, source, object }: OpenedView, config: Config): OpenedImage {
-  let otherNames = otherNamesOf.get(image);
-  if (!otherNames) {
+  const otherNames = getOrCreate(otherNamesOf, image, () => {
     const canonical = source.canonicalIdentifier?.(meta.identifier, image.stat.location, object);
     // A script that closes a name as it is typed, with composed accents, means every spelling that leads to the file.
     const names = canonical === undefined ? [] : [canonical, canonical.normalize(), meta.identifier.normalize()];
-    otherNames = [...new Set(names)].filter((name) => name !== meta.identifier);
-    otherNamesOf.set(image, otherNames);
-  }
+    return [...new Set(names)].filter((name) => name !== meta.identifier);
+  });
   return {
     otherNames,
     unsetSizeKey: page.sizedBy && !config.isSet(page.sizedBy as never) ? page.sizedBy : undefined,
@@ -37,7 +37,7 @@ export function openedImage({ meta, image, page, source, object }: OpenedView, c
 }
 
 /** Runs the delegate's lookup, if the source has one. It is false only if that lookup finds no such image. */
-async function isKnownTo(delegate: RequestDelegate, source: Source, identifier: Identifier): Promise<boolean> {
+async function isKnownTo(delegate: ScriptDelegate, source: Source, identifier: Identifier): Promise<boolean> {
   let wasAsked = false;
   try {
     await source.locate(identifier, (method, options) => {

@@ -12,12 +12,12 @@ import type { Budget } from '../scheduler/budget.js';
 import type { Gate } from '../scheduler/fair-queue.js';
 import type { Limiter } from '../scheduler/limiter.js';
 import { Scheduler } from '../scheduler/scheduler.js';
-import type { SharedLane } from '../scheduler/shared-queue.js';
+import { type SharedLane, SharedQueue } from '../scheduler/shared-queue.js';
 import type { SourceObject } from '../source/source.js';
 import type { Sources } from '../source/sources.js';
 import { CasabaError, hasCode } from '../support/errors.js';
 import type { Log } from '../support/log.js';
-import type { Control } from './control/control.js';
+import type { Control, Eviction } from './control/control.js';
 import { CrashGuard, type CrashReporter } from './crashes/guard.js';
 import { SourceImages } from './images/source-images.js';
 import { StoredCopies } from './images/stored-copies.js';
@@ -25,15 +25,19 @@ import { spool } from './spool.js';
 import { type VariantSettings, variantSettings } from './variant-settings.js';
 import { Variants } from './variants.js';
 
-export interface ServiceParts {
+/** The ways to what the processes of a server share. A command has none. */
+export interface ServerLinks {
+  readonly sharedQueue: Gate<SharedLane>;
+  readonly pyramidCoordinator: CoordinatorLink;
+  readonly control: Control;
+  /** There is none unless a primary process would learn from a crash. */
+  readonly crashReporter?: CrashReporter | undefined;
+}
+
+interface ServiceParts extends Partial<ServerLinks> {
   readonly config: Config;
   readonly log: Log;
   readonly budget: Budget;
-  readonly sharedQueue: Gate<SharedLane>;
-  readonly pyramidCoordinator?: CoordinatorLink | undefined;
-  readonly crashReporter?: CrashReporter | undefined;
-  /** The way to the server's other processes. A command has none. */
-  readonly control?: Control | undefined;
   readonly sources: Sources;
   readonly codecs: CodecRegistry;
   readonly caches: Caches;
@@ -68,11 +72,12 @@ export class Service {
   readonly #limiters: readonly Limiter[];
 
   constructor(parts: ServiceParts) {
-    const { config, log, budget, codecs, caches } = parts;
+    const { config, log, budget, sources, codecs, caches, control } = parts;
+    const context = { config, log };
     this.config = config;
     this.log = log;
     this.budget = budget;
-    this.sources = parts.sources;
+    this.sources = sources;
     this.codecs = codecs;
     this.caches = caches;
     this.delegates = parts.delegates;
@@ -81,58 +86,38 @@ export class Service {
     this.#limiters = parts.limiters;
     this.activeLimiters = config.derive(() => parts.limiters.filter((limiter) => limiter.isActive()));
     this.settings = config.derive(() => variantSettings(config));
-    const scheduler = new Scheduler(config, budget, parts.sharedQueue);
-    const crashes = new CrashGuard(parts.crashReporter);
-    const overlays = new Overlays({ config, log });
-    const pyramids = new WorkingPyramids(
-      { config, log },
-      {
-        admit: (bytes, work, signal) => scheduler.runInBackground(bytes, work, signal),
-        admitDecode: async (bytes, work, client, signal) =>
-          scheduler.enter({ bytes, work, outputPixels: 0 }, true, client, signal),
-        coordinator: parts.pyramidCoordinator,
-        caches,
-        tools: parts.sources.tools,
-      },
-    );
-    const tools = (client: string): RenderTools => ({
-      overlays,
-      spool: (bytes, write) => spool({ tempDir: this.tempDir, space: scheduler.spooled, client }, bytes, write),
-      timeoutSeconds: config.get('server.request_timeout'),
+    const sharedQueue = parts.sharedQueue ?? new SharedQueue(budget, config.get('server.queue_limit'));
+    this.scheduler = new Scheduler(config, budget, sharedQueue);
+    this.crashes = new CrashGuard(parts.crashReporter);
+    this.overlays = new Overlays(context);
+    this.pyramids = new WorkingPyramids(context, {
+      admit: (bytes, work, signal) => this.scheduler.runInBackground(bytes, work, signal),
+      admitDecode: async (bytes, work, client, signal) =>
+        this.scheduler.enter({ bytes, work, outputPixels: 0 }, true, client, signal),
+      coordinator: parts.pyramidCoordinator,
+      caches,
+      tools: sources.tools,
     });
-    const { sources, control } = parts;
     const evict = (identifier: Identifier) =>
       control?.evict({ verb: 'EvictItemFromCache', identifier }) ?? this.evictIdentifier(identifier);
-    const copies = new StoredCopies({ config, log, sources, origins: () => pyramids.origins(), evict });
-    const onFound = (identifier: Identifier) => copies.noteOpened(identifier);
-    const onMissing = (identifier: Identifier) => config.get('cache.server.evict_missing') && copies.remove(identifier);
-    caches.onSweep(() => copies.sweep());
-    this.copies = copies;
-    this.scheduler = scheduler;
-    this.crashes = crashes;
-    this.overlays = overlays;
-    this.pyramids = pyramids;
-    this.images = new SourceImages({
-      config,
-      log,
-      codecs,
-      caches,
-      sources,
-      crashes,
-      cacheShare: budget.cacheShare,
-      onFound,
-      onMissing,
-    });
-    this.variants = new Variants({
-      config,
-      codecs,
-      caches,
-      pyramids,
-      scheduler,
-      crashes,
-      tools,
-      limiters: this.activeLimiters,
-    });
+    this.copies = new StoredCopies({ config, log, sources, origins: () => this.pyramids.origins(), evict });
+    caches.onSweep(() => this.copies.sweep());
+    this.images = new SourceImages(this);
+    this.variants = new Variants(this);
+  }
+
+  /** What the drawing routes need for one client's render. */
+  renderTools(client: string): RenderTools {
+    return {
+      overlays: this.overlays,
+      spool: (bytes, write) => spool({ tempDir: this.tempDir, space: this.scheduler.spooled, client }, bytes, write),
+      timeoutSeconds: this.config.get('server.request_timeout'),
+    };
+  }
+
+  /** Whether a guard or the delegate may refuse an image, or tell one visitor from another. */
+  get isGuarded(): boolean {
+    return this.config.get('delegate.enabled') || this.activeGuards().length > 0;
   }
 
   get tempDir(): string {
@@ -145,7 +130,11 @@ export class Service {
     await Promise.all([this.caches.evictIdentifier(identifier), this.pyramids.evictIdentifier(identifier)]);
   }
 
-  async evictInfos(): Promise<void> {
+  /** Runs an eviction in this process. */
+  async evict(eviction: Eviction): Promise<void> {
+    if (eviction.verb === 'EvictItemFromCache') return this.evictIdentifier(eviction.identifier);
+    if (eviction.verb === 'EvictInvalidFromCache') return this.caches.evictExpired();
+    if (eviction.verb === 'PurgeCache') return this.purge();
     this.images.evict();
     await this.caches.evictInfos();
   }

@@ -1,7 +1,8 @@
 import { type AccessRequest, Authorizer, type RedactionsOf } from '../auth/authorizer.js';
 import { Redirect } from '../auth/verdicts.js';
 import { DELIMITER_KEY } from '../config/keys/general.js';
-import type { Caller, RequestDelegate } from '../delegate/request-delegate.js';
+import type { Caller } from '../delegate/request-delegate.js';
+import type { ScriptDelegate } from '../delegate/script-delegate.js';
 import {
   checkMetaIdentifier,
   constrainSize,
@@ -55,7 +56,7 @@ interface Specified {
 
 /** The order of steps in one request, for every endpoint and the command line. */
 export class Session {
-  readonly #delegate: RequestDelegate | undefined;
+  readonly #delegate: ScriptDelegate | undefined;
   /** There is none if the server has neither guards nor a delegate, which spares each tile their promises. */
   readonly #authorizer: Authorizer | undefined;
   /** Whether the source was opened with the reader's own credentials. */
@@ -292,7 +293,7 @@ export class Session {
     return this.service.images.hasChanged(object, spec.image);
   }
 
-  #requireDelegate(): RequestDelegate {
+  #requireDelegate(): ScriptDelegate {
     if (this.#delegate) return this.#delegate;
     throw new CasabaError('DELEGATE_FAILED', 'The configuration calls for a delegate, but none is enabled.');
   }

@@ -39,8 +39,8 @@ export async function spool(
     reservation.release();
     await file?.close();
     if (!isDiskFull(cause)) throw cause;
-    const headers = { 'retry-after': '10' };
-    throw new CasabaError('OVERLOADED', 'The disk for large replies is full. Try again shortly.', { cause, headers });
+    const message = 'The disk for large replies is full. Try again shortly.';
+    throw new CasabaError('OVERLOADED', message, { cause, retryAfter: 10 });
   } finally {
     await rm(path, { force: true });
   }

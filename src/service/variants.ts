@@ -8,7 +8,7 @@ import { areaOf, type Info, isDrawn, pageAt } from '../image/index.js';
 import { isFullSize, type OperationList, type Plan, picksSamples } from '../operation/index.js';
 import type { WorkingPyramids } from '../pyramid/working-pyramids.js';
 import { redactionMark } from '../render/barriers.js';
-import { type Body, closeBody, shareBody } from '../render/body.js';
+import { type Body, closeBody } from '../render/body.js';
 import type { Job, RenderTools } from '../render/job.js';
 import type { Route } from '../render/route.js';
 import { ROUTES } from '../render/routes.js';
@@ -63,15 +63,15 @@ interface Parts {
   readonly caches: Caches;
   readonly pyramids: WorkingPyramids;
   readonly scheduler: Scheduler;
-  readonly limiters: () => readonly Limiter[];
+  readonly activeLimiters: () => readonly Limiter[];
   readonly crashes: CrashGuard;
-  readonly tools: (client: string) => RenderTools;
+  renderTools(client: string): RenderTools;
 }
 
 /** Gets a variant's bytes from the cheapest place: the source's own, a cache, or a render shared with others. */
 export class Variants {
   readonly #renders = new SharedWork<Delivery>({
-    share: (delivery) => (Buffer.isBuffer(delivery.body) ? delivery : { ...delivery, body: shareBody(delivery.body) }),
+    share: (delivery) => (Buffer.isBuffer(delivery.body) ? delivery : { ...delivery, body: delivery.body.share() }),
     close: (delivery) => closeBody(delivery.body),
   });
 
@@ -113,9 +113,9 @@ export class Variants {
   }
 
   async #shareRender(spec: VariantSpec, cache: CacheMode, client: string, options: DeliveryOptions): Promise<Delivery> {
-    const { config, crashes, limiters } = this.parts;
+    const { config, crashes, activeLimiters } = this.parts;
     const { watchClient, isDownload } = options;
-    for (const limiter of limiters()) await limiter.checkRender(client, megapixelsOf(spec.job));
+    for (const limiter of activeLimiters()) await limiter.checkRender(client, megapixelsOf(spec.job));
     const key = `${cache}|${spec.digest}`;
     return this.#renders.run(key, config.get('server.request_timeout'), { client, watchClient }, async (signal) => {
       const render = () => this.#render(spec, { client, signal, isDownload });
@@ -142,10 +142,10 @@ export class Variants {
 
   /** Tries the routes in order. Without a `turn` in the queue, it is the quick attempt that comes before the cache. */
   async #walk(routes: readonly Route[], spec: VariantSpec, turn?: Turn): Promise<Delivery | undefined> {
-    const { scheduler, tools } = this.parts;
+    const { scheduler } = this.parts;
     const { client = '', signal, isDownload } = turn ?? {};
     const rendered = await walk(routes, spec.job, {
-      tools: tools(client),
+      tools: this.parts.renderTools(client),
       open: () => openJob(spec, signal),
       admit: (cost) =>
         isDownload

@@ -50,6 +50,8 @@ export type ErrorCode = keyof typeof STATUS_BY_CODE;
 export interface CasabaErrorOptions extends ErrorOptions {
   readonly status?: number;
   readonly headers?: Readonly<Record<string, string>>;
+  /** The seconds for a Retry-After header. */
+  readonly retryAfter?: number;
 }
 
 /** The message goes to clients, so it holds no server path or secret. Those belong in `cause`, which is only logged. */
@@ -65,12 +67,21 @@ export class CasabaError extends Error {
   ) {
     super(message, options);
     this.status = options.status ?? STATUS_BY_CODE[code];
-    this.headers = options.headers;
+    this.headers = options.retryAfter === undefined ? options.headers : { 'retry-after': String(options.retryAfter) };
   }
 }
 
 export function hasCode(error: unknown, ...codes: ErrorCode[]): error is CasabaError {
   return error instanceof CasabaError && codes.includes(error.code);
+}
+
+/** The result of `work`, or undefined if it throws. */
+export function attempt<T>(work: () => T): T | undefined {
+  try {
+    return work();
+  } catch {
+    return undefined;
+  }
 }
 
 export function messageOf(error: unknown): string {

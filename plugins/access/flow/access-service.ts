@@ -1,5 +1,7 @@
 // An access service, in the IIIF specifications, is one way of meeting a rule that a viewer can offer to a reader.
+
 import { digest } from '../../../src/plugin.js';
+import { getOrCreate } from '../../../src/plugin-unstable.js';
 import type { AccessConfig } from '../keys.js';
 import type { Requirement, Rule } from '../rules/rule.js';
 
@@ -15,20 +17,18 @@ export interface AccessService {
   readonly requires: readonly Requirement[];
 }
 
-const ids = new WeakMap<Rule, Partial<Record<InteractionPattern, string>>>();
+const ids = new WeakMap<Rule, Map<InteractionPattern, string>>();
 
 /** The id is a digest of the terms, so rules with the same terms share a cookie, and new terms are accepted anew. */
 export function serviceId(pattern: InteractionPattern, rule: Rule): string {
-  const known = ids.get(rule) ?? {};
-  if (!known[pattern]) {
+  const known = getOrCreate(ids, rule, () => new Map());
+  return getOrCreate(known, pattern, () => {
     const { label, text, networks, requires } = rule;
     const groups = [rule.groups, rule.domains, rule.claims];
     const terms = { clickthrough: [label, text], kiosk: networks, login: [label, text, groups] };
     const facts = pattern === 'external' ? [label, text, groups, networks, requires] : terms[pattern];
-    known[pattern] = `${pattern}-${digest(JSON.stringify(facts)).slice(0, 16)}`;
-    ids.set(rule, known);
-  }
-  return known[pattern];
+    return `${pattern}-${digest(JSON.stringify(facts)).slice(0, 16)}`;
+  });
 }
 
 export const hasLoginPage = (config: AccessConfig): boolean =>

@@ -1,6 +1,7 @@
 import pLimit from 'p-limit';
 import type { ByteRange, ByteReader } from '../../../src/plugin.js';
 import type { FileWindow } from '../../../src/plugin-unstable.js';
+import { getOrCreate } from '../../../src/plugin-unstable.js';
 import { corrupt, cutShort, tooLarge, windowOn } from '../errors.js';
 import { JP2_LIMITS } from '../limits.js';
 import type { WarnOfFault } from '../warnings.js';
@@ -124,9 +125,7 @@ export class TileParts {
   #add(tile: number, length: number): void {
     if (this.#count >= JP2_LIMITS.tileParts) throw tooLarge(`over ${JP2_LIMITS.tileParts} tile-parts`);
     const part = { offset: this.#next, length, packedHeaders: this.#takePackedHeaders() };
-    const parts = this.#byTile.get(tile);
-    if (parts) parts.push(part);
-    else this.#byTile.set(tile, [part]);
+    getOrCreate(this.#byTile, tile, () => []).push(part);
     this.#count++;
     this.#next += length;
   }

@@ -1,10 +1,12 @@
 // Finds a PDF's objects through its cross-reference tables, reading only the ranges that they lie in. PDFium cannot
 // describe a page without reading all of its pictures, and no library for Node.js reads single objects by range.
+
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { promisify } from 'node:util';
 import { constants, inflate } from 'node:zlib';
 import { LRUCache } from 'lru-cache';
 import type { ByteRange, ByteReader } from '../../../src/plugin.js';
+import { getOrCreate } from '../../../src/plugin-unstable.js';
 import { type Decrypt, readEncryption } from './encryption.js';
 import {
   type Dictionary,
@@ -94,9 +96,7 @@ export class PdfObjects {
 
   async resolve(value: Value | undefined): Promise<PdfObject> {
     if (!(value instanceof Reference)) return value ?? undefined;
-    const object = this.#objects.get(value.number) ?? this.#load(value.number);
-    this.#objects.set(value.number, object);
-    return object;
+    return getOrCreate(this.#objects, value.number, () => this.#load(value.number));
   }
 
   /** Where a stream's data lies, as it is coded. */
@@ -137,8 +137,7 @@ export class PdfObjects {
     const place = this.#places.get(number);
     if (place === undefined || place === null) return undefined;
     if (typeof place === 'number') return this.#readObject(place, number);
-    const container = this.#containers.get(place.container) ?? this.#readContainer(place.container);
-    this.#containers.set(place.container, container);
+    const container = getOrCreate(this.#containers, place.container, () => this.#readContainer(place.container));
     const { text, starts } = await container;
     return direct(new Parser(text, starts.get(number) ?? text.length).value());
   }

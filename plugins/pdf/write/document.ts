@@ -1,6 +1,8 @@
 // Puts pages, their labels and an outline into a PDF. Each method gives the file's next bytes, so one page is in memory at a time.
+
 import { createHash } from 'node:crypto';
 import type { BoundDetails, BoundPage, OutlineEntry } from '../../../src/plugin.js';
+import { getOrCreate } from '../../../src/plugin-unstable.js';
 import type { Paper, PicturePage } from './picture-page.js';
 import { TextLayer } from './text-layer.js';
 import { decimal, PdfWriter, unicodeText } from './writer.js';
@@ -82,9 +84,7 @@ export class PdfDocument {
 
   #profileOf(profile: Buffer, channels: number): number {
     const digest = createHash('sha256').update(profile).digest('base64');
-    const number = this.#profiles.get(digest) ?? this.#writer.addStream(`/N ${channels}`, profile);
-    this.#profiles.set(digest, number);
-    return number;
+    return getOrCreate(this.#profiles, digest, () => this.#writer.addStream(`/N ${channels}`, profile));
   }
 
   /** Adds one level of the outline, and gives the entries by which its parent links to it. */

@@ -2,7 +2,7 @@
 // so no name can lead out of the folder.
 import { unescape as decodeLeniently } from 'node:querystring';
 import type { Folder } from '../../../src/plugin.js';
-import { pathMatcher } from '../../../src/plugin-unstable.js';
+import { getOrCreate, pathMatcher } from '../../../src/plugin-unstable.js';
 import type { BookFile } from '../files/read.js';
 import type { MetsFile, MetsPage } from './mets.js';
 import { bestImageFirst, bestTextFirst, folderPart, isText, lastPart, siblingsIn, stemOf } from './names.js';
@@ -131,15 +131,14 @@ const splits = new WeakMap<object, Map<string, string[]>>();
 
 /** The stems, such as `book-001`, of the pages that `casaba prepare` has made of a document. */
 export function splitPagesOf(folder: Folder, stem: string): string[] {
-  let byDocument = splits.get(folder.images);
-  if (!byDocument) {
-    byDocument = new Map();
+  const byDocument = getOrCreate(splits, folder.images, () => {
+    const stems = new Map<string, string[]>();
     for (const [own, { images }] of siblingsIn(folder)) {
       const document = /^(.+)-\d{3,}$/.exec(own)?.[1];
-      if (document && images.length > 0 && !byDocument.get(document)?.push(own)) byDocument.set(document, [own]);
+      if (document && images.length > 0) getOrCreate(stems, document, () => []).push(own);
     }
-    splits.set(folder.images, byDocument);
-  }
+    return stems;
+  });
   return byDocument.get(stem) ?? [];
 }
 

@@ -1,5 +1,7 @@
 // Works out from their names which files are one page, and which of them is its best image.
+
 import type { Folder } from '../../../src/plugin.js';
+import { getOrCreate } from '../../../src/plugin-unstable.js';
 import type { BookFile } from '../files/read.js';
 
 /** The image formats, best first: those of masters, then those of copies for viewing, and last PDF. */
@@ -50,16 +52,11 @@ const grouped = new WeakMap<object, ReadonlyMap<string, Siblings>>();
 
 /** A folder's files by their stems, with the images' stems in natural order. */
 export function siblingsIn({ images, otherFiles }: Folder): ReadonlyMap<string, Siblings> {
-  const known = grouped.get(images);
-  if (known) return known;
-  const groups = new Map<string, Siblings>();
-  const add = (kind: keyof Siblings, name: string) => {
-    const stem = stemOf(name);
-    if (!groups.has(stem)) groups.set(stem, { images: [], texts: [] });
-    groups.get(stem)![kind].push(name);
-  };
-  for (const name of images) add('images', name);
-  for (const name of otherFiles) if (isText(name)) add('texts', name);
-  grouped.set(images, groups);
-  return groups;
+  return getOrCreate(grouped, images, () => {
+    const groups = new Map<string, Siblings>();
+    const groupOf = (name: string) => getOrCreate(groups, stemOf(name), () => ({ images: [], texts: [] }));
+    for (const name of images) groupOf(name).images.push(name);
+    for (const name of otherFiles) if (isText(name)) groupOf(name).texts.push(name);
+    return groups;
+  });
 }

@@ -1,7 +1,7 @@
 // Keeps what has been parsed from the files beside the images, within a bound, until each file changes.
 import { LRUCache } from 'lru-cache';
 import { hasCode, type PluginContext } from '../../../src/plugin.js';
-import { SingleFlight } from '../../../src/plugin-unstable.js';
+import { getOrCreate, SingleFlight } from '../../../src/plugin-unstable.js';
 import type { PresentationKeys } from '../keys.js';
 import type { Parsed } from './jobs.js';
 
@@ -18,13 +18,9 @@ interface Entry {
 const caches = new WeakMap<object, { entries: LRUCache<string, Entry>; reading: SingleFlight<Entry> }>();
 
 function cacheOf({ config }: Context) {
-  let cache = caches.get(config);
-  if (!cache) {
-    const maxSize = config.get('endpoint.presentation.text_cache_size') || 1;
-    cache = { entries: new LRUCache({ maxSize }), reading: new SingleFlight() };
-    caches.set(config, cache);
-  }
-  return cache;
+  const maxSize = config.get('endpoint.presentation.text_cache_size') || 1;
+  const create = () => ({ entries: new LRUCache<string, Entry>({ maxSize }), reading: new SingleFlight<Entry>() });
+  return getOrCreate(caches, config, create);
 }
 
 interface Parsing<T> {

@@ -32,21 +32,13 @@ async function open(setup: WorkerSetup): Promise<Instance> {
     journal: setup.hasJournal ? new Journal(JOURNAL_DESCRIPTOR) : undefined,
     clear: (keys) => void primary.clearSuspects(keys).catch(() => {}),
   };
-  const links = {
-    sharedQueue,
-    pyramidCoordinator: { connect: () => primary },
-    crashReporter,
-    control: primary,
-    keeper: primary,
-  };
-  const instance = await Instance.create({ config, logs, plugins, budget, isLeader, isWorker: true, ...links });
+  const links = { sharedQueue, pyramidCoordinator: { connect: () => primary }, control: primary, keeper: primary };
+  const options = { config, logs, plugins, budget, isLeader, isWorker: true, crashReporter, ...links };
+  const instance = await Instance.create(options);
   instance.service.crashes.learn(setup.suspicions);
   await endStart();
   // This comes after that collection, which would drop much of what V8 learns here.
-  const { log } = logs;
-  await warmUp({ config, budget, crashReporter }).catch((error) =>
-    log.debug(`The warm-up failed: ${messageOf(error)}`),
-  );
+  await warmUp(options).catch((error) => options.logs.log.debug(`The warm-up failed: ${messageOf(error)}`));
   return instance;
 }
 

@@ -1,8 +1,10 @@
 // The books among an export's inputs: each folder that was given or found, and each file that stands alone.
+
 import { basename, dirname, join, posix, resolve } from 'node:path';
 import type { BookPage } from '../../app/plugin-books.js';
 import { statIfPresent } from '../../cache/disk.js';
 import type { Folder } from '../../service/listing/folders.js';
+import { getOrCreate } from '../../support/once.js';
 import type { Batch } from '../batch/batch.js';
 import { bookFoldersByImage, type InputFolder } from '../batch/book-inputs.js';
 import { type Input, relativePath } from '../batch/inputs.js';
@@ -34,8 +36,7 @@ function booksOf(pages: readonly TiledPage[], folders: readonly InputFolder[], f
   const owners = bookFoldersByImage(folders);
   const books = new Map<string, Book>();
   const add = (page: TiledPage, place: string, folder?: string) => {
-    const book = books.get(place) ?? { place, folder, pages: [] };
-    books.set(place, book);
+    const book = getOrCreate(books, place, () => ({ place, folder, pages: [] }));
     // A file and a folder of the same name would have one manifest path. The first of them gets it.
     if (folder === undefined ? !book.pages[0] || book.pages[0].input === page.input : book.folder !== undefined) {
       book.pages.push(page);

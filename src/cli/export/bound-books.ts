@@ -118,7 +118,7 @@ function accessAround(batch: Batch, input: Input): BookAccess {
   return {
     config,
     log,
-    isGuarded: config.get('delegate.enabled') || batch.service.activeGuards().length > 0,
+    isGuarded: batch.service.isGuarded,
     async examine(meta) {
       const identifier = identify(meta.identifier);
       return sessionOf(identifier)

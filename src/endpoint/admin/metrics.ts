@@ -1,4 +1,5 @@
 import type { Service } from '../../service/service.js';
+import { getOrCreate } from '../../support/once.js';
 import type { Exchange } from '../http/exchange.js';
 import { send } from '../http/send.js';
 
@@ -25,16 +26,11 @@ export class Metrics {
   constructor(private readonly service: Service) {}
 
   record({ resource, route, bytes = 0 }: Exchange, status: number, ms: number): void {
-    let counts = this.#requests.get(resource);
-    if (!counts) {
-      counts = new Map();
-      this.#requests.set(resource, counts);
-    }
+    const counts = getOrCreate(this.#requests, resource, () => new Map());
     counts.set(status, (counts.get(status) ?? 0) + 1);
     this.#bytes += bytes;
     if (!route) return;
-    const durations = this.#durations.get(route) ?? { counts: Array<number>(BUCKETS.length + 1).fill(0), seconds: 0 };
-    this.#durations.set(route, durations);
+    const durations = getOrCreate(this.#durations, route, () => ({ counts: [0, ...BUCKETS].fill(0), seconds: 0 }));
     durations.counts[BUCKETS.findLastIndex((most) => most < ms / 1000) + 1]!++;
     durations.seconds += ms / 1000;
   }

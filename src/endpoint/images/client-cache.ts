@@ -1,5 +1,6 @@
 import type { OutgoingHttpHeaders } from 'node:http';
 import type { Config } from '../../config/config.js';
+import { getOrCreate } from '../../support/once.js';
 import { checkPreconditions, namesTag, parseHttpDate } from '../http/preconditions.js';
 import { CORS } from './cors.js';
 import type { ImageCall } from './image-call.js';
@@ -31,7 +32,7 @@ export function cacheHeaders(call: ImageCall, kind: ReplyKind, etag: string, las
 }
 
 function policyFor({ config, exchange, session, cache }: ImageCall, kind: ReplyKind): string {
-  const policies = policiesOf(config);
+  const policies = getOrCreate(derivedPolicies, config, () => config.derive(() => policiesOf(config)))();
   if (session.restricted) return policies.restricted;
   // share_delegated vouches for the script, and not for an origin that looks at the reader's token.
   const isForwarded = exchange.headers.authorization && config.get('source.HTTPSource.forward_authorization');
@@ -49,28 +50,18 @@ export function indexPolicy(config: Config, isPersonal: boolean): string {
 /** Long enough for a visit, and short enough that a withdrawn or replaced image soon leaves a CDN. */
 const DEFAULT_IMAGE_SECONDS = 3600;
 
-const derivedPolicies = new WeakMap<
-  Config,
-  () => Record<'image' | 'description' | 'personal' | 'restricted', string>
->();
+const derivedPolicies = new WeakMap<Config, () => ReturnType<typeof policiesOf>>();
 
 function policiesOf(config: Config) {
-  let policies = derivedPolicies.get(config);
-  if (!policies) {
-    policies = config.derive(() => {
-      const maxAge = config.get('cache.client.max_age');
-      // The browser asks before it uses its copy, or the image would outlast a logout or a link.
-      const restricted = `${indexPolicy(config, true)}, no-transform`;
-      return {
-        image: cacheControl(config, maxAge ?? DEFAULT_IMAGE_SECONDS),
-        description: cacheControl(config, maxAge),
-        personal: (maxAge !== undefined && cacheControl(config, maxAge, true)) || restricted,
-        restricted,
-      };
-    });
-    derivedPolicies.set(config, policies);
-  }
-  return policies();
+  const maxAge = config.get('cache.client.max_age');
+  // The browser asks before it uses its copy, or the image would outlast a logout or a link.
+  const restricted = `${indexPolicy(config, true)}, no-transform`;
+  return {
+    image: cacheControl(config, maxAge ?? DEFAULT_IMAGE_SECONDS),
+    description: cacheControl(config, maxAge),
+    personal: (maxAge !== undefined && cacheControl(config, maxAge, true)) || restricted,
+    restricted,
+  };
 }
 
 /** `private: true` holds unless the operator has also written `public: true`. */

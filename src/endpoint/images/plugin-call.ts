@@ -1,12 +1,8 @@
-import type { OutgoingHttpHeaders } from 'node:http';
 import { fitUnder } from '../../auth/verdicts.js';
-import type { Encoder } from '../../codec/encoder.js';
-import { constrainSize, FORMATS, type Format, type MetaIdentifier, uprightSize } from '../../image/index.js';
-import type { CostlyWork } from '../../scheduler/scheduler.js';
-import { type Folder, openFolder } from '../../service/listing/folders.js';
+import { constrainSize, FORMATS, uprightSize } from '../../image/index.js';
+import { openFolder } from '../../service/listing/folders.js';
 import type { VisibleImages } from '../../service/listing/visible-images.js';
-import type { DescribedView, PageView, PermittedView } from '../../service/views.js';
-import type { ByteReader } from '../../source/byte-reader.js';
+import type { PageView } from '../../service/views.js';
 import { CasabaError } from '../../support/errors.js';
 import { negotiate } from '../http/negotiate.js';
 import { advertise } from '../iiif/advert.js';
@@ -15,7 +11,7 @@ import { isCurrent } from './client-cache.js';
 import { guardServices } from './guard-services.js';
 import type { ImageCall } from './image-call.js';
 import { mountOf } from './mount.js';
-import type { ImageProtocol, ImageRequest, Protocol, ProtocolCall, ProtocolTarget } from './protocol.js';
+import type { ImageProtocol, Protocol, ProtocolCall, ProtocolTarget } from './protocol.js';
 import { encoderFor, sendDocument, sendDownload, sendFile, sendIndex, sendRefusal, sendVariant } from './replies.js';
 import { schedule } from './schedule.js';
 import { visibleImages } from './visible-images.js';
@@ -40,70 +36,23 @@ export function adoptProtocol(protocol: ImageProtocol): Protocol<ImageCall> {
 
 function adoptTarget(target: ProtocolTarget<ProtocolCall>): ProtocolTarget<ImageCall> {
   const { id, tail, resource, lead } = target;
-  return { id, tail, resource, lead, answer: (call) => target.answer(new PluginCall(call)) };
+  return { id, tail, resource, lead, answer: (call) => target.answer(pluginCall(call)) };
 }
 
 /** The public face of an ImageCall, which keeps the socket and the service's parts out of the plugin API. */
-class PluginCall implements ProtocolCall {
-  readonly #call: ImageCall;
-  #visible: VisibleImages | undefined;
-  /** Scheduled work goes on after this client has left, if another is waiting for it. */
-  #scheduled: AbortSignal | undefined;
-
-  constructor(call: ImageCall) {
-    this.#call = call;
-  }
-
-  get config() {
-    return this.#call.config;
-  }
-
-  get log() {
-    return this.#call.exchange.site.service.log;
-  }
-
-  get headers() {
-    return this.#call.exchange.headers;
-  }
-
-  get isGuarded() {
-    return this.#visibleImages().isGuarded;
-  }
-
-  literalIdentifier(): string {
-    return this.#call.literalIdentifier();
-  }
-
-  argument(name: string): string | undefined {
-    return this.#call.exchange.argument(name);
-  }
-
-  async identify(encoder?: Encoder): Promise<MetaIdentifier> {
-    return this.#call.identify(encoder);
-  }
-
-  async describe(meta: MetaIdentifier): Promise<PageView> {
-    const view = await this.#call.session.describe(meta);
-    if (view.refusal) throw view.refusal;
-    return view;
-  }
-
-  describeAnyway(meta: MetaIdentifier): Promise<DescribedView> {
-    return this.#call.session.describe(meta);
-  }
-
-  encoderFor(extension: string): Encoder {
-    return encoderFor(this.#call, extension);
-  }
-
-  writes(extension: string): boolean {
-    return !!this.#call.exchange.site.service.codecs.encoderFor(extension);
-  }
-
-  async sendImage(request: ImageRequest, headers?: OutgoingHttpHeaders): Promise<void> {
-    const { meta, encoder, operations, check, isTiedToScale, quality } = request;
-    const call = this.#call;
-    const asked = {
+function pluginCall(call: ImageCall): ProtocolCall {
+  const { config, exchange, session } = call;
+  const { service } = exchange.site;
+  // Scheduled work goes on after this client has left, if another is waiting for it.
+  let scheduled: AbortSignal | undefined;
+  let images: VisibleImages | undefined;
+  const visible = () => (images ??= visibleImages(exchange, call.pass, () => scheduled?.aborted ?? exchange.ended));
+  // A plugin's request is passed on field by field, so that it cannot set one that is not public.
+  const sendImage: ProtocolCall['sendImage'] = async (
+    { meta, encoder, operations, check, isTiedToScale, quality },
+    headers,
+  ) => {
+    const request = {
       meta,
       encoder,
       operations,
@@ -112,103 +61,74 @@ class PluginCall implements ProtocolCall {
       quality,
       isCurrent: isCurrent.bind(undefined, call),
     };
-    sendVariant(call, await call.session.variant(asked), headers);
-  }
+    sendVariant(call, await session.variant(request), headers);
+  };
+  return {
+    config,
+    log: service.log,
+    headers: exchange.headers,
+    isGuarded: service.isGuarded,
+    argument: (name) => exchange.argument(name),
+    negotiate: (types) => negotiate(exchange, types),
+    literalIdentifier: () => call.literalIdentifier(),
+    identify: async (encoder) => call.identify(encoder),
+    urlOf: (meta, protocol) => call.urlOf(meta, protocol && mountOf(config, protocol).path),
+    ownUrl: async () => call.publicUrl(),
+    encoderFor: (extension) => encoderFor(call, extension),
+    writes: (extension) => !!service.codecs.encoderFor(extension),
+    describe: (meta) => session.describe(meta).then((view) => (view.refusal ? Promise.reject(view.refusal) : view)),
+    describeAnyway: (meta) => session.describe(meta),
+    customize: async (hook, about, document) => session.customize(hook, about, document),
+    imageService: (view) => imageService(call, view),
+    schedule: (job, work) =>
+      schedule(exchange, session, job, (signal) => {
+        scheduled = signal;
+        return work(signal).finally(() => {
+          scheduled = undefined;
+        });
+      }),
 
-  sendDescription(view: PageView, body: string, headers: OutgoingHttpHeaders): void {
-    sendDocument(this.#call, view, body, headers);
-  }
+    folder: (path) => openFolder(service, path),
+    look: (meta) => visible().look(meta),
+    lookAtPage: (file, page) => visible().lookAtPage(file, page),
+    examine: (meta) => visible().examine(meta),
+    permit: (file, meta) => visible().permit(file, meta),
+    examineFolder: (path) => visible().examineFolder(path),
+    coverOf: (path) =>
+      visible()
+        .examineFolder(path)
+        .then((cover) => (cover === 'unreadable' ? undefined : cover)),
+    render: ({ meta, encoder, operations, check }) =>
+      visible().render({ meta, encoder, operations, check }, exchange.watchClient),
 
-  urlOf(meta: MetaIdentifier, protocol?: string): Promise<string> {
-    return this.#call.urlOf(meta, protocol && mountOf(this.config, protocol).path);
-  }
+    sendImage,
+    sendDescription: (view, body, headers) => sendDocument(call, view, body, headers),
+    sendIndex: async (body, headers, refusal) =>
+      refusal ? sendRefusal(call, refusal, body, headers) : sendIndex(call, body, headers),
+    sendFile: (file, headers) => sendFile(call, file, headers),
+    sendDownload: (pieces, format, name) => sendDownload(call, pieces, format, name),
+  };
+}
 
-  async ownUrl(): Promise<string> {
-    return this.#call.publicUrl();
-  }
-
-  negotiate(types: readonly [string, ...string[]]): string {
-    return negotiate(this.#call.exchange, types);
-  }
-
-  schedule<T>(job: CostlyWork, work: (signal: AbortSignal) => Promise<T>): Promise<T> {
-    return schedule(this.#call.exchange, this.#call.session, job, (signal) => {
-      this.#scheduled = signal;
-      return work(signal).finally(() => {
-        this.#scheduled = undefined;
-      });
-    });
-  }
-
-  folder(path: string): Promise<Folder> {
-    return openFolder(this.#visibleImages().service, path);
-  }
-
-  look(meta: MetaIdentifier): Promise<PageView | undefined> {
-    return this.#visibleImages().look(meta);
-  }
-
-  lookAtPage(file: PageView, page: number): Promise<PageView | undefined> {
-    return this.#visibleImages().lookAtPage(file, page);
-  }
-
-  examine(meta: MetaIdentifier): Promise<PageView | 'unreadable' | undefined> {
-    return this.#visibleImages().examine(meta);
-  }
-
-  permit(file: PageView, meta: MetaIdentifier): Promise<PermittedView | undefined> {
-    return this.#visibleImages().permit(file, meta);
-  }
-
-  async coverOf(path: string): Promise<PageView | undefined> {
-    const cover = await this.examineFolder(path);
-    return cover === 'unreadable' ? undefined : cover;
-  }
-
-  examineFolder(path: string): Promise<PageView | 'unreadable' | undefined> {
-    return this.#visibleImages().examineFolder(path);
-  }
-
-  async imageService(view: PageView): Promise<ImageService> {
-    const { config } = this.#call;
-    const version = ([3, 2] as const).find((one) => config.get(`endpoint.iiif.${one}.enabled`));
-    if (!version) throw new CasabaError('NOT_FOUND', 'This needs IIIF Image API 3 or 2, and both are turned off.');
-    const shown = atAllowedScale(view);
-    const id = await this.urlOf(shown.meta, `iiif.${version}`);
-    const { sizes } = advertise(shown, config);
-    const service = imageServiceOf({ id, version, level: 2, format: FORMATS.jpg, size: shown.size, sizes });
-    if (!view.ruling) return service;
-    // The pictures are those that this client can have. The service is the full one, so that a login leads to it.
-    const access = await guardServices(this.#call, view, version);
-    return access ? { ...service, id: await this.urlOf(view.meta, `iiif.${version}`), access } : service;
-  }
-
-  async customize(hook: string, about: MetaIdentifier, document: Record<string, unknown>): Promise<void> {
-    await this.#call.session.customize(hook, about, document);
-  }
-
-  async sendIndex(body: string, headers: OutgoingHttpHeaders, refusal?: CasabaError): Promise<void> {
-    if (refusal) return sendRefusal(this.#call, refusal, body, headers);
-    return sendIndex(this.#call, body, headers, this.#visibleImages().isGuarded);
-  }
-
-  sendFile(file: ByteReader, headers: OutgoingHttpHeaders): void {
-    sendFile(this.#call, file, headers, this.isGuarded);
-  }
-
-  render({ meta, encoder, operations, check }: ImageRequest): Promise<Buffer | undefined> {
-    return this.#visibleImages().render({ meta, encoder, operations, check }, this.#call.exchange.watchClient);
-  }
-
-  sendDownload(pieces: AsyncIterable<Buffer>, format: Format, name: string): Promise<void> {
-    return sendDownload(this.#call, pieces, format, name, this.isGuarded);
-  }
-
-  #visibleImages(): VisibleImages {
-    const { exchange, pass } = this.#call;
-    this.#visible ??= visibleImages(exchange, pass, () => this.#scheduled?.aborted ?? exchange.ended);
-    return this.#visible;
-  }
+async function imageService(call: ImageCall, view: PageView): Promise<ImageService> {
+  const { config } = call;
+  const version = ([3, 2] as const).find((one) => config.get(`endpoint.iiif.${one}.enabled`));
+  if (!version) throw new CasabaError('NOT_FOUND', 'This needs IIIF Image API 3 or 2, and both are turned off.');
+  const urlOf = ({ meta }: PageView) => call.urlOf(meta, mountOf(config, `iiif.${version}`).path);
+  const shown = atAllowedScale(view);
+  const { sizes } = advertise(shown, config);
+  const service = imageServiceOf({
+    id: await urlOf(shown),
+    version,
+    level: 2,
+    format: FORMATS.jpg,
+    size: shown.size,
+    sizes,
+  });
+  if (!view.ruling) return service;
+  // The pictures are those that this client can have. The service is the full one, so that a login leads to it.
+  const access = await guardServices(call, view, version);
+  return access ? { ...service, id: await urlOf(view), access } : service;
 }
 
 function atAllowedScale(view: PageView): PageView {

@@ -58,12 +58,14 @@ export function sendRefusal(call: ImageCall, refusal: CasabaError, body: string,
   send(call.exchange, refusal.status, { ...CORS, ...extra, ...refusal.headers, 'cache-control': NEVER_CACHE }, body);
 }
 
+const policyOfIndex = ({ config, exchange }: ImageCall) => indexPolicy(config, exchange.site.service.isGuarded);
+
 /** Sends a document about many images, or a 304. It changes with any of them, so clients have to ask each time. */
-export async function sendIndex(call: ImageCall, body: string, extra: OutgoingHttpHeaders, isPersonal: boolean) {
+export async function sendIndex(call: ImageCall, body: string, extra: OutgoingHttpHeaders) {
   const { exchange } = call;
   const zipped = acceptsGzip(exchange);
   const etag = `"${digest(extra['content-type'] + body)}${zipped ? '-gzip' : ''}"`;
-  const headers = { ...CORS, ...extra, etag, 'cache-control': indexPolicy(call.config, isPersonal) };
+  const headers = { ...CORS, ...extra, etag, 'cache-control': policyOfIndex(call) };
   addVary(headers, 'Accept-Encoding');
   if (isCurrent(call, etag, undefined)) send(exchange, 304, headers);
   else if (zipped) send(exchange, 200, { ...headers, 'content-encoding': 'gzip' }, await promisify(gzip)(body));
@@ -71,34 +73,20 @@ export async function sendIndex(call: ImageCall, body: string, extra: OutgoingHt
 }
 
 /** Streams a file of the source, or sends a 304. */
-export function sendFile(call: ImageCall, file: ByteReader, extra: OutgoingHttpHeaders, isPersonal: boolean): void {
+export function sendFile(call: ImageCall, file: ByteReader, extra: OutgoingHttpHeaders): void {
   const etag = `"${digest(JSON.stringify([file.location, file.version]))}"`;
-  const headers = { ...CORS, ...extra, etag, 'cache-control': indexPolicy(call.config, isPersonal) };
-  if (isCurrent(call, etag, undefined)) send(call.exchange, 304, headers);
-  else
-    send(
-      call.exchange,
-      200,
-      headers,
-      rereadable(file.size, () => file.stream()),
-    );
+  const headers = { ...CORS, ...extra, etag, 'cache-control': policyOfIndex(call) };
+  const body = isCurrent(call, etag, undefined) ? undefined : rereadable(file.size, () => file.stream());
+  send(call.exchange, body ? 200 : 304, headers, body);
 }
 
-export function sendDownload(
-  call: ImageCall,
-  pieces: AsyncIterable<Buffer>,
-  format: Format,
-  name: string,
-  isPersonal: boolean,
-) {
+export function sendDownload(call: ImageCall, pieces: AsyncIterable<Buffer>, format: Format, name: string) {
+  const fileName = `${[...name].slice(0, MAX_NAME_LETTERS).join('')}.${format.key}`;
   return sendPieces(call.exchange, pieces, {
     ...CORS,
     'content-type': format.mediaTypes[0],
-    'content-disposition': contentDisposition(
-      'attachment',
-      `${[...name].slice(0, MAX_NAME_LETTERS).join('')}.${format.key}`,
-    ),
-    'cache-control': indexPolicy(call.config, isPersonal),
+    'content-disposition': contentDisposition('attachment', fileName),
+    'cache-control': policyOfIndex(call),
   });
 }
 

@@ -25,9 +25,8 @@ export async function schedule<T>(
   const { site, requestUri, watchClient } = exchange;
   const { service } = site;
   // A rule or a delegate may go by the address or by any header, so then only requests that agree in all are the same.
-  const isGuarded = site.config.get('delegate.enabled') || service.activeGuards().length > 0;
   const headers = Object.entries(exchange.headers).filter(([name]) => !TRACING_HEADER.test(name));
-  const visitor = isGuarded && [exchange.peer, exchange.request.httpVersion, headers];
+  const visitor = service.isGuarded && [exchange.peer, exchange.request.httpVersion, headers];
   const key = job.key === undefined ? undefined : digest(JSON.stringify([job.key, requestUri, visitor]));
   return service.scheduler.run({ ...job, key }, { client: await session.client(), watchClient }, work);
 }

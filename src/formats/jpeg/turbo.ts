@@ -6,6 +6,7 @@ import { type JpegOptions, turboEncoder } from '../../native/turbo-encoder.js';
 import type { Raster } from '../../pixels/raster.js';
 import { averaged, shrunk } from '../../pixels/shrink.js';
 import { CasabaError } from '../../support/errors.js';
+import { getOrCreate } from '../../support/once.js';
 import { borrow, giveBack } from '../../support/spare-buffers.js';
 import { rasterToSharp } from '../sharp/raster.js';
 import { ownCopy } from './bytes.js';
@@ -81,7 +82,5 @@ const segmentsByProfile = new WeakMap<Buffer, Buffer>();
 /** A copy of a JPEG, with the profile embedded. */
 export function withProfile(jpeg: Buffer, profile: Buffer | undefined): Buffer {
   if (!profile) return Buffer.from(jpeg);
-  const segments = segmentsByProfile.get(profile) ?? ownCopy(profileSegments(profile));
-  segmentsByProfile.set(profile, segments);
-  return insertSegments(jpeg, [segments]);
+  return insertSegments(jpeg, [getOrCreate(segmentsByProfile, profile, () => ownCopy(profileSegments(profile)))]);
 }

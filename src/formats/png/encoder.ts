@@ -4,6 +4,7 @@ import { areaOf, FORMATS } from '../../image/index.js';
 import { deflate, hasLibdeflate, LIBDEFLATE } from '../../native/libdeflate.js';
 import { viewOf } from '../../pixels/copy-rows.js';
 import type { Raster } from '../../pixels/raster.js';
+import { getOrCreate } from '../../support/once.js';
 import { borrow, giveBack } from '../../support/spare-buffers.js';
 
 /** Larger pictures stream through sharp, which holds only a few rows of them. */
@@ -59,10 +60,8 @@ const profileChunks = new WeakMap<Buffer, Buffer[]>();
 function profileChunk(profile: Buffer | undefined): Buffer[] {
   if (!profile) return [];
   // The profile follows its name, the zero that ends the name, and a zero that stands for Deflate.
-  const parts =
-    profileChunks.get(profile) ?? chunk('iCCP', Buffer.concat([Buffer.from('icc\0\0'), deflateSync(profile)]));
-  profileChunks.set(profile, parts);
-  return parts;
+  const write = () => chunk('iCCP', Buffer.concat([Buffer.from('icc\0\0'), deflateSync(profile)]));
+  return getOrCreate(profileChunks, profile, write);
 }
 
 /** The highest bit of each byte of a word. */

@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { LRUCache } from 'lru-cache';
+import { getOrCreate } from '../../support/once.js';
 import type { BuildOutcome, PyramidWorker } from './calls.js';
 import { countUse, type Demand, POPULAR_USES, WaitingList } from './waiting-list.js';
 
@@ -63,8 +64,7 @@ export class BuildQueue {
 
   want(name: string, identifier: string, worker: PyramidWorker): void {
     const now = Date.now();
-    const demand = this.#demands.get(name) ?? { name, uses: 0, usedAt: 0, builtAt: 0, retryAt: 0 };
-    this.#demands.set(name, demand);
+    const demand = getOrCreate(this.#demands, name, () => ({ name, uses: 0, usedAt: 0, builtAt: 0, retryAt: 0 }));
     countUse(demand, now);
     this.#wantedAt = performance.now();
     if (now < Math.max(this.#pausedUntil, demand.retryAt) || this.#running?.job.demand === demand) return;

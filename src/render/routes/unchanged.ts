@@ -1,6 +1,5 @@
-import { Readable } from 'node:stream';
+import { joinedReader } from '../../codec/joined-reader.js';
 import { areaOf } from '../../image/index.js';
-import type { ByteRange, ByteReader } from '../../source/byte-reader.js';
 import { rereadable } from '../body.js';
 import { reasonToConvert } from '../color-policy.js';
 import { copyingCost } from '../cost.js';
@@ -36,18 +35,7 @@ export const unchanged: Route = {
     if (!file || !reader) return Obstacle.inFile('not every browser would show the file as it is');
     const conversion = reasonToConvert(file.profile, job);
     if (conversion) return conversion;
-    const { parts } = file;
-    const length = parts.reduce((sum, part) => sum + part.length, 0);
-    if (length > MAX_BUFFERED)
-      return rereadable(length, () => Readable.from(chunksOf(parts, reader), { objectMode: false }));
-    const pieces = parts.map((part) => (Buffer.isBuffer(part) ? part : reader.read(part.offset, part.length)));
-    return Buffer.concat(await Promise.all(pieces));
+    const joined = joinedReader(file.parts, reader);
+    return joined.size > MAX_BUFFERED ? rereadable(joined.size, () => joined.stream()) : joined.read(0, joined.size);
   },
 };
-
-async function* chunksOf(parts: readonly (ByteRange | Buffer)[], reader: ByteReader) {
-  for (const part of parts) {
-    if (Buffer.isBuffer(part)) yield part;
-    else yield* reader.stream(part);
-  }
-}

@@ -32,6 +32,11 @@ export class Coordinator implements Control {
     this.#tasks = new TaskQueue(log);
   }
 
+  /** The links for a server that has only this process. */
+  get links() {
+    return { control: this as Control, sharedQueue: this.sharedQueue, pyramidCoordinator: this.pyramids };
+  }
+
   async submit(action: TaskAction, verb: string): Promise<Task> {
     return this.#tasks.submit(verb, () =>
       action.verb === 'Sleep' ? sleep(1000 * action.duration, undefined, { ref: false }) : this.evict(action),

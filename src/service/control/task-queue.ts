@@ -18,9 +18,7 @@ export class TaskQueue {
 
   submit(verb: string, work: () => Promise<void>): Task {
     if (this.#unfinished.size >= MAX_WAITING) {
-      throw new CasabaError('OVERLOADED', `${MAX_WAITING} tasks are waiting already.`, {
-        headers: { 'retry-after': '10' },
-      });
+      throw new CasabaError('OVERLOADED', `${MAX_WAITING} tasks are waiting already.`, { retryAfter: 10 });
     }
     const task: Task = { uuid: randomUUID(), verb, status: 'QUEUED', queued_at: now() };
     this.#unfinished.set(task.uuid, task);

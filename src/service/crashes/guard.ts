@@ -4,6 +4,7 @@ import type { ObjectStat } from '../../source/byte-reader.js';
 import type { Awaitable } from '../../support/async.js';
 import { digest } from '../../support/digest.js';
 import { CasabaError, quote } from '../../support/errors.js';
+import { getOrCreate } from '../../support/once.js';
 import type { Suspicions } from './history.js';
 import type { Journal } from './journal.js';
 
@@ -42,7 +43,10 @@ export class CrashGuard {
   async run<T>(image: Guarded, task: string, read: () => Awaitable<T>, signal?: AbortSignal): Promise<T> {
     const { crashReporter } = this;
     if (!crashReporter) return read();
-    const source = this.#keyOf(image.stat);
+    const { stat } = image;
+    const source = getOrCreate(this.#keys, stat, () =>
+      digest(JSON.stringify([stat.location, stat.version, stat.size])),
+    );
     const work = task === OPENING ? `${OPENING}:${source}` : task;
     const isSuspect = () => this.#suspected.has(source) || this.#suspected.has(work);
     const leave = isSuspect()
@@ -63,12 +67,6 @@ export class CrashGuard {
       erase?.();
       leave?.();
     }
-  }
-
-  #keyOf(stat: ObjectStat): string {
-    const key = this.#keys.get(stat) ?? digest(JSON.stringify([stat.location, stat.version, stat.size]));
-    this.#keys.set(stat, key);
-    return key;
   }
 }
 

@@ -4,7 +4,7 @@ import type { ByteReader, ObjectStat } from '../../source/byte-reader.js';
 import type { SourceObject } from '../../source/source.js';
 import type { Awaitable } from '../../support/async.js';
 import { digest } from '../../support/digest.js';
-import { once } from '../../support/once.js';
+import { getOrLoad, once } from '../../support/once.js';
 
 /** What is known about one version of a source. Plain JSON, which info caches store. */
 export interface SourceRecord {
@@ -66,13 +66,7 @@ export class SourceImage {
   }
 
   metadata(page: number): Promise<Metadata> {
-    let metadata = this.#metadata.get(page);
-    if (!metadata) {
-      metadata = this.decoder().then((decoder) => decoder.readMetadata(page));
-      metadata.catch(() => this.#metadata.delete(page));
-      this.#metadata.set(page, metadata);
-    }
-    return metadata;
+    return getOrLoad(this.#metadata, page, async () => (await this.decoder()).readMetadata(page));
   }
 }
 

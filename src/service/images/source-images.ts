@@ -4,15 +4,18 @@ import type { CodecRegistry } from '../../codec/registry.js';
 import type { Config } from '../../config/config.js';
 import type { Identifier } from '../../image/index.js';
 import { isWorkingCopy } from '../../pyramid/store.js';
+import type { Budget } from '../../scheduler/budget.js';
 import type { ByteReader } from '../../source/byte-reader.js';
 import { notFound } from '../../source/lookup.js';
 import type { SourceObject } from '../../source/source.js';
 import type { Sources } from '../../source/sources.js';
+import { within } from '../../support/deadline.js';
 import { CasabaError, hasCode, quote } from '../../support/errors.js';
 import type { Log } from '../../support/log.js';
 import { SingleFlight } from '../../support/single-flight.js';
 import { type CrashGuard, OPENING } from '../crashes/guard.js';
 import { type Opened, SourceImage, type SourceRecord, sameVersion, statOf } from './source-image.js';
+import type { StoredCopies } from './stored-copies.js';
 import { infoKey, isOutdated, parseRecord, serializeRecord } from './stored-info.js';
 
 /** `bypass` neither reads nor writes the caches; `refresh` only writes them. */
@@ -31,9 +34,8 @@ interface Parts {
   readonly caches: Caches;
   readonly sources: Sources;
   readonly crashes: CrashGuard;
-  readonly cacheShare: number;
-  readonly onFound: (identifier: Identifier) => void;
-  readonly onMissing: (identifier: Identifier) => void;
+  readonly copies: StoredCopies;
+  readonly budget: Budget;
 }
 
 /** Keeps recently used sources open, with their infos, and notices when they are replaced. */
@@ -42,7 +44,10 @@ export class SourceImages {
   readonly #loading = new SingleFlight<SourceImage>();
 
   constructor(private readonly parts: Parts) {
-    const maxSize = Math.max(1, Math.floor(parts.config.get('cache.server.heap_info.max_size') * parts.cacheShare));
+    const maxSize = Math.max(
+      1,
+      Math.floor(parts.config.get('cache.server.heap_info.max_size') * parts.budget.cacheShare),
+    );
     this.#heap = new LRUCache({ maxSize });
   }
 
@@ -112,12 +117,11 @@ export class SourceImages {
 
   /** Stops waiting for the origin after a while. A new version that it reports later makes the next request ask again. */
   #withinOriginWait(confirmed: Promise<ByteReader | undefined>, known: SourceImage): Promise<ByteReader | undefined> {
-    return new Promise((resolve, reject) => {
-      const timer = setTimeout(() => {
-        resolve(this.#postpone(known));
-        confirmed.then((reader) => reader && this.#heap.delete(keyOf(known, known.identifier))).catch(() => {});
-      }, ORIGIN_WAIT_MS);
-      confirmed.then(resolve, reject).finally(() => clearTimeout(timer));
+    const late = new Error('The origin is slow.');
+    return within(ORIGIN_WAIT_MS, confirmed, () => late).catch((error) => {
+      if (error !== late) throw error;
+      confirmed.then((reader) => reader && this.#heap.delete(keyOf(known, known.identifier))).catch(() => {});
+      return this.#postpone(known);
     });
   }
 
@@ -130,11 +134,12 @@ export class SourceImages {
       const reader = await object.open();
       // A cache inside the folder or bucket of images must not give a second, unrestricted name to what it holds.
       if (isWorkingCopy(reader.location)) throw notFound(identifier);
-      this.parts.onFound(identifier);
+      this.parts.copies.noteOpened(identifier);
       return reader;
     } catch (error) {
       if (hasCode(error, 'SOURCE_NOT_FOUND', 'SOURCE_REFUSED')) await this.#forget(object, identifier, known);
-      if (hasCode(error, 'SOURCE_NOT_FOUND') && !object.mayBeHidden) this.parts.onMissing(identifier);
+      const isMissing = hasCode(error, 'SOURCE_NOT_FOUND') && !object.mayBeHidden;
+      if (isMissing && this.parts.config.get('cache.server.evict_missing')) this.parts.copies.remove(identifier);
       throw error;
     }
   }

@@ -1,4 +1,5 @@
 // The folders of the configured source, sorted once and kept until they change.
+
 import { extname } from 'node:path';
 import { LRUCache } from 'lru-cache';
 import type { Identifier } from '../../image/index.js';
@@ -6,6 +7,7 @@ import type { ByteReader } from '../../source/byte-reader.js';
 import type { SourceFolder } from '../../source/folder.js';
 import { couldClimb, isHidden } from '../../source/lookup.js';
 import { CasabaError, quote } from '../../support/errors.js';
+import { getOrCreate } from '../../support/once.js';
 import { SingleFlight } from '../../support/single-flight.js';
 import type { Service } from '../service.js';
 import { positionIn, sortNaturally } from './natural-order.js';
@@ -99,10 +101,8 @@ const caches = new WeakMap<Service, () => FolderCache>();
 
 /** A change of configuration may change what a path leads to, so it starts a new cache. */
 function cacheOf(service: Service): FolderCache {
-  const { config, codecs } = service;
-  const cache = caches.get(service) ?? config.derive(() => new FolderCache(codecs.readableExtensions()));
-  caches.set(service, cache);
-  return cache();
+  const create = () => new FolderCache(service.codecs.readableExtensions());
+  return getOrCreate(caches, service, () => service.config.derive(create))();
 }
 
 async function storedFolder(service: Service, path: string): Promise<SourceFolder | undefined> {

@@ -58,7 +58,7 @@ export async function listFolder(visible: VisibleImages, query: FolderQuery): Pr
   const total = folders.length + images.length;
   const nameAt = (place: number) => folders[place] ?? images[place - folders.length]!;
   // Where a guarded page ends must not depend on how many refused names pass the filter, or it would spell them out.
-  const end = visible.isGuarded ? Math.min(total, start + MAX_CHECKS) : total;
+  const end = visible.service.isGuarded ? Math.min(total, start + MAX_CHECKS) : total;
   const fold = (text: string) => text.normalize('NFKD').replace(/\p{M}/gu, '').toLowerCase();
   const sought = fold(filter);
   const places: number[] = [];

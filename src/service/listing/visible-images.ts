@@ -38,11 +38,6 @@ export class VisibleImages {
     private readonly visitor: Visitor,
   ) {}
 
-  /** Whether anything may refuse this visitor an image, in which case each name has to be authorised. */
-  get isGuarded(): boolean {
-    return this.service.config.get('delegate.enabled') || this.service.activeGuards().length > 0;
-  }
-
   /**
    * Describes an image at the scale that the visitor may see, or returns undefined if it is refused or unreadable. An
    * image that a guard refuses but lists is described at full size, as a login would show it, with its ruling.
@@ -67,7 +62,7 @@ export class VisibleImages {
 
   /** What the visitor would get of a page of an allowed file as a picture. It is undefined if that is refused. */
   async permit(file: PageView, meta: MetaIdentifier): Promise<PermittedView | undefined> {
-    if (!this.isGuarded) {
+    if (!this.service.isGuarded) {
       const view = await this.lookAtPage(file, meta.page ?? 1);
       return view && { ...view, meta, redactions: [], hasOverlay: !!this.service.overlays.basic(view.size) };
     }
@@ -122,7 +117,7 @@ export class VisibleImages {
 
   /** As `look`, for one page, from 1, of a file that has been allowed. The delegate may answer otherwise for each page. */
   async lookAtPage({ meta, image }: PageView, number: number): Promise<PageView | undefined> {
-    if (this.isGuarded) return this.look({ ...meta, page: number });
+    if (this.service.isGuarded) return this.look({ ...meta, page: number });
     const page = image.info.pages[number - 1];
     const size = page && constrainSize(uprightSize(page), meta.scaleConstraint);
     return page && size && { meta: { ...meta, page: number }, image, page, size };
@@ -130,7 +125,7 @@ export class VisibleImages {
 
   /** Whether a listing may show this image's name. The file is opened only if a guard or the delegate might refuse it. */
   async mayName(identifier: Identifier): Promise<boolean> {
-    return !this.isGuarded || (await this.look({ identifier })) !== undefined;
+    return !this.service.isGuarded || (await this.look({ identifier })) !== undefined;
   }
 
   /**
@@ -145,6 +140,6 @@ export class VisibleImages {
       hasUnreadable ||= view === 'unreadable';
       if (++checks >= MAX_COVER_CHECKS) break;
     }
-    return hasUnreadable && !this.isGuarded ? 'unreadable' : undefined;
+    return hasUnreadable && !this.service.isGuarded ? 'unreadable' : undefined;
   }
 }

@@ -1,6 +1,7 @@
 import { existsSync, readlinkSync, realpathSync } from 'node:fs';
 import { dirname, join, resolve, sep } from 'node:path';
 import type { Identifier } from '../../image/index.js';
+import { attempt } from '../../support/errors.js';
 import type { PathScheme } from './layout.js';
 import { bytesOf, nameOfRaw, pathAt, type RawPath, rawOf, rawSpellings } from './raw-paths.js';
 
@@ -35,11 +36,7 @@ export function canonicalIdentifierInPath(path: string, identifier: Identifier, 
 
 /** Resolves the folder's links. It may be missing, since a file that is named on the command line needs no folder. */
 function realFolder(folder: string): RawPath {
-  try {
-    return join(realpathSync.native(folder, { encoding: 'latin1' }), sep);
-  } catch {
-    return rawOf(folder);
-  }
+  return attempt(() => join(realpathSync.native(folder, { encoding: 'latin1' }), sep)) ?? rawOf(folder);
 }
 
 /** Follows links until one leaves the folder. With `latest -> closed -> /mnt/disk`, `latest/a` becomes `closed/a`. */
@@ -60,11 +57,5 @@ function lastPathInside(root: RawPath, folder: RawPath, name: string): RawPath |
   return undefined;
 }
 
-function targetOf(path: RawPath): RawPath | undefined {
-  try {
-    return readlinkSync(bytesOf(path), { encoding: 'latin1' });
-  } catch {
-    // The path is not a link.
-    return undefined;
-  }
-}
+/** Where a link leads. It is undefined for a path that is not a link. */
+const targetOf = (path: RawPath) => attempt(() => readlinkSync(bytesOf(path), { encoding: 'latin1' }));

@@ -1,7 +1,7 @@
 import { statSync } from 'node:fs';
 import { resolve, sep } from 'node:path';
 import type { Config } from '../../config/config.js';
-import { CasabaError } from '../../support/errors.js';
+import { attempt, CasabaError } from '../../support/errors.js';
 import { allowsOtherSpellings, isChosenSource } from '../lookup.js';
 
 /** How identifiers map to paths: `folder + namePrefix + identifier + suffix`. */
@@ -38,13 +38,7 @@ export function layoutOf(config: Config): PathScheme {
   };
 }
 
-function isFolder(path: string): boolean {
-  try {
-    return statSync(path).isDirectory();
-  } catch {
-    return false;
-  }
-}
+const isFolder = (path: string) => attempt(() => statSync(path).isDirectory());
 
 /** Whether every identifier is a path below the configured folder. */
 export function usesFolder(config: Config): boolean {

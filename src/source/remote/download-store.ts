@@ -172,7 +172,7 @@ export class DownloadStore {
     }
     if (this.#bytes > max) {
       const message = 'The temporary space for downloads is full of images that are in use.';
-      throw new CasabaError('OVERLOADED', message, { headers: { 'retry-after': '5' } });
+      throw new CasabaError('OVERLOADED', message, { retryAfter: 5 });
     }
   }
 

@@ -18,7 +18,7 @@ export class ThrottledError extends TransientError {
     reason: string,
     readonly waitMs: number | undefined,
   ) {
-    super(reason, { status: 503, headers: { 'retry-after': String(Math.ceil((waitMs || 1) / 1000)) } });
+    super(reason, { status: 503, retryAfter: Math.ceil((waitMs || 1) / 1000) });
   }
 }
 

@@ -1,4 +1,5 @@
 import { LRUCache } from 'lru-cache';
+import { getOrCreate } from '../../../support/once.js';
 import { peek } from './bits.js';
 
 /** How many bits one lookup sees. Two tables of this width fit the processor's first cache. */
@@ -30,10 +31,7 @@ const built = new LRUCache<string, HuffmanTable>({ max: 64 });
 
 /** The lookup tables for a stored Huffman table, which is sixteen counts that have been checked, then the symbols. */
 export function huffmanTable(stored: Buffer): HuffmanTable {
-  const key = stored.toString('latin1');
-  const table = built.get(key) ?? buildTable(stored);
-  built.set(key, table);
-  return table;
+  return getOrCreate(built, stored.toString('latin1'), () => buildTable(stored));
 }
 
 function buildTable(stored: Buffer): HuffmanTable {

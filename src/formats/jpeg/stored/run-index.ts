@@ -1,4 +1,5 @@
 import { LRUCache } from 'lru-cache';
+import { getOrCreate } from '../../../support/once.js';
 import type { JpegScan } from './bits.js';
 import type { TileCoding } from './tile-coding.js';
 import { findRuns, type McuColumns } from './walk.js';
@@ -26,14 +27,9 @@ const entries = new LRUCache<number, Entry>({
 const codingNumbers = new WeakMap<TileCoding, number>();
 let codingCount = 0;
 
-function numberOf(coding: TileCoding): number {
-  if (!codingNumbers.has(coding)) codingNumbers.set(coding, ++codingCount);
-  return codingNumbers.get(coding)!;
-}
-
 /** Calls `findRuns` through the cache. `place` tells apart two tiles of a level that have the same checksum. */
 export function runsOf(coding: TileCoding, scan: JpegScan, span: McuColumns, place: number): Int32Array | undefined {
-  const number = numberOf(coding);
+  const number = getOrCreate(codingNumbers, coding, () => ++codingCount);
   const length = scan.end - scan.start;
   const key = (place % 2 ** 20) * 2 ** 32 + (scan.checksum >>> 0);
   const known = entries.get(key);
