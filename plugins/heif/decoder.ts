@@ -1,6 +1,5 @@
 import { availableParallelism } from 'node:os';
 import {
-  type ByteReader,
   CasabaError,
   type CodecContext,
   type DecodeRequest,
@@ -58,16 +57,9 @@ export function createFactory({ config }: CodecContext<HeifKeys>): DecoderFactor
 }
 
 /** Each picture of the file is a page. libheif applies the container's rotation, which overrules EXIF's. */
-class HeifDecoder extends WholePictureDecoder {
+class HeifDecoder extends WholePictureDecoder<Shared> {
   #profiles: readonly (Buffer | undefined)[] = [];
   #pictures: readonly Omit<jobs.HeifPicture, 'icc'>[] = [];
-
-  constructor(
-    reader: ByteReader,
-    private readonly shared: Shared,
-  ) {
-    super(reader, shared.rasters);
-  }
 
   protected async readInfo(): Promise<Info> {
     const { size } = this.reader;

@@ -47,20 +47,13 @@ export function createFactory({ config }: CodecContext<JxlKeys>): DecoderFactory
 }
 
 /** Each frame of the file is a page. */
-class JxlDecoder extends WholePictureDecoder {
+class JxlDecoder extends WholePictureDecoder<Shared> {
   protected override readonly reduces = true;
   #contents!: JxlContents;
   #codestream!: ByteReader;
   #header!: Omit<JxlHeader, 'icc'>;
   #profile: Buffer | undefined;
   #isLinear = false;
-
-  constructor(
-    reader: ByteReader,
-    private readonly shared: Shared,
-  ) {
-    super(reader, shared.rasters);
-  }
 
   protected async readInfo(): Promise<Info> {
     this.#contents = await readContents(this.reader);

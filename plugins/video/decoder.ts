@@ -1,6 +1,5 @@
 import pLimit, { type LimitFunction } from 'p-limit';
 import {
-  type ByteReader,
   CasabaError,
   type CodecContext,
   type DecodeRequest,
@@ -67,17 +66,10 @@ export function createFactory({ config }: CodecContext<VideoKeys>): DecoderFacto
   return { create: (reader) => new VideoDecoder(reader, shared) };
 }
 
-class VideoDecoder extends WholePictureDecoder {
+class VideoDecoder extends WholePictureDecoder<Shared> {
   protected override readonly reduces = true;
   #container!: VideoContainer;
   #video!: Video;
-
-  constructor(
-    reader: ByteReader,
-    private readonly shared: Shared,
-  ) {
-    super(reader, shared.rasters);
-  }
 
   protected async readInfo(): Promise<Info> {
     const { reader } = this;

@@ -7,7 +7,7 @@ import type { AbstractDecoder, CodecContext, DecoderDefinition, DecoderFactory }
 import { firstOfEachFormat, listedCodecs } from './choose.js';
 import type { Encoder } from './encoder.js';
 import { joinedReader } from './joined-reader.js';
-import { SQUARE_PIXELS, SquarePixelsDecoder, squaredSize, statesDensity } from './stretched-pages.js';
+import { SQUARE_PIXELS, SquarePixelsDecoder, squaredSize } from './stretched-pages.js';
 import { unreadable } from './unreadable.js';
 
 const HEAD_BYTES = 1024;
@@ -68,9 +68,8 @@ export class CodecRegistry {
   async open(reader: ByteReader, identifier: string): Promise<OpenedSource> {
     const stretches = this.#context.config.get(SQUARE_PIXELS);
     const opened = await this.#openAsStored(reader, identifier);
-    const info = opened.info.pages.some(statesDensity) ? { ...opened.info, hasBothDensities: true } : opened.info;
-    if (!stretches || !info.pages.some(squaredSize)) return { ...opened, info };
-    const decoder = new SquarePixelsDecoder(reader, opened.decoder, info);
+    if (!stretches || !opened.info.pages.some(squaredSize)) return opened;
+    const decoder = new SquarePixelsDecoder(reader, opened.decoder, opened.info);
     return { decoder, info: await decoder.info(), readBy: opened.readBy + STRETCHED };
   }
 
@@ -116,7 +115,6 @@ export class CodecRegistry {
 
   /** Whether a stored info comes from a decoder that is in use, at its present revision. */
   isCurrent({ info, readBy }: Pick<OpenedSource, 'info' | 'readBy'>): boolean {
-    if (!info.hasBothDensities && info.pages.some(statesDensity)) return false;
     const stretches = this.#context.config.get(SQUARE_PIXELS);
     const mark = stretches && info.pages.some((page) => page.storedSize ?? squaredSize(page)) ? STRETCHED : '';
     return this.#reading().decoders.some((one) => this.#signatureOf(one) + revisionOf(one, info) + mark === readBy);

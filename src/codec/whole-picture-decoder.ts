@@ -9,12 +9,13 @@ import { LIMITS } from './limits.js';
 import { cropDecoded, type RasterCache } from './raster-cache.js';
 
 /** A decoder that can only give whole pictures. Its `memoryFor` should be what `decodeWhole` takes. */
-export abstract class WholePictureDecoder extends AbstractDecoder {
+export abstract class WholePictureDecoder<Shared extends { readonly rasters: RasterCache }> extends AbstractDecoder {
   readonly #id = randomUUID();
 
   constructor(
     reader: ByteReader,
-    private readonly kept: RasterCache,
+    /** What all of a server's decoders of this format share. */
+    protected readonly shared: Shared,
   ) {
     super(reader);
   }
@@ -36,7 +37,7 @@ export abstract class WholePictureDecoder extends AbstractDecoder {
     const level = this.levelFor(request, size);
     checkMemory(this.memoryFor(request));
     const key = JSON.stringify([this.#id, request.page, request.time ?? 0, request.samples, level.shrink]);
-    const pixels = await this.kept.get(key, request.signal, async (signal) => {
+    const pixels = await this.shared.rasters.get(key, request.signal, async (signal) => {
       const raster = await this.decodeWhole({ ...request, signal }, level);
       await this.confirmSource();
       return raster;

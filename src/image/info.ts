@@ -45,8 +45,6 @@ export interface Info {
   readonly duration?: number;
   /** The decoder's revision for this file, where no other field tells it. Infos of earlier releases lack it. */
   readonly revision?: number;
-  /** The resolution down has been read. Earlier releases read only that across. */
-  readonly hasBothDensities?: boolean;
 }
 
 /** Embedded metadata, read only when something asks for it. Plain JSON. */

@@ -3,6 +3,7 @@ import { once } from 'node:events';
 import { createRequire } from 'node:module';
 import { constants, setPriority } from 'node:os';
 import type { Sharp, SharpOptions } from 'sharp';
+import { attempt } from '../support/errors.js';
 
 type Method =
   | 'flatten'
@@ -78,9 +79,6 @@ export async function runSharp(job: SharpJob, scratch: string, signal?: AbortSig
 
 /** Leaves the child about a tenth of a busy core. At the very lowest priority, a busy server would never get a pyramid. */
 function lowerPriority(pid: number): void {
-  try {
-    setPriority(pid, constants.priority.PRIORITY_BELOW_NORMAL);
-  } catch {
-    // The child has already ended, or runs at a lower priority still.
-  }
+  // The child may have ended already, or run at a lower priority still.
+  attempt(() => setPriority(pid, constants.priority.PRIORITY_BELOW_NORMAL));
 }

@@ -27,7 +27,8 @@ import type { CacheMode } from './images/source-images.js';
 import { type OpenedView, openedImage } from './opened-image.js';
 import type { Service } from './service.js';
 import { type Additions, completeOperations, requestedOperations } from './variant-operations.js';
-import { discardBrokenPyramid, type VariantSpec } from './variants.js';
+import type { VariantSpec } from './variant-spec.js';
+import { discardBrokenPyramid } from './variants.js';
 import type { DescribedView, PermittedView, Variant, VariantRequest } from './views.js';
 
 export interface SessionOptions {

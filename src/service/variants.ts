@@ -25,8 +25,6 @@ import type { CacheMode } from './images/source-images.js';
 import { revisionMarks } from './revisions.js';
 import { fromDecoded, jobOf, openJob, type VariantSpec } from './variant-spec.js';
 
-export type { VariantSpec };
-
 /** Part of every variant's key, so raising it empties every cache. revisions.ts has the narrower way. */
 const FORMAT_VERSION = 1;
 const QUICKER_THAN_A_CACHE = ROUTES.filter((route) => route.beatsCache);

@@ -4,6 +4,7 @@ import fc from 'fast-check';
 import sharp from 'sharp';
 import { expect, test } from 'vitest';
 import { intersect, wholeRegion } from '../../src/image/index.js';
+import { isOutdated, parseRecord, serializeRecord } from '../../src/service/images/stored-info.js';
 import { imageOf, ramp, rasterOf, tiffOf } from '../formats/tiff/write.js';
 import { delegateWith } from '../service/support.js';
 import { seeded } from '../support/arbitraries.js';
@@ -89,10 +90,11 @@ test('only stretched files get new keys, and a stored info follows the setting',
     'TIFFDecoder',
     'TIFFDecoder',
   ]);
-  const older = { ...scan, info: { ...scan.info, hasBothDensities: undefined } };
-  const current = (registry) => [fax, asStored, scan, older].map((one) => registry.isCurrent(one));
-  expect(current(registryWith())).toEqual([true, false, true, false]);
-  expect(current(registryWith(off))).toEqual([false, true, true, false]);
+  const current = (registry) => [fax, asStored, scan].map((one) => registry.isCurrent(one));
+  expect(current(registryWith())).toEqual([true, false, true]);
+  expect(current(registryWith(off))).toEqual([false, true, true]);
+  // A record without a revision is from before the resolution down was read.
+  expect([isOutdated(scan), isOutdated(parseRecord(serializeRecord(scan)))]).toEqual([true, false]);
 });
 
 test("a delegate's rectangles are not drawn on a stretched page until the key says which size they are for", async () => {

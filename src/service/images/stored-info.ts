@@ -1,5 +1,6 @@
 import type { CacheKey } from '../../cache/cache.js';
-import type { Identifier } from '../../image/index.js';
+import { statesDensity } from '../../codec/stretched-pages.js';
+import type { Identifier, PageInfo } from '../../image/index.js';
 import { isLossyJpeg } from '../../render/redactions.js';
 import { digest } from '../../support/digest.js';
 import type { SourceRecord } from './source-image.js';
@@ -32,9 +33,10 @@ export function parseRecord(stored: Buffer | undefined): SourceRecord | undefine
 
 /**
  * Whether a record has to be read again although its variants may stay. A TIFF's second level may have been a preview,
- * and a JPEG's subsampling, which decides how far a redaction reaches, was not recorded.
+ * and neither a page's resolution down nor a JPEG's subsampling, which decides how far a redaction reaches, was recorded.
  */
 export function isOutdated({ info, revision = 0 }: SourceRecord & { readonly revision?: number }): boolean {
   if (revision >= REVISION) return false;
-  return info.pages.some((page) => isLossyJpeg(page) || (info.format === 'tif' && page.levels.length === 2));
+  const mayHavePreview = ({ levels }: PageInfo) => info.format === 'tif' && levels.length === 2;
+  return info.pages.some((page) => mayHavePreview(page) || statesDensity(page) || isLossyJpeg(page));
 }
