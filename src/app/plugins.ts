@@ -84,8 +84,11 @@ const listOf = (test: (item: Fields) => boolean) => (value: unknown) =>
 const codecList = (test: (codec: Fields) => boolean) =>
   listOf((one) => !!one.name && isRecord(one.format) && test(one));
 
+const FUNCTIONS = ['books', 'guard', 'limiter', 'monitor', 'setUpPrimary', 'endpoints', 'faults', 'status'];
+
 /** A plugin's types are not checked as it loads, and a slip would otherwise fail later, without the plugin's name. */
 const PARTS: Readonly<Record<string, readonly [expected: string, isValid: Test]>> = {
+  ...Object.fromEntries(FUNCTIONS.map((name) => [name, ['a function', isFunction] as const])),
   keys: ['an object of keys, each made with `key`', mapOf((one) => isRecord(one) && isFunction(one.parse))],
   sources: ['an object of functions', mapOf(isFunction)],
   caches: ['an object of functions', mapOf(isFunction)],
@@ -101,16 +104,10 @@ const PARTS: Readonly<Record<string, readonly [expected: string, isValid: Test]>
     'an array of objects with matches and load',
     listOf((one) => isFunction(one.matches) && isFunction(one.load)),
   ],
-  limiter: ['a function', isFunction],
-  monitor: ['a function', isFunction],
-  setUpPrimary: ['a function', isFunction],
-  guard: ['a function', isFunction],
   commands: [
     'an array of objects with name and run',
     listOf((one) => typeof one.name === 'string' && isFunction(one.run)),
   ],
-  endpoints: ['a function', isFunction],
-  status: ['a function', isFunction],
 };
 
 /** The loader reads TypeScript, and resolves `casaba/plugin` to this copy of Casaba wherever the plugin is. */

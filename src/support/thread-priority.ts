@@ -1,18 +1,17 @@
 // Under overload a dozen threads decode and encode at once, and the event loop would get no larger share of the cores than
 // any of them. So they get a lower priority, which keeps stored tiles and /health quick. Only Linux has a priority for each thread.
+
 import { readdirSync } from 'node:fs';
 import { constants, getPriority, setPriority } from 'node:os';
+import { attempt } from './errors.js';
 
 const { PRIORITY_BELOW_NORMAL, PRIORITY_LOW } = constants.priority;
 
 /** Lowers the priority of the calling thread, or of the one with this id. The threads that it starts inherit that. */
 export function lowerThreadPriority(thread = 0): void {
   if (process.platform !== 'linux') return;
-  try {
-    setPriority(thread, Math.min(PRIORITY_LOW, getPriority(thread) + PRIORITY_BELOW_NORMAL));
-  } catch {
-    // A sandbox may forbid changing priorities, and the server works without that.
-  }
+  // A sandbox may forbid changing priorities, and the server works without that.
+  attempt(() => setPriority(thread, Math.min(PRIORITY_LOW, getPriority(thread) + PRIORITY_BELOW_NORMAL)));
 }
 
 /**

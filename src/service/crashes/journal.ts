@@ -1,6 +1,8 @@
 // A worker notes what it is reading in a small file that the primary process also holds open. That costs far less than a
 // message for each render, and what was written survives the worker's death.
+
 import { fstatSync, readSync, writeSync } from 'node:fs';
+import { attempt } from '../../support/errors.js';
 import type { JournalEntry } from './history.js';
 
 /** Each entry is a line of this length: two digests and padding. A blank line is free. */
@@ -24,11 +26,8 @@ export class Journal {
   }
 
   #write(line: number, text: string): void {
-    try {
-      writeSync(this.descriptor, text, line * LINE_BYTES, 'latin1');
-    } catch {
-      // A full disk is no reason to fail a request.
-    }
+    // A full disk is no reason to fail a request.
+    attempt(() => writeSync(this.descriptor, text, line * LINE_BYTES, 'latin1'));
   }
 }
 

@@ -1,4 +1,5 @@
 import { closeSync } from 'node:fs';
+import { attempt } from '../../support/errors.js';
 
 export interface Descriptor {
   readonly key: string;
@@ -85,9 +86,6 @@ export class Descriptors {
 }
 
 export function closeQuietly(fd: number): void {
-  try {
-    closeSync(fd);
-  } catch {
-    // The file was only read, so a failure to close it loses nothing.
-  }
+  // The file was only read, so a failure to close it loses nothing.
+  attempt(() => closeSync(fd));
 }
