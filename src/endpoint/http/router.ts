@@ -118,8 +118,11 @@ export class Router {
     });
   }
 
-  /** Of two routes at one path the later is found, which is the plugin's. */
+  /** Of two routes below one path the later is found, which is the plugin's. */
   #addRoute(path: string, own?: Omit<Entry, 'path'>): void {
+    if (this.#exact.get(path)?.dispatch) {
+      throw new CasabaError('BAD_CONFIG', `No route can be added at ${quote(path)}, which the server already uses.`);
+    }
     if (!path.endsWith('*')) return void this.#exact.set(path, { path, ...own });
     this.#prefixes.unshift({ path: path.slice(0, -1), ...own });
     this.#prefixes.sort((a, b) => b.path.length - a.path.length);
@@ -152,7 +155,8 @@ export class Router {
 
   /** A proxy may or may not have taken the base path off, so it goes only if what is left is the better route. */
   #withoutBasePath({ url: target = '/', headers, socket }: IncomingMessage): string {
-    const url = target.startsWith('/') ? target : target.replace(/^https?:\/\/[^/?]*\/?/i, '/');
+    // A target may also be a whole URL, or the `*` with which some load balancers check a server.
+    const url = target.startsWith('/') ? target : target.replace(/^https?:\/\/[^/?]*\/?|^\*$/i, '/');
     const fixed = this.site.config.get('base_uri');
     const base = fixed ? fixed.replace(/^https?:\/\/[^/]*/, '') : forwardedPath(headers);
     if (!base || !url.startsWith(base) || !(fixed || this.site.trusts(socket.remoteAddress ?? ''))) return url;

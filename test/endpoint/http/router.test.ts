@@ -21,6 +21,17 @@ test.each(['', '/base'])("a plugin's routes and the server's own share a path un
   expect((await server.get(`${base}/health`)).json().color).toBe('GREEN');
 });
 
+test.each(['GET', 'POST'])("a plugin cannot take %s at one of the server's own paths", async (method) => {
+  const endpoints = (app) => void app.route({ method, url: '/configuration', handler: async () => 'mine' });
+  const starting = startServer(folder, {}, { plugins: [{ name: 'rival', description: '', endpoints }] });
+  await expect(starting).rejects.toThrow(/"\/configuration"/);
+});
+
+test("a load balancer's OPTIONS * is answered", async () => {
+  const reply = await server.get('*', { method: 'OPTIONS' });
+  expect([reply.status, reply.headers.allow]).toEqual([204, 'GET,HEAD,OPTIONS']);
+});
+
 test.each(['/iiif/3/a%zz/info.json', '/iiif/3/a.png/full/max/0/default.jpg%', '/other%ff'])(
   '%s is refused as bad percent-encoding',
   async (path) => {
