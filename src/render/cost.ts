@@ -2,7 +2,7 @@
 import type { DecodeRequest } from '../codec/abstract-decoder.js';
 import type { EncoderCost } from '../codec/encoder.js';
 import { areaOf, regionOnLevel } from '../image/index.js';
-import { type Awaitable, andThen } from '../support/async.js';
+import type { Awaitable } from '../support/async.js';
 import { decodeRequestOf, type OpenJob } from './job.js';
 
 export interface Cost {
@@ -42,7 +42,10 @@ export function encoderCostOf({ encoder, plan }: OpenJob): EncoderCost {
 /** The cost of decoding the job's pixels, drawing them and encoding the result. */
 export function drawingCost(job: OpenJob): Awaitable<Cost> {
   const request = decodeRequestOf(job);
-  return andThen(job.decoder.estimateMemory(request), (bytes) => costWithDecoder(job, request, bytes));
+  const estimate = job.decoder.estimateMemory(request);
+  if (typeof estimate === 'number') return costWithDecoder(job, request, estimate);
+  // A plugin's promise may come from a library, which `andThen` would take for the number.
+  return Promise.resolve(estimate).then((bytes) => costWithDecoder(job, request, bytes));
 }
 
 function costWithDecoder(job: OpenJob, request: DecodeRequest, decoderBytes: number): Cost {

@@ -83,7 +83,9 @@ export class Sources {
   }
 
   #make(name: string): Source | Promise<Source> {
-    const source = this.#factories[name]!(this.#context);
+    const made = this.#factories[name]!(this.#context);
+    // A plugin's promise may come from a library, and is made a native one so that it can be told from a source.
+    const source = 'locate' in made ? made : Promise.resolve(made);
     this.#made.set(name, source);
     if (source instanceof Promise) {
       source.then(

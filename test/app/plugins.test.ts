@@ -1,5 +1,5 @@
 import { dirname, join } from 'node:path';
-import { describe, expect, test } from 'vitest';
+import { describe, expect, test, vi } from 'vitest';
 import { blocksIn, projectFile, typeErrorsIn } from '../delegate/pages.js';
 import { failureOf, writeFiles } from '../delegate/scripts.js';
 import { delegateWith, expectPicture } from '../service/support.js';
@@ -142,6 +142,33 @@ describe('a plugin with every part', async () => {
   test("has an endpoint that is checked by Fastify's schemas", async () => {
     expect((await server.get('/raw/checked?count=3&other=4')).json()).toEqual({ count: 3 });
     expect((await server.get('/raw/checked?count=many')).status).toBe(400);
+  });
+});
+
+describe('a plugin whose promises come from a library', async () => {
+  const plugin = `
+    import { runInNewContext } from 'node:vm';
+    import everything from './everything.mjs';
+
+    const foreign = (value) => runInNewContext('Promise').resolve(value);
+    const [decoder] = everything.decoders;
+    const create = (reader) => Object.assign(decoder.load().create(reader), { estimateMemory: () => foreign(1000) });
+    const wrap = (source) => ({ locate: (...given) => foreign(source.locate(...given)) });
+    export default {
+      name: 'foreign',
+      sources: { InlineSource: (context) => foreign(everything.sources.InlineSource(context).then(wrap)) },
+      decoders: [{ ...decoder, load: () => ({ create }) }],
+    };`;
+  const raw = Buffer.concat([Buffer.from('RAW'), Buffer.of(64, 48), pattern(64, 48).data]);
+  const server = await serve(
+    { 'config.yml': 'plugins: [foreign.mjs]', 'foreign.mjs': plugin, 'everything.mjs': EVERY_PART },
+    { ...delegateWith(`inlineBytes() { return '${raw.toString('base64')}'; }`), 'source.static': 'InlineSource' },
+  );
+
+  test('has its source and its estimate of memory waited for', async () => {
+    const admit = vi.spyOn(server.service.scheduler, 'enter');
+    await expectPicture(await server.get('/iiif/3/raw/full/max/0/default.png'), patternImage(64, 48), Infinity);
+    expect(admit.mock.calls[0][0].bytes).toBeGreaterThan(1000);
   });
 });
 
