@@ -30,7 +30,7 @@ export type {
   ImageLister,
   Ruling,
 } from './auth/guard.js';
-export type { Cache, CacheKey, CachePolicy, EntryKind, isExpired } from './cache/cache.js';
+export type { Cache, CacheKey, CachePolicy, EntryKind } from './cache/cache.js';
 export type { FileStore, StoredItem } from './cache/file-store.js';
 export { entryPath, openEntry, sealEntry } from './cache/layout.js';
 export {

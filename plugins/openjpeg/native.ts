@@ -73,7 +73,7 @@ interface Handles {
   readonly image: [Pointer | null];
 }
 
-/** The address of each component's samples. Undefined if the image's shape is unexpected, as nothing checks their bounds. */
+/** The address of each component's samples. They are read unchecked, so an image of another shape gives undefined. */
 function planesOf(image: Pointer, components: number, decoded: GridBounds): Pointer[] | undefined {
   const { count, components: list } = koffi.decode(image, IMAGE);
   if (count !== components) return undefined;

@@ -105,7 +105,7 @@ export class S3Source implements Source {
   #object(bucket: Bucket, key: string): SourceObject {
     const object = objectIn(bucket, key);
     const open = () => this.context.openRemote(object, remoteOptions(this.context.config, SECTION));
-    // The key names stored infos, so an unset region is written as it is in version 1 of their format.
+    // Cached infos are found by this key. Version 1 of their format wrote an unset region as us-east-1, so that stays.
     const connection = { ...bucket.connection, region: bucket.connection.region ?? 'us-east-1' };
     return { key: `${object.location}#${digest(JSON.stringify(connection))}`, open };
   }

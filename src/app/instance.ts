@@ -80,7 +80,7 @@ export class Instance implements ServingProcess {
       if (isLeader) service.caches.startWorker();
       if (isLeader) service.copies.startSweeping();
       if (isLeader) instance.#stopWithdrawals = removeWithdrawnImages(service);
-      // Whichever process this one replaces, or an earlier run of the server, may have been killed.
+      // A worker or a server that was killed may have left temporary files behind.
       await sweepTemporaryFiles(service.tempDir);
       return instance;
     } catch (error) {

@@ -1,8 +1,6 @@
 import type { Exchange } from '../endpoint/http/exchange.js';
 import type { Router } from '../endpoint/http/router.js';
-import { isDrawn } from '../image/index.js';
 import type { AccessEntry } from '../log/record.js';
-import { needsPyramid } from '../pyramid/policy.js';
 import type { Control } from '../service/control/control.js';
 import { locate } from '../service/operator.js';
 import type { Service } from '../service/service.js';
@@ -51,11 +49,8 @@ export function serverAdmin(service: Service, control: Control, plugin: string):
     reports: () => control.reports(plugin),
     async inspect(identifier) {
       const { info, stat } = await service.images.get(await locate(service, identifier), identifier, 'bypass');
-      const [page] = info.pages;
-      const isSlow =
-        !isDrawn(service.codecs.formatByKey(info.format), page) &&
-        needsPyramid(page, info, service.config.get('cache.pyramid.min_pixels'));
-      return { location: stat.location, bytes: stat.size, lastModified: stat.lastModified, info, needsPyramid: isSlow };
+      const needsPyramid = service.getsWorkingPyramid(info, info.pages[0]);
+      return { location: stat.location, bytes: stat.size, lastModified: stat.lastModified, info, needsPyramid };
     },
   };
 }

@@ -27,7 +27,7 @@ export async function openService(options: ServiceOptions): Promise<Service> {
   const share = { memoryShare: budget.cacheShare };
   const codecs = codecsWith(plugins, context);
   const guards = plugins.flatMap((plugin) => plugin.guard?.(context) ?? []);
-  // A command has no control, and no limits either, because it is the operator's own work.
+  // Only a server has `control`. A command is the operator's own work, so no limiter applies to it.
   const limiterContext = { ...context, isWorker: !!options.isWorker };
   const limiters = options.control ? plugins.flatMap((plugin) => plugin.limiter?.(limiterContext) ?? []) : [];
   const delegates = await DelegateHost.load({ ...context, plugins, keeper: options.keeper }, { watch });

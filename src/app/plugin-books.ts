@@ -9,7 +9,7 @@ import type { OutlineEntry } from '../image/index.js';
 import type { Folder } from '../service/listing/folders.js';
 import type { PageView } from '../service/views.js';
 
-/** What it takes to put a book together for one visitor. A request to a plugin's protocol is one. */
+/** The calls with which a book is assembled for one visitor. A `ProtocolCall` has all of them. */
 export interface BookAccess<K extends Keys = Record<never, never>>
   extends Pick<ProtocolCall, 'log' | 'isGuarded' | 'examine' | 'lookAtPage' | 'permit'> {
   readonly config: Config<CoreKeys & K>;
@@ -44,7 +44,7 @@ export interface Arrangement {
   readonly descriptions: readonly string[];
   /** The images that the book's description leaves out on purpose. */
   readonly excluded: readonly string[];
-  /** What a describing file must say in a copy of the book that has these images, if that differs from what it says. */
+  /** Rewrites a description, such as manifest.yml, for a copy that has only these images. Undefined means no change. */
   revise(description: string, images: readonly string[]): Promise<Buffer | undefined>;
 }
 

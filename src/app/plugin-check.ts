@@ -4,7 +4,7 @@ import { BUILT_IN_ENCODERS } from '../formats/encoders.js';
 import { CasabaError } from '../support/errors.js';
 import { PLUGIN_API_VERSION, type Plugin } from './plugin-definition.js';
 
-/** A kind of thing that is found by its name. */
+/** A kind of plugin part, such as sources, in which two parts of one name would clash. */
 interface Namespace {
   readonly kind: string;
   readonly builtIn: readonly string[];

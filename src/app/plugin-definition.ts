@@ -61,13 +61,13 @@ export interface Plugin<K extends Keys = Record<never, never>> {
   readonly hooks?: Readonly<Record<string, readonly string[]>>;
   /** Languages, besides TypeScript and JavaScript, that a delegate may be written in. */
   readonly languages?: readonly DelegateLanguage<K>[];
-  /** Loads what tells `export`, `prepare` and `verify` about books. The last plugin that has one is used. */
+  /** Loads the book support of `export`, `prepare` and `verify`. The last plugin that has it is used. */
   books?(context: PluginContext<K>): Promise<BookWriter>;
-  /** Makes what decides who may have an image. If it throws, the server does not start. */
+  /** Creates the guard, which decides who may have an image. If it throws, the server does not start. */
   guard?(context: PluginContext<K>): Guard;
-  /** Makes what refuses clients that ask for too much. `isWorker` says that this process is one of several. */
+  /** Creates the limiter, which refuses clients that ask for too much. `isWorker` says that there are other processes. */
   limiter?(context: PluginContext<K> & { readonly isWorker: boolean }): Limiter;
-  /** Makes what watches the requests of a process. It may give nothing, if there is no use for it. */
+  /** Creates the monitor, which watches a process's requests. It may return nothing if the settings need none. */
   monitor?(context: PluginContext<K>): Monitor | undefined | Promise<Monitor | undefined>;
   /** Runs in the primary process of `casaba serve` before the workers start, for state that they share. */
   setUpPrimary?(context: PluginContext<K>): void | Promise<void>;

@@ -24,11 +24,11 @@ export interface PageInfo {
   readonly subsampling?: Size;
   /** Pixels per inch, across. */
   readonly density?: number;
-  /** Pixels per inch down, if a file gives another number for that. The registry then stretches the page. */
+  /** Vertical pixels per inch, if that differs from `density`. The page is then stretched to make its pixels square. */
   readonly densityDown?: number;
   /** The size in the file, if the page has been stretched to make its pixels square. */
   readonly storedSize?: Size;
-  /** The key that decides the page's size. A delegate that redacts needs it to be set. */
+  /** The configuration key that decides the page's size, if any. It must be set before a delegate may redact the page. */
   readonly sizedBy?: string;
   /** The embedded ICC profile. */
   readonly profile?: { readonly description: string; readonly bytes: number };

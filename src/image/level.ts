@@ -51,7 +51,7 @@ export interface Placement {
   readonly resample: boolean;
 }
 
-/** Writers and viewers round a level's last part pixel differently; that alone is no reason to resample a tile. */
+/** Writers and viewers round a level's odd sides differently, so a crop that is one pixel off is not resampled. */
 export function placeOnLevel(region: Region, full: Size, level: Level, target: Size): Placement {
   const crop = regionOnLevel(region, full, level);
   if (sameSize(crop, target)) return { crop, resample: false };

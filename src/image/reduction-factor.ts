@@ -7,7 +7,7 @@ export function reduceSize(size: Size, factor: ReductionFactor): Size {
   return scaleSize(size, 2 ** -factor);
 }
 
-/** Whether `region`, shrunk by `shrink` with a part pixel counted as whole, still has the detail for `target`. */
+/** Whether `region`, divided by `shrink` and rounded up, still has the detail for `target`. */
 export function suffices(region: Size, shrink: number, target: Size): boolean {
   return Math.ceil(region.width / shrink) >= target.width && Math.ceil(region.height / shrink) >= target.height;
 }

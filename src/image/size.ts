@@ -6,7 +6,7 @@ export interface Size {
 
 /** The one rounding rule for lengths: half up, and never below one pixel. */
 export function roundLength(length: number): number {
-  // The margin keeps a half that floating point left just short, as in 0.35 * 90, a half.
+  // The small addition makes a half round up even if floating point leaves it just short, as in 0.35 * 90.
   return Math.max(1, Math.round(length + 1e-9));
 }
 

@@ -85,7 +85,7 @@ export function operationKey(operation: Operation): string {
 const digests = new WeakMap<Operation, string>();
 
 function digestOf(operation: Overlay | Encode): string {
-  // Stored keys spell the default of `thumbnails` as true, which it was when they were written.
+  // `thumbnails` was on by default when the first cache keys were stored, so an unset value is still keyed as true.
   const fields =
     operation.kind === 'encode'
       ? { ...operation, format: operation.format.key, thumbnails: operation.thumbnails ?? true }

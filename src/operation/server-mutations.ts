@@ -44,7 +44,7 @@ export function normalOperations(plan: Plan, server: ServerMutations): Operation
       width: size.width,
       height: size.height,
       upscale: plan.scale?.upscale ?? false,
-      // Single pixels, picked by one request after another, would add up to the detail that a constraint withholds.
+      // `nearest` returns full-size pixels, so many requests could add up to the detail that a scale constraint withholds.
       filter: filter === 'nearest' && !sameSize(plan.shownSize, plan.fullSize) ? 'lanczos3' : filter,
       linear: plan.scale?.linear ?? (server.downscaleLinear && fitsIn(size, region)),
     });
@@ -60,7 +60,7 @@ export function normalOperations(plan: Plan, server: ServerMutations): Operation
   return operations;
 }
 
-/** The most that a plan's source may be reduced. Part pixels count as whole ones, so that can be more than its own scale. */
+/** The largest reduction at which a plan's source may be read. Sizes round up, so it can exceed the plan's own. */
 export function coarsestShrink({ region, size }: Plan): number {
   return Math.max(region.width / size.width, region.height / size.height, 2 ** reductionFactorFor(region, size));
 }

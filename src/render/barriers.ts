@@ -29,15 +29,15 @@ export function obstacleTo(route: Route, job: Job): Obstacle | undefined {
  * the region: near enough to be covered, or in the padding of the stored blocks that others would be sent.
  */
 export function redactionMark(routes: readonly Route[], job: Job): string {
-  if (job.hidden.length === 0) return '';
+  if (job.pageRedactions.length === 0) return '';
   if (job.plan.redactions.length > 0) return `|covers:${job.plan.redactions.map(operationKey).join()}`;
   return routes.some((route) => obstacleTo(route, job) === REDACTED) ? '|beside-redaction' : '';
 }
 
 function reachesRedaction(route: Route, job: Job): boolean {
-  if (job.hidden.length === 0 || !route.reach) return false;
+  if (job.pageRedactions.length === 0 || !route.reach) return false;
   const reach = intersect(route.reach(job), wholeRegion(job.plan.fullSize));
-  return !!reach && job.hidden.some(({ region }) => intersect(region, reach));
+  return !!reach && job.pageRedactions.some(({ region }) => intersect(region, reach));
 }
 
 /**

@@ -27,7 +27,7 @@ export interface Job extends StoredPixels {
   /** Where the plan falls on the smallest stored level that has enough detail. */
   readonly onLevel: LevelPlacement;
   /** Every redaction of the page. The plan has them all if one of them reaches the picture, and otherwise none. */
-  readonly hidden: readonly Redaction[];
+  readonly pageRedactions: readonly Redaction[];
   readonly scaleConstraint: ScaleConstraint | undefined;
   /** The request is for the whole source file, in its own format and with no change. */
   readonly asksForFile: boolean;
@@ -101,9 +101,9 @@ export function decodeRequestOf(job: OpenJob): DecodeRequest {
  * Detail that an encoder would lose can be left undecoded, unless a later step would make its absence show. What is left
  * out also depends on the neighbouring pixels, so a page with redactions is always decoded in full.
  */
-function mayLoseDetail({ plan, hidden }: Job): boolean {
+function mayLoseDetail({ plan, pageRedactions }: Job): boolean {
   const enlarges = plan.size.width > plan.region.width || plan.size.height > plan.region.height;
-  return hidden.length === 0 && !enlarges && !plan.tone && plan.sharpen === 0 && plan.color !== 'bitonal';
+  return pageRedactions.length === 0 && !enlarges && !plan.tone && plan.sharpen === 0 && plan.color !== 'bitonal';
 }
 
 function samplesOf({ tone }: Plan) {

@@ -31,14 +31,14 @@ function pixelsRead({ plan, derived, scaleConstraint }: Job): Region {
   return intersect(growRegion(region, Math.ceil(margin * shrink)), wholeRegion(fullSize))!;
 }
 
-/** The job with every redaction of its page, if what any of them hides has spread to the pixels that it reads. */
+/** Adds all of the page's redactions to the plan, if traces of any of them lie among the pixels that the job reads. */
 export function withReachingRedactions(job: Job): Job {
-  const { page, hidden } = job;
-  if (hidden.length === 0) return job;
+  const { page, pageRedactions } = job;
+  if (pageRedactions.length === 0) return job;
   const { fullSize, redactions } = job.plan;
   const read = toStoredRegion(pixelsRead(job), page.size, page.orientation);
-  if (redactions.length === 0 && !coversOf(job, hidden, fullSize).some(({ spread }) => intersect(spread, read)))
+  if (redactions.length === 0 && !coversOf(job, pageRedactions, fullSize).some(({ spread }) => intersect(spread, read)))
     return job;
-  const plan = { ...job.plan, redactions: hidden };
+  const plan = { ...job.plan, redactions: pageRedactions };
   return { ...job, plan, onLevel: placeOnStoredLevel(page, plan) };
 }

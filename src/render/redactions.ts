@@ -18,7 +18,7 @@ import type { Redaction } from '../operation/index.js';
 
 /** The side of a JPEG's coded blocks, at the usual kinds of chroma subsampling. */
 const BLOCK = { width: 16, height: 16 };
-/** Other lossy codings have no bounds to their noise. The ringing and colour that follow a hidden shape are this near. */
+/** Lossy codings other than JPEG have no blocks. This many pixels around a redaction can show traces of what it hides. */
 const RINGING_REACH = 8;
 /** How far a level's pixels draw on their neighbours, if each level was made from the one before by Lanczos 3. */
 const LEVEL_REACH = 6;

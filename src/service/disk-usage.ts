@@ -6,7 +6,7 @@ import type { Service } from './service.js';
 
 /** A caller waits this long for a new measurement, and then gets the last one. */
 const WAIT_MS = 1000;
-/** A measurement stands for this many times as long as it took, so that a large cache is not walked without pause. */
+/** A measurement is reused for this many times as long as it took, so that a large cache is not walked without pause. */
 const REST_FACTOR = 50;
 
 /** Measures the stores on disk when it is asked, unless it has lately. */

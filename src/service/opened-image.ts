@@ -21,7 +21,7 @@ const otherNamesOf = new WeakMap<SourceImage, readonly Identifier[]>();
 export function openedImage({ meta, image, page, source, object }: OpenedView, config: Config): OpenedImage {
   const otherNames = getOrCreate(otherNamesOf, image, () => {
     const canonical = source.canonicalIdentifier?.(meta.identifier, image.stat.location, object);
-    // A script that closes a name as it is typed, with composed accents, means every spelling that leads to the file.
+    // A delegate that refuses a name with composed accents must also refuse every other spelling that leads to the file.
     const names = canonical === undefined ? [] : [canonical, canonical.normalize(), meta.identifier.normalize()];
     return [...new Set(names)].filter((name) => name !== meta.identifier);
   });

@@ -4,8 +4,9 @@ import type { Caches } from '../cache/caches.js';
 import type { CodecRegistry } from '../codec/registry.js';
 import type { Config } from '../config/config.js';
 import type { DelegateHost } from '../delegate/host.js';
-import type { Identifier } from '../image/index.js';
+import { type Identifier, type Info, isDrawn, type PageInfo } from '../image/index.js';
 import { Overlays } from '../overlay/overlays.js';
+import { needsPyramid } from '../pyramid/policy.js';
 import { type CoordinatorLink, WorkingPyramids } from '../pyramid/working-pyramids.js';
 import type { RenderTools } from '../render/job.js';
 import type { Budget } from '../scheduler/budget.js';
@@ -25,12 +26,12 @@ import { spool } from './spool.js';
 import { type VariantSettings, variantSettings } from './variant-settings.js';
 import { Variants } from './variants.js';
 
-/** The ways to what the processes of a server share. A command has none. */
+/** A process's links to the state that all of a server's processes share. A command has none. */
 export interface ServerLinks {
   readonly sharedQueue: Gate<SharedLane>;
   readonly pyramidCoordinator: CoordinatorLink;
   readonly control: Control;
-  /** There is none unless a primary process would learn from a crash. */
+  /** Only a worker has one, since only the primary process outlives a crash. */
   readonly crashReporter?: CrashReporter | undefined;
 }
 
@@ -118,6 +119,12 @@ export class Service {
   /** Whether a guard or the delegate may refuse an image, or tell one visitor from another. */
   get isGuarded(): boolean {
     return this.config.get('delegate.enabled') || this.activeGuards().length > 0;
+  }
+
+  /** Whether a page would get a working pyramid, if working pyramids are on. */
+  getsWorkingPyramid(info: Info, page: PageInfo): boolean {
+    const minPixels = this.config.get('cache.pyramid.min_pixels');
+    return !isDrawn(this.codecs.formatByKey(info.format), page) && needsPyramid(page, info, minPixels);
   }
 
   get tempDir(): string {

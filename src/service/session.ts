@@ -33,7 +33,7 @@ import type { DescribedView, PermittedView, Variant, VariantRequest } from './vi
 
 export interface SessionOptions {
   readonly caller: Caller;
-  /** What stood in front of the identifier in the URL, for the guards. */
+  /** The signed pass that precedes the identifier in a signed link. The guards check it. */
   readonly pass?: string | undefined;
   readonly cache?: CacheMode;
   readonly watchClient?: WatchClient;
@@ -121,8 +121,8 @@ export class Session {
   }
 
   /**
-   * What the client would get of the whole page as a picture, for a way out that shows its content otherwise, such as
-   * its text. A redirect to a reduced scale is followed, and a refusal is thrown.
+   * What the client would get of the whole page as a picture. Replies that show the page in another form, such as its
+   * text, have to obey it. A redirect to a reduced scale is followed, and a refusal is thrown.
    */
   async permittedView(meta: MetaIdentifier, redirects = 3): Promise<PermittedView> {
     const encoder = this.service.codecs.encoderFor('jpg')!;
@@ -252,7 +252,7 @@ export class Session {
     if (object.personal) this.#usedCredentials = true;
     const read = () => this.service.images.get(object, identifier, this.options.cache ?? 'use');
     const image = read();
-    // The source may be replaced while its headers are being read, or its origin may make it seem so.
+    // The source may be replaced while its headers are read, or an origin's ETags may be unstable, so it is tried twice.
     const readAgain = (error: unknown) => (hasCode(error, 'SOURCE_CHANGED') ? read() : Promise.reject(error));
     return image instanceof Promise ? image.catch(readAgain) : image;
   }

@@ -47,9 +47,9 @@ export async function spool(
 }
 
 /** A plugin, or a request that fails after its render, may drop a body without closing it. */
-const forgotten = new FinalizationRegistry(letGo);
+const forgotten = new FinalizationRegistry(release);
 
-function letGo(spooled: Spooled): void {
+function release(spooled: Spooled): void {
   if (--spooled.holders > 0) return;
   spooled.reservation.release();
   spooled.file.close().catch(() => {});
@@ -64,7 +64,7 @@ function hold(spooled: Spooled): StreamedBody {
       return streamOf(spooled);
     },
     close() {
-      if (forgotten.unregister(body)) letGo(spooled);
+      if (forgotten.unregister(body)) release(spooled);
     },
     share: () => hold(spooled),
   };
@@ -82,7 +82,7 @@ function streamOf(spooled: Spooled): Readable {
   };
   return stream.once('close', () => {
     streams.delete(stream);
-    letGo(spooled);
+    release(spooled);
   });
 }
 

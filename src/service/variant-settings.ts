@@ -1,6 +1,7 @@
 import type { Encoder } from '../codec/encoder.js';
 import type { Config } from '../config/config.js';
 import type { Encode, ServerMutations, SizeLimits } from '../operation/index.js';
+import { getOrCreate } from '../support/once.js';
 
 /** What the configuration says about every variant. Computed again when it changes. */
 export interface VariantSettings {
@@ -38,23 +39,20 @@ export function variantSettings(config: Config): VariantSettings {
       sharpen: config.get('processor.sharpen'),
     },
     keepsRights: config.get('processor.keep_rights_metadata'),
-    encodeFor(encoder) {
-      let encode = encodes.get(encoder);
-      if (!encode) {
-        encode = Object.freeze({
-          kind: 'encode',
-          format: encoder.format,
-          encoder: encoder.name,
-          settings: encoder.settings?.(config) ?? {},
-          background: encoder.format.alpha ? undefined : config.get('processor.background_color'),
-          passthrough: config.get('processor.passthrough'),
-          srgb: config.get('processor.force_srgb'),
-          // Undefined means off by default, which leaves the keys of stored variants as they are.
-          thumbnails: config.get(PREVIEWS) || (config.isSet(PREVIEWS) ? false : undefined),
-        });
-        encodes.set(encoder, encode);
-      }
-      return encode;
-    },
+    encodeFor: (encoder) => getOrCreate(encodes, encoder, () => encodeOf(encoder, config)),
   };
+}
+
+function encodeOf(encoder: Encoder, config: Config): Encode {
+  return Object.freeze({
+    kind: 'encode',
+    format: encoder.format,
+    encoder: encoder.name,
+    settings: encoder.settings?.(config) ?? {},
+    background: encoder.format.alpha ? undefined : config.get('processor.background_color'),
+    passthrough: config.get('processor.passthrough'),
+    srgb: config.get('processor.force_srgb'),
+    // An unset key gives undefined and not false, so that the cache keys of variants stored earlier do not change.
+    thumbnails: config.get(PREVIEWS) || (config.isSet(PREVIEWS) ? false : undefined),
+  });
 }

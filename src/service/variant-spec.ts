@@ -48,7 +48,7 @@ export function jobOf({ image, list, pyramid, plan, encoder, drawn }: JobInputs)
     plan,
     encoder,
     onLevel: placeOnStoredLevel(page, plan),
-    hidden: list.pageRedactions,
+    pageRedactions: list.pageRedactions,
     scaleConstraint: list.scaleConstraint,
     asksForFile: !pyramid && !list.hasEffect(plan.fullSize, info),
     frames: plan.encode.animated ? info.pages.length : 1,

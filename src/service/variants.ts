@@ -25,7 +25,7 @@ import type { CacheMode } from './images/source-images.js';
 import { revisionMarks } from './revisions.js';
 import { fromDecoded, jobOf, openJob, type VariantSpec } from './variant-spec.js';
 
-/** Part of every variant's key, so raising it empties every cache. revisions.ts has the narrower way. */
+/** Part of every variant's key, so raising it empties every cache. To renew only some variants, see revisions.ts. */
 const FORMAT_VERSION = 1;
 const QUICKER_THAN_A_CACHE = ROUTES.filter((route) => route.beatsCache);
 
@@ -48,8 +48,8 @@ export interface DeliveryOptions {
   readonly isDownload?: boolean | undefined;
 }
 
-/** How a render that the caches could not spare is queued. */
-interface Turn {
+/** How a render waits in the scheduler's queue. */
+interface Queueing {
   readonly client: string;
   readonly signal: AbortSignal;
   readonly isDownload: boolean | undefined;
@@ -66,7 +66,7 @@ interface Parts {
   renderTools(client: string): RenderTools;
 }
 
-/** Gets a variant's bytes from the cheapest place: the source's own, a cache, or a render shared with others. */
+/** Gets a variant's bytes the cheapest way: straight from the source file, from a cache, or by a shared render. */
 export class Variants {
   readonly #renders = new SharedWork<Delivery>({
     share: (delivery) => (Buffer.isBuffer(delivery.body) ? delivery : { ...delivery, body: delivery.body.share() }),
@@ -84,7 +84,7 @@ export class Variants {
     return andThen(suitsCopy ? pyramids.load(image, pageIndex) : undefined, () => {
       let pyramid = suitsCopy ? pyramids.find(image, pageIndex) : undefined;
       let job = jobOf({ image, list, pyramid, plan, encoder, drawn });
-      // Close up, covering the pyramid's JPEG blocks would spoil pixels beside a redaction that the source has intact.
+      // At full size a redaction is drawn from the source, since the pyramid's JPEG blocks would need a wider blank margin.
       if (pyramid && job.plan.redactions.length > 0 && job.onLevel.level === 0) {
         pyramid = undefined;
         job = jobOf({ image, list, pyramid, plan, encoder, drawn });
@@ -124,24 +124,24 @@ export class Variants {
   }
 
   /** The wait for a shared decode comes before this render's admission, because that decode has to be admitted too. */
-  #render(spec: VariantSpec, turn: Turn): Awaitable<Delivery | undefined> {
+  #render(spec: VariantSpec, queueing: Queueing): Awaitable<Delivery | undefined> {
     const { image, list, suitsCopy, pyramid, job } = spec;
     const coming =
-      suitsCopy && !pyramid ? this.parts.pyramids.decoded(image, list.pageIndex, job.plan, turn.client) : undefined;
+      suitsCopy && !pyramid ? this.parts.pyramids.decoded(image, list.pageIndex, job.plan, queueing.client) : undefined;
     return andThen(coming, (decoded) => {
-      if (!decoded) return this.#walk(ROUTES, spec, turn);
-      return this.#walk(ROUTES, fromDecoded(spec, decoded), turn).catch((error) => {
+      if (!decoded) return this.#walk(ROUTES, spec, queueing);
+      return this.#walk(ROUTES, fromDecoded(spec, decoded), queueing).catch((error) => {
         if (!isDamage(error)) throw error;
         decoded.discard();
-        return this.#walk(ROUTES, spec, turn);
+        return this.#walk(ROUTES, spec, queueing);
       });
     });
   }
 
-  /** Tries the routes in order. Without a `turn` in the queue, it is the quick attempt that comes before the cache. */
-  async #walk(routes: readonly Route[], spec: VariantSpec, turn?: Turn): Promise<Delivery | undefined> {
+  /** Tries the routes in order. Without `queueing`, this is the quick attempt that comes before the cache lookup. */
+  async #walk(routes: readonly Route[], spec: VariantSpec, queueing?: Queueing): Promise<Delivery | undefined> {
     const { scheduler } = this.parts;
-    const { client = '', signal, isDownload } = turn ?? {};
+    const { client = '', signal, isDownload } = queueing ?? {};
     const rendered = await walk(routes, spec.job, {
       tools: this.parts.renderTools(client),
       open: () => openJob(spec, signal),

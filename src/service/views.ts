@@ -38,7 +38,7 @@ export interface VariantRequest {
   operations(view: PageView): readonly (Operation | undefined)[];
   /** Applies a protocol's own rules, and throws to refuse. */
   check?(plan: Plan, view: PageView): void;
-  /** The region is in pixels, so under another scale constraint it would ask for another picture. */
+  /** The region is given in pixels, so the URL cannot be redirected to another scale constraint. */
   readonly isTiedToScale?: boolean;
   /** The encoder's quality, in place of the configured one. Stored JPEG data is then encoded again. */
   readonly quality?: number | undefined;

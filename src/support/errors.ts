@@ -67,7 +67,8 @@ export class CasabaError extends Error {
   ) {
     super(message, options);
     this.status = options.status ?? STATUS_BY_CODE[code];
-    this.headers = options.retryAfter === undefined ? options.headers : { 'retry-after': String(options.retryAfter) };
+    const { headers, retryAfter } = options;
+    this.headers = retryAfter === undefined ? headers : { ...headers, 'retry-after': String(retryAfter) };
   }
 }
 

@@ -1,6 +1,6 @@
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
-import { definePlugin, PLUGIN_API_VERSION, protocolKeys, scale } from '../../src/plugin.js';
+import { CasabaError, definePlugin, PLUGIN_API_VERSION, protocolKeys, scale } from '../../src/plugin.js';
 import { blocksIn, projectFile, typeErrorsIn } from '../delegate/pages.js';
 import { writeFiles } from '../delegate/scripts.js';
 import { delegated } from '../endpoint/viewer/delegated.js';
@@ -45,6 +45,29 @@ describe('the documented protocol', () => {
 
   it("agrees with the package's types", () => {
     expect(typeErrorsIn([example])).toBe('');
+  });
+});
+
+describe("a plugin's call", () => {
+  const answering = (answer, settings = {}) => {
+    const protocols = [{ name: 'mine', match: (id) => ({ id, tail: '', resource: 'mine', answer }) }];
+    const keys = protocolKeys('mine', { title: 'Mine', path: '/mine', enabled: true });
+    return start([definePlugin({ name: 'mine', description: '', keys, protocols })], settings);
+  };
+
+  it('learns of access rules that are added while it runs', async () => {
+    const server = await answering(async (call) => {
+      const before = call.isGuarded;
+      server.config.update({ 'access.rules': [{ match: 'closed.png', require: 'deny' }] });
+      await call.sendIndex(JSON.stringify([before, call.isGuarded]), { 'content-type': 'application/json' });
+    });
+    expect((await server.get('/mine/x')).json()).toEqual([false, true]);
+  });
+
+  it('may fail with both Retry-After and headers of its own', async () => {
+    const error = new CasabaError('OVERLOADED', 'Busy.', { retryAfter: 7, headers: { 'x-queue': 'long' } });
+    const server = await answering(() => Promise.reject(error));
+    expect((await server.get('/mine/x')).headers).toMatchObject({ 'retry-after': '7', 'x-queue': 'long' });
   });
 });
 

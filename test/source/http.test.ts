@@ -4,6 +4,7 @@ import { readFileSync } from 'node:fs';
 import { join, posix } from 'node:path';
 import fc from 'fast-check';
 import { afterAll, describe, expect, it, onTestFinished } from 'vitest';
+import { HttpClient } from '../../src/source/http/http-client.js';
 import { isHostListed, urlFor } from '../../src/source/http/urls.js';
 import { tempDir } from '../support/files.js';
 import { startHttpOrigin } from '../support/http-origin.js';
@@ -142,6 +143,23 @@ describe("a delegate that hands back the client's URL", () => {
 });
 
 describe('redirects', () => {
+  it('are followed across a change of the settings', async () => {
+    const intercept = (request, response) =>
+      request.url === '/moved' && changeSettings().then(() => response.writeHead(302, { location: 'small' }).end());
+    const { origin, config } = await setUp({ intercept });
+    const client = new HttpClient(config);
+    onTestFinished(() => client.close());
+    const get = async (name) => {
+      const url = new URL(`${origin.url}/${name}`);
+      return (await client.send({ method: 'GET', url, headers: {}, signal: AbortSignal.timeout(20_000) })).body.text();
+    };
+    function changeSettings() {
+      config.update({ max_pixels: 1000 });
+      return get('small');
+    }
+    expect(await get('moved')).toBe('small');
+  });
+
   it('keep credentials on the same host', async () => {
     const { origin, text } = await setUp({ intercept: redirect('/moved', () => 'small') }, LOGIN);
     expect(await text('moved')).toBe('small');

@@ -31,7 +31,7 @@ function bandsOf({ precision, coding, chosen }: ExcerptComponent, resolution: Re
   });
 }
 
-/** Dropping the high bit-planes that no block uses leaves a sample's bits to the low ones. */
+/** Drops the high bit-planes that no block uses, so that more of the low ones fit into a sample. */
 function withoutEmptyPlanes(band: CodedBand): CodedBand {
   const empty = band.blocks.reduce((least, block) => Math.min(least, block?.zeroPlanes ?? least), band.planes);
   const blocks = band.blocks.map((block) => block && { ...block, zeroPlanes: block.zeroPlanes - empty });

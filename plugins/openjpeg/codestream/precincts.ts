@@ -45,7 +45,7 @@ const READ_PRECINCT_BYTES = 480;
 const STATE_BYTES_A_BLOCK = 24;
 /** The size of a contribution, including the room that their array keeps for growth. */
 const CONTRIBUTION_BYTES = 30;
-/** The offset and length of a packet that has been located but not read. */
+/** The memory that it takes to remember where an unread packet lies. */
 const DEFERRED_PACKET_BYTES = 24;
 
 /** About what the index of a tile comes to once all its packets have been read. */

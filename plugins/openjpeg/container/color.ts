@@ -80,7 +80,7 @@ function readPalette(box: Buffer): Uint8Array[] {
     const bytes = Math.ceil(depth / 8);
     at += bytes;
     const values = Array.from({ length: entries }, (_, index) => box.readUIntBE(start + index * rowLength, bytes));
-    // Some writers state the depth of the indexes, and fill whole bytes.
+    // Some writers give the indexes' bit depth in place of the colours'. Colours that exceed it fill whole bytes.
     const top = 2 ** (values.some((value) => value >= 2 ** depth) ? 8 * bytes : depth) - 1;
     return Uint8Array.from(values, (value) => Math.round((value * 255) / top));
   });

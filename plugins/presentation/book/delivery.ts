@@ -143,7 +143,7 @@ export function splitPagesOf(folder: Folder, stem: string): string[] {
 }
 
 const isRemote = (address: string) => /^(?!file:)[a-z][a-z\d+.-]+:/i.test(address);
-/** No delivery keeps its files deeper than this. */
+/** The most folders deep that a file named in a METS is looked for. */
 const MAX_FOLDER_DEPTH = 8;
 
 /** The paths that an address may mean. A URL or an absolute path is from the vendor's machine, so only its end counts. */

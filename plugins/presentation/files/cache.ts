@@ -52,7 +52,7 @@ export async function cached<T>(context: Context, parsing: Parsing<T>): Promise<
   return entry.outcome as Parsed<T>;
 }
 
-/** Records a fact about some files, such as that they were read. It leaves the cache at about the time that they do. */
+/** Sets a flag, such as "this book has been read". It shares the parsed files' cache, so it expires about when they do. */
 export function mark(context: Context, fact: string): void {
   cacheOf(context).entries.set(`mark ${fact}`, { version: '' }, { size: ENTRY_BYTES });
 }

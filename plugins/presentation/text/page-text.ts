@@ -228,5 +228,6 @@ function redact(packed: PackedPage, view: PermittedView): PackedPage {
   for (let at = words.length - 2; at >= 0; at--) hidden[at] ||= hidden[at + 1]! && !!words[at]!.continues;
   let at = 0;
   const kept = lines.map((line) => line.map((word) => (hidden[at++] ? { text: '' } : word)));
-  return pack({ ...packed, lines: kept });
+  const { width, height, unitsPerInch, isEstimated } = packed;
+  return pack({ width, height, unitsPerInch, isEstimated, lines: kept });
 }

@@ -25,7 +25,7 @@ export interface PrimaryCalls extends PyramidCalls, Control, ScriptKeeper {
   enter(ticket: number, claim: Claim<SharedLane>, isPreemptible: boolean): Promise<void>;
   /** Gives a claim back, or stops waiting for it. */
   leave(ticket: number): Promise<void>;
-  /** These suspects of an earlier death have been read without harm. */
+  /** Reports that sources which were suspected of crashing a worker have since been read safely. */
   clearSuspects(keys: readonly string[]): Promise<void>;
 }
 

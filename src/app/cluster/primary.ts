@@ -41,7 +41,9 @@ export class Primary {
     this.budget = planBudget(config);
     this.#coordinator = new Coordinator(config, log, this.budget);
     config.onChange(() => {
-      this.#coordinator.spread = Promise.allSettled([...this.#started].map((remote) => remote.adopt(config.given())));
+      this.#coordinator.configApplied = Promise.allSettled(
+        [...this.#started].map((remote) => remote.adopt(config.given())),
+      );
     });
   }
 
@@ -79,7 +81,7 @@ export class Primary {
     for (const worker of this.#workers.keys()) worker.process.kill('SIGKILL');
   }
 
-  /** Starts a worker, and another whenever it ends. Only the first failure to start is the caller's to deal with. */
+  /** Starts a worker, and another whenever it ends. It rejects if the first cannot start, and logs later failures. */
   #keepRunning(slot: number, pause = 0): Promise<string[]> {
     const bornAt = Date.now();
     const { listening, exited, pid } = this.#fork(slot === 0);
@@ -115,9 +117,9 @@ export class Primary {
         this.#script = copy;
       },
       keptScript: async () => this.#script,
-      clearSuspects: async (keys) => this.#revise(() => this.#crashes.clear(keys)),
+      clearSuspects: async (keys) => this.#updateCrashes(() => this.#crashes.clear(keys)),
       submit: (action, verb) => {
-        if (action.verb === 'PurgeCache') this.#revise(() => this.#crashes.forget());
+        if (action.verb === 'PurgeCache') this.#updateCrashes(() => this.#crashes.forget());
         return coordinator.submit(action, verb);
       },
       evict: (eviction) => coordinator.evict(eviction),
@@ -168,14 +170,14 @@ export class Primary {
 
   #recordDeath(underWay: readonly JournalEntry[]): void {
     if (!this.#running || underWay.length === 0) return;
-    this.#revise(() => {
+    this.#updateCrashes(() => {
       if (this.#crashes.recordDeath(underWay))
         this.log.error('The same source has now ended two workers, and is barred.');
     });
   }
 
-  /** Changes the history of deaths, and tells the workers. */
-  #revise(change: () => void): void {
+  /** Changes the record of which sources crash workers, and sends it to every worker. */
+  #updateCrashes(change: () => void): void {
     change();
     for (const remote of this.#started) remote.learn(this.#crashes.suspicions).catch(() => {});
   }

@@ -37,7 +37,7 @@ async function open(setup: WorkerSetup): Promise<Instance> {
   const instance = await Instance.create(options);
   instance.service.crashes.learn(setup.suspicions);
   await endStart();
-  // This comes after that collection, which would drop much of what V8 learns here.
+  // The warm-up follows endStart, whose garbage collection would undo much of what V8 optimises during it.
   await warmUp(options).catch((error) => options.logs.log.debug(`The warm-up failed: ${messageOf(error)}`));
   return instance;
 }

@@ -1,6 +1,4 @@
 import { resolve } from 'node:path';
-import { type Info, isDrawn, type PageInfo } from '../../image/index.js';
-import { needsPyramid } from '../../pyramid/policy.js';
 import type { WatchClient } from '../../scheduler/shared-work.js';
 import type { SourceImage } from '../../service/images/source-image.js';
 import { locate, OPERATOR } from '../../service/operator.js';
@@ -43,12 +41,6 @@ export async function refuseDamage({ signal }: Batch, image: SourceImage, page: 
   const damage = await (await image.decoder()).findDamage(page, signal);
   if (damage === undefined) return;
   throw new CasabaError('SOURCE_CORRUPT', `It is damaged: ${damage}. Add --allow-damage to write what can be read.`);
-}
-
-/** Whether the server would build a working pyramid of a page, if working pyramids are on. */
-export function getsWorkingPyramid({ codecs, config }: Service, info: Info, page: PageInfo): boolean {
-  const minPixels = config.get('cache.pyramid.min_pixels');
-  return !isDrawn(codecs.formatByKey(info.format), page) && needsPyramid(page, info, minPixels);
 }
 
 /** The path of an input's file, if that is on this machine. */

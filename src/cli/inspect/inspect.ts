@@ -4,7 +4,7 @@ import { bandCountOf, pageAt, uprightSize } from '../../image/index.js';
 import { hasCode } from '../../support/errors.js';
 import { type Batch, runBatch } from '../batch/batch.js';
 import { gatherInputs, type Input } from '../batch/inputs.js';
-import { getsWorkingPyramid, openImage } from '../batch/open.js';
+import { openImage } from '../batch/open.js';
 import type { Outcome } from '../batch/report.js';
 import { explain } from '../text.js';
 import { advise } from './advice.js';
@@ -47,7 +47,7 @@ async function inspectOne(
   const asked = options.request;
   const request = asked ? { asked, ...(await tryRequest(batch, input, options.page, parseRequest(asked))) } : undefined;
   const format = codecs.formatByKey(info.format);
-  const workingPyramid = usesPyramids && getsWorkingPyramid(batch.service, info, page);
+  const workingPyramid = usesPyramids && batch.service.getsWorkingPyramid(info, page);
   const findings: Findings = {
     format: info.format,
     bytes: image.stat.size,

@@ -1,7 +1,7 @@
 import { CasabaError } from '../../support/errors.js';
 import { runBatch } from '../batch/batch.js';
 import { gatherInputs } from '../batch/inputs.js';
-import { getsWorkingPyramid, openImage } from '../batch/open.js';
+import { openImage } from '../batch/open.js';
 import type { PrepareOptions } from './command.js';
 
 /** Builds now the working pyramids that the server would build on first use. */
@@ -17,7 +17,7 @@ export function warm(names: readonly string[], options: PrepareOptions): Promise
         throw new CasabaError('BAD_REQUEST', 'The configured source does not hold this file. Give an identifier.');
       }
       const { info } = await openImage(service, input);
-      const needed = info.pages.flatMap((page, index) => (getsWorkingPyramid(service, info, page) ? index + 1 : []));
+      const needed = info.pages.flatMap((page, index) => (service.getsWorkingPyramid(info, page) ? index + 1 : []));
       if (needed.length === 0) batch.note(input, { status: 'skipped', reason: 'It needs no working pyramid.' });
       return needed.map((page) => ({ ...input, page: info.pages.length > 1 ? page : undefined }));
     });

@@ -4,7 +4,7 @@ import type { Folder } from '../../service/listing/folders.js';
 import { type Batch, runBatch } from '../batch/batch.js';
 import { extensionOf, gatherInputs, type Input } from '../batch/inputs.js';
 import { localFolder } from '../batch/local-folder.js';
-import { getsWorkingPyramid, openImage } from '../batch/open.js';
+import { openImage } from '../batch/open.js';
 import { explain } from '../text.js';
 import { checksumFault, readBag } from './bagit.js';
 import type { VerifyOptions } from './command.js';
@@ -47,7 +47,7 @@ async function checkImage(run: Verification, target: Input, onProgress: (fractio
   if (format && extension && !format.extensions.includes(extension)) {
     note({ kind: 'extension', input, reason: `It is a ${format.name} file, but its name ends in .${extension}.` });
   }
-  if (info.pages.some((page) => getsWorkingPyramid(batch.service, info, page))) {
+  if (info.pages.some((page) => batch.service.getsWorkingPyramid(info, page))) {
     note({ kind: 'slow', input, reason: 'It is not a tiled TIFF pyramid, so its first view will be slow.' });
   }
   // The last frame of an animation is made from all the frames before it.

@@ -30,7 +30,8 @@ export class Metrics {
     counts.set(status, (counts.get(status) ?? 0) + 1);
     this.#bytes += bytes;
     if (!route) return;
-    const durations = getOrCreate(this.#durations, route, () => ({ counts: [0, ...BUCKETS].fill(0), seconds: 0 }));
+    const empty = () => ({ counts: Array<number>(BUCKETS.length + 1).fill(0), seconds: 0 });
+    const durations = getOrCreate(this.#durations, route, empty);
     durations.counts[BUCKETS.findLastIndex((most) => most < ms / 1000) + 1]!++;
     durations.seconds += ms / 1000;
   }

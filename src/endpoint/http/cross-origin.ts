@@ -3,8 +3,8 @@ import type { Exchange } from './exchange.js';
 import { addVary } from './vary.js';
 
 /**
- * Decides which sites may read a reply that allows all of them with `*`. One that is only for this machine's pages names
- * the local page that asked. A site that may send a reader's cookies is named too, because `*` does not allow cookies.
+ * Narrows `Access-Control-Allow-Origin: *` to the requesting origin in two cases: the reply is only for this machine's
+ * own pages, or the origin may send a reader's cookies, which browsers do not allow with `*`.
  */
 export function chooseOrigin({ site, isLocalOnly, headers: { origin } }: Exchange, reply: OutgoingHttpHeaders): void {
   const credentialed = site.credentialedOrigins();

@@ -10,7 +10,7 @@ import { addVary } from './vary.js';
 
 /** A socket's buffer takes a body of this size whole, however slowly the client reads. */
 const SMALL_BYTES = 64 * 1024;
-/** A reply of up to this size, such as any tile, is sent without asking for room. */
+/** A reply of up to this size, such as any tile, does not count against the memory for unsent replies. */
 const UNCOUNTED_BYTES = 512 * 1024;
 /** A client may stop reading for the idle timeout, and has to average this rate besides. */
 const LEAST_BYTES_PER_SECOND = 32 * 1024;

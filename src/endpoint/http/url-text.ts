@@ -15,7 +15,7 @@ export function decodePart(raw: string): string {
   }
 }
 
-/** Encodes part of a path. The signs of pages and scale constraints stay as they are. */
+/** Encodes part of a path. The `;` and `:` of pages and scale constraints stay as they are. */
 export function encodePart(text: string): string {
   return encodeURIComponent(text).replace(/%3[AB]/g, decodeURIComponent);
 }

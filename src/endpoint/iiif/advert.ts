@@ -29,7 +29,7 @@ export function advertise(
   // info.json has one limit for all formats, so it gives that of the format which every client uses.
   const most = (side: keyof Size) => Math.min(scaled[side], limits.maxSize?.[side] ?? Infinity, FORMATS.jpg.maxSide);
   const maxSize = { width: most('width'), height: most('height') };
-  const binds = (side: keyof Size) => maxSize[side] < Math.min(maxArea, upscales ? Infinity : size[side]);
+  const isLimited = (side: keyof Size) => maxSize[side] < Math.min(maxArea, upscales ? Infinity : size[side]);
 
   const first = Math.max(0, Math.ceil(-Math.log2(maxScale)));
   const shortest = Math.min(size.width, size.height);
@@ -48,7 +48,7 @@ export function advertise(
     tile: tileFor(size, stored, config.get('endpoint.iiif.min_tile_size'), fits),
     scaleFactors: factors.map((factor) => 2 ** factor),
     maxArea: maxArea === Infinity ? undefined : maxArea,
-    maxSize: binds('width') || binds('height') ? maxSize : undefined,
+    maxSize: isLimited('width') || isLimited('height') ? maxSize : undefined,
     upscales,
   };
 }
@@ -75,7 +75,7 @@ export function isAdvertised({ shownRegion: region, shownSize: full, size }: Pla
       region.y % down === 0 &&
       region.width === Math.min(across, full.width - region.x) &&
       region.height === Math.min(down, full.height - region.y);
-    // Viewers round part pixels either way, and those of version 2 leave the height to follow from the width.
+    // Viewers round fractions of a pixel either way, and those of IIIF 2 give only the width.
     const heightFollows = Math.abs((region.height * size.width) / region.width - size.height) < 1;
     const isNear = (length: number, covered: number) => Math.abs(covered / factor - length) < 1;
     return isTile && isNear(size.width, region.width) && (isNear(size.height, region.height) || heightFollows);

@@ -7,7 +7,7 @@ import type { ImageCall } from './image-call.js';
 
 /**
  * Whether the client's copy may be used. Only the ETag knows about redactions and overlays that depend on who asks.
- * It throws if the client wants no other version than one that this is not.
+ * It throws a 412 if If-Match or If-Unmodified-Since asks for another version.
  */
 export function isCurrent({ exchange, session, cache }: ImageCall, etag: string, lastModified: number | undefined) {
   const { 'if-none-match': tags, 'if-modified-since': since } = exchange.headers;
@@ -34,7 +34,7 @@ export function cacheHeaders(call: ImageCall, kind: ReplyKind, etag: string, las
 function policyFor({ config, exchange, session, cache }: ImageCall, kind: ReplyKind): string {
   const policies = getOrCreate(derivedPolicies, config, () => config.derive(() => policiesOf(config)))();
   if (session.restricted) return policies.restricted;
-  // share_delegated vouches for the script, and not for an origin that looks at the reader's token.
+  // share_delegated says that the delegate answers everyone alike. An origin that checks the reader's token may not.
   const isForwarded = exchange.headers.authorization && config.get('source.HTTPSource.forward_authorization');
   const isPersonal = session.personal && (!!isForwarded || !config.get('cache.client.share_delegated'));
   if (cache === 'bypass') return indexPolicy(config, isPersonal);

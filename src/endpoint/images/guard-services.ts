@@ -4,7 +4,7 @@ import type { PageView } from '../../service/views.js';
 import type { ImageCall } from './image-call.js';
 import { mountOf } from './mount.js';
 
-/** The services by which a guard offers viewers a way in to an image. */
+/** The IIIF authorisation services, such as a login, that a guard offers for an image. */
 export async function guardServices(
   call: ImageCall,
   { meta, ruling }: PageView,

@@ -16,7 +16,7 @@ import { encoderFor, sendDocument, sendDownload, sendFile, sendIndex, sendRefusa
 import { schedule } from './schedule.js';
 import { visibleImages } from './visible-images.js';
 
-/** Puts a plugin's protocol on the same footing as the server's own. */
+/** Adapts a plugin's protocol to the router, so that its handlers receive a ProtocolCall in place of an ImageCall. */
 export function adoptProtocol(protocol: ImageProtocol): Protocol<ImageCall> {
   const { matchQuery } = protocol;
   return {
@@ -39,7 +39,7 @@ function adoptTarget(target: ProtocolTarget<ProtocolCall>): ProtocolTarget<Image
   return { id, tail, resource, lead, answer: (call) => target.answer(pluginCall(call)) };
 }
 
-/** The public face of an ImageCall, which keeps the socket and the service's parts out of the plugin API. */
+/** Wraps an ImageCall for a plugin, which keeps the socket and the service's parts out of the plugin API. */
 function pluginCall(call: ImageCall): ProtocolCall {
   const { config, exchange, session } = call;
   const { service } = exchange.site;
@@ -67,7 +67,9 @@ function pluginCall(call: ImageCall): ProtocolCall {
     config,
     log: service.log,
     headers: exchange.headers,
-    isGuarded: service.isGuarded,
+    get isGuarded() {
+      return service.isGuarded;
+    },
     argument: (name) => exchange.argument(name),
     negotiate: (types) => negotiate(exchange, types),
     literalIdentifier: () => call.literalIdentifier(),
@@ -126,7 +128,7 @@ async function imageService(call: ImageCall, view: PageView): Promise<ImageServi
     sizes,
   });
   if (!view.ruling) return service;
-  // The pictures are those that this client can have. The service is the full one, so that a login leads to it.
+  // The picture URLs are at the scale that this client may see. The service's id is unconstrained, for use after a login.
   const access = await guardServices(call, view, version);
   return access ? { ...service, id: await urlOf(view), access } : service;
 }

@@ -92,19 +92,19 @@ export interface ProtocolCall<K extends Keys = Record<never, never>> {
    */
   schedule<T>(job: CostlyWork, work: (signal: AbortSignal) => Promise<T>): Promise<T>;
 
-  // The rest is for replies about many images.
+  // The members below are for replies about many images, such as manifests.
 
   /** Whether anything may refuse this client an image. */
   readonly isGuarded: boolean;
   /** The identifier in the URL with nothing taken for a page or a scale constraint, as a folder's name needs. */
   literalIdentifier(): string;
-  /** A folder of the source, or the top one for an empty path. Put each name to `look` or `coverOf` before showing it. */
+  /** A folder of the source, or the top one for an empty path. Show only the names that `look` or `coverOf` allows. */
   folder(path: string): Promise<Folder>;
   /** Any image, as this client may see it. It is undefined if it is refused or cannot be read. */
   look(meta: MetaIdentifier): Promise<PageView | undefined>;
   /** Opens an image for this client. It gives `unreadable` for a file that cannot be read, and undefined for a refused one. */
   examine(meta: MetaIdentifier): Promise<PageView | 'unreadable' | undefined>;
-  /** What this client would get of a page of `file` as a picture. Ask it before showing a page's content otherwise. */
+  /** The scale and redactions that this client gets for a page of `file`. Call it before showing the page's text. */
   permit(file: PageView, meta: MetaIdentifier): Promise<PermittedView | undefined>;
   /** As `look`, for one page, from 1, of a file that has been allowed. */
   lookAtPage(file: PageView, page: number): Promise<PageView | undefined>;
@@ -122,6 +122,6 @@ export interface ProtocolCall<K extends Keys = Record<never, never>> {
   customize(hook: string, about: MetaIdentifier, document: Record<string, unknown>): Promise<void>;
   /** Sends a document that clients must revalidate each time, or a 304. With a refusal it has that status. */
   sendIndex(body: string, headers: OutgoingHttpHeaders, refusal?: CasabaError): Promise<void>;
-  /** Sends a file as it is, under the same policy, or a 304. The caller has to have authorised all that is in it. */
+  /** Sends a file as it is, or a 304, with the Cache-Control of `sendIndex`. The caller must have authorised all of it. */
   sendFile(file: ByteReader, headers: OutgoingHttpHeaders): void;
 }

@@ -17,7 +17,7 @@ export class Coordinator implements Control {
   readonly sharedQueue: SharedQueue;
   readonly pyramids: PyramidCoordinator;
   /** Resolves when the latest change of the configuration has reached every process. */
-  spread: Promise<unknown> = Promise.resolve();
+  configApplied: Promise<unknown> = Promise.resolve();
   readonly #tasks: TaskQueue;
   readonly #startedAt = Date.now();
 
@@ -58,7 +58,7 @@ export class Coordinator implements Control {
   async configure(settings: Record<string, unknown>): Promise<ConfigChange> {
     const change = this.config.update(settings);
     if (change.changed.length > 0) this.log.info(`Changed through the admin API: ${change.changed.join(', ')}`);
-    await this.spread;
+    await this.configApplied;
     return change;
   }
 
@@ -92,7 +92,7 @@ export class Coordinator implements Control {
     return { ...measured, decodedPages: { bytes, maxBytes } };
   }
 
-  /** One process at a time: the first clears what they share, and the others find only their own memory left. */
+  /** Evicts in one process at a time. The first clears the shared stores, so the others have only their memory to clear. */
   async evict(eviction: Eviction): Promise<void> {
     const failures: unknown[] = [];
     for (const process of this.processes) {

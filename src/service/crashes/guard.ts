@@ -11,7 +11,7 @@ import type { Journal } from './journal.js';
 /** Tells the primary process what a worker is reading, so that a crash can be traced to its source image. */
 export interface CrashReporter {
   readonly journal: Journal | undefined;
-  /** These suspects have been read without harm. */
+  /** Reports that these suspected sources have since been read safely. */
   clear(keys: readonly string[]): void;
 }
 
@@ -27,7 +27,7 @@ export const OPENING = 'opening';
 export class CrashGuard {
   #suspected = new Set<string>();
   #barred = new Set<string>();
-  /** Openings have their own turn, because a manifest opens images while it holds memory that a render may wait for. */
+  /** Suspects are read one at a time. Header reads have their own lane, or a manifest and a render could deadlock. */
   readonly #oneAtATime = new FairQueue({ opening: { turns: 1 }, render: { turns: 1 } }, { bytes: 0 });
   readonly #keys = new WeakMap<ObjectStat, string>();
 

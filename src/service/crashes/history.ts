@@ -16,7 +16,7 @@ export interface Suspicions {
   readonly barred: readonly string[];
 }
 
-/** The oldest entries of each list make room past this many. */
+/** Past this many entries in a list, the oldest are dropped. */
 const MAX_REMEMBERED = 2000;
 
 /**

@@ -8,7 +8,7 @@ import type { SourceRecord } from './source-image.js';
 /** The version of the JSON in an info cache's entries. */
 const FORMAT_VERSION = 1;
 
-/** Tells the records that `isOutdated` doubts from those that have been read again. Records without it are at 0. */
+/** The revision that new records carry. `isOutdated` checks only earlier ones. A record without one is at 0. */
 const REVISION = 2;
 
 export function infoKey(identifier: Identifier, objectKey: string): CacheKey {
@@ -32,8 +32,8 @@ export function parseRecord(stored: Buffer | undefined): SourceRecord | undefine
 }
 
 /**
- * Whether a record has to be read again although its variants may stay. A TIFF's second level may have been a preview,
- * and neither a page's resolution down nor a JPEG's subsampling, which decides how far a redaction reaches, was recorded.
+ * Whether an info of an earlier revision has to be read again. It may have taken a TIFF's preview for a level, and it
+ * lacks a page's vertical resolution and a JPEG's subsampling, which decides how far a redaction reaches.
  */
 export function isOutdated({ info, revision = 0 }: SourceRecord & { readonly revision?: number }): boolean {
   if (revision >= REVISION) return false;

@@ -6,7 +6,7 @@ import { positionIn } from './natural-order.js';
 import type { VisibleImages } from './visible-images.js';
 
 export const PAGE_SIZE = 60;
-/** One page puts at most this many names to the delegate, a batch at a time, and starts no batch after the deadline. */
+/** One page authorises at most this many names, a batch at a time, and starts no batch after the deadline. */
 export const MAX_CHECKS = 240;
 const BATCH = 6;
 const DEADLINE_MS = 3000;
@@ -57,7 +57,7 @@ export async function listFolder(visible: VisibleImages, query: FolderQuery): Pr
       : query.from;
   const total = folders.length + images.length;
   const nameAt = (place: number) => folders[place] ?? images[place - folders.length]!;
-  // Where a guarded page ends must not depend on how many refused names pass the filter, or it would spell them out.
+  // A guarded page ends at a fixed place. Otherwise a visitor could find refused names by trying one filter after another.
   const end = visible.service.isGuarded ? Math.min(total, start + MAX_CHECKS) : total;
   const fold = (text: string) => text.normalize('NFKD').replace(/\p{M}/gu, '').toLowerCase();
   const sought = fold(filter);

@@ -14,7 +14,7 @@ export type Wanted = 'description' | 'pixels';
 interface Visitor {
   /** The visitor as the delegate would see them if they asked for this image's description, or for all of its pixels. */
   callerFor(meta: MetaIdentifier, wants: Wanted): Caller;
-  /** What stood in front of the identifier in the URL. */
+  /** The signed pass that precedes the identifier in a signed link. */
   readonly pass?: string | undefined;
   hasLeft(): boolean;
 }
@@ -55,7 +55,7 @@ export class VisibleImages {
       if (error instanceof Redirect) {
         return typeof error.to === 'string' || meta.scaleConstraint ? undefined : this.examine(error.to);
       }
-      this.#passOver(meta, error);
+      this.#logOmission(meta, error);
       return isUnreadable(error) ? 'unreadable' : undefined;
     }
   }
@@ -69,7 +69,7 @@ export class VisibleImages {
     try {
       return await this.#session(meta, 'pixels').permittedView(meta);
     } catch (error) {
-      if (!(error instanceof Redirect)) this.#passOver(meta, error);
+      if (!(error instanceof Redirect)) this.#logOmission(meta, error);
       return undefined;
     }
   }
@@ -104,7 +104,7 @@ export class VisibleImages {
   }
 
   /** Logs why an image is left out. The error is not passed on, because it may name the image. */
-  #passOver({ identifier }: MetaIdentifier, error: unknown): void {
+  #logOmission({ identifier }: MetaIdentifier, error: unknown): void {
     if (hasCode(error, 'CLIENT_GONE')) throw error;
     // A book that lacks pages only because the server is busy, or the origin is down, would pass for a whole one.
     if (hasCode(error, 'OVERLOADED', 'ORIGIN_FAILED', 'ORIGIN_TIMEOUT')) {
@@ -129,8 +129,8 @@ export class VisibleImages {
   }
 
   /**
-   * The first image in or below a folder that the visitor may see. A folder without one must not be named to them,
-   * unless nothing is restricted and its images are only `unreadable`.
+   * The first image in or below a folder that the visitor may see. If there is none, listings hide the folder. A server
+   * without restrictions gives `unreadable` for a folder whose images are all damaged, and listings still show that.
    */
   async examineFolder(path: string): Promise<PageView | 'unreadable' | undefined> {
     let [checks, hasUnreadable] = [0, false];

@@ -47,10 +47,11 @@ export class HttpClient {
 
   async send({ method, url: first, headers, range, signal }: HttpRequest): Promise<HttpResponse> {
     const own = { ...traceHeaders(), ...headers };
-    const dispatcher = await this.#dispatcher();
     let url = first;
     let trusted = true;
     for (let redirects = 0; ; redirects++) {
+      // A change of the settings closes the pool, and may come between two redirects.
+      const dispatcher = await this.#dispatcher();
       const response = await dispatcher.request({
         method,
         origin: url.origin,
