@@ -45,13 +45,13 @@ interface Entry {
   readonly headers?: RouteOptions['headers'];
 }
 
-/** Casaba's own routes, and those that plugins add to Fastify. The own ones go past Fastify, which costs a tile less. */
+/** Casaba's own routes, and those that plugins add to Fastify. Casaba's bypass Fastify, which makes each tile cheaper. */
 export class Router {
   readonly app: FastifyInstance;
   /** If set, it is given each request to one of Casaba's own routes, and has to call `handle`. */
   wrap: ((exchange: Exchange, handle: () => void) => void) | undefined;
   readonly #exact = new Map<string, Entry>();
-  /** The routes for all paths below one, longest first. A plugin's route with parameters counts up to the first of them. */
+  /** The routes that match by prefix, longest first. A plugin's `/a/:id` is listed under the prefix `/a/`. */
   readonly #prefixes: Entry[] = [];
 
   constructor(
@@ -153,7 +153,7 @@ export class Router {
     this.#run(handler, this.#exchangeOf(request, reply.hijack()), { 'access-control-allow-origin': '*' });
   }
 
-  /** A proxy may or may not have taken the base path off, so it goes only if what is left is the better route. */
+  /** A proxy may already have removed the base path, so it is removed here only if the rest matches a route as well. */
   #withoutBasePath({ url: target = '/', headers, socket }: IncomingMessage): string {
     // A target may also be a whole URL, or the `*` with which some load balancers check a server.
     const url = target.startsWith('/') ? target : target.replace(/^https?:\/\/[^/?]*\/?|^\*$/i, '/');
