@@ -16,14 +16,14 @@ export interface AccessRequest {
   readonly wants: GuardRequest['wants'] | 'listing';
   /** The media type of the picture that is wanted. */
   readonly outputFormat?: string | undefined;
-  /** The region is in pixels, so a redirect to a smaller scale would lead to another picture. */
+  /** Whether the region is given in pixels. A redirect to a smaller scale would then select another picture. */
   readonly isTiedToScale?: boolean | undefined;
 }
 
 export interface OpenedImage extends SourceFacts {
-  /** The file's own identifier and its usual spelling, where they are not the one that it was reached by. */
+  /** The file's canonical identifier and usual spelling, where they differ from the identifier in the request. */
   readonly otherNames: readonly Identifier[];
-  /** Has a delegate look an identifier up, as it would for a request, since its other hooks may use what it finds. */
+  /** Runs the delegate's lookup, whose result its other hooks may use. It is false if the lookup finds no image. */
   isKnownTo(delegate: ScriptDelegate, identifier: Identifier): Promise<boolean>;
   /** A configuration key that decides the page's size, such as a PDF's resolution, if the operator has not set it. */
   readonly unsetSizeKey?: string | undefined;
@@ -44,16 +44,17 @@ interface AuthorizerParts {
 }
 
 /**
- * Decides whether one client may have an image. Every endpoint calls `beforeOpen` and then `afterOpen`, before any cache
- * or 304 answers. The guards and the delegate must all allow the request, under each name that the file has. Refusals
- * and redirects are thrown, except that a description goes on with a 401, because viewers need it to offer a login.
+ * Decides whether one client may have an image. Every endpoint calls `beforeOpen` and then `afterOpen`, before any
+ * cache or 304 answers. The guards and the delegate must all allow the request, under each name that the file has.
+ * Refusals and redirects are thrown, except that a description goes on with a 401, because viewers need it to offer a
+ * login.
  */
 export class Authorizer {
-  /** What the guards made of the latest request. It is undefined for an image that is open to all. */
+  /** The guards' ruling on the latest request. It is undefined for an image that is open to all. */
   ruling: Ruling | undefined;
   /** The 401 of a client who is refused, but is still sent the description so that a viewer can offer a login. */
   refusal: CasabaError | undefined;
-  /** Each other name has its own instance of the delegate, because scripts keep what they have looked up. */
+  /** A delegate instance for each of the file's other identifiers, since a script keeps what it has looked up. */
   #others: readonly ScriptDelegate[] = [];
   readonly #guards: GuardCheck | undefined;
   #visitor: DelegateVisitor | undefined;
@@ -92,8 +93,8 @@ export class Authorizer {
   }
 
   /**
-   * `build` puts a variant's operations together. It runs after the guards, so that a bad region tells a stranger no
-   * size, and before the delegate's `authorize`, which may look at the finished operations.
+   * Finishes authorisation once the image is open. `build` assembles a variant's operations. It runs after the guards,
+   * so an invalid region reveals no size to a stranger, and before the delegate's `authorize`, which may read them.
    */
   async afterOpen<T>(
     request: AccessRequest,
@@ -174,7 +175,7 @@ export class Authorizer {
     if (refusal) this.#refuse(refusal, request);
   }
 
-  /** Picks a scale that the guards and the other name allow too, or their redirects would go round in a loop. */
+  /** Picks a scale that the guards and the file's other identifiers also allow, so that redirects cannot loop. */
   #reconcile(verdict: Verdict & { readonly kind: 'constrain' }, meta: MetaIdentifier): Verdict {
     let { scaleConstraint } = verdict;
     if (this.#others.length > 0) scaleConstraint = fitUnder(scaleConstraint, meta.scaleConstraint ?? FULL_SCALE);

@@ -11,7 +11,7 @@ export class GuardCheck implements GuardClient {
     readonly pass: string | undefined,
   ) {}
 
-  /** What a command writes is published to all, so a rule for this machine's address does not hold for it. */
+  /** A command has no address: its output is published to all, so a rule for this machine must not apply to it. */
   get clientIp(): string {
     return this.caller.resource === 'cli' ? '' : this.caller.clientIp;
   }

@@ -7,13 +7,13 @@ import type { Awaitable } from '../support/async.js';
 
 /** Decides who may have an image. It is asked before the delegate, the source and every cache. */
 export interface Guard {
-  /** Whether the guard might refuse anything with the present settings. It is asked again when they change. */
+  /** Whether the guard might refuse anything with the present settings. The server asks again when they change. */
   isActive(): boolean;
   /** Returns undefined for an image that is open to all. Any ruling keeps the reply out of shared caches. */
   judge(request: GuardRequest): Awaitable<Ruling | undefined>;
   /** Who has logged in, for the delegate. */
   identify?(client: GuardClient, wants: GuardRequest['wants']): Awaitable<DelegateVisitor | undefined>;
-  /** The other sites whose scripts may send a reader's cookies and read the replies. It is asked even while inactive. */
+  /** The other sites whose scripts may send a reader's cookies and read replies. An inactive guard is asked too. */
   credentialedOrigins?(): readonly string[];
   /** The images that are taken down. Their stored copies are removed at start-up, and when the settings change. */
   withdrawnImages?(imagesBelow: ImageLister): AsyncIterable<Identifier>;
@@ -24,7 +24,7 @@ export interface Guard {
 /** Lists the images in a folder of the source and below it. The top folder's path is empty. */
 export type ImageLister = (folder: string) => AsyncIterable<Identifier>;
 
-/** The command line is a client with no address and no headers. */
+/** The client that a guard judges. The command line counts as a client with no address and no headers. */
 export interface GuardClient extends Pick<Caller, 'clientIp' | 'headers'> {
   /** The JWT in front of the identifier in the URL, unchecked. */
   readonly pass: string | undefined;
@@ -32,7 +32,7 @@ export interface GuardClient extends Pick<Caller, 'clientIp' | 'headers'> {
 
 export interface GuardRequest {
   readonly identifier: Identifier;
-  /** If the file turns out to be a link, the guard is asked again about its target, with the link's identifier here. */
+  /** The identifier of the link that led to this file. A guard is asked about a link, and then about its target. */
   readonly alias?: Identifier | undefined;
   readonly wants: 'pixels' | 'description';
   readonly client: GuardClient;
@@ -46,7 +46,7 @@ export interface GuardRefusal {
 }
 
 export interface Ruling {
-  /** There is no refusal if the client may have all of the image. With a 401, info.json still gives its size and services. */
+  /** Why the client may not have all of the image. With a 401, info.json still gives its size and services. */
   readonly refusal?: GuardRefusal | undefined;
   /** Nobody may have the image, so its stored copies are removed. */
   readonly withdrawn?: boolean | undefined;
@@ -63,7 +63,7 @@ export interface GuardLinks {
   readonly version: 1 | 2 | 3;
   /** The URL at which the client sees a path of this server. */
   publicUrl(path: string): string;
-  /** The image's public base URL in the protocol of that name. */
+  /** The image's public base URL in the named protocol. */
   imageUrl(protocol: string): Promise<string>;
   /** The full image's base URL, if this image is the reduced substitute that the client was sent to. */
   fullImageUrl?: ((protocol: string) => Promise<string>) | undefined;

@@ -18,8 +18,8 @@ export class Redirect extends Error {
 }
 
 /**
- * The largest whole fraction of `limit` that is no larger than `wanted`. Other smaller scales sample the image on other
- * grids, and many of them together would give back detail that the limit withholds.
+ * The largest scale of the form `limit` / N that is no larger than `wanted`. Other reduced scales sample the image on
+ * other grids, and many of them together would give back detail that the limit withholds.
  */
 export function fitUnder(limit: ScaleConstraint, wanted: ScaleConstraint): ScaleConstraint {
   const parts = Math.ceil((limit.numerator * wanted.denominator) / (limit.denominator * wanted.numerator));

@@ -23,7 +23,7 @@ export interface Cache {
   evictExpired(): Promise<void>;
   /** Removes all of this cache's entries, and nothing else that shares its store. */
   purge(): Promise<void>;
-  /** A store that can serve ranges of large files provides this, and `cache.pyramid.implementation` may then name it. */
+  /** Storage for large files that are read by ranges. `cache.pyramid.implementation` may name only a cache with it. */
   readonly files?: FileStore;
   close?(): void | Promise<void>;
 }

@@ -105,7 +105,7 @@ export class Caches {
     return this.#byKind[kind]?.takes(length) ?? false;
   }
 
-  /** The name of the cache that holds a kind, if one does. */
+  /** The name of the cache that holds this kind of entry, if there is one. */
   nameOf(kind: EntryKind): string | undefined {
     return this.#byKind[kind]?.name;
   }
@@ -181,7 +181,7 @@ export class Caches {
     if (this.#stopSweeping || this.#closing) return;
     const { config, log } = this.#context;
     let sweptAt = Date.now();
-    // The keys are read each second, because they may change, and an interval may be longer than a timer can hold.
+    // The settings are polled, because they may change and the interval may be longer than a timer can hold.
     this.#stopSweeping = poll(1000, async () => {
       const due = Date.now() - sweptAt >= config.get('cache.server.worker.interval') * 1000;
       if (!due || !config.get('cache.server.worker.enabled')) return;

@@ -5,11 +5,11 @@ import { homedir, tmpdir } from 'node:os';
 import { isAbsolute, join } from 'node:path';
 import { attempt, systemCodeOf } from '../support/errors.js';
 
-/** Stored copies show what access rules, redactions and a master's own mode withhold, so only the server may read them. */
+/** Only the server may read stored copies, as they show what access rules, redactions and file modes withhold. */
 export const PRIVATE_FILE = { mode: 0o600 };
 export const PRIVATE_FOLDER = { mode: 0o700, recursive: true };
 
-/** Closes a store's folder, and all that is in it, to other users. A folder that is closed already is not entered. */
+/** Makes a store's folder and its contents private to this user. A folder that is private already is skipped. */
 export async function makePrivate(folder: string): Promise<void> {
   const stats = await stat(folder).catch(() => undefined);
   if (!stats?.isDirectory() || (stats.mode & 0o077) === 0 || process.platform === 'win32') return;
@@ -24,7 +24,7 @@ export async function makePrivate(folder: string): Promise<void> {
 /** A folder of Casaba's in the user's cache folder, by the XDG rules. */
 export function userCachePath(name: string): string {
   const base = process.env.XDG_CACHE_HOME;
-  // A container may run as a user that the system does not list.
+  // `homedir` throws in a container that runs as a user whom the system does not list.
   const home = attempt(homedir) || tmpdir();
   return join(base && isAbsolute(base) ? base : join(home, '.cache'), 'casaba', name);
 }

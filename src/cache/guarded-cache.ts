@@ -74,7 +74,7 @@ export class GuardedCache {
     if (!(fits && this.#writes.allows() && this.#queue.add(key, data, room))) report(key, 'droppedWrites');
   }
 
-  /** Runs an eviction, and sees that no pending write of a key that it `covers` brings an entry back. */
+  /** Runs an eviction, and revokes the pending writes that `covers` selects, so that none restores an entry. */
   async evict(covers: (key: CacheKey) => boolean, eviction: (cache: Cache) => Promise<void>): Promise<void> {
     const revoked = this.#queue.revoke(covers);
     await eviction(this.cache);

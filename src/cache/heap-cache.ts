@@ -29,7 +29,7 @@ export class HeapCache implements Cache {
   readonly #policy: CachePolicy;
   readonly #targetBytes: () => number;
   readonly #stopListening: () => void;
-  // lru-cache fixes its bounds when it is made, so the ones that may change are applied here.
+  // lru-cache cannot change its limits once it is made, so this class enforces the configurable ones itself.
   readonly #entries = new LRUCache<string, Entry>({
     maxSize: Number.MAX_SAFE_INTEGER,
     sizeCalculation: (entry) => entry.bytes,

@@ -33,7 +33,7 @@ export class WriteQueue {
     return this.#bytes;
   }
 
-  /** Gives the data of a pending write. Null means that the store may hold an evicted entry, which must not be served. */
+  /** Gives a pending write's data. Null means that the store may hold an evicted entry, which must not be served. */
   find(key: CacheKey): Buffer | null | undefined {
     if (this.#bytes === 0) return undefined;
     const id = idOf(key);
@@ -52,7 +52,7 @@ export class WriteQueue {
     return true;
   }
 
-  /** Drops the chosen writes. Those already sent are evicted when they finish, and this resolves after that. */
+  /** Drops the chosen writes. A write already sent is evicted when it finishes, and the promise waits for that. */
   async revoke(chosen: (key: CacheKey) => boolean): Promise<void> {
     for (const [id, write] of this.#waiting) if (chosen(write.key)) this.#forget(this.#waiting, id);
     const running = [...this.#running.values()].filter((write) => chosen(write.key));
@@ -99,7 +99,7 @@ export class WriteQueue {
       }
     };
     const stored = await succeeds(() => this.cache.put(key, write.data));
-    // A write that failed may have landed all the same.
+    // The entry is evicted even if the write failed, because the store may have received it anyway.
     if (write.revoked) await succeeds(() => this.cache.evict(key));
     this.#forget(this.#running, id);
     if (stored && !write.revoked) this.events.written(key);

@@ -15,7 +15,7 @@ const program = new Command('casaba')
   .version(VERSION)
   .showHelpAfterError('Add --help for usage.');
 
-// A command loads what it needs when it runs, so that the others, and the primary process of a server, stay light.
+// Each command imports its code only when it runs, so that other commands and the primary process load less.
 addServeCommand(program);
 addInspectCommand(program);
 addVerifyCommand(program);

@@ -15,7 +15,7 @@ export async function addPluginCommands(program: Command, args: readonly string[
   const options = { config: { type: 'string', short: 'c' } } as const;
   const given = parseArgs({ args: [...args], options, strict: false }).values.config;
   const configFile = (typeof given === 'string' ? given : process.env.CASABA_CONFIG) || undefined;
-  // Help is shown whatever is wrong with the configuration. A command that runs reports that.
+  // Configuration errors are ignored here so that help still works. A command reports them when it runs.
   const plugins = await configure({ configFile, env: process.env }, () => {}).then(
     (configured) => configured.plugins,
     () => BUNDLED_PLUGINS,

@@ -12,7 +12,7 @@ export function needs(...names: string[]): KeyCheck {
   return (config, name) => !!config.get(name) && missing(config, ...names);
 }
 
-/** Makes the check for a restriction that applies only if `toggle` is on. An unset `toggle` is probably an oversight. */
+/** Makes the check for a restriction that applies only if `toggle` is on. Leaving it unset is probably a mistake. */
 export function needsSwitch(toggle: string): KeyCheck {
   const text = `would restrict nothing without ${toggle}. Set that to true, or to false if it is meant to be off.`;
   return (config, name) => config.isSet(name) && !config.isSet(toggle) && text;

@@ -66,7 +66,7 @@ export class Config<K extends Keys = CoreKeys> {
     return this.snapshot();
   }
 
-  /** What each key's own check finds wrong with it. */
+  /** Runs each key's `check`, and returns the conflicts that they find. */
   conflicts(): { readonly name: string; readonly text: string }[] {
     return Object.entries(this.keys).flatMap(([name, { check }]) => {
       const text = check?.(this, name);
@@ -74,7 +74,7 @@ export class Config<K extends Keys = CoreKeys> {
     });
   }
 
-  /** Changes all the given keys or, if one is not valid, none. A masked value from `snapshot` leaves its key as it is. */
+  /** Changes all the given keys, or none if any is invalid. A masked value from `snapshot` leaves its key as it is. */
   update(settings: Settings): ConfigChange {
     return this.#apply(this.#updatedState(settings));
   }

@@ -26,7 +26,7 @@ export const nameOf = ({ name, alias, place }: Entry): string => place.variable 
 
 export function classify(entry: Entry, keys: Keys, aliases: Aliases, hasDelegate: boolean): Ignored {
   const known = findNotApplicable(entry.name);
-  // The patterns for other decoders' and encoders' keys would also hide a typo in one of Casaba's.
+  // The patterns for other products' codec keys also match typos of Casaba's, so near spellings count as typos.
   const isNear = (name: string) => distance(name.toLowerCase(), entry.name.toLowerCase()) <= 2;
   const isTypo = /^(de|en)coder\./.test(entry.name) && Object.keys(keys).some(isNear);
   if (known && !isTypo) {
@@ -51,7 +51,7 @@ export function describeIgnored(ignored: readonly Ignored[]): string[] {
   return [...ignored.filter(({ kind }) => kind === 'unknown'), ...firsts].map(lineFor);
 }
 
-/** One line for all the keys that have nothing to act on. */
+/** One warning for all the keys of Galia or Cantaloupe that have no effect in Casaba. */
 export function describeHarmless(harmless: readonly HarmlessKey[]): string {
   const names = harmless.map(({ key }) => key);
   const [reason, ...otherReasons] = new Set(harmless.map((one) => one.reason));

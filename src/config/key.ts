@@ -23,7 +23,7 @@ export interface Key<T = unknown> {
   readonly check?: KeyCheck;
 }
 
-/** Says how the key `name` conflicts with other keys, in words that follow its name. It is false or undefined if it does not. */
+/** Says how the key `name` conflicts with other keys, in words that follow its name, or gives false or undefined. */
 export type KeyCheck = (config: KeyValues, name: string) => string | false | undefined;
 
 export interface KeyValues {
@@ -85,7 +85,7 @@ function parseMap(raw: unknown): Readonly<Record<string, string>> | undefined {
 
 const BOOLEANS = new Map(Object.entries({ true: true, 1: true, false: false, 0: false }));
 
-/** Makes keys. Each takes the default as an operator would write it, then a sentence on what the key means. */
+/** The functions that define keys. Each takes the default as an operator would write it, then a description. */
 export const key = {
   boolean: (written: boolean, doc: string, traits?: Traits) =>
     define('true or false', (raw) => BOOLEANS.get(scalar(raw)?.trim().toLowerCase() ?? ''), written, doc, traits),

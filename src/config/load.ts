@@ -24,9 +24,9 @@ export interface LoadOptions extends Inputs {
 export interface LoadedConfig {
   readonly config: Config;
   readonly warnings: string[];
-  /** Another product's keys that have nothing to act on. One of the warnings sums them up. */
+  /** The keys of Galia or Cantaloupe that have no effect in Casaba. One of the warnings sums them up. */
   readonly harmless: readonly HarmlessKey[];
-  /** The file, then those that it extends. */
+  /** The configuration file, followed by the files that it extends. */
   readonly files: string[];
   readonly dialect: Dialect;
   /** Reloads `config` whenever one of the files changes. Returns a function that stops this. */

@@ -1,4 +1,4 @@
-// Cantaloupe up to 4.0 filled in ${env:NAME} and ${other.key} in any value, and its logs fill in ${NAME} in every version.
+// Cantaloupe up to 4.0 filled in ${env:NAME} and ${other.key} in any value. Its logs fill in ${NAME} in every version.
 import { homedir, tmpdir } from 'node:os';
 import type { Diagnostics, Entry } from './entry.js';
 import type { ConfigFile } from './files/chain.js';
@@ -19,7 +19,6 @@ const JAVA_PROPERTIES = new Map([
   ['java.io.tmpdir', tmpdir],
 ]);
 
-/** Expands the `${…}` placeholders in the values of configuration files. */
 export class Placeholders {
   /** The keys that other values refer to. */
   readonly referenced = new Set<string>();
@@ -33,7 +32,7 @@ export class Placeholders {
     this.#written = new Map(entries.map(({ name, value }) => [name, value]));
   }
 
-  /** Fills in an entry's placeholders (in YAML, only in the paths of logs). If one has no value, the entry becomes blank. */
+  /** Fills in an entry's placeholders (in YAML, only in log paths). A placeholder with no value blanks the entry. */
   fill(entry: Entry, syntax: ConfigFile['syntax'], diagnostics: Diagnostics): Entry {
     const { name, value, place } = entry;
     const isLogPath = LOG_PATH.test(name);

@@ -16,7 +16,7 @@ const RESTRICTING_KEYS = [
 /** The sections of keys in which an unknown key is taken for a misspelt restriction. */
 const RESTRICTING_SECTION = /^(delegate|overlays|endpoint\.(public|iiif))(?=\.)/;
 
-/** These keys decide which files can be reached, and whose word is taken for a client's address. */
+/** The keys that decide which files can be reached, and which proxies are trusted to state a client's address. */
 const SOURCE_AND_PROXY_KEYS =
   /^(trusted_proxies|endpoint\.(api|viewer)\.|source\.(static|delegate))|lookup_?(strategy|sql)/i;
 
@@ -28,7 +28,7 @@ function sectionOf(name: string, keys: Keys): string | undefined {
   return keys[name]!.restricts ? name.replace(/\.[^.]*$/, '') : RESTRICTING_SECTION.exec(name)?.[0];
 }
 
-/** Whether a change to this key could close an image, which a restart would open again unless the change is in a file. */
+/** Whether a key can restrict access. A change to it must be made in a file, or a restart would undo it. */
 export function controlsAccess(name: string, keys: Keys): boolean {
   // These keys limit the work of one request. They hide nothing, since tiles still show every pixel.
   if (/^max_(pixels|width|height)$/.test(name)) return false;

@@ -4,8 +4,8 @@ import type { Config } from './config.js';
 import { findKey } from './value.js';
 
 /**
- * A setting as a delegate script asks for it: by its name here or in Cantaloupe, or by a name of the site's own. A key
- * without a value is empty text, because the other products' files list such keys as blank, and scripts join them to paths.
+ * A setting as a delegate script asks for it: by its name here or in Cantaloupe, or by a name of the site's own. An
+ * unset key gives empty text, because other products' files list such keys as blank, and scripts join them to paths.
  */
 export function settingText(config: Config, name: string): string | undefined {
   const ours = cantaloupeAliases(config.keys).get(modernKeyName(name))?.[0] ?? name;

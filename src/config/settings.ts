@@ -28,7 +28,7 @@ export interface Inputs {
   readonly file?: string;
   /** No variable is read unless this is given. */
   readonly env?: Environment;
-  /** Fills in the files' placeholders, such as `${env:NAME}`, in place of `env`. */
+  /** The variables for the files' placeholders, such as `${env:NAME}`, if they are not to come from `env`. */
   readonly placeholderEnv?: Environment;
   /** Flags or a program's settings, flat or nested, which override files and variables. */
   readonly overrides?: Readonly<Record<string, unknown>>;
@@ -96,7 +96,7 @@ function mergeLayers(layers: readonly Entry[][], keys: Keys, diagnostics: Diagno
   return entries;
 }
 
-/** Sites keep settings of their own in the file, and their scripts read those and the file's path. */
+/** Puts the site's own keys and the file's path into `delegate.properties`, because sites' scripts read them. */
 function shareWithScript(
   entries: Map<string, Entry>,
   ignored: readonly Ignored[],

@@ -15,7 +15,7 @@ const KUBERNETES = /(^|_)(SERVICE_|PORT_\d+_(TCP|UDP|SCTP))/;
 
 export const variableName = (name: string): string => name.toUpperCase().replace(/[^A-Z0-9]/g, '_');
 
-/** The entries of `GALIA_*` or `CASABA_*` variables. An empty one counts as unset, as Compose passes those along. */
+/** The entries of `GALIA_*` or `CASABA_*` variables. Empty means unset, since Compose passes unset ones as empty. */
 export function prefixedVariables(env: Environment, prefix: string, keys: Keys, diagnostics: Diagnostics): Entry[] {
   const names = new Map(
     [...Object.keys(keys), GALIA_SCRIPT, CANTALOUPE_SCRIPT].map((name) => [variableName(name), name]),
@@ -45,8 +45,8 @@ export function bareVariables(env: Environment, names: readonly string[]): Entry
 }
 
 /**
- * Refuses a variable that would restrict images but for a typo in its prefix, or in one of Cantaloupe's unprefixed names.
- * Other programs' variables are among them, so only long names that are very near count.
+ * Refuses a variable that would restrict images but for a typo in its prefix or in a Cantaloupe name. The environment
+ * also holds other programs' variables, so only long names with very near spellings count.
  */
 export function refuseMisspelledVariables(
   env: Environment,

@@ -23,8 +23,8 @@ interface Reloader {
 }
 
 /**
- * Reloads the files when they change. It polls, because change events miss network mounts, editors' renames and the link
- * swaps of a Kubernetes ConfigMap.
+ * Reloads the files when they change. It polls, because change events miss network mounts, editors' renames and the
+ * link swaps of a Kubernetes ConfigMap.
  */
 export function watchConfig(running: Running, { gather, build }: Reloader, log: Log, intervalMs: number): () => void {
   if (running.files.length === 0) return () => {};

@@ -73,7 +73,7 @@ function readRedirect(status: number, { location, ...rest }: Fields): Verdict {
   return { kind: 'redirect', status, location: text.replace(/[^!-~]+/g, encodeURI) };
 }
 
-/** Other keys, such as a `message`, are ignored, since nothing that they could say would restrict more than a refusal. */
+/** Reads a refusal. Unknown keys, such as `message`, are ignored, since they could not make it any stricter. */
 function readRefusal(status: number, { challenge }: Fields): Verdict {
   if (challenge === undefined && status !== 401) return { kind: 'refuse', status };
   if (typeof challenge !== 'string' || !/^[!-~][ -~]*$/.test(challenge)) {
@@ -91,7 +91,7 @@ export function readSourceName(answer: unknown): string | undefined {
   return answer == null ? undefined : modernClassName(readName(answer));
 }
 
-/** Only converts URLs and the spelling of keys, because the source that asked checks the values. */
+/** Reads a lookup hook's answer. It only converts URLs and key spellings, since the source checks the values. */
 export function readLookup(answer: unknown): unknown {
   if (answer instanceof URL) return answer.href;
   if (!isRecord(answer)) return answer ?? undefined;
@@ -111,7 +111,7 @@ export function readMetaIdentifier(answer: unknown): MetaIdentifier {
   return checkMetaIdentifier({ identifier, page, scaleConstraint });
 }
 
-/** Undefined is refused, because it is what a forgotten `return` gives. */
+/** Reads the `redactions` hook's answer. Undefined is refused, because a forgotten `return` gives it. */
 export function readRedactions(answer: unknown): readonly Redaction[] {
   if (answer === null) return [];
   if (!Array.isArray(answer)) throw new Malformed('an array, which may be empty');

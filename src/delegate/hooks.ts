@@ -27,7 +27,7 @@ const CORE_HOOKS = {
 
 export type CoreHook = keyof typeof CORE_HOOKS;
 
-/** Cantaloupe dropped these hooks after version 4.0. They are common words, so a later script may use them for its own ends. */
+/** Hooks that Cantaloupe dropped after 4.0. Their names are common words, which a later script may use for helpers. */
 export const OLD_HOOKS: readonly string[] = ['authorized', 'redirect', 'resolver'] satisfies CoreHook[];
 
 /**
@@ -55,7 +55,7 @@ export class HookNames {
     return this.#bySpelling.get(fold(name));
   }
 
-  /** One name for all the spellings of a method: a hook's own name, or else the folded one. */
+  /** One name for all the spellings of a method: the hook's own name, or else the result of `fold`. */
   canonical(name: string): string {
     return this.hookOf(name) ?? fold(name);
   }
@@ -73,7 +73,7 @@ export class HookNames {
   }
 }
 
-/** The hooks that restrict images, by a word that only a method meant as one of them is likely to have in its name. */
+/** The hooks that restrict images, each group with a pattern for method names that were probably meant as one. */
 const RESTRICTIONS = [
   {
     word: /authori[sz]|authenticat|^(pre_?)?auth$|^before_?access$|^(is_?)?(allowed|permitted)\??$/i,
@@ -83,7 +83,7 @@ const RESTRICTIONS = [
   { word: /overlay|watermark/i, hooks: ['overlay'] },
 ] as const;
 
-/** The hooks that do the restricting job that `name` suggests. The first is the usual one. */
+/** The restricting hooks that a method called `name` was probably meant to be, the usual hook first. */
 export function restrictingHooksLike(name: string): readonly string[] | undefined {
   return RESTRICTIONS.find(({ word }) => word.test(name))?.hooks;
 }

@@ -16,7 +16,7 @@ interface HostContext {
   readonly keeper?: ScriptKeeper | undefined;
 }
 
-/** Keeps the last version that loaded, for a process that starts while the files are broken. */
+/** Keeps the last version of the script that loaded, for a process that starts while the files are broken. */
 export interface ScriptKeeper {
   keepScript(copy: ScriptCopy): Promise<void>;
   keptScript(): Promise<ScriptCopy | undefined>;
@@ -45,7 +45,7 @@ export class DelegateHost {
     });
   }
 
-  /** Fails with BAD_CONFIG if the script is broken and no copy is kept. The script is watched unless `watch` is false. */
+  /** Loads the script and, unless `watch` is false, watches it. Throws BAD_CONFIG if it is broken with no kept copy. */
   static async load(context: HostContext, { watch = true }: { readonly watch?: boolean } = {}): Promise<DelegateHost> {
     const host = new DelegateHost(context);
     const path = host.#configuredPath();
@@ -64,7 +64,7 @@ export class DelegateHost {
     return host;
   }
 
-  /** Undefined when the delegate is disabled. A request keeps the version of the script that it began with. */
+  /** Gives a request its delegate, or undefined if that is disabled. A later reload does not affect the request. */
   forRequest(caller: Caller): ScriptDelegate | undefined {
     const path = this.#configuredPath();
     if (!path) return undefined;

@@ -5,7 +5,7 @@ import type { CoreKeys } from '../config/schema.js';
 import type { Log } from '../support/log.js';
 import type { DelegateContext } from './public.js';
 
-/** The server decides which hooks run, checks their answers, times them and reloads the script. A language runs them. */
+/** Loads and runs scripts in one language. The server chooses, times and checks the hooks, and handles reloading. */
 export interface DelegateLanguage<K extends Keys = Record<never, never>> {
   readonly name: string;
   /** Whether the script at `path`, which may not exist, is in this language. */
@@ -28,14 +28,14 @@ export interface LoadedScript {
   readonly methods: readonly ScriptMethod[];
   /** Functions that cannot be run as hooks, such as static methods. One that is named like a hook stops start-up. */
   readonly misplaced?: readonly ScriptMethod[];
-  /** The strings and names in its code, which show what it calls the classes of operations. */
+  /** The strings and names in the script's code, which show whose class names it expects for operations. */
   readonly words?: readonly string[];
   readonly warnings?: readonly string[];
   /** Gives the function that runs one request's hooks, one at a time and all on one instance of the script. */
   forRequest(request: ScriptRequest): HookRunner;
   /** What a hook threw, for the log. By default it is the error's message. */
   explain?(error: unknown): string;
-  /** A newer version has loaded, or the server is stopping. Requests that have begun may still run hooks. */
+  /** Called when a newer version has loaded or the server stops. Requests that have begun may still run hooks. */
   close?(): void;
 }
 
@@ -48,7 +48,7 @@ export interface ScriptMethod {
   readonly wantsMetadata?: boolean;
   /** The method always gives the same answer and does nothing else, as those in a sample script do. */
   readonly isStub?: boolean;
-  /** An authorisation that is not asked about info.json and other descriptions. */
+  /** Whether the method is an authorisation hook that is skipped for info.json and other descriptions. */
   readonly imagesOnly?: boolean;
   /** The script itself calls this method, so it may be a helper that only resembles a hook. */
   readonly calledByScript?: boolean;
@@ -65,6 +65,6 @@ export interface ScriptRequest {
   noteRead(name: ContextField): void;
   /** Once this resolves, `field('metadata')` is complete. */
   loadMetadata(): Promise<void>;
-  /** Calls `listener` when the request is over. False means that its end cannot be known, as on the command line. */
+  /** Calls `listener` when the request is over. Returns false if the end cannot be known, as on the command line. */
   onEnd(listener: () => void): boolean;
 }

@@ -4,7 +4,7 @@ import type { LoadedScript } from './language.js';
 
 type Operation = Readonly<Record<string, unknown>>;
 
-/** Throws if the script has names of both versions, since only one of its tests could work. */
+/** Whether a script expects Cantaloupe 5's class names. Throws if it also has version 4's, as only one set works. */
 export function usesVersion5Classes({ words = [], methods }: LoadedScript): boolean {
   const older = words.find((word) => word === 'Crop' || word === 'Scale');
   const newer = words.find((word) => /\b(CropBy|CropTo|ScaleBy)/.test(word));
@@ -14,7 +14,7 @@ export function usesVersion5Classes({ words = [], methods }: LoadedScript): bool
         'or CropByPixels, CropByPercent, CropToSquare, ScaleByPixels and ScaleByPercent.',
     );
   }
-  // These hooks came with version 5, and such a script may keep the names in a data file.
+  // A script with a hook from Cantaloupe 5 on expects those class names, even if it keeps them in a data file.
   const hasVersion5Hook = methods.some(({ name }) => name === 'pre_authorize' || name === 'authorize_before_access');
   return newer !== undefined || (!older && hasVersion5Hook);
 }

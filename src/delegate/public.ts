@@ -9,7 +9,7 @@ export type { DelegateVisitor, HttpResourceInfo };
 
 /** The part of a delegate that the core calls. Plugins add hooks of their own. */
 export interface CoreDelegate {
-  /** Set by the server after the constructor has run and before any hook does. */
+  /** The request. The server sets it after the constructor has run and before any hook does. */
   context: DelegateContext;
 
   /** Runs before the source is touched. */
@@ -25,7 +25,7 @@ export interface CoreDelegate {
   deserializeMetaIdentifier?(text: string): Awaitable<MetaIdentifierParts>;
   serializeMetaIdentifier?(parts: MetaIdentifierParts): Awaitable<string>;
 
-  /** Each of these hooks changes `info` in place. */
+  /** The three `customize` hooks change `info` in place. */
   customizeIiif1InformationResponse?(info: InformationResponse): Awaitable<void>;
   customizeIiif2InformationResponse?(info: InformationResponse): Awaitable<void>;
   customizeIiif3InformationResponse?(info: InformationResponse): Awaitable<void>;
@@ -59,7 +59,7 @@ export interface DelegateContext {
   /** The visitor is set from `authorizeBeforeAccess` on, if the client has logged in. */
   readonly visitor: DelegateVisitor | undefined;
 
-  /** These three are set after the lookup. The size is upright, and not reduced by the scale constraint. */
+  /** `fullSize` (upright, before any scale constraint), `pageCount` and `metadata` are set after the lookup. */
   readonly fullSize: DelegateSize | undefined;
   readonly pageCount: number | undefined;
   readonly metadata: DelegateMetadata | undefined;

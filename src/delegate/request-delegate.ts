@@ -3,7 +3,7 @@ import type { Metadata, Orientation, ScaleConstraint, Size } from '../image/inde
 /** Who is asking, and for what. Fields may be getters that do work, so they are read only when a script wants them. */
 export interface Caller {
   readonly clientIp: string;
-  /** The address as logged. It tells clients apart behind a proxy that is not trusted with access decisions. */
+  /** The client's address as logged. It tells clients apart behind a proxy that is not trusted for access rules. */
   readonly reportedIp?: string;
   /** The names of the headers are in lower case. */
   readonly headers: Readonly<Record<string, string | string[] | undefined>>;
@@ -32,7 +32,7 @@ export interface SourceFacts {
   readonly metadata: () => Promise<Metadata>;
 }
 
-/** What is known about an image request. Each function computes its result from the operations at the time of the call. */
+/** What is known about an image request. Each function uses the operations as they are when it is called. */
 export interface VariantFacts {
   readonly resultingSize: () => Size;
   readonly operations: () => readonly Readonly<Record<string, unknown>>[];

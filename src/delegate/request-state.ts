@@ -99,8 +99,8 @@ function copyHeaders(headers: Caller['headers']): Record<string, string> {
   return copy;
 }
 
-/** Of two cookies with one name the first counts, which browsers make the more specific. */
+/** Parses a Cookie header. Of two cookies with one name the first wins, as browsers send the more specific first. */
 function parseCookies(header: string): Record<string, string | undefined> {
-  // The library would keep the quotes around a value.
+  // The quotes around a value are removed first, because the cookie library would keep them.
   return parse(header.replace(/=\s*"([^;]*)"\s*(?=;|$)/g, '=$1'));
 }

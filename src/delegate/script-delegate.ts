@@ -44,7 +44,7 @@ export class ScriptDelegate {
   readonly #config: Config;
   readonly #state: RequestState;
   #runner: HookRunner | undefined;
-  /** A hook other than a lookup or a stub has run. */
+  /** Whether a hook other than a lookup or a stub has run. */
   #hasDecided = false;
 
   constructor(script: Script, config: Config, caller: Caller) {
@@ -53,23 +53,23 @@ export class ScriptDelegate {
     this.#state = new RequestState(caller, script.usesVersion5Classes);
   }
 
-  /** The reply may depend on who asked: the script has done more than look the image up by its identifier. */
+  /** Whether the reply may depend on who asked, because the script did more than look the image up by identifier. */
   get consulted(): boolean {
     return this.#hasDecided || this.#state.readBeyondIdentifier;
   }
 
-  /** A hook has read the page number, so the answers may not hold for other pages. */
+  /** Whether a hook has read the page number, in which case the answers may not hold for other pages. */
   get readPage(): boolean {
     return this.#state.readPage;
   }
 
-  /** The script has a `redactions` hook that does something. */
+  /** Whether the script has a `redactions` hook that is not a stub. */
   get redacts(): boolean {
     const method = this.#script.hook('redactions');
     return !!method && !method.isStub;
   }
 
-  /** This setter and the next three fill in more of the script's context. `outputFormat` is a media type. */
+  /** Adds the requested image to the script's context. `outputFormat` is a media type. */
   setTarget(meta: MetaIdentifier, outputFormat?: string): void {
     this.#state.target = meta;
     this.#state.outputFormat = outputFormat;
@@ -108,7 +108,7 @@ export class ScriptDelegate {
     return this.#ask('authorizeBeforeAccess', readVerdict, ALLOW);
   }
 
-  /** Cantaloupe 4.0 and earlier split authorisation between two hooks. A script that has old and new ones must satisfy all. */
+  /** Runs `redirect` and `authorized`, from Cantaloupe 4.0 and earlier, then `authorize`. All of them must allow. */
   authorize(): Awaitable<Verdict> {
     const redirected = this.#ask('redirect', readRedirection, ALLOW);
     const thenAsk = (earlier: Awaitable<Verdict>, hook: CoreHook) =>

@@ -4,7 +4,7 @@ import type { LoadedScript, ScriptMethod } from './language.js';
 import { usesVersion5Classes } from './operation-classes.js';
 
 export interface Method extends ScriptMethod {
-  /** The server turns this on if the hook reads metadata in a way that its language did not foresee. */
+  /** The server sets this when a hook turns out to read metadata although the language did not predict it. */
   wantsMetadata?: boolean;
 }
 
@@ -28,8 +28,8 @@ export class Script {
     for (const method of loaded.methods) {
       const { name, calledByScript } = method;
       const hook = names.hookOf(name);
-      // A method with an old hook's name that the script calls is a helper, unless it is the script's only authorisation.
-      // Ruby's old hook is `authorized?`, so an `authorized` that the script calls is always a helper.
+      // A method with an old hook's name is a helper if the script calls it and has other authorisation. Ruby's old
+      // hook is `authorized?`, so an `authorized` that the script calls is always a helper.
       const isHelper = calledByScript && (hasNewAuthorisation || name === 'authorized' || hook === 'resolver');
       if (hook && OLD_HOOKS.includes(hook) && isHelper) continue;
       const twin = this.#methods.get(names.canonical(name));
@@ -52,14 +52,14 @@ export class Script {
     return this.#methods.get(name) ?? this.#methods.get(this.names.canonical(name));
   }
 
-  /** Refuses a method that resembles a restricting hook but would never run, unless it is a helper that the script calls. */
+  /** Refuses a method that resembles a restricting hook but would never run, unless the script itself calls it. */
   #refuseLostHook({ name, calledByScript, isStub }: ScriptMethod, isMisplaced: boolean): void {
     const near = this.names.hookOf(name) ?? this.names.nearMiss(name);
     const hooks = restrictingHooksLike(near ?? name);
     if (!hooks || isStub || /^_|=$/.test(name) || (isMisplaced && !near)) return;
-    // A variable of the same name looks like a call, so a near miss also needs a working hook beside it.
+    // `calledByScript` may come from a variable of that name, so a near miss is allowed only beside a working hook.
     const hasWorkingHook = hooks.some((hook) => this.hook(hook) && !this.hook(hook)!.isStub);
-    // A helper such as `overlaps` is safe, because the strategy that calls `overlay` does not start without that hook.
+    // A helper such as `overlaps` is safe, because DelegateStrategy refuses to start without a real `overlay` hook.
     if (calledByScript && (!near || hasWorkingHook || (near === 'overlay' && !isMisplaced))) return;
     const cause = isMisplaced ? 'is defined where the server cannot call it' : 'is not a hook';
     throw new Error(

@@ -17,7 +17,7 @@ const LEVELS = {
 const UNSAFE = /[\p{Cc}\u2028\u2029\u202a-\u202e\u2066-\u2069]/gu;
 const SHORT: Readonly<Record<string, string>> = { '\n': '\\n', '\r': '\\r', '\t': '\\t' };
 
-/** Escapes unsafe characters in JSON's way, so that it also serves for those that JSON.stringify lets through. */
+/** Escapes unsafe characters with JSON's escapes, so that it can also be applied to JSON.stringify's output. */
 function escapeUnsafe(text: string): string {
   return text.replace(UNSAFE, (char) => SHORT[char] ?? `\\u${char.charCodeAt(0).toString(16).padStart(4, '0')}`);
 }

@@ -9,9 +9,9 @@ import { rollingDestination } from './rolling.js';
 
 export interface Logs {
   readonly log: Logger;
-  /** Undefined when no access appender is on. */
+  /** Logs a request. It is undefined when no access appender is on. */
   readonly access: ((entry: AccessEntry) => void) | undefined;
-  /** Sends what is waiting, for up to two seconds. */
+  /** Sends the lines that are waiting, for up to two seconds. */
   close(): Promise<void>;
 }
 

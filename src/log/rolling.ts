@@ -18,7 +18,7 @@ interface RollingOptions {
   readonly report: (message: string) => void;
 }
 
-/** A lock is held only for a rename. The retries last longer than the lock of a process that died. */
+/** The lock for rolling a log, held only for a rename. The retries outlast the stale lock of a dead process. */
 const LOCK = { stale: 5000, retries: { retries: 40, minTimeout: 10, maxTimeout: 250 } };
 /** Time for other processes to finish the appends that they began before the file was moved. */
 const SETTLE_MS = 500;
@@ -26,7 +26,7 @@ const RETRY_MS = 60_000;
 
 const statOf = (path: string) => stat(path).catch(() => undefined);
 
-/** A file that any number of processes append to, and that the first to see the date change moves to its archive. */
+/** A log file that any number of processes append to. The first to see the date change moves it to its archive. */
 export function rollingDestination({ path, pattern, maxHistory, report }: RollingOptions): Destination {
   const file = fileDestination(path);
   const archives = archivePattern(pattern);
@@ -36,8 +36,8 @@ export function rollingDestination({ path, pattern, maxHistory, report }: Rollin
   const reportFailure = (error: unknown) => report(`The log ${path} could not be archived: ${messageOf(error)}`);
 
   /**
-   * The archive that the log is due to move to. It goes by the file's time when first seen, since an append that
-   * straddles midnight makes the file look like today's.
+   * The archive that the log is due to move to, if any. The date is the file's modification time when first seen, since
+   * an append that straddles midnight makes the file look like today's.
    */
   async function dueArchive(): Promise<string | undefined> {
     const stats = await statOf(path);

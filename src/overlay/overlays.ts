@@ -14,7 +14,7 @@ import { drawText } from './text.js';
 
 const STAMP_CACHE_BYTES = 32 * 2 ** 20;
 
-/** A way to make a stamp, and the key under which the result is kept. */
+/** A function that draws an overlay's pixels, and the key under which they are cached. */
 interface Drawing {
   readonly key: string;
   draw(): Promise<OverlayStamp>;
@@ -65,7 +65,7 @@ export class Overlays {
 
   async #stamp(overlay: Overlay, size: Size, profile: Buffer | undefined): Promise<OverlayStamp> {
     const { key, draw } = overlay.type === 'image' ? await this.#picture(overlay, size) : textDrawing(overlay, size);
-    // Bytes 16 to 19 of a profile name its colour space. Under a grey one the overlay has no colour to keep.
+    // Bytes 16 to 19 of an ICC profile name its colour space. The overlay is converted only for an RGB profile.
     if (profile?.toString('latin1', 16, 20) !== 'RGB ') return this.#stamps.forceFetch(key, { context: draw });
     const folder = this.#config.get('temp_pathname') || tmpdir();
     const convert = async () => convertStamp(await draw(), profile, folder);

@@ -39,7 +39,7 @@ function pad(mask: Mask, margin: number): Mask {
   return { data, width, height };
 }
 
-/** Grows the letters by `radius` pixels, with a soft round edge. The mask's margin must be at least that. */
+/** Grows the letters by `radius` pixels, with a soft round edge. The mask needs a margin of at least `radius`. */
 function dilate({ data, width }: Mask, radius: number): Uint8Array {
   const reach = Math.ceil(radius);
   const brush: { offset: number; strength: number }[] = [];

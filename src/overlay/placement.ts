@@ -2,7 +2,7 @@ import type { OverlayOptions } from 'sharp';
 import { fitsIn, type Size, scaleSize } from '../image/index.js';
 import type { Overlay } from '../operation/overlay.js';
 
-/** The space that an overlay may fill. On a small image the inset gives way, so that half of each side is left. */
+/** The space that an overlay may fill. On a small image the inset is reduced, so that half of each side is left. */
 export function roomFor({ position, inset }: Overlay, size: Size): Size {
   if (position === 'repeat') return { width: size.width, height: size.height };
   const within = (length: number) => length - 2 * Math.min(inset, Math.floor(length / 4));
@@ -13,7 +13,7 @@ export function scaleToFit(size: Size, room: Size): Size {
   return scaleSize(size, Math.min(room.width / size.width, room.height / size.height));
 }
 
-/** The size at which a picture is drawn. One too large is shrunk, because a clipped one might show only its margin. */
+/** The size at which a picture is drawn. A large picture is shrunk, since clipping might leave only its margin. */
 export function sizeWithin(overlay: Overlay, picture: Size, size: Size): Size {
   const asItIs = overlay.position !== 'scaled' && fitsIn(picture, size);
   return asItIs ? picture : scaleToFit(picture, roomFor(overlay, size));

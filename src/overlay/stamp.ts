@@ -10,7 +10,7 @@ export interface OverlayStamp extends Size {
   readonly packed?: boolean;
 }
 
-/** A larger stamp is kept as a PNG, because it is mostly empty and would take four bytes a pixel. */
+/** A stamp with more pixels than this is kept as a PNG, because it is mostly empty and compresses well. */
 const MAX_RAW_PIXELS = 4_000_000;
 
 export function toLayer({ data, width, height, packed }: OverlayStamp): OverlayOptions {

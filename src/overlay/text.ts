@@ -43,7 +43,7 @@ async function layOut(overlay: TextOverlay, fontSize: number, room?: Size): Prom
   const padding = overlay.backgroundColor.alpha > 0 ? Math.round(fontSize / 4) : 0;
   const gap = overlay.position === 'repeat' ? Math.min(Math.ceil(overlay.inset / 2), 500) : 0;
   const margin = Math.ceil(overlay.strokeWidth) + padding + gap;
-  // Lines are kept to a few letters at least, or a narrow image would get a column of single ones.
+  // A line is at least a few letters wide, or a narrow image would get a column of single letters.
   const width = Math.min(room ? Math.max(room.width - 2 * margin, Math.ceil(4 * fontSize)) : MAX_LINE, MAX_LINE);
   const letters = await renderText(overlay, fontSize, width);
   return { letters, fontSize, margin, size: padSize(letters, margin) };
@@ -51,20 +51,20 @@ async function layOut(overlay: TextOverlay, fontSize: number, room?: Size): Prom
 
 const scaleFor = ({ size }: TextLayout, room: Size) => Math.min(room.width / size.width, room.height / size.height);
 
-/** Finds the largest font size that fits. Below the least allowed size it wraps, whether or not it was asked to. */
+/** Finds the largest font size that fits. Text that is too large at the minimum is wrapped, even without `wordWrap`. */
 async function layOutToFit(overlay: TextOverlay, room: Size): Promise<TextLayout> {
   const least = Math.max(Math.min(overlay.fontMinSize, overlay.fontSize), 1);
   const wrapIn = overlay.wordWrap ? room : undefined;
   let layout = await layOut(overlay, overlay.fontSize, wrapIn);
   while (!fitsIn(layout.size, room) && layout.fontSize > least) {
-    // Wrapped text takes up an area, which goes with the square of its size.
+    // Wrapped text fills an area, which grows with the square of the font size.
     const guess = Math.ceil(layout.fontSize * scaleFor(layout, room) ** (wrapIn ? 0.5 : 1));
     layout = await layOut(overlay, Math.max(Math.min(guess, layout.fontSize - 1), least), wrapIn);
   }
   if (fitsIn(layout.size, room)) return layout;
   const wrapped = wrapIn ? layout : await layOut(overlay, least, room);
   if (fitsIn(wrapped.size, room)) return wrapped;
-  // The text will be shrunk, and loses least if its block has the shape of the room.
+  // The text must be shrunk to fit, and shrinks least if it is wrapped to the aspect ratio of the space.
   const width = Math.ceil(Math.sqrt((areaOf(wrapped.size) * room.width) / room.height));
   const reshaped = await layOut(overlay, least, { ...room, width });
   return [layout, wrapped, reshaped].reduce((a, b) => (scaleFor(b, room) > scaleFor(a, room) ? b : a));

@@ -67,7 +67,7 @@ export class BuildRunner {
     const started = Date.now();
     const buildHere = () => buildPyramid(this.context, request);
     const result = await (this.context.shared?.build(request, buildHere) ?? buildHere()).catch((error) => {
-      // Each decoder has its own error for being stopped, so the signal's is thrown instead.
+      // Each decoder throws its own error when it is aborted, so the signal's reason is thrown instead.
       request.signal.throwIfAborted();
       throw error;
     });
@@ -98,7 +98,7 @@ export class BuildRunner {
   }
 }
 
-/** Whether the folder or its lock could not be made. Any other missing file only means that another process purged it. */
+/** Whether the folder or its lock could not be made. Any other file may be missing because of a purge. */
 function isUnwritable(error: unknown, folder: string): boolean {
   const { code = '', path } = (error ?? {}) as NodeJS.ErrnoException;
   return UNWRITABLE.has(code) && path !== undefined && (folder.startsWith(path) || path.endsWith('build.lock'));

@@ -19,11 +19,11 @@ export interface BuildRequest {
   readonly quality: number;
   readonly background: Color | undefined;
   decoder(): Promise<AbstractDecoder>;
-  /** The page's pixels, if a reader has had them decoded. */
+  /** The decoded copy of the page, if a request has already caused one to be made. */
   decoded(): Promise<WorkingCopy | undefined>;
   /** Whether other pyramids may be removed to make room for this one. */
   readonly mayEvict: boolean;
-  /** Whether a command waits for the pyramid. It is then tried even if earlier builds failed, and waits for no lull. */
+  /** Whether a command waits for the build, which then ignores earlier failures and does not pause for requests. */
   readonly isForced: boolean;
   readonly signal: AbortSignal;
 }
@@ -43,7 +43,7 @@ export interface BuilderContext {
 /** A pyramid whose build has failed this often is not tried again for a day. */
 const MAX_ATTEMPTS = 3;
 const LOCK_POLL_MS = 200;
-/** The longest that a background build waits for memory at one step, while other processes may be waiting for its lock. */
+/** The longest that a background build waits for memory at one step, since others may be waiting for its lock. */
 const MAX_ADMISSION_MS = 60_000;
 const TILE_SIZE = 256;
 
@@ -76,7 +76,7 @@ async function buildUnderLock(context: BuilderContext, request: BuildRequest): P
   const expected = expectedBytes(request.info);
   if (held + expected > limit && !request.mayEvict) return 'no room';
   if (expected > 4 * limit) throw tooLarge();
-  // Twice the room is asked for, so that a pyramid never takes the last of the disk from logs and other programs.
+  // Twice the expected size must be free, so that a pyramid never fills the disk that logs and other programs use.
   if ((await freeBytesIn(store.folder)) < 2 * expected) throw new Error('there is no space left on its disk');
 
   // The attempt is counted first, so that an image whose build ends the process is not tried for ever.
@@ -111,7 +111,7 @@ async function write(context: BuilderContext, request: BuildRequest, path: strin
   try {
     if (decoded) return await writeFrom(decoded.decoder, 0);
   } catch (error) {
-    // The decoded page may have been removed meanwhile, so the source is tried. Any other fault will occur again there.
+    // The decoded page may have been removed, so the source is tried next. A fault in the image will recur there.
     if (signal.aborted || isDiskFull(error) || hasCode(error, 'OVERLOADED')) throw error;
   }
   await writeFrom(await request.decoder(), request.page);
@@ -125,7 +125,7 @@ function withWaitLimit(admit: Admit): Admit {
     let timer = setTimeout(giveUp, MAX_ADMISSION_MS);
     const admitted = (stop?: AbortSignal) => {
       clearTimeout(timer);
-      // Work that is stopped for a request's sake has to wait again.
+      // Work that is preempted by a request waits for memory again, so the timer restarts.
       return work(stop).finally(() => {
         timer = setTimeout(giveUp, MAX_ADMISSION_MS);
       });

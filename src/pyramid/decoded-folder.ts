@@ -43,7 +43,7 @@ export class DecodedFolder {
     }
   }
 
-  /** Removes the pages whose names start with `prefix`. One that is being written loses its folder and fails. */
+  /** Removes the pages whose names start with `prefix`. A write under way fails, because its folder is removed. */
   removeAll(prefix: string): Promise<void> {
     return removeMatching(this.path, ENTRIES, prefix);
   }

@@ -1,6 +1,6 @@
-// A tile of a flat JPEG, a PNG or a striped TIFF costs a large part of decoding the whole file. So a viewer's first request
-// decodes the page once, into an uncompressed file. Its other tiles are read from there, by every worker, and so is the
-// page's working pyramid. The primary process decides which worker decodes a page, and when it is removed.
+// A tile of a flat JPEG, a PNG or a striped TIFF costs a large part of decoding the whole file. So a viewer's first
+// request decodes the page once, into an uncompressed file. Every worker reads the other tiles from there, and so does
+// the build of the working pyramid. The primary process decides which worker decodes a page, and when it is removed.
 import { LRUCache } from 'lru-cache';
 import type { AbstractDecoder } from '../codec/abstract-decoder.js';
 import { areaOf, type PageInfo, sameSize } from '../image/index.js';
@@ -22,7 +22,7 @@ export interface PageToDecode {
   decoder(): Promise<AbstractDecoder>;
 }
 
-/** Waits for the scheduler to admit a client's decode, and resolves to the function that gives its turn and memory back. */
+/** Waits for the scheduler to admit a client's decode, and gives the function that releases its turn and memory. */
 export type AdmitDecode = (bytes: number, pixels: number, client: string, signal: AbortSignal) => Promise<() => void>;
 
 interface Parts {
@@ -39,7 +39,7 @@ interface Pending {
   readonly copy: Promise<WorkingCopy | undefined>;
 }
 
-/** A reader is served from the source rather than wait longer than this for a turn, perhaps behind a large download. */
+/** The longest that a decode waits for the scheduler. After that, the request is served from the source. */
 const ADMISSION_MS = 500;
 /** How long a page is not asked for again after there was no room for it, and after it failed. */
 const RETRY_MS = { busy: 1000, failed: 60_000 };
@@ -47,7 +47,7 @@ const MAX_REMEMBERED = 1000;
 
 export class DecodedPages {
   readonly counts = { decoded: 0 };
-  /** The open pages. They expire, because this process is not told when another server removes one of its own. */
+  /** The open pages. They expire, because another server may remove a page without telling this process. */
   readonly #ready = new LRUCache<string, WorkingCopy>({ max: MAX_REMEMBERED, ttl: PAGE_LIFETIME_MS });
   readonly #pending = new Map<string, Pending>();
   readonly #postponed = new LRUCache<string, true>({ max: MAX_REMEMBERED, ttl: RETRY_MS.failed });
@@ -62,7 +62,7 @@ export class DecodedPages {
     return this.#ready.get(name) ?? this.#pending.get(name)?.copy ?? this.#open(name, info).catch(() => undefined);
   }
 
-  /** Gives the page, and has it decoded if need be. The result is undefined if there is no room, or the decode fails. */
+  /** Gives the page, and has it decoded if need be. It gives undefined if there is no room or the decode fails. */
   async obtain(wanted: PageToDecode, client: string): Promise<WorkingCopy | undefined> {
     const { name, info } = wanted;
     const known = this.#ready.get(name) ?? this.#pending.get(name)?.copy;
@@ -72,7 +72,7 @@ export class DecodedPages {
       .obtainPage(name, decodedBytes(info))
       .then((isReady) => (isReady ? this.#open(name, info, true) : postpone(RETRY_MS.busy)))
       .catch((error) => {
-        // The reader goes on to the source, which reports the fault if it is the file's.
+        // The request falls back on the source, and reports the error then if the file is at fault.
         this.parts.log.debug(`The page for ${name} could not be decoded ahead: ${messageOf(error)}`);
         return postpone(RETRY_MS.failed);
       })
@@ -113,7 +113,7 @@ export class DecodedPages {
     this.#ready.clear();
   }
 
-  /** Opens a decoded page. If the primary has said that it is there (`isExpected`) and it is not, the primary is told. */
+  /** Opens a decoded page. A missing page that the primary said was ready (`isExpected`) is reported to the primary. */
   async #open(name: string, info: PageInfo, isExpected = false): Promise<WorkingCopy | undefined> {
     const { folder, open, primary } = this.parts;
     if (this.#closing.signal.aborted || !(isExpected || (await folder.has(name)))) return undefined;

@@ -10,9 +10,9 @@ const CONTENT = Buffer.from('A replica of Casaba is building this pyramid.\n');
 export type ReleaseClaim = () => Promise<void>;
 
 /**
- * Claims the building of one pyramid, and gives the function that gives the claim up; or undefined if another process
- * has it. A claim is the file STEM.N.claim, written anew while its holder lives. Whoever finds it lapsed takes the next
- * N, so the store's conditional write picks one successor. A claim only saves work: two builders do no harm.
+ * Claims the build of one pyramid. Returns a function that releases the claim, or undefined if another process has it.
+ * A claim is the file STEM.N.claim, which its holder keeps rewriting. A process that finds it lapsed takes the next N,
+ * so the store's conditional write picks one successor. A claim only saves work: two builders do no harm.
  */
 export async function claimBuild(files: FileStore, stem: string): Promise<ReleaseClaim | undefined> {
   const lapsed: string[] = [];

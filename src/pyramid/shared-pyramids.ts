@@ -24,7 +24,7 @@ const TIMEOUT_SECONDS = 5;
 const CLAIM_POLL_MS = 1000;
 const MAX_UNPUBLISHED = 1000;
 
-/** `published` means that a pyramid which was on disk has been uploaded, and `claimed` that another process builds it. */
+/** `published` means that a pyramid already on disk was uploaded, and `claimed` that another process is building it. */
 export type SharedResult = BuildResult | 'published' | 'claimed';
 
 export interface SharedPyramid extends WorkingCopy {
@@ -118,7 +118,7 @@ export class SharedPyramids {
       storeFailure = error;
       if (!isGone(error)) this.#reads.failed(error);
     };
-    // Only bytes that arrived and made no sense are a reason to take the pyramid away from every replica.
+    // The pyramid is removed for every replica only if its bytes are damaged, and not if the store failed.
     const discard = () => void (storeFailure ?? this.#removeDamaged(name));
     const isCurrent = async () => (await this.#probe(name))?.version === reader.version;
     try {
@@ -164,7 +164,7 @@ export class SharedPyramids {
       // Only a forced build waits for another builder.
       if (!release && !isForced) return 'claimed';
       if (!release) continue;
-      // The last holder may have published it since it was looked for.
+      // The claim's last holder may have published the pyramid since the check above.
       if (!(await this.open(name))) return release;
       await release();
       break;

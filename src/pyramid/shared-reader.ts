@@ -3,8 +3,8 @@ import type { ByteReader } from '../source/byte-reader.js';
 import { CasabaError } from '../support/errors.js';
 
 /**
- * Reads a shared pyramid. Whatever goes wrong with its store is told to `onFailure`, and reaches the request as a
- * pyramid that has gone, so that the request is made again from the source.
+ * Reads a shared pyramid. A failure of the store is passed to `onFailure`, and reaches the request as SOURCE_NOT_FOUND,
+ * so that the request is retried from the source.
  */
 export function sharedPyramidReader(reader: ByteReader, onFailure: (error: unknown) => void): ByteReader {
   const { location, version, size, name } = reader;

@@ -77,7 +77,7 @@ export async function runSharp(job: SharpJob, scratch: string, signal?: AbortSig
   if (reply.error !== undefined) throw new Error(reply.error.trim().replace(/\s*\n\s*/g, '; '));
 }
 
-/** Leaves the child about a tenth of a busy core. At the very lowest priority, a busy server would never get a pyramid. */
+/** Gives the child about a tenth of a busy core. At the lowest priority, a busy server would never finish a build. */
 function lowerPriority(pid: number): void {
   // The child may have ended already, or run at a lower priority still.
   attempt(() => setPriority(pid, constants.priority.PRIORITY_BELOW_NORMAL));

@@ -38,7 +38,7 @@ const USE_FILE_LIFETIME_MS = 86_400_000;
 export const pyramidRoot = (config: Config): string =>
   resolve(config.get('cache.pyramid.pathname') || userCachePath('pyramids'));
 
-/** Names a pyramid. `settings` tells an identifier's pyramids apart, and `version` changes when the source is replaced. */
+/** Names a pyramid. `settings` tells an identifier's pyramids apart, and `version` changes with the source. */
 export function pyramidName(identifier: Identifier, settings: unknown, version: unknown): string {
   const short = (value: unknown) => digest(JSON.stringify(value)).slice(0, 16);
   return `${digest(identifier)}-${short(settings)}-${short(version)}`;
@@ -113,7 +113,7 @@ export class PyramidStore {
     await truncate(this.#useFileOf(name), count);
   }
 
-  /** Has `write` make a file in a build folder, and then puts it in place of older versions. It needs the lock. */
+  /** Has `write` make a pyramid in a build folder, then replaces older versions with it. The caller holds the lock. */
   async publish(name: string, write: (path: string) => Promise<void>): Promise<void> {
     const buildFolder = join(this.folder, `${name}.${process.pid}.build`);
     const path = join(buildFolder, 'pyramid.tif');
@@ -130,7 +130,7 @@ export class PyramidStore {
     }
   }
 
-  /** Clears what dead processes left, and lists the pyramids, least recently used first. It needs the lock. */
+  /** Clears unfinished builds and lists the pyramids, least recently used first. The caller must hold the lock. */
   async scan(): Promise<StoredPyramid[]> {
     await removeMatching(this.folder, BUILD_FOLDERS);
     const stored: StoredPyramid[] = [];
@@ -162,7 +162,7 @@ export class PyramidStore {
     return removeFile(this.pathOf(name));
   }
 
-  /** Removes the pyramids whose names start with `prefix`. A build of one, in any process, loses its folder and fails. */
+  /** Removes the pyramids whose names start with `prefix`. Their builds fail in every process, as their folders go. */
   async removeAll(prefix: string): Promise<void> {
     await removeMatching(this.folder, BUILD_FOLDERS, prefix);
     await removeMatching(this.folder, FILES, prefix);

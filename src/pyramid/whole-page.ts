@@ -14,7 +14,7 @@ import {
 import { copyPixels, type Raster } from '../pixels/raster.js';
 import { ScratchTiff } from './scratch-tiff.js';
 
-/** Runs `work` once the server can spare that much memory. It may stop the work by its signal, and run it again later. */
+/** Runs `work` once the server can spare `bytes` of memory. It may abort the work, and run it again later. */
 export type Admit = <T>(bytes: number, work: (signal?: AbortSignal) => Promise<T>, signal?: AbortSignal) => Promise<T>;
 
 /** Resolves when background work may do its next piece. */
@@ -31,11 +31,11 @@ export interface PageReading {
   readonly blockBytes?: number | undefined;
   /** Keeps samples of over 8 bits as 16, if the decoder can give them. */
   readonly sixteenBits?: boolean | undefined;
-  /** This becomes the DecodeRequest's `tentative`, but only if the page is decoded in one piece. */
+  /** The value for `DecodeRequest.tentative`, which is passed on only if the page is decoded in one piece. */
   readonly tentative?: boolean | undefined;
-  /** Makes this background work, which gives way to readers. */
+  /** Given for background work, which calls it between pieces so that requests go first. */
   readonly awaitTurn?: AwaitTurn | undefined;
-  /** Admits each step on its own, so that memory is not held from one to the next. Without it, the caller admits all. */
+  /** Reserves memory for each step separately. Without it, the caller must reserve memory for the whole read. */
   readonly admit?: Admit | undefined;
 }
 
@@ -60,7 +60,7 @@ export function planBlocks(reading: PageReading, info: PageInfo): { readonly blo
     const { width, height } = block;
     const next =
       height > unit.height ? { width, height: half(height, unit.height) } : { width: half(width, unit.width), height };
-    // A decoder that needs about as much for a part as for the whole would repeat its work for each.
+    // Splitting stops when it saves little memory, because the decoder would then repeat its work for each block.
     if (areaOf(next) === areaOf(block) || memory(next) > 0.9 * memory(block)) break;
     block = next;
   }
@@ -70,7 +70,7 @@ export function planBlocks(reading: PageReading, info: PageInfo): { readonly blo
 /** About how many bytes it takes to decode one block of a page. */
 export async function memoryToDecode(reading: PageReading, info: PageInfo): Promise<number> {
   const { block } = planBlocks(reading, info);
-  // The pixels go to a file as they come, so no room is needed for a picture made of them.
+  // The target is one row high, because the pixels go straight to a file and need no memory for an output picture.
   const request = { ...requestFor(reading, wholeRegion(block)), target: { width: block.width, height: 1 } };
   return reading.decoder.estimateMemory(request);
 }

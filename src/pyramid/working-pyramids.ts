@@ -40,7 +40,7 @@ export interface PyramidSource {
 /** A working pyramid's page is upright, whatever the source's orientation. */
 export type WorkingPyramid = WorkingCopy;
 
-/** The way to the server's one coordinator, which may be in another process. */
+/** The connection to the server's one coordinator, which may be in another process. */
 export type CoordinatorLink = Pick<PyramidCoordinator, 'connect'>;
 
 interface PyramidOptions {
@@ -66,7 +66,7 @@ interface Slot {
   uses: number;
   usedAt: number;
   reportedAt: number;
-  /** The page to build from. If its source has been collected when its turn comes, the build waits for the next use. */
+  /** The page to build from. If the source is garbage-collected before the build starts, the next use asks again. */
   wanted?: { readonly source: WeakRef<PyramidSource>; readonly page: number };
 }
 
@@ -89,7 +89,7 @@ export class WorkingPyramids implements PyramidWorker {
   readonly #builds: BuildRunner;
   readonly #keptOpen = new LRUCache<string, PyramidSource>({ max: MAX_KEPT_OPEN });
   readonly #slots = new LRUCache<string, Slot>({ max: MAX_SLOTS });
-  /** The names of each source's pyramids, by page. It is null for a page that gets none. */
+  /** The names of each source's pyramids, by page. A page that gets no pyramid has null. */
   readonly #names: () => WeakMap<PyramidSource, Map<number, string | null>>;
   readonly #backgroundTasks = new Set<Promise<void>>();
   readonly #counts = { evicted: 0 };
@@ -212,7 +212,7 @@ export class WorkingPyramids implements PyramidWorker {
     return { ...this.#counts, ...this.#decoded.counts, ...this.#builds.counts } as const;
   }
 
-  /** Ends the builds, leaving nothing of them behind. */
+  /** Stops the builds and removes their unfinished files. */
   async close(): Promise<void> {
     this.#closed = true;
     clearTimeout(this.#secondSweep);

@@ -10,10 +10,10 @@ const PROCESS_BYTES = 130 * MB;
 const PRIMARY_BYTES = PROCESS_BYTES / 2;
 /** With less memory than this for each worker, fewer workers get more done. */
 const MEMORY_PER_WORKER = 400 * MB;
-/** A budget below what the processes themselves take still leaves this much, so that tiles can be made. */
+/** The least memory for rendering, so that tiles can be made even if the processes alone exceed the budget. */
 const LEAST_FREE_BYTES = 64 * MB;
 
-/** The share of the memory for rendering that is kept for tiles. Each process has its part, which no other work may take. */
+/** The share of the rendering memory that is reserved for tiles. It is divided among the processes. */
 const TILE_SHARE = 0.2;
 
 export interface Machine {
@@ -57,7 +57,7 @@ export function planBudget(config: Config, workerCount?: number, machine: Machin
   const workers = workerCount ?? (config.get('server.workers') || Math.min(cores, affordable));
   const free = Math.max(LEAST_FREE_BYTES, memory - workers * PROCESS_BYTES - PRIMARY_BYTES);
   const caches = configuredCacheBytes(config);
-  // Caches give way first: a smaller one costs speed, but too little room to render costs requests.
+  // Caches are shrunk first: a smaller cache only costs speed, but too little memory to render fails requests.
   const cacheBytes = Math.min(caches, free / 3);
   const cacheShare = cacheBytes / (caches || 1) / workers;
   const forTiles = TILE_SHARE * (free - cacheBytes);

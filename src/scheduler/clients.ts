@@ -6,7 +6,7 @@ export const clientOfUser = (user: string): string => `user:${user}`;
 /** The client that an address counts as. One subscriber has a whole IPv6 /64, and can use any address in it. */
 export function clientOfAddress(address: string): string {
   const family = isIP(address);
-  // A proxy may hand on any text as an address, which must not pass for a reader's name.
+  // A proxy may forward any text as an address. It is dropped, so that it cannot pose as `user:NAME`.
   if (family !== 6) return family === 4 ? address : '';
   const [, ipv4] = /^::ffff:([\d.]+)$/i.exec(address) ?? [];
   if (ipv4) return ipv4;

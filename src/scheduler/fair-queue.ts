@@ -10,7 +10,7 @@ export interface Claim<Lane extends string = string> {
   readonly bytes: number;
 }
 
-/** The function that gives a claim back. It is a promise only if the claim has to wait. */
+/** The function that releases a claim, or a promise of that function if the claim has to wait. */
 export type Admittance = (() => void) | Promise<() => void>;
 
 export interface Gate<Lane extends string> {
@@ -32,11 +32,11 @@ export interface LaneLimits {
 
 export interface QueueLimits {
   readonly bytes: number;
-  /** The turns of all lanes together. */
+  /** The most turns (slots for concurrent work) that all lanes together may use. */
   readonly turns?: number;
   /** Extra turns for clients that have used little, so that they need not wait for a heavy user's long work to end. */
   readonly spareTurns?: number;
-  /** How soon a client's use is half forgotten. It should span some dozens of jobs. */
+  /** The half-life of a client's recorded use. It should span some dozens of jobs. */
   readonly halfLifeMs?: number;
 }
 
@@ -80,14 +80,14 @@ interface Waiter {
 }
 
 const MAX_CLIENTS = 4096;
-/** This many milliseconds of waiting cancel out one millisecond of use, so that even the heaviest client gets a turn. */
+/** This many milliseconds of waiting cancel one millisecond of use, so that even the heaviest client gets a turn. */
 const WAIT_PER_USE = 10;
-/** A client's use counts once for each of its claims, up to this many, so one who asks for one thing at a time goes first. */
+/** A client's use is multiplied by its number of claims, up to this, so clients with few requests go first. */
 const MAX_BACKLOG_FACTOR = 4;
 
 /**
- * Grants turns and memory. Of the claims that have a free turn, the one whose client has used least goes first, and the
- * others wait until its memory is free. A claim that is larger than all the memory runs when nothing else does.
+ * Grants turns (slots for concurrent work) and memory. Of the claims whose lane has a free turn, the one whose client
+ * has used least goes first, and the rest wait until it has its memory. A claim larger than all the memory runs alone.
  */
 export class FairQueue<Lane extends string> implements Gate<Lane> {
   readonly #lanes: Record<string, LaneState> = {};
@@ -186,7 +186,7 @@ export class FairQueue<Lane extends string> implements Gate<Lane> {
     return [...this.#waiting.keys()].every((other) => other.onPreempt || other.claim.bytes <= room);
   }
 
-  /** Stops the work that can be stopped, if only that stands between a claim and its memory. */
+  /** Stops preemptible work, if that would free enough memory for this claim. */
   #preemptFor({ claim, onPreempt }: Ticket): void {
     if (onPreempt) return;
     const staying = [...this.#running].filter((ticket) => !ticket.onPreempt);
@@ -194,7 +194,7 @@ export class FairQueue<Lane extends string> implements Gate<Lane> {
     if (staying.length > 0 && bytes > this.limits.bytes) return;
     for (const ticket of this.#running) {
       const stop = ticket.onPreempt;
-      // Work is told once, but still counts as stoppable until it has left.
+      // `onPreempt` is called once, but the work counts as preemptible until it has released its claim.
       if (stop) ticket.onPreempt = () => {};
       stop?.();
     }

@@ -19,7 +19,7 @@ const RETRY_AFTER_SECONDS = 10;
 export class ReplySpace {
   readonly #held = new Set<Reservation>();
 
-  /** A client's only reply of up to `smallBytes` ignores the largest reply held, so that one reply cannot shut all out. */
+  /** For a client's only reply of up to `smallBytes`, the largest reply held is not counted, so it cannot block all. */
   constructor(
     private readonly maxBytes: () => number,
     private readonly smallBytes = 0,
@@ -30,8 +30,8 @@ export class ReplySpace {
   }
 
   /**
-   * Makes room by dropping stalled replies, and then those of a client that holds more than this one would. It fails with
-   * OVERLOADED if that is not enough. A reply that is larger than all the room is allowed when it is the only one.
+   * Reserves room for a reply. It drops stalled replies, then those of clients that hold more than this client would,
+   * and fails with OVERLOADED if that is not enough. A reply larger than all the room is allowed if it is the only one.
    */
   reserve(client: string, bytes: number, freeBytes = Infinity): Reservation {
     const limit = Math.min(this.maxBytes(), this.bytes + freeBytes);

@@ -9,30 +9,30 @@ import type { SharedLane } from './shared-queue.js';
 import { type Requester, SharedWork } from './shared-work.js';
 
 const MB = 1024 * 1024;
-/** The most that counts as a tile, which takes one core a few milliseconds. */
+/** The largest render that goes in the `tile` lane. It takes one core a few milliseconds. */
 const TILE = { bytes: 32 * MB, work: 1e6 };
-/** The most that counts as a region, which takes a few tenths of a second. */
+/** The most work that goes in the `region` lane. It takes a few tenths of a second. */
 const REGION_WORK = 12e6;
-/** The most that counts as slow, which is a picture that fills a screen. Anything beyond is large. */
+/** The largest render that goes in the `slow` lane, about a full screen. Anything larger goes in the `large` lane. */
 const SLOW = { outputPixels: 4.2e6, work: 200e6 };
-/** A larger description takes its memory from the shared queue, because it would hold the tiles' for too long. */
+/** A description larger than this uses the shared queue, because it would hold tile memory for too long. */
 const SMALL_DESCRIPTION_BYTES = 2 * MB;
-/** Tiles are short, so several for each core keep it busy between them. */
+/** How many jobs of each lane run at once for each core. Short jobs need several to keep a core busy. */
 const TURNS_PER_CORE = { tile: 4, region: 1.5, description: 4 };
 /**
- * Regions and descriptions leave the rest of the tiles' memory to tiles. Work that needs more than `oneTile` counts as a
- * region, or two thumbnails of JPEG 2000 masters would hold all of a small server's tile memory for seconds.
+ * The most of the tile memory that regions, descriptions and one tile may take. Work that needs more than `oneTile`
+ * counts as a region, or two thumbnails of JPEG 2000 masters would hold a small server's tile memory for seconds.
  */
 const SHARE_OF_TILE_MEMORY = { region: 0.7, description: 0.1, oneTile: 0.3 };
-/** Work on a remote source takes part of a turn: a tile mostly waits for the network, and slow work for half its time. */
+/** Remote work takes part of a turn: a tile mostly waits for the network, and slow work waits half its time. */
 const REMOTE_TURNS = { tile: 1 / 8, slow: 1 / 2 };
-/** Each process's memory for stored bytes that are only copied. */
+/** Each process's memory for replies that are copied from the source without decoding. */
 const COPYING_BYTES = 24 * MB;
 /** The least memory that each process has for replies that wait to be read. */
 const LEAST_UNSENT_BYTES = 32 * MB;
 /** A manifest, a page of a book or a picture that fills a screen is no larger than this. */
 const SMALL_REPLY_BYTES = 4 * MB;
-/** Garbage is collected after work of this size, which would otherwise leave too little for whatever is admitted next. */
+/** Garbage is collected after work that took more than this, so that its memory is really free for the next work. */
 const COLLECT_AFTER_BYTES = 96 * MB;
 /** Background work that has been stopped this often is given up, so that it does not take the cores for nothing. */
 const MAX_PREEMPTIONS = 5;
@@ -104,7 +104,7 @@ export class Scheduler {
     return this.#enterShared({ lane: 'large', client, turns: 1, bytes }, signal);
   }
 
-  /** Runs work for a request. The signal aborts when time is up, or when every client that wants the result has left. */
+  /** Runs work for a request. The signal aborts when time is up, or when all the clients that want it have left. */
   run<T>(job: CostlyWork, requester: Requester, work: (signal: AbortSignal) => Promise<T>): Promise<T> {
     const claim = { client: requester.client, turns: 1, bytes: job.bytes };
     const key = job.key === undefined ? `own ${this.#unshared++}` : `shared ${job.key}`;

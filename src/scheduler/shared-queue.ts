@@ -3,12 +3,12 @@ import { type Claim, FairQueue, type Gate } from './fair-queue.js';
 
 export type SharedLane = 'slow' | 'large' | 'background';
 
-/** A process that can give up its cache in memory while one piece of work needs that room. */
+/** A process that can empty its in-memory cache while one large job needs that memory. */
 export interface CacheLender {
   lendCacheMemory(isLent: boolean): Promise<void>;
 }
 
-/** This queue's work takes seconds, so a client's use is remembered for longer than that of tiles. */
+/** The shared queue's jobs take seconds, so it remembers a client's use for longer than the tile queue does. */
 const HALF_LIFE_MS = 10_000;
 /** A download lets screen-sized pictures go first for a few seconds, unless their clients have used much more. */
 const LARGE_HANDICAP_MS = 250;
@@ -29,7 +29,7 @@ export class SharedQueue implements Gate<SharedLane> {
     const large = { turns: largeTurns, queue: (largeTurns * queueLimit) / 16, retryAfterSeconds: 10 };
     const background = { turns: Infinity, handicapMs: Infinity };
     const lanes = { slow, large: { ...large, handicapMs: LARGE_HANDICAP_MS }, background };
-    // With no more turns than cores, a reader's download shares them with little else. Slow work always has one.
+    // Turns are limited to the cores so that downloads stay fast, but one turn is always left for the `slow` lane.
     const turns = Math.max(cores, largeTurns + 1);
     this.#queue = new FairQueue(lanes, { bytes: sharedBytes, turns, spareTurns: 1, halfLifeMs: HALF_LIFE_MS });
   }

@@ -53,7 +53,7 @@ export class SharedWork<T> {
       if (--running.takers === 0) this.sharing.close(result);
       return shared;
     } catch (error) {
-      // A refusal that was meant for the client who asked first does not hold for one who joined it.
+      // OVERLOADED applied only to the client that started the work, so a client that joined it tries again.
       if (running.owner === requester.client || !hasCode(error, 'OVERLOADED')) throw error;
       return this.run(key, timeoutSeconds, requester, work);
     } finally {
@@ -74,7 +74,7 @@ export class SharedWork<T> {
         end();
         reject(reason);
       };
-      // Work that cannot be interrupted runs on, and holds its claim, but nobody waits for it.
+      // Callers get the failure at once. Work that cannot be interrupted runs on, and holds its claim until it ends.
       giveUp = (reason) => {
         fail(reason);
         controller.abort(reason);
@@ -92,8 +92,8 @@ export class SharedWork<T> {
 
   #forget(key: string): void {
     this.#running.delete(key);
-    // V8 links each hash table that a Map has outgrown to the next. Once one is in the old generation, it keeps all later
-    // ones and their results alive through minor collections. A new Map cuts that chain.
+    // V8 links each hash table that a Map has outgrown to the next. Once one is in the old generation, it keeps all
+    // later ones and their results alive through minor collections. A new Map cuts that chain.
     if (this.#running.size === 0) this.#running = new Map();
   }
 }

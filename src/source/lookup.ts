@@ -62,8 +62,8 @@ export const isHidden = (path: string): boolean => /(?:^|[/\\])\./.test(path);
 export const couldClimb = (path: string): boolean => UNSAFE.test(path);
 
 /**
- * Whether a name may have a second spelling, such as with a leading slash or a backslash. Published URLs may rely on one,
- * but it would slip past a delegate that restricts images by the first spelling.
+ * Whether a name may have a second spelling, such as with a leading slash or a backslash. Published URLs may rely on
+ * one, but it would slip past a delegate that restricts images by the first spelling.
  */
 export const allowsOtherSpellings = (config: Config): boolean => !config.get('delegate.enabled');
 

@@ -18,7 +18,7 @@ export interface SourceObject {
   readonly key: string;
   /** Whether the object is on this machine, where checking it for changes is cheap. */
   readonly local?: boolean;
-  /** Whether the origin is asked with the visitor's own credentials, so that its answer holds for that visitor alone. */
+  /** Whether the origin is asked with the visitor's own credentials, so that its answer holds only for them. */
   readonly personal?: boolean;
   /** Whether the origin decides who may read, so that an image which it does not find may exist for other visitors. */
   readonly mayBeHidden?: boolean;
@@ -35,8 +35,8 @@ export interface Source {
    */
   folder?(path: string): SourceFolder | undefined;
   /**
-   * The image's own identifier, if others can lead to it too, as symbolic links do. Guards and the delegate are asked
-   * about both. `identifier` led to `object`, whose reader has `location`. It is asked once for each version.
+   * The image's own identifier, if others lead to it too, as symbolic links do. Guards and the delegate judge both.
+   * `identifier` led to `object`, whose reader has `location`. The server calls this once for each version.
    */
   canonicalIdentifier?(identifier: Identifier, location: string, object: SourceObject): Identifier | undefined;
   close?(): void | Promise<void>;

@@ -84,7 +84,7 @@ export class Sources {
 
   #make(name: string): Source | Promise<Source> {
     const made = this.#factories[name]!(this.#context);
-    // A plugin's promise may come from a library, and is made a native one so that it can be told from a source.
+    // A plugin may return a library's own promise. It is made native, so that `instanceof Promise` recognises it.
     const source = 'locate' in made ? made : Promise.resolve(made);
     this.#made.set(name, source);
     if (source instanceof Promise) {

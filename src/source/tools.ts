@@ -21,8 +21,8 @@ export interface RemoteReply extends RemoteStat {
 }
 
 /**
- * An object at an origin. Each method makes one attempt, and throws `originError(status)` if the reply is not a success.
- * Any other CasabaError is final, and any other error is taken for a broken connection and tried again.
+ * An object at an origin. Each method makes one attempt, and throws `originError(status)` if the reply is not a
+ * success. Any other CasabaError is final, and any other error is taken for a broken connection and tried again.
  */
 export interface RemoteObject {
   /** `location` and `name` become those of the `ByteReader`. */
@@ -34,7 +34,7 @@ export interface RemoteObject {
   readonly mayVary?: boolean;
   /** A digest of the visitor's own credentials, if the origin is asked with them. They are used for nobody else. */
   readonly reader?: string;
-  /** Sends a HEAD request. Without an answer from it, the server gets the first bytes, which saves a round trip later. */
+  /** Sends a HEAD request. If this is absent or gives undefined, the server fetches the first bytes instead. */
   stat?(signal: AbortSignal): Promise<(RemoteStat & { readonly acceptsRanges: boolean }) | undefined>;
   /** Fetches one range, which may reach past the end, or the whole object. */
   get(range: ByteRange | undefined, signal: AbortSignal): Promise<RemoteReply>;

@@ -29,7 +29,7 @@ const STATUS_BY_CODE = {
   OVERLAY_FAILED: 500,
   /** The file is damaged or cut short. */
   SOURCE_CORRUPT: 500,
-  /** Reading the file has ended a worker twice. */
+  /** Reading the file has crashed a worker twice. */
   SOURCE_CRASHES: 500,
   /** The file is past a stated limit. */
   SOURCE_TOO_LARGE: 500,

@@ -18,8 +18,8 @@ interface LockTiming {
 }
 
 /**
- * Takes a lock between processes, and gives the function that releases it, or undefined if it is held. A holder that is
- * suspended loses its lock without notice, so what a lock guards has to stay sound if two processes do it.
+ * Takes a lock between processes. Returns the function that releases it, or undefined if it is held. A suspended holder
+ * loses its lock without notice, so the guarded work must be safe even if two processes do it at once.
  */
 export async function tryLock(path: string, options: LockTiming = {}) {
   // The library installs signal handlers as it loads, which a program that never locks should be spared.

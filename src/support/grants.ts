@@ -1,5 +1,5 @@
-// A pass is a JWT that stands in front of an identifier in a URL, between two tildes. It is part of the image's base URL,
-// so a viewer that knows nothing of it repeats it for every tile.
+// A pass is a JWT that stands in front of an identifier in a URL, between two tildes. It is part of the image's base
+// URL, so a viewer that knows nothing of it repeats it for every tile.
 
 /** Some clients escape a tilde. Every JWT starts with the base 64 of `{"`. */
 const PASS = /^(?:~|%7[Ee])(eyJ[\w-]*\.[\w.-]+)(?:~|%7[Ee])/;

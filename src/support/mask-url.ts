@@ -3,7 +3,7 @@ export const MASK = '********';
 
 /** Each place in a URL where a secret can sit. The first group is what precedes it. */
 const SECRET_PLACES = [
-  // A password, which people paste with slashes and at-signs left in it. Digits and a slash are a port.
+  // A password, which may hold unescaped slashes and at-signs. Digits followed by a slash are a port instead.
   /(\/\/[^/:@]*:)(?!\d+[/?]).*(?=@)/s,
   // A token in place of a user's name.
   /(\/\/)[^/:@?]+(?=@)/,

@@ -34,7 +34,7 @@ export function getOrCreate<K, V>(
   return value;
 }
 
-/** As `getOrCreate`, for a promise. One that fails is dropped, so that the next caller tries again. */
+/** Like `getOrCreate`, for a promise. A rejected promise is removed, so that the next caller tries again. */
 export function getOrLoad<K, V>(map: Map<K, Promise<V>>, key: K, load: () => Promise<V>): Promise<V> {
   return getOrCreate(map, key, () => {
     const loading = load();

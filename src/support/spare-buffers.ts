@@ -45,8 +45,8 @@ export const borrow: Allocate = (length) => {
 };
 
 /**
- * Ends the use of borrowed buffers, and of every view of them: give back all the views of one in a single call. Any
- * other buffer is left alone.
+ * Returns borrowed buffers to the pool, after which no view of them may be used. All the views of one buffer must be
+ * given back in a single call. A buffer that was not borrowed is ignored.
  */
 export function giveBack(buffers: readonly Buffer[]): void {
   for (const { buffer } of buffers) {

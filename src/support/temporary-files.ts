@@ -8,7 +8,7 @@ import { systemCodeOf } from './errors.js';
 
 /** Containers may share a volume, and a process id means something only on its own host. */
 const HOST = digest(hostname()).slice(0, 8);
-/** A restarted container gets its old process id again. */
+/** This process's start time, which is part of each name because a restarted container reuses its process id. */
 const STARTED = Math.round(performance.timeOrigin).toString(36);
 const NAME = new RegExp(`^\\.?casaba-[a-z]+-${HOST}-(\\d+)-([0-9a-z]+)-`);
 

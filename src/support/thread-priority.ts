@@ -1,5 +1,5 @@
-// Under overload a dozen threads decode and encode at once, and the event loop would get no larger share of the cores than
-// any of them. So they get a lower priority, which keeps stored tiles and /health quick. Only Linux has a priority for each thread.
+// Under overload, a dozen decoding and encoding threads would leave the event loop little CPU time. Lowering their
+// priority keeps stored tiles and /health quick. Only Linux has a priority for each thread.
 
 import { readdirSync } from 'node:fs';
 import { constants, getPriority, setPriority } from 'node:os';
@@ -7,7 +7,7 @@ import { attempt } from './errors.js';
 
 const { PRIORITY_BELOW_NORMAL, PRIORITY_LOW } = constants.priority;
 
-/** Lowers the priority of the calling thread, or of the one with this id. The threads that it starts inherit that. */
+/** Lowers the priority of the calling thread, or of `thread`. Any threads that it starts inherit the priority. */
 export function lowerThreadPriority(thread = 0): void {
   if (process.platform !== 'linux') return;
   // A sandbox may forbid changing priorities, and the server works without that.
@@ -15,8 +15,8 @@ export function lowerThreadPriority(thread = 0): void {
 }
 
 /**
- * Lowers the priority of libuv's pool, on which sharp runs. Call it before the process starts any thread of its own, because the pool
- * is known only as the newest threads. V8's own are older and keep their priority, or hot code would stay uncompiled.
+ * Lowers the priority of libuv's pool, on which sharp runs. Call it before starting any other thread, because the pool
+ * is identified as the newest threads. V8's older threads keep their priority, so that hot code still gets compiled.
  */
 export function lowerPoolPriority(): void {
   const size = Number(process.env.UV_THREADPOOL_SIZE);

@@ -24,7 +24,7 @@ const TEMPORARY = /^[0-9a-f]{24}\.tmp$/;
 /** No write takes this long, so a temporary file of this age was left by a process that died. */
 const ABANDONED_MS = 600_000;
 
-/** The entries of FilesystemCache as files, shared by any number of processes. A file's modification time is its last use. */
+/** FilesystemCache's entries as files, shared by any number of processes. A file's mtime is its last use. */
 export class FilesystemStore implements EntryStore {
   readonly #root: string;
   readonly #bound: SizeBound;
@@ -50,7 +50,7 @@ export class FilesystemStore implements EntryStore {
       if (isExpired(mtimeMs)) return undefined;
       const { buffer, bytesRead } = await file.read(Buffer.allocUnsafe(size), 0, size, 0);
       const now = new Date();
-      // The time of last use is allowed to lag by a tenth of the lifetime, or a minute, so that most hits write nothing.
+      // The time of last use may lag by a tenth of the lifetime, up to a minute, so that most hits write nothing.
       const lag = Math.min(60_000, ttlSeconds * 100 || Number.POSITIVE_INFINITY);
       // A file on a read-only disk cannot be touched, but is still a hit.
       if (now.getTime() - mtimeMs > lag) await file.utimes(now, now).catch(() => {});

@@ -1,6 +1,6 @@
 import type { EntryFile } from './tree.js';
 
-/** Shows each entry to `visit`, and removes those for which it gives true. */
+/** Calls `visit` with each cache entry, and removes the entries for which it returns true. */
 type Sweep = (visit: (file: EntryFile) => boolean) => Promise<void>;
 
 /** A trim leaves this share of the limit, so that the next trim is not due at once. */
@@ -9,7 +9,7 @@ const TRIM_TO = 0.8;
 /** Groups ages in steps of about 1%, so that millions of entries are ranked in a few kilobytes. */
 const rankOf = (age: number): number => Math.floor(Math.log2(1 + Math.max(0, age)) * 64);
 
-/** Measures the entries and, if they are over `limit`, removes the least recently used. Gives the bytes that are left. */
+/** Measures the entries and, if they exceed `limit`, removes the least recently used. Gives the bytes that remain. */
 async function trim(sweep: Sweep, limit: number): Promise<number> {
   const now = Date.now();
   const bytesByRank: number[] = [];
@@ -35,7 +35,7 @@ async function trim(sweep: Sweep, limit: number): Promise<number> {
   return total;
 }
 
-/** Decides when the folder is measured again. It sees only this process's writes, so it also measures on a schedule. */
+/** Decides when to measure and trim the cache folder. Other processes write there too, so it also uses a timer. */
 export class SizeBound {
   #measured: number | undefined;
   #written = 0;

@@ -18,7 +18,7 @@ export function placeOf(root: string, path: string): string {
   return join(root, path.replace(/^(v1\/\w+\/)(?=([0-9a-f]{2})[0-9a-f]{30}\/)/, '$1$2/'));
 }
 
-/** The prefixes of all identifiers that have entries under a kind's prefix. An identifier's prefix gives only itself. */
+/** Yields the prefix of each identifier that has entries under `prefix`, which may itself be an identifier's. */
 export async function* identifierPrefixes(root: string, prefix: string): AsyncGenerator<string> {
   if (/[0-9a-f]{32}\/$/.test(prefix)) return yield prefix;
   const top = join(root, prefix);
@@ -47,6 +47,6 @@ export async function prune(folder: string): Promise<void> {
   try {
     for (const path of [folder, dirname(folder), dirname(dirname(folder))]) await rmdir(path);
   } catch {
-    // A folder that is not empty stays, and one that is gone needs nothing.
+    // `rmdir` fails on a folder that is not empty or is already gone, and neither case needs handling.
   }
 }

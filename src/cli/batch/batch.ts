@@ -60,14 +60,13 @@ export class Batch {
         onProgress(1);
       }
     };
-    // No attempt rejects, so an interrupted run waits for the items under way to clean up.
+    // `attempt` never rejects, so an interrupted run waits for the items under way to clean up.
     const results = await pMap(items, attempt, { concurrency: jobs });
     progress.end();
     this.signal.throwIfAborted();
     return results.flat();
   }
 
-  /** Does the work, and reports each outcome. */
   async each<T extends Item>(label: string, items: readonly T[], work: Work<T, Outcome>, jobs?: number): Promise<void> {
     await this.map(label, items, async (item, onProgress) => this.note(item, await work(item, onProgress)), jobs);
   }

@@ -7,14 +7,14 @@ import type { Batch } from './batch.js';
 import type { Input } from './inputs.js';
 import { localFolder } from './local-folder.js';
 
-/** A folder in or above which inputs were found. */
+/** A folder that holds inputs, directly or in its subfolders. */
 export interface InputFolder extends Arrangement {
   readonly path: string;
   /** This folder's path below the input folder, or `.`. */
   readonly relative: string;
 }
 
-/** Works out the pages of each folder that holds inputs, outermost first. A folder that fails is reported and left out. */
+/** Finds the pages of each folder that holds inputs, outermost first. A folder that fails is reported and left out. */
 export async function arrangeFolders(batch: Batch, inputs: readonly Input[]): Promise<InputFolder[]> {
   const writer = await batch.bookWriter();
   if (!writer) return [];
@@ -36,7 +36,7 @@ export async function arrangeFolders(batch: Batch, inputs: readonly Input[]): Pr
   return folders;
 }
 
-/** The folder whose book each image is a page of, by the image's path. A METS claims pages from the folders below it. */
+/** Maps each image's path to the folder of its book. A METS file may list pages that lie in subfolders. */
 export function bookFoldersByImage(folders: readonly InputFolder[]): Map<string, InputFolder> {
   const imagesOf = ({ path, pages }: InputFolder) =>
     pages.flatMap(({ images }) => images.map((name) => join(path, name)));

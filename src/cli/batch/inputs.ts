@@ -100,7 +100,7 @@ async function splitPage({ service }: Batch, written: string, { identifiers }: G
   return isPage ? { name, askedPage: Number(page) } : { name: written };
 }
 
-/** Yields a folder's images in natural order. `excluded` has the real paths of the output and of the folders above. */
+/** Yields a folder's images in natural order. `excluded` has the real paths of the output and of parent folders. */
 async function* imagesIn(batch: Batch, folder: string, excluded: readonly string[]): AsyncGenerator<string> {
   const fail = (input: string) => (error: unknown) =>
     void batch.note({ input }, { status: 'failed', reason: explain(error) });

@@ -6,7 +6,7 @@ import { sortNaturally } from '../../service/listing/natural-order.js';
 import { openLocalFile } from '../../source/filesystem/index.js';
 import type { Batch } from './batch.js';
 
-/** The result's `pathOf` gives paths on disk, and not identifiers. A folder that cannot be read is empty. */
+/** Reads a folder on disk, as empty if it is unreadable. The result's `pathOf` gives paths, not identifiers. */
 export async function localFolder(batch: Batch, path: string): Promise<Folder> {
   const extensions = batch.service.codecs.readableExtensions();
   const pathOf = (name: string) => join(path, name);

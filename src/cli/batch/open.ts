@@ -36,7 +36,7 @@ export async function openImage(service: Service, { identifier, path }: Target):
   return service.images.get(object, identifier, 'use');
 }
 
-/** Refuses a page that decodes only with damage, whose copy would pass for a sound one. `page` counts from 0. */
+/** Refuses a damaged page, because a copy of it would look like an undamaged file. `page` counts from 0. */
 export async function refuseDamage({ signal }: Batch, image: SourceImage, page: number): Promise<void> {
   const damage = await (await image.decoder()).findDamage(page, signal);
   if (damage === undefined) return;

@@ -35,7 +35,7 @@ export class Staging {
     }
   }
 
-  /** Has `make` write a file, then gives it its name in one step. */
+  /** Has `make` write a temporary file, then moves that file to `output` atomically. */
   publishFile(output: string, replace: boolean, make: Step): Promise<void> {
     return this.#stage(output, make, async (path) => {
       if (replace) return rename(path, output);
@@ -47,7 +47,7 @@ export class Staging {
     });
   }
 
-  /** Has `make` write a folder, then gives it its name. A rename cannot replace a folder, so an old one is moved first. */
+  /** Has `make` write a folder, then moves it to `output`. A rename cannot replace a folder, so that is moved first. */
   publishFolder(output: string, replace: boolean, make: Step): Promise<void> {
     return this.#stage(output, make, async (path) => {
       if (!replace || !(await statIfPresent(output))) return rename(path, output);

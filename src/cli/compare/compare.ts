@@ -40,7 +40,7 @@ export async function compareServers(
   if (!reportComparisons(comparisons, { ...options, interrupted: signal.aborted })) process.exitCode ??= 1;
 }
 
-/** A request is made without the operator's headers too, because what strangers are refused matters most. */
+/** Makes an `AskBoth` that also tries without the operator's headers, to compare what strangers are refused. */
 function askerFor(
   servers: readonly [ServerClient, ServerClient],
   headers: string[],
@@ -88,7 +88,7 @@ async function gatherTasks(named: readonly string[], old: ServerClient, { list, 
   ];
 }
 
-/** Asks for what a viewer would. Images are asked for even if info.json is refused, since other rules may guard them. */
+/** Requests what a viewer would. Images are requested even if info.json is refused, as other rules may guard them. */
 async function requestAsViewer(identifier: string, askBoth: AskBoth): Promise<void> {
   const ask = (rest: string) => askBoth(({ apiPath }) => `${apiPath}/${encodeURIComponent(identifier)}/${rest}`);
   const answers = await ask('info.json');

@@ -3,7 +3,7 @@ import { isRecord } from '../../config/value.js';
 
 export type InfoDocument = Readonly<Record<string, unknown>>;
 
-/** The members in which a server says what it can do. Viewers follow them, and no two products agree on them. */
+/** The members of info.json that list a server's features. Viewers adapt to them, and every product's differ. */
 const OFFER =
   /^(@context|profile|protocol|tiles|sizes|tile_(width|height)|scale_factors|formats|qualities|preferredFormats|extra(Formats|Qualities|Features)|max(Width|Height|Area))$/;
 /** The members that Casaba adds to info.json, which the old server may lack. */
@@ -30,7 +30,7 @@ export function infoDifferences(before: InfoDocument, after: InfoDocument): { fa
   return { facts, offer: names.filter((name) => OFFER.test(name)) };
 }
 
-/** Compares an id by its identifier alone, because during a migration only one server may know the public address. */
+/** Gives a member's value, but only the identifier of an id, since the two servers may state different addresses. */
 function comparable(info: InfoDocument, name: string): unknown {
   const value = info[name];
   if (!/^@?id$/.test(name) || typeof value !== 'string') return value;
@@ -43,16 +43,16 @@ function shown(value: unknown): string {
   return text.length > MAX_SHOWN ? `${text.slice(0, MAX_SHOWN)}…` : text;
 }
 
-/** The widths of a thumbnail and of a view of the whole. A site that restricts by size usually allows only the first. */
+/** The widths of a thumbnail and of a full view. A site that restricts by size usually allows only the thumbnail. */
 const WIDTHS = [200, 1500];
 const TILE_SIDE = 512;
 
-/** The images that a viewer would ask for, as what follows the identifier. They follow `info` if there is one. */
+/** The image requests that a viewer would make, as paths after the identifier. They use `info` if it is given. */
 export function imageRequestsFor(info: InfoDocument | undefined, quality: string): string[] {
   const ending = `0/${quality}.jpg`;
   const [width, height] = [Number(info?.width), Number(info?.height)];
   if (!(width > 0 && height > 0)) return [`full/${WIDTHS[0]},/${ending}`];
-  // A size that is listed is served even by a site that serves no other.
+  // Sizes that info.json lists are preferred, because some sites serve no others.
   const listed = (Array.isArray(info!.sizes) ? info!.sizes : []).map((size) => Number(size?.width));
   const views = WIDTHS.map(
     (wanted) => Math.max(0, ...listed.filter((one) => one <= wanted)) || Math.min(wanted, width),

@@ -76,7 +76,7 @@ function compareInfo(oldText: string, newText: string): Difference[] {
   return differences.filter(({ detail }) => detail);
 }
 
-/** Deep Zoom's description, as the members of an info.json. */
+/** Converts a Deep Zoom descriptor to JSON with the member names of an info.json. */
 function sizeInDzi(body: Buffer): string {
   const attribute = (name: string) => new RegExp(`\\b${name}="(\\d+)"`).exec(body.toString())?.[1];
   return JSON.stringify({ width: attribute('Width'), height: attribute('Height'), tiles: attribute('TileSize') });

@@ -34,6 +34,6 @@ async function unzipped(stream: Readable): Promise<AsyncIterable<Buffer>> {
     yield* { [Symbol.asyncIterator]: () => chunks };
   }
   const isGzip = first?.[0] === 0x1f && first[1] === 0x8b;
-  // An error in either stream reaches whoever reads the last one.
+  // `pipeline` passes an error in either stream on to the reader of the gunzip stream, so its callback is empty.
   return isGzip ? pipeline(Readable.from(whole()), createGunzip(), () => {}) : whole();
 }

@@ -3,7 +3,7 @@ import { describeSize, type Size } from '../../image/index.js';
 
 /** Pictures are reduced this many times first, which hides the differences between encoders and between filters. */
 const REDUCTION = 4;
-/** The side of a block, in reduced pixels. A lost watermark or redaction barely moves the mean of the whole picture. */
+/** The side of a block, in reduced pixels. Blocks reveal a lost watermark that the overall mean would hide. */
 const BLOCK = 4;
 /** One block may differ by this many times the tolerance, since sharp edges never fall on quite the same pixels. */
 const BLOCK_ALLOWANCE = 5;
@@ -52,7 +52,7 @@ function measure(one: Buffer, other: Buffer, { width, height }: Size) {
         for (let at = 3 * (row * width + x); at < end; at++) sum += Math.abs(one[at]! - other[at]!);
       }
       total += sum;
-      // A block that an edge cuts short counts as whole, so that one row of rounding cannot stand out.
+      // A partial block at an edge is averaged as if whole, so that a rounding difference in one row stays small.
       const mean = sum / (3 * BLOCK * BLOCK);
       if (mean > worst.mean) worst = { x, y, mean };
     }

@@ -4,7 +4,7 @@ import { DIFFERENCE_KINDS, type Difference } from './differences.js';
 /** One request that was put to both servers. */
 export interface Comparison {
   readonly path: string;
-  /** The operator's headers were sent with it. */
+  /** Whether the request carried the operator's headers. */
   readonly withHeaders: boolean;
   /** A status is null if there was no reply. */
   readonly oldStatus: number | null;
@@ -25,7 +25,7 @@ export function reportComparisons(
   const all = inOrder.flatMap(({ differences, ...request }) => differences.map((one) => ({ ...one, ...request })));
   const differences = KINDS.flatMap((kind) => all.filter((one) => one.kind === kind));
   const differing = comparisons.filter((one) => one.differences.some(({ kind }) => strict || kind !== 'offer')).length;
-  // Two servers that are asked at the wrong path agree on everything.
+  // Two servers that are asked at the wrong path both answer 404 to everything, which must not count as agreement.
   const foundNothing = comparisons.every(({ oldStatus, newStatus }) => oldStatus === 404 && newStatus === 404);
   const ok = differing === 0 && !foundNothing && !interrupted;
   if (json) {

@@ -22,7 +22,7 @@ interface CheckContext extends Configured {
   readonly log: Log;
 }
 
-/** Gives what it found, or undefined if the part is turned off. Throws if the part does not work. */
+/** Tries one part of the server and describes it, or gives undefined if it is off. Throws if it does not work. */
 export type PartCheck = (context: CheckContext) => Promise<string | undefined>;
 
 export const checkDelegate: PartCheck = async (context) => {
@@ -52,7 +52,7 @@ export async function checkSourceAlone(
   return checkSource(service, identifier, log).finally(() => service.close());
 }
 
-/** The parts that need neither the delegate nor the source. */
+/** The checks of the parts that need neither the delegate nor the source. */
 export const PART_CHECKS: Readonly<Record<string, PartCheck>> = {
   async caches({ config, log, plugins }) {
     const caches = await Caches.create({ config, log }, Object.assign({}, ...plugins.map((plugin) => plugin.caches)));

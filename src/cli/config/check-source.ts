@@ -48,7 +48,7 @@ async function checkAllowedHosts(service: Service): Promise<void> {
 async function reviewRules(service: Service, log: Log): Promise<void> {
   const guards = service.activeGuards();
   if (guards.length === 0 || service.config.get('source.delegate')) return;
-  // A source that may not be listed gives no first image, and every rule would seem to match nothing.
+  // A source that cannot be listed is skipped, because every rule would seem to match nothing.
   if ((await firstImage(service).catch(() => undefined)) === undefined) return;
   for (const guard of guards) {
     for (const warning of (await guard.review?.((folder) => imagesBelow(service, folder))) ?? []) log.warn(warning);

@@ -11,7 +11,7 @@ type Note = (name: string, status: Check['status'], message: string) => void;
 export async function checkConfig(options: CheckOptions): Promise<void> {
   const checks: Check[] = [];
   const note: Note = (name, status, message) => {
-    // The delegate is loaded once by itself and once for the source, and would say everything twice.
+    // The delegate is loaded for its own check and again for the source's, so repeated messages are dropped.
     if (!checks.some((check) => check.message === message && status !== 'ok')) checks.push({ name, status, message });
   };
   const configured = await load(options, note);

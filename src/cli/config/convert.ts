@@ -7,7 +7,7 @@ import { outputExists, Staging, writeDurably } from '../batch/staging.js';
 import { counted, keysByReason, printable, printJson } from '../text.js';
 import type { ConvertOptions } from './command.js';
 
-/** The file holds the same secrets as the one it was made from. */
+/** The converted file is private, because it holds the same secrets as the original. */
 const OWNER_ONLY = 0o600;
 
 export async function convert(file: string, options: ConvertOptions): Promise<void> {

@@ -6,7 +6,7 @@ import { drawJulia } from './julia.js';
 
 const SIZE = { width: 8192, height: 5120 };
 
-/** A folder that holds demo.tif, which is drawn the first time. */
+/** Gives the folder that holds demo.tif, and draws that image on first use. */
 export async function demoFolder(): Promise<string> {
   const folder = userCachePath('demo');
   const path = join(folder, 'demo.tif');

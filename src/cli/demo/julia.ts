@@ -27,7 +27,7 @@ export function drawJulia({ width, height }: Size): Buffer {
     const x = ((index % width) + 0.5 - width / 2) * unit;
     const y = (Math.floor(index / width) + 0.5 - height / 2) * unit;
     paint(pixels, 3 * index, x, y, unit);
-    // The set looks the same upside down.
+    // A Julia set is unchanged by a half turn, so each pixel is copied to the opposite position.
     for (let channel = 0; channel < 3; channel++) {
       pixels[pixels.length - 3 * index - 3 + channel] = pixels[3 * index + channel]!;
     }

@@ -29,7 +29,7 @@ interface Book {
   readonly pages: TiledPage[];
 }
 
-/** The folder on disk in which an input was found. A file that was named itself has none. */
+/** The folder on disk in which an input was found. It is undefined for a file named on the command line. */
 const foundIn = ({ path, inFolder }: Input) => (inFolder && path !== undefined ? dirname(path) : undefined);
 
 function booksOf(pages: readonly TiledPage[], folders: readonly InputFolder[], flatten: boolean): Book[] {
@@ -98,7 +98,7 @@ export async function writeManifests(
   }
 }
 
-/** Pages of several folders that are flattened into one have no manifest.yml or METS, and keep their order. */
+/** A book's folder and pages. A book flattened from several folders uses no manifest.yml or METS, only its order. */
 async function contentsOf(
   batch: Batch,
   { folder: path, pages }: Book,

@@ -18,7 +18,7 @@ export interface PageToBind extends Pick<BoundPage, 'label'> {
   text?(): Promise<BoundPage['text']>;
 }
 
-/** A folder that is a book, with one of the inputs in it, or else a file that was named itself. */
+/** A book to bind: a folder with one of its inputs, or a single file that was named on the command line. */
 interface BookInput {
   readonly folder: string | undefined;
   readonly input: Input;
@@ -39,7 +39,7 @@ export class BoundBooks {
     return new BoundBooks(batch, bookFoldersByImage(await arrangeFolders(batch, inputs)));
   }
 
-  /** The pages of one output. Those of a folder take the book's order, and those of a file keep the order given. */
+  /** Orders the pages of one output. A folder's pages take the book's order, and a file's keep the order given. */
   async arrange(exported: readonly ExportedPage[]): Promise<BoundDetails & { readonly pages: PageToBind[] }> {
     const books = new Map<string, BookInput & { readonly own: ExportedPage[] }>();
     for (const input of exported) {

@@ -62,7 +62,7 @@ export function addExportCommand(program: Command) {
   return command;
 }
 
-/** Takes a number after --quality for a JPEG quality, as most tools do, although in IIIF a quality is a kind of colour. */
+/** Treats a number after --quality as a JPEG quality, as most tools do, although in IIIF a quality is a colour mode. */
 function withJpegQuality(options: ExportOptions, command: CommandUnknownOpts): ExportOptions {
   const jpegQuality = Number(options.quality);
   const format = options.format ?? extname(options.name ?? options.out).slice(1);

@@ -25,7 +25,7 @@ export async function destinationOf(
   const encoder = batch.service.codecs.encoderFor(extname(out).slice(1));
   if (!encoder || pattern || out.endsWith('/') || out.endsWith(sep)) return usual;
   if ((format !== undefined && usual.encoder !== encoder) || (await statIfPresent(out))?.isDirectory()) return usual;
-  // `book.pdf --out pages/book.pdf`, as a loop over files writes it, names a folder for the book's pages.
+  // In `book.pdf --out pages/book.pdf`, which a shell loop may produce, the output is a folder for the pages.
   const isNamedAfterInput = format === undefined && basename(pages[0]?.relative ?? '') === basename(out);
   if (pages.length <= 1 || (encoder.bind && !isNamedAfterInput)) {
     return { folder: dirname(out), file: basename(out), encoder };

@@ -30,7 +30,7 @@ export function settingsFor({ jpegQuality }: ExportOptions): Record<string, unkn
 
 export type Operations = VariantRequest['operations'];
 
-/** Reads the flags for time, tone and colour. The result puts their operations around a crop and what follows it. */
+/** Parses the time, tone and colour flags. The returned function combines them with a crop and other geometry. */
 export function operationsFor(options: ExportOptions) {
   const time = options.time === undefined ? undefined : parseTime(options.time);
   const toning = toneOperations(parseTone((name) => options[name]?.toString()));

@@ -93,7 +93,7 @@ function parseBaseUrl(text: string): string {
 const TILE_SET_FILE =
   /^(info|manifest)\.json$|^(full|[\d,]+)\/(full|max|[\d,]+)\/0\/default\.\w+$|(^|\/)(\.DS_Store|Thumbs\.db)$/;
 
-/** Replacing a folder removes all that is in it, so even --force replaces only one that holds nothing but a tile set. */
+/** Replacing a folder deletes its contents, so even --force replaces only a folder that holds just a tile set. */
 async function checkReplaceable(output: string, force: boolean): Promise<void> {
   const found = await statIfPresent(output);
   if (!found) return;
@@ -146,7 +146,7 @@ async function writeTileSet(run: Run, target: Target, onProgress: (fraction: num
         await writePicture(run, target, picture, folder).catch((error) => (failure ??= error));
         onProgress(++done / pictures.length);
       };
-      // A failure is thrown only once no picture is being written, because the folder is then removed.
+      // A failure is thrown only after all writes have ended, because throwing removes the folder.
       await pMap(pictures, attempt, { concurrency: 2 * batch.jobs });
       batch.signal.throwIfAborted();
       if (failure) throw failure;

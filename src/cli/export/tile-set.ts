@@ -10,7 +10,7 @@ export interface TileSet {
   readonly format: Format;
 }
 
-/** One picture, and each `region/size` that a client may call it. */
+/** One picture of a tile set, with every `region/size` path by which a client may request it. */
 export interface StaticPicture {
   readonly region: Region;
   readonly size: Size;
@@ -45,7 +45,7 @@ export function picturesOf(set: TileSet): StaticPicture[] {
     const region = wholeRegion(full);
     return { region, size, names: [...namesOf(set, region, size), ...(index === 0 ? ['full/max'] : [])] };
   });
-  // The smallest level is one tile, which is among the whole sizes.
+  // The smallest level is left out, because it is a single tile and is already written as a whole image.
   const tiles = scaleFactorsOf(set)
     .slice(0, -1)
     .flatMap((factor) =>

@@ -40,7 +40,7 @@ interface Run {
   readonly force: boolean;
   readonly dryRun: boolean;
   readonly allowDamage: boolean;
-  /** The pages are neither cropped nor turned, so their words lie where their text says. */
+  /** Whether the pages are neither cropped nor rotated, so that the positions of their words are still valid. */
   readonly keepsText: boolean;
 }
 
@@ -73,7 +73,7 @@ export function exportVariants(names: readonly string[], options: ExportOptions)
       batch.each('Exporting', outputs, async (one, onProgress) => {
         await originals.protect(one.output);
         if (await statIfPresent(one.output)) {
-          // Exports are not marked as such, so a file beside the inputs may be a master and not an earlier export.
+          // An export carries no mark, so an existing file beside the inputs may be a master and is never replaced.
           if (!file && (await originals.isBeside(one.output))) throw mayBeMaster(one.output);
           if (!force) throw outputExists(one.output);
         }

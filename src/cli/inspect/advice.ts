@@ -43,7 +43,7 @@ function faultOfFile({ info, format, page, trial }: AdviceInput): string | undef
   if (isDrawn(format, page)) return 'Each tile has to be drawn';
   const obstacle = obstacleToCopying(trial);
   if (obstacle?.liesIn === 'file') return obstacle.reason[0]!.toUpperCase() + obstacle.reason.slice(1);
-  // One full-size tile does not show what the reduced ones would cost.
+  // A full-size tile may be quick while reduced ones are slow, so the page's structure is checked too.
   if (!needsPyramid(page, info, 0)) return undefined;
   return page.tileSize ? 'It lacks smaller levels, or its tiles are large or slow to decode' : 'It is not tiled';
 }

@@ -18,7 +18,7 @@ export async function inspect(names: readonly string[], options: InspectOptions)
   return runBatch(options, {}, async (batch) => {
     const { config } = batch.service;
     const usesPyramids = config.get('cache.pyramid.enabled');
-    // The trial tile is to show the source's own route, and must start no build.
+    // Working pyramids are turned off, so that the trial tile is read from the source and starts no build.
     config.update({ 'cache.pyramid.enabled': false });
     const inputs = await gatherInputs(batch, names, options);
     const work = (input: Input) => inspectOne(batch, input, options, usesPyramids);

@@ -19,7 +19,7 @@ export interface Findings extends Size {
   readonly request: (Trial & { readonly asked: string }) | undefined;
   /** How many samples each pixel has, alpha included. */
   readonly bands: number;
-  /** The server builds a working pyramid of it, and then serves from that. */
+  /** Whether the server would build a working pyramid of the image and serve from that. */
   readonly workingPyramid: boolean;
   readonly advice: string;
 }

@@ -19,7 +19,7 @@ export interface TrialRequest {
 
 export interface Trial {
   readonly route: string;
-  /** The quicker routes, each with what kept it from the request. */
+  /** The quicker render routes, each with the reason that it could not serve the request. */
   readonly passedOver: readonly ({ readonly route: string } & Pick<Obstacle, 'liesIn' | 'reason'>)[];
 }
 

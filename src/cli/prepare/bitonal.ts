@@ -7,7 +7,7 @@ import { type PyramidOptions, writePyramid } from '../../pyramid/write-pyramid.j
 
 /** Sixteen shades are enough for text. */
 const REDUCED_BITS = 4;
-/** The first level that is kept is halved this many times, if that leaves more than a tile, and otherwise once less. */
+/** How often the largest stored reduction is halved. It is halved once less if it would otherwise fit in one tile. */
 const FIRST_HALVINGS = 3;
 
 export const isBitonal = ({ bitsPerSample, colorSpace, alpha }: PageInfo): boolean =>
@@ -16,7 +16,7 @@ export const isBitonal = ({ bitsPerSample, colorSpace, alpha }: PageInfo): boole
 /** The files that `writeBitonal` may write for a path. */
 export const bitonalParts = (path: string) => [`${path}.full`, `${path}.reduced`] as const;
 
-/** Writes a page's full size and its reduced levels as two files, and gives the paths of those that it needs. */
+/** Writes a page's full size and its reduced levels as two files, and gives the paths of the files to keep. */
 export async function writeBitonal(info: PageInfo, options: PyramidOptions): Promise<string[]> {
   const { path, tileSize, xmp } = options;
   const [full, reduced] = bitonalParts(path);

@@ -1,5 +1,5 @@
-// libvips writes one pyramid to a file. For a whole document, the tiles of those files are copied, as they are, into one
-// BigTIFF. Its main chain of directories holds the pages, and each page has its smaller levels as SubIFDs.
+// libvips writes one pyramid to a file. For a whole document, the tiles of those files are copied, as they are, into
+// one BigTIFF. Its main chain of directories holds the pages, and each page has its smaller levels as SubIFDs.
 import { createReadStream } from 'node:fs';
 import { type FileHandle, open } from 'node:fs/promises';
 import {
@@ -21,8 +21,8 @@ const COPY_BYTES = 1024 * 1024;
 const DROPPED_TAGS: readonly number[] = [TAG.subDirectories, TAG.exifDirectory, TAG.gpsDirectory, TAG.pageNumber];
 
 /**
- * Writes pyramids to `path`, as its pages. Each is given as the files that hold its levels, from the largest down, and is
- * read before the next is asked for.
+ * Writes pyramids to `path` as the pages of one TIFF. Each pyramid is a list of the files that hold its levels, from
+ * the largest down, and is read whole before the next is requested.
  */
 export async function joinPyramids(pyramids: AsyncIterable<readonly string[]>, path: string): Promise<void> {
   const file = await open(path, 'wx');
@@ -38,7 +38,7 @@ export async function joinPyramids(pyramids: AsyncIterable<readonly string[]>, p
 
 class DocumentFile {
   #end = BIG_HEADER_BYTES;
-  /** The directories that are not yet written, with their places. Each must wait for the offset of the next page's. */
+  /** Each page's unwritten TIFF directory and its position. A directory needs the offset of the next page's. */
   readonly #pages: { readonly fields: readonly StoredField[]; readonly position: number }[] = [];
 
   constructor(private readonly file: FileHandle) {}

@@ -13,7 +13,7 @@ export function checkLossless({ duration }: Info, { bands, colorSpace, bitsPerSa
   if (bitsPerSample > 16) throw refusal(`it has ${bitsPerSample} bits a sample, and a pyramid holds up to 16`);
 }
 
-/** Refuses a written page that is shallower than its source, as it is when the decoder can give only 8 bits. */
+/** Refuses a written page that has fewer bits a sample than its source, as when a decoder gives only 8. */
 export function checkDepth(source: PageInfo, written: PageInfo): void {
   if (written.bitsPerSample >= source.bitsPerSample) return;
   throw refusal(`its ${source.bitsPerSample} bits a sample can be read only as ${written.bitsPerSample}`);

@@ -20,8 +20,8 @@ async function permissionsOf(master: string, depth: number): Promise<Pick<Stats,
 }
 
 /**
- * Takes from the file at `path` the permissions that its master does not give. `depth` counts the folders above the
- * master that are made again in the output, where they are open to everyone.
+ * Removes from the file at `path` any permission that its master does not give. `depth` counts the master's parent
+ * folders that the output recreates: their copies are open to all, so the file takes on their restrictions.
  */
 export async function restrictLike(path: string, master: string, depth: number): Promise<void> {
   const { mode, uid, gid } = await permissionsOf(master, depth);

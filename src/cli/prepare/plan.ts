@@ -16,7 +16,7 @@ export interface Conversion extends Input {
   readonly timeGroup?: { readonly group: string; readonly time: string | null; readonly timeFrom: string | null };
 }
 
-/** Decides where each page goes. Inputs that cannot be read, or that would share an output, are reported and left out. */
+/** Decides where each page goes. Inputs that are unreadable or would share an output are reported and left out. */
 export async function planConversions(
   batch: Batch,
   inputs: readonly Input[],

@@ -71,7 +71,7 @@ async function convert(
   // The decoder's revision is recorded, so that a file prepared before a decoder was corrected is made again.
   const revision = /#\d+/.exec(image.readBy) ?? [];
   const provenance = provenanceOf(posix.basename(conversion.relative), image, indexes[0]!, [...settings, ...revision]);
-  /** Checks a new or an up-to-date file, and closes it to those who may not read the master. */
+  /** Checks a new or up-to-date file, and makes it unreadable to users who may not read the master. */
   async function finish(path: string): Promise<void> {
     if (options.lossless) {
       const written = await openImage(service, { identifier: output, path });
@@ -113,7 +113,7 @@ async function convert(
     else await joinPyramids(eachPageAt(scratch), path).finally(removeScratch);
     await decoder.confirmSource();
     await finish(path);
-    // A conversion can take minutes, in which another file may have taken the place of the prepared one.
+    // Another file may have replaced the output during a long conversion. `whyOutdated` throws if it may be a master.
     if (exists && (await statIfPresent(output))) await whyOutdated(service, output, provenance);
   });
   return { status: 'written', reason, bytes: (await stat(output)).size };
@@ -125,7 +125,7 @@ function recipeFor(page: PageInfo, { lossless, jpegQuality, tileSize }: PrepareO
     const limit = `a pyramid of JPEG tiles can be ${MAX_JPEG_PYRAMID_SIDE} pixels a side. Add --lossless`;
     throw new CasabaError('SOURCE_TOO_LARGE', `It is ${describeSize(page.size)}, but ${limit}.`);
   }
-  // The server would otherwise convert every tile, and never send one as it is stored.
+  // Pixels with a profile over this limit are converted to sRGB now, or the server would convert every tile.
   const limit = config.get('processor.force_srgb') ? 0 : MAX_CARRIED_PROFILE;
   const srgb = page.colorSpace === 'rgb' && (page.profile?.bytes ?? 0) > limit;
   const background = page.alpha ? config.get('processor.background_color') : undefined;

@@ -25,7 +25,7 @@ export interface Sidecar extends Item {
   content(): Promise<Buffer | undefined>;
 }
 
-/** The sidecars that exist as files. If images are moved to other folders, only each page's own files follow it. */
+/** The existing sidecar files to copy. If images go to other folders, only the sidecars of single pages are copied. */
 export function sidecarsToCopy(
   folders: readonly InputFolder[],
   conversions: readonly Conversion[],
@@ -58,7 +58,7 @@ export function sidecarsToCopy(
   return [...sidecars.values()];
 }
 
-/** An ALTO file for each page of a document, since a pyramid has no text layer and one text file cannot serve split pages. */
+/** An ALTO file for each page of a document, since a pyramid has no text layer and split pages need separate text. */
 export function sidecarsToExtract(batch: Batch, conversions: readonly Conversion[]): Sidecar[] {
   const folders = new Map<string, Promise<Folder>>();
   return conversions.flatMap((conversion) => {

@@ -14,7 +14,7 @@ export interface Capture {
 
 const HOUR_MS = 3_600_000;
 
-/** Gives the function that finds when an image was captured. Copying and editing change a modification time, so it is never used. */
+/** Makes the function that finds an image's capture time. Modification times are not used, as copying changes them. */
 export function captureReader({ timePattern, utcOffset }: PrepareOptions) {
   const patterns = timePattern === undefined ? USUAL_PATTERNS : [parseTimePattern(timePattern), ...USUAL_PATTERNS];
   const offset = utcOffset === undefined ? undefined : parseUtcOffset(utcOffset);

@@ -1,12 +1,12 @@
 import { CasabaError, quote } from '../../support/errors.js';
 
-/** macOS puts a narrow space before AM or PM, and no zero before the hour. */
+/** Matches AM or PM. macOS puts a narrow space before it, and no zero before the hour. */
 const HALF = String.raw`[\s_]?(?<half>[AaPp])[Mm](?![A-Za-z])`;
 const TIME = String.raw`(?<H>\d\d?)[:._-](?<M>\d\d)[:._-](?<S>\d\d)(?:${HALF})?`;
-/** A bare -hhmm is left out: in a name it is more often a frame number. */
+/** Matches a fraction of a second and a time zone. A bare -hhmm is left out, as it is more often a frame number. */
 const ZONE = String.raw`(?:\.?\d{1,9})?(?<z>Z(?![A-Za-z])|[+-]\d\d:\d\d(?!\d)|\+\d{4}(?!\d))?`;
 
-/** The usual forms of a time in a name. Not every system allows colons in names, so their usual substitutes count too. */
+/** The usual forms of a time in a file name, with the usual substitutes for colons, which some systems forbid. */
 export const USUAL_PATTERNS: readonly RegExp[] = [
   new RegExp(String.raw`(?<!\d)(?<Y>\d{4})[-:](?<m>\d\d)[-:](?<d>\d\d)(?:[ _T]| at )${TIME}${ZONE}`, 'g'),
   new RegExp(String.raw`(?<!\d)(?<Y>\d{4})(?<m>\d\d)(?<d>\d\d)[ _T-](?<H>\d\d)(?<M>\d\d)(?<S>\d\d)${ZONE}`, 'g'),
@@ -19,7 +19,7 @@ const FIELDS = new Map([
 ]);
 const LETTERS: Readonly<Record<string, string>> = { yyyy: '%Y', yy: '%y', dd: '%d', hh: '%H', ss: '%S' };
 
-/** Takes strftime's fields, or the same spelled with letters, where an mm that follows hh is the minute. */
+/** Parses a pattern of strftime fields such as %Y, or of letters such as yyyy. An mm after hh is the minute. */
 export function parseTimePattern(text: string): RegExp {
   const refuse = (problem: string) => new CasabaError('BAD_REQUEST', `The time pattern ${quote(text)} ${problem}.`);
   const seen = new Set<string>();
@@ -66,7 +66,7 @@ export function parseUtcOffset(text: string): number {
   throw new CasabaError('BAD_REQUEST', `The UTC offset ${quote(text)} is not one from -14:00 to +14:00.`);
 }
 
-/** The first real time in `text`, in milliseconds since the epoch. Its own zone wins over `offset`, and that over the local one. */
+/** The first valid time in `text`, in epoch milliseconds. The zone is the text's, else `offset`, else local. */
 export function findTime(text: string, patterns: readonly RegExp[], offset?: number): number | undefined {
   return patterns
     .flatMap((pattern) => [...text.matchAll(pattern)])

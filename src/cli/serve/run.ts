@@ -10,7 +10,6 @@ import { endStart } from '../../support/runtime-tuning.js';
 import { announce } from './announce.js';
 import type { ServeFlags } from './command.js';
 
-/** Runs a server until it is told to stop. */
 export async function serve(given: string | undefined, flags: ServeFlags): Promise<void> {
   const configFile = flags.config ?? (process.env.CASABA_CONFIG || undefined);
   const isDemo = !!flags.demo && given === undefined && configFile === undefined;

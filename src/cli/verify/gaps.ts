@@ -13,7 +13,7 @@ export function gapsIn(names: readonly string[]): string[] {
   }
   return [...runs].flatMap(([pattern, found]) => {
     const numbers = [...found].sort((a, b) => a - b);
-    // Dates and accession numbers leave out more numbers than they use.
+    // A series that skips more numbers than it uses is probably dates or accession numbers, and not pages.
     if (numbers.length < MIN_PAGES || numbers.at(-1)! - numbers[0]! >= 2 * numbers.length) return [];
     const gaps = numbers.slice(1).flatMap((next, index) => {
       const [first, last] = [numbers[index]! + 1, next - 1];

@@ -7,12 +7,12 @@ import type { SourceImage } from '../../service/images/source-image.js';
 import { CasabaError } from '../../support/errors.js';
 import type { Batch } from '../batch/batch.js';
 
-/** Decodes all of a page, block by block and within the memory budget, and fails if it is damaged. `page` counts from 0. */
+/** Decodes a whole page in blocks, within the memory budget, and fails if it is damaged. `page` counts from 0. */
 export async function decodeWholePage({ service, signal }: Batch, image: SourceImage, page: number): Promise<void> {
   const info = pageAt(image.info, page);
   const decoder = await image.decoder();
   const { block, bytes } = planBlocks({ decoder, page }, info);
-  // The smaller levels of a TIFF are data of their own. Those of other formats are part of the full size's data.
+  // A TIFF stores each level separately, so all are read. In other formats the full size covers every level.
   const levels = image.info.format === FORMATS.tif.key ? info.levels : [info.levels[0]];
   await service.scheduler.runInBackground(bytes + memoryForRows(info), async () => {
     for (const { shrink } of levels) {

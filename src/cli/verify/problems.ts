@@ -31,13 +31,13 @@ export class ProblemReport extends Report {
     super(form === 'json');
   }
 
-  /** A batch reports only its failures here, and those are of images unless they name another kind. */
+  /** Records a result as a problem. A batch passes only failures here, and their `kind` defaults to `image`. */
   override add({ kind = 'image', input, page, reason = '' }: Result): void {
     const problem = { kind: kind as Problem['kind'], input, page, reason };
     const line = `${SEVERITIES[problem.kind].padEnd(6)}  ${printable(`${nameOf(problem)}: ${reason}`)}`;
     if (this.#problems.has(line)) return;
     this.#problems.set(line, problem);
-    // Every file of a delivery of masters is slow, so the text only counts them.
+    // In a delivery of masters every file may be slow to serve, so the text report only counts the slow ones.
     if (this.form === 'text' && kind !== 'slow') console.log(line);
   }
 

@@ -3,7 +3,7 @@ import type { Keys } from '../key.js';
 import { findKey, isBlank, isOn } from '../value.js';
 import { modernClassName, modernKeyName } from './versions.js';
 
-/** Cantaloupe's keys whose names here follow no pattern. In a properties file, a name that both have is Cantaloupe's. */
+/** Cantaloupe's keys that are renamed irregularly. In a properties file, a name in both products is Cantaloupe's. */
 const RENAMED: Readonly<Record<string, readonly string[]>> = {
   'HttpSource.chunking.cache.enabled': ['source.chunk_cache.enabled'],
   'HttpSource.chunking.cache.max_size': ['source.chunk_cache.max_size'],
@@ -16,13 +16,13 @@ const RENAMED: Readonly<Record<string, readonly string[]>> = {
   'cache.server.derivative.ttl_seconds': ['cache.server.variant.ttl_seconds', 'cache.server.info.ttl_seconds'],
   'cache.server.info.enabled': ['cache.server.heap_info.enabled'],
   'delegate_script.enabled': ['delegate.enabled'],
-  // The names below are from version 4.
+  // The names below are from Cantaloupe 4.
   allow_upscaling: ['max_scale'],
   'overlays.enabled': ['overlays.BasicStrategy.enabled'],
   'endpoint.iiif.2.restrict_to_sizes': ['endpoint.iiif.restrict_to_sizes'],
 };
 
-/** The start of a key here, and what Cantaloupe has in its place. A plugin's keys carry their own aliases. */
+/** Pairs of a key prefix in Casaba and its equivalent in Cantaloupe. A plugin's keys carry their own aliases. */
 const PREFIXES = [
   ['server.http.', 'http.'],
   ['server.https.', 'https.'],
@@ -32,7 +32,7 @@ const PREFIXES = [
   ['cache.HeapCache.', 'HeapCache.'],
 ] as const;
 
-/** The families of keys that have the same names in both. */
+/** The families of keys that have the same names in Casaba and Cantaloupe. */
 const SHARED =
   /^(temp_pathname|base_uri|slash_substitute|max_|meta_identifier|log|print_|endpoint|overlays|processor|source\.(static|delegate)|cache\.(client|server))/;
 
@@ -69,12 +69,12 @@ export function fromCantaloupe(entry: Entry, aliases: Aliases, keys: Keys): Entr
   const names = keysMeantBy(alias, aliases) ?? [modernKeyName(alias)];
   const translated = names.map((name) => ({ ...entry, name, alias, value: translateValue(entry, name, aliases) }));
   if (alias !== 'cache.derivative') return translated;
-  // Up to version 3.3, to name a cache was to turn it on.
+  // Up to Cantaloupe 3.3, naming a cache also turned it on.
   const switches = RENAMED['cache.server.derivative.enabled']!;
   return [...translated, ...switches.map((name) => ({ ...entry, name, alias, value: !isBlank(value) }))];
 }
 
-/** Cantaloupe's cache of ranges lasts for one request and is sized for that, while the one here serves all requests. */
+/** Whether Cantaloupe's chunk cache size, meant for one request, is below the default of Casaba's shared cache. */
 function wouldShrinkSharedCache({ name, value }: Entry, keys: Keys): boolean {
   const shared = name === 'HttpSource.chunking.cache.max_size' && findKey(keys, 'source.chunk_cache.max_size');
   return !!shared && Number(shared.parse(value)) < Number(shared.default);
@@ -89,7 +89,7 @@ function translateValue({ name: alias, value }: Entry, name: string, aliases: Al
   return NAMES_A_CLASS.test(name) ? classNameHere(modernClassName(word), aliases) : value;
 }
 
-/** A source's or cache's keys show its name here: since `HttpSource.x` sets `source.HTTPSource.x`, it is HTTPSource. */
+/** Casaba's name for a Cantaloupe source or cache, from its keys: `HttpSource.x` sets `source.HTTPSource.x`. */
 function classNameHere(theirs: string, aliases: Aliases): string {
   const [, names] = [...aliases].find(([alias]) => alias.toLowerCase().startsWith(`${theirs.toLowerCase()}.`)) ?? [];
   return /^(?:source|cache)\.([A-Z]\w+)\./.exec(names?.[0] ?? '')?.[1] ?? theirs;

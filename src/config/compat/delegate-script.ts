@@ -37,7 +37,7 @@ function cantaloupeScript(entries: Entries, mainFile: string | undefined): Entry
   return locate(entry, [entry.place.file, mainFile].flatMap((file) => (file ? dirname(file) : [])).concat('.'));
 }
 
-/** Galia takes the path from its own folder, whose config/ holds the configuration. */
+/** Finds Galia's script. Galia resolves the path from its installation folder, the parent of config/. */
 function galiaScript(entries: Entries, mainFile: string | undefined, diagnostics: Diagnostics): Entry | undefined {
   const given = entries.get(GALIA_SCRIPT);
   if (!given || isBlank(given.value)) return undefined;

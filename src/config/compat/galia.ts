@@ -4,7 +4,7 @@ const GALIA_ONLY =
 
 export const isGaliaKey = (name: string): boolean => GALIA_ONLY.test(name);
 
-/** What Galia does when a key is absent or blank, where clients would notice Casaba's default instead. */
+/** Galia's values for absent or blank keys, wherever Casaba's own default would make a difference to clients. */
 export const GALIA_WHEN_ABSENT: Readonly<Record<string, unknown>> = {
   'endpoint.iiif.1.enabled': true,
   'endpoint.health.enabled': false,

@@ -16,7 +16,7 @@ export function addImplied(entries: Map<string, Entry>, dialect: Dialect, keys: 
 
   // A delegate that is named but silently left off would restrict nothing.
   if (!isBlank(given('delegate.pathname'))) imply('delegate.enabled', true);
-  // Both servers draw PDFs at this resolution, and the URLs and redactions of their sites depend on it.
+  // Cantaloupe and Galia draw PDFs at this resolution, and their sites' URLs and redactions depend on it.
   if (dialect !== 'casaba') imply('processor.dpi', 150);
   if (dialect === 'galia') {
     for (const [name, value] of Object.entries(GALIA_WHEN_ABSENT)) imply(name, value);
@@ -24,8 +24,8 @@ export function addImplied(entries: Map<string, Entry>, dialect: Dialect, keys: 
   }
   if (dialect !== 'cantaloupe') return;
   if ([...entries.values()].some(({ alias = '' }) => isSinceVersion5(alias))) return;
-  // Up to version 4 one switch governed the delegate's overlays too.
+  // Up to Cantaloupe 4, the switch for basic overlays also turned the delegate's overlays off.
   if (isOff(given('overlays.BasicStrategy.enabled'))) set('overlays.strategy', 'BasicStrategy');
-  // These versions could ignore EXIF orientation, and their redactions then have to cover the same pixels here.
+  // Up to Cantaloupe 4, EXIF orientation could be ignored, and redactions were then given in stored pixels.
   if (isOff(given(ORIENTATION))) imply('delegate.redaction_coordinates', 'stored');
 }

@@ -4,7 +4,7 @@ interface NotApplicable {
   /** Key names, in which `*` stands for any text. */
   readonly names: readonly string[];
   readonly reason: string;
-  /** The values with which the other server did something that an operator or a client could miss. */
+  /** Whether this value made Galia or Cantaloupe do something that an operator or a client could miss in Casaba. */
   readonly differsIf?: (value: unknown, others: { readonly hasDelegate: boolean }) => boolean;
 }
 

@@ -18,7 +18,7 @@ const SWITCHES = new Set([
 
 const SCRIPT_KEYS = [CANTALOUPE_SCRIPT, 'delegate_script.enabled'];
 
-/** A file that was upgraded may have a restriction under both its old and its new name. If either is on, it holds. */
+/** Drops a restriction's "off" entry if the same restriction is on under its older or newer name. */
 export function keepStricter(layer: readonly Entry[], diagnostics: Diagnostics): Entry[] {
   return layer.filter((entry) => {
     // Cantaloupe never had the name delegate.enabled, so an operator who turns it off means it.
@@ -60,9 +60,9 @@ function adviceOnOldName({ name }: Entry, aliases: Aliases, keys: Keys): string 
   return meant && `In YAML it is ${meant}.`;
 }
 
-/** Sites keep settings of their own in properties files, so there only a near spelling counts as a typo. */
+/** Suggests the key that was meant. Sites keep their own keys in properties files, so only near spellings count. */
 function adviceOnTypo({ name, alias, value }: Entry, aliases: Aliases, keys: Keys): string | undefined {
-  // The pattern for Galia's delegate keys also matches a misspelt script_pathname.
+  // This test comes first, because `findNotApplicable` would accept a misspelt script_pathname as a Galia key.
   if (name !== GALIA_SCRIPT && misspelledName(name, [GALIA_SCRIPT])) return `Did you mean ${GALIA_SCRIPT}?`;
   if (findNotApplicable(name)) return undefined;
   const isRule = (item: unknown) => typeof item === 'object' && item !== null && 'match' in item && 'require' in item;

@@ -1,6 +1,6 @@
-// Cantaloupe renamed many keys between versions. These rules give each key its latest name, from which it is translated.
+// Cantaloupe renamed many keys between versions. These rules give each key its latest name, which is then translated.
 
-/** The latest name of a source or cache: version 3 had resolvers and vendors' prefixes, and 4.1 a second HTTP source. */
+/** The latest name of a source or cache. Cantaloupe 3 had resolvers and vendor prefixes, and 4.1 two HTTP sources. */
 export function modernClassName(name: string): string {
   return name
     .replace(/^Amazon(?=\w+(Resolver|Source|Cache)\b)/, '')
@@ -31,7 +31,7 @@ export function modernKeyName(name: string): string {
   return RENAMINGS.reduce((current, [old, last]) => current.replace(old, last), modernClassName(name));
 }
 
-/** Keys that came with version 5. A file that has one is not from an earlier version, whatever old keys are left in it. */
+/** Keys that came with Cantaloupe 5. A file with any of them is from version 5 or later, even if it has old keys. */
 const SINCE_VERSION_5 =
   /^(endpoint\.iiif\.(3\.enabled|restrict_to_sizes)|meta_identifier\..*|log_error_responses|overlays\.BasicStrategy\.enabled)$/;
 

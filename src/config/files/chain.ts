@@ -12,7 +12,7 @@ export interface ConfigFile {
   readonly fingerprint: string;
   readonly syntax: 'yaml' | 'properties';
   readonly entries: readonly Entry[];
-  /** The `extends` line that names its parent. */
+  /** Where the file's `extends` line is. */
   readonly link?: Place;
   readonly isEmpty: boolean;
 }

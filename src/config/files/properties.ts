@@ -5,7 +5,7 @@ const PAIR = /^((?:\\.|[^\\=:\s])*)\s*[=:]?\s*(.*)$/s;
 const UNESCAPED_WINDOWS_PATH = /^(?:[a-z]:\\(?!\\)|\\\\[\w.$-]+\\(?!\\)|\.\.?\\(?!\\))/i;
 const ESCAPES: Readonly<Record<string, string>> = { n: '\n', r: '\r', t: '\t', f: '\f' };
 
-/** Reads Java's properties syntax. Unlike Java, it drops the spaces after a value, and keeps a Windows path as typed. */
+/** Reads Java's properties syntax. Unlike Java, it drops spaces after a value, and keeps a Windows path as typed. */
 export function parseProperties(text: string, file: string, diagnostics: Diagnostics): Entry[] {
   const lines = text.split('\n');
   const entries: Entry[] = [];

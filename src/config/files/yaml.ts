@@ -13,7 +13,7 @@ import type { Diagnostics, Entry, Place } from '../entry.js';
 
 const QUOTE_IT = 'Put a value that holds punctuation in single quotes.';
 
-/** These replace the parser's own messages, which repeat parts of the line, which may be a secret. */
+/** Messages that replace the YAML parser's own, because those quote the line, which may hold a secret. */
 const CAUSES: Partial<Record<ErrorCode, string>> = {
   BAD_DQ_ESCAPE: 'a backslash in double quotes starts an escape. Use single quotes.',
   BAD_INDENT: 'the indentation does not line up, or a bracket is not closed.',
@@ -52,7 +52,7 @@ export function parseYaml(text: string, file: string, diagnostics: Diagnostics):
   return [...(root.children ?? [])];
 }
 
-/** An unclosed quote is noticed at the end of the file, far from the line to mend. */
+/** Moves an error's offset back to an unclosed quote, which the parser notices only at the end of the file. */
 function openQuoteBefore(document: Document, offset: number): number {
   let node: unknown = document.contents;
   while (isMap(node)) node = node.items.at(-1)?.value;

@@ -18,8 +18,8 @@ const PREFIX = 'encoder.JPEGEncoder';
 const range = (from: number, to: number) => Array.from({ length: to - from + 1 }, (_, index) => from + index);
 
 /**
- * The symbols that some 8-bit picture needs. A DC symbol is the number of bits in a difference. An AC symbol is a run of
- * zeros and the number of bits in what follows it, or else ends the block (0x00) or stands for sixteen zeros (0xF0).
+ * The symbols that some 8-bit picture needs. A DC symbol is the number of bits in a difference. An AC symbol is a run
+ * of zeros and the number of bits in what follows it, or else ends the block (0x00) or stands for sixteen zeros (0xF0).
  */
 export const NEEDED_SYMBOLS = {
   dc: range(0, 11),
@@ -42,7 +42,7 @@ export function huffmanProblem({ lengths, values }: JpegHuffmanTable, kind: 'dc'
   }
   const codes = lengths.reduce((sum, count) => sum + count);
   if (codes !== values.length) return `has lengths that add up to ${codes}, but ${values.length} values`;
-  // Each code takes its share of all strings of bits, and JPEG keeps the one that is all ones for padding.
+  // A code of n bits uses 1/2^n of the code space. The sum must stay below 1, as JPEG reserves the all-ones code.
   const share = lengths.reduce((sum, count, index) => sum + count / 2 ** (index + 1), 0);
   if (share >= 1) return 'has more short codes than can be told apart (JPEG allows no code of only ones)';
   const most = kind === 'dc' ? 15 : 255;
@@ -69,7 +69,7 @@ function parseHuffman(raw: unknown): JpegHuffmanTable | undefined {
   return lengths && values && Object.keys(others).length === 0 ? { lengths, values } : undefined;
 }
 
-/** The operator's tables are written by an encoder that has none of the slower encoder's options. */
+/** Validates a custom table, and refuses the JPEG options that the encoder for custom tables lacks. */
 const check: KeyCheck = (config, name) => {
   const table = config.get(name) as number[] | JpegHuffmanTable | undefined;
   if (!table) return undefined;

@@ -27,8 +27,8 @@ export const sourceKey = {
 };
 
 /**
- * Gives a store's keys their names in Cantaloupe. `sections` maps the start of a key here to its start there, and
- * `others` lists the names that do not follow from that.
+ * Gives a store's keys their Cantaloupe names as aliases. `sections` maps a key prefix in Casaba to the prefix in
+ * Cantaloupe, and `others` lists the aliases that follow no prefix.
  */
 export function withAliases<K extends Keys>(
   keys: K,

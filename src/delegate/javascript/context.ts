@@ -31,7 +31,7 @@ class Context {
     return { ...this };
   }
 
-  /** Computes each field when it is read. Unlike a class's getters, a proxy's fields show in spreads, `Object.keys` and JSON. */
+  /** Computes each field when it is read. Unlike getters, a proxy's fields show in spreads, `Object.keys` and JSON. */
   static readonly lazyFields: ProxyHandler<Context> = {
     get(context, name) {
       if (Object.hasOwn(context, name)) return Reflect.get(context, name);
@@ -50,7 +50,7 @@ class Context {
       if (own || !isField(name)) return own;
       return { enumerable: true, configurable: true, get: () => read(context.#request, name) };
     },
-    // Freezing a context fills it in first, as a proxy may not list what its frozen target lacks.
+    // The fields are defined before a context is frozen, because a proxy may not list keys that a frozen target lacks.
     preventExtensions(context) {
       for (const name of FIELD_NAMES) {
         if (!Object.hasOwn(context, name)) {

@@ -9,9 +9,9 @@ export const CHECK_NAME = '__casabaCheckLoop';
 const FREE_CHECKS = 8;
 /** The most checks between two readings of the clock. */
 const MAX_STRIDE = 256;
-/** A longer gap between two readings is more likely a paused process, or one blocking call, than the loop's own work. */
+/** The most that one gap between clock readings counts. A longer gap is likely a paused process or a blocking call. */
 const MAX_GAP_MS = 250;
-/** A loop that was stopped before gets only this share of the limit, so that a viewer's many tiles do not each use it all. */
+/** The share of the time limit for a loop that was stopped before, so that each tile does not use the whole limit. */
 const REPEAT_SHARE = 0.05;
 
 export class LoopGuard {
@@ -83,7 +83,7 @@ export const insertLoopChecks = (file: string) => (babel: Babel) => {
     if (!path.node.loc) return;
     const place = JSON.stringify(`${file}:${path.node.loc.start.line}`);
     path.ensureBlock();
-    // A function whose text is sent to another thread finds no check there.
+    // The `typeof` test is for a function whose source is sent to another thread, where the check is not defined.
     const call = babel.template.statement.ast(`typeof ${CHECK_NAME} === 'function' && ${CHECK_NAME}(${place});`);
     path.get('body').unshiftContainer('body', call);
   };

@@ -24,7 +24,7 @@ interface Module {
 
 /**
  * One load of a script and the operator's files that it imports. jiti compiles them, but this class runs them, because
- * jiti would leave JavaScript and JSON to Node, which never reloads a file. Packages are left to jiti, and load only once.
+ * jiti would leave JavaScript and JSON to Node, which never reloads a file. Packages go to jiti, and load only once.
  */
 export class ScriptModules {
   /** The files that have been compiled. */

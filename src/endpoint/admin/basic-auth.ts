@@ -41,7 +41,7 @@ export function requireVisitor(exchange: Exchange): void {
 function isUser({ headers, site: { config } }: Exchange, keys: 'endpoint.api' | 'endpoint.public.auth.basic'): boolean {
   const [username, secret] = [config.get(`${keys}.username`), config.get(`${keys}.secret`)];
   const given = Buffer.from(/^Basic +(\S+)$/i.exec(headers.authorization ?? '')?.[1] ?? '', 'base64');
-  // Digests have one length, so the comparison does not show the secret's.
+  // Digests are compared because they have a fixed length, so the timing does not reveal the secret's length.
   const matches = timingSafeEqual(hash('sha256', given, 'buffer'), hash('sha256', `${username}:${secret}`, 'buffer'));
   return matches && !!username && !!secret;
 }

@@ -9,7 +9,7 @@ const POSSIBLE_COLORS = ['GREEN', 'YELLOW', 'RED'];
 const CHECK_SECONDS = 60;
 
 export function healthHandler(site: Site): Handler {
-  // Anyone may ask, so concurrent requests share one check.
+  // The health route needs no password, so concurrent requests share one check to limit its cost.
   const checks = new SingleFlight<string | undefined>();
   return async (exchange) => {
     const checked = site.config.get('endpoint.health.dependency_check');

@@ -10,7 +10,7 @@ interface Sample {
   readonly value: number;
 }
 
-/** How many replies fell into each bucket, and last how many took longer, and the time that all of them took. */
+/** A histogram of reply times: a count for each bucket, a last count for slower replies, and the total seconds. */
 interface Durations {
   readonly counts: number[];
   seconds: number;
@@ -118,7 +118,7 @@ function samples(label: string, values: object, otherLabels: Sample['labels'] = 
   return Object.entries(values).map(([name, value]) => ({ labels: { ...otherLabels, [label]: name }, value }));
 }
 
-/** A metric in prom-client's JSON form, to be summed over the workers. It is a counter if its name says so. */
+/** A metric in prom-client's JSON form, to be summed over the workers. A name ending in _total makes a counter. */
 function metric(name: string, help: string, read: number | readonly Sample[]) {
   const values = typeof read === 'number' ? [{ labels: {}, value: read }] : read;
   const type = name.endsWith('_total') ? 'counter' : 'gauge';

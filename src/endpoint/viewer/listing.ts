@@ -7,7 +7,7 @@ import { checkLimits, schedule } from '../images/schedule.js';
 import { visibleImages } from '../images/visible-images.js';
 
 export const LISTING_PATH = '/viewer/images';
-/** A page of a listing opens a few images at a time, and keeps only their names. */
+/** The memory reserved for one page of a listing, which opens a few images at a time and keeps only their names. */
 const LISTING_BYTES = 512 * 1024;
 
 /** Sends a page of one folder. There is no CORS header, so pages of other sites cannot read it. */

@@ -38,7 +38,7 @@ export async function showPage(exchange: Exchange): Promise<void> {
   send(exchange, 200, headers, page);
 }
 
-/** The settings that the viewer's scripts read. Their URLs have no origin, so that they work at any of the server's names. */
+/** The settings for the viewer's scripts. Their URLs have no origin, so that they work under any host name. */
 function settingsFor(exchange: Exchange) {
   const { config } = exchange.site;
   const { origin, path: base } = exchange.base;

@@ -17,11 +17,11 @@ export interface BuildStatus {
 interface Job {
   readonly demand: Demand & { builtAt: number; retryAt: number };
   readonly identifier: string;
-  /** The worker that asked last. It has the source open, with whatever credentials a delegate gave. */
+  /** The worker that last asked for the pyramid. It has the source open, with any credentials from a delegate. */
   readonly worker: PyramidWorker;
 }
 
-/** A pyramid that a full store has evicted stays out this long, so that two images do not keep evicting each other. */
+/** How long after its build an evicted pyramid may not evict others, so that two images do not keep swapping. */
 const COMEBACK_MS = 600_000;
 /** How long a pyramid is not tried again after each outcome. */
 const RETRY_MS: Partial<Record<BuildOutcome, number>> = {
@@ -92,7 +92,7 @@ export class BuildQueue {
   }
 
   async #drain(): Promise<void> {
-    // This wait lets the caller set `#draining` before the last line clears it.
+    // This wait lets the caller set `#draining` before this method can clear it.
     await null;
     for (let job = this.#waiting.take(); job; job = this.#waiting.take()) {
       if (Date.now() >= this.#pausedUntil) await this.#build(job);

@@ -14,7 +14,7 @@ export type BuildOutcome =
   | 'disk full'
   | 'unwritable';
 
-/** What the primary asks of a worker, about pages that the worker has asked for. */
+/** The calls that the primary process makes to a worker, about pages that the worker has requested. */
 export interface PyramidWorker {
   buildPyramid(name: string, mayEvict: boolean): Promise<BuildOutcome>;
   /** Decodes a page, and resolves to its file's length, or to 0 if the server has no memory to spare just now. */

@@ -11,15 +11,15 @@ interface Page {
   expiry?: NodeJS.Timeout;
 }
 
-/** The most that the decoded pages take. They take no more than `cache.pyramid.max_size` either. */
+/** The most disk space that decoded pages take. `cache.pyramid.max_size` limits them too. */
 const MAX_BYTES = 2 * 1024 ** 3;
 /** While a page is written, its full-size pixels may also lie in a scratch file. */
 const WRITING_FACTOR = 1.75;
 /** How long a decoded page is kept, which is long enough to serve readers while its pyramid waits to be built. */
 export const PAGE_LIFETIME_MS = 120_000;
-/** Once its pyramid is built, a page stays until every worker has found that, and the reads that began before have ended. */
+/** How long a decoded page stays once its pyramid is built, so that workers can switch and finish their reads. */
 const HANDOVER_MS = 3000;
-/** A page this young is still filling someone's screen, so it is not removed to make room. */
+/** A decoded page younger than this is probably still being viewed, so it is not removed to make room. */
 const IN_USE_MS = 10_000;
 
 /** Keeps a server's decoded pages within their size and lifetime, and has each decoded by one worker only. */
@@ -40,7 +40,7 @@ export class PageRegistry {
     return { count: this.#pages.size, bytes, maxBytes };
   }
 
-  /** Removes what a server that was killed has left. A live server that shares the folder decodes its pages again. */
+  /** Removes the pages that a killed server left. A live server that shares the folder decodes its pages again. */
   clear(): Promise<void> {
     this.#cleared = this.folder.removeAll('').catch(() => {});
     return this.#cleared;
@@ -94,7 +94,7 @@ export class PageRegistry {
       await Promise.all([this.#cleared, ...removals]);
       if (await this.folder.hasRoomFor(page.bytes)) length = await worker.decodePage(name);
     } finally {
-      // A page that was evicted while it was written must not stay either.
+      // The file is removed if the decode failed, or if the page was evicted while it was being written.
       if (length === 0 || !this.#pages.has(name)) await this.remove(name).catch(() => {});
     }
     if (length === 0 || this.#pages.get(name) !== page) return false;

@@ -1,6 +1,6 @@
-/** A page with this many uses is popular. A viewer asks for as many tiles at once, whereas a crawler moves on sooner. */
+/** A page with this many uses is popular. A viewer asks for this many tiles at once, but a crawler moves on sooner. */
 export const POPULAR_USES = 4;
-/** Uses that are further apart than this do not add up, and a page that was hardly used is not built after it. */
+/** Uses further apart than this do not add up. An unpopular page that is unused for this long is not built. */
 const VISIT_MS = 60_000;
 
 /** How much the page of one pyramid has been asked for lately. */
@@ -19,7 +19,7 @@ const MAX_WAITING = 32;
 const BURST = 8;
 const REFILL_MS = 60_000;
 
-/** Pages that wait for a build. Those that were hardly used get a few builds at once, then one a minute. */
+/** The pages that wait for a build. Unpopular pages are rate-limited to a short burst, then one build a minute. */
 export class WaitingList<T extends { readonly demand: Demand }> {
   readonly #jobs = new Map<string, T>();
   #allowance = BURST;
@@ -35,7 +35,7 @@ export class WaitingList<T extends { readonly demand: Demand }> {
     if (this.#jobs.size > MAX_WAITING) this.#jobs.delete(this.#ranked().at(-1)!.demand.name);
   }
 
-  /** Removes and gives the most wanted job that deserves a build. */
+  /** Removes and returns the most requested job. Unpopular jobs that are stale or over the rate limit are dropped. */
   take(): T | undefined {
     const now = Date.now();
     this.#allowance = Math.min(BURST, this.#allowance + Math.max(0, now - this.#refilledAt) / REFILL_MS);

@@ -4,13 +4,13 @@ const QUICK_MS = 1;
 const BLOCKED_SHARE = 0.2;
 const BLOCKED_MS = 30;
 /**
- * On a busy machine, a call also looks slow when the process loses the CPU or collects garbage. Such calls are rare among
- * quick ones, so each quick call earns some time back, and one slow call counts for little unless it is a real stall.
+ * On a busy machine, a call also looks slow when the process loses the CPU or collects garbage. That is rare, so each
+ * quick call earns some time back, and one slow call counts for little unless it is a real stall.
  */
 const EARNED_MS = 0.25;
 const COUNTED_MS = 12;
 const STALL_MS = 250;
-/** Once the limit is passed, all calls are asynchronous for this long. */
+/** Once slow calls have blocked the event loop for too long, all calls are asynchronous for this long. */
 const BACK_OFF_MS = 5000;
 
 /**

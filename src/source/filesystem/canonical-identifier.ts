@@ -24,7 +24,7 @@ export function canonicalIdentifier(scheme: Naming, identifier: Identifier, loca
   return name.slice(namePrefix.length, name.endsWith(suffix) ? name.length - suffix.length : undefined);
 }
 
-/** The canonical identifier for a delegate's path. What surrounds the identifier in it counts as prefix and suffix. */
+/** The canonical identifier for a path from a delegate. The text around the identifier is its prefix and suffix. */
 export function canonicalIdentifierInPath(path: string, identifier: Identifier, location: string) {
   const spelled = sep + identifier.replaceAll('/', sep);
   const at = path.lastIndexOf(spelled);

@@ -56,7 +56,7 @@ export class Descriptors {
     this.#trim();
   }
 
-  /** Closes the least recently used files by the second-chance method, which spares each read the cost of reordering a map. */
+  /** Closes the least recently used files by the second-chance method, so that a read need not reorder a map. */
   #trim(): void {
     for (const descriptor of this.#open.values()) {
       if (this.#open.size <= this.limit) break;

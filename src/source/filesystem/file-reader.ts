@@ -39,7 +39,7 @@ export class FileReader implements ByteReader {
   readonly size: number;
   readonly lastModified: number;
   readonly name: string;
-  /** A path that is not UTF-8 cannot be given to an image library, so such a file has none. */
+  /** The file's path. It is undefined if the path is not UTF-8, because an image library could not open it. */
   readonly path: string | undefined;
   readonly #realPath: Buffer;
   readonly #mtimeMs: number;
@@ -92,7 +92,7 @@ export class FileReader implements ByteReader {
     this.#isPathHandedOut = true;
     await this.#checkPath();
     if (this.path !== undefined) return { path: this.path, release() {} };
-    // Linux, where names that are not UTF-8 occur, gives every open file a second path.
+    // A path that is not UTF-8 is replaced by the open file's path under /proc. Such names occur only on Linux.
     const descriptor = this.#descriptors.acquire(this.#key) ?? (await this.#open());
     return { path: `/proc/${process.pid}/fd/${descriptor.fd}`, release: () => this.#descriptors.release(descriptor) };
   }
@@ -101,7 +101,7 @@ export class FileReader implements ByteReader {
     return this.#isPathHandedOut ? this.#checkPath() : undefined;
   }
 
-  /** A library opens the path itself, so what counts is the file that is there now, not the one that is open here. */
+  /** Checks the version of the file now at the path, since a library opens the path and not this descriptor. */
   async #checkPath(): Promise<void> {
     const descriptor = await this.#open().catch((error) => Promise.reject(readError(error)));
     this.#descriptors.release(descriptor);
@@ -175,7 +175,7 @@ export class FileReader implements ByteReader {
     );
   }
 
-  /** Fails if the file has been overwritten in place. One that was only unlinked still has the old bytes, and passes. */
+  /** Fails if the file has been overwritten in place. An unlinked file still has the old bytes, and passes. */
   #checkVersion({ size, mtimeMs, ctimeMs, nlink }: Stats): void {
     const same = size === this.size && mtimeMs === this.#mtimeMs && (ctimeMs === this.#ctimeMs || nlink === 0);
     if (!same) throw sourceChanged();

@@ -12,7 +12,7 @@ export interface PathScheme {
   readonly suffix: string;
   /** Whether links that lead out of the folder are refused. */
   readonly confined: boolean;
-  /** Whether an identifier may start with a slash, because the prefix lacks its last one or is the root. */
+  /** Whether an identifier may start with a slash, because the path prefix does not end in one or is the root. */
   readonly leadingSlash: boolean;
 }
 

@@ -9,7 +9,7 @@ import { isInside } from './local-files.js';
 import { bytesOf, findRaw, nameOfRaw, type RawPath, rawOf, realRaw } from './raw-paths.js';
 
 const BATCH = 1000;
-/** Some filesystems keep times in steps of two seconds, so a second change that soon may leave the same time. */
+/** Some filesystems keep times in steps of two seconds, so two changes within this time may get one timestamp. */
 const SETTLE_MS = 2000;
 
 /** The real paths of a folder's ancestors and then of the folder itself, or none if there is no such folder. */
@@ -62,7 +62,7 @@ export async function linkTargetOf(scheme: PathScheme, path: string): Promise<Ra
   return path && root && real !== join(root, rawOf(scheme.namePrefix + path)) ? real : undefined;
 }
 
-/** A folder's times change with its entries. One that has only just changed gets a version that never comes again. */
+/** A folder's version, from its times. A folder that has only just changed gets a random, unrepeatable version. */
 export async function versionOf(scheme: PathScheme, path: string): Promise<string> {
   const folder = (await ancestryOf(scheme, path)).at(-1);
   const stats = folder && (await stat(bytesOf(folder)).catch(() => undefined));

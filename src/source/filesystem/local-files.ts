@@ -44,7 +44,7 @@ export class LocalFiles {
     }
   }
 
-  /** A value that changes whenever the file does, from one system call. It is undefined if the file cannot be reached. */
+  /** A value that changes whenever the file does, from one system call, or undefined if the file is unreachable. */
   async versionOf(path: string): Promise<string | undefined> {
     try {
       const { ino, size, mtimeMs, ctimeMs } = await this.#stat(path);
@@ -73,7 +73,7 @@ export class LocalFiles {
   }
 }
 
-// Descriptors belong to the process, not to a server, and this set holds no configuration.
+// All servers in a process share these files, since descriptors belong to the process and no setting affects them.
 const trustedFiles = new LocalFiles();
 
 /** Opens a file at a trusted path. */

@@ -25,8 +25,8 @@ export const realRaw = (raw: RawPath): Promise<RawPath | undefined> =>
   realpath(bytesOf(raw), { encoding: 'latin1' }).catch(() => undefined);
 
 /**
- * The bytes that one part of an identifier may stand for, in the order in which they count: its own UTF-8, then that with
- * accents composed as they are typed or decomposed as a Mac stores them, and then its Latin-1.
+ * The byte sequences that one part of an identifier may stand for, in order of preference: its UTF-8, its composed form
+ * (NFC, as typed), its decomposed form (NFD, as a Mac stores it), and its Latin-1.
  */
 export function rawSpellings(part: string): RawPath[] {
   const composed = part.normalize('NFC');

@@ -10,13 +10,13 @@ export interface HttpResource {
   /** The request's headers, with lower-case names. They may hold credentials. */
   readonly headers: Readonly<Record<string, string>>;
   readonly sendHead: boolean;
-  /** Whether the Authorization header is the visitor's own. All visitors whom the origin admits then share the bytes. */
+  /** Whether the Authorization header is the visitor's own. Visitors whom the origin admits still share the bytes. */
   readonly personal?: boolean;
 }
 
 /** The statuses of a whole object. A caching or transforming proxy answers 203 where the origin answered 200. */
 const WHOLE = [200, 203];
-/** Some origins send the present time as Last-Modified. It is then this near to Date, as both are in whole seconds. */
+/** A Last-Modified this close to the Date header is taken for the present time, which some origins always send. */
 const JUST_NOW_MS = 1000;
 
 /** Makes the `RemoteObject` for a URL. `onRefusal` is told the status with which the origin refused a GET. */

@@ -25,7 +25,7 @@ const LOOKUP = { method: 'httpSourceResourceInfo', required: 'uri', optional: ['
 const BASIC = 'source.HTTPSource.BasicLookupStrategy';
 const REFUSAL_ADVICE = `If the image should be served, check ${BASIC}.auth.basic.secret and .headers, or the delegate's.`;
 
-/** These headers change which bytes are sent or how. They are dropped, in case a delegate hands on a client's headers. */
+/** Headers that change which bytes are sent or how. They are dropped, in case a delegate forwards a client's. */
 const RESERVED_HEADER =
   /^(range|if-.*|accept-encoding|connection|keep-alive|content-length|transfer-encoding|te|upgrade|expect)$/;
 
@@ -91,7 +91,7 @@ export class HttpSource implements Source {
   }
 }
 
-/** Adds the visitor's Authorization header if `forward` is set, and notices if a delegate has handed on their token. */
+/** Adds the visitor's Authorization header if `forward` is set. A request with the visitor's token is `personal`. */
 function forVisitor(resource: HttpResource, request: RequestHeaders, forward: boolean): HttpResource {
   const authorization = resource.headers.authorization ?? (forward ? request.authorization?.toString() : undefined);
   const token = authorization?.split(' ').at(-1);
@@ -102,7 +102,7 @@ function forVisitor(resource: HttpResource, request: RequestHeaders, forward: bo
 }
 
 function configuredResource(config: Config, identifier: Identifier): HttpResource {
-  // Start-up checks only the static source, and a delegate may choose this one.
+  // Start-up checks only the static source, so the check is repeated for when a delegate chooses HTTPSource.
   if (hasLoginBesideForwarding(config)) throw new CasabaError('BAD_CONFIG', LOGIN_BESIDE_FORWARDING);
   const url = urlFor(identifier, {
     prefix: config.get(`${BASIC}.url_prefix`) ?? '',

@@ -9,7 +9,7 @@ export function parseHttpUrl(text: string, base?: URL): URL | undefined {
   return url?.protocol === 'http:' || url?.protocol === 'https:' ? url : undefined;
 }
 
-/** Matches a URL's host against patterns: a name, `name:port` or `*.domain`. No port means the scheme's standard one. */
+/** Matches a URL's host against patterns: a name, `name:port` or `*.domain`. No port means the scheme's default. */
 export function isHostListed(url: URL, patterns: readonly string[]): boolean {
   const spellings = [url.host, `${url.hostname}:${url.port || (url.protocol === 'https:' ? 443 : 80)}`];
   return patterns.some((written) => {

@@ -1,4 +1,4 @@
-// An object that was uploaded with `Content-Encoding: gzip` is sent so to every client, whatever that client accepts.
+// Decompresses objects uploaded with a Content-Encoding, which stores send compressed whatever the client accepts.
 import { pipeline, type Transform } from 'node:stream';
 import { createBrotliDecompress, createGunzip, createInflate } from 'node:zlib';
 import { CasabaError } from '../../support/errors.js';
@@ -9,14 +9,13 @@ const DECODERS = { gzip: createGunzip, deflate: createInflate, br: createBrotliD
 
 type ContentCoding = keyof typeof DECODERS;
 
-/** Upload tools also put values such as `UTF-8` and `aws-chunked` in the header, and those change no byte. */
+/** The object's compression, if any. Other values that upload tools set, such as `aws-chunked`, are ignored. */
 export function codingOf({ contentEncoding = '' }: RemoteStat): ContentCoding | undefined {
   const name = /\b(gzip|deflate|br|zstd|compress)\b/.exec(contentEncoding.toLowerCase())?.[1];
   if (name === undefined || name in DECODERS) return name as ContentCoding | undefined;
   throw new CasabaError('ORIGIN_FAILED', `The origin compressed the source image with ${name}, which cannot be read.`);
 }
 
-/** Undoes the content coding of a stream of bytes. */
 export async function* decoded(
   pieces: AsyncGenerator<Buffer>,
   coding: ContentCoding | undefined,

@@ -89,7 +89,7 @@ export class DownloadStore {
     }
   }
 
-  /** Removes the files whose keys start with `prefix`. One that is in use goes when it has been idle for a while. */
+  /** Removes the files whose keys start with `prefix`. A file that is in use stays until it has been idle a while. */
   forget(prefix: string): void {
     for (const entry of this.#entries.values())
       if (entry.users === 0 && entry.key.startsWith(prefix)) this.#drop(entry);

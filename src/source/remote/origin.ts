@@ -10,7 +10,7 @@ import type { Throttles } from './throttle.js';
 
 const FIRST_BACKOFF_MS = 100;
 const MAX_BACKOFF_MS = 2000;
-/** A request waits this long at most for an origin that wants a pause. Beyond it, the client is told to come back. */
+/** The longest that a request waits for a throttled origin. After that, the client is told to retry later. */
 const MAX_THROTTLE_WAIT_MS = 10_000;
 /** Requests that waited together resume over this time, so that they do not set off the throttle again. */
 const RESUME_JITTER_MS = 200;
@@ -120,7 +120,7 @@ export class OriginExchange {
   }
 }
 
-/** Waits before the next attempt, or throws if there is to be none. A time-out has already cost too much to repeat. */
+/** Waits before the next attempt, or throws if there is to be none. A time-out is not retried, as it is too slow. */
 async function backOff(policy: OriginPolicy, error: unknown, failures: number): Promise<void> {
   if (!(error instanceof TransientError) || failures >= policy.retries) throw error;
   // The next exchange will wait out the pause that the origin asked for.

@@ -43,16 +43,16 @@ async function probeByHead(request: Probe): Promise<RemoteVersion | undefined> {
   if (!stat) return undefined;
   if (needsWholeCopy(request, stat)) return keptCopy(request, stat);
   const probed = describe(object, stat, versionOf(stat)!, !(chunking && stat.acceptsRanges));
-  // Some origins serve ranges without saying so.
+  // Some origins serve ranges without sending Accept-Ranges, so in that case a GET has to decide.
   return keptCopy(request, stat) ?? (stat.acceptsRanges || !chunking ? probed : undefined);
 }
 
-/** Without a validator to trust, ranges of two versions could not be told apart. Compressed bytes have no ranges. */
+/** Whether ranges are unusable: the size is unknown, versions cannot be told apart, or the object is compressed. */
 function needsWholeCopy({ object, unstable }: Probe, stat: RemoteStat): boolean {
   return stat.size === undefined || !versionOf(stat) || unstable.has(object) || codingOf(stat) !== undefined;
 }
 
-/** The copy that an earlier probe made of what the origin describes, if it is still there. */
+/** The download that an earlier probe made of this version, if it is still in the store. */
 function keptCopy(request: Probe, stat: RemoteStat): RemoteVersion | undefined {
   const { object, downloads, unstable, chunking } = request;
   const byContent = unstable.has(object);
@@ -123,7 +123,7 @@ async function keepWhole(request: Probe, reply: RemoteReply, exchange: OriginExc
   });
   release();
   const { size } = reader;
-  // Nothing is received if the copy was there already.
+  // `received` is 0 if the download store already had the file.
   const stat = { ...reply, size: reply.size ?? (received || size) };
   if (!content)
     return { ...describe(object, stat, versionOf({ ...reply, size: reply.size ?? size })!, true), key, size };

@@ -82,7 +82,7 @@ export class RemoteReader implements ByteReader {
       return file.reader.readRanges(ranges).finally(file.release);
     }
     const chunks = this.access.chunks();
-    // A read that is large for the cache would only push out what others need.
+    // A read of over a quarter of the chunk cache bypasses it, because it would evict chunks that others need.
     const total = ranges.reduce((sum, { length }) => sum + length, 0);
     const { chunkSize } = this.isScattered && total <= SCATTERED.maxBytes ? SCATTERED : this.access;
     if (Math.max(total, chunkSize) <= chunks.budget / 4) return chunks.read({ ...this.#chunked, chunkSize }, ranges);
@@ -101,7 +101,7 @@ export class RemoteReader implements ByteReader {
   stream(range: ByteRange = { offset: 0, length: this.size }): Readable {
     const controller = new AbortController();
     const pieces = this.#pieces(range, controller.signal);
-    // Readable.from would wait for a stalled origin before it let go of the connection.
+    // `Readable.from` is not used, because on destroy it would keep the connection until a stalled origin answered.
     return new Readable({
       read() {
         pieces.next().then(

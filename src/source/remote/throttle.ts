@@ -1,6 +1,6 @@
 import { LRUCache } from 'lru-cache';
 
-/** An origin that names no time is left alone for this long, and twice as long each time that it complains again. */
+/** The first pause for an origin that throttles without Retry-After. It doubles each time the origin does so again. */
 const FIRST_PAUSE_MS = 250;
 const LONGEST_GUESSED_PAUSE_MS = 8000;
 /** A mistaken Retry-After must not take a collection offline for a day. */
@@ -17,7 +17,7 @@ export class Throttles {
 
   pause(origin: string, askedMs: number | undefined): void {
     const last = this.#pauses.get(origin);
-    // Requests that were sent together are refused together, which is one complaint.
+    // Requests that were sent together are refused together, so a refusal during a pause does not double the pause.
     const growth = this.remaining(origin) > 0 ? 1 : 2;
     const guessedMs = last ? Math.min(LONGEST_GUESSED_PAUSE_MS, last.guessedMs * growth) : FIRST_PAUSE_MS;
     const until = Date.now() + Math.min(LONGEST_PAUSE_MS, askedMs ?? guessedMs);

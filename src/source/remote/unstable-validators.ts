@@ -6,7 +6,7 @@ import { versionOf } from './origin-reply.js';
 /** If an object's validator has not changed again for this long, the object was simply replaced. */
 const WATCH_MS = 600_000;
 const MAX_OBJECTS = 10_000;
-/** Each of an origin's back ends has a validator of its own for the same bytes. */
+/** The most validators kept for one object. Each of an origin's back ends may have its own for the same bytes. */
 const MAX_VALIDATORS = 32;
 
 /**
