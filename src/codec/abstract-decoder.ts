@@ -17,7 +17,7 @@ export interface DecodeRequest {
   readonly region: Region;
   /** The size that the region will be scaled to. */
   readonly target: Size;
-  /** The most that the region may be halved and still have the detail for `target`. */
+  /** How many times the region may be halved and still have enough detail for `target`. */
   readonly reductionFactor: ReductionFactor;
   /** All frames of an animation are wanted, not one page. */
   readonly animated?: boolean;
@@ -30,7 +30,7 @@ export interface DecodeRequest {
   readonly tentative?: boolean | undefined;
   /** The samples to show. Only a decoder that `choosesSamples` gets them, and the bands are known to exist. */
   readonly samples?: SampleChoice | undefined;
-  /** Leave YCbCr unconverted, because the file around this embedded image says what its colours mean. */
+  /** Whether to leave YCbCr unconverted, because the file that embeds this image says what its colours mean. */
   readonly keepsYCbCr?: boolean | undefined;
   /** The moment of a video to show, in seconds. It is less than the info's `duration`. */
   readonly time?: number | undefined;
@@ -60,7 +60,7 @@ export interface EncodedPixels {
   readonly channels: Raster['channels'];
   /** The embedded profile, if it is a valid RGB or grey one that fits the pixels. */
   readonly profile?: Buffer | undefined;
-  /** Set if the decoder skipped its checks for a `tentative` request. If sharp fails, it is repeated with them. */
+  /** Whether damage checks were skipped for a `tentative` request. If sharp fails, the request is redone with them. */
   readonly tentative?: boolean | undefined;
   /** Called when sharp is done with `input`. */
   readonly release?: () => void;
@@ -110,7 +110,7 @@ export abstract class AbstractDecoder {
 
   constructor(protected readonly reader: ByteReader) {}
 
-  /** Pages, resolutions, tile size and thumbnails. Read once, unless that fails. */
+  /** The source's pages, resolutions, tile size and thumbnails. They are read once, or again after a failure. */
   info(): Promise<Info> {
     return this.#info();
   }
@@ -158,8 +158,8 @@ export abstract class AbstractDecoder {
   }
 
   /**
-   * The source's own bytes as a reply: ranges of it, and replacements, that together make a whole and sound file with
-   * the same pixels and profile but no EXIF, IPTC, XMP or other metadata. Undefined where that cannot be promised.
+   * The parts from which the source can be sent unchanged: byte ranges and replacement bytes that make a valid file
+   * with the same pixels and profile but no EXIF, IPTC, XMP or other metadata. Undefined if that cannot be guaranteed.
    */
   async unchangedParts(): Promise<UnchangedFile | undefined> {
     return undefined;
@@ -171,8 +171,8 @@ export abstract class AbstractDecoder {
   }
 
   /**
-   * Fails with SOURCE_CHANGED if pixels that were read from `reader.localFile()` may be of another version, or of two.
-   * Whoever has finished reading what `decode` gave calls this before sending or storing the result.
+   * Fails with SOURCE_CHANGED if the source was overwritten while pixels were read from `reader.localFile()`. The
+   * caller of `decode` calls this after reading the pixels, and before sending or storing the result.
    */
   confirmSource(): void | Promise<void> {
     return this.reader.confirm?.();
@@ -191,7 +191,7 @@ export abstract class AbstractDecoder {
     return false;
   }
 
-  /** The estimate that admission uses. Override it instead of `memoryFor` if it has to be read from the source. */
+  /** The estimate by which a request is admitted. Override this, not `memoryFor`, if it needs to read the source. */
   estimateMemory(request: DecodeRequest): number | Promise<number> {
     return this.memoryFor(request);
   }
@@ -214,13 +214,13 @@ export interface CodedPage {
   readonly size: Size;
   readonly channels: 1 | 3;
   readonly profile?: Buffer | undefined;
-  /** The runs that a fax calls white are shown black. */
+  /** Whether the fax's white runs are shown as black. */
   readonly inverted?: boolean;
 }
 
 export interface UnchangedFile {
   readonly parts: readonly (ByteRange | Buffer)[];
-  /** The profile that the parts embed, as in a Raster. */
+  /** The ICC profile embedded in the file, if it is a valid RGB or grey profile that fits the pixels. */
   readonly profile?: Buffer | undefined;
 }
 
@@ -236,8 +236,8 @@ export interface DecoderDefinition<K extends Keys = Record<never, never>> {
   /** The configuration keys that change the decoder's infos or pixels, and so belong in cache keys. */
   readonly settings?: readonly string[];
   /**
-   * Raise it from 0 when a release corrects the infos or pixels of some files, and only for those files. What earlier
-   * releases stored of them is then made anew. It is also asked about the infos that those releases stored.
+   * The decoder's revision for a file, from 0. Raise it for just the files whose infos or pixels a release corrects, so
+   * that their cached results are made again. It is also called with infos that earlier releases cached.
    */
   revision?(info: Info): number;
   /** The libraries and programs that the decoder uses if they are installed. */

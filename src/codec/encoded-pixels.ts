@@ -19,7 +19,7 @@ export async function rasterOf(
   part?: Region,
 ): Promise<Raster> {
   try {
-    // Pixels that keep their profile must not be converted as well.
+    // If the raster is to carry the profile, sharp must not also convert the pixels with it.
     const image = sharp(input, profile ? { ...options, ignoreIcc: true } : options);
     if (part) image.extract({ left: part.x, top: part.y, width: part.width, height: part.height });
     return { ...(await readRaster(image, channels)), profile };

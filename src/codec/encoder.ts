@@ -26,23 +26,23 @@ export interface Encoder<K extends Keys = Record<never, never>> {
   /** Ends a sharp pipeline, whose result has the given size, with this format's output step. */
   pipe?(image: Sharp, settings: EncoderSettings, size: Size): Sharp;
   /**
-   * Encodes pixels and their profile, and must not keep them. With `pipe` present it is a shortcut, and may decline with
-   * undefined.
+   * Encodes a raster and its profile, and must not keep a reference to the pixels. If the encoder also has `pipe`, this
+   * method is only a shortcut, and may return undefined to have `pipe` used instead.
    */
   encode?(raster: Raster, settings: EncoderSettings, extras?: EncodeExtras): Promise<Buffer | undefined>;
-  /** False if `encode` would decline a picture of this size, or be no quicker than `pipe`. It saves making the raster. */
+  /** Whether `encode` accepts this size and is quicker than `pipe`. If not, the renderer does not make a raster. */
   suits?(size: Size, settings: EncoderSettings): boolean;
   /** What these settings lose, if they lose anything. A decoder may then leave out the same detail. */
   lossy?(settings: EncoderSettings): LossyOutput | undefined;
-  /** True for settings that only `encode` can honour, so that `pipe` may not stand in, however large the picture. */
+  /** Whether only `encode` can honour these settings, so that `pipe` is not used even for a large picture. */
   mustEncode?(settings: EncoderSettings): boolean;
   /** The libraries and programs that the encoder uses if they are installed. */
   readonly optionalParts?: readonly OptionalPart<K>[];
   /** About how many bytes the encoder holds for each pixel, and how many times slower than baseline JPEG it is. */
   cost?(settings: EncoderSettings): EncoderCost;
-  /** Joins files that it wrote, one for each page, into one document. It should hold only one of them at a time. */
+  /** Joins this encoder's files, one for each page, into a document. It should hold only one page at a time. */
   bind?(pages: AsyncIterable<BoundPage>, details: BoundDetails): AsyncIterable<Buffer>;
-  /** Writes a whole page from its coded data, which this format can hold as it is. `density` is in pixels per inch. */
+  /** Writes a page by embedding its JPEG or fax data without decoding it. `density` is in pixels per inch. */
   wrap?(coded: CodedPage, page: PageInfo, settings: EncoderSettings, density: number | undefined): Promise<Buffer>;
 }
 
@@ -60,11 +60,11 @@ export interface BoundDetails {
 }
 
 export interface EncodeExtras {
-  /** Pixels per inch at which the picture is as large as its original. */
+  /** The resolution, in pixels per inch, at which the picture prints at the size of the original. */
   readonly density?: number | undefined;
   /** RDF/XML to embed. */
   readonly xmp?: string | undefined;
-  /** The source is black and white at this scale. Any grey comes from making its pixels square. */
+  /** Whether the source is pure black and white at this scale, apart from grey caused by making its pixels square. */
   readonly bitonal?: boolean | undefined;
   readonly signal?: AbortSignal | undefined;
 }

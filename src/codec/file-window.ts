@@ -7,7 +7,7 @@ export const corrupt = (format: string, fault: string) => new CasabaError('SOURC
 
 export const truncated = (format: string) => corrupt(format, 'is truncated');
 
-// The size of a read doubles from the smallest to the largest, for as long as each begins near the end of the last.
+// The read size doubles from SMALLEST_READ to LARGEST_READ while each read starts near the end of the one before.
 const SMALLEST_READ = 8 * 1024;
 const LARGEST_READ = 2 * 1024 * 1024;
 const NEAR = 16 * 1024;
@@ -62,10 +62,10 @@ export function metadataBudget(format: string): (bytes: number) => void {
   };
 }
 
-/** The most ranges that a file may be in and still be sent unchanged. */
+/** The most parts that a file may consist of and still be sent unchanged. */
 const MAX_PARTS = 256;
 
-/** Adds a range to the parts of an unchanged file, as part of the last if they touch. Fails if there are too many. */
+/** Adds a byte range to `parts`, merging it with the last range if the two touch. Fails beyond MAX_PARTS. */
 export function addRange(parts: FilePart[], offset: number, end: number): void {
   const last = parts.at(-1);
   if (last && !Buffer.isBuffer(last) && last.offset + last.length === offset) {

@@ -35,7 +35,7 @@ export function joinedReader(parts: readonly FilePart[], source?: ByteReader): B
   }
   return {
     name: '',
-    // Decoders may remember what they read by location and version, so no two of these readers share one.
+    // Decoders may cache what they read by location and version, so each joined reader gets a unique location.
     location: `joined:${randomUUID()}`,
     version: '',
     size,

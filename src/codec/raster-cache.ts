@@ -11,8 +11,8 @@ const MB = 1024 * 1024;
 const KEPT_MS = 20_000;
 
 /**
- * How much a decoder may hold between requests, when admission no longer counts it. Over all processes this comes to
- * about an eighth of the server's memory.
+ * How many bytes of pixels a decoder may cache between requests, outside the memory budget. Over all processes this
+ * comes to about an eighth of the server's memory.
  */
 export function rasterCacheBytes(config: Pick<Config, 'get'>): number {
   const available = Math.min(process.constrainedMemory() || Infinity, totalmem() / 2);
@@ -59,7 +59,7 @@ export class RasterCache {
     const leave = () => --decoding.waiting === 0 && decoding.stop.abort(signal?.reason);
     decoding.waiting++;
     signal?.addEventListener('abort', leave);
-    // A caller that has gone still waits here, so that its share of the budget covers the decode until it ends.
+    // An aborted caller still waits for the decode, so that its share of the memory budget is held until the end.
     return decoding.raster.finally(() => signal?.removeEventListener('abort', leave));
   }
 

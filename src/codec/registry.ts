@@ -11,7 +11,7 @@ import { SQUARE_PIXELS, SquarePixelsDecoder, squaredSize } from './stretched-pag
 import { unreadable } from './unreadable.js';
 
 const HEAD_BYTES = 1024;
-/** This is added to `readBy` for a file that has a stretched page. */
+/** The suffix added to `readBy` for a file in which a page is stretched to make its pixels square. */
 const STRETCHED = '#square';
 
 /** Decoders and encoders from one place: the built-in ones, or a plugin's. */
@@ -142,7 +142,7 @@ export class CodecRegistry {
     await Promise.all(loaded.map((factory) => factory.status === 'fulfilled' && factory.value.close?.()));
   }
 
-  /** The decoders that recognise the bytes. Names and the media type only put them in order, so a wrong one is harmless. */
+  /** The decoders that recognise the bytes. File names and the media type only order them, so may be wrong. */
   #candidates(reader: ByteReader, identifier: string, head: Buffer): Set<DecoderDefinition> {
     const matching = this.#reading().decoders.filter((decoder) => head.length > 0 && decoder.matches(head));
     const mediaType = reader.mediaType?.split(';')[0]?.trim().toLowerCase() ?? '';

@@ -22,9 +22,9 @@ import { CasabaError } from '../support/errors.js';
 import { AbstractDecoder, type Decoded, type DecodeRequest } from './abstract-decoder.js';
 import { rasterOf } from './encoded-pixels.js';
 
-/** The ratios of a page's two resolutions that are corrected. Less is rounding; the most is a fax of 408 by 98 dpi. */
+/** A page is stretched if its two resolutions differ by a ratio in this range. A fax of 408 by 98 dpi is the most. */
 const STRETCH = { least: 1.02, most: 4.2 };
-/** Programs that know nothing of an original's size write a screen's resolution, which is no higher than this. */
+/** Programs that do not know an original's size write a screen resolution, of at most this many pixels per inch. */
 const SCREEN_DENSITY = 96;
 
 export const SQUARE_PIXELS = 'processor.square_pixels';
@@ -115,7 +115,7 @@ export class SquarePixelsDecoder extends AbstractDecoder {
     return { ...request, region, target, reductionFactor, tentative: false };
   }
 
-  /** The stored pixels are held beside the stretched ones, at full size if the decoder leaves them to sharp. */
+  /** The memory that stretching adds. The stored pixels, at worst full-size, are held beside the stretched pixels. */
   #ownBytes({ page, region }: DecodeRequest): number {
     const { storedSize, colorSpace, alpha } = this.#info.pages[page]!;
     return storedSize ? 2 * areaOf(region) * channelsFor(colorSpace, alpha) : 0;
@@ -150,7 +150,7 @@ export class SquarePixelsDecoder extends AbstractDecoder {
   }
 }
 
-/** For `count` stretched pixels from `start` on, the place of each among the stored ones that are held. */
+/** For each of `count` stretched pixels from `start`, the index of the decoded pixel that it is copied from. */
 function placesOf(start: number, count: number, scale: number, heldStart: number, heldCount: number): Int32Array {
   return Int32Array.from({ length: count }, (_, index) =>
     Math.max(0, Math.min(heldCount - 1, Math.floor((start + index + 0.5) * scale) - heldStart)),

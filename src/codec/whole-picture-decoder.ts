@@ -20,10 +20,10 @@ export abstract class WholePictureDecoder<Shared extends { readonly rasters: Ras
     super(reader);
   }
 
-  /** All of the request's page at a level of `levelFor`, with its `time` and `samples`, whatever its region. */
+  /** Decodes the whole page at `level`, applying the request's `time` and `samples` but ignoring its region. */
   protected abstract decodeWhole(request: DecodeRequest, level: Level): Promise<Raster>;
 
-  /** A decoder that sets this can reduce the picture before it hands it over, so a thumbnail needs no full-size copy. */
+  /** Whether `decodeWhole` can return a reduced picture, so that a thumbnail needs no full-size copy. */
   protected readonly reduces: boolean = false;
 
   /** The level to decode: the full size for tiles, which share it, and about twice the target for a small whole page. */

@@ -20,7 +20,7 @@ interface WorkerPoolOptions {
 }
 
 export interface RunOptions {
-  /** Drops a job that has not started. One that has is left to finish, since its thread holds warm state. */
+  /** Aborting drops a job that has not started. A running job finishes, so that its warmed-up thread is kept. */
   readonly signal?: AbortSignal | undefined;
   /** The time limit, from when the job gets a thread. Past it the thread is ended, and the job fails with TIMEOUT. */
   readonly timeoutMs?: number | undefined;
@@ -117,7 +117,7 @@ export class WorkerPool<J extends WorkerJobs<J>> {
     throw new CasabaError(code, message, options);
   }
 
-  /** The thread that finished last is taken first, so that those which a light load does not need come to an end. */
+  /** Takes the thread that finished last, so that under a light load the other threads stay idle and are ended. */
   #take(): WorkerThread {
     const thread = [...this.#idle.keys()].at(-1) ?? this.#start();
     this.#markBusy(thread);

@@ -53,7 +53,7 @@ export class WorkerThread {
     }
   }
 
-  /** Settles once the thread's memory has been freed. In uninterrupted work, the thread ends itself afterwards. */
+  /** Ends the thread, and waits until it has exited. A thread in `uninterrupted` work exits when that work is done. */
   async end(): Promise<void> {
     const before = Atomics.exchange(this.#state, 0, THREAD_STATE.ending);
     if (before === THREAD_STATE.interruptible) void this.#worker.terminate();

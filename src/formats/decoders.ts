@@ -37,7 +37,7 @@ export const BUILT_IN_DECODERS: readonly DecoderDefinition[] = [
   {
     ...define('TIFFDecoder', FORMATS.tif, TIFF_START, async () => (await import('./tiff/decoder.js')).TiffDecoder),
     optionalParts: [LIBDEFLATE],
-    // The info of an earlier release is read again if its depth is that of a fax, a coarse level or floating point.
+    // A cached info without a revision is outdated if its bit depth suggests a fax, a 1-bit level or floating point.
     revision: ({ revision, pages }) =>
       revision ?? Number(pages.some(({ bitsPerSample: bits }) => bits < 4 || bits > 8)),
   },

@@ -13,7 +13,7 @@ const gifEncoder: Encoder = {
   cost: () => ({ bytesPerPixel: 16, slowness: 16 }),
   animates: true,
   settings: (config) => ({ effort: config.get('encoder.GIFEncoder.effort') }),
-  // A source's palette lacks the colours of overlays and grays, and a frame that is dropped would renumber the pages.
+  // The source's palette would lack the colours of overlays and grey, and dropping frames would renumber the pages.
   pipe: (image, { effort }) => image.gif({ effort: Number(effort), reuse: false, keepDuplicateFrames: true }),
 };
 
@@ -53,7 +53,7 @@ export const BUILT_IN_ENCODERS: readonly Encoder[] = [
   avifEncoder,
 ];
 
-/** For the encoders that can write straight from planes: the writer for given settings, if those allow it. */
+/** Maps each encoder that can write straight from planes to a function that gives its writer for some settings. */
 export const PLANE_WRITERS = new Map([
   [jpegEncoder, jpegPlaneWriter],
   [webpEncoder, webpPlaneWriter],

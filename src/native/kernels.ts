@@ -28,7 +28,7 @@ type Kernel = (
 
 export type KernelName = 'down' | 'across' | 'acrossRgb';
 
-/** How a kernel wants its weights: `block` taps of one output at a time, going round `outputs` outputs. */
+/** The order of a kernel's weights: `block` taps of one output, then of the next, in groups of `outputs` outputs. */
 export interface WeightOrder {
   readonly block: number;
   readonly outputs: number;
@@ -61,8 +61,8 @@ export interface Kernels extends Readonly<Record<KernelName, Kernel>> {
 const WASM_PAGE_BYTES = 65_536;
 
 /**
- * Loads a module that the build has assembled into dist/, where code that runs from its source also finds it. Its memory
- * is fixed, so it never moves, and costs only the pages in use. Throws without SIMD.
+ * Loads a WebAssembly module from dist/, even when Casaba runs from source, and throws if SIMD is missing. The module's
+ * memory has a fixed size, so it never moves, and only the pages in use take up RAM.
  */
 export function loadSimdModule<Exports>(path: string, bytes: number, imports = {}): Exports & { memory: ArrayBuffer } {
   // Node's own type declarations leave WebAssembly out.

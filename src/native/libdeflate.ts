@@ -3,7 +3,7 @@ import { borrow } from '../support/spare-buffers.js';
 import type { OptionalPart } from './optional-parts.js';
 import { callInPool, systemLibrary } from './system-library.js';
 
-/** At the quickest level, this much input takes about 2 ms, and a trip to the thread pool would cost more than it frees. */
+/** Up to this much input, about 2 ms at the quickest level, is compressed on the event loop, not the thread pool. */
 const INLINE_BYTES = 256 * 1024;
 
 const libdeflate = systemLibrary('libdeflate', 0, (library) => ({

@@ -26,9 +26,9 @@ interface TurboOutput {
   readonly shrink: number;
   /** The part of `size` to write, whose left edge has to be at the edge of a coded block. */
   readonly crop?: Region | undefined;
-  /** Go on after a warning. The data may then be left partly unwritten, so it must not hold anything secret. */
+  /** Whether to go on after a warning. `data` may then be partly unwritten, so it must not hold anything secret. */
   readonly lenient?: boolean;
-  /** Decode on the thread pool, which costs more than it frees for a small picture. */
+  /** Whether to decode on the thread pool, which is not worth its overhead for a small picture. */
   readonly inPool: boolean;
 }
 
@@ -78,7 +78,7 @@ export const turboDecoder = loadOnce((): TurboDecoder | undefined => {
     const format = PIXEL_FORMATS[output.channels];
     const decompress = decompressors.find(({ most }) => output.bits <= most)?.run;
     if (format === undefined || !decompress) return 'its samples are of a kind that cannot be read';
-    // A handle remembers tables, which would let a tile without any borrow another image's.
+    // Each decode gets a new handle, because a handle keeps its tables and would apply them to another image.
     const handle = create();
     const args = [handle, jpeg, jpeg.length, output.data, 0, format];
     try {

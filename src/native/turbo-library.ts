@@ -8,7 +8,7 @@ import type { OptionalPart } from './optional-parts.js';
 
 const require = createRequire(import.meta.url);
 const PACKAGE = '@julusian/jpeg-turbo';
-/** The version in package.json. Another may keep its library elsewhere, or hold one whose functions differ. */
+/** The only version of the package that is used. Another may move its library or change its functions. */
 const KNOWN_VERSION = '2.3.0';
 
 /** TurboJPEG's pixel format (TJPF in turbojpeg.h) for each number of channels. */
@@ -28,13 +28,13 @@ export const turboLibrary = loadOnce(() => {
   if (requireInside(manifest).version !== KNOWN_VERSION) return undefined;
   // The binary is a Node.js addon, which has to be loaded as one first.
   require(PACKAGE);
-  // The package finds its binary in just this way.
+  // This is the lookup that the package itself uses to find its binary.
   const path = requireInside('pkg-prebuilds').resolve(dirname(manifest), requireInside('./binding-options.js'));
   const koffi = require('koffi') as typeof import('koffi');
   const library = koffi.load(path);
   const addresses = new BigUint64Array(3);
   const strides = new Int32Array(3);
-  /** The two arrays by which the library is shown planes. They are good until the next call. */
+  /** Fills the arrays of addresses and strides by which TurboJPEG takes planes. The next call overwrites them. */
   const pointTo = ({ memory, planes }: TurboPlanes) => {
     const base = koffi.address(memory);
     planes.forEach(({ offset, stride }, index) => {

@@ -14,7 +14,7 @@ const PICTURE = { width: 8, height: 12, planes: 16, lumaStride: 40, chromaStride
 const WRITER = { memory: 0, size: 8 };
 /** The memory given to each structure, which is twice what the largest needs. */
 const STRUCT_BYTES = 512;
-/** At the least effort, this many pixels take about 2 ms, and a trip to the thread pool would cost more than it frees. */
+/** Up to this many pixels, about 2 ms at the least effort, are encoded on the event loop, not the thread pool. */
 const INLINE_PIXELS = 256 * 256;
 
 const libwebp = systemLibrary('libwebp', 7, (library, koffi) => {

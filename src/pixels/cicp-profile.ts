@@ -1,4 +1,4 @@
-// HEIF and video say what their values mean with the code numbers of ITU-T H.273, and carry no profile. This makes one.
+// Makes an ICC profile from the ITU-T H.273 code numbers by which HEIF and video describe their colours.
 import { writeProfile } from './profile.js';
 
 type Xyz = readonly [number, number, number];
@@ -11,7 +11,7 @@ interface Gamut {
 
 interface TransferCurve {
   readonly name: string;
-  /** From a value to the light shown, both from 0 to 1. */
+  /** Converts a stored value to linear light, both from 0 to 1. */
   toLight(value: number): number;
 }
 

@@ -21,7 +21,7 @@ export function copyRows(
   const end = source.offset + (count - 1) * source.stride + length;
   // The views below could reach past `from`, into memory that it shares with others.
   if (source.offset < 0 || end > from.length) throw new RangeError('The rows lie outside their array.');
-  // Reading these two properties is slower than copying a short row, and `Buffer.copy` would do it for each row.
+  // `buffer` and `byteOffset` are slow to read, so they are read once. `Buffer.copy` would read them for each row.
   const { buffer, byteOffset } = from;
   const [pieces, bytes] = source.stride === length && target.stride === length ? [1, count * length] : [count, length];
   for (let row = 0; row < pieces; row++) {

@@ -2,7 +2,7 @@ type ProfileSpace = 'rgb' | 'gray' | 'cmyk';
 
 const HEADER_BYTES = 128;
 const SPACES: Readonly<Record<ProfileSpace, string>> = { rgb: 'RGB ', gray: 'GRAY', cmyk: 'CMYK' };
-/** Links, abstract profiles and named colours do not describe an image's values. */
+/** The ICC classes that can describe an image. Device links, abstract profiles and named colours cannot. */
 const DEVICE_CLASSES = ['mntr', 'scnr', 'prtr', 'spac'];
 /** How many numbers each kind of parametric curve has. */
 const CURVE_PARAMETERS = [1, 3, 4, 5, 7];

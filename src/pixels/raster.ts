@@ -6,7 +6,7 @@ export interface Raster extends Size {
   readonly data: Buffer;
   /** Grey, grey and alpha, RGB, or RGB and alpha. Alpha is not premultiplied. */
   readonly channels: 1 | 2 | 3 | 4;
-  /** A valid ICC profile, RGB or grey to match the channels, that gives the values their meaning. Absent is sRGB. */
+  /** A valid ICC profile, RGB or grey to match the channels. A raster without a profile is sRGB. */
   readonly profile?: Buffer | undefined;
 }
 

@@ -3,16 +3,16 @@ import { CasabaError } from '../../support/errors.js';
 import { parseMetadata } from '../metadata/index.js';
 import { headerFromSharp, SharpDecoder, type SharpHeader } from '../sharp/decoder.js';
 
-/** The picture is held whole by the AV1 decoder and its filters, by libheif as it was coded and as RGB, and by libvips. */
+/** Bytes held for each pixel. The AV1 decoder and its filters, libheif (twice) and libvips each hold a whole copy. */
 const PIXEL_BYTES = { eightBit: 19, deeper: 32 };
 const BRAND_AT = 8;
-/** The box that describes the still pictures follows the list of brands, within this much of the start. */
+/** How many bytes to read for the file's list of brands and the `meta` box, which describes its still pictures. */
 const BRANDS_BYTES = 4096;
 
 /** Reads the primary image. The container's own rotation, which libheif applies, overrules EXIF's. */
 export class AvifDecoder extends SharpDecoder {
   protected override readonly mapped = false;
-  /** The start of an image sequence, with the brand of a still image in place of its own. */
+  /** For an image sequence, replacement first bytes that give it the brand of a still image, `avif`. */
   #stillHead: Buffer | undefined;
 
   protected override correction() {
@@ -22,7 +22,7 @@ export class AvifDecoder extends SharpDecoder {
 
   protected async readHeader(): Promise<SharpHeader> {
     const start = (await this.reader.read(0, BRANDS_BYTES)).toString('latin1');
-    // libvips knows a file by its first brand alone, though it reads the primary image of a sequence like any other.
+    // libvips refuses a file whose first brand is `avis`, although it can read such a sequence's primary image.
     if (start.startsWith('avis', BRAND_AT)) {
       if (!start.includes('meta')) {
         throw new CasabaError('SOURCE_UNSUPPORTED', 'An AVIF image sequence that has no still picture cannot be read.');

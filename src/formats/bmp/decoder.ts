@@ -49,7 +49,7 @@ export class BmpDecoder extends AbstractDecoder {
   }
 
   override memoryFor({ region }: DecodeRequest): number {
-    // sharp can be given a profile only with a copy of the pixels.
+    // A profile doubles the memory, because the pixels have to be copied to pass a profile to sharp.
     const pixels = areaOf(region) * this.#channels * (this.#profile ? 2 : 1);
     // Whole rows are read, however narrow the region is.
     const { stride } = this.#header;

@@ -28,11 +28,11 @@ export interface BmpHeader {
   readonly bits: number;
   readonly runLength: boolean;
   readonly dataOffset: number;
-  /** Bytes from one row to the next, unless `runLength`. */
+  /** Bytes from one row to the next. It does not apply to run-length coded files. */
   readonly stride: number;
-  /** 256 RGB colours, for 8 bits and fewer. */
+  /** The palette of 256 RGB colours, in a file of up to 8 bits a pixel. */
   readonly palette: Buffer | undefined;
-  /** Red, green, blue and, if there is any, alpha, for 16 and 32 bits. */
+  /** The bit masks of red, green, blue and any alpha, in a file of 16 or 32 bits a pixel. */
   readonly masks: readonly number[];
   readonly density: number;
   readonly densityDown: number;
@@ -84,7 +84,7 @@ type HeaderFields = ReturnType<typeof fieldsOf>;
 function fieldsOf(header: Buffer, start: number) {
   const latest = Buffer.alloc(LATEST_HEADER);
   const isOldest = header.length === OLDEST_HEADER;
-  // After the fields that all share, OS/2's second version has others than Windows does.
+  // OS/2's version 2 header differs from that of Windows after the shared fields, so the rest is left as zeros.
   header.copy(latest, 0, 0, header.length === SECOND_OS2_HEADER ? SHARED_FIELDS : header.length);
   const bits = latest.readUInt16LE(isOldest ? 10 : 14);
   return {
@@ -121,7 +121,7 @@ async function readPalette(file: FileWindow, fields: HeaderFields, dataOffset: n
   if (count === 0) throw corrupt('BMP', 'has no palette');
   const stored = await file.exactly(end, count * colorBytes);
   const palette = Buffer.alloc(256 * 3);
-  // The file has blue first.
+  // The file stores each colour as blue, green, red, so the bytes are reversed.
   for (let at = 0; at < count; at++) palette.writeUIntBE(stored.readUIntLE(at * colorBytes, 3), at * 3, 3);
   return palette;
 }

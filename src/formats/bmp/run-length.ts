@@ -3,7 +3,7 @@ import type { ByteReader } from '../../source/byte-reader.js';
 import type { BmpHeader } from './header.js';
 import { firstStoredRow, type RegionFill } from './rows.js';
 
-/** A command is a count and a colour to repeat or, if the count is zero, one of these or a number of literal pixels. */
+/** The escape codes that can follow a run length of zero. Any higher value is a count of literal pixels. */
 const [END_OF_ROW, END_OF_IMAGE, JUMP] = [0, 1, 2];
 /** The longest command is two bytes and 255 literal pixels, padded to an even length. */
 const LONGEST_COMMAND = 258;
@@ -17,7 +17,7 @@ export async function readRuns(reader: ByteReader, header: BmpHeader, fill: Regi
   const file = new FileWindow(reader, 'BMP', 64 * 1024);
   let [x, y] = [0, 0];
 
-  /** Paints pixels that follow one another at `source` or, in a run, repeat the byte there. */
+  /** Paints `count` pixels: literal ones that start at `source` or, for a run, the byte at `source` repeated. */
   function paint(bytes: Buffer, source: number, count: number, run: boolean): void {
     const row = topDown ? y - first : first + region.height - 1 - y;
     const end = y < first ? 0 : Math.min(count, region.x + region.width - x);

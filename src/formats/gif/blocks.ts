@@ -26,7 +26,7 @@ async function* blocks(file: FileWindow): AsyncGenerator<Block> {
     const head = await file.from(offset, 14);
     if (head[0] === TRAILER) return yield { kind: TRAILER, name: '', offset, end: offset + 1 };
     if (head[0] !== IMAGE && head[0] !== EXTENSION) {
-      // Browsers show the frames before stray bytes. Zeros are different: they mean that the frame's own end was lost.
+      // Browsers show the frames before stray bytes. A stray zero is damage, as it means that a frame's end was lost.
       if (!hasFrame || head[0] === 0) throw corrupt('GIF', 'has a damaged block');
       return yield { kind: STRAY, name: '', offset, end: file.reader.size };
     }
@@ -52,7 +52,7 @@ async function skipData(file: FileWindow, start: number): Promise<number> {
 interface GifText {
   readonly xmp: Buffer | undefined;
   readonly comments: string[];
-  /** Where the blocks give way to other bytes, if they do so before a trailer. */
+  /** The offset of stray bytes that start no block, if any come before the trailer. */
   readonly strayAt?: number;
 }
 

@@ -70,7 +70,7 @@ function lastRow(input: string | Buffer, { size, components }: Frame, failOn: To
     .toBuffer();
 }
 
-/** Where the end marker after the last scan is, or undefined. Neither marker can occur within coded data. */
+/** The offset of the end marker after the last scan, if any. Coded data never holds a scan marker or an end marker. */
 export function endOf(jpeg: Buffer): number | undefined {
   const at = jpeg.indexOf(END_OF_IMAGE, jpeg.lastIndexOf(Buffer.of(0xff, MARKER.startOfScan)));
   return at < 0 ? undefined : at;

@@ -112,10 +112,10 @@ export class JpegDecoder extends SharpDecoder {
     const cut = this.#areaFor(request);
     const pixels = cut && (await this.#decodeArea(cut, request));
     if (cut && pixels) return { pixels, ...cut };
-    // The check for damage reads the whole file. Failing at any warning is as safe, but also refuses small faults.
+    // A tentative request skips the slow damage check. sharp then fails at any warning, even a harmless one.
     const tentative = request.tentative && !this.#checked;
     const failOn = tentative ? 'warning' : (await this.#tolerance()) === 'none' ? 'none' : SHARP_OPTIONS.failOn;
-    // CMYK always has a profile by now: its own, or the one that repairing gave it.
+    // A CMYK JPEG always has a profile here, because `repairedParts` adds one if the file has none.
     const options: SharpOptions = { failOn, ...(this.page.colorSpace === 'cmyk' && { ignoreIcc: false }) };
     const decoded = await this.leaveToSharp(request, options);
     return tentative ? { ...decoded, pixels: { ...decoded.pixels, tentative } } : decoded;
@@ -127,13 +127,13 @@ export class JpegDecoder extends SharpDecoder {
   }
 
   override async findDamage(_page: number, signal?: AbortSignal): Promise<string | undefined> {
-    // Other kinds of JPEG are decoded strictly, and fail if they are damaged.
+    // Only 8-bit lossy JPEG is decoded leniently. Other kinds fail to decode if they are damaged.
     if (!isEightBitLossy(this.#frame) || (await this.#tolerance()) !== 'error') return undefined;
     const unpadded = await withRepairedEnd(await this.input.bytes(signal), this.#frame);
     return unpadded && (await isClean(unpadded, this.#frame)) ? undefined : 'its JPEG data is corrupt';
   }
 
-  /** The area to decode here, if sharp cannot read the file or libjpeg can shrink it. Otherwise sharp streams it. */
+  /** The area to decode directly, if libjpeg can shrink it or sharp cannot read it. Undefined if sharp streams it. */
   #areaFor({ region, target, reductionFactor, samples }: DecodeRequest): LevelArea | undefined {
     const full = this.page.size;
     const whole = isWhole(region, full);
@@ -141,7 +141,7 @@ export class JpegDecoder extends SharpDecoder {
     const halvings = this.#frame.lossless ? 0 : Math.min(reductionFactor, MAX_HALVINGS);
     for (let shrink = 2 ** halvings; shrink > 1; shrink /= 2) {
       const size = { width: Math.floor(full.width / shrink), height: Math.floor(full.height / shrink) };
-      // libjpeg's shrinking is coarse, so a whole image is left something for the renderer's filter to do.
+      // libjpeg shrinks coarsely, so a whole image is kept larger than its target for the renderer to finish.
       if (areaOf(size) === 0 || (whole && (size.width <= target.width || size.height <= target.height))) continue;
       if (whole && !needsTurbo && areaOf(size) > MAX_SHRUNK_PIXELS) return undefined;
       return { level: { size, shrink }, area: regionOnLevel(region, full, { size, shrink }) };
@@ -191,7 +191,7 @@ export class JpegDecoder extends SharpDecoder {
 
   override async decodeThumbnail(_page: number, index: number): Promise<Raster | undefined> {
     const size = this.page.thumbnails?.[index];
-    // Cameras leave a preview in the image's colour space and editors convert it, so only sRGB is certain.
+    // The EXIF preview may not share the image's colour space, so it is used only if the image is sRGB.
     const srgb = !this.profile || /^(sRGB|c2|uRGB)/i.test(this.page.profile?.description ?? '');
     if (!size || !srgb || this.page.colorSpace !== 'rgb') return undefined;
     const { exif } = await readJpegHeader(this.reader);
@@ -212,7 +212,7 @@ export class JpegDecoder extends SharpDecoder {
   }
 
   protected override async findParts() {
-    // The check for damage comes first, so that nothing costly is left to do once it has ended.
+    // The damage check runs first, because `memoryForUnchanged` counts no memory once that check has ended.
     if ((await this.#tolerance()) !== 'warning') return undefined;
     return jpegParts(new FileWindow(this.reader, 'JPEG'));
   }
@@ -242,7 +242,7 @@ export class JpegDecoder extends SharpDecoder {
     return file + this.#libraryBytes() + memoryForSamples(this.#frame, cut);
   }
 
-  /** What libjpeg itself holds, at whatever size it decodes, and the result of the check for damage. */
+  /** The bytes that libjpeg holds at any output size, plus the small picture that a pending damage check decodes. */
   #libraryBytes(): number {
     const { size, components, heldPerPixel } = this.#frame;
     const check = this.#checked ? 0 : (areaOf(size) * components) / CHECKING_SHRINK ** 2;

@@ -28,7 +28,7 @@ export const jpegEncoder: Encoder = {
     quantizationTable: QUANTIZATION_TABLES.indexOf(config.get('encoder.JPEGEncoder.quantization_table')),
     ...ownTableSettings(config),
   }),
-  // Quality does not say what tables of the user's own would lose, so decoders then leave nothing out.
+  // With custom tables the quality does not say how much detail is lost, so decoders must keep all of it.
   lossy: ({ quality, subsampling, tables }) =>
     tables ? undefined : { quality: Number(quality), subsampled: subsampling !== '4:4:4' },
   mustEncode: ({ tables }) => tables !== undefined,

@@ -17,8 +17,8 @@ export interface Frame {
   readonly lossless: boolean;
   readonly arithmetic: boolean;
   /**
-   * A lossless JPEG's three components are YCbCr, because Adobe's segment says so or colour is subsampled. Writers put a
-   * JFIF segment before RGB too.
+   * Whether a lossless JPEG's three components are YCbCr, as shown by Adobe's segment or by subsampled colour. A JFIF
+   * segment proves nothing, because writers also put one in RGB files.
    */
   readonly yCbCr: boolean;
   /** The subsampling is one of the kinds that TurboJPEG can crop. */

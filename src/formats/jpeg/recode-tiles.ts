@@ -19,7 +19,7 @@ import { blockOf, decodeBlock, FOUR_PIXELS, ONE_PIXEL, type TileBlock } from './
 export interface TileTransform {
   /** The area to show, in pixels of the level. */
   readonly crop: Region;
-  /** The size that the crop is brought to before turning, by resampling or else by repeating its last row or column. */
+  /** The size before turning. The crop is resampled to it, or else padded by repeating the last row or column. */
   readonly target: Size;
   readonly resample: boolean;
   readonly turn: Turn;
@@ -46,7 +46,7 @@ export function obstacleToRecoding(
     return 'the tiles have an odd size';
   }
   if (turn.degrees % 90 !== 0) return 'the turn is not a right angle';
-  // Grey is made from halved chroma, and coloured print would lose an edge if that chroma were moved first.
+  // Grey is computed from half-resolution chroma. Resampling or shifting the chroma first would blur coloured print.
   if (gray && (resample || crop.x % 2 === 1 || crop.y % 2 === 1)) return 'its grey has to be made from whole pixels';
   const isTiny = Math.min(target.width, target.height) < LEAST_TURNED_SIDE;
   if (isTiny && (turn.mirror || turn.degrees !== 0)) return 'the picture is too small to turn';
@@ -57,7 +57,7 @@ export function pixelsRead(tile: Size, crop: Region): number {
   return areaOf(tilesTouching(crop, tile)) * areaOf(tile);
 }
 
-/** Recodes stored tiles. Undefined if they do not suit or are damaged, which a later route then deals with. */
+/** Recodes stored tiles. Undefined if they are unsuitable or damaged, so that the caller decodes them normally. */
 export async function recodeJpegTiles(tiles: JpegTiles, recoding: Recoding): Promise<Buffer | undefined> {
   const { crop, resample, turn, writer, signal } = recoding;
   const space: PlaneSpace = tiles.channels === 1 ? 'gray' : tiles.rgb ? 'rgb' : 'ycc';
@@ -93,10 +93,10 @@ export async function recodeJpegTiles(tiles: JpegTiles, recoding: Recoding): Pro
   }
 }
 
-/** Takes each component straight from the sampling that it is stored at to the one that it will be written at. */
+/** Resamples each component in one step, from its stored subsampling to the subsampling of the output. */
 function fitPlanes(workspace: Workspace, picture: PlanarPicture, block: TileBlock, recoding: Recoding): PlanarPicture {
   const { crop, target, resample, turn, curve, gray } = recoding;
-  // A grey picture has lost its chroma by the time that it is turned.
+  // A grey picture has no chroma planes left when it is turned, so they need no alignment for the turn.
   const reversed = gray ? { columns: false, rows: false } : reversalsOf(turn);
   const fitter = (index: number, stored: Size, written: Size): ((plane: Plane) => Plane) => {
     const size = planeSize(picture, index);
@@ -105,7 +105,7 @@ function fitPlanes(workspace: Workspace, picture: PlanarPicture, block: TileBloc
       end: ((start % block.tileSize[side]) + crop[side]) / stored[side],
       step: (written[side] * (resample ? crop[side] / target[side] : 1)) / stored[side],
       count: size[side],
-      // The pixel that evens out an odd side has to be the last one after the turn.
+      // An odd side is padded by one pixel. If the turn reverses this side, the padding goes first, to end up last.
       lead: isReversed ? size[side] - target[side] / written[side] : 0,
     });
     const [across, down] = [spanOf('width', crop.x, reversed.columns), spanOf('height', crop.y, reversed.rows)];

@@ -55,7 +55,7 @@ export async function decodeSamples(
   return toRaster(samples, relativeTo(reading.area, span), reading);
 }
 
-/** What is decoded for an area: whole blocks, and one more on each side, as colour is smoothed across their edges. */
+/** The region to decode for an area. It has an extra block on each side, as colour is smoothed across block edges. */
 function spanOf(frame: Frame, { level, area }: LevelArea): Region {
   const whole = wholeRegion(shrunk(frame.size, level.shrink));
   // The library crops only lossy JPEG, and only with the usual kinds of subsampling.

@@ -51,7 +51,7 @@ export interface Header {
   readonly length: number;
 }
 
-/** This limit is far more segments than a real tile has, and lets a header made of tiny ones be refused quickly. */
+/** The most segments in a header. Real tiles have far fewer, and a header of countless tiny ones is refused quickly. */
 const MAX_SEGMENTS = 1024;
 
 /** The low three bits of a frame's marker name its process. Those above lossless are hierarchical. */
@@ -91,7 +91,7 @@ export function isFrame({ marker, body }: Segment): boolean {
   return marker >> 4 === 0xc && (marker === MARKER.baseline || marker % 4 !== 0) && body.length >= 6;
 }
 
-/** The fields of a frame header. A sampling holds the factor across in its high half, and down in its low half. */
+/** The fields of a frame header. `sampling` has the factor across in its high four bits, and down in its low four. */
 export function parseFrame({ marker, body }: Segment) {
   const size: Size = { width: body.readUInt16BE(3), height: body.readUInt16BE(1) };
   const components = Array.from({ length: body[5]! }, (_, index) => {

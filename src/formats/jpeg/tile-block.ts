@@ -9,7 +9,7 @@ import { yieldToOthers } from '../../support/async.js';
 import { borrow, giveBack } from '../../support/spare-buffers.js';
 import { standaloneTile, type TileHeader, tileHeaderOf } from './tile-header.js';
 
-/** Tiles that are all of one size and sampling. TurboJPEG writes whatever a header declares, so that has been checked. */
+/** Tiles checked to be of one size and sampling, because TurboJPEG writes as many pixels as a header declares. */
 export interface TileBlock {
   readonly streams: readonly Buffer[];
   readonly headers: readonly TileHeader[];

@@ -13,11 +13,11 @@ import { ownCopy } from './bytes.js';
 import { insertSegments, profileSegments } from './segments.js';
 import { type SharedCoding, standaloneTile, tileHeaderOf } from './tile-header.js';
 
-/** Up to this many pixels, the trip to the thread pool costs more than it frees. */
+/** Up to this many pixels, coding on the event loop is cheaper than handing the work to the thread pool. */
 const INLINE_PIXELS = 256 * 256;
 /** TurboJPEG wants room for the worst case, up to 6 bytes a pixel; past this many pixels sharp needs less memory. */
 const MAX_ENCODED_PIXELS = 4096 * 4096;
-/** Every block of 64 pixels takes at least a bit, so a tile that declares more pixels than this is damaged. */
+/** A block of 64 pixels takes at least one bit, so a tile that declares more pixels a byte than this is damaged. */
 const MAX_PIXELS_PER_BYTE = 64 * 8;
 /** TurboJPEG is asked to shrink only tiles with a side of at least this, and smaller ones are averaged. */
 const SMALLEST_SCALED_SIDE = 16;

@@ -5,7 +5,7 @@ import { childrenOf, parseRdf, RDF, serialize } from './xmp.js';
 const DC = 'http://purl.org/dc/elements/1.1/';
 const PHOTOSHOP = 'http://ns.adobe.com/photoshop/1.0/';
 
-/** The properties that are kept, by namespace. Whatever is not listed stays behind. */
+/** The XMP properties that are copied to the output, by namespace. All others are left out. */
 const KEPT = new Map([
   [DC, /^(rights|creator|publisher)$/],
   [PHOTOSHOP, /^(Credit|Source|AuthorsPosition)$/],

@@ -62,7 +62,7 @@ export abstract class SharpDecoder extends AbstractDecoder {
     return this.#input;
   }
 
-  /** How to correct the file for sharp, if it needs that. Asked once, when the file is first needed. */
+  /** The correction that sharp needs to read the file, if any. It is called once, when the file is first needed. */
   protected correction(): InputOptions['correction'] {
     return undefined;
   }
@@ -180,7 +180,7 @@ export abstract class SharpDecoder extends AbstractDecoder {
   }
 }
 
-/** The header of a format that sharp needs whole even to describe. */
+/** Builds the header from sharp's metadata, for a format that only sharp parses, which takes the whole file. */
 export function headerFromSharp(
   format: string,
   found: SharpMetadata,

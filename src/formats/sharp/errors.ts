@@ -7,7 +7,7 @@ const CAUSES: readonly (readonly [RegExp, ErrorCode, string])[] = [
   [/input\/output error|stale file handle/i, 'ORIGIN_FAILED', 'The storage that holds the source failed.'],
   [/^Input file is missing/, 'SOURCE_CHANGED', 'The source was removed while it was being read.'],
   [/^Processed image is too large/, 'OVER_SIZE_LIMIT', 'The image is too large for the output format.'],
-  // libheif sets this limit from the size that the file declares. Its own limit has ten digits.
+  // A limit of up to nine digits comes from the file's declared size. libheif's general limit has ten digits.
   [
     /Image size \d+x\d+ exceeds the maximum image size \d{1,9}\b/,
     'SOURCE_UNSUPPORTED',

@@ -1,4 +1,4 @@
-// The grey tables of the profiles in use. Only sharp can apply a profile, so it is asked once for each.
+// Caches a table of greys for each profile in use. Only sharp can apply a profile, so it makes each table once.
 import { lookUpGrays, makeGrayTable, toYccTable } from '../../pixels/gray.js';
 import type { Raster } from '../../pixels/raster.js';
 import { rasterToSharp } from './raster.js';

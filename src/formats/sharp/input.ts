@@ -14,7 +14,7 @@ export interface SharpSource {
 }
 
 export interface InputOptions {
-  /** libvips maps files of this format, where it reads others a piece at a time. */
+  /** Whether libvips maps files of this format into memory, instead of reading them a piece at a time. */
   readonly mapped: boolean;
   readonly tempDir: string;
   /** Gives the parts of a corrected file, for a source that sharp would refuse or misread. */
@@ -42,7 +42,7 @@ export class SharpInput {
     const { mapped, correction } = this.options;
     if (this.heldBytes > 0) return { input: await this.bytes(signal), release() {} };
     const lease = await leaseFile(this.reader, signal);
-    // Only a local source lends its own file. The file of a remote one is a download, which nothing else writes to.
+    // A local source's own file can be overwritten while it is mapped. A remote source's download cannot.
     const unsafe = mapped && (this.reader.path ?? this.reader.confirm) !== undefined;
     // libvips takes brackets at the end of a name as options for the file named by the rest.
     if (lease && !unsafe && !correction && !lease.path.endsWith(']')) {

@@ -26,7 +26,7 @@ export const pressProfile = once(async (): Promise<Buffer> => {
   return writeProfile(original, kept);
 });
 
-/** Takes the tint that black ink has alone out of every colour with that much of it, and darkens solid black to L = 0. */
+/** Subtracts from each colour the tint that its amount of black ink has alone, and darkens solid black to L = 0. */
 function neutraliseBlack(table: Buffer): void {
   const steps = table[LUT.gridPoints]!;
   const start = LUT.curves + 2 * INKS * table.readUInt16BE(LUT.inputEntries);

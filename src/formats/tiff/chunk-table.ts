@@ -24,7 +24,7 @@ const MAX_RATIOS: Partial<Record<CodecName, number>> = {
 
 /** How many tiles are fetched ahead on each side of the one that a viewer asks for. */
 const NEARBY_TILES = 2;
-/** A request that covers more stored tiles than this is not taken for a viewer's tile. */
+/** A request that covers more stored tiles than this is not treated as a viewer's tile, so it causes no prefetch. */
 const MAX_VIEWER_BLOCK = 4;
 
 interface Section {
@@ -68,7 +68,7 @@ export class ChunkTable {
     const previous = this.#previous;
     this.#previous = block;
     const around = intersect(growRegion(block, NEARBY_TILES), wholeRegion(this.#grid));
-    // One request may locate its own tiles more than once.
+    // An overlap with the previous block does not count, because one request may locate its own tiles twice.
     const isNeighbour = previous && around && intersect(around, previous) && !intersect(block, previous);
     if (!isNeighbour || areaOf(block) > MAX_VIEWER_BLOCK) return;
     // A damaged entry is reported when its own tile is asked for.
@@ -134,7 +134,7 @@ export class ChunkTable {
     const left = this.file.reader.size - offset;
     if (left <= 0) throw truncated(`a ${this.#kind}`);
     const rawLength = this.#stride * (tiled ? chunk.height : Math.min(chunk.height, size.height - row * chunk.height));
-    // The next chunk or the directory is as far as a chunk can reach whose length is missing or wrong.
+    // A chunk whose length is missing or wrong can reach only as far as the next chunk or the directory.
     const until = (next = 0) => (next > offset ? next - offset : left);
     const room = Math.min(until(offsetAt(index + 1)), until(directory), left);
     const length = this.#uncompressed
@@ -151,7 +151,7 @@ export class ChunkTable {
   /** Old writers leave the length out, get it wrong, or give that of a whole strip for the short last one. */
   #uncompressedLength(stated: number | undefined, rawLength: number, room: number): number {
     if (stated && stated >= rawLength) return rawLength;
-    // Subsampled YCbCr really is shorter than its pixels.
+    // Subsampled YCbCr takes fewer bytes than `rawLength`, so a shorter stated length is not a fault.
     if (isPlainYCbCr(this.layout)) return stated || Math.min(room, rawLength);
     if (stated && room < rawLength) return stated;
     this.file.tolerate(`the length of a ${this.#kind} is missing or too short`);
@@ -167,7 +167,7 @@ export class ChunkTable {
   }
 }
 
-/** No compression swells data this much, even with a profile in its header, so a longer claim could only fill memory. */
+/** The longest stored length accepted for a chunk. No compression expands data this much, even with a profile. */
 function longestFor(rawLength: number): number {
   return 4 * rawLength + 1024 * 1024;
 }

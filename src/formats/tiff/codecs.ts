@@ -2,7 +2,7 @@ import { unsupported } from './errors.js';
 import { chunkSamples, chunkStride, type TiffLayout } from './layout.js';
 import { PHOTOMETRIC, PREDICTOR, TAG } from './tags.js';
 
-/** The codecs that compress bytes, whatever those mean, and so can follow a predictor. */
+/** The general-purpose codecs, which are the only ones that can be combined with a predictor. */
 const PREDICTED_CODECS = ['lzw', 'deflate', 'zstd', 'lzma'] as const;
 /** The codecs that decode to 8-bit samples, whatever depth the directory gives. */
 const PICTURE_CODECS = ['jpeg', 'oldJpeg', 'jpeg2000', 'webp', 'sgiLog'] as const;
@@ -71,8 +71,8 @@ export function decodedStride(layout: TiffLayout): number {
 }
 
 /**
- * The samples are still YCbCr after decompression. A JPEG decoder that sees all three turns them into RGB itself,
- * except in old-style JPEG that states its own black and white, as some has the narrower range of video.
+ * Whether the samples are still YCbCr after decompression. A JPEG decoder that sees all three converts them to RGB,
+ * except for old-style JPEG with a ReferenceBlackWhite tag, which may have the narrower range of video.
  */
 export function isPlainYCbCr(layout: TiffLayout): boolean {
   const codec = codecOf(layout);

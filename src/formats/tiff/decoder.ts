@@ -85,7 +85,7 @@ export class TiffDecoder extends AbstractDecoder {
     const layouts = grouped.flatMap(({ levels, thumbnails }) => [...levels, ...thumbnails]);
     if (grouped.every(({ levels }) => unsupportedFeature(levels[0]))) checkDecodable(grouped[0].levels[0]);
     checkStructure(file, grouped[0].levels[0]);
-    // Any other fault of a later page is reported when that page is asked for.
+    // Later pages are checked only for size here. Their other faults are reported when they are requested.
     for (const { levels } of grouped) checkPageSize(levels[0].size);
 
     const profiles = new Profiles(file);
@@ -136,7 +136,7 @@ export class TiffDecoder extends AbstractDecoder {
 
   override async decodeSixteenBits({ page, region, signal }: DecodeRequest): Promise<Raster | undefined> {
     const [layout] = this.#pages[page]!.levels;
-    // Colours and floating point are converted, and pictures decoded, in 8 bits.
+    // CMYK, Lab, premultiplied alpha, floating point and JPEG-like chunks are only ever decoded to 8 bits.
     const isConverted =
       needsColorEngine(colorSpaceOf(layout)) || layout.alpha?.premultiplied || layout.format === 'float';
     if (isConverted || !showsOwnSamples(layout) || holdsPictures(layout)) return undefined;
@@ -146,7 +146,7 @@ export class TiffDecoder extends AbstractDecoder {
   override async findDamage(page: number, signal?: AbortSignal): Promise<string | undefined> {
     const [layout] = this.#pages[page]!.levels;
     const { size, chunk, tiled } = layout;
-    // libvips carries on past damage in these, so they are decoded here, where it is recorded or thrown.
+    // libvips ignores damage in faxes and JPEG strips, so Casaba's own reader decodes them to find any.
     if (codecOf(layout) === 'fax' || (codecOf(layout) === 'jpeg' && !tiled)) {
       const image = await this.#image(layout, layout);
       const rows = chunk.height * Math.ceil(CHECKED_PIXELS / size.width / chunk.height);
@@ -199,7 +199,7 @@ export class TiffDecoder extends AbstractDecoder {
   override async readMetadata(page: number): Promise<Metadata> {
     const [{ directory, address }] = this.#pages[page]!.levels;
     const { readTiffMetadata } = await import('./metadata.js');
-    // A picture in a SubIFD is described by the first directory, which holds its preview.
+    // If the page's picture is in a SubIFD, its metadata is in the first directory, with its preview.
     return readTiffMetadata(
       this.#file,
       address && address.subifd === undefined ? directory : this.#file.firstDirectory,
@@ -242,13 +242,13 @@ export class TiffDecoder extends AbstractDecoder {
     while (request.samples && !sameSamples(page.levels[index]!, full)) index--;
     const layout = page.levels[index]!;
     const level = page.info.levels[index]!;
-    // sharp would take a level's colours from its own profile, or from its lack of one.
+    // sharp would use the level's own profile, or none, so it streams only levels whose profile matches the page's.
     const streamable = profileBytes(layout) === profileBytes(full) && !this.#unstreamable.has(layout);
     const plan = planRead(request, { layout, level, full: page.info.size, remote: !this.reader.path, streamable });
     return { page, layout, level, plan };
   }
 
-  /** Opens an image once, with the profile of `profiled`. Levels take the full size's, as many writers give them none. */
+  /** Opens an image once, with the profile of `profiled`. Levels use the page's, as many writers give them none. */
   #image(layout: TiffLayout, profiled: TiffLayout): Awaitable<StoredImage> {
     const opened = this.#opened.get(layout);
     if (opened) return opened;
@@ -260,7 +260,7 @@ export class TiffDecoder extends AbstractDecoder {
   }
 }
 
-/** Whether a request may pick bands. It may not where the stored numbers are only a code for colours. */
+/** Whether a request may pick bands. It may not if the samples only encode colours: a palette, YCbCr or SGI log. */
 function showsOwnSamples(layout: TiffLayout): boolean {
   return layout.photometric !== PHOTOMETRIC.palette && !isPlainYCbCr(layout) && codecOf(layout) !== 'sgiLog';
 }

@@ -47,8 +47,8 @@ function withoutBrokenLevels(file: TiffFile, groups: readonly DirectoryGroup[]):
 }
 
 /**
- * libvips and libtiff write each directory after its level's tiles, so a remote pyramid would cost a round trip for each
- * level. The levels from the fourth on, with the third's directory, are about the last ninth of what follows the first.
+ * Prefetches the end of the file, as libvips and libtiff write each directory after its level's tiles and each would
+ * cost a round trip. The last ninth of what follows the first directory holds about everything from the third on.
  */
 function prefetchSmallLevels({ reader, firstDirectory }: TiffFile): void {
   if (firstDirectory < reader.size / 2 || firstDirectory >= reader.size) return;
@@ -94,7 +94,7 @@ class DirectoryWalker {
     }
     const count = this.#seen.add(offset).size;
     if (count > TIFF_LIMITS.directories) throw overLimit('directories', TIFF_LIMITS.directories);
-    // Reads from a cache or from memory never leave the microtask queue.
+    // Reads from a cache or from memory never yield to the event loop, so a long chain has to yield explicitly.
     if (count % DIRECTORIES_IN_A_TURN === 0) await setImmediate();
     const found = await this.#read(offset, address).catch((error) => {
       if (count === 1 || !hasCode(error, 'SOURCE_CORRUPT', 'SOURCE_TOO_LARGE')) throw error;

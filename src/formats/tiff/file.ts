@@ -10,7 +10,7 @@ export interface TagEntry {
   readonly type: number;
   readonly count: number;
   readonly offset: number;
-  /** The values, if they are few and came with the directory. */
+  /** The tag's values, if they are short and were read together with the directory. */
   readonly bytes: Buffer | undefined;
 }
 
@@ -39,7 +39,7 @@ export class TiffFile {
   /** The number of bytes in an offset: 4, or 8 in a BigTIFF. */
   readonly #word: 4 | 8;
   readonly #tolerated = new Set<string>();
-  /** The faults that cost pixels, by the image that has them. One that costs whole images is under the file itself. */
+  /** The faults that lose pixels, keyed by image. A fault that loses whole images is keyed by this TiffFile. */
   readonly #damage = new Map<object, string>();
 
   static async open(reader: ByteReader, context: TiffContext): Promise<TiffFile> {

@@ -3,7 +3,7 @@ import { channelsFor } from '../../pixels/raster.js';
 import type { TagEntry } from './file.js';
 import { PHOTOMETRIC } from './tags.js';
 
-/** How libvips names a directory. A SubIFD reached only by a link from another has no name. */
+/** The page and SubIFD numbers by which libvips selects a directory. Undefined for a SubIFD linked from another. */
 export type DirectoryAddress = { readonly page: number; readonly subifd?: number } | undefined;
 
 /**
@@ -52,7 +52,7 @@ export function colorSpaceOf({ photometric, colors }: TiffLayout): PageInfo['col
   return photometric === PHOTOMETRIC.cieLab || photometric === PHOTOMETRIC.iccLab ? 'lab' : 'rgb';
 }
 
-/** Whether the samples are floating-point numbers that are shown over a range of the file's own. Lab has a fixed one. */
+/** Whether the samples are floating point with a range that depends on the file. Lab's range is fixed. */
 export const hasFloatRange = (layout: TiffLayout): boolean =>
   layout.format === 'float' && colorSpaceOf(layout) !== 'lab';
 

@@ -8,11 +8,11 @@ export interface PageLayouts {
   /** The page's levels, from the full size down. */
   readonly levels: [TiffLayout, ...TiffLayout[]];
   readonly thumbnails: TiffLayout[];
-  /** The file has reduced images with too few shades, which are left out. */
+  /** Whether some reduced images were left out because they have too few bits a sample. */
   readonly hasCoarseLevels?: boolean;
 }
 
-/** A smaller image that is no level, but fits in this and has the page's shape, is a thumbnail. */
+/** A smaller image that is not a level counts as a thumbnail if it fits these bounds and has the page's shape. */
 const THUMBNAIL_BOUNDS = { width: 2048, height: 2048 };
 const MAX_THUMBNAILS = 8;
 /** A reduced picture needs shades. With fewer bits than this, text turns into specks. */
@@ -44,7 +44,7 @@ function withoutCoarseLevels(page: PageLayouts): PageLayouts {
   return { levels: [full, ...reduced.filter(hasShades)], thumbnails, hasCoarseLevels: true };
 }
 
-/** One smaller image in strips is a preview, even at exactly half the size. An editor may have left it unchanged. */
+/** Treats a lone reduced image in strips as a preview, not a level, as an editor may not have updated it. */
 function withoutLonePreview(page: PageLayouts): PageLayouts {
   const [full, second, third] = page.levels;
   return second && !second.tiled && !third ? { levels: [full], thumbnails: [second, ...page.thumbnails] } : page;
@@ -62,7 +62,7 @@ function withMainImageFirst(groups: DirectoryGroup[]): DirectoryGroup[] {
   const child = first.children.find(isMain);
   if (child) {
     const children = [first.layout, ...first.children.filter((other) => other !== child)];
-    // Such files give the orientation once, in the first directory.
+    // A file with its picture in a SubIFD may give the orientation only in the first directory.
     const orientation = child.orientation === 1 ? first.layout.orientation : child.orientation;
     return [{ layout: { ...child, orientation }, children }, ...groups.slice(1)];
   }
@@ -76,7 +76,7 @@ function belongsTo(page: PageLayouts, layout: TiffLayout, next: TiffLayout | und
   if (layout.role === 'reduced') return true;
   const chained = page.levels[1]?.address !== undefined && page.levels[1].address.subifd === undefined;
   if (layout.role === 'page') {
-    // Some writers call every level a page. No document has three tiled pages that each halve the one before.
+    // Some writers mark levels as pages. Three tiled images that each halve the one before are taken as levels.
     return halves(layout, page.levels.at(-1)!) && (chained || (next !== undefined && halves(next, layout)));
   }
   if (isLevel(page, layout)) return true;
@@ -103,7 +103,7 @@ function isLevel({ levels }: PageLayouts, layout: TiffLayout): boolean {
   const marked = layout.role === 'reduced';
   if (!isSmaller(layout, last) || !sameColors(layout, last)) return false;
   if (!marked && !(layout.tiled && last.tiled)) return false;
-  // The smaller an image is, the likelier its size matches by chance, so fewer steps count for a strip or a single tile.
+  // A small image may match a ratio by chance, so fewer ratios are accepted for strips or a single tile.
   const steps = !layout.tiled ? [2] : fitsIn(layout.size, layout.chunk) ? [2, 3, 4] : [2, 3, 4, 8];
   return steps.some((step) => isShrunk(layout.size, last.size, step));
 }

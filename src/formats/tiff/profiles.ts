@@ -5,7 +5,7 @@ import { byteLengthOf, type TagEntry, type TiffFile } from './file.js';
 import { colorSpaceOf, type TiffLayout } from './layout.js';
 import { TAG } from './tags.js';
 
-/** The ICC profiles of a file. Every page of a long one usually repeats the same, which is kept once. */
+/** The ICC profiles of a file. Pages usually repeat the same profile, so equal profiles are kept once. */
 export class Profiles {
   readonly #kept: Buffer[] = [];
   readonly #described = new Map<number, PageInfo['profile']>();

@@ -92,7 +92,7 @@ function layoutOf(tags: TagValues, directory: number, address: DirectoryAddress)
   };
 }
 
-/** An old-style JPEG tag may point at a whole stream. That is then the one strip, since the strip tags are often wrong. */
+/** Makes the stream of an old-style JPEG tag the only strip if it is whole, as the strip tags are often wrong. */
 async function asOneStreamIfWhole(file: TiffFile, layout: TiffLayout): Promise<TiffLayout> {
   const [offsets, byteCounts] = [layout.entries.get(TAG.oldJpegStream), layout.entries.get(TAG.oldJpegLength)];
   const [offset, length = 0] = [await file.integer(offsets), await file.integer(byteCounts)];

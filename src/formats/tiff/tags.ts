@@ -99,7 +99,6 @@ export const SUBFILE_FLAG = { reduced: 1, page: 2, mask: 4 } as const;
 /** The values of the ResolutionUnit tag. */
 export const UNIT = { none: 1, inch: 2, centimetre: 3 } as const;
 
-/** The values of the Predictor tag. */
 export const PREDICTOR = { none: 1, differences: 2, floatingPoint: 3 } as const;
 
 /** The values of the ExtraSamples tag. Associated alpha has been multiplied into the colours. */

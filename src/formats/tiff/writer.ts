@@ -14,7 +14,7 @@ export const HEADER_BYTES = 8;
 /** Directories and values have to start at even offsets. */
 export const evenOffset = (offset: number): number => offset + (offset % 2);
 
-/** Node writes at most six bytes of a number. The other two of a BigTIFF's, which is little-endian here, stay zero. */
+/** Writes an integer. Node writes at most six bytes, so the top two of a little-endian BigTIFF's eight stay zero. */
 function put(into: Buffer, value: number, at: number, size: number, littleEndian: boolean): void {
   if (littleEndian) into.writeUIntLE(value, at, Math.min(size, 6));
   else into.writeUIntBE(value, at, size);

@@ -6,7 +6,7 @@ import { type PlaneWriter, planeSize } from '../../pixels/planes/picture.js';
 import { borrow, giveBack } from '../../support/spare-buffers.js';
 import { FEATURE, RIFF_HEADER_BYTES } from './chunks.js';
 
-/** On larger pictures, setting up a sharp pipeline is too small a part of the work to matter. */
+/** Larger pictures go to sharp, as the cost of setting up its pipeline no longer matters at that size. */
 const MAX_QUICK_PIXELS = 512 * 512;
 
 export const webpEncoder: Encoder = {
@@ -33,7 +33,7 @@ export const webpEncoder: Encoder = {
   },
 };
 
-/** Lossy WebP is YCbCr too, but as in video: black and white, and the ends of chroma, lie inside the range of a byte. */
+/** Lossy WebP stores YCbCr in the limited range of video, instead of JPEG's full range of 0 to 255. */
 const LUMA_RANGE: readonly [number, number] = [16, 235];
 const CHROMA_RANGE: readonly [number, number] = [15.5, 239.5];
 

@@ -24,7 +24,7 @@ export interface StillImage {
   readonly alpha: boolean;
 }
 
-/** Reads the chunks that describe the file, and steps over its pixels, all of which libvips would want to see. */
+/** Reads the chunks that describe the file and skips its pixels, whereas libvips would need the whole file. */
 export async function readWebpHeader(reader: ByteReader): Promise<WebpHeader> {
   const file = new FileWindow(reader, 'WebP');
   const spend = metadataBudget('WebP');
@@ -54,7 +54,7 @@ function readStill(found: ReadonlyMap<string, Buffer>, features: number | undefi
   }
   if (!lossless || lossless.length < 5 || lossless[0] !== LOSSLESS_SIGNATURE)
     throw corrupt('WebP', 'has a damaged header');
-  // The width less one, the height less one, and then one bit for alpha.
+  // After its signature, a lossless header packs the width less one, the height less one, and one bit for alpha.
   const bits = lossless.readUInt32LE(1);
   const size = { width: (bits & SIDE_MASK) + 1, height: ((bits >> 14) & SIDE_MASK) + 1 };
   return { size, lossless: true, alpha: announcesAlpha ?? ((bits >> 28) & 1) === 1 };

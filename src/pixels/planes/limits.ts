@@ -8,7 +8,7 @@ const MAX_READ_PIXELS = 6_000_000;
 const MAX_SIDE = 8192;
 /** Other requests get a turn after this many pixels, which take a few milliseconds. */
 export const PIXELS_PER_TURN = 1_000_000;
-/** A crop may be this share of its target, as rounding can leave a level a pixel short. Enlargements go to sharp. */
+/** The smallest ratio of crop to target, below 1 as rounding can leave a level a pixel short. sharp enlarges. */
 const MIN_SHRINK = 0.98;
 /** From this reduction on, sharp is quicker, because it first averages whole blocks or decodes at a reduced size. */
 const MAX_SHRINK = 4;

@@ -8,12 +8,11 @@ export type PlaneSpace = 'gray' | 'ycc' | 'rgb';
 export interface PlanarPicture extends Size {
   readonly space: PlaneSpace;
   readonly planes: readonly Plane[];
-  /** The chroma planes have a sample for every four pixels. An odd side of the first plane then has one more pixel. */
+  /** Whether chroma has one sample for 2 by 2 pixels. An odd side of the luma plane is then padded by one pixel. */
   readonly halved: boolean;
   readonly profile: Buffer | undefined;
 }
 
-/** Writes one format from planes. */
 export interface PlaneWriter {
   readonly spaces: readonly PlaneSpace[];
   /** The writer wants YCbCr with halved chroma. */

@@ -13,7 +13,7 @@ export interface Span {
 
 /** Which inputs go into each output of a span, and how much each of them counts. */
 export interface Weights {
-  /** The inputs that are used are the `length` from `first`. */
+  /** The index of the first input that is used. `length` inputs are used in all. */
   readonly first: number;
   readonly length: number;
   /** How many inputs go into one output. */

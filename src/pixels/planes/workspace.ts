@@ -46,7 +46,7 @@ export class Workspace {
     return result;
   }
 
-  /** Gives the offset of that many bytes, which last until the job ends. */
+  /** Reserves `length` bytes until the job ends, and returns their offset. */
   allocate(length: number): number {
     const offset = this.#used;
     this.#used += roundUp(length, CACHE_LINE_BYTES);
@@ -59,7 +59,7 @@ export class Workspace {
     return { offset: this.allocate(stride * height), stride };
   }
 
-  /** A plane with no gaps, which can be copied at one go. What a kernel writes past a row, the next row overwrites. */
+  /** A plane without row padding, so one copy moves it. A kernel's overrun of a row is overwritten by the next row. */
   densePlane(width: number, height: number): Plane {
     return { offset: this.allocate(width * height + VECTOR_BYTES), stride: width };
   }
@@ -74,7 +74,7 @@ export class Workspace {
     run(from.offset, from.stride, to.offset, to.stride, width, height, starts.byteOffset, values.byteOffset, taps);
   }
 
-  /** Makes the rows of `from`, which has that size, the columns of `to`. Both sides have to be at least 8. */
+  /** Makes the rows of `from` the columns of `to`. The size is that of `from`, and both sides must be at least 8. */
   transpose(from: Plane, to: Plane, { width, height }: Size): void {
     this.kernels.transpose(from.offset, from.stride, to.offset, to.stride, width, height);
   }
@@ -82,12 +82,12 @@ export class Workspace {
   /** Maps the samples of `from` along a straight line, on which 0 becomes `black` and 255 becomes `white`. */
   stretch(from: Plane, to: Plane, { width, height }: Size, black: number, white: number): void {
     const gain = Math.round((256 * (white - black)) / 255);
-    // The line is held at its middle, which is where chroma has no colour.
+    // The offset makes the mapping exact at 128, so that neutral chroma stays neutral despite rounding.
     const offset = Math.round(256 * (black + ((white - black) * 128) / 255 + 0.5)) - 128 * gain;
     this.kernels.stretch(from.offset, from.stride, to.offset, to.stride, width, height, gain, offset);
   }
 
-  /** Looks each luma up in the table's row for its chroma. The chroma planes have that size, and one stride. */
+  /** Replaces each luma by its grey in `table`. The size is that of the chroma planes, which share one stride. */
   makeGray(luma: Plane, blue: Plane, red: Plane, { width, height }: Size, table: Uint8Array): void {
     if (this.#grayTable !== table) this.bytes.set(table);
     this.#grayTable = table;

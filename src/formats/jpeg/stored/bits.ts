@@ -67,7 +67,7 @@ export function peek(position: number): number {
 /** Writes coded data, stuffed, into scratch space that the next writer reuses. */
 export class BitWriter {
   #length = 0;
-  /** The lowest `#count` bits of this, fewer than 8, are not yet written. */
+  /** The bits that are not yet written: the lowest `#count` of this number, always fewer than 8. */
   #pending = 0;
   #count = 0;
 
@@ -97,7 +97,7 @@ export class BitWriter {
     return code !== 0;
   }
 
-  /** Moves the whole bytes so far out of the scratch space, which another writer may then use before this one goes on. */
+  /** Copies out the whole bytes written so far, so that another writer can use the scratch space meanwhile. */
   take(): Buffer {
     const bytes = Buffer.from(outputBytes.subarray(0, this.#length));
     this.#length = 0;
@@ -121,7 +121,7 @@ export class BitWriter {
     }
   }
 
-  /** Pads the last byte and ends the image. The result is good until the next writer starts. */
+  /** Pads the last byte and adds the end marker. The result is valid only until the next writer starts. */
   finish(): Uint8Array {
     const padding = -this.#count & 7;
     this.write((1 << padding) - 1, padding);

@@ -2,7 +2,7 @@ import { LRUCache } from 'lru-cache';
 import { getOrCreate } from '../../../support/once.js';
 import { peek } from './bits.js';
 
-/** How many bits one lookup sees. Two tables of this width fit the processor's first cache. */
+/** How many bits index a lookup table. Two tables of this width fit the processor's level 1 cache. */
 const WINDOW = 12;
 /** This bit of an entry of `skips` is set if the last symbol skipped ends the block. */
 const ENDS_BLOCK = 0x20;
@@ -14,13 +14,13 @@ const ZERO_RUN = 0xf0;
 const FAILED = 2 ** 29;
 
 export interface HuffmanTable {
-  /** By the next WINDOW bits: `length << 8 | symbol`, or 0 if the code is longer. */
+  /** Indexed by the next WINDOW bits. An entry is `length << 8 | symbol`, or 0 if the code is longer than WINDOW. */
   readonly short: Uint16Array;
-  /** By the next WINDOW bits, read as AC symbols: what skipping all the codes that end in them does. */
+  /** Indexed by the next WINDOW bits. An entry says how many bits and AC coefficients the codes in them cover. */
   readonly skips: Uint16Array;
-  /** By symbol: `length << 16 | code`, or 0 if it has none. */
+  /** Indexed by symbol. An entry is `length << 16 | code`, or 0 if the symbol has no code. */
   readonly codes: Int32Array;
-  /** By length: the first code that is too high to have it, and what turns a code into its place in `symbols`. */
+  /** Indexed by code length: `limits` is one past the last code, and `offsets` turns a code into a `symbols` index. */
   readonly limits: Int32Array;
   readonly offsets: Int32Array;
   readonly symbols: Uint8Array;
@@ -65,7 +65,7 @@ function skipFor(short: Uint16Array, window: number): number {
     bits += length + (entry & 15);
     advance += ((entry >> 4) & 15) + 1;
   }
-  // An advance past any block's end sends the reader to `readSymbol`.
+  // If no code fits the window, an advance of 64 makes `skipCoefficients` fall back on `readSymbol`.
   return bits | ((bits === 0 ? 64 : advance) << ADVANCE_SHIFT);
 }
 
@@ -101,7 +101,7 @@ export function skipCoefficients(table: HuffmanTable, start: number): number {
       next = advanced;
       continue;
     }
-    // This is a long code, or the block may end within the window with no code to say so.
+    // One symbol is read singly if its code is long, or if the block may reach its last coefficient in this window.
     const code = readSymbol(table, bits);
     if (code === 0) return FAILED;
     position += (code >> 8) + (code & 15);

@@ -9,7 +9,7 @@ import { RUN } from './walk.js';
 /** The part of one tile that goes into the result. */
 interface Piece {
   readonly runs: Int32Array;
-  /** The bit of the scratch space at which its scan starts. */
+  /** The bit position in the scratch space at which the tile's scan starts. */
   readonly origin: number;
   readonly rows: number;
   /** The index in `runs` of the next row. */

@@ -23,7 +23,7 @@ const entries = new LRUCache<number, Entry>({
   sizeCalculation: ({ runs }) => runs.byteLength + ENTRY_BYTES,
 });
 
-/** Entries name their coding by number, so that they do not keep it alive. */
+/** Cache entries refer to a TileCoding by number, so that they do not keep it from being garbage-collected. */
 const codingNumbers = new WeakMap<TileCoding, number>();
 let codingCount = 0;
 

@@ -4,7 +4,7 @@ import { unstuff } from './bits.js';
 import type { TileCoding } from './tile-coding.js';
 import { findRuns } from './walk.js';
 
-/** A tile is sampled at every half of a disk sector, so that a lost sector cannot fall between two samples. */
+/** A tile is checked for zeros at this interval, half a disk sector, so that no lost sector can be missed. */
 const SAMPLE_STEP = 256;
 
 /** A tile as a file of its own. Undefined if it is cut short, or part of it was lost. */
@@ -31,7 +31,7 @@ function endOf(stream: Buffer, start: number): number {
   return stream.indexOf(END_OF_IMAGE, start) + END_OF_IMAGE.length;
 }
 
-/** Whether a tile has a run of zeros, as a lost sector leaves. A flat tile with tables of its own has them too. */
+/** Whether a tile has a run of zeros, as a lost disk sector leaves. A blank tile with optimised tables can too. */
 function hasZeroedStretch(stream: Buffer, start: number, end: number): boolean {
   for (let at = start; at + 4 < end; at += SAMPLE_STEP) {
     if (stream[at] === 0 && stream.readInt32LE(at) === 0) return true;

@@ -33,7 +33,7 @@ export interface TileCoding {
   readonly components: readonly Component[];
   /** The number of MCUs between restart markers, or 0 if there are none. */
   readonly restartInterval: number;
-  /** A text that is equal for tiles whose blocks can stand in one scan. */
+  /** A string that is equal for two tiles if their blocks can be joined into one scan. */
   readonly signature: string;
   /** The tile's own header, which ends where its coded data starts. */
   readonly storedHeader: Buffer;

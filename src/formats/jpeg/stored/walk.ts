@@ -3,11 +3,11 @@ import { type HuffmanTable, huffmanTable, readSymbol, skipCoefficients } from '.
 import type { TileCoding } from './tile-coding.js';
 
 /**
- * A run is MCUs of one row that follow each other in the stream. All its bits can be copied as they are, but for each
- * component's first DC difference. It is stored as these fields for each component, in bits from the scan's start.
+ * A run is consecutive MCUs of one row. Its bits can be copied unchanged, except for each component's first DC
+ * difference. A run is stored as these fields for each component, with positions in bits from the scan's start.
  */
 export const RUN = {
-  /** The bits to copy: from the end of that difference to the next component's, or to the end of the run. */
+  /** The bits to copy run from the end of the component's first DC difference to the next component's, or the end. */
   from: 0,
   to: 1,
   firstDc: 2,
@@ -15,7 +15,6 @@ export const RUN = {
   fields: 4,
 } as const;
 
-/** Columns of MCUs in a tile. */
 export interface McuColumns {
   readonly first: number;
   readonly end: number;
@@ -66,7 +65,7 @@ class Walker {
     this.#position = scan.start * 8;
   }
 
-  /** Passes up to `most` MCUs as one run, which it appends to `runs`. Returns how many, or 0 on damage. */
+  /** Skips up to `most` MCUs, and appends them to `runs` as one run. Returns how many it skipped, or 0 on damage. */
   pass(most: number, runs: number[]): number {
     if (this.#untilRestart === 0 && !this.#restart()) return 0;
     const count = Math.min(most, this.#untilRestart);

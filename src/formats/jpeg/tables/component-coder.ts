@@ -7,7 +7,7 @@ import type { JpegComponentTables, JpegHuffmanTable } from './tables.js';
 const END_OF_BLOCK = 0x00;
 const SIXTEEN_ZEROS = 0xf0;
 
-/** The quick DCT below leaves each frequency too large by this factor, which is taken out together with the step. */
+/** The fast DCT leaves each frequency too large by this factor, which is divided out during quantisation. */
 const gainAt = (frequency: number) => (frequency === 0 ? 1 : Math.SQRT2 * Math.cos((frequency * Math.PI) / 16));
 const [COS_2, COS_4, COS_6] = [2, 4, 6].map((turns) => Math.cos((turns * Math.PI) / 16)) as [number, number, number];
 

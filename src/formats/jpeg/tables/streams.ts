@@ -24,7 +24,7 @@ import {
   type SomeJpegTables,
 } from './tables.js';
 
-/** The high digit of a table's number marks AC codes in a Huffman table, and two-byte steps in a quantisation table. */
+/** This bit of a table's id marks a Huffman table as AC, and a quantisation table as having two-byte steps. */
 const HIGH_DIGIT = 0x10;
 
 /** The natural place of each coefficient, in the order that a file stores them: to and fro along the diagonals. */
@@ -38,7 +38,7 @@ function rank(place: number): number {
 export const hasWideSteps = ({ quantization }: JpegComponentTables) =>
   quantization.some((step) => step > MAX_BASELINE_STEP);
 
-/** The segments that define the tables of brightness, and of colour if there is a second part. */
+/** The segments that define the luminance tables, and the chrominance tables if `parts` has a second entry. */
 export function tableSegments(parts: readonly JpegComponentTables[]): Buffer[] {
   const huffman = (id: number, { lengths, values }: JpegHuffmanTable) =>
     writeSegment({ marker: MARKER.huffmanTables, body: Buffer.from([id, ...lengths, ...values]) });

@@ -72,7 +72,7 @@ function metadataSegments({ density, xmp }: WriteJpegOptions): Buffer[] {
 
 /** `across` is how many blocks of brightness lie along each side of one block of colour. */
 function frameAndScanHeaders({ width, height, channels }: Raster, across: number, extended: boolean): Buffer[] {
-  // A sampling is two digits, across and down, and so is a choice of Huffman tables, DC and AC.
+  // Sampling factors (across, down) and Huffman table numbers (DC, AC) are both stored as two hexadecimal digits.
   const bothDigits = (digit: number) => digit * 0x11;
   const components = [
     { id: 1, sampling: across, table: 0 },
@@ -133,7 +133,7 @@ class CodingUnit {
       }
     }
     if (!blue || !red) return;
-    // Colour is the mean of two rows, and repeating that mean below the picture leaves no step to spend bits on.
+    // Chroma rows below the picture repeat its last chroma row, so that no bits are spent on coding a false edge.
     for (let row = Math.ceil((this.raster.height - top) / this.across); row < 8; row++) {
       for (const block of [this.#blue, this.#red]) block.copyWithin(8 * row, 8 * (row - 1), 8 * row);
     }

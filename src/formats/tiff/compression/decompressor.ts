@@ -6,7 +6,7 @@ export interface Chunk {
   readonly bytes: Buffer;
   /** How many rows the chunk holds. Only the last strip of an image has fewer than the others. */
   readonly rows: number;
-  /** How many of them, from the top, are needed. A decompressor may stop there. */
+  /** How many rows, from the top, are needed. A decompressor may stop after them. */
   readonly wantedRows: number;
 }
 
@@ -23,12 +23,12 @@ export interface Decompression {
   readonly stride: number;
   /** How many times smaller to make chunks that are JPEG or JPEG 2000 pictures: a power of two. */
   readonly shrink: number;
-  /** The window to apply, if the chunks are pictures of more than 8 bits, since decoding cuts those to 8 bits. */
+  /** The range of values to map to 0-255, for JPEG or JPEG 2000 chunks of over 8 bits, which decode to 8 bits. */
   readonly window: SampleChoice['window'];
   readonly meter: WorkMeter;
 }
 
-/** Gives the rows of each chunk. Only those of uncompressed data share memory with the input. */
+/** Gives the rows of each chunk. The rows share memory with the input only if the data is uncompressed. */
 export type Decompressor = (chunks: readonly Chunk[], job: Decompression) => Promise<Rows[]>;
 
 /** Decodes the chunks in turn. Each core has a process of its own, so using other threads would only add to the cost. */
@@ -37,7 +37,7 @@ export function oneByOne(decode: (chunk: Chunk, job: Decompression) => Promise<R
     const outputs: Rows[] = [];
     for (const chunk of chunks) {
       const rows = await decode(chunk, job);
-      // Many small chunks that each decode to far too much must not add up in memory.
+      // A chunk that decodes to far more than its rows is trimmed, so that many such chunks cannot fill memory.
       const most = rows.stride * chunk.rows;
       outputs.push(rows.data.length > 2 * most ? { ...rows, data: Buffer.from(rows.data.subarray(0, most)) } : rows);
       if (job.meter.spend(rows.data.length)) await job.meter.pause();

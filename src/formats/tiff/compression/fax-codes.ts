@@ -1,6 +1,6 @@
 // The code words of ITU-T T.4, which Group 3 and Group 4 faxes share.
 
-/** Runs of 0 to 63 pixels, then of 64, 128 and so on up to 1728. */
+/** The code words for white runs of 0 to 63 pixels, then of 64, 128 and so on up to 1728. */
 const WHITE = `
   00110101 000111 0111 1000 1011 1100 1110 1111 10011 10100 00111 01000 001000 000011 110100 110101
   101010 101011 0100111 0001100 0001000 0010111 0000011 0000100 0101000 0101011 0010011 0100100 0011000
@@ -24,19 +24,19 @@ const BLACK = `
   0000001110100 0000001110101 0000001110110 0000001110111 0000001010010 0000001010011 0000001010100
   0000001010101 0000001011010 0000001011011 0000001100100 0000001100101`;
 
-/** Runs of either colour, of 1792, 1856 and so on up to 2560. */
+/** The code words for runs of either colour, of 1792, 1856 and so on up to 2560 pixels. */
 const LONG = `
   00000001000 00000001100 00000001101 000000010010 000000010011 000000010100 000000010101 000000010110
   000000010111 000000011100 000000011101 000000011110 000000011111`;
 
-/** A run's last code is for fewer pixels than this. Those before it are for multiples of this. */
+/** A run is coded as make-up codes for multiples of this many pixels, then a terminating code for the remainder. */
 export const MAKE_UP = 64;
 
-/** The modes of two-dimensional coding. The first seven put a change from 3 left to 3 right of the one above. */
+/** The codes of the two-dimensional modes: vertical offsets from -3 to 3, then horizontal, then pass. */
 const MODES = '0000010 000010 010 1 011 000011 0000011 001 0001';
 export const MODE = { straightBelow: 3, horizontal: 7, pass: 8 } as const;
 
-/** A table is indexed by the next so many bits, which is the length of the longest code. */
+/** A lookup table is indexed by this many bits of input, which is the length of the longest code. */
 export const LOOKUP_BITS = 13;
 /** An entry holds the code's length in its low four bits, and its meaning above them. It is 0 for no code. */
 export const LENGTH_BITS = 4;

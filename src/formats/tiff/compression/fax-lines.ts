@@ -3,7 +3,7 @@ import { LENGTH_BITS, LOOKUP_BITS, MAKE_UP, MODE, MODE_TABLE, RUN_TABLES } from 
 /** An end-of-line code is at least this many zeros and a one. No other code has as many. */
 const EOL_ZEROS = 11;
 const NO_CODE = -1;
-/** A line's list of changes ends with this many at its right edge, so that looking ahead in it needs no check. */
+/** A line's list of colour changes ends with this many copies of its width, so that looking ahead needs no check. */
 const EDGE_MARKS = 4;
 
 /** How a line ended: at the image's width, past it, or at bits that are no code of a line. */
@@ -30,7 +30,7 @@ export class FaxLines {
     return this.#byte >= this.bytes.length;
   }
 
-  /** The last code that was read needed more bits than there are. */
+  /** Whether the last code that was read ran past the end of the data. */
   get isOverdrawn(): boolean {
     return this.#byte + this.#bit / 8 > this.bytes.length;
   }
@@ -56,7 +56,7 @@ export class FaxLines {
     return bit;
   }
 
-  /** Moves on to a multiple of so many bytes. */
+  /** Moves the read position forward to the next multiple of `bytes` bytes. */
   align(bytes: number): void {
     this.#byte = Math.ceil((this.#byte + Math.sign(this.#bit)) / bytes) * bytes;
     this.#bit = 0;
@@ -83,7 +83,7 @@ export class FaxLines {
     let x = -1;
     for (let next = 0; x < this.width && this.#changes <= this.width; ) {
       const color = this.#changes & 1;
-      // Finds the first change above that is ahead of x and is away from the present colour.
+      // The reference is the first change in the line above that is right of x and changes to the opposite colour.
       while (next > 0 && above[next - 1]! > x) next--;
       while (above[next]! <= x) next++;
       const guide = next + ((next ^ color) & 1);

@@ -1,4 +1,4 @@
-// Faxes are decoded here because libvips can only refuse a page with one bad line or else accept a truncated one too.
+// Casaba decodes faxes itself, because libvips cannot tolerate a bad line without also accepting a truncated page.
 import { corrupt } from '../errors.js';
 import type { TiffFile } from '../file.js';
 import type { TiffLayout } from '../layout.js';
@@ -11,7 +11,7 @@ const TWO_DIMENSIONAL = 1;
 /** This many bad lines are always tolerated. With more, a strip is refused once half of its lines are bad. */
 const TOLERATED_BAD_LINES = 4;
 
-/** A line was read, soundly or not; or the page has its end mark here; or the data runs out. */
+/** The outcome of reading one line of a fax. */
 type LineResult = 'sound' | 'wrong length' | 'bad code' | 'end of page' | 'end of data';
 
 export async function faxDecompressor(file: TiffFile, layout: TiffLayout): Promise<Decompressor> {
@@ -24,7 +24,7 @@ export async function faxDecompressor(file: TiffFile, layout: TiffLayout): Promi
     for (let row = 0; row < wantedRows; row++) {
       const result = readLine();
       if (result === 'end of page' || result === 'end of data') {
-        // A bad line may have swallowed the start of the next, so that many lines may be missing.
+        // Each bad line may have consumed the start of the next, so up to one line may be missing for each bad line.
         const explained = row > 0 && (result === 'end of page' || wantedRows - row <= badLines);
         if (!explained) throw corrupt('its fax data ends early');
         file.tolerateDamage('a fax page has fewer lines than its directory says', layout.entries);
@@ -75,7 +75,7 @@ function readTaggedLine(lines: FaxLines, twoDimensional: boolean): LineEnd {
   return twoDimensional && lines.readBit() === 0 ? lines.readDifferences() : lines.readRuns();
 }
 
-/** Each line follows an end-of-line code, by which the next is found again after damage. */
+/** Reads a Group 3 line. Each follows an end-of-line code, which lets reading resume after damage. */
 function readGroup3Line(lines: FaxLines, twoDimensional: boolean): LineResult {
   if (!lines.skipEndOfLine()) return 'end of data';
   const byDifferences = twoDimensional && lines.readBit() === 0;

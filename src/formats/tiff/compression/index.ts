@@ -18,7 +18,6 @@ import { unpackBits } from './packbits.js';
 import { decodeXz } from './xz.js';
 import { decodeZstd } from './zstd.js';
 
-/** An image whose chunks are to be decompressed. */
 export interface CompressedImage {
   readonly file: TiffFile;
   readonly layout: TiffLayout;

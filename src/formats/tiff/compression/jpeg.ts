@@ -43,13 +43,13 @@ const MAX_TABLES_BYTES = 64 * 1024;
 const isEightBitLossy = (frame: { bits: number; process: number }) =>
   frame.bits === 8 && frame.process <= PROCESS.progressive;
 
-/** Reads the shared tables, and compares the directory with the first chunk, which is believed where they differ. */
+/** Reads the shared tables, and compares the directory with the first chunk. Where they differ, the chunk wins. */
 export async function readJpegCoding(file: TiffFile, layout: TiffLayout, table: ChunkTable): Promise<JpegCoding> {
   const isJpeg = codecOf(layout) === 'jpeg';
   const tables = await readSharedTables(file, isJpeg ? layout.entries.get(TAG.jpegTables) : undefined);
   const saysYCbCr = layout.photometric === PHOTOMETRIC.yCbCr;
   const saysRgb = chunkSamples(layout) === 3 && !saysYCbCr;
-  // Pyramids of YCbCr tiles are the usual kind, and leave nothing in doubt, so they are spared the read.
+  // Tiled YCbCr, the usual kind, is unambiguous, so its first chunk need not be read.
   const frame = isJpeg && !(saysYCbCr && layout.tiled) ? await readFirstFrame(file, table) : undefined;
   if (!frame) return { tables, rgb: saysRgb, ordinary: layout.bits === 8, progressive: false };
 
@@ -88,7 +88,7 @@ export function jpegDecompressor(file: TiffFile, layout: TiffLayout, coding: Jpe
   if (chunkSamples(layout) % 2 === 1) {
     return oneByOne(async ({ bytes }, job) => rowsOf(await decodeJpeg(bytes, file, layout, coding, job), file, layout));
   }
-  // Only libtiff can be told to leave two or four components as they are.
+  // Chunks of two or four components go to libtiff, the only decoder that can leave them unconverted.
   const tables = Buffer.concat([START_OF_IMAGE, coding.tables, END_OF_IMAGE]);
   return viaLibtiff(layout, coding.tables.length > 0 ? [blob(TAG.jpegTables, tables)] : []);
 }

@@ -5,8 +5,8 @@ import { type StoredField, shorts, stripsToSharp } from '../writer.js';
 import type { Decompressor } from './decompressor.js';
 
 /**
- * Has sharp's libtiff decode the chunks, as the strips of one image that is described so that nothing converts their
- * samples. LogLuv is the exception: it comes back as sRGB.
+ * Decodes chunks with sharp's libtiff, by wrapping them as the strips of a TIFF whose tags cause no colour conversion.
+ * LogLuv is the exception: it comes back as sRGB.
  */
 export function viaLibtiff(layout: TiffLayout, fields: readonly StoredField[] = []): Decompressor {
   const { compression, chunk } = layout;

@@ -9,10 +9,10 @@ const WIDEST_CODE = 12;
 const TABLE_SIZE = 2 ** WIDEST_CODE;
 /** The output is preceded by the 256 single bytes, so that their codes are copied like any other. */
 const ROOTS = Buffer.from(Array.from({ length: CLEAR }, (_, byte) => byte));
-/** The last string may run past the end by its whole length, and its copy by two words more. */
+/** Spare output bytes. The last string may overrun the end by its whole length, and copying by words adds 8 more. */
 const SLACK = TABLE_SIZE + 8;
 
-/** For each code, the offset and the length of its string. It is used only between two clear codes, without a pause. */
+/** The offset and length of each code's string. Streams share the table, as decoding pauses only at a clear code. */
 const table = new Int32Array(2 * (TABLE_SIZE + 1));
 for (let code = 0; code < CLEAR; code++) table.set([code, 1], 2 * code);
 
@@ -21,7 +21,7 @@ interface LzwStream {
   readonly output: DataView;
   /** Before TIFF 5, codes were packed from the low bit up, and widened one code later. */
   readonly oldStyle: boolean;
-  /** Where the output is complete. */
+  /** The offset in `output` at which decoding stops. */
   readonly end: number;
   /** The next code starts `bit` bits into this byte of the input. */
   byte: number;
@@ -67,13 +67,13 @@ function decodeUntilClear(stream: LzwStream): boolean {
 
     const from = table[2 * code]!;
     const length = table[2 * code + 1]!;
-    // Most strings are short, and copying too much is quicker than asking how much.
+    // Four bytes are always copied, because most strings are short and testing the length first would be slower.
     output.setInt32(written, output.getInt32(from, true), true);
     for (let at = 4; at < length; at += 4) output.setInt32(written + at, output.getInt32(from + at, true), true);
-    // The newest string ends with the byte that has only just been written, which is also its first.
+    // The table's newest string overlaps its own copy. Its last byte, not yet written when read, equals its first.
     if (from + length > written) output.setUint8(written + length - 1, output.getUint8(from));
 
-    // The next string is this one and the byte that will follow it. In a full table it goes to a spare place.
+    // The next entry is this string plus the byte that follows it. If the table is full, it goes to a spare slot.
     table[2 * next] = written;
     table[2 * next + 1] = length + 1;
     if (next < TABLE_SIZE) next++;

@@ -38,7 +38,7 @@ export async function oldJpegDecompressor(
   table: ChunkTable,
 ): Promise<Decompressor> {
   const shared = await readSharedSegments(file, layout, table);
-  // Three components are always YCbCr, though some directories say RGB. To call them RGB keeps them as they are.
+  // Three components are always YCbCr, whatever the directory says. `rgb: true` stops the decoder converting them.
   const coding = { tables: Buffer.alloc(0), rgb: isPlainYCbCr(layout) };
   return oneByOne(async ({ bytes, rows }, job) => {
     const own = readSegments(bytes);
@@ -48,12 +48,12 @@ export async function oldJpegDecompressor(
   });
 }
 
-/** How many rows a chunk holds, from a count that shrinking has rounded. Only the last strip can be short. */
+/** The exact number of rows in a chunk, given an estimate that shrinking has rounded. Only the last strip is short. */
 function storedRows({ tiled, chunk, size }: TiffLayout, about: number): number {
   return tiled || about >= chunk.height ? chunk.height : size.height % chunk.height || chunk.height;
 }
 
-/** The segments of the stream that a tag points at and of the first chunk, and those made from tags if these lack any. */
+/** The JPEG segments that all chunks share. They come from the JPEG stream tag, the first chunk, or else other tags. */
 async function readSharedSegments(file: TiffFile, layout: TiffLayout, table: ChunkTable): Promise<Segment[]> {
   const integer = (tag: number) => file.integer(layout.entries.get(tag));
   const stream = { offset: (await integer(TAG.oldJpegStream)) ?? 0, length: await integer(TAG.oldJpegLength) };
@@ -61,7 +61,7 @@ async function readSharedSegments(file: TiffFile, layout: TiffLayout, table: Chu
   for (const { offset, length } of [stream, ...(await table.locate({ x: 0, y: 0, width: 1, height: 1 }))]) {
     if (offset === 0 || offset >= file.reader.size) continue;
     const head = await file.reader.read(offset, Math.min(length || MAX_HEADER_BYTES, MAX_HEADER_BYTES));
-    // The copies let go of the far larger buffer that was read.
+    // Each segment is copied, so that the far larger buffer that was read can be freed.
     found.push(...readSegments(head).segments.map(({ marker, body }) => ({ marker, body: Buffer.from(body) })));
   }
   const has = (marker: number) => found.some((segment) => segment.marker === marker);
@@ -112,7 +112,7 @@ async function describeComponents(file: TiffFile, layout: TiffLayout): Promise<S
   return [{ marker: MARKER.extended, body }];
 }
 
-/** The tables, one frame of at most `rows` and one scan. Of two frames or scans, the later counts. */
+/** A header of the tables, one frame of at most `rows` rows, and one scan. The last frame and scan given are used. */
 function headerOf(segments: readonly Segment[], rows: number): Segment[] {
   const isScan = ({ marker }: Segment) => marker === MARKER.startOfScan;
   const stated = segments.findLast(isFrame)!;
@@ -121,7 +121,7 @@ function headerOf(segments: readonly Segment[], rows: number): Segment[] {
   return [...tables, frame, scanOf(frame, segments.findLast(isScan), tables)];
 }
 
-/** A scan of all 64 coefficients, unless it is progressive or lossless. Some writers leave zeros in those fields. */
+/** The scan header. A sequential scan is set to cover all 64 coefficients, as some writers leave zeros there. */
 function scanOf(frame: Segment, stated: Segment | undefined, tables: readonly Segment[]): Segment {
   if (stated && frame.marker > MARKER.extended) return stated;
   // A stream's own tables are one pair for brightness and one for colour. Those from tags are a pair for each component.

@@ -29,7 +29,7 @@ export async function decodeXz(bytes: Buffer, length: number, meter: WorkMeter):
   return data.subarray(0, filled);
 }
 
-/** A copy with no delta filter, and a dictionary no larger than `length` needs. Its block header keeps its length. */
+/** A copy of the stream without its delta filter, and with a dictionary no larger than `length` needs. */
 function withPlainHeader(bytes: Buffer, length: number): { stream: Buffer; deltaDistance: number } {
   const stream = Buffer.from(bytes);
   const checksumAt = BLOCK_AT + 4 * (stream.readUInt8(BLOCK_AT) + 1) - CHECKSUM_BYTES;

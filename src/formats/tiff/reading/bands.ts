@@ -40,7 +40,6 @@ export function bandBytes(layout: TiffLayout, area: Region): number {
   return Math.min(decodedBytes(layout, area), bandHeight(layout, area) * rowCost(layout, area));
 }
 
-/** `area` cut into bands, from the top. */
 export function* bandsOf(layout: TiffLayout, area: Region, isLocal: boolean): Generator<Region> {
   const height = bandHeight(layout, area, isLocal ? BAND_BYTES.local : BAND_BYTES.remote);
   const bottom = area.y + area.height;

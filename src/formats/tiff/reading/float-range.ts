@@ -6,16 +6,16 @@ import { type SampleRange, UNIT_RANGE } from '../samples/channels.js';
 import { TAG } from '../tags.js';
 import type { StoredImage } from './stored-image.js';
 
-/** Of a larger image, evenly spread rows of tiles or strips with about this many pixels are measured. */
+/** About the most pixels that are read to measure a range. A larger image is sampled in evenly spread rows. */
 export const MEASURED_PIXELS = 16e6;
-/** A picture from 0 to 1 overshoots by up to this much once it has been sharpened or scaled. */
+/** Values meant to lie from 0 to 1 can overshoot by up to this much after sharpening or scaling. */
 const OVERSHOOT = 0.25;
 /** Programs mark missing data with the largest number that they have. No measurement comes near this. */
 const LARGEST_VALUE = 1e30;
 /** The pixels that are read for a measurement are not wanted, so they are averaged down to nearly nothing. */
 const DISCARDING_FACTOR = 64;
 
-/** The range of the tags for the lowest and highest samples, which may each have a value for every band. */
+/** The range that the SMinSampleValue and SMaxSampleValue tags state. Each may have a value for every band. */
 export async function statedRange(file: TiffFile, { entries, colors }: TiffLayout): Promise<SampleRange | undefined> {
   const lows = await file.numbers(entries.get(TAG.minSample), colors);
   const highs = await file.numbers(entries.get(TAG.maxSample), colors);
@@ -23,7 +23,7 @@ export async function statedRange(file: TiffFile, { entries, colors }: TiffLayou
   return high > low && high - low < LARGEST_VALUE ? [low, high] : undefined;
 }
 
-/** From the lowest to the highest value of the colours, unless they all lie about between 0 and 1. */
+/** The range from the lowest to the highest colour sample, or 0 to 1 if all samples lie roughly within that. */
 export async function measuredRange(image: StoredImage, full: TiffLayout): Promise<SampleRange> {
   const { size, chunk } = image.layout;
   const missing = await missingValue(image.file, full);

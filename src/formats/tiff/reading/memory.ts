@@ -9,13 +9,13 @@ import { BATCH_BYTES, isReadByRows } from './pieces.js';
 import type { ReadPlan } from './plan.js';
 import { scaledLayout } from './scaling.js';
 
-/** About this much of the buffers that a read has finished with can wait for the garbage collector. */
+/** About this many bytes of a read's discarded buffers can be waiting for the garbage collector. */
 const UNCOLLECTED = 64 * 1024 * 1024;
-/** Noise comes out of a compressor about this much larger than it went in. */
+/** Compressing noise can expand it by about this factor. */
 const WORST_SWELLING = 1.4;
 /** While it streams, libvips keeps about this many rows of tiles, or this many lines of an image in strips. */
 const [STREAMED_TILE_ROWS, STREAMED_LINES] = [4, 512];
-/** The colour engine holds a slice as samples, as a TIFF of them, in floating point and as sRGB. */
+/** libvips's colour conversion holds a slice four times: as samples, as a TIFF, in floating point and as sRGB. */
 const COLOR_ENGINE_BYTES_PER_PIXEL = 16;
 
 export interface MemoryInputs {
@@ -52,7 +52,7 @@ function memoryToRead({ shrink, stored, area }: ReadPlan, inputs: MemoryInputs):
   const slicePixelBytes = needsColorEngine(space) ? COLOR_ENGINE_BYTES_PER_PIXEL : channelsOf(layout);
   const slice = Math.min(areaOf(stored), slicePixels(space) + stored.width) * slicePixelBytes;
   const bands = decodedBytes(scaled, stored) / band;
-  // LZW is decoded into buffers that are used again.
+  // LZW leaves no garbage, because it is decoded into reused buffers.
   const garbage = codecOf(layout) === 'lzw' ? 0 : Math.min(UNCOLLECTED, (bands - 1) * (band + compressed + slice));
   // Several codecs work on a copy of their input.
   return result + band + 2 * compressed + slice + codecMemory(inputs, shrink) + garbage;
@@ -68,7 +68,7 @@ function codecMemory({ layout, jpeg }: MemoryInputs, shrink: number): number {
   switch (codecOf(layout)) {
     case 'zstd':
     case 'lzma':
-      // Their windows are bounded by the power of two above the chunk's size.
+      // The window of Zstandard or LZMA is limited to the power of two above the chunk's size.
       return 2 * chunkBytes(layout);
     case 'jpeg':
     case 'oldJpeg':
@@ -80,7 +80,7 @@ function codecMemory({ layout, jpeg }: MemoryInputs, shrink: number): number {
       return (10 * samples) / shrink ** 2;
     case 'webp':
     case 'sgiLog':
-      // libtiff decodes these to 32-bit samples or pixels, which libvips then copies.
+      // libtiff decodes WebP and SGI log to 32-bit samples or pixels, which libvips then copies.
       return 8 * samples;
     default:
       return 0;

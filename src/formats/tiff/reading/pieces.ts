@@ -99,7 +99,7 @@ function* inBatches(places: readonly Place[]): Generator<Place[]> {
   if (first < places.length) yield places.slice(first);
 }
 
-/** A chunk that reaches past the end of the file is tried in case only its length is wrong. If it fails, it was cut. */
+/** A chunk that overruns the file is still tried, as only its length may be wrong. A failure means truncation. */
 function reportTruncation(error: unknown, { file }: PieceSource, ranges: readonly ByteRange[]): never {
   const isCut = file.isFaulty && ranges.some(({ offset, length }) => offset + length === file.reader.size);
   throw isCut && hasCode(error, 'SOURCE_CORRUPT') ? truncated('a tile or strip') : error;
@@ -109,7 +109,7 @@ async function decompressChunks(source: PieceSource, chunks: readonly Chunk[], j
   const { layout, decompress, yCbCr } = source;
   if (yCbCr && areaOf(yCbCr.block) > 1) return decompressSubsampled(source, chunks, yCbCr, job);
   const decoded = await decompress(chunks, job);
-  // A picture's own size is checked where it is unpacked, since it may rightly leave out the padding of an edge tile.
+  // JPEG-like chunks may omit an edge tile's padding, so their size is checked later, when they are unpacked.
   const isShort = ({ data, stride }: Rows, index: number) => data.length < stride * chunks[index]!.wantedRows;
   if (!holdsPictures(layout) && decoded.some(isShort)) throw corrupt('a tile or strip has too few pixels');
   return decoded;
@@ -139,7 +139,7 @@ async function readRows({ layout, table }: PieceSource, area: Region, plane: num
   const { chunk } = layout;
   const stride = chunkStride(layout);
   const pixelBits = chunkSamples(layout) * layout.bits;
-  // Every eighth pixel starts on a byte, at any depth.
+  // The left edge is rounded down to a multiple of 8 pixels, which starts on a byte boundary at any depth.
   const left = area.x - (area.x % 8);
   const narrowWidth = area.x + area.width - left;
   const narrowStride = Math.ceil((narrowWidth * pixelBits) / 8);

@@ -20,7 +20,7 @@ import { mostChunkShrink, scaledLayout } from './scaling.js';
 import { sharpReads } from './streaming.js';
 
 const MB = 1024 * 1024;
-/** Pixels of up to this size are simply decoded into memory. Larger ones are averaged, if the request allows. */
+/** A region of up to this many bytes is decoded into memory. A larger region is averaged, if the request allows. */
 const SMALL_BYTES = 16 * MB;
 /** Up to this size, pixels are still decoded into memory where that is quicker than streaming them. */
 const LARGE_BYTES = 64 * MB;
@@ -39,16 +39,16 @@ const QUICK_CODECS = new Set<CodecName | undefined>(['lzw']);
 export interface ReadPlan {
   /** How many times smaller the level's chunks are decoded. */
   readonly shrink: number;
-  /** The part of that smaller level to read. */
+  /** The region to read, in pixels of the level after `shrink`. */
   readonly stored: Region;
-  /** How many times smaller again it is made by averaging. */
+  /** How many times smaller the decoded pixels are then made by averaging. */
   readonly factor: number;
   /** The resolution of the result, and the part of it that the pixels hold. */
   readonly level: Level;
   readonly area: Region;
   /** The level is left for sharp to stream from the file, and the fields above are not used. */
   readonly stream: boolean;
-  /** The level is streamed only because the request can be repeated, should libtiff refuse data that Casaba reads. */
+  /** Whether streaming relies on the request being retried if libtiff refuses data that Casaba can read. */
   readonly tentative: boolean;
 }
 
@@ -104,7 +104,7 @@ function worthStreaming(source: StoredLevel, area: Region, factor: number, mayFa
   // libvips gives up on a fax at its first bad line.
   if (codecOf(layout) === 'fax') return false;
   const hasHugeStrips = !layout.tiled && band > LARGE_BYTES;
-  // Pixels that have to go through sharp anyway get there sooner if it reads them itself, unless that takes a download.
+  // A tentative request (`mayFail`) goes through sharp anyway, so streaming is quicker unless it needs a download.
   const isQuickerHere = QUICK_CODECS.has(codecOf(layout)) && (remote || !mayFail);
   const fitsInMemory = bytes <= SMALL_BYTES || (isQuickerHere && result <= LARGE_BYTES);
   if (fitsInMemory && !hasHugeStrips) return false;

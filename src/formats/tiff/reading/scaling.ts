@@ -14,7 +14,7 @@ const SHRINKS: Partial<Record<CodecName, readonly number[]>> = {
 /** The most that an image's chunks can be shrunk as they are decoded, and still meet at whole pixels. */
 export function mostChunkShrink(layout: TiffLayout): number {
   const { size, chunk, tiled, photometric } = layout;
-  // An average means nothing for a palette's indexes or across the zero of Lab's signed samples, and alpha weighs it.
+  // Plain averaging is wrong for palette indexes, for Lab's signed samples, and for colours with alpha.
   const canBeAveraged = photometric !== PHOTOMETRIC.palette && photometric !== PHOTOMETRIC.cieLab && !layout.alpha;
   if (!canBeAveraged || chunkSamples(layout) % 2 === 0) return 1;
   const fits = (shrink: number) =>
@@ -24,7 +24,7 @@ export function mostChunkShrink(layout: TiffLayout): number {
   return SHRINKS[codecOf(layout)!]?.find(fits) ?? 1;
 }
 
-/** The image as it is with its chunks shrunk. A last part pixel is left out, as it would be mixed with padding. */
+/** The layout after its chunks are shrunk. A partial last pixel is left out, as it would be mixed with padding. */
 export function scaledLayout(layout: TiffLayout, shrink: number): TiffLayout {
   if (shrink === 1) return layout;
   const { width, height } = layout.size;

@@ -26,7 +26,7 @@ export interface ImageRead {
   readonly shrink?: number;
   /** The area to read, in the pixels of the shrunk image. */
   readonly area: Region;
-  /** Each square of this many of those pixels a side is then averaged into one. */
+  /** The side of the squares of decoded pixels that are each averaged into one pixel. */
   readonly factor?: number;
   readonly samples?: SampleRequest | undefined;
   readonly signal?: AbortSignal | undefined;
@@ -107,7 +107,7 @@ export class StoredImage {
     if (bandBytes(layout, area) > LIMITS.rasterBytes) {
       throw overLimit('bytes in a strip or a row of tiles', LIMITS.rasterBytes);
     }
-    // Pictures are cut to 8 bits as they are decoded, so a window on deeper ones has to be applied there.
+    // JPEG-like chunks are cut to 8 bits as they are decoded, so the decompressor has to apply any window.
     const window = holdsPictures(layout) && layout.bits !== 8 ? samples?.window : undefined;
     const unpacker = samples
       ? await this.#unpackerFor(window ? { ...samples, window: undefined } : samples)

@@ -34,7 +34,7 @@ export interface SampleRequest extends SampleChoice {
 /** The values that become black and white. */
 export type SampleRange = readonly [low: number, high: number];
 
-/** Inverting the top bit moves between signed values and those that count from the lowest. */
+/** The masks for inverting a byte. Inverting the sign bit converts between signed and offset (unsigned) values. */
 const [SIGN_BIT, ALL_BITS] = [0x80, 0xff];
 export const UNIT_RANGE: SampleRange = [0, 1];
 /** The ranges of L, a and b in floating point. */
@@ -79,7 +79,7 @@ export function lookupBytes({ bits, format, colors, photometric }: TiffLayout): 
   return needsTables && bits <= DEEPEST_TABLE ? (colors + 3) * 2 ** bits : 0;
 }
 
-/** The bits to invert in a sample's highest byte. A value that was placed in a range already counts from the lowest. */
+/** The bits to invert in a sample's highest byte. A value that was scaled to a range is already unsigned. */
 function flipOf(
   layout: TiffLayout,
   { format }: SampleType,
@@ -92,7 +92,7 @@ function flipOf(
   const isInverted = photometric === PHOTOMETRIC.minIsWhite || (photometric === PHOTOMETRIC.separated && colors === 1);
   const isLab = isColor && colorSpaceOf(layout) === 'lab';
   const arrivesSigned = !hasRange && (isLab ? sample > 0 && photometric === PHOTOMETRIC.cieLab : format === 'signed');
-  // The colour engine wants Lab's a and b signed.
+  // libvips takes Lab's a and b as signed values.
   const leavesSigned = isLab && sample > 0 && !isBand;
   return (isColor && isInverted ? ALL_BITS : 0) ^ (arrivesSigned === leavesSigned ? 0 : SIGN_BIT);
 }
@@ -105,7 +105,7 @@ function converterOf(
   byte: number,
   flip: number,
 ): Converter {
-  // Inverting applies to every byte, but a change of sign only to the highest.
+  // Inverting all bits applies to every byte of a sample, but inverting the sign only to its highest byte.
   const ownFlip = byte === 0 ? flip : flip & 1 ? ALL_BITS : 0;
   if (!range && type.bits % 8 === 0) return byteConverter(type, Math.min(byte, type.bits / 8 - 1), ownFlip);
   const [white, shift] = [2 ** (8 * size) - 1, 8 * (size - 1 - byte)];
@@ -113,7 +113,7 @@ function converterOf(
   const scale = white / (high - low);
   const scaled = (value: number) => Math.min(Math.max((value - low) * scale + 0.5, 0), white);
   if (range) return valueConverter(type, (value) => (scaled(value) >> shift) ^ ownFlip);
-  // Fewer bits are spread over the whole range, and of more the lowest are dropped.
+  // A sample with too few bits is scaled up to the full range, and a sample with too many loses its lowest bits.
   const surplus = type.bits - 8 * size;
   const byteOf = (code: number) => ((surplus > 0 ? code >> surplus : scaled(code)) >> shift) ^ ownFlip;
   return valueConverter({ ...type, format: 'unsigned' }, byteOf);

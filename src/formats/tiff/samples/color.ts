@@ -14,7 +14,7 @@ export interface ColorModel {
   readonly yCbCr?: YCbCr | undefined;
 }
 
-/** False if the 8-bit samples are already the pixels of a Raster. */
+/** Whether the 8-bit samples need converting before they are the pixels of a Raster. */
 export function changesSamples({ space, premultiplied, yCbCr }: ColorModel): boolean {
   return yCbCr !== undefined || premultiplied === true || needsColorEngine(space);
 }
@@ -24,7 +24,7 @@ export function needsColorEngine(space: ColorModel['space']): boolean {
   return space === 'cmyk' || space === 'lab';
 }
 
-/** How many pixels to convert at a time: a few milliseconds of work here, or enough to be worth starting the engine. */
+/** How many pixels to convert at a time: a few milliseconds of work, or more to repay the cost of calling libvips. */
 export function slicePixels(space: ColorModel['space']): number {
   return (needsColorEngine(space) ? 2048 : 256) * 1024;
 }

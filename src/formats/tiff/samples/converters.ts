@@ -6,7 +6,7 @@ import type { TiffLayout } from '../layout.js';
 interface SampleRun {
   readonly from: Buffer;
   readonly rowStart: number;
-  /** In samples, from the start of the row. */
+  /** The index of the first sample to convert, from the start of the row. */
   readonly first: number;
   readonly step: number;
   readonly count: number;
@@ -46,7 +46,7 @@ export function valueConverter(type: SampleType, byteOf: (value: number) => numb
   return type.bits === 16 ? shortConverter(type, table) : packedConverter(type, table);
 }
 
-/** Shows each floating-point sample's value to `see`, and makes no picture. */
+/** A converter that passes each floating-point sample's value to `see`, and writes only zeros. */
 export function observer(type: SampleType, see: (value: number) => void): Converter {
   return wideConverter(type, (value) => {
     see(value);

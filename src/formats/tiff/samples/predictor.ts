@@ -70,13 +70,13 @@ const SLICE_BYTES = 64 * 1024;
 /** The kernel reads and writes whole vectors, and so a little past the last row. */
 const OUTPUT_AT = SLICE_BYTES + 64;
 
-/** The RGB predictor's kernel has memory of its own, because it cannot wait for the workspace. */
+/** The RGB predictor's kernel has its own memory, because it runs synchronously and cannot wait for the Workspace. */
 const rgbKernel = loadOnce(() => {
   const kernels = loadKernels(2 * OUTPUT_AT);
   return { kernels, bytes: new Uint8Array(kernels.memory) };
 });
 
-/** Undoes the predictor of 8-bit RGB, the usual case, with SIMD. It spoils a row past `length`. False if it cannot. */
+/** Undoes the predictor of 8-bit RGB with SIMD, or returns false. It may overwrite a row's bytes past `length`. */
 function addTriples(rows: Buffer, stride: number, length: number): boolean {
   const loaded = rgbKernel();
   if (!loaded || stride > SLICE_BYTES) return false;

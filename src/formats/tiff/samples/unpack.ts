@@ -34,7 +34,7 @@ export class Unpacker {
 
   /** The channels of a piece that is exactly `area`, in the buffer that it was decompressed into. */
   inPlace({ region, rows }: Piece, area: Region): Buffer | undefined {
-    // Uncompressed rows belong to the reader.
+    // Uncompressed rows are in the reader's own buffer, so they must not be changed or handed on.
     if (!this.verbatim || codecOf(this.layout) === 'none' || !rows) return undefined;
     const { data, stride } = rows;
     const fits = stride === area.width * this.channels.length && data.length === stride * area.height;

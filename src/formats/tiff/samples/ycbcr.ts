@@ -18,7 +18,7 @@ export interface YCbCr {
 export async function readYCbCr(file: TiffFile, layout: TiffLayout): Promise<YCbCr> {
   const { entries, planar, samples } = layout;
   const usual = planar ? 1 : 2;
-  // The decoder of a picture has already given each pixel its own chroma.
+  // A JPEG-like codec has already upsampled the chroma, so the subsampling tag no longer applies.
   const subsampling =
     holdsPictures(layout) && !planar ? [1, 1] : await file.numbers(entries.get(TAG.yCbCrSubsampling), 2);
   const [width = usual, height = usual] = subsampling;
@@ -29,7 +29,7 @@ export async function readYCbCr(file: TiffFile, layout: TiffLayout): Promise<YCb
   // The defaults are those of ITU-R BT.601, over the full range of a byte.
   const [red = 0.299, green = 0.587, blue = 0.114] = await file.numbers(entries.get(TAG.yCbCrCoefficients), 3);
   const stated = [...(await file.numbers(entries.get(TAG.referenceBlackWhite), 6))];
-  // Some writers give the values for RGB, by which chroma could never be negative.
+  // Some writers give the reference values of RGB, with chroma centred on 0. Those are replaced by the defaults.
   const isPossible = stated.length === 6 && stated[2]! > 0 && stated[4]! > 0;
   const reference = isPossible ? stated : [0, 255, 128, 255, 128, 255];
   return { block: { width, height }, weights: [red, green, blue], reference };
