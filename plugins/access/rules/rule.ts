@@ -5,7 +5,20 @@ import { compileNetworks } from './networks.js';
 import { type Naming, type Pattern, readPattern } from './pattern.js';
 
 const REQUIREMENTS = ['clickthrough', 'login', 'network', 'kiosk', 'signature', 'deny'] as const;
-const FIELDS = 'match, require, otherwise, status, groups, domains, claims, networks, listed, label, text, button';
+const FIELDS = [
+  'match',
+  'require',
+  'otherwise',
+  'status',
+  'groups',
+  'domains',
+  'claims',
+  'networks',
+  'listed',
+  'label',
+  'text',
+  'button',
+];
 const DENY_STATUSES = ['403', '404', '410', '451'];
 
 export type Requirement = (typeof REQUIREMENTS)[number];
@@ -22,7 +35,7 @@ export interface Rule {
   readonly status: number;
   /** If there are groups, a visitor who logs in must be in one of them. */
   readonly groups: readonly string[];
-  /** If there are domains, the visitor must also have a verified e-mail address at one of them. They are in lower case. */
+  /** If there are domains (in lower case), the visitor must also have a verified e-mail address at one of them. */
   readonly domains: readonly string[];
   /** The visitor must also have each of these claims, with one of its values. */
   readonly claims: readonly (readonly [name: string, values: readonly string[]])[];
@@ -45,10 +58,10 @@ export function readRule(raw: unknown, number: number, naming: Naming = {}): Rul
     throw new Error("expected a rule such as { match: 'staff/**', require: login }");
   }
   const written = raw as Written;
-  const stray = Object.keys(written).find((name) => !FIELDS.split(', ').includes(name));
+  const stray = Object.keys(written).find((name) => !FIELDS.includes(name));
   if (stray !== undefined) {
     const hint = written[stray] === null ? '. Put a text that holds a comma in quotes' : '';
-    throw new Error(`${quote(stray)} is not one of ${FIELDS}${hint}`);
+    throw new Error(`${quote(stray)} is not one of ${FIELDS.join(', ')}${hint}`);
   }
   const [globs, required] = [listOf(written, 'match'), listOf(written, 'require')];
   if (globs.length === 0 || required.length === 0) throw new Error('it needs both match and require');
