@@ -62,7 +62,7 @@ async function sign(context: Context): Promise<CommandResult> {
 
 function endpointUrl(config: AccessConfig, isForManifest: boolean, baseUrl: string | undefined): string {
   const names = isForManifest ? ['presentation'] : ['iiif.3', 'iiif.2', 'iiif.1'];
-  // Every protocol's keys have the shape of IIIF's.
+  // The cast is safe, because every protocol's section has the keys of endpoint.iiif.3 that are read here.
   const sections = names.map((name) => `endpoint.${name}` as 'endpoint.iiif.3');
   const section = sections.find((one) => config.get(`${one}.enabled`));
   if (!section) throw new CasabaError('BAD_CONFIG', `This link needs ${sections[0]}.enabled to be true.`);

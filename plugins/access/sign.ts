@@ -10,7 +10,7 @@ export interface LinkOptions {
   readonly secret: string;
   /** The public URL of the endpoint, such as `https://images.example.org/iiif/3`. */
   readonly endpoint: string;
-  /** An identifier that ends in a slash is a folder. Its link is to the manifest, so `endpoint` is that of manifests. */
+  /** An image, or a folder if it ends in a slash. A folder's link is to its manifest, under the manifest `endpoint`. */
   readonly identifier: string;
   /** Seconds from now, a time such as `30m`, `1h` or `7d`, or a moment. */
   readonly expires: number | string | Date;

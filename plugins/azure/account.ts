@@ -2,7 +2,7 @@ import { CasabaError, type PluginContext } from '../../src/plugin.js';
 import { accountUrl, isEndpoint, splitEndpoint } from './endpoints.js';
 import type { AzureKeys, AzureSection } from './keys.js';
 
-/** An account and its login, which is the first of `key`, `sas` and `anonymous` that is set, or DefaultAzureCredential. */
+/** An account. It signs in with the first of `key`, `sas` and `anonymous` that is set, or DefaultAzureCredential. */
 export interface Account {
   /** The account's URL has no query, and so holds no secret. */
   readonly url: string;

@@ -30,7 +30,6 @@ function lastUse(accessed: Date | undefined, modified: Date | undefined): number
   return Math.max(accessed?.getTime() ?? 0, modified?.getTime() ?? Date.now());
 }
 
-/** The place in the store where a cache keeps its entries. */
 interface BlobFolder {
   readonly container: Container;
   /** The start of every name. It is empty, or ends in a slash. */
@@ -45,7 +44,7 @@ function folderOf({ config }: CacheContext<AzureKeys>, clients: AzureClients): B
   return { container, prefix: folder ? `${folder}/` : '' };
 }
 
-/** The blobs below a cache's prefix. Entries expire by last access where the account tracks it, and else by last change. */
+/** Keeps a cache's entries as blobs. They expire by last access if the account tracks it, and else by last change. */
 export class AzureStore implements FileStore {
   readonly files = this;
   readonly #folder: () => BlobFolder;

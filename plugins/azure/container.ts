@@ -7,7 +7,6 @@ import type { AzureClients } from './clients.js';
 
 const MAX_NAME_LENGTH = 1024;
 
-/** A container, and the way to read from it. */
 export interface Container {
   readonly name: string;
   readonly account: Account;

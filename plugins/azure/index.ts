@@ -24,7 +24,7 @@ export default definePlugin({
     const isBasic = config.get('source.AzureBlobStorageSource.lookup_strategy') === 'BasicLookupStrategy';
     if (!isBasic || !isChosenSource(config, ...Object.keys(sources))) return [];
     if (!config.get(key)) return [`AzureBlobStorageSource needs ${key}.`];
-    // This throws BAD_CONFIG, which counts as a fault, for settings that name no account.
+    // configuredAccount throws BAD_CONFIG if the settings name no account, and that is reported as a fault.
     configuredAccount(config, 'source.AzureBlobStorageSource');
     return [];
   },

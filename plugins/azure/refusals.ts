@@ -33,7 +33,7 @@ export function adviceFor(code: string | undefined, section: AzureSection): stri
     case 'ContainerNotFound':
     case 'InvalidResourceName':
       return `Check ${section}.container_name.`;
-    // This is how a private container answers someone who has not signed in.
+    // A private container answers an anonymous request with one of these three codes.
     case 'ResourceNotFound':
     case 'NoAuthenticationInformation':
     case 'PublicAccessNotPermitted':
@@ -45,7 +45,7 @@ export function adviceFor(code: string | undefined, section: AzureSection): stri
   }
 }
 
-/** Throws a failed read as the server's readers expect it. */
+/** Rethrows the SDK's error for a failed read. Azure's refusals become origin errors, which decide about retries. */
 export function failRead(error: unknown): never {
   const refusal = refusalOf(error);
   if (!refusal) throw signInError(error) ?? error;
@@ -62,7 +62,7 @@ export function failCache(error: unknown): never {
   throw signInError(error) ?? new CasabaError('ORIGIN_FAILED', sentences.filter(Boolean).join(' '));
 }
 
-/** A clear error if no token could be had, or undefined for any other fault. */
+/** A clear error if DefaultAzureCredential could not sign in, or undefined for any other fault. */
 function signInError(error: unknown): CasabaError | undefined {
   if (!/Authentication|CredentialUnavailable/.test((error as Error).name)) return undefined;
   return new CasabaError('BAD_CONFIG', 'No Azure account key is set, and DefaultAzureCredential could not sign in.');

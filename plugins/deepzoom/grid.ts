@@ -2,7 +2,7 @@ import { CasabaError, type Config, type CoreKeys, type PageView, type Region, ty
 import { regionBetween } from '../../src/plugin-unstable.js';
 import type { DeepZoomKeys } from './keys.js';
 
-/** A tile's side is the stored tile's if that is square and large enough. It is halved until the size limits allow it. */
+/** The tile side: that of the stored tiles if they are square and large enough, halved until the limits allow it. */
 export function tileSideOf(
   { page: { tileSize } }: Pick<PageView, 'page'>,
   config: Config<CoreKeys & DeepZoomKeys>,

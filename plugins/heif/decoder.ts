@@ -29,7 +29,6 @@ import type * as jobs from './jobs.js';
 import type { HeifKeys } from './keys.js';
 import { findLibheif, LIBHEIF } from './package.js';
 
-/** What the HEIF decoders of one server share. */
 interface Shared extends Pick<CodecContext<HeifKeys>, 'config'> {
   readonly library: string;
   readonly pool: WorkerPool<typeof jobs>;

@@ -1,4 +1,4 @@
-// What the HEIF threads run.
+// The jobs that the HEIF worker threads run.
 import type { Size } from '../../src/plugin.js';
 import type { WorkerTools } from '../../src/plugin-unstable.js';
 import { HeifFile } from './libheif.js';
@@ -23,12 +23,12 @@ export interface HeifPicture extends Size {
 }
 
 const READ_BYTES = 4 * 1024 * 1024;
-// The next four are values of heif_colorspace, heif_chroma and heif_channel.
+// These constants are values of libheif's heif_colorspace, heif_chroma and heif_channel.
 const RGB = 1;
 const INTERLEAVED_RGB = 10;
 const INTERLEAVED_RGBA = 11;
 const INTERLEAVED_CHANNEL = 10;
-/** Where a heif_color_profile_nclx has its two codes. */
+/** The offsets of the primaries code and the transfer code in a heif_color_profile_nclx. */
 const PRIMARIES_AT = 4;
 const TRANSFER_AT = 8;
 
@@ -70,7 +70,7 @@ export function metadata({ source, page }: { source: HeifInput; page: number }, 
       if (!kind || blocks[kind]) continue;
       const size = file.call('heif_image_handle_get_metadata_size', handle, id);
       const data = readBlock(file, size, (into) => file.attempt('heif_image_handle_get_metadata', handle, id, into));
-      // EXIF starts with the count of bytes that lie between those four and its TIFF header.
+      // An EXIF block starts with a four-byte count of further bytes to skip before its TIFF header.
       if (data && data.length > 4)
         blocks[kind] = kind === 'exif' ? data.slice(4 + Buffer.from(data).readUInt32BE()) : data;
     }

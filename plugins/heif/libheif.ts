@@ -20,7 +20,7 @@ export class HeifFile {
   readonly context: number;
   readonly #module: Module;
   readonly #result: number;
-  /** What to free when the file is closed, in the order in which it was taken. */
+  /** Each allocation to free when the file is closed, with its release function, oldest first. */
   readonly #held: (readonly [release: string, address: number])[] = [];
 
   constructor(

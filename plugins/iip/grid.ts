@@ -9,7 +9,7 @@ export class Grid {
   readonly sizes: readonly Size[];
   readonly #full: Size;
 
-  /** IIP counts from the smallest level that a tiled TIFF stores. Otherwise the count starts at one tile. */
+  /** Resolution 0 is a tiled TIFF's smallest stored level under IIP, and otherwise the level that fits in one tile. */
   constructor({ image, page, size }: PageView, protocol: 'iip' | 'zoomify' = 'iip') {
     const { tileSize, levels } = page;
     const isTiff = image.info.format === 'tif';

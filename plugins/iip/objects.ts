@@ -3,7 +3,6 @@ import { quote } from '../../src/plugin-unstable.js';
 import { Grid } from './grid.js';
 import type { IipKeys } from './keys.js';
 
-/** Answers OBJ, with a line for each object. */
 export async function answerObjects(call: ProtocolCall<IipKeys>, names: readonly string[]): Promise<void> {
   const view = await call.describe(await call.identify());
   const known = objectsOf(view);

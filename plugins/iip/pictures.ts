@@ -17,7 +17,6 @@ type Call = ProtocolCall<IipKeys>;
 
 const UNBOUNDED = 1e9;
 
-/** Answers JTL and CVT. */
 export async function answerPicture(call: Call, commands: IipCommands, output: IipOutput): Promise<void> {
   const { mirror, degrees, quality } = commands;
   const isTile = 'tile' in output;
@@ -42,7 +41,7 @@ export async function answerPicture(call: Call, commands: IipCommands, output: I
   });
 }
 
-/** CVT fits its region into WID and HEI, or else into the image's size. Size limits reduce it, as IIPImage's MAX_CVT does. */
+/** CVT fits its region into WID and HEI, or else the image's size. Size limits reduce it, like IIPImage's MAX_CVT. */
 function cropAndScale({ config }: Call, { region, width, height }: IipCommands, { size, meta }: PageView) {
   const box = width || height ? { width: width || UNBOUNDED, height: height || UNBOUNDED } : size;
   const mayEnlarge = !meta.scaleConstraint && (config.get('max_scale') || Infinity) > 1;

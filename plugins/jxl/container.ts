@@ -19,7 +19,7 @@ interface Payload extends ByteRange {
 }
 
 const MAX_BOXES = 10_000;
-/** A part of the codestream starts with its number, a compressed box with its real type, and EXIF with an offset. */
+/** The length of the field that starts some boxes: a codestream part's number, a compressed type or an EXIF offset. */
 const PREFIX_BYTES = 4;
 /** The bit that is set in the number of the codestream's last part. */
 const LAST_PART = 0x8000_0000;

@@ -28,15 +28,14 @@ import type { JxlHeader } from './jobs.js';
 import type { JxlKeys } from './keys.js';
 import { createPool, type Pool, THREAD_BYTES } from './pool.js';
 
-/** What the JPEG XL decoders of one server share. */
 interface Shared extends Pick<CodecContext<JxlKeys>, 'config'> {
   readonly pool: Pool;
   readonly rasters: RasterCache;
 }
 
-/** libjxl makes a profile for every picture. Those that it gives these names say no more than no profile does. */
+/** The names that libjxl gives the profiles it makes up for sRGB pictures. Such a profile is as good as none. */
 const SRGB_NAME = /^(sRGB|(RGB_D65_SRG|Gra_D65)_\w{3}_SRG)$/;
-/** The strips that the result is copied from stay until the garbage collector finds them. */
+/** The result counts twice, because the strips that it is copied from stay until they are garbage collected. */
 const RESULT_COPIES = 2;
 /** jxl-oxide holds each channel in 32-bit samples, as it is decoded, as it is blended and as it is written. */
 const OXIDE_SAMPLE_BYTES = 12;

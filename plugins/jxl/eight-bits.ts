@@ -4,7 +4,7 @@ import type { Image, VipsLibrary } from './load.js';
 export const WHITE = 255;
 const DEEP_WHITE = 65_535;
 
-/** Scales samples to 8 bits. Unless samples are chosen or `isLinear`, the values keep their meaning and their profile. */
+/** Scales samples to 8 bits. The source's profile stays valid unless `samples` are chosen or `isLinear` is set. */
 export function toEightBits(vips: VipsLibrary, stored: Image, isLinear: boolean, samples: SampleChoice = {}): Image {
   const { bands, window } = samples;
   // libvips stretches samples over the whole range of its format, whereas a window is in the file's own values.

@@ -1,11 +1,11 @@
-// Reads what libvips does not tell from the start of a JPEG XL codestream. The fields are those of ISO/IEC 18181-1, annex D.
+// Reads the fields of a JPEG XL codestream's header (ISO/IEC 18181-1, annex D) that libvips does not report.
 
 export interface CodestreamHeader {
   /** The kinds of the channels beside the colours. */
   readonly extraChannels: readonly number[];
   /**
-   * libjxl gives a lossy picture that has an ICC profile in linear light, where 8 bits are too few for the shadows. The
-   * depth in such a header is only advice on output, and setting the bits at these places raises it.
+   * Positions of header bits to set, so that libjxl gives more than 8 bits. It decodes a lossy picture with an ICC
+   * profile to linear light, where 8 bits are too few for shadows. The header's depth affects only the output.
    */
   readonly deepeningBits: readonly number[];
 }
@@ -79,7 +79,7 @@ export function readCodestreamHeader(start: Uint8Array): CodestreamHeader {
   const isLossy = fields.flag();
   const hasProfile = !fields.flag() && fields.flag();
   if (!isLossy || !hasProfile || depth.bits > 8) return { extraChannels, deepeningBits: [] };
-  // The form for 8 bits becomes that for 12, and a depth that is spelt out becomes 16.
+  // Setting these bits turns the short code for a depth of 8 into that for 12, and an explicit depth into 16.
   return { extraChannels, deepeningBits: (depth.isSpeltOut ? [2, 3, 4, 5] : [1]).map((bit) => depthForm + bit) };
 }
 

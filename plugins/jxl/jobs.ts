@@ -1,4 +1,4 @@
-// What the JPEG XL threads run. sharp's libvips is built without libjxl, so this uses a WebAssembly libvips that has it.
+// The jobs of the JPEG XL worker threads. They use a WebAssembly libvips, because sharp's is built without libjxl.
 import Vips from 'wasm-vips';
 import type { Raster, SampleChoice, Size } from '../../src/plugin.js';
 import type { WorkerTools } from '../../src/plugin-unstable.js';
@@ -17,7 +17,7 @@ export interface JxlHeader extends Size {
   readonly frames: number;
   /** The bytes of a pixel as libjxl gives it. */
   readonly decodedBytes: number;
-  /** How many channels the file has, if that is more than libvips can load. Its pixels then come upright and in sRGB. */
+  /** The file's channel count, if that is more than libvips can load. jxl-oxide then gives upright sRGB pixels. */
   readonly storedChannels?: number;
 }
 

@@ -4,9 +4,9 @@ import type * as jobs from './jobs.js';
 
 export type Pool = WorkerPool<typeof jobs>;
 
-/** The memory of a thread that has loaded wasm-vips, with the threads that this starts, before it holds any pixels. */
+/** The memory of a thread that has loaded wasm-vips, including wasm-vips's own threads, before it holds any pixels. */
 export const THREAD_BYTES = 130 * 1024 * 1024;
-// These threads are too large to keep many of, or for long.
+// A JPEG XL thread takes much memory, so the pool keeps few and ends them soon.
 const MAX_THREADS = 2;
 const IDLE_MS = 10_000;
 

@@ -19,7 +19,7 @@ export function countForWorkers(): void {
   new RateLimiterClusterMaster();
 }
 
-/** Counts what each client has spent in its current minute. The counts are in Redis if it is set, and else in this server. */
+/** Counts what each client has spent in its current minute, in Redis if that is configured and else in memory. */
 export async function openCounters({ config, log }: LimitsContext, isWorker: boolean) {
   const url = config.get('limits.redis_url');
   const redis = url ? await connect(url, log) : undefined;
@@ -38,7 +38,7 @@ export async function openCounters({ config, log }: LimitsContext, isWorker: boo
         await limiter.consume(digest(client), points);
         return 0;
       } catch (refusal) {
-        // A count that fails must not shut readers out, and a request may overdraw as long as anything was left.
+        // A failure of the store must not shut readers out. A request also passes if the client had any points left.
         if (!(refusal instanceof RateLimiterRes) || refusal.consumedPoints - points < perMinute) return 0;
         return Math.max(1, Math.ceil(refusal.msBeforeNext / 1000));
       }

@@ -6,7 +6,7 @@ import { compileNetworks } from './networks.js';
 export function createLimiter(context: LimitsContext & { readonly isWorker: boolean }): Limiter {
   const { config } = context;
   const isExempt = config.derive(() => compileNetworks(config.get('limits.exempt')));
-  // An empty text would be found in every user agent.
+  // Blank entries are dropped, because an empty string would match every user agent.
   const refusedAgents = config.derive(() =>
     config
       .get('limits.refused_user_agents')

@@ -12,8 +12,8 @@ const FARTHEST = 2 ** 31 - 1;
 const edge = (value: number) => Math.min(value, FARTHEST) | 0;
 
 /**
- * All bounds are made here. Once any of them holds a number that is not a 32-bit integer, even minus zero, V8 gives each
- * edge of all later ones an allocation of its own, and a thumbnail makes a million of them.
+ * Makes all bounds, with 32-bit integer edges. After one edge of another kind, even minus zero, V8 would allocate every
+ * edge of all later bounds separately, and a thumbnail makes a million bounds.
  */
 export function boundsOf(x0: number, y0: number, x1: number, y1: number): GridBounds {
   return { x0: edge(x0), y0: edge(y0), x1: edge(x1), y1: edge(y1) };

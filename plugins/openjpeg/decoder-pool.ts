@@ -7,10 +7,7 @@ import type * as jobs from './worker/worker.js';
 
 /** The most pieces of one request that are decoded at once, so that it leaves threads and memory to others. */
 const PIECES_AT_ONCE = 4;
-/**
- * How long an idle thread stays. It takes 50 ms to start and holds 10 to 40 MB, so it should outlast a reader's pauses
- * on one image.
- */
+/** How long an idle thread stays. It holds 10 to 40 MB but takes 50 ms to start, so it outlasts a reader's pauses. */
 const IDLE_MS = 15_000;
 
 /** The threads that the decoders of one server share. */

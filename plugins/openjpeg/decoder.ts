@@ -53,9 +53,9 @@ export class OpenJpegDecoder extends AbstractDecoder {
   protected async readInfo(): Promise<Info> {
     this.#file = await openJp2File(this.reader, { warn: this.warn, trustsLists: true });
     const { page, header } = this.#file;
-    // A viewer that asks for the info is about to ask for tiles. Only an untiled file gives all of those from cells.
+    // Tile requests will follow, so a thread is started, unless the file is untiled and cells can serve all its tiles.
     if (!this.pool.cells || page.tileSize) this.pool.prepare();
-    // Revision 1 corrected the shades of 1-bit images, wholly subsampled ones, and placeholder passes, which need layers.
+    // Revision 1 corrected 1-bit images, wholly subsampled images, and placeholder passes in layered HTJ2K.
     const hasHtLayers = page.compression!.startsWith('HTJ2K') && header.coding.layers > 1;
     const revision = Number(page.bitsPerSample === 1 || subsamplingHalvings(header) > 0 || hasHtLayers);
     return { format: FORMATS.jp2.key, pages: [page], revision };
@@ -88,8 +88,7 @@ export class OpenJpegDecoder extends AbstractDecoder {
   }
 
   /**
-   * TLM and PLT lists that add up can still be wrong. Other readers ignore them, so a failed decode is repeated without
-   * them.
+   * Other readers ignore TLM and PLT lists, which can add up and still be wrong, so a failure is retried without them.
    */
   async #decodeWithRetry(request: DecodeRequest, sampleBytes: 1 | 2) {
     const file = this.#file;

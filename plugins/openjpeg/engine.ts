@@ -40,7 +40,7 @@ export async function chooseEngine(config: Settings): Promise<Engine> {
   throw new CasabaError('BAD_CONFIG', `decoder.OpenJPEGDecoder.implementation is native. ${INSTALL_ADVICE}`);
 }
 
-/** Whether libopenjp2 is installed. Undefined if that does not matter, because the configuration asks for WebAssembly. */
+/** Whether libopenjp2 is installed. Undefined if the configuration asks for WebAssembly, which does not need it. */
 export async function hasLibrary(config: Settings): Promise<boolean | undefined> {
   if (config.get('decoder.OpenJPEGDecoder.implementation') === 'wasm') return undefined;
   return (await chooseEngine(config)).kind === 'native';

@@ -12,7 +12,7 @@ import { faultWarnings } from './warnings.js';
 let wavelet: Wavelet | undefined;
 
 async function cellDecoderFor(engine: Engine, cacheBytes: number): Promise<CellDecoder | undefined> {
-  // Cells cost a little more than an excerpt, so they pay only if they are kept.
+  // Decoding by cells costs a little more than decoding an excerpt, so it pays only if the cells can be cached.
   if (engine.kind !== 'native' || cacheBytes === 0) return undefined;
   const { loadNative } = await import('./native.js');
   try {

@@ -14,7 +14,7 @@ export default definePlugin({
       name: 'OpenJPEGDecoder',
       format: FORMATS.jp2,
       matches: (head) => [JP2_SIGNATURE, CODESTREAM_SIGNATURE].some((it) => it.equals(head.subarray(0, it.length))),
-      // The info of an earlier release does not tell whether the file is a corrected one, so it is read again.
+      // An info cached without a revision cannot show whether the corrections affect its file, so it is read again.
       revision: ({ revision }) => revision ?? 1,
       optionalParts: [
         {

@@ -8,13 +8,13 @@ export const JP2_LIMITS = {
   headerSegments: 100_000,
   tileParts: 1_000_000,
   progressionChanges: 128,
-  // The next four limits are for one tile, which in an untiled file is the whole image.
+  // The limits from `precincts` to `indexBytes` are for one tile, which in an untiled file is the whole image.
   precincts: 1_000_000,
   packets: 2 ** 24,
   /** Code-blocks times quality layers. */
   blockVisits: 2 ** 27,
   indexBytes: 256 * 1024 * 1024,
-  // The remaining limits are for one excerpt.
+  // The limits from `excerptBlocks` on are for one excerpt, the small codestream that OpenJPEG is given.
   excerptBlocks: 2_000_000,
   excerptBytes: 256 * 1024 * 1024,
   /** The WebAssembly build decodes all of an excerpt, at over 5 bytes a sample, within 2 GB. */

@@ -8,9 +8,9 @@ type Pointer = bigint;
 const NO_BYTES: Uint8Array = new Uint8Array(0);
 const RAW_CODESTREAM = 0;
 const END_OF_STREAM = koffi.sizeof('size_t') === 8 ? 2n ** 64n - 1n : 2 ** 32 - 1;
-/** A size that holds any release's opj_dparameters_t. */
+/** A buffer size that is enough for opj_dparameters_t in any release of OpenJPEG. */
 const PARAMETERS_BYTES = 16_384;
-/** From this share of an excerpt up, decoding all of it is quicker than OpenJPEG's route for areas. */
+/** If this share of an excerpt or more is wanted, OpenJPEG decodes all of it more quickly than just that area. */
 const WHOLE_SHARE = 0.7;
 
 const uint32s = (...names: string[]) => Object.fromEntries(names.map((name) => [name, 'uint32_t']));
@@ -24,8 +24,8 @@ const READ = koffi.pointer(koffi.proto('size_t', ['void *', 'size_t', 'void *'])
 const MESSAGE = koffi.pointer(koffi.proto('void', ['const char *', 'void *']));
 
 /**
- * V8 counts a view of native memory as memory to be collected. A tile's cells are 15 MB of samples, so viewing them would
- * start a full collection of the main thread's heap for nearly every tile. They are copied instead.
+ * V8 counts a view of native memory as memory to be collected. A tile's cells are 15 MB of samples, so viewing them
+ * would start a full collection of the main thread's heap for nearly every tile. They are copied instead.
  */
 const memcpy = koffi
   .load(process.platform === 'win32' ? 'msvcrt.dll' : null)

@@ -52,10 +52,10 @@ interface OpenScan {
 
 /** How many pages' decoders are kept, with the headers that they have parsed. */
 const KEPT_SCANS = 8;
-// These are the memory that is counted for each kept decoder, and for the description of each page.
+// The memory that is counted for each kept scan decoder, and for the description of each page.
 const SCAN_HEADER_BYTES = 128 * 1024;
 const PAGE_BYTES = 1024;
-/** JPEG can hold no larger profile. */
+/** The size of the largest ICC profile that a JPEG can hold. */
 const MAX_PROFILE_BYTES = 255 * 65_000;
 
 export function createFactory(context: CodecContext<PdfKeys>): DecoderFactory {
@@ -201,8 +201,8 @@ class PdfDecoder extends AbstractDecoder {
 }
 
 /**
- * The request that the page's scan can answer. At a fixed `processor.dpi` the page's pixels are not the scan's, so that
- * is only a reduction of the whole page, and only where detail may be left out, which rules out redactions.
+ * Translates a request for a page into one for its scan. With a fixed `processor.dpi` their pixels differ, so the scan
+ * serves only reductions of the whole page that may lose detail, which rules out redactions.
  */
 function requestForScan(request: DecodeRequest, { info, scan }: Page): DecodeRequest | undefined {
   if (!scan) return undefined;

@@ -6,7 +6,7 @@ const TAIL_BYTES = 64 * 1024;
 const MAX_PADDING_BYTES = 64 * 1024 * 1024;
 /** Reads overlap by more than any end marker's length, so that none is missed where two meet. */
 const OVERLAP_BYTES = 2048;
-/** Readers open a file that has lost its last lines, as long as it has its trailer. */
+/** The end of a PDF. A trailer is enough, because PDF readers open a file that has lost its last lines. */
 const END_MARKER = /%%EOF|startxref|trailer\s*<<(?=[^\0]{0,1024}>>)/g;
 
 /**

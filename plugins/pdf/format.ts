@@ -5,7 +5,7 @@ export const PDF: Format = {
   name: 'PDF',
   extensions: ['pdf'],
   mediaTypes: ['application/pdf'],
-  // Pages are read on white, and written as a JPEG, whose limit this is.
+  // Pages are drawn on white, so they have no alpha. They are written as JPEGs, which limits their sides.
   alpha: false,
   maxSide: 65_500,
   drawn: true,

@@ -15,8 +15,8 @@ export default definePlugin({
       // Readers allow a byte order mark or other leading bytes before the header.
       matches: (head) => head.includes('%PDF-'),
       settings: ['processor.dpi'],
-      // Revisions 1 to 3 corrected JBIG2 scans, fonts that are not embedded, and UserUnit. An info does not say which
-      // files have those.
+      // Revisions 1 to 3 corrected JBIG2 scans, fonts that are not embedded, and UserUnit. An info does not show
+      // whether a file has any of these, so every PDF gets the latest revision.
       revision: () => 3,
       load: async (context) => (await import('./decoder.js')).createFactory(context),
     },

@@ -1,4 +1,4 @@
-// What the PDF threads run.
+// The jobs that the PDF worker threads run.
 import type { Size } from '../../src/plugin.js';
 import type { WorkerTools } from '../../src/plugin-unstable.js';
 import { BAND_PIXELS } from './limits.js';

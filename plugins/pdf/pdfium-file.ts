@@ -35,7 +35,6 @@ import type { PageLayout } from './resolution.js';
 type Jobs = typeof jobs;
 type InputOf<Name extends keyof Jobs> = Parameters<Jobs[Name]>[0];
 
-/** What the PDF decoders of one server share. */
 export interface Shared extends CodecContext<PdfKeys> {
   readonly pool: WorkerPool<Jobs>;
   readonly sheets: RasterCache;
@@ -48,7 +47,7 @@ export interface KnownPage {
   readonly maskPixels: number | undefined;
 }
 
-/** PDFium reads one range at a time. Once it has touched this many megabytes of a remote file, a download is quicker. */
+/** PDFium reads one range at a time. Once it has touched this many megabytes of a remote file, it is downloaded. */
 const MAX_REMOTE_MEGABYTES = 128;
 /** The memory allowed for fonts, patterns and annotations, which a survey of the page does not see. */
 const UNSEEN_BYTES = 16 * 1024 * 1024;
@@ -62,7 +61,7 @@ const PAGES_A_JOB = 50;
 export class PdfiumFile {
   /** The key under which threads keep this document open. No other version of the file has the same one. */
   readonly #id = randomUUID();
-  /** Whether the pages lie all over a remote file, which is then downloaded: finding one means reading those before it. */
+  /** Whether a remote file is read from a downloaded copy, as it is when its pages lie all over it. */
   #isDownloaded = false;
   readonly #surveys = new Map<number, jobs.Survey>();
   readonly #surveying = new SingleFlight<jobs.Survey>();
@@ -130,14 +129,14 @@ export class PdfiumFile {
     return this.#memory(request.page, known, placement);
   }
 
-  /** Counts the page's pictures only once `estimateMemory` or `draw` has surveyed them. */
+  /** The memory that a request needs. The page's pictures count only once `estimateMemory` or `draw` surveys them. */
   memoryFor(request: DecodeRequest, known: KnownPage): number {
     return this.#memory(request.page, known, place(known.info.size, request));
   }
 
   #memory(page: number, known: KnownPage, placement: PagePlacement): number {
     const pixels = areaOf(placement.area);
-    // PDFium draws on one band, and may scale a picture and its mask into two more before it joins them.
+    // PDFium draws a band of rows into one bitmap, and may scale a picture and its mask into two more bitmaps.
     const drawing = pixels * (known.info.colorSpace === 'gray' ? 1 : 3) + Math.min(pixels, BAND_PIXELS) * (3 + 4 + 1);
     const survey = this.#surveys.get(page);
     const surveyed = survey ? survey.objectBytes + pictureBytesOf(survey, known.maskPixels, placement.view) : 0;

@@ -11,7 +11,7 @@ export interface PagePlacement {
 
 type Request = Pick<DecodeRequest, 'region' | 'target' | 'reductionFactor'>;
 
-/** The pixels by which a level's side is changed, in turn, until the region on it has the size that is wanted. */
+/** Adjustments to a level's side, in pixels, that are tried in turn until the region has the size that is wanted. */
 const NUDGES = [0, 1, -1, 2, -2, 3, -3];
 /**
  * The side of a sheet, the part of a page that is drawn once and cut into tiles. It is a multiple of the usual tile

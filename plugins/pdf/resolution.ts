@@ -45,7 +45,7 @@ export interface PageLayout {
 const DRAWN_DPI = 300;
 /** An A4 page's longer side at `DRAWN_DPI`. */
 const A4_PIXELS = 3508;
-/** The resolutions that a scan can have. A coarser picture is a stretched background, and a finer one gains a reader nothing. */
+/** The resolutions that a scan can have. A coarser picture is a stretched background, and finer detail is of no use. */
 const SCAN_DPI = { least: 10, most: 9600 };
 /** Pictures count as a scan once they cover this much of the page, which a logo or a signature does not. */
 const SCAN_COVERAGE = 0.1;
@@ -96,7 +96,7 @@ function autoDpi({ points, content }: PageLayout): number {
   for (const { dpi, coverage } of finestFirst) {
     covered += coverage;
     if (covered < SCAN_COVERAGE || !(dpi >= SCAN_DPI.least)) continue;
-    // Some writers give each pixel a point, which makes a page several feet tall. Its stamps need no 300 dpi.
+    // Some writers map a pixel to a point, making a page several feet tall. Text on it gets only an A4 page's pixels.
     const forText = Math.min(DRAWN_DPI, (A4_PIXELS * POINTS_PER_INCH) / Math.max(points.width, points.height));
     return Math.min(SCAN_DPI.most, isOnePicture ? dpi : Math.max(dpi, coverage > 0.9 ? forText : DRAWN_DPI));
   }
@@ -112,7 +112,7 @@ export function spansPage(matrix: Matrix, box: Box): boolean {
   );
 }
 
-/** How a picture lies on a page that is shown turned clockwise by `quarterTurns`. Undefined if it is not the whole page, or is stretched. */
+/** A picture's orientation on a page turned clockwise by `quarterTurns`. Undefined unless it fills it unstretched. */
 export function orientationOn(
   box: Box,
   quarterTurns: number,

@@ -8,7 +8,7 @@ const START_OF_IMAGE = Buffer.of(0xff, 0xd8);
 const IGNORED_SEGMENTS = [0xe1, 0xe2];
 const MAX_LEADING_SEGMENTS = 256;
 
-/** The decoder of a page's scan. Undefined if the picture is not what the PDF says of it, in which case PDFium decides what to show. */
+/** The decoder of a page's scan. Undefined if the picture is not as the PDF describes it, so that PDFium draws it. */
 export async function openScan(
   { openEmbedded }: Pick<CodecContext, 'openEmbedded'>,
   reader: ByteReader,

@@ -91,7 +91,7 @@ export class Database {
         this.#accepted.add(client);
         return { client, pool };
       } catch (error) {
-        // Waiting in vain for one of the pool's own connections says nothing about the server.
+        // A time-out while waiting for a free connection in the pool is no reason to try the next server.
         if (attempt === attempts - 1 || /^timeout exceeded/.test(messageOf(error))) throw error;
         this.#moveOnFrom(pool);
       }

@@ -1,13 +1,13 @@
-// The codes are PostgreSQL's SQLSTATEs, whose first two characters are their class.
+// Turns PostgreSQL's errors into Casaba's, by their SQLSTATE codes, whose first two characters are their class.
 import pg from 'pg';
 import { CasabaError, messageOf, notFound } from '../../src/plugin.js';
 import { systemCodeOf } from '../../src/plugin-unstable.js';
 import type { PostgresSection } from './keys.js';
 
-/** The identifier cannot be a value of its column, as "abc" cannot be an integer. */
+/** The codes for an identifier that cannot be a value of its column, as "abc" cannot be an integer. */
 const IMPOSSIBLE_VALUE = /^(22P02|22P05|22003|22007|22008|22021)$/;
 const MISSING_LARGE_OBJECT = '42704';
-/** A lost connection, a conflict with another transaction, a lack of resources, or a shutdown. */
+/** The codes for a lost connection, a conflict with another transaction, a lack of resources, or a shutdown. */
 const TRANSIENT = /^(08|40|53|57)/;
 const NOT_ALLOWED = /^(28|42501)/;
 
@@ -21,7 +21,7 @@ export function adviceFor(error: unknown, section: PostgresSection): string | un
   return code.startsWith('42') && section.startsWith('source') ? 'Check the queries that find an image.' : undefined;
 }
 
-/** A failed read, as the server's readers expect it. Any error but a CasabaError is tried again. */
+/** The error to throw for a failed read. A transient error is left as it is, since a CasabaError is not retried. */
 export function readError(error: unknown): unknown {
   if (!(error instanceof pg.DatabaseError)) return error;
   const code = error.code ?? '';

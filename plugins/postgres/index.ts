@@ -28,7 +28,7 @@ export default definePlugin({
   sources: { PostgreSQLSource: source('PostgreSQLSource'), JDBCSource: source('JDBCSource') },
   caches: { PostgreSQLCache: cache('PostgreSQLCache'), JDBCCache: cache('JDBCCache') },
   hooks: Object.fromEntries(hooks),
-  // Each check throws BAD_CONFIG, which counts as a fault. Sample files set URLs that nothing uses, so those may be wrong.
+  // A check reports a fault by throwing BAD_CONFIG. Only URLs in use are checked, as sample files set unused ones.
   faults({ config }) {
     for (const name of ['PostgreSQLCache', 'JDBCCache'] as const) {
       if (isChosenCache(config, name)) checkUrl(config.get(`cache.${name}.url`), `cache.${name}.url`);

@@ -28,7 +28,7 @@ const cacheKeys = {
   info_table: key.text('info_cache', 'The table of infos is named this, with _v1 added.', restart),
 };
 
-// Galia has a JDBC and a PostgreSQL variety of each. Here they behave alike, but each keeps its own keys and hooks.
+// Galia has JDBC and PostgreSQL sources and caches. Here they behave alike, but each keeps its own keys and hooks.
 export const postgresKeys = withAliases(
   {
     ...key.under('source.PostgreSQLSource', sourceKeys),

@@ -1,4 +1,4 @@
-// The parameters of a database URL. Each is obeyed or refused, because one that was ignored could lead to another database.
+// The parameters of a database URL. Each is obeyed or refused, because ignoring one could lead to another database.
 
 export type Refusal = (problem: string) => Error;
 
@@ -8,7 +8,7 @@ const OBEYED = `host port dbname user password options currentSchema readOnly
   /\s+/,
 );
 
-/** These tune the insides of the other drivers, and change neither the server, the login nor what a query returns. */
+/** Parameters that only tune libpq or the JDBC driver. They change neither the server, the login nor any result. */
 const WITHOUT_EFFECT = `assumeMinServerVersion autosave binaryTransfer charSet client_encoding defaultRowFetchSize
   hostRecheckSeconds keepalives keepalives_count keepalives_idle keepalives_interval loggerFile loggerLevel
   logUnclosedConnections preferQueryMode preparedStatementCacheQueries preparedStatementCacheSizeMiB prepareThreshold
@@ -52,7 +52,7 @@ export type SslMode = (typeof SSL_MODES)[number];
 export function sslModeOf(parameters: URLSearchParams, refusal: Refusal): SslMode {
   const ssl = parameters.get('ssl')?.toLowerCase() ?? 'false';
   if (!['', 'true', 'false'].includes(ssl)) throw refusal('has an ssl that is neither true nor false.');
-  // To libpq, `sslrootcert=system` means that the server is verified. So do `ssl=true` and a bare `ssl` to the JDBC driver.
+  // The server is verified under libpq's `sslrootcert=system`, and under the JDBC driver's `ssl=true` or bare `ssl`.
   const trustsSystem = parameters.get('sslrootcert') === 'system';
   const isNonValidating = parameters.get('sslfactory') === NON_VALIDATING_FACTORY;
   const implied = trustsSystem || ssl !== 'false' ? (isNonValidating ? 'require' : 'verify-full') : 'prefer';

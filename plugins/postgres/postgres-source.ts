@@ -18,7 +18,7 @@ import { HOOK_PREFIXES, type PostgresKeys, type SourceName } from './keys.js';
 import { configuredQuery, type IdentifierQuery, identifierQuery } from './sql.js';
 import { describeColumn, type ImageColumn, isReadWhole, type RunQuery, readImage } from './stored-image.js';
 
-/** How long a query's column is remembered. A change to its table, such as a view in its place, is noticed after that. */
+/** How long a query's column type is cached, and so how long a change to its table can go unnoticed. */
 const COLUMN_TTL_MS = 60_000;
 
 type ValueOrQuery = string | IdentifierQuery | undefined;

@@ -7,7 +7,7 @@ export interface IdentifierQuery {
   readonly parameters: number;
 }
 
-/** The parts of SQL in which a question mark or a semicolon is only text, and then those marks themselves. */
+/** Matches `?` and `;` in SQL, and also the strings, quoted names and comments in which they are only text. */
 const TOKENS = new RegExp(
   [
     /\be'(?:[^'\\]|\\.|'')*'/, // a string with backslash escapes

@@ -72,7 +72,7 @@ export async function readImage(
   signal: AbortSignal,
 ): Promise<RemoteReply> {
   const byDigest = isReadWhole(image.column);
-  // A later piece could be checked only by digesting everything again, so a long range is answered with the whole.
+  // Checking each further piece would mean digesting the whole value again, so a long range gets the whole value.
   const wanted = byDigest && range && range.length > PIECE_BYTES ? undefined : range;
   const start = wanted?.offset ?? 0;
   const first = await readPiece(image, { offset: start, length: wanted?.length ?? PIECE_BYTES }, true, signal);

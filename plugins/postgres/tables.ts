@@ -25,8 +25,8 @@ export function tableName(configured: string, key: string): string {
 }
 
 /**
- * A cache's entries as rows, by their paths. Each kind's table is created when it is first missed. Entries expire by the
- * time they were written, so a hit writes nothing.
+ * A cache's entries as rows, by their paths. Each kind's table is created when it is first missed. Entries expire by
+ * the time they were written, so a hit writes nothing.
  */
 export class Tables implements EntryStore {
   readonly #database: Database;
@@ -67,7 +67,7 @@ export class Tables implements EntryStore {
     }
   }
 
-  /** The paths are all of one kind. */
+  /** Removes entries with one statement, so the paths must all be of one kind, and so in one table. */
   async remove(paths: readonly string[]): Promise<void> {
     if (paths[0]) await this.#query(paths[0], (table) => `DELETE FROM ${table} WHERE path = ANY($1)`, [paths]);
   }

@@ -10,7 +10,7 @@ import type { DatabaseUrl } from './url.js';
 const isPem = (bytes: Buffer) => bytes.includes('-----BEGIN ');
 const certificateAsPem = (bytes: Buffer) => (isPem(bytes) ? bytes : new X509Certificate(bytes).toString());
 
-/** The TLS settings that a URL asks for, with the files that libpq and the JDBC driver read by default. Errors name `key`. */
+/** The TLS settings that a URL asks for, with the default files of libpq or the JDBC driver. Errors name `key`. */
 export function tlsOptions({ sslMode, parameters, isJdbc }: DatabaseUrl, key: string): ConnectionOptions | false {
   if (sslMode === 'disable') return false;
   const passphrase = parameters.get('sslpassword') ?? undefined;
@@ -52,7 +52,7 @@ export function tlsOptions({ sslMode, parameters, isJdbc }: DatabaseUrl, key: st
   // libpq also verifies under `require` if the default root certificate exists, and the JDBC driver does not.
   const hasDefaultRoot = !trustsJava && (verifies || (sslMode === 'require' && !isJdbc));
   const ca = read('sslrootcert', hasDefaultRoot && 'root.crt', certificateAsPem);
-  // Anyone can get a certificate from a public authority, so verify-ca proves nothing without an authority of one's own.
+  // Anyone can get a certificate from a public authority, so verify-ca proves nothing without a private authority.
   if (sslMode === 'verify-ca' && !ca)
     throw new CasabaError(
       'BAD_CONFIG',

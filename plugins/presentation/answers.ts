@@ -1,4 +1,3 @@
-// Answers a request for a manifest.
 import { CasabaError } from '../../src/plugin.js';
 import type { Book } from './book/book.js';
 import { plainText } from './book/details.js';

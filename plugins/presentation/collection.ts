@@ -1,4 +1,3 @@
-// Answers a request for a folder's collection.
 import { CasabaError, type Folder, hasCode, messageOf, type PageView } from '../../src/plugin.js';
 import { pathMatcher, quote } from '../../src/plugin-unstable.js';
 import { type Book, readBook } from './book/book.js';
@@ -68,7 +67,7 @@ async function linkFolder(call: Call, path: string): Promise<Json | undefined> {
     if (!hasCode(error, 'BAD_CONFIG')) throw error;
     call.log.warn(messageOf(error));
   });
-  // The METS of a microfilm reel names only the targets beside it, and the issues are in the folders below.
+  // Sub-folders join a book only if its METS names pages in them. A microfilm reel's METS omits its issues' folders.
   const ownsFolders = book && folder.folders.some((name) => takesPagesFrom(book, name));
   const isBook = ownsFolders || (await isOneBook(call, folder, book?.exclude ?? []));
   const first = isBook && book?.describedBy.length ? await firstPageOf(call, book) : undefined;
@@ -77,7 +76,7 @@ async function linkFolder(call: Call, path: string): Promise<Json | undefined> {
   return link(call, isBook ? 'Manifest' : 'Collection', path, label, pictured);
 }
 
-/** Opening every file of every folder would take too long, so one file of each format is checked for the rest. */
+/** Whether a folder is one book. Opening every file would take too long, so one file of each format is checked. */
 async function isOneBook(call: Call, folder: Folder, exclude: readonly string[]): Promise<boolean> {
   const { folders, images, pathOf } = folder;
   const isExcluded = pathMatcher(exclude);

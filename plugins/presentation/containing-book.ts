@@ -19,7 +19,7 @@ export async function answerBook(call: Call): Promise<void> {
   await call.sendIndex(JSON.stringify({ manifest, canvas }), { 'content-type': 'application/json;charset=UTF-8' });
 }
 
-/** The METS of a folder above is tried before the file's own folder, which may be only that book's folder of masters. */
+/** A METS in a folder above is tried first, since the file's own folder may be only that book's folder of masters. */
 async function placeInFolder(call: Call, file: PageView) {
   const { identifier, page = 1 } = file.meta;
   const own = folderPart(identifier);

@@ -10,7 +10,7 @@ import { textOf } from './text/page-text.js';
 
 /** The memory that each page takes while the book is put together: its open decoder, and its label. */
 const BYTES_PER_PAGE = 16 * 1024;
-/** How often a page is tried, and the longest wait between tries, while the server is full or the client is over its limit. */
+/** The most tries at a page, and the longest wait between them, while the server is full or the client is limited. */
 const MAX_ATTEMPTS = 5;
 const MAX_WAIT_SECONDS = 60;
 

@@ -87,12 +87,12 @@ export const bookWriterFor = (context: Context): BookWriter => ({
   },
 });
 
-/** Rewrites manifest.yml for a prepared copy, in which a pattern such as `*.tif`, meant for masters, would hide pages. */
+/** Rewrites manifest.yml for a prepared copy, where a pattern meant for masters, such as `*.tif`, would hide pages. */
 async function reviseManifestYml(book: Book, name: string, images: readonly string[], excluded: readonly string[]) {
   const hidesImage = (pattern: string) => images.some(pathMatcher([pattern]));
   const kept = book.exclude.filter((pattern) => !hidesImage(pattern));
   if (kept.length === book.exclude.length) return undefined;
-  // METS may name an excluded page, which would otherwise come back as a missing one.
+  // An excluded page that METS names stays excluded by name, or the copy would show it as a missing page.
   const pageOf = (path: string) => `${folderPart(path)}/${stemOf(lastPart(path))}`.toLowerCase();
   const [shown, isStillExcluded] = [new Set(images.map(pageOf)), pathMatcher(kept)];
   const names = excluded.filter((path) => book.hasMetsPages && !shown.has(pageOf(path)) && !isStillExcluded(path));
@@ -109,7 +109,7 @@ async function imagesBelow(folder: Folder, prefix: string, levels = 4): Promise<
   return [...folder.images.map((name) => prefix + name), ...below.flat()];
 }
 
-/** Lets a book see just the pages that have been exported. */
+/** An `Access` that allows exactly the pages that have been exported. */
 function accessTo(context: Context, { folder, pages }: ExportedBook): Access {
   const byPlace = new Map(pages.map(({ view }) => [`${view.meta.page ?? 1} ${view.image.key}`, view]));
   const byName = new Map(pages.toReversed().map(({ name, view }) => [folder.pathOf(name), view]));

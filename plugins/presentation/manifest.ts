@@ -40,7 +40,7 @@ export const UNREADABLE_SVG = `<svg xmlns="http://www.w3.org/2000/svg" width="10
 <rect width="1000" height="1400" fill="#ddd"/>
 <text x="500" y="700" font-family="sans-serif" font-size="60" text-anchor="middle" fill="#333">${UNREADABLE}</text></svg>`;
 
-/** The manifest of a refused file. Its one canvas tells a viewer how to log in, and it holds none of the file's text. */
+/** The manifest of a refused file. Its one canvas tells a viewer how to log in, and has none of the file's text. */
 export function lockedManifestOf(id: string, page: Canvas): Json {
   const contexts = [...(page.service?.access?.contexts ?? []), CONTEXT];
   return { '@context': contexts, id, type: 'Manifest', label: page.label, items: [canvasOf(page)] };

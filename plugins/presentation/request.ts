@@ -11,7 +11,7 @@ export type Call = ProtocolCall<PresentationKeys>;
 
 /** The memory that each image takes while a manifest or a collection is made: its open decoder and its JSON. */
 const BYTES_PER_IMAGE = 20 * 1024;
-/** The memory that text takes: in the thread that parses a large file, for each page of a book, and for a page alone. */
+/** The memory for text: in the thread that parses a large file, for each page of a book, and for a page alone. */
 const TEXT_BYTES = { thread: 48 * 2 ** 20, perPage: 2048, onePage: 2 ** 20 };
 
 /** What a URL names. `file` is absent for a folder, and has a `refusal` if the visitor gets a 401 for it. */

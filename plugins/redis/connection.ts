@@ -28,7 +28,7 @@ export class RedisConnection {
   /** Gives the client, or fails at once if it cannot take a command now. */
   async ready(): Promise<Redis | Cluster> {
     const client = this.#client;
-    // A cluster that is still forming closes the connection and leaves `connect` pending, so that is waited for too.
+    // A cluster that is still forming closes the connection and leaves `connect` pending, so `close` ends the wait too.
     this.#firstAttempt ??= Promise.race([client.connect(), once(client, 'close')]).catch(() => {});
     await this.#firstAttempt;
     // A single server must have given no error, because a refused database number leaves it ready on database 0.

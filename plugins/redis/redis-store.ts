@@ -8,7 +8,7 @@ const STAMP_BYTES = 6;
 
 const writtenAt = (value: Buffer) => (value.length < STAMP_BYTES ? 0 : value.readUIntBE(0, STAMP_BYTES));
 
-/** The keys that start with a cache's prefix. */
+/** Keeps a cache's entries in Redis, under keys that start with the cache's prefix. */
 export class RedisStore implements EntryStore {
   readonly #connection: RedisConnection;
   readonly #prefix: string;

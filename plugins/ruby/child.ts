@@ -14,7 +14,7 @@ const MAIN = ['./lib/main.rb', '../../../plugins/ruby/lib/main.rb']
 /** A longer line of a script's output is logged in parts. */
 const MAX_OUTPUT_LINE = 65_536;
 
-/** A Ruby process as lines of text in both directions. It never keeps this process alive, and ends when this one does. */
+/** A Ruby process that exchanges lines of text. It never keeps the server alive, and ends when the server does. */
 export interface Child {
   /** Lines that are sent in one turn of the event loop are written together. */
   send(line: string): void;

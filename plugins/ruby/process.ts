@@ -1,4 +1,4 @@
-// One Ruby process. lib/channel.rb describes the lines that pass between the two.
+// One Ruby process. lib/channel.rb describes the lines that pass between it and the server.
 import {
   type ContextField,
   decodeText,
@@ -27,7 +27,7 @@ interface Call {
 interface Reply {
   readonly answer: unknown;
   readonly reads: readonly ContextField[];
-  /** The process keeps the instance until it is released. */
+  /** Whether the process keeps the request's instance of the script until the server releases it. */
   readonly kept?: boolean;
   /** The argument as the hook left it. */
   readonly edited?: Readonly<Record<string, unknown>>;
@@ -87,7 +87,7 @@ export class RubyProcess {
     return this.#pending.size;
   }
 
-  /** How long its oldest call has waited. */
+  /** How long the process's oldest unanswered call has waited. */
   waitingMs(now: number): number {
     return now - (this.#pending.values().next().value?.sentAt ?? now);
   }

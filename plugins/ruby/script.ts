@@ -6,7 +6,7 @@ import type { RubyProcess } from './process.js';
 interface Hook {
   /** The answer of a method whose body is only a literal. Ruby is not asked for it again. */
   readonly constant: { readonly value: unknown } | undefined;
-  /** The fields that the hook has read before, which are sent with each call. Ruby asks for any other when it needs it. */
+  /** The fields that the hook has read before. They are sent with each call, and Ruby asks for any others. */
   readonly fields: Set<ContextField>;
 }
 
@@ -46,12 +46,12 @@ function runnerFor(
   pool: RubyPool,
   hooks: ReadonlyMap<string, Hook>,
 ): HookRunner {
-  /** The process that keeps the request's instance, once a hook has stored something in it. Until then any process will do. */
+  /** The process that keeps the request's instance once a hook stores something in it. Until then, any will do. */
   const affinity: { process?: RubyProcess | undefined } = {};
 
   /**
-   * As in Cantaloupe, `page_number` is nil if the request names no page. Such a request still shows page 1, so a hook that
-   * restricts and looks at the number is asked about that page as well.
+   * As in Cantaloupe, `page_number` is nil if the request names no page. Such a request still shows page 1, so a hook
+   * that restricts and looks at the number is asked about that page as well.
    */
   async function callWithAndWithoutPage(method: string, hook: Hook, argument: unknown): Promise<unknown> {
     const { answer, reads } = await call(method, hook, argument, request.namesPage);

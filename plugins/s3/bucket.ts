@@ -6,7 +6,6 @@ import type { S3Connection } from './clients.js';
 
 const MAX_KEY_BYTES = 1024;
 
-/** A bucket, and the way to read from it. */
 export interface Bucket {
   readonly name: string;
   readonly connection: S3Connection;

@@ -34,7 +34,7 @@ const unsigned = () => ({
   signer: { sign: async <Request>(request: Request) => request },
 });
 
-/** Reads the AWS profile's region. The SDK's own search would go on to ask the instance's metadata address, and fail. */
+/** Reads the AWS profile's region. The SDK's own search would go on to the instance's metadata address, and fail. */
 const profileRegion = () =>
   loadConfig({ ...NODE_REGION_CONFIG_OPTIONS, default: 'us-east-1' }, NODE_REGION_CONFIG_FILE_OPTIONS);
 

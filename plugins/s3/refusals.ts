@@ -45,7 +45,7 @@ export function adviceFor(code: string, section: S3Section): string | undefined 
   }
 }
 
-/** Throws a failed read as the server's readers expect it. */
+/** Rethrows the SDK's error for a failed read. S3's refusals become origin errors, which decide about retries. */
 export function failRead(error: Error): never {
   const status = statusOf(error);
   const retryAfter = (error as Partial<S3ServiceException>).$response?.headers['retry-after'];
@@ -58,7 +58,7 @@ export function failRead(error: Error): never {
   );
 }
 
-/** Throws a failure of the cache. The SDK's errors can quote the access key and the request, so only their code is kept. */
+/** Throws a cache failure with only the SDK error's code, because the error can quote the access key and request. */
 export function failCache(error: unknown): never {
   const code = systemCodeOf(error) ?? (error as Error).name;
   const reason = [statusOf(error), code].filter(Boolean).join(' ');

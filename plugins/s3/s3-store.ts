@@ -27,7 +27,6 @@ const PARALLEL_DELETES = 16;
 /** The size of the parts in which a file is uploaded. One part is in memory at a time. */
 const FILE_PART_BYTES = 16 * 1024 * 1024;
 
-/** The place in the store where a cache keeps its entries. */
 interface BucketFolder {
   readonly bucket: Bucket;
   /** The start of every name. It is empty, or ends in a slash. */
@@ -170,7 +169,7 @@ export class S3Store implements FileStore {
       const { Errors = [] } = await client.send(new DeleteObjectsCommand({ Bucket: bucket.name, Delete }), deadline());
       return Errors.flatMap(({ Key }) => (Key && keys.includes(Key) ? [Key] : []));
     } catch (error) {
-      // This request always carries a CRC32 checksum, which some stores refuse; others lack it altogether.
+      // DeleteObjects always carries a CRC32 checksum, which some stores refuse. Other stores lack DeleteObjects.
       if ([400, 405, 501].includes(statusOf(error) ?? 0)) this.#deletesInBatches = false;
       return keys;
     }

@@ -135,7 +135,7 @@ export class Traffic {
 const isFaultOfImage = ({ code, status }: CasabaError) =>
   code === 'SOURCE_REFUSED' || (status >= 500 && code !== 'OVERLOADED' && code !== 'UPSCALING_UNSUPPORTED');
 
-/** The render route, or else what kind of reply it was. */
+/** The name under which a request is counted: its render route, or else the kind of reply that it got. */
 function routeOf({ route, status, resource }: AccessEntry): string {
   if (status >= 500) return 'server errors';
   if (status === CLIENT_LEFT) return 'given up by the client';

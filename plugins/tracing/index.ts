@@ -1,7 +1,7 @@
 import { definePlugin, type Monitor } from '../../src/plugin.js';
 import { isChosenSource, withTraceHeaders } from '../../src/plugin-unstable.js';
 
-/** An OpenTelemetry SDK registers itself under this key. Looking there spares a server without one from loading the API. */
+/** The key under which an OpenTelemetry SDK registers itself. Checking it avoids loading the API if there is no SDK. */
 const REGISTRY = Symbol.for('opentelemetry.js.api.1');
 
 const hasSdk = () => !!(globalThis as { [REGISTRY]?: { trace?: unknown } })[REGISTRY]?.trace;
@@ -21,7 +21,7 @@ export default definePlugin({
   description: "Passes a request's traceparent on to the origin, and emits spans to an OpenTelemetry SDK.",
   async monitor({ config }) {
     if (hasSdk()) return (await import('./spans.js')).spanMonitor();
-    // Before Node.js 24, following one request's context slows every promise of the process, and local files need no trace.
+    // Before Node.js 24, tracking a request's context slows every promise in a process, and local files need no trace.
     return isChosenSource(config, 'FilesystemSource') ? undefined : passThrough;
   },
 });

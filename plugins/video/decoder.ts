@@ -24,7 +24,6 @@ import { PROBE_ARGUMENTS, readReport, STREAM, type Video } from './probe.js';
 import type { VideoConfig } from './programs.js';
 import { run } from './run.js';
 
-/** What the video decoders of one server share. */
 interface Shared {
   readonly config: VideoConfig;
   readonly rasters: RasterCache;
@@ -41,13 +40,13 @@ const MAX_REPORT_BYTES = 4 * MB;
 const PROCESS_BYTES = 64 * MB;
 /** Beside the frames that it refers to, ffmpeg holds the one being decoded and those in its filters. */
 const WORKING_FRAMES = { progressive: 2, interlaced: 5 };
-/** The frames that the decoder's pool and the filters gain while they run up to a later time. */
+/** The extra frames that ffmpeg's decoder and filters hold while they decode up to a time after the start. */
 const SEEKING_FRAMES = 5;
-/** The frame is in memory as RGB in ffmpeg's scaler, in its output, and here. */
+/** A frame is held as RGB three times: in ffmpeg's scaler, in ffmpeg's output, and in this process. */
 const RGB_COPIES = 3;
 /**
- * Decoding starts this many seconds early where a seek can land too late. In MPEG it does not look for a key frame, and
- * the other containers count time in whole frames, so it is rounded.
+ * Decoding starts this many seconds early in containers where a seek can land too late. A seek in MPEG does not look
+ * for a key frame, and the other containers round the time to a whole frame.
  */
 const LEAD_SECONDS: Partial<Record<VideoContainer, number>> = {
   mpeg: 10,
@@ -94,7 +93,7 @@ class VideoDecoder extends WholePictureDecoder<Shared> {
     const { matrix, profile, duration, isProgressive } = this.#video;
     const seek = Math.max(0, time - (LEAD_SECONDS[this.#container] ?? 0));
     const filters = [
-      // Only the first field is kept of a frame that was recorded as two.
+      // An interlaced frame is rebuilt from its first field alone.
       ...(isProgressive ? [] : ['yadif=deint=interlaced']),
       // A seek alone would give the next frame to start. These filters give the one that is on the screen at that time.
       ...(time > 0 ? showingAt(time) : []),

@@ -41,7 +41,7 @@ async function serveOnLoopback(reader: ByteReader): Promise<VideoInput> {
     if (request.url !== path) return void response.writeHead(404).end();
     if (start >= size) return void response.writeHead(416).end();
     response.writeHead(206, { 'content-range': `bytes ${start}-${size - 1}/${size}`, 'content-length': size - start });
-    // This fails whenever ffmpeg hangs up. A failure of the source has been noted above.
+    // The pipeline fails whenever ffmpeg hangs up, which is no error. A failed read of the source is thrown by `close`.
     pipeline(bytesFrom(start), response).catch(() => {});
   });
   // Without `exclusive`, the workers of a cluster would all share one port.

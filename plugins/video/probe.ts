@@ -53,10 +53,10 @@ export const PROBE_ARGUMENTS = ['-select_streams', STREAM, '-show_streams', '-sh
 /** ffprobe's names for the H.273 codes that need a profile. */
 const PRIMARIES: Readonly<Record<string, number>> = { bt2020: 9, smpte431: 11, smpte432: 12 };
 const TRANSFERS: Readonly<Record<string, number>> = { linear: 8, smpte2084: 16, 'arib-std-b67': 18 };
-/** Players take a video that does not name its matrix for high definition, with BT.709, if it has more rows than PAL. */
+/** Players assume BT.709 for a video that names no colour matrix and has more rows than PAL. */
 const PAL_ROWS = 576;
 
-/** H.264 and HEVC keep up to 16 frames. Up to level 5.2, as ffprobe numbers it, these may hold only so many pixels. */
+/** H.264 and HEVC keep up to 16 reference frames. Up to level 5.2, these hold at most 54 million pixels in all. */
 const [MOST_REFERENCES, REFERENCE_PIXELS] = [16, 54e6];
 const LEVEL_5_2: Readonly<Record<string, number>> = { h264: 52, hevc: 156 };
 /** VP9 and AV1 keep this many frames, and older codecs fewer. */

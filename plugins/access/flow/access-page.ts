@@ -7,12 +7,12 @@ import { type AccessService, textsOf } from './access-service.js';
 import type { LoginRequest } from './login-request.js';
 import { sendClosingPage, sendPage } from './pages.js';
 
-/** A reader who uses viewers on more sites than this has to log in again at the earliest of them. */
+/** The most viewer sites that a cookie names. Past this, the reader has to log in again at the earliest site. */
 const MAX_ORIGINS = 5;
 
 export type GrantHandler = (request: LoginRequest, service: AccessService, origin: string) => Promise<unknown>;
 
-/** Refuses a viewer whose origin is not allowed, and has the reader confirm one on another host before `grant` runs. */
+/** Refuses a viewer whose origin is not allowed. The reader confirms a viewer on another host before `grant` runs. */
 export async function confirmAndGrant(
   request: LoginRequest,
   service: AccessService,
@@ -31,8 +31,8 @@ export async function confirmAndGrant(
     if (raw.headers.origin === own.origin) return grant(request, service, origin);
     return sendPage(reply, 403, { title: label, paragraphs: ['That form was not sent from this site.'] });
   }
-  // The click keeps another site from logging in as the reader, and browsers want one before they send it cookies.
-  // Version 1 forbids asking for a click for terms, which the viewer has shown, and both versions do for a kiosk.
+  // A click keeps another site from logging in as the reader, and browsers need it to send that site's viewer cookies.
+  // Authentication 1.0 forbids a click for terms, which the viewer has shown. Both versions forbid it for a kiosk.
   const mayAsk = service.pattern === 'login' || (service.pattern === 'clickthrough' && version === 2);
   const isOtherHost = new URL(origin).hostname !== own.hostname;
   // A reader who came by a plain link has seen the terms in no viewer.

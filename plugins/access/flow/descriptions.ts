@@ -57,8 +57,8 @@ function worthTrying(services: readonly AccessService[], clientIp: string): read
 }
 
 /**
- * Over a reduced image, Universal Viewer offers only a login service, and shows only its label. So terms that lead to the
- * full image are described a second time, as a login whose label holds them.
+ * For a reduced image, Universal Viewer offers only a login service, and shows only its label. So a clickthrough that
+ * leads to the full image is described a second time, as a login whose label holds the terms.
  */
 function servicesInVersion1(service: AccessService, base: string): object[] {
   const described = serviceInVersion1(service, base);

@@ -30,7 +30,7 @@ export class LoginRequest {
     return new URLSearchParams(this.search).get(name) ?? undefined;
   }
 
-  /** The origin of the viewer that sent the reader. It is this server's if none is given, and undefined if malformed. */
+  /** The origin of the viewer that sent the reader: this server's if none is given, and undefined if malformed. */
   get origin(): string | undefined {
     return parseOrigin(this.argument('origin') ?? this.own.origin);
   }
@@ -45,8 +45,8 @@ export class LoginRequest {
   }
 
   /**
-   * Sets a cookie, or removes it if `value` is empty. A `path`, which is below access.path, keeps it from being sent with
-   * every tile. Without `seconds` it ends with the browser, which matters on a shared computer.
+   * Sets a cookie, or removes it if `value` is empty. A `path`, which is below access.path, keeps it from being sent
+   * with every tile. Without `seconds` it ends with the browser, which matters on a shared computer.
    */
   setCookie(name: string, value: string, { path, seconds }: { path?: string; seconds?: number } = {}): void {
     // A viewer on another site needs SameSite=None, which browsers take only over HTTPS. The cookie is not Partitioned,

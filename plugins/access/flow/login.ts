@@ -18,7 +18,7 @@ interface LoginState {
 
 /** How long a reader may take to log in at the OpenID provider. */
 const LOGIN_SECONDS = 15 * 60;
-/** By default nginx refuses a reply with over 4,096 bytes of headers, and the other headers take up to a quarter of that. */
+/** Login cookies must fit in the 4,096 bytes of headers that nginx allows by default, with 1,000 for other headers. */
 const MAX_COOKIES_LENGTH = 3000;
 /** A login cookie of up to this length leaves room for an ID token of the usual size. */
 const MAX_LOGIN_COOKIE_LENGTH = 1600;
@@ -79,7 +79,7 @@ export async function finishLogin(request: LoginRequest): Promise<unknown> {
 const earlierLogin = async ({ policy, client }: LoginRequest) =>
   (await policy.grants.inCookies(client)).find(({ visitor, origins }) => visitor && origins);
 
-/** The headers are read on the login path alone, since that is the only one on which a proxy is sure to replace them. */
+/** Reads a visitor from a proxy's headers. Only the login path calls this, as only there must a proxy replace them. */
 function visitorInHeaders({ policy: { config }, client, log }: LoginRequest): DelegateVisitor | undefined {
   // Node gives each byte of a header as a character, and proxies send UTF-8.
   const read = (name = '') =>
@@ -121,7 +121,7 @@ async function completeLogin(
     cookie = await cookieWith(named);
   }
   request.setCookie(LOGIN_COOKIE, cookie);
-  // An ID token that lists many groups does not fit either, and the reader then logs out without it.
+  // An ID token that lists many groups may not fit beside the cookie. The reader then logs out without the token.
   const hasRoom = cookie.length + (idToken?.length ?? 0) <= MAX_COOKIES_LENGTH;
   if (idToken) request.setCookie(ID_TOKEN_COOKIE, hasRoom ? idToken : '', { path: '/logout' });
   if (isMet('login', service.rule, merge([{ exp: 0, ...grant }]), client)) return sendClosingPage(reply);

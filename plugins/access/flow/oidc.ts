@@ -57,11 +57,11 @@ export class OpenIdProvider {
     const delegateLacksGroups = this.config.get('delegate.enabled') && isMissing(groupsClaim);
     const needsMore = delegateLacksGroups || [userClaim, ...claimsNeeded(this.rules, groupsClaim)].some(isMissing);
     let claims: ClaimSet = identity;
-    // Many providers put only the subject in the ID token. Others, such as AD FS, refuse their own token at this endpoint.
+    // Many providers put only the subject in the ID token, so userinfo is asked. Some, such as AD FS, refuse the call.
     if (needsMore && client.serverMetadata().userinfo_endpoint) {
       const more = await oidc.fetchUserInfo(client, tokens.access_token, identity.sub).catch((error) => {
         const problem = `The provider's userinfo endpoint failed: ${messageOf(error)}.`;
-        // A missing claim never meets a rule, but a script may ban a group, and would then let its members in.
+        // Missing groups never meet a rule, but a delegate that bans a group would let that group's members in.
         if (delegateLacksGroups) throw new Error(`${problem} The delegate needs the claim ${groupsClaim} from it.`);
         this.log.warn(`${problem} Only the ID token is used.`);
       });
@@ -83,7 +83,7 @@ export class OpenIdProvider {
     return oidc.buildEndSessionUrl(client, idToken ? { id_token_hint: idToken } : {}).href;
   }
 
-  /** The provider is first asked when a reader logs in, so that one that is down does not keep the server from starting. */
+  /** The provider is first contacted at a login, so that the server can start while the provider is down. */
   async #client(): Promise<Configuration> {
     if (this.#discovered && Date.now() - this.#discovered.at < DISCOVERY_MS) return this.#discovered.client;
     const { config } = this;
@@ -100,7 +100,7 @@ export class OpenIdProvider {
   }
 }
 
-/** Sends the client's secret in the way that is named, or else in the first of the two that the provider lists. */
+/** Sends the client secret by HTTP Basic or in the form. `auto` takes whichever the provider lists first. */
 function sendSecret(secret: string, way: 'auto' | 'basic' | 'post'): ClientAuth {
   return (provider, { client_id: id }, body, headers) => {
     const listed = provider.token_endpoint_auth_methods_supported?.find((one) =>
@@ -116,7 +116,7 @@ function sendSecret(secret: string, way: 'auto' | 'basic' | 'post'): ClientAuth 
   };
 }
 
-/** Adds userinfo's claims to the ID token's, which win. An address counts as verified only by the answer that gave it. */
+/** Merges two sets of claims, where the ID token's win. `email_verified` must come from a set with the same e-mail. */
 function combine(identity: ClaimSet, userinfo: ClaimSet): ClaimSet {
   const { email_verified: _, ...claims } = { ...userinfo, ...identity };
   const verifier = [identity, userinfo].find((one) => one.email === claims.email && one.email_verified !== undefined);

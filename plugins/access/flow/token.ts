@@ -1,4 +1,4 @@
-// The token services, which give a viewer's script a stand-in for cookies that it can neither read nor send.
+// The token services. A viewer's script can neither read nor send the cookies, so it is given an access token instead.
 
 import { nowInSeconds } from '../grants/cipher.js';
 import { type Grant, merge } from '../grants/grant.js';
@@ -45,8 +45,8 @@ async function tokenFor(request: LoginRequest, { rule, requires }: AccessService
     );
   };
   const all = await policy.grants.inCookies(client);
-  // Any site can frame this page, so a cookie counts only for the viewers that the reader logged in from. The cookie of the
-  // site's own application names none, and counts for those that the operator has listed.
+  // Any site can frame the token page, so a cookie counts only for the viewer origins that the reader logged in from. A
+  // cookie from the site's own application names no origins, and counts for those in access.origins.
   const usable = all.filter(
     ({ origins = policy.config.get('access.origins') }) => origin === own.origin || origins.includes(origin),
   );

@@ -1,4 +1,4 @@
-// Everything that this server hands out is an encrypted JWT, so it keeps no state and shows a viewer nothing of a reader.
+// Every cookie, token and link is an encrypted JWT, so the server keeps no state and viewers learn nothing of a reader.
 import { hkdfSync } from 'node:crypto';
 import { CasabaError } from '../../../src/plugin.js';
 

@@ -4,7 +4,7 @@ import { digest, type GuardClient } from '../../../src/plugin.js';
 export const COOKIE_PREFIX = 'casaba-';
 export const LOGIN_COOKIE = `${COOKIE_PREFIX}login`;
 
-// The next two cookies hold no grant, so their names do not start with COOKIE_PREFIX.
+// The login-state and ID token cookies hold no grant, so their names do not start with COOKIE_PREFIX.
 /** Each login that is under way has its own cookie, which holds its state while the reader is away at the provider. */
 export const stateCookie = (state: string): string => `casaba_state_${digest(state).slice(0, 12)}`;
 /** This cookie holds the provider's ID token, which it wants back when the reader logs out there. */

@@ -1,11 +1,11 @@
-// What a cookie, a token or a link says of its holder. The fields' names, such as `doors` and `loans`, are the claims of
-// a stored format: links last for years, so they cannot be renamed.
+// What a cookie, a token or a link says of its holder. The fields' names, such as `doors` and `loans`, are the claims
+// of a stored format: links last for years, so they cannot be renamed.
 import type { DelegateVisitor, ScaleConstraint } from '../../../src/plugin.js';
 import type { Expiring } from './cipher.js';
 
 /** What a signed link allows. */
 export interface LinkGrant {
-  /** The identifiers that it covers, and folders that end in a slash. */
+  /** The identifiers that the link covers. An entry that ends in a slash is a folder. */
   readonly images: readonly string[];
   readonly scale?: ScaleConstraint | undefined;
 }

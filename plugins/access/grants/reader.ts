@@ -12,7 +12,7 @@ const MAX_TOKEN_LENGTH = 8192;
 /** The number of cookies is bounded, because each new one costs a decryption. */
 const MAX_COOKIES = 40;
 const MAX_KEPT_CHARACTERS = 8_000_000;
-/** A verified grant is kept this long, so a key that the site withdraws works that much longer than jose keeps it. */
+/** How long a verified grant is cached. A key that the site withdraws works this long after jose has dropped it. */
 const KEPT_MS = 60_000;
 
 /** Verifies grants, and remembers the valid ones, so that a reader's tiles cost no cryptography. */
@@ -40,7 +40,7 @@ export class GrantReader {
     const { pass, headers } = client;
     if (pass) add(await this.#open(isEncrypted(pass) ? 'link' : 'site', pass));
     const bearer = headers.authorization && /^Bearer +(\S+)$/i.exec(String(headers.authorization))?.[1];
-    // Any viewer's script can read the token that it was given, so such a token opens descriptions but never pixels.
+    // A viewer's script can read this server's access tokens, so they open descriptions but never pixels.
     if (bearer && !isEncrypted(bearer)) add(await this.#open('site', bearer));
     else if (bearer && wants === 'description') add(await this.#open('token', bearer));
     return merge(grants);

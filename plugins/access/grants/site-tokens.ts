@@ -42,7 +42,7 @@ export class SiteTokens {
 
   #grantOf(payload: JWTPayload): Grant | undefined {
     const { exp, sub, groups, images, scale } = payload;
-    // jose applies its tolerance to the end of a token's life too, which the site has not allowed.
+    // jose applies its clock tolerance to `exp` too, which would accept a token after the site meant it to expire.
     if (exp! <= nowInSeconds()) throw new Error('It has expired.');
     if (images === undefined) {
       const isLogin = this.config.get('access.jwt.logs_in') && typeof sub === 'string' && sub && scale === undefined;

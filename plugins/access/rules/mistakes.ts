@@ -9,7 +9,7 @@ import { isDeny, type Rule, restricts } from './rule.js';
 
 const ABSOLUTE = /^(\/|~\/|\.\.\/|[a-z]:\/|[a-z\d]+:\/\/)/i;
 
-/** The values of every source's keys with such an ending, such as `path_prefix` and `url_prefix`. */
+/** The value of every source's lookup keys that end in `ending`, such as `path_prefix` and `url_prefix`. */
 function lookupSettings(config: AccessConfig, ending: 'prefix' | 'suffix'): string[] {
   const key = new RegExp(`^source\\..*\\.BasicLookupStrategy\\.\\w+_${ending}$`);
   return Object.entries(config.given()).flatMap(([name, value]) => (key.test(name) && value ? String(value) : []));
@@ -24,7 +24,7 @@ export const namingOf = (config: AccessConfig): Naming => ({
 export function checkRule(rule: Rule, earlier: readonly Rule[], config: AccessConfig): void {
   if (!restricts(rule)) return;
   if (!namesProxies(config) && holdsPrivateAddress(rule.networks)) {
-    // A proxy that speaks HTTP/1.1 and adds no header cannot be told from a reader, so the operator has to say.
+    // An HTTP/1.1 proxy that adds no header looks like a reader, so the operator has to set trusted_proxies.
     throw new Error(
       'networks: a proxy of your own could be at such an address, and would let everyone in. ' +
         "Set trusted_proxies to the proxy's address, or to none if readers connect directly",
@@ -55,7 +55,7 @@ function isPathOrUrl(glob: string, config: AccessConfig): boolean {
     !config.get('source.delegate') &&
     config.get('source.FilesystemSource.lookup_strategy') === 'BasicLookupStrategy';
   if (!folder || folder === '/' || !isOnlySource) return false;
-  // A leading slash before a name in the folder does no harm. Any other path may be the folder's own, as a container's host sees it.
+  // `/name/…` is harmless if the source folder holds `name`. Otherwise it may be that folder's path on a Docker host.
   const [, top] = /^\/([^/]+)\//.exec(fixedPartOf(`${glob}/`).text) ?? [];
   return !glob.startsWith('/') || (top !== undefined && !existsSync(join(folder, top)));
 }

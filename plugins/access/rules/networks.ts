@@ -25,7 +25,7 @@ export function compileNetworks(networks: readonly string[]): (address: string) 
   };
 }
 
-/** Whether any of the networks overlaps a private range. Two ranges overlap only if one holds the start of the other. */
+/** Whether any of the networks overlaps a private range. Ranges overlap only if one holds the start of the other. */
 export function holdsPrivateAddress(networks: readonly string[]): boolean {
   const startsOf = (ranges: readonly string[]) => ranges.map((range) => range.split('/')[0]!);
   const startsInPrivateRange = startsOf(networks).some(compileNetworks(PRIVATE_RANGES));

@@ -1,5 +1,5 @@
-// One item of a rule's `match`. A pattern that restricts is also read more widely than a glob is, so that it closes what
-// an operator plainly meant by it. A pattern that opens is only ever read as it is written.
+// One item of a rule's `match`. A pattern that restricts is also read more widely than a glob is, so that it closes
+// what an operator plainly meant by it. A pattern that opens is only ever read as it is written.
 import { messageOf } from '../../../src/plugin.js';
 import { quote } from '../../../src/plugin-unstable.js';
 import { compileGlob, expandBraces } from './glob.js';
@@ -16,7 +16,7 @@ export interface Pattern {
   readonly text: string;
   readonly asWritten: Matcher;
   readonly asMeant: Matcher;
-  /** The files and folders that it names, each as a glob without braces. */
+  /** The files and folders that the pattern names, each as a glob without braces. */
   readonly targets: readonly string[];
 }
 
@@ -47,7 +47,7 @@ function matcherOf(globs: readonly string[]): Matcher {
   return { exact: (name) => exact.some((test) => test(name)), plain: (name) => plain.some((test) => test(name)) };
 }
 
-/** Reads `a, b` as a list, and each item also without what a file's name or a URL has beyond the identifier. */
+/** The likely meanings of a glob: each item of a list such as `a, b`, also without a page number or file suffix. */
 function targetsOf(glob: string, { suffixes = [], slashSubstitute }: Naming): string[] {
   const items = glob.replace(/(?<=\/\*\*)[\s;|]+/g, ',').match(LIST_ITEM) ?? [];
   const readings = [glob, ...items.map((item) => item.trim().replace(/\/$/, ''))].flatMap((item) => [
@@ -59,7 +59,7 @@ function targetsOf(glob: string, { suffixes = [], slashSubstitute }: Naming): st
   return [...new Set(readings)].filter(Boolean);
 }
 
-/** `staff` closes what is in that folder, and `staff/*` and `*.jpg` reach into sub-folders. */
+/** Widens a glob, so that `staff` covers what is in that folder, and `staff/*` and `*.jpg` reach into sub-folders. */
 function withAllBelow(glob: string): string[] {
   if (glob.endsWith('**')) return [glob];
   const deep = glob.replace(/[^/]*$/, (name) => (/(?<!\\)\*/.test(name) ? `**/${name}` : name));
@@ -80,7 +80,7 @@ export const isMeant = ({ asMeant }: Pattern, identifier: string, spellings = pl
 export const isCoveredBy = (patterns: readonly Pattern[], { targets }: Pattern): boolean =>
   targets.every((target) => patterns.some(({ asWritten }) => asWritten.exact(sampleOf(target))));
 
-/** A name that only a glob at least as wide as this one matches, since NUL stands where its wildcards were. */
+/** A sample name with NULs in place of the glob's wildcards, so that only a glob at least as wide matches it. */
 function sampleOf(glob: string): string {
   const run = '\0'.repeat(64);
   return glob.replace(WILDCARD, (one) =>

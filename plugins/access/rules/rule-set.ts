@@ -18,9 +18,9 @@ export class RuleSet {
     sizeCalculation: (_, identifier) => 100 + identifier.length,
     memoMethod: (identifier) => this.matching(identifier).flatMap(({ rule }) => (restricts(rule) ? rule : [])),
   });
-  /** A take-down holds wherever it stands in the list, so that no rule above it can undo it. */
+  /** The rules with the deny rules first, so that no rule higher in the list can undo a take-down. */
   readonly #byPrecedence: readonly Rule[];
-  /** The rules that earlier ones would keep from ever applying. That cannot be meant, so they hold as well. */
+  /** The rules that earlier rules cover completely. No operator means a rule to do nothing, so these apply as well. */
   readonly #shadowed: readonly Rule[];
 
   constructor(readonly rules: readonly Rule[]) {

@@ -32,13 +32,13 @@ function resolve(parts: readonly string[]): string {
   return kept.join('/');
 }
 
-/** A whole URL as a server is asked for it: without a default port, a query or a fragment. */
+/** An identifier that is a URL, without its default port, query and fragment. Any other identifier is unchanged. */
 function asFetched(identifier: string): string {
   const url = URL.parse(identifier);
   return url && /^https?:$/.test(url.protocol) ? url.origin + url.pathname : identifier;
 }
 
-/** Servlet containers drop what follows a semicolon, and Windows the name of a stream and dots and spaces at the end. */
+/** Trims a path segment as servers do: servlets drop `;…`, and Windows drops `:stream` and final dots and spaces. */
 const trimPart = (part: string) =>
   /^\.\.?(;|$)/.test(part) ? part.split(';')[0]! : part.replace(/(;|::?\$).*/s, '').replace(/(?<![. ])[. ]+$/, '');
 
@@ -53,7 +53,7 @@ export function plainSpellings(identifier: string): string[] {
 
 export const foldGlob = (glob: string): string =>
   resolve(
-    // What an escape or a wide character turns into must not be read as a wildcard.
+    // Decoding `%3F` or folding a full-width character can give a glob's special character, which is then escaped.
     glob
       .replace(/(?:%[\da-f]{2}|[^*?[\]{},\\])+/gi, (run) => foldLetters(decode(run)).replace(/[?[\]{}\\]/g, '\\$&'))
       .split('/'),

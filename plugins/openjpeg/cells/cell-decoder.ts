@@ -45,7 +45,7 @@ const BATCH_CELLS = 128;
 const BATCHES_AT_ONCE = Math.min(availableParallelism(), 4);
 /** A longer code-block would give a cell that does not fit in the wavelet's planes. */
 const MAX_BLOCK_SIDE = MAX_WINDOW_SIDE / 4;
-/** Tiny code-blocks, precincts or tiles make more cells than this, whose upkeep would hold the event loop for too long. */
+/** The most cells for one request. Tiny blocks, precincts or tiles give more, which would block the event loop. */
 const MAX_CELLS = 1500;
 
 interface Entry {
@@ -69,7 +69,7 @@ export function suitsCells({ style, roiShift }: ComponentCoding): boolean {
 
 /** The most memory that the cells of a window hold while it is decoded: two bytes a sample, and OpenJPEG's eight. */
 export function cellBytesFor({ width, height }: Size, components: number): number {
-  // Each side gains a cell at both ends, and the smaller resolutions together add about as much again.
+  // A window needs an extra cell beyond each edge, and the smaller resolutions together about double the total.
   const samples = 2 * (width + MAX_WINDOW_SIDE / 2) * (height + MAX_WINDOW_SIDE / 2) * components;
   return 2 * samples + 8 * Math.min(samples, BATCH_SAMPLES * BATCHES_AT_ONCE);
 }
@@ -88,7 +88,7 @@ function countCells(windows: readonly TileWindow[]): number {
   return count;
 }
 
-/** Cells of one kind, in runs that are each decoded in one call. */
+/** Groups cells of the same `kindOf` into batches, each of which is decoded in one call. */
 function batchesOf(drafts: readonly CellDraft[]): CellDraft[][] {
   const batches: CellDraft[][] = [];
   const open = new Map<string, CellDraft[]>();
@@ -114,7 +114,7 @@ function partsOf(window: GridBounds): GridBounds[] {
 export class CellDecoder {
   readonly #cache: LRUCache<string, Entry>;
   readonly #expiry: NodeJS.Timeout;
-  /** The batches of all requests run in the order of their arrival, so a viewer's first tile does not wait for its sixth. */
+  /** Batches of all requests run in order of arrival, so a viewer's first tile does not wait for its sixth. */
   readonly #limit = pLimit(BATCHES_AT_ONCE);
 
   constructor(
@@ -194,7 +194,7 @@ export class CellDecoder {
     let drawn = 0;
     for (const [index, { selection }] of windows.entries()) {
       for (const window of partsOf(selection.window)) {
-        // A full part takes a few milliseconds, so other requests get a turn between parts.
+        // Drawing a part of the largest size takes a few milliseconds, so the event loop gets a turn between parts.
         if (drawn >= MAX_WINDOW_SIDE ** 2) {
           drawn = 0;
           await setImmediate();

@@ -6,7 +6,7 @@ import { bitPlanesOf, QUANTIZATION } from '../codestream/quantization.js';
 import type { Block, ChosenBlocks } from '../codestream/read-packet.js';
 import { type ComponentWindow, type UnfilledExcerpt, writeExcerpt } from '../codestream/write-excerpt.js';
 
-/** The bit-planes of a coefficient that are kept, so that it fits in 16 bits. Any lower ones are far too fine to show. */
+/** How many bit-planes of a coefficient are kept, so that it fits in 16 bits. Lower ones are too fine to show. */
 const KEPT_PLANES = 15;
 /** The depth of an excerpt's samples, which leaves room for the sum of three bands. */
 export const CELL_PRECISION = 20;
@@ -78,7 +78,7 @@ export function draftCell(coded: CodedCell): CellDraft {
   const spread = level === 0 ? 1 : 2;
   const place = cellAt(column, row, spread * resolution.blockWidth, spread * resolution.blockHeight);
   const { x0, y0, x1, y1 } = overlap(place, resolution.bounds);
-  // The wavelet would halve a lone column or row at an odd position and lose a bit, so it is given an empty one before it.
+  // The wavelet would lose a bit by halving a lone column or row at an odd position, so an empty one is put before it.
   const startOf = (start: number, end: number) => (level > 0 && end - start === 1 ? start - (start % 2) : start);
   const bounds = boundsOf(startOf(x0, x1), startOf(y0, y1), x1, y1);
   const steps = [0, 0, 0, 0];

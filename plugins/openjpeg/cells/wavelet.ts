@@ -12,7 +12,7 @@ const MARGIN = 24;
 const ROW_SAMPLES = MAX_WINDOW_SIDE + MARGIN;
 const STRIDE = 4 * ROW_SAMPLES;
 const PLANE_BYTES = STRIDE * ROW_SAMPLES;
-/** The memory has a plane for each of three components, two for the smaller resolutions, and room for one cell's data. */
+/** The memory holds a plane for each of three components, two planes for smaller resolutions, and one cell's data. */
 const SPARE_PLANES = [3 * PLANE_BYTES, 4 * PLANE_BYTES] as const;
 const CELL_AT = 5 * PLANE_BYTES;
 const KERNELS = 'plugins/openjpeg/cells/wavelet.wasm';
@@ -29,7 +29,7 @@ interface Plane {
 const addressIn = ({ address, bounds }: Plane, x: number, y: number) =>
   address + (y - bounds.y0) * STRIDE + 4 * (x - bounds.x0);
 
-/** Its constructor throws on a processor without WebAssembly SIMD. wavelet.wat explains the kernels. */
+/** Runs the kernels of wavelet.wat. Constructing a Wavelet throws on a processor without WebAssembly SIMD. */
 export class Wavelet {
   readonly #kernels = loadSimdModule<Kernels>(KERNELS, CELL_AT + PLANE_BYTES, { stride: STRIDE });
   readonly #floats = new Float32Array(this.#kernels.memory);

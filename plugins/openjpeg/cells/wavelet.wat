@@ -37,7 +37,7 @@
       (local.set $row (i32.add (local.get $row) (global.get $stride)))
       (br_if $rows (local.tee $height (i32.sub (local.get $height) (i32.const 1))))))
 
-  ;; The same step down the columns, where $first is the first row that changes.
+  ;; One lifting step down the columns. It works as liftAcross does, and $first is the first row that changes.
   (func (export "liftDown")
     (param $top i32) (param $width i32) (param $height i32) (param $first i32) (param $weight f32) (param $sign f32) (param $rounds i32)
     (local $y i32) (local $at i32) (local $end i32) (local $above i32) (local $below i32)
@@ -77,8 +77,8 @@
       (local.set $row (i32.add (local.get $row) (global.get $stride)))
       (br_if $rows (local.tee $height (i32.sub (local.get $height) (i32.const 1))))))
 
-  ;; Writes a plane of whole numbers as 16-bit integers with no room between their rows. Adding 1.5 times 2^23 to a float
-  ;; leaves its whole part in the low bits, which is much quicker than a conversion.
+  ;; Writes a plane of whole numbers as 16-bit integers with no room between their rows. Adding 1.5 times 2^23 to a
+  ;; float leaves its whole part in the low bits, which is much quicker than a conversion.
   (func (export "toShorts") (param $row i32) (param $to i32) (param $width i32) (param $height i32)
     (local $x i32) (local $length i32) (local $values v128) (local $bias v128)
     (local.set $length (i32.shl (local.get $width) (i32.const 1)))
@@ -119,7 +119,7 @@
       (local.set $row (i32.add (local.get $row) (global.get $stride)))
       (br_if $rows (local.tee $height (i32.sub (local.get $height) (i32.const 1))))))
 
-  ;; Copies a plane, times $gain, to every second column of every second row of another, with zeros in the columns between.
+  ;; Copies a plane, times $gain, to every second column of every second row of another, and zeroes the columns between.
   (func (export "spread") (param $from i32) (param $row i32) (param $width i32) (param $height i32) (param $gain f32)
     (local $x i32) (local $length i32) (local $gains v128)
     (local.set $length (i32.shl (local.get $width) (i32.const 2)))
@@ -164,8 +164,8 @@
       (local.set $row (i32.add (local.get $row) (global.get $stride)))
       (br_if $rows (local.tee $height (i32.sub (local.get $height) (i32.const 1))))))
 
-  ;; Turns a plane, in place, into 32-bit integers from 0 to $top, by adding $middle and rounding. Adding 2^23 to a float
-  ;; leaves it rounded in the low bits.
+  ;; Turns a plane, in place, into 32-bit integers from 0 to $top, by adding $middle and rounding. Adding 2^23 to a
+  ;; float leaves it rounded in the low bits.
   (func (export "toSamples") (param $row i32) (param $width i32) (param $height i32) (param $middle f32) (param $top f32)
     (local $at i32) (local $end i32) (local $middles v128) (local $tops v128) (local $bias v128)
     (local.set $middles (f32x4.splat (local.get $middle)))

@@ -46,7 +46,7 @@ interface BandDraft extends Omit<BandImage, 'excerpt'> {
   readonly chosen: ExcerptComponent['chosen'];
 }
 
-/** One band with no transform. Lossless coefficients come out as they are if they fit; others fill the range. */
+/** Drafts an image of one band, untransformed. Coefficients are scaled to the sample range unless exact ones fit. */
 function draftBand(band: CodedBand, { bands, blockWidth, blockHeight }: Resolution, lossless: boolean): BandDraft {
   const { highX, highY, planes, step } = band;
   const all = bands.find((it) => it.highX === highX && it.highY === highY)!.bounds;
@@ -83,7 +83,7 @@ function draftDetails(bands: readonly CodedBand[], resolution: Resolution, lossl
 /** The style of an image that has the code-blocks of `resolution` at its top, and `levels` (0 or 1) transforms. */
 export function bandImageStyle(resolution: Resolution, levels: number, blockStyle: number, reversible: boolean): Style {
   const [width, height] = [Math.log2(resolution.blockWidth), Math.log2(resolution.blockHeight)];
-  // Only a precinct can make a code-block smaller than four samples.
+  // A block size below four samples cannot be declared, so a precinct of that size is declared to cut the block down.
   const precinct = (block: number) => (block < 2 ? block + levels : 15);
   const precincts = [...Array(levels).fill(0xff), (precinct(height) << 4) | precinct(width)];
   const [blockWidth, blockHeight] = [Math.max(width, 2), Math.max(height, 2)];

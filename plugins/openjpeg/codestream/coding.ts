@@ -21,7 +21,7 @@ export interface Style {
   readonly blockHeight: number;
   readonly blockStyle: number;
   readonly reversible: boolean;
-  /** The size of a precinct in each resolution, from the smallest: the height in the upper four bits, the width in the lower. */
+  /** Each resolution's precinct size, smallest first: the height in the upper four bits, the width in the lower. */
   readonly precincts: readonly number[];
 }
 
@@ -82,10 +82,7 @@ function readDefaults(cod: Buffer) {
   return { order: readOrder(cod[1]!), layers: cod.readUInt16BE(2), hasColorTransform: cod[4] === 1, style };
 }
 
-/**
- * Applies a header's segments to the `inherited` parameters. With at most 256 components, a component's number is one
- * byte.
- */
+/** Applies a header's segments to `inherited`. With at most 256 components, a component's number is one byte. */
 export function readCoding(segments: readonly MarkerSegment[], count: number, inherited?: Coding): Coding {
   const cod = bodiesOf(segments, MARKER.COD).at(-1);
   const defaults = cod && readDefaults(cod);

@@ -82,7 +82,7 @@ function write({ selection, contents }: TileWindow, { capabilities }: MainHeader
 let openedFiles = 0;
 
 export class Excerpts {
-  /** A number that no other file, or other reading of this one, has in this process. */
+  /** An id for this opening of the file, which is unique within the process. */
   readonly id = openedFiles++;
   readonly #indexes = new LRUCache<number, { index: TileIndex }>({ maxSize: KEPT_INDEX_BYTES });
   readonly #opening = new SingleFlight<TileIndex>();
@@ -116,7 +116,7 @@ export class Excerpts {
         parts.push(part);
         unfilled.push(...written);
       }
-      // A thumbnail's thousands of gaps are costly to keep, and only a remote file gains by reading them together.
+      // A local file is read tile by tile. Holding thousands of ranges to read together pays only for a remote file.
       if (reader.path) await fill();
     });
     await fill();
@@ -137,8 +137,8 @@ export class Excerpts {
     await pMap(
       mapCells(tiles, (column, row) => ({ column, row })),
       async ({ column, row }, index) => {
-        // Small reads of a local file never leave the event loop, so a thumbnail of hundreds of tiles would hold it for
-        // a third of a second. The turns are chained, or all the tiles that are under way would share one.
+        // Small reads of a local file never yield, so a thumbnail of hundreds of tiles would block the event loop for a
+        // third of a second. The waits are chained, or all the tiles under way would resume in the same turn.
         if (index > 0 && index % TILES_A_TURN === 0) turn = turn.then(() => setImmediate());
         await turn;
         request.signal?.throwIfAborted();

@@ -37,7 +37,7 @@ export interface MainHeader extends TileGrid {
   readonly end: number;
 }
 
-/** A SIZ segment has two bytes of capabilities, eight numbers of four bytes, and a count of two, before its components. */
+/** In a SIZ segment, the components follow two bytes of capabilities, eight 4-byte numbers and a 2-byte count. */
 const SIZ_COMPONENTS_AT = 36;
 const SIZ_COMPONENT_BYTES = 3;
 /** A tile's number has two bytes. */

@@ -63,10 +63,10 @@ export function bodiesOf(segments: readonly MarkerSegment[], marker: number): Bu
   return segments.filter((segment) => segment.marker === marker).map((segment) => segment.body);
 }
 
-/** The data of segments that continue one another, each after a byte that gives its place. */
+/** Joins the data of all segments with this marker, in the order of the sequence number that each starts with. */
 export function joinBodies(segments: readonly MarkerSegment[], marker: number): Buffer | undefined {
   const bodies = bodiesOf(segments, marker);
-  // Past 256 segments the count wraps, and only their order in the file is left.
+  // The one-byte sequence number wraps after 256 segments, so more than that are left in file order.
   if (bodies.length <= 256) bodies.sort((a, b) => (a[0] ?? 0) - (b[0] ?? 0));
   return bodies.length > 0 ? Buffer.concat(bodies.map((body) => body.subarray(1))) : undefined;
 }

@@ -43,7 +43,7 @@ const RESOLUTION_BYTES = 600;
 /** The size of a precinct's state array and grids, once it has been read. */
 const READ_PRECINCT_BYTES = 480;
 const STATE_BYTES_A_BLOCK = 24;
-/** The size of a contribution, including the room that their array keeps for growth. */
+/** The memory of one entry in `Contributions`, including the room that the array keeps for growth. */
 const CONTRIBUTION_BYTES = 30;
 /** The memory that it takes to remember where an unread packet lies. */
 const DEFERRED_PACKET_BYTES = 24;
@@ -60,7 +60,7 @@ export function expectedIndexBytes(header: MainHeader, tile: GridBounds): number
       for (const { bounds } of bands) blocks += countOf(cellsTouching(bounds, blockWidth, blockHeight));
     }
   }
-  // A block takes part in only some of the layers, and never without a few bytes of the file.
+  // A code-block has data in only some of the layers, and each contribution takes a few bytes of the file.
   const contributions = Math.min(blocks * Math.ceil(layers * 0.75), header.end / tileCount(header) / 4);
   return bytes + blocks * STATE_BYTES_A_BLOCK + contributions * CONTRIBUTION_BYTES;
 }
@@ -90,7 +90,7 @@ export class Precincts {
     if (count > JP2_LIMITS.precincts || count * coding.layers > JP2_LIMITS.packets) {
       throw tooLarge(`a tile of over ${JP2_LIMITS.precincts} precincts or ${JP2_LIMITS.packets} packets`);
     }
-    // Each precinct needs a byte of the file, of which a tile has about its share.
+    // Each precinct takes at least a byte of the file, and a tile's share of the bytes is about its share of the area.
     if (count > 4096 + (4 * header.end * countOf(bounds)) / countOf(header.image))
       throw corrupt('it has more precincts than bytes');
     this.#bytes = TILE_BYTES + count * PRECINCT_BYTES + flat.length * RESOLUTION_BYTES;
@@ -122,7 +122,7 @@ export class Precincts {
     return this.#bytes + this.#contributions.bytes;
   }
 
-  /** The precincts that hold the blocks. */
+  /** The precincts that hold the wanted code-blocks. */
   holding({ component, level, bands }: WantedBlocks): Precinct[] {
     const { precincts, precinctWidth, precinctHeight, blockWidth, blockHeight } = this.resolutions[component]![level]!;
     const cells = cellsTouching(bands.reduce(enclose), precinctWidth / blockWidth, precinctHeight / blockHeight);
@@ -149,7 +149,7 @@ export class Precincts {
     return bands;
   }
 
-  /** A length that holds most packet headers of the precinct. */
+  /** How many bytes to read first for one of the precinct's packet headers. It is enough for most headers. */
   likelyHeaderLength(precinct: Precinct): number {
     return 64 + 4 * this.#gridsOf(precinct).reduce((sum, grid) => sum + countOf(grid), 0);
   }
@@ -189,7 +189,7 @@ export class Precincts {
     return true;
   }
 
-  /** The context holds a copy of the precinct's state, so that a failure leaves no trace. */
+  /** A context for reading a packet. It holds a copy of the precinct's state, so that a failed read changes nothing. */
   #contextFor(precinct: Precinct): PacketContext {
     const grids = this.#gridsOf(precinct);
     const length = stateLength(grids);

@@ -16,7 +16,7 @@ function stepOf(quantization: Buffer, index: number): readonly [number, number] 
   return [Math.max((value >> 11) - finer, 0), value & 0x7ff];
 }
 
-/** How many bit-planes a band has, and what the lowest of them is worth. `level` counts from the smallest resolution. */
+/** How many bit-planes a band has, and what the lowest is worth. `level` counts from the smallest resolution. */
 export function bitPlanesOf(coding: ComponentCoding, precision: number, level: number, { highX, highY }: Band) {
   const [exponent, mantissa] = stepOf(coding.quantization, level === 0 ? 0 : 3 * (level - 1) + highX + 2 * highY);
   const guardBits = coding.quantization[0]! >> 5;

@@ -25,7 +25,7 @@ export interface ChosenBlocks {
 const MAX_PASSES = 164;
 const MAX_ZERO_PLANES = 255;
 
-/** The contributions of a tile's code-blocks. Each is three numbers: its offset, its length and passes, and the block's entry before it. */
+/** The contributions of a tile's blocks, each as three numbers: offset, length with passes, and the previous entry. */
 export class Contributions {
   /** The number of entries. The first is never used, so that 0 can mean no entry. */
   count = 1;
@@ -108,7 +108,7 @@ export interface PacketContext {
   readonly contributions: Contributions;
 }
 
-/** Records what a packet adds to the block whose state is at `at`, and returns the body's length with that. */
+/** Records what a packet adds to the block whose state is at `at`. Returns `bodyLength` plus that block's bytes. */
 function readBlock(bits: BitReader, context: PacketContext, at: number, bodyLength: number): number {
   const { state, blockStyle, contributions } = context;
   const before = state[at + 1]!;
@@ -122,7 +122,7 @@ function readBlock(bits: BitReader, context: PacketContext, at: number, bodyLeng
   for (let pass = before & 0xff; pass < total; ) {
     const passes = Math.min(total - pass, passesInSegment(pass, blockStyle));
     const length = bits.bits(3 + extraBits + 31 - Math.clz32(passes));
-    // A real first pass has data. One without holds a place, and the lengths after it are coded differently.
+    // An empty first pass is an HTJ2K placeholder, after which lengths are coded in a way that is not supported.
     if (blockStyle & BLOCK_STYLE.highThroughput && pass === 0 && length === 0 && !bits.overran) {
       throw unsupported('HTJ2K with placeholder passes');
     }

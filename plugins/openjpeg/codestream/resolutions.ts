@@ -73,9 +73,9 @@ export function blocksOfPrecinct(resolution: Resolution, column: number, row: nu
   return bands.map((band) => cellsTouching(overlap(band.bounds, cell), blockWidth, blockHeight));
 }
 
-/** For each resolution, the samples on which `window`, at the last of them, depends, with its bands interleaved. */
+/** For each resolution, the area, with bands interleaved, that is needed to rebuild `window` at the largest one. */
 export function supportsOf(window: GridBounds, resolutions: readonly Resolution[], reversible: boolean): GridBounds[] {
-  // Synthesis reaches this far from an odd sample, and one less from an even one.
+  // How many neighbours on each side a sample is rebuilt from. An odd position needs one more than an even one.
   const reach = (at: number) => (reversible ? 1 : 3) + (at & 1);
   const supports: GridBounds[] = [];
   let wanted = window;

@@ -37,7 +37,7 @@ export interface BlockSelection {
 export const bandsDecodeApart = ({ style, roiShift }: ComponentCoding, engine: Engine['kind']) =>
   (engine === 'wasm' || isHighThroughput(style)) && roiShift === 0;
 
-/** The most pixels that OpenJPEG decodes whole in about the time that a window takes band by band. */
+/** The largest area that OpenJPEG decodes whole about as quickly as `window` pixels are decoded band by band. */
 export const wholeAreaFor = (window: number) => 2 * window + 2 ** 19;
 
 function groupsOf({ hasColorTransform }: Coding, components: readonly ImageComponent[]): number[][] {

@@ -48,7 +48,7 @@ export class TagTree {
     }
   }
 
-  /** Writes what `read` with the same arguments will take. */
+  /** Writes the bits that `read` consumes when it is given the same `x`, `y` and `limit`. */
   write(bits: StreamWriter, values: Int32Array, x: number, y: number, limit: number): void {
     const { nodes } = this;
     let least = 0;

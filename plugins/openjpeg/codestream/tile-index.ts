@@ -26,10 +26,7 @@ const VISITS_PER_TURN = 20_000;
 
 /** How many zeros a writer may leave after a tile's last packet. */
 const PADDING = 64;
-/**
- * Tiles of more packets than this are not checked for runs of zeros, which throw later packets out of step and fail
- * anyway.
- */
+/** A tile with more packets than this is not checked for runs of zeros, as these make its later packets fail anyway. */
 const LONGEST_HOLE_CHECK = 4096;
 
 const overflow = () => corrupt('a packet runs past the end of its tile');
@@ -93,7 +90,7 @@ export class TileIndex {
         }
       }
       await this.#readDeferred(wanted);
-      // Detail may be left out on purpose, but without the smallest resolution the picture would be grey.
+      // A file may omit finer resolutions on purpose, but without the smallest one the picture would be grey.
       if (wanted.some(({ level, read }) => level === 0 && read === 0)) throw corrupt('a tile has no data');
     });
   }
@@ -180,14 +177,14 @@ export class TileIndex {
     if (!done) throw corrupt('packet headers are missing');
   }
 
-  /** Reads the packet at `offset`, and returns where it ends. `known` is the start of one that must end at `limit`. */
+  /** Reads the packet at `offset` and returns its end. `known` is its first bytes, if PLT says it ends at `limit`. */
   async #readAt(precinct: Precinct, offset: number, limit: number, source: FileWindow, known?: Buffer) {
     const room = limit - offset;
     let bytes = known ?? (await source.from(offset, Math.min(room, this.precincts.likelyHeaderLength(precinct))));
     for (let end = 0; ; bytes = await source.from(offset, Math.min(room, bytes.length * 4))) {
       const whole = bytes.length >= room;
       const done = this.precincts.readPacket(precinct, bytes.subarray(0, room), (headerLength, bodyLength) => {
-        // An end marker may follow the header, just out of sight.
+        // A two-byte end-of-header marker may lie just past the bytes that were read, so more are read first.
         if (!whole && headerLength + 2 > bytes.length) return undefined;
         end = offset + headerLength + bodyLength;
         if (end > limit) throw overflow();

@@ -25,7 +25,7 @@ const EOC = Buffer.from([0xff, 0xd9]);
 function listedParts(segments: readonly Buffer[]): [tile: number, length: number][] {
   const parts: [number, number][] = [];
   for (const body of segments.toSorted((a, b) => a[0]! - b[0]!)) {
-    // After its own number, a segment has a byte that gives the widths of the two fields of each entry.
+    // The second byte of a TLM segment gives the widths of each entry's tile number and length.
     const tileBytes = (body[1]! >> 4) & 3;
     const lengthBytes = body[1]! & 0x40 ? 4 : 2;
     for (let at = 2; at + tileBytes + lengthBytes <= body.length; at += tileBytes + lengthBytes) {
@@ -37,9 +37,9 @@ function listedParts(segments: readonly Buffer[]): [tile: number, length: number
   return parts;
 }
 
-/** Where the parts of each tile lie: from TLM segments, or else found by stepping from part to part as far as needed. */
+/** Finds where each tile's parts lie: from TLM segments, or else by stepping from part to part as far as needed. */
 export class TileParts {
-  /** If the codestream has its end marker, any packets that it lacks were left out on purpose. */
+  /** Whether the codestream has its end marker. If so, any packets that it lacks were left out on purpose. */
   hasEndMarker = false;
   readonly #byTile = new Map<number, TilePart[]>();
   readonly #tiles: number;

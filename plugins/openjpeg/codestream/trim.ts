@@ -9,7 +9,7 @@ import type { ComponentWindow } from './write-excerpt.js';
 
 /** How much of a component's detail may be left out. */
 export interface DetailTolerance {
-  /** Multiplies the steps below. It is 1 for 8-bit samples that go to a JPEG of quality 80. */
+  /** Multiplies LUMA_STEPS and CHROMA_STEPS. It is 1 for 8-bit samples that go to a JPEG of quality 80. */
   readonly scale: number;
   /** Whether the output holds colour at half the resolution of brightness. */
   readonly subsampled: boolean;
@@ -19,12 +19,9 @@ export interface DetailTolerance {
 // coarser ones. They were tuned on paintings, noisy scans, text and coloured graphics, to cost a JPEG under 0.5 dB.
 const LUMA_STEPS = [4, 1.5, 1];
 const CHROMA_STEPS = [6, 2, 1];
-/**
- * These steps leave out nearly all of the finest colour, except at the edges of coloured print, where its loss would
- * show.
- */
+/** With subsampled output, nearly all the finest colour is left out, except at the sharp edges of coloured print. */
 const SUBSAMPLED_CHROMA_STEPS = [16, ...CHROMA_STEPS];
-/** How many times coarser a code-block outside the window may be. It reaches only the outermost pixels, and weakly. */
+/** How many times coarser a code-block outside the window may be, since it only weakly affects the edge pixels. */
 const NEIGHBOUR = 4;
 /** The colour differences of the reversible transform are about twice those of JPEG. */
 const REVERSIBLE_CHROMA = 2;
@@ -69,11 +66,11 @@ function trimBand({ grid, blocks }: ChosenBlocks, own: GridBounds, planes: numbe
   return { grid, blocks: trimmed };
 }
 
-/** Leaves out the passes that the output would not show. Chroma is the second or third component of a colour transform. */
+/** Drops the passes that the output would not show. Chroma is the second or third component of a colour transform. */
 export function trim(component: ComponentWindow, window: GridBounds, tolerance: DetailTolerance, isChroma: boolean) {
   const { precision, coding, resolutions } = component;
-  // An HTJ2K block holds nearly all its planes in one pass, and does not say how large its values are. Leaving out its
-  // finest colour unseen would cost coloured print over 2 dB. A region of interest moves planes about.
+  // HTJ2K is not trimmed: a block has nearly all its planes in one pass, and dropping its finest colour without knowing
+  // the values would cost coloured print over 2 dB. Nor is a region of interest, which shifts the bit-planes.
   if (isHighThroughput(coding.style) || coding.roiShift > 0) return component;
   const chosen = resolutions.map(({ bands, blockWidth, blockHeight }, level) => {
     const depth = resolutions.length - Math.max(level, 1);

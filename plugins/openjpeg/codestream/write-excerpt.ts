@@ -44,7 +44,7 @@ function writeSegment(out: StreamWriter, marker: number, ...fields: ArrayLike<nu
   for (const field of fields) out.bytes(field);
 }
 
-/** Precincts of at most 1024 samples a side make the unwanted parts of an excerpt cheap to write: a byte each. */
+/** A component's style in an excerpt. Precincts are cut to 1024 samples a side, so unwanted parts cost a byte each. */
 function styleOf({ coding: { style }, chosen }: ExcerptComponent): Style {
   const width = (sizes: number) => Math.min(sizes & 15, Math.max(10, style.blockWidth + 1));
   const height = (sizes: number) => Math.min(sizes >> 4, Math.max(10, style.blockHeight + 1));
@@ -123,10 +123,7 @@ function dataLength(components: readonly ExcerptComponent[]): number {
   return total;
 }
 
-/**
- * A codestream of one tile and one layer that covers `bounds` but holds only the chosen code-blocks, with gaps for their
- * data.
- */
+/** A codestream of one tile and one layer over `bounds`, with only the chosen code-blocks and gaps for their data. */
 export function writeExcerpt(
   bounds: GridBounds,
   components: readonly ExcerptComponent[],

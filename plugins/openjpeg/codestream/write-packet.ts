@@ -52,7 +52,7 @@ function writeBlock(out: StreamWriter, block: Block, blockStyle: number): void {
   for (const { passes, length } of runs) out.bits(length, lengthBits + bitLength(passes) - 1);
 }
 
-/** Tag trees of one value are plain bits. Files with small precincts have little else at their small resolutions. */
+/** A fast path for a band of one block, whose tag trees are plain bits. Files with small precincts have many. */
 function writeLoneBlock(out: StreamWriter, block: Block | undefined, blockStyle: number, included: Block[]): void {
   out.bit(block ? 1 : 0);
   if (!block) return;

@@ -17,7 +17,7 @@ export type MetadataKind = 'exif' | 'iptc' | 'xmp' | 'xml';
 
 /** JPX nests colour groups in layer headers, which is as deep as boxes that matter go. */
 const MAX_DEPTH = 3;
-/** A file may give several colour boxes, for readers to choose from. Past this many of one type, only the last is added. */
+/** How many header boxes of one type are kept, besides the last. A file may offer several colour boxes. */
 const KEPT_OF_A_TYPE = 7;
 const SUPERBOXES = new Set(['jp2h', 'res ', 'jpch', 'jplh', 'cgrp']);
 const HEADERS = new Set(['ihdr', 'colr', 'pclr', 'cmap', 'cdef', 'resc', 'resd']);
@@ -78,7 +78,7 @@ export async function readBoxes(source: FileWindow, size: number, warn: WarnOfFa
   // Stray bytes after the codestream harm nothing.
   const whole = await walk(0, size, 0);
   if (codestream && (whole || (await endsInMarker(source, codestream)))) return { codestream, headers, metadata };
-  // A box has the wrong length. The codestream's own structure says where it ends.
+  // Some box has the wrong length, so the codestream is taken to run to the file's end and to mark its own end.
   const offset = codestream?.offset ?? (await searchForCodestream(source));
   if (offset === undefined) throw whole ? corrupt('it has no codestream') : cutShort();
   warn('a box has the wrong length');

@@ -100,7 +100,7 @@ function storedChannels({ headers }: Boxes, count: number, warn: WarnOfFault): O
     if (component >= count || !(direct || column)) throw corrupt('it maps a channel that it does not have');
     return direct ? { component } : { component, values: column!, indexed: true };
   });
-  // Some writers fill in only the first entry of the mapping.
+  // Some writers fill in only the first entry of the component mapping, which leaves palette columns unused.
   const unused = columns.some((column) => !mapped.some((channel) => channel.values === column));
   if (count > 1 || !unused) return mapped;
   warn('its mapping leaves out part of its palette');
@@ -113,7 +113,7 @@ function statedSpace(boxes: Boxes): Space | undefined {
   return ENUMERATED[enumerated] ?? PROFILE_SPACES[embeddedProfile(boxes)?.toString('latin1', 16, 20) ?? ''];
 }
 
-/** `colorCount` leaves out a channel that is defined as alpha. */
+/** Decides the colour space of `count` channels. `colorCount` is that count without any channel defined as alpha. */
 function chooseSpace(boxes: Boxes, components: readonly ImageComponent[], count: number, colorCount: number): Space {
   const stated = statedSpace(boxes);
   if (count < 3) return 'gray';

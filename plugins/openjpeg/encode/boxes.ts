@@ -33,10 +33,7 @@ function alphaBox(channels: number): Buffer {
   return box('cdef', [channels, ...colors.flat(), channels - 1, 1, 0].flatMap(u16));
 }
 
-/**
- * The resolution box gives pixels a metre as fractions. Four digits over 254 keep whole numbers of pixels an inch
- * exact.
- */
+/** A resolution box, in pixels per metre. A denominator of 254 keeps whole numbers of pixels per inch exact. */
 function resolutionBox(density: number): Buffer {
   const exponent = Math.floor(Math.log10(density)) - 3;
   const denominator = 254;

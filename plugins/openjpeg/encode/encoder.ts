@@ -9,7 +9,7 @@ import type * as jobs from './worker.js';
 /** Replies in JPEG 2000 are rare downloads, so they get few threads, which do not stay. */
 const pool = new WorkerPool<typeof jobs>(new URL('./worker.js', import.meta.url), { threads: 2, idleMs: 2000 });
 
-/** The bytes added for a tile's headers, which count against its ratio and would leave a small tile no room for pixels. */
+/** An allowance for a tile's headers. They count against the ratio, and would leave a small tile no room for pixels. */
 const HEADER_BYTES = 400;
 
 function regionsOf({ width, height }: Raster, { tileSize }: Tiling): Region[] {

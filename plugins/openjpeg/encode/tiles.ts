@@ -11,10 +11,10 @@ export interface Tiling {
 
 const LEVELS = 4;
 const BLOCK_SIDE = 32;
-/** At each multiple of this, a code-block begins in every resolution. */
+/** Tile sides are multiples of this, so that a tile starts on a code-block boundary in every resolution. */
 const TILE_UNIT = BLOCK_SIDE * 2 ** LEVELS;
 
-/** The encoder refuses an image that it cannot halve as often as it is asked to, so no last tile may be that thin. */
+/** Chooses a tile side that leaves no last tile too thin to be halved LEVELS times, which the encoder would refuse. */
 function tileSideFor(length: number): number {
   let side = TILE_UNIT;
   while (side < length && length % side > 0 && length % side < 2 ** LEVELS) side += TILE_UNIT;
@@ -26,7 +26,7 @@ export function tilingFor({ width, height }: Size): Tiling {
   return { tileSize: { width: tileSideFor(width), height: tileSideFor(height) }, levels, blockSide: BLOCK_SIDE };
 }
 
-// Where the fields of SIZ lie in a codestream, and that of the tile's number in a tile-part.
+// The offsets of the image and tile sizes in a codestream, and of the tile's number in a tile-part.
 const IMAGE_SIZE_AT = 8;
 const TILE_SIZE_AT = 24;
 const TILE_NUMBER_AT = 4;

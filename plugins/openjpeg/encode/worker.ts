@@ -24,7 +24,7 @@ interface J2KEncoder {
 
 const loading = instantiate<{ J2KEncoder: new () => J2KEncoder }>('@cornerstonejs/codec-openjpeg/wasmjs', () => {});
 
-/** A whole codestream of one tile. If this throws, the thread ends, as the encoder may have spoilt its memory. */
+/** Encodes a tile as a whole codestream. A failure ends the thread, as the encoder may have corrupted its memory. */
 export async function encodeTile(job: TileJob, tools: WorkerTools): Promise<Uint8Array> {
   const { data, width, height, channels, levels, blockSide, ratio } = job;
   const { module, hasGrown } = await loading;

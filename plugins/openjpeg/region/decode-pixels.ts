@@ -20,12 +20,12 @@ export interface RegionTask {
   /** For each component, how much detail may be left out. */
   readonly tolerances: readonly (DetailTolerance | undefined)[];
   readonly sampleBytes: 1 | 2;
-  /** Whether the pixels go to a lossy encoder as they are. A sample's last bit may then depend on how it was decoded. */
+  /** Whether the pixels go straight to a lossy encoder. A sample's last bit may then depend on how it was decoded. */
   readonly isLossy: boolean;
   readonly signal: AbortSignal | undefined;
 }
 
-/** A larger region is no viewer's tile. It decodes little beyond its own area, and is better left to a thread. */
+/** The largest region that is decoded from cells. A larger one is not a viewer's tile, and gains little from them. */
 const MAX_CELL_PIXELS = 1024 * 1024;
 
 /** Whether a task is decoded from cells, where there is a cell decoder. */

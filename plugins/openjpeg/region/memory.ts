@@ -22,7 +22,7 @@ import { decodedFor } from './placement.js';
 const BYTES_A_SAMPLE = 8;
 /** Coded data is held as it was read, in an excerpt, in OpenJPEG's stream and in its tile. */
 const CODED_COPIES = 4;
-/** A piece's pixels stay until the collector finds them, by when those of a few more pieces have joined them. */
+/** A piece's pixels count several times, because those of earlier pieces stay until they are garbage collected. */
 const PIECE_COPIES = 3;
 /** CMYK and Lab are wrapped in a TIFF, and converted from there. */
 const CONVERSION_COPIES = 3;

@@ -4,15 +4,12 @@ import type { TileGrid } from '../codestream/main-header.js';
 import type { ColorMapping } from '../container/color.js';
 import type { RegionPlacement } from './placement.js';
 
-/**
- * The side of a piece, in decoded pixels. Pieces of an untiled file share code-blocks, so smaller ones repeat more
- * work.
- */
+/** The side of a piece, in decoded pixels. Smaller pieces would repeat more work on the code-blocks that they share. */
 export const PIECE_SIDE = 2048;
 /** The most tiles along a piece. Each costs reads and an excerpt, however few pixels it has at a small resolution. */
 const TILES_A_SIDE = 16;
 
-/** The edges that divide `start` to `end`, on the reduced grid. They follow the tiles, so that none is decoded twice. */
+/** The pieces' edges from `start` to `end`, on the reduced grid. They follow the tiles, so none is decoded twice. */
 function edgesOf(start: number, end: number, origin: number, tile: number, scale: number, span: number): number[] {
   const tiles = Math.min(TILES_A_SIDE, Math.floor(span / tile));
   const step = tiles > 0 ? tiles * tile : span;
@@ -49,7 +46,7 @@ export function windowsOf(
     if (!color.channels.some(({ component }) => component === index)) return EMPTY_BOUNDS;
     const all = subsample(image, dx * 2 ** reduction, dy * 2 ** reduction);
     const { x0, y0, x1, y1 } = cellsTouching(area, dx, dy);
-    // At an odd origin the first pixels come before the first sample, and borrow it.
+    // At an odd image origin, the first pixels lie before a subsampled component's first sample, so they use it too.
     return overlap(boundsOf(x0, y0, Math.max(x1, all.x0 + 1), Math.max(y1, all.y0 + 1)), all);
   });
 }

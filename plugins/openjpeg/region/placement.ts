@@ -48,7 +48,7 @@ export function placeOnResolution(
   return { level, area, bounds: shift(boundsAt(area), corner.x0, corner.y0), reduction, averaged: 1 };
 }
 
-/** Averaging is a coarse filter, so the last halving is left to the renderer's. Lab's signed bytes cannot be averaged. */
+/** Places a request that is reduced by averaging, which Lab cannot be. The renderer's finer filter halves it last. */
 export function placeAveraged(
   { image }: TileGrid,
   color: ColorMapping,

@@ -6,12 +6,12 @@ import type { DetailTolerance } from '../codestream/trim.js';
 import type { ColorMapping } from '../container/color.js';
 import type { RegionPlacement } from './placement.js';
 
-/** The quality for which the steps in trim.ts were tuned. Lower ones are given no more, as they gain little time. */
+/** The JPEG quality for which trim.ts was tuned. Lower qualities drop no more detail, as that saves little time. */
 const TUNED_QUALITY = 80;
 /** From this quality up, JPEG would show even the rounding noise that any left-out pass lets into a lossless file. */
 const FINE_QUALITY = 90;
 /**
- * The share of the steps that is used at a reduced resolution, which has less noise to hide an error in. The full steps
+ * Scales the steps of trim.ts at a reduced resolution, which has less noise to hide an error in. The full steps would
  * cost its JPEG up to 0.7 dB.
  */
 const REDUCED_SHARE = 0.7;
@@ -21,8 +21,8 @@ const LEAST_GAMMA = 1.5;
 const CURVE_VALUES = 12;
 
 /**
- * The gamma of a profile's green or grey curve, or 0 if it has only look-up tables. A curve is a formula that begins with
- * its gamma, a single number, or a table, which is read midway.
+ * The gamma of a profile's green or grey curve, or 0 if it has only look-up tables. A curve is a formula that begins
+ * with its gamma, a single number, or a table, which is read midway.
  */
 function gammaOf(profile: Buffer): number {
   const tags = readTags(profile);

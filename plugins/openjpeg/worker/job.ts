@@ -21,7 +21,7 @@ export interface Excerpt {
 /** The precision of a BandImage: the most that the WebAssembly build gives. */
 export const BAND_BITS = 16;
 
-/** One band, or three after a reversible transform. A coefficient is `step` times the image's own. */
+/** An excerpt of one band, or of three after a reversible transform. Its values times `step` are the coefficients. */
 export interface BandImage {
   readonly excerpt: Excerpt;
   readonly bands: readonly { readonly highX: number; readonly highY: number; readonly step: number }[];
@@ -74,8 +74,7 @@ export interface Samples {
 /** One of the libraries that decode excerpts. */
 export interface Library {
   /**
-   * Decodes an excerpt and calls `use` with samples that are valid only during the call. Returns the reason if it
-   * fails.
+   * Decodes an excerpt and calls `use` with samples that are valid only during the call. Returns a failure's reason.
    */
   decode(excerpt: Excerpt, use: (samples: readonly Samples[]) => void): string | undefined;
   /** Whether the library has grown its memory, which only ending its thread gives back. */

@@ -4,13 +4,13 @@ import type { Part, PieceJob, Samples } from './job.js';
 
 type Pixels = Uint8Array<ArrayBuffer> | Uint16Array<ArrayBuffer>;
 
-/** The tables of `tableFor` that are plain scalings, by their depths. */
+/** Caches the tables that `tableFor` makes for plain scaling, by their input and output depths. */
 const scales = new Map<string, Pixels>();
 
 const pixelsOf = (length: number, sampleBytes: number): Pixels =>
   sampleBytes === 1 ? new Uint8Array(length) : new Uint16Array(length);
 
-/** The output value of every sample of a channel. OpenJPH lets samples overshoot their depth, up to a whole byte or two. */
+/** Maps a channel's samples to output values. The table covers whole bytes, as OpenJPH can overshoot the depth. */
 function tableFor({ values }: OutputChannel, precision: number, sampleBytes: number): Pixels {
   const length = precision > 8 ? 2 ** 16 : 2 ** 8;
   const top = 2 ** precision - 1;
@@ -91,7 +91,7 @@ function yccToRgb(pixels: Pixels, step: number): void {
 export class Mosaic {
   readonly #pixels: Pixels;
   readonly #tables: readonly Pixels[];
-  /** Subsampled components wait here, because a pixel's sample may lie in the next tile. */
+  /** Subsampled components are collected whole before use, because a pixel's sample may lie in the next tile. */
   readonly #planes = new Map<number, Pixels>();
   readonly #plainRgb: boolean;
 
@@ -154,7 +154,7 @@ export class Mosaic {
     const columns = Int32Array.from({ length: widthOf(area) }, (_, x) =>
       nearest((area.x0 + x) / dx, window.x0, window.x1),
     );
-    // A tiny image at an odd origin can lack the component altogether.
+    // A tiny image at an odd origin can have no sample of this component, so the middle value stands in.
     const neutral = 1 << (precision - 1);
     for (let y = area.y0, write = channel; y < area.y1; y++) {
       const row = nearest(y / dy, window.y0, window.y1) * widthOf(window);

@@ -59,7 +59,7 @@ function analyze(plane: Plane): void {
 
 const planeOf = (bounds: GridBounds): Plane => ({ data: new Float32Array(countOf(bounds)), bounds });
 
-/** The values of `window` in a plane, or of that part of a band whose samples lie `spread` apart in it. */
+/** A view of a plane from the window's corner. With a `spread` of 2 it shows only the band at `highX`, `highY`. */
 function viewOf({ data, bounds }: Plane, { x0, y0 }: GridBounds, spread = 1, highX = 0, highY = 0) {
   const start = indexIn(bounds, x0 * spread + highX, y0 * spread + highY);
   return { data, start, step: spread, stride: widthOf(bounds) * spread };

@@ -17,7 +17,7 @@ const LOADERS = {
 
 type LibraryName = keyof typeof LOADERS;
 
-/** The bands of a window larger than this leave tens of megabytes to a collector that does not run in an idle thread. */
+/** A window of more pixels than this leaves tens of megabytes of garbage, which an idle thread never collects. */
 const LARGE_WINDOW = 2 ** 20;
 
 const loaded = new Map<LibraryName, Library>();
@@ -28,7 +28,7 @@ async function load(name: LibraryName, engine: Engine): Promise<Library> {
   return library;
 }
 
-/** HTJ2K stays in WebAssembly: libopenjp2 gives grey for an area of it, and 2.5.0 ends the process on a damaged block. */
+/** HTJ2K stays in WebAssembly: libopenjp2 decodes an area of it as grey, and 2.5.0 crashes on a damaged block. */
 function libraryFor(part: Part, engine: Engine): LibraryName {
   const coders = excerptsOf(part).map(({ blockCoder }) => blockCoder);
   if (coders.every((coder) => coder === 'plain HT')) return 'openjph';

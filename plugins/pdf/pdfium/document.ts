@@ -26,12 +26,12 @@ const ERROR_SECURITY = 5;
 const BITMAP_BGR = 2;
 /** FPDF_ANNOT, and FPDF_REVERSE_BYTE_ORDER for RGB. */
 const DRAW_FLAGS = 0x01 | 0x10;
-/** A document's structs are an FPDF_FILEACCESS, and then room for an FPDF_FORMFILLINFO of version 2 with no callbacks. */
+/** The offset of a document's FPDF_FORMFILLINFO (version 2, no callbacks), which follows its FPDF_FILEACCESS. */
 const FORM_INFO_AT = 12;
 const STRUCTS_BYTES = 256;
 /** How many pages stay loaded with their decoded images, for the next tile. Viewers show two side by side. */
 const KEPT_PAGES = 2;
-/** The most memory that opening counts for. Repairing a file reads all of it, but keeps only an index. */
+/** The most memory that is counted for opening a file. A repair reads the whole file, but keeps only an index. */
 const MAX_INDEX_BYTES = 16 * 1024 * 1024;
 
 /** One PDF in PDFium, which reads it through whichever job is using it. */
@@ -57,7 +57,7 @@ export class Document {
     pdfium.bytes(this.#fileAccess, STRUCTS_BYTES).fill(0).set(new Uint8Array(fields.buffer));
   }
 
-  /** Opens the document if need be, and runs `work`. PDFium skips what it cannot read, so a failed read fails it all. */
+  /** Opens the document if need be, and runs `work`. Any failed read throws, since PDFium would silently skip it. */
   use<T>({ read, error }: WorkerTools, work: () => T): T {
     const blocks = new BufferedReader(read);
     let failure: unknown;
@@ -156,7 +156,7 @@ export class Document {
     if (!bitmap) throw new RangeError('PDFium is out of memory.');
     c.FPDFBitmap_FillRect(bitmap, 0, 0, width, height, 0xffffffff);
     const toFractions: Matrix = [1 / points.width, 0, 0, 1 / points.height, 0, 0];
-    // With y downwards, as here, the matrices of the four orientations that swap the sides are in another order.
+    // UPRIGHT_MATRICES has y upwards and the bitmap has y downwards, so orientations 5 to 8 take each other's matrices.
     const toStored = UPRIGHT_MATRICES[[0, 1, 2, 3, 6, 5, 4, 7][orientation - 1]!]!;
     const matrix = multiply(multiply(toFractions, toStored), [extent[0], 0, 0, extent[1], -offset[0], -offset[1]]);
     const matrixAndClip = new Uint8Array(Float32Array.of(...matrix, 0, 0, width, height).buffer);

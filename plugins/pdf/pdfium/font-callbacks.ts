@@ -1,9 +1,9 @@
-// Gives PDFium the system's fonts. Those that it has built in, for text whose font is not embedded, cover only Western Europe.
+// Gives PDFium the system's fonts for text whose font is not embedded. Its built-in fonts cover only Western Europe.
 import { readFileSync } from 'node:fs';
 import { chooseFont, familyOf, findFonts } from './fonts.js';
 import type { Pdfium } from './pdfium-types.js';
 
-/** The table that stands for the whole file. PDFium also asks for single tables, but does without them. */
+/** The table tag with which PDFium asks for a whole font file. It asks for single tables too, but does without. */
 const WHOLE_FILE = 0;
 /** PDF limits a name to 127 bytes. */
 const MAX_NAME_BYTES = 127;
@@ -29,7 +29,7 @@ export function installFonts({ c, bytes, pointerTo, fonts }: Pdfium): void {
     if (address && data.length <= room) data.copy(bytes(address, room));
     return data.length;
   });
-  // PDFium keeps each font that it has loaded under this name, so the handle will do.
+  // PDFium uses the face name only as the key of a loaded font, so a name made from the handle is enough.
   const getFaceName = pointerTo('iiiii', (_self, font, address, room) => {
     const name = `font${font}\0`;
     if (address && name.length <= room) bytes(address, room).write(name, 'latin1');

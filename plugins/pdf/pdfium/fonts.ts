@@ -49,7 +49,7 @@ const ENDINGS = {
 
 const plain = (name: string) => name.toLowerCase().replace(/[^a-z0-9]/g, '');
 
-/** A name that is the same for a font as the PDF calls it and as PDFium asks for it, which renames the standard fonts. */
+/** A font's family name, normalised so that the PDF's name and PDFium's alias for a standard font come out the same. */
 export function familyOf(name: string): string {
   const family = plain(name).replace(/(regular|bold|italic|oblique|ps|mt)+$/, '');
   return family.replace(/^arial$/, 'helvetica').replace(/^(times|courier)(new)?(roman)?$/, '$1');
@@ -89,7 +89,7 @@ export function chooseFont(installed: InstalledFonts, wanted: WantedFont): strin
   return installed.get(names.find((one) => installed.has(one)) ?? '');
 }
 
-/** The path of a font that has all these letters. The general families come first, and then the shortest names, which are regular styles. */
+/** The path of a font with all these letters. General families come first, then short names, as regular styles have. */
 export function fontWithLetters(installed: InstalledFonts, codes: readonly number[]): string | undefined {
   const families = [...SAME_WIDTHS.sans, ...OTHER_WIDTHS.sans, ...SAME_WIDTHS.serif, ...EAST_ASIAN];
   const general = families.flatMap((family) => ENDINGS.regular.map((ending) => family + ending));

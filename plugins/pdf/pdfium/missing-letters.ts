@@ -1,4 +1,4 @@
-// PDFium leaves out a letter that a fallback font lacks, or draws a box for it, and gives no error. This finds such letters.
+// Finds the letters that a fallback font lacks, because PDFium leaves them out or draws a box, and gives no error.
 import { hasLetters } from './font-letters.js';
 import { familyOf } from './fonts.js';
 import { INVISIBLE_TEXT, OBJECT_TYPE, objectsOf } from './page-objects.js';

@@ -39,11 +39,11 @@ async function useDocument<T>(file: DocumentRef, tools: WorkerTools, work: Work<
   documents.set(file.id, document);
   try {
     const result = document.use(tools, () => work(document));
-    // The other half of the thread's memory is for drawing.
+    // Open documents may hold half of the thread's memory, which leaves the other half for drawing.
     while (bytesHeld() > file.keptBytes / 2) documents.pop();
     return result;
   } catch (error) {
-    // After a failed read, PDFium would remember the objects as missing.
+    // The document is dropped, because PDFium would go on treating objects that it failed to read as missing.
     if (!(error instanceof RangeError || (error as Error).name === 'RuntimeError')) {
       documents.delete(file.id);
       throw error;

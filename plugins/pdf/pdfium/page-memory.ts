@@ -30,7 +30,7 @@ const MAX_FILTER_NAME = 32;
 const ROW_FILTERS = /^(Fl|FlateDecode|RL|RunLengthDecode|)$/;
 
 export function measurePage(pdfium: Pdfium, page: number): PageMemory {
-  // A picture that is placed many times is decoded once. PDFium does not say which are the same, but their sizes do.
+  // A picture that is placed many times is decoded once. PDFium does not identify repeats, so they are told by size.
   const pictures = new Map<string, PageMemory['pictures'][number]>();
   let objects = 0;
   for (const { object, type } of objectsOf(pdfium, page)) {
@@ -96,7 +96,7 @@ function measurePicture(pdfium: Pdfium, page: number, object: number, pixels: nu
   }
 }
 
-/** PDFium gives `bits` only when it is given the page, for which it starts to decode the picture. */
+/** A picture's size and depth. PDFium gives `bits` only if `page` is passed, and then starts to decode the picture. */
 function describe({ c, bytes, withMemory }: Pdfium, object: number, page: number) {
   return withMemory(METADATA.bytes, (address) => {
     bytes(address, METADATA.bytes).fill(0);

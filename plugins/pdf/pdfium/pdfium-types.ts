@@ -25,7 +25,7 @@ export type PdfiumFunctions = Record<FunctionName, (...values: number[]) => numb
   readonly memory: { readonly buffer: ArrayBuffer };
 };
 
-/** Fills `into` from a file, and returns whether it could. It must not throw, since that would unwind through PDFium. */
+/** Fills `into` from a file, and returns whether it could. It must not throw, as that would unwind through PDFium. */
 type BlockReader = (offset: number, into: Uint8Array) => boolean;
 
 export interface Pdfium {

@@ -164,7 +164,7 @@ class ContentReader {
   }
 
   async #isNeutral(graphicsState: PdfObject): Promise<boolean> {
-    // PDFium looks in the page's resources for a state that a form's own lack.
+    // A state that a form's resources lack is not known to be neutral, as PDFium then looks in the page's resources.
     if (graphicsState === undefined) return false;
     for (const [key, neutral] of Object.entries(NEUTRAL_STATE)) {
       const value = await this.objects.get(graphicsState, key);

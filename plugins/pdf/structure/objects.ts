@@ -53,7 +53,7 @@ export class PdfObjects {
     const objects = new PdfObjects(reader, checkTime);
     const tail = (await reader.read(Math.max(0, length - 1024), Math.min(length, 1024))).toString('latin1');
     const pending: unknown[] = [Number([...tail.matchAll(/startxref\s+(\d+)/g)].at(-1)?.[1])];
-    // The newest table comes first, and the first to name an object decides where it is.
+    // Cross-reference tables are read newest first, and the first table to name an object decides where it is.
     for (const offset of pending) {
       if (offset === undefined) continue;
       if (!isCount(offset) || pending.length > 2 * MAX_UPDATES) throw new IrregularPdf('A table cannot be found.');
@@ -146,7 +146,7 @@ export class PdfObjects {
     const place = this.#places.get(number);
     const stream = typeof place === 'number' ? await this.#readObject(place, number) : undefined;
     if (!(stream instanceof Stream)) throw new IrregularPdf('An object stream is missing.');
-    // An entry that led into an object stream could wait for the very stream that it describes.
+    // An object stream's own entries may not refer into an object stream, or loading it could wait on itself for ever.
     const refers = (value: Value | undefined): boolean =>
       value instanceof Reference ||
       ((value instanceof Map || Array.isArray(value)) && [...value.values()].some(refers));
@@ -179,7 +179,7 @@ export class PdfObjects {
       const isAll = parser.text.length < length;
       try {
         const result = parse(parser);
-        // What ends near the window's edge may go on beyond it.
+        // An object that ends near the end of the bytes read may go on beyond them, so it is parsed again with more.
         if (isAll || parser.position < length - 8) return result;
       } catch (error) {
         if (isAll || !(error instanceof EndOfText)) throw error;
@@ -242,7 +242,7 @@ export class PdfObjects {
     return (stream as Stream).entries;
   }
 
-  /** A file with both kinds of table marks as deleted, in the older kind, the objects that its stream places. */
+  /** Records an object's first known place. A hybrid file's stream overrides a deletion in its classic table. */
   #place(number: number, place: Place, fromStream = false): void {
     const known = this.#places.get(number);
     if (known === undefined || (known === null && fromStream && this.#trailer?.has('XRefStm')))

@@ -1,4 +1,4 @@
-// A TrueType font whose two glyphs draw nothing. Readers complain of a font that is not embedded, even for invisible text.
+// A TrueType font whose two glyphs draw nothing. PDF readers want an embedded font even for invisible text.
 
 /** The glyph's box, in thousandths of the font's size. */
 export const GLYPH = { width: 500, ascent: 800, descent: 200 };

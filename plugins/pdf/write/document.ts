@@ -1,4 +1,4 @@
-// Puts pages, their labels and an outline into a PDF. Each method gives the file's next bytes, so one page is in memory at a time.
+// Builds a PDF with page labels and an outline. Each method gives the file's next bytes, so only one page is in memory.
 
 import { createHash } from 'node:crypto';
 import type { BoundDetails, BoundPage, OutlineEntry } from '../../../src/plugin.js';
@@ -41,7 +41,7 @@ export class PdfDocument {
     );
   }
 
-  /** Adds a page that says that it stands for one that cannot be read, so that the later spreads keep their sides. */
+  /** Adds a notice in place of an unreadable page, so that later pages stay on the right side of their spreads. */
   addPlaceholder(label: string | undefined): Buffer {
     const { width, height } = this.#lastPaper.size;
     const notice = `BT /Notice ${decimal(width / 20)} Tf ${decimal(width / 5)} ${decimal(height / 2)} Td (This page cannot be read.) Tj ET`;

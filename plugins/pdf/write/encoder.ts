@@ -41,7 +41,7 @@ function fileOf(page: PicturePage): Buffer {
 
 async function encodeJpeg(raster: Raster, quality: number): Promise<Picture> {
   const channels = raster.channels < 3 ? 1 : 3;
-  // PDF readers ignore a profile inside a JPEG, so the values are written as they are and the page is given the profile.
+  // PDF readers ignore a profile inside a JPEG, so the values are written unconverted and the page gets the profile.
   const data = await rasterToSharp({ ...raster, profile: undefined })
     .flatten({ background: 'white' })
     .toColourspace(channels === 1 ? 'b-w' : 'srgb')

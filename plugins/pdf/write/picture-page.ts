@@ -28,7 +28,7 @@ export interface PicturePage extends Paper {
 /** Readers take pages of up to 200 inches a side. A larger page has to be given in larger units. */
 const MAX_PAGE_UNITS = 14_400;
 
-/** The paper on which so many upright pixels have this density, and the content that fills it with a picture. */
+/** The paper size for an upright picture of this size and density, and the content stream that draws the picture. */
 export function layOut(pixels: Size, density: number, orientation: Orientation): Paper & { readonly drawing: string } {
   const unit = Math.ceil((Math.max(pixels.width, pixels.height) * POINTS_PER_INCH) / density / MAX_PAGE_UNITS);
   const scale = POINTS_PER_INCH / density / unit;
@@ -37,11 +37,11 @@ export function layOut(pixels: Size, density: number, orientation: Orientation):
   return { size, unit, drawing: `q ${matrix.map(decimal).join(' ')} cm /Picture Do Q` };
 }
 
-/** A length that holds any dictionary of a page or a stream. */
+/** No dictionary of a page or a stream that PdfDocument writes is longer than this. */
 const DICTIONARY_BYTES = 512;
 const STREAM_START = /<<(.*)\/Length (\d+)>>\nstream\n/;
 
-/** The page of a one-page file from a PdfDocument, whose streams come first, one after another, and then the page. */
+/** Reads the page back from a one-page file that PdfDocument wrote, in which the streams come before the page. */
 export function readPicturePage(file: Buffer): PicturePage {
   const streams: { readonly entries: string; readonly data: Buffer }[] = [];
   let at = 0;

@@ -9,7 +9,7 @@ const MAX_CODES = 0xffff;
 const BLOCK_ROWS = 100;
 const RIGHT_TO_LEFT = /[\p{sc=Hebrew}\p{sc=Arabic}\p{sc=Syriac}\p{sc=Thaana}\p{sc=Nko}]/u;
 const UNSPACED = /[\p{scx=Han}\p{scx=Hiragana}\p{scx=Katakana}]/u;
-/** A number, a run of Latin letters, or else one character: the pieces that keep their own order in a right-to-left word. */
+/** Matches what keeps its own order in a right-to-left word: a run of digits or Latin letters, or one character. */
 const LEFT_TO_RIGHT_RUN = /[\p{Nd}\p{sc=Latin}]+|./gsu;
 
 type PlacedWord = TextWord & { readonly box: Region };
@@ -63,7 +63,7 @@ export class TextLayer {
     );
   }
 
-  /** A PDF holds text as it is seen, from left to right, and readers work the reading order out again. */
+  /** Lays out a line in visual order, from left to right, from which PDF readers work the reading order out again. */
   #lineOf(line: readonly PlacedWord[]) {
     const [first, last] = [line[0]!.box, line.at(-1)!.box];
     const isVertical =

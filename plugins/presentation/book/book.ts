@@ -1,4 +1,4 @@
-// Puts a book together from a folder's names, its METS and its manifest.yml. No image is opened, and nothing is authorised.
+// Builds a book from a folder's file names, METS and manifest.yml. No image is opened, and nothing is authorised.
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { type Folder, hasCode, type PageView } from '../../../src/plugin.js';
 import { quote } from '../../../src/plugin-unstable.js';
@@ -23,7 +23,7 @@ export interface BookItem extends PageFiles {
   label?: LanguageMap | undefined;
   /** Whether METS or manifest.yml lists this file as a page. */
   isStated?: boolean;
-  /** In a book that is one file, this is that file, which has been authorised already. */
+  /** The opened file, if the book is a single file. It has been authorised already. */
   readonly opened?: PageView;
 }
 
@@ -69,7 +69,7 @@ async function detailsOf(context: Context, folder: Folder): Promise<BookDetails>
   return name ? readManifestYml(context, folder, name) : NO_DETAILS;
 }
 
-/** Finds the first METS file with pages. Names with `mets` in them are tried first, and those of an image's stem last. */
+/** Finds the first METS file with pages. Names with `mets` in them are tried first, and an image's namesakes last. */
 async function findMets(context: Context, folder: Folder, flaws: Flaw[]) {
   const groups = [...siblingsIn(folder).values()];
   const xmlIn = (some: typeof groups) => some.flatMap(({ texts }) => texts.filter((name) => /\.xml$/i.test(name)));
@@ -116,10 +116,10 @@ export async function readBook(context: Context, folder: Folder): Promise<Book> 
   };
 }
 
-/** The book of one file. The text beside it is its text only if it is the best image of its stem. */
+/** The book of a single file. Text files of the same stem count only if this file is the best image of that stem. */
 export async function bookOfFile(context: Context, folder: Folder, opened: PageView): Promise<Book> {
   const name = lastPart(opened.meta.identifier);
-  // A manifest.yml that cannot be read might exclude the text.
+  // A manifest.yml with a mistake might have excluded the text, so all the other files are excluded.
   const { exclude } = await detailsOf(context, folder).catch((error) => {
     if (hasCode(error, 'BAD_CONFIG')) return { exclude: ['*'] };
     throw error;

@@ -94,7 +94,7 @@ export class DeliveredFiles {
       const own = groups.get(stem);
       const listed = own?.[isText(name) ? 'texts' : 'images'] ?? [];
       const isSame = (one: string, other: string) => one.normalize().toLowerCase() === other.normalize().toLowerCase();
-      // A TIFF that METS does not name itself is taken for the prepared form of this file.
+      // A TIFF of the same stem that METS does not name is taken to be what `casaba prepare` made of the named file.
       const isPrepared = (one: string) => /\.tif$/.test(one) && !named.some((other) => isSame(one, other));
       const isThere = listed.some((one) => isSame(one, name) || isPrepared(one)) || this.#isExcluded(candidate);
       if (listed.length > 0 && !isThere && !isRemote(addresses[0]!)) this.missing.add(addresses[0]!);
@@ -146,7 +146,7 @@ const isRemote = (address: string) => /^(?!file:)[a-z][a-z\d+.-]+:/i.test(addres
 /** The most folders deep that a file named in a METS is looked for. */
 const MAX_FOLDER_DEPTH = 8;
 
-/** The paths that an address may mean. A URL or an absolute path is from the vendor's machine, so only its end counts. */
+/** The paths that an address may mean. Only the end of a URL or absolute path counts, as the rest is the vendor's. */
 function pathsFor(address: string): string[] {
   const written = address.trim().replaceAll('\\', '/');
   return [...new Set([written, decodeLeniently(written)])].flatMap((spelling) => {

@@ -46,7 +46,7 @@ export const firstText = (label: LanguageMap): string => Object.values(label)[0]
 const RIGHTS =
   /^https?:\/\/(?:www\.)?((?:creativecommons\.org\/(?:licenses|publicdomain)|rightsstatements\.org\/(?:vocab|page))\/[\w./-]+)(?:[?#].*)?$/;
 
-/** Gives a licence's canonical address. The specification wants http, and not the page in some language that a browser shows. */
+/** A licence's canonical address. The specification wants http, and not the translated page that a browser shows. */
 export function rightsAddress(text: string): string | undefined {
   const address = RIGHTS.exec(text)?.[1]?.replace('.org/page/', '.org/vocab/');
   return address && `http://${address.replace(/\/((deed|legalcode)[\w.-]*\/?)?$/, '')}/`;

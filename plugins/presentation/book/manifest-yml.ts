@@ -67,8 +67,8 @@ class Reader {
     private readonly path: string,
     text: string,
   ) {
-    // In the failsafe schema every value is text, so the label 007 keeps its zeros. The library's own check for repeated
-    // keys takes quadratic time.
+    // In the failsafe schema every value is text, so the label 007 keeps its zeros. The library's own check for
+    // repeated keys takes quadratic time.
     const options = { lineCounter: this.#lines, schema: 'failsafe', prettyErrors: false, uniqueKeys: false };
     const document = parseDocument(text, options);
     const [error] = document.errors;
@@ -181,7 +181,7 @@ class Reader {
     return chosen;
   }
 
-  /** No mistake here quotes a name, as the visitor who reads it may be refused that image. */
+  /** Reads the list of pages. No error quotes a file name, as the visitor who sees it may be refused that image. */
   #pages(node: unknown): StatedPage[] {
     const expected = 'a list of file names, each alone or as "name: label"';
     if (!isSeq(node)) throw this.#mistake(node, `expected ${expected}`);

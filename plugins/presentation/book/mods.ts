@@ -40,7 +40,7 @@ function modsNumbers(mods: XmlElement, type: RegExp): string[] {
 }
 
 function modsFields(mods: XmlElement): RecordFields {
-  // A second originInfo often describes the scanning, and not of the book.
+  // A second originInfo often describes the scanning and not the book, so that one is skipped.
   const origin = select(mods, 'originInfo').find(
     (one) => !/digiti|capture/i.test(one.attributes.eventType ?? '') && select(one, 'dateCaptured').length === 0,
   );
@@ -68,7 +68,6 @@ function modsFields(mods: XmlElement): RecordFields {
   };
 }
 
-/** The fields of a METS `dmdSec`. */
 export function fieldsOf(section: XmlElement): RecordFields {
   const [mods] = findAll(section, 'mods');
   const textsOf = (names: string[]) => findAll(section, ...names).map(({ text }) => tidy(text));

@@ -7,7 +7,7 @@ import type { BookFile } from '../files/read.js';
 /** The image formats, best first: those of masters, then those of copies for viewing, and last PDF. */
 const IMAGE_KINDS = 'tiff?|ptif|btf jp[2fxh]|j2[kc] jxl png jpe?g|jpe webp avif hei[cf] bmp gif svg pdf'.split(' ');
 const KINDS = IMAGE_KINDS.map((kind) => new RegExp(`\\.(${kind})$`, 'i'));
-/** All that follows a stem. `prepare --keep-extension` writes a.jpg.tif, and OCR engines a.tif.txt and a.alto.xml. */
+/** The extensions after a stem. `prepare --keep-extension` writes a.jpg.tif, and OCR tools a.tif.txt or a.alto.xml. */
 const ENDINGS = new RegExp(
   `(?<=.)(\\.(${IMAGE_KINDS.join('|')}))*((\\.(alto|page|hocr|ocr))?\\.(xml|alto|hocr|x?html?|txt))?$`,
   'i',

@@ -13,7 +13,7 @@ export type Access = BookAccess<PresentationKeys>;
 export interface ShownImage {
   readonly file: BookFile;
   readonly view: PageView;
-  /** The visitor is refused a better image of the same page, and so its text too. */
+  /** Whether the visitor is refused a better image of the same page, and so the page's text too. */
   readonly isSubstitute: boolean;
   /** The page's other image files, which have not been authorised. */
   readonly others: readonly BookFile[];
@@ -69,7 +69,7 @@ export async function titleOf({ description, file, folder }: Book): Promise<stri
   return file ? titleOfFile(file) : lastPart(folder.path) || 'Images';
 }
 
-/** Finds an item's best image that can be read and that the visitor may see. It gives undefined if one was refused. */
+/** Finds an item's best readable image that the visitor may see. Undefined if there is none and some were refused. */
 async function examineItem(
   access: Access,
   { images, opened }: BookItem,
@@ -125,7 +125,7 @@ export async function viewOfPage(access: Access, { view }: ShownImage, number: n
   return number === 1 ? view : undefined;
 }
 
-/** A page that the visitor is refused is left out. One that cannot be read keeps its place, so that spreads stay right. */
+/** A book's pages, without those that the visitor is refused. An unreadable page stays, so that spreads stay right. */
 export async function pagesOf(access: Access, book: Book): Promise<Page[]> {
   const shown = await gather(await itemsOf(access, book), async (item) => {
     const image = await examineItem(access, item);
@@ -135,7 +135,7 @@ export async function pagesOf(access: Access, book: Book): Promise<Page[]> {
   refuseTooMany(access, total, 'pages');
   const places = shown.flatMap((one) => Array.from({ length: one.count }, (_, at) => ({ ...one, number: at + 1 })));
   return gather(places, async ({ item, image, number }): Promise<Page | undefined> => {
-    // Part of authorisation needs the open file, so it is not known whether a restricted server may name this one.
+    // An unreadable file cannot be fully authorised, so a server that restricts images withholds its label.
     if (!image) return { item, number, label: (!access.isGuarded && ownLabelOf(item)) || { en: ['Unreadable page'] } };
     const view = await viewOfPage(access, image, number);
     return view && { item, number, image, view, label: await labelOf(book, item, image, number) };

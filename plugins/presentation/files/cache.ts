@@ -28,7 +28,7 @@ interface Parsing<T> {
   readonly version: string;
   read(): Promise<Parsed<T>>;
   bytesOf?(value: T): number;
-  /** This is called once for each version that has a problem. */
+  /** Called once for each version of the file that cannot be parsed. */
   onProblem?(problem: string): void;
 }
 
@@ -52,7 +52,7 @@ export async function cached<T>(context: Context, parsing: Parsing<T>): Promise<
   return entry.outcome as Parsed<T>;
 }
 
-/** Sets a flag, such as "this book has been read". It shares the parsed files' cache, so it expires about when they do. */
+/** Sets a flag, such as "this book has been read", in the parsed files' cache, so it expires about when they do. */
 export function mark(context: Context, fact: string): void {
   cacheOf(context).entries.set(`mark ${fact}`, { version: '' }, { size: ENTRY_BYTES });
 }

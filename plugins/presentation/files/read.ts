@@ -26,7 +26,7 @@ export interface BookFile {
 const MB = 2 ** 20;
 const MAX_YAML_BYTES = MB;
 const MAX_XML_BYTES = 32 * MB;
-/** A manifest.yml or METS up to this size is parsed in a few milliseconds, which is less than a thread takes to start. */
+/** A manifest.yml or METS up to this size is parsed on the main thread, in less time than a worker takes to start. */
 const INLINE_BYTES = 16 * 1024;
 /** A file shows its format within this many bytes. */
 const HEAD_BYTES = 8192;
@@ -56,7 +56,7 @@ export async function recognize(context: Context, file: BookFile): Promise<Known
     const outcome = await cached(context, { key: `format ${identifierOf(file)}`, version, read });
     return { folder, name, path, version, format: 'value' in outcome ? outcome.value : undefined };
   } catch (error) {
-    // A book that lacks text only because the origin is down would pass for a whole one.
+    // A temporary failure fails the request, or a book whose text could not be fetched would look complete.
     if (hasCode(error, 'OVERLOADED', 'ORIGIN_FAILED', 'ORIGIN_TIMEOUT', 'CLIENT_GONE')) {
       throw new CasabaError(error.code, 'Some files could not be read just now. Try again.', { cause: error });
     }
@@ -102,7 +102,7 @@ export function readMets(context: Context, file: KnownFile): Promise<jobs.Parsed
       const reader = await open(file.folder, file.name, MAX_XML_BYTES);
       if (reader.size > INLINE_BYTES) return pool.run('mets', reader.size, { ...ON_THREAD, reader });
       const bytes = await bytesIn(reader);
-      // The copy holds no slices of the file's text, which would keep all of it in memory.
+      // The result is cloned, because its strings are slices of the file's text and would keep all of that in memory.
       return structuredClone(jobs.mets(reader.size, { read: () => bytes }));
     },
     bytesOf: (mets) => 3 * JSON.stringify(mets).length,
@@ -116,7 +116,7 @@ export function readTextFile(context: Context, file: KnownFile, format: TextForm
     version: file.version,
     async read() {
       const reader = await open(file.folder, file.name, MAX_XML_BYTES);
-      // Many files wait for the thread at once. Small ones are fetched meanwhile, and a large one only in its turn.
+      // Many files queue for the thread. A small file is fetched while it waits, and a large file only in its turn.
       const bytes = reader.size > MB ? undefined : await bytesIn(reader);
       return pool.run('text', { bytes, size: reader.size, format }, { ...ON_THREAD, ...(!bytes && { reader }) });
     },

@@ -13,7 +13,7 @@ interface Handlers {
   text?(text: string): void;
 }
 
-/** Decodes a file in the encoding that it declares, or else as UTF-8. `isPart` allows for a character that is cut off. */
+/** Decodes a file in the encoding that it declares, or else as UTF-8. `isPart` allows a cut-off last character. */
 export function decode(bytes: Uint8Array, isPart = false): string {
   const head = Buffer.from(bytes.subarray(0, 1024)).toString('latin1');
   // A declaration that can be read as ASCII is not in UTF-16, whatever it says.

@@ -8,9 +8,9 @@ import { checkLength, type Match, patternOf } from './query.js';
 import { findPages, wordsOf } from './search.js';
 
 const MAX_COMPLETIONS = 20;
-/** No word of Chinese, Japanese or Thai is completed by more characters than this. */
+/** The most characters that a completion adds in a script without spaces, such as Chinese, Japanese or Thai. */
 const MAX_COMPLETED = 8;
-/** Segmenting such text into words is slow, so only this many of the commonest runs of characters are segmented. */
+/** Finding the words in text without spaces is slow, so only this many of the commonest runs are segmented. */
 const MAX_RUNS = 2000;
 
 /** How often each text occurs, and where it first does. */

@@ -1,5 +1,5 @@
-// Reads a query into patterns over a page's terms. Scanning those takes a few milliseconds for 1,000 pages, and lets each
-// page be read, dropped and redacted by itself, which one inverted index for the book would not.
+// Reads a query into patterns over a page's terms. Scanning those takes a few milliseconds for 1,000 pages, and lets
+// each page be read, dropped and redacted by itself, which one inverted index for the book would not.
 import { CasabaError } from '../../../src/plugin.js';
 import { termsOf } from '../text/terms.js';
 

@@ -13,7 +13,6 @@ const HITS_PER_PAGE = 50;
 /** Replies report these parameters as ignored, because OCR has neither dates nor authors. */
 const IGNORED = ['date', 'user'];
 
-/** One page of results. */
 interface Results {
   readonly hits: readonly Hit[];
   readonly total: number;

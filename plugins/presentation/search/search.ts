@@ -51,7 +51,7 @@ export async function findPages(
         const image = await opening;
         return image && permittedTextOf(access, image, source, index + 1, pages);
       };
-      // Where nothing can refuse a page, its image is opened only if one of its hits is shown.
+      // If no page can be refused, a page's image is opened only when one of its hits is shown.
       if (!access.isGuarded && index === 0) {
         found.push({ packed: packed!, matches, permit });
         continue;

@@ -25,7 +25,7 @@ export function formatOf(name: string, head: string): TextFormat | 'mets' | unde
   if (root === 'alto' || root === 'mets') return root;
   if (root === 'pcgts') return 'page';
   if (/\.hocr$/i.test(name) || /ocr_page|ocr-capabilities|ocr-system/.test(head)) return 'hocr';
-  // A file that is no XML at all is read as ALTO, so that its damage is reported.
+  // A file that is named as XML but has no root element is read as ALTO, so that its damage is reported.
   return root === undefined && /\.(xml|alto)$/i.test(name) ? 'alto' : undefined;
 }
 

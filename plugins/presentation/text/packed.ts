@@ -8,7 +8,7 @@ export interface PackedPage extends Omit<TextPage, 'lines'> {
   readonly words: string;
   /** The left, top, right and bottom of each word, in steps. A word without a box has only zeros. */
   readonly edges: Uint16Array;
-  /** The length of a step, in the page's units. */
+  /** The unit in which `edges` are counted, as a length in the page's units. */
   readonly step: number;
   /** The terms, with a space before and after each. The halves of a hyphenated word have a hyphen between them. */
   readonly terms: string;
@@ -28,7 +28,7 @@ export function pack({ lines, ...page }: TextPage): PackedPage {
     (most, { box }) => (box ? Math.max(most, box.x + box.width, box.y + box.height) : most),
     1,
   );
-  // With a power of two, whole pixels stay whole. A box far off the page must not make the steps coarse for the others.
+  // A step that is a power of two keeps whole pixels whole. It is capped, so a box far off the page cannot coarsen it.
   const step = 2 ** Math.ceil(Math.log2(Math.min(extent, 2 * Math.max(page.width, page.height) || extent) / STEPS));
   const inSteps = (value: number, round: (value: number) => number) =>
     Math.max(0, Math.min(STEPS, round(value / step)));

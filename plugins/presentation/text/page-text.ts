@@ -56,7 +56,7 @@ export async function textSourceOf(access: Access, item: BookItem): Promise<Text
     : undefined;
 }
 
-/** A PDF's own layer is better than a file whose pages are not the PDF's, such as plain text without form feeds. */
+/** Whether a text file's page count differs from its PDF's, in which case the PDF's own text layer is used instead. */
 async function missesPagesOfPdf(access: Access, item: BookItem, source: TextSource): Promise<boolean> {
   const image = item.images[0] && isPdf(item.images[0]) && (await imageOf(access, item));
   if (!image || !isDocument(image.view)) return false;
@@ -71,7 +71,7 @@ export async function textFileOf(context: Context, { texts }: BookItem): Promise
   return undefined;
 }
 
-/** Reads a source's pages, without authorisation. A damaged file has none. With `only`, a PDF's others are skipped. */
+/** Reads a text source's pages without authorisation. A damaged file has none. `only` limits a PDF to that page. */
 export async function packedPagesOf(
   context: Context,
   source: TextSource,
@@ -141,9 +141,9 @@ export async function permitText(
 }
 
 /**
- * Whether a text file may hold words from pages that the visitor is refused. If its pages are not those of its document,
- * any of them may. Plain text, or a file with more pages than its image, may come from another file of the same name, as
- * thesis.txt comes from thesis.pdf and not from the cover thesis.jpg.
+ * Whether a text file may hold words from pages that the visitor is refused. If its pages are not those of its
+ * document, any of them may. Plain text, or a file with more pages than its image, may come from another file of the
+ * same name, as thesis.txt comes from thesis.pdf and not from the cover thesis.jpg.
  */
 async function mayHoldRefusedText(
   access: Access,
@@ -209,7 +209,7 @@ function redact(packed: PackedPage, view: PermittedView): PackedPage {
   const isPlaced = packed.width > 0 && packed.height > 0 && Math.abs(across / down - 1) <= SHAPE_TOLERANCE;
   const touches = (words: Line) => {
     const box = boxAround(words);
-    // A box without width or height is given some, so that it can touch.
+    // A box without width or height gets one pixel, so that it can overlap a redaction.
     const scaled = box && {
       x: box.x * across,
       y: box.y * down,

@@ -1,7 +1,7 @@
 // Turns words and queries into the terms that are matched.
 import { UNSPACED } from './words.js';
 
-/** A search ignores accents, and Hebrew and Arabic vowel points. Indic and kana marks stay, as parts of their letters. */
+/** A search ignores accents, and Hebrew and Arabic vowel points. Indic and kana marks stay, as parts of letters. */
 const IGNORED = /(?![\u3099\u309a])(?=\p{M})[\p{sc=Zinh}\p{sc=Hebr}\p{sc=Arab}\p{sc=Cyrl}\p{sc=Syrc}]|[\p{Cf}\u0640]/gu;
 /** The letters that Unicode does not decompose. */
 const PLAIN_LETTERS: Record<string, string> = {

@@ -4,9 +4,9 @@ import type { Region } from '../../../src/plugin.js';
 export interface Word {
   /** The word as it is printed, with no white space. It is empty where a redacted word stood. */
   readonly text: string;
-  /** Plain text has no boxes. */
+  /** The word's place on the page. It is undefined for plain text, which gives no positions. */
   readonly box?: Region | undefined;
-  /** The word is hyphenated, and goes on in the first word of the next line. */
+  /** Whether the word is hyphenated, and goes on in the first word of the next line. */
   readonly continues?: boolean | undefined;
 }
 
@@ -20,7 +20,7 @@ export interface TextPage {
   readonly height: number;
   /** The number of the text file's units in an inch. It is absent if the unit is the image's pixel. */
   readonly unitsPerInch?: number | undefined;
-  /** Some words' boxes were worked out from the box of their line. */
+  /** Whether some words' boxes were estimated from the box of their line. */
   readonly isEstimated?: boolean | undefined;
 }
 
@@ -77,7 +77,7 @@ export class PageBuilder {
   }
 }
 
-/** OCR-D's ground truth gives a line's last hyphen as a word of its own. Unlike a dash, it touches the word before it. */
+/** Joins a line's final hyphen to the word that it touches, since OCR-D's ground truth gives it as a separate word. */
 function withHyphenAttached(line: Word[]): Word[] {
   const [word, hyphen] = line.slice(-2);
   if (!word?.box || !hyphen?.box || hyphen.text.length > 1 || !HYPHEN.test(hyphen.text)) return line;
@@ -86,7 +86,7 @@ function withHyphenAttached(line: Word[]): Word[] {
   return [...line.slice(0, -2), { text: word.text + hyphen.text, box: boxAround([word, hyphen]) }];
 }
 
-/** A hyphen before a capital, as in Anglo-Saxon, joins two words, unless all is in capitals or the file says otherwise. */
+/** A hyphen before a capital, as in Anglo-Saxon, joins two words, unless all is in capitals or the file says not. */
 function withHyphen(line: Word[], next: Line | undefined): Word[] {
   const last = line.at(-1)!;
   const [head, tail] = [last.text.replace(HYPHEN, ''), next?.[0]?.text ?? ''];
@@ -119,7 +119,7 @@ export function boxAround(words: readonly Pick<Word, 'box'>[]): Region | undefin
   return boxBetween(left, top, right, bottom);
 }
 
-/** There is no box if a number is missing or the edges are the wrong way round. */
+/** The box with these edges, or undefined if a number is missing or the edges are the wrong way round. */
 export function boxBetween(left: number, top: number, right: number, bottom: number): Region | undefined {
   const isBox = Number.isFinite(left + top + right + bottom) && right >= left && bottom >= top;
   return isBox ? { x: left, y: top, width: right - left, height: bottom - top } : undefined;

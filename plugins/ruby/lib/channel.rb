@@ -11,7 +11,7 @@ module CasabaRuby
   #                     log LEVEL TEXT
   #                     loaded|failed - TEXT                       how loading the script went
   class Channel
-    # This is not a StandardError, so that a script's bare `rescue` cannot take it for an answer.
+    # Unanswered is not a StandardError, so that a script's bare `rescue` cannot take it for an answer.
     class Unanswered < Exception; end
 
     # The lines that ask for a hook to be run, and the instances that requests still need.
@@ -74,7 +74,7 @@ module CasabaRuby
       exit!(0)
     end
 
-    # This thread gets its turn when the hooks that are ready have run, so their replies leave in one write.
+    # The writer thread runs after the hooks that are ready, so their replies leave in one write.
     def write
       loop do
         lines = [@outbox.pop]

@@ -62,7 +62,7 @@ module CasabaRuby
       end
     end
 
-    # The block gives a field by the server's name for it.
+    # The value of one key of the context. The block is called with the server's name of a field, and gives that field.
     def value(key)
       key = OLD_KEYS.fetch(key, key)
       case key
@@ -114,7 +114,7 @@ module CasabaRuby
       value.first.is_a?(Array) ? value.map { |one| fraction(one) } : { 'numerator' => value[0], 'denominator' => value[1] }
     end
 
-    # Cantaloupe nests EXIF tags by directory and the server does not, so every tag is found at the top and under EXIFIFD.
+    # Cantaloupe nests EXIF tags by directory and the server does not, so each tag is put at the top and under EXIFIFD.
     def directories(tags)
       gps = tags.select { |name, _| name.start_with?('GPS') }
       nested = { 'EXIFIFD' => { 'tagSet' => 'EXIF', 'fields' => tags } }

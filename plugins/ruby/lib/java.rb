@@ -5,7 +5,7 @@
 require_relative 'stand_ins'
 
 module CasabaRuby
-  # This is not a StandardError, so that a script's bare `rescue` cannot turn it into an answer.
+  # NoSuchJavaClass is not a StandardError, so that a script's bare `rescue` cannot turn it into an answer.
   class NoSuchJavaClass < ScriptError; end
 
   # A package is a module, so that both java.lang.System and Java::JavaLang::System work.

@@ -1,6 +1,6 @@
 # frozen_string_literal: true
 
-# Cantaloupe's JRuby was Ruby 2.3 to 2.6. These are the methods that scripts of that time use, and Ruby has since dropped.
+# Restores methods that Ruby has dropped, because scripts for Cantaloupe's JRuby (Ruby 2.3 to 2.6) still use them.
 
 require 'uri'
 

@@ -58,7 +58,7 @@ module CasabaRuby
       JSON.generate([value])
       method.merge(isStub: NEUTRAL.include?(value), **(@style.plain? ? { constant: { value: value } } : {}))
     rescue ArgumentError, TypeError, EncodingError, JSON::GeneratorError
-      # It is a helper that takes other arguments, or gives what no hook would.
+      # The method is a helper and not a hook: it takes other arguments, or returns what no hook would.
       method
     end
 
@@ -98,7 +98,7 @@ module CasabaRuby
       JSON.generate([id || line[1..].to_i, { error: @files.explain(e) }])
     end
 
-    # Cantaloupe had several ways to say "none", and version 3.2 another name for an overlay's picture.
+    # Normalises a hook's answer. Cantaloupe had several ways to say "none", and 3.2 called an overlay's image pathname.
     def answer_of(name, answer)
       value = plain(answer)
       return if (name == 'overlay' && [false, {}].include?(value)) || (name == 'metadata' && value == '')

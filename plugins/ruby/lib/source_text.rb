@@ -50,7 +50,7 @@ module CasabaRuby
       end.uniq { |problem| problem.sub(/\A.*?:\d+: /, '') }
     end
 
-    # The libraries that methods require whatever happens, and that are not there. `at_top` adds the file's own.
+    # A message for each missing library that a method always requires. `at_top` adds the file's top-level requires.
     def missing_gems(at_top: false)
       tree = Ripper.sexp(source) or return []
       statements = method_statements(tree) + (at_top ? tree[1] : [])

@@ -128,7 +128,7 @@ module CasabaRuby
       add_java_spellings(stand_in.singleton_class)
     end
 
-    # The stand-ins, by the Java class's name in lower case and without separators, which is the same for all of JRuby's spellings.
+    # The stand-ins, by the Java class's name in lower case and without separators, so all JRuby's spellings find them.
     CLASSES = {
       /\A(eduillinoislibrarycantaloupe|isgalia)\w*logger\z/ => Logger,
       /\A(eduillinoislibrarycantaloupe|isgalia)configconfiguration\z/ => Configuration,

@@ -1,7 +1,7 @@
 # frozen_string_literal: true
 
 module CasabaRuby
-  # The two styles of delegate. Each lists its methods by name, makes an instance for a request and calls a method on it.
+  # The two styles of delegate. Each lists its methods, makes an instance for a request and calls a method on it.
   module Styles
     AUTHORISATIONS = %w[pre_authorize authorize_before_access authorize authorized? redirect].freeze
 
@@ -28,7 +28,7 @@ module CasabaRuby
         refuse_hidden_hooks
       end
 
-      # Whether a request's instance can be left unmade without the script noticing.
+      # Whether the class has no constructor and no hand-written `context=`, so that making an instance has no effect.
       def plain?
         !definitions.key?('initialize') && !(definitions['context='] && Styles.instructions_of(definitions['context=']))
       end
