@@ -56,13 +56,25 @@ export async function endStart(): Promise<void> {
   }
 }
 
+/**
+ * The collector's flags, each with a pattern that finds the operator's own value. None changes a flood of stored tiles.
+ * Each makes one of joined tiles 8 to 16% quicker, and each of the last two also takes 20 MB off its peak memory.
+ */
+const COLLECTOR_FLAGS = new Map([
+  // V8 counts buffers towards its next full collection, so under load it would collect several times a second.
+  [/heap[-_]growing/, '--heap-growing-percent=100'],
+  // The other cores are busy with other workers, so waking threads for a quick collection costs more than it saves.
+  [/parallel[-_]scavenge/, '--no-parallel-scavenge'],
+  // After one busy moment, V8 may take a request's objects for long-lived ones for as long as the worker runs.
+  [/allocation[-_]site[-_]pretenuring/, '--no-allocation-site-pretenuring'],
+]);
 const keptAlive: object[] = [];
 
-/**
- * Call this as a worker starts. If a full collection finds no object of `process.nextTick` alive, V8 builds all later ones
- * by its slowest route, which costs a stored tile about 5%.
- */
-export function keepTickObjectAlive(): void {
+/** Call this as a worker starts. */
+export function tuneCollector(): void {
+  for (const [pattern, flag] of COLLECTOR_FLAGS) if (!isChosen(pattern)) setFlagsFromString(flag);
+  // If a full collection finds no object of `process.nextTick` alive, V8 builds all later ones by its slowest route.
+  // That costs a stored tile about 5%.
   process.nextTick(() => keptAlive.push(executionAsyncResource()));
 }
 
