@@ -26,6 +26,8 @@ const SUITES = {
 };
 
 const PAGE = fileURLToPath(new URL('../docs/performance.md', import.meta.url));
+const CAPACITY_PAGE = fileURLToPath(new URL('../docs/reference/capacity.md', import.meta.url));
+const pageOf = (suite) => (['decoder-memory', 'crawler', 'search'].includes(suite) ? CAPACITY_PAGE : PAGE);
 const README = fileURLToPath(new URL('../README.md', import.meta.url));
 const FIXTURES = fileURLToPath(new URL('../.cache/bench', import.meta.url));
 /** The warm-up is long because V8 compiles on the cores that the load is using, which takes about ten seconds. */
@@ -55,20 +57,9 @@ const suiteList = Object.entries(SUITES).map(([name, summary]) => `  ${name.padE
 const command = new Command('npm run bench --')
   .argument('[suites...]', 'suites to run', ['visits'])
   .addOption(
-    new Option('--publish', 'write the results into docs/performance.md and README.md')
+    new Option('--publish', 'write the results into the manual and README.md')
       // The page shows every row, on the usual image and settings.
-      .conflicts([
-        'quick',
-        'only',
-        'visits',
-        'replay',
-        'tileSize',
-        'connections',
-        'usedAfter',
-        'details',
-        'set',
-        'megapixels',
-      ]),
+      .conflicts(['quick', 'only', 'visits', 'replay', 'tileSize', 'connections', 'details', 'set', 'megapixels']),
   )
   .option('--quick', 'a small image and one-second runs, to try the harness')
   .option('--megapixels <n>', `size of the test image (${FULL.megapixels})`, count)
@@ -83,7 +74,6 @@ const command = new Command('npm run bench --')
   .option('--replay <files...>', 'lists of Image API URLs, one a line, to send in place of the generated visits')
   .option('--tile-size <n>', 'the side of the tiles in the generated visits', count, 256)
   .option('--connections <n>', 'the connections of a visit', count, CONNECTIONS)
-  .option('--used-after <n>', 'the visits after which a server counts as used', count, 5)
   .option('--details', 'also print all that was measured of each server')
   .option('--against <folder>', 'a built checkout of Casaba, for the checkout suite')
   .option('--fixtures <folder>', 'where the images are kept (CASABA_FIXTURES)', process.env.CASABA_FIXTURES ?? FIXTURES)
@@ -97,7 +87,7 @@ const names = command.processedArgs[0];
 for (const name of names) {
   if (!Object.hasOwn(SUITES, name)) command.error(`There is no suite "${name}". Choose from:\n${suiteList.join('\n')}`);
   try {
-    if (options.publish) checkPlace(PAGE, name);
+    if (options.publish) checkPlace(pageOf(name), name);
   } catch (error) {
     command.error(error.message);
   }
@@ -118,7 +108,7 @@ for (const name of names) {
   try {
     const suite = await import(`./suites/${name}.js`);
     const { summary } = (await suite.run({ options, fixtures })) ?? {};
-    if (options.publish) publish(PAGE, name, takePrinted());
+    if (options.publish) publish(pageOf(name), name, takePrinted());
     if (options.publish && summary) publish(README, name, [summary]);
   } catch (error) {
     print(`${error instanceof Skip ? 'Skipped' : 'Failed'}: ${error.message}`);

@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { drive } from '../lib/load.js';
 import { figure, MB, megabytes, print, printTable, progress, sum } from '../lib/report.js';
 import { infoRequest, pathsOf, regionRequests, shuffled, thumbnailRequests, tileRequests } from '../lib/requests.js';
@@ -7,6 +8,8 @@ import { startCasaba } from '../servers/casaba.js';
 
 /** The load is cut into this many periods, whose peaks show whether memory levels off. */
 const PERIODS = 4;
+/** By then V8 has given back what the server's start left behind. */
+const IDLE_SECONDS = 15;
 
 function requestsFor(image, seed) {
   const some = (requests, count) => shuffled(requests, seed).slice(0, count);
@@ -26,6 +29,8 @@ export async function run(bench) {
   const server = await startCasaba(bench, {});
   const readySeconds = (performance.now() - started) / 1000;
   await settle(server);
+  const atStart = memoryOf(server);
+  if (!bench.options.quick) await sleep(1000 * IDLE_SECONDS);
   const idle = { memory: memoryOf(server), files: openFilesOf(server) };
   await verify(server, images[0], tileRequests(images[0], 256));
   const seconds = Math.ceil(soakSeconds / PERIODS);
@@ -46,7 +51,7 @@ export async function run(bench) {
   });
   printTable([rowOf('Memory, MB', ({ memory }) => memory / MB), rowOf('Open files', ({ files }) => files)]);
   print(
-    `The server was ready in ${readySeconds.toFixed(1)} s.`,
+    `The server was ready in ${readySeconds.toFixed(1)} s, with ${megabytes(atStart)}, and was left idle for ${IDLE_SECONDS} s before the load.`,
     `The load mixes tiles, regions and thumbnails of ${figure(images.length)} images, and had ${sum(periods.map(({ errors }) => errors))} errors.`,
   );
 }

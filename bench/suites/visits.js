@@ -18,8 +18,12 @@ const FORMATS = [
   { name: 'Lossy JP2', fixture: 'visitedLossyJp2', jp2: true, inStore: true },
   { name: 'Lossless JP2', fixture: 'visitedLosslessJp2', jp2: true },
 ];
-/** A used server's time is the median of this many visits. */
-const USED_VISITS = 5;
+/** A used server's time is the median of its sixth to tenth visits. */
+const USED = { after: 5, visits: 5 };
+/** By this many requests, V8 has optimised nearly all of the request path in two workers. */
+const SETTLED = { afterRequests: 10_000, visits: 15 };
+/** The ages at which a server is timed, with their names in the tables. */
+const STATES = { fresh: 'New', used: 'Used', settled: 'Settled' };
 /** S3 takes about this long to begin a reply within its own region. */
 const STORE_DELAY_MS = 30;
 const CHECKED_PICTURES = 24;
@@ -44,7 +48,10 @@ export async function run(bench) {
   printTable(stored);
   if (options.details) printTable(results.flatMap(detailsOf));
   const peers = new Set(results.map(({ peer }) => peer.name));
-  print(`The peer is ${[...peers].join(' and, for JPEG 2000, ')}.`);
+  print(
+    `The peer is ${[...peers].join(' and, for JPEG 2000, ')}.`,
+    `For pyramids, each server was started ${options.rounds} times.`,
+  );
   return { summary: summaryOf(results) };
 }
 
@@ -58,16 +65,28 @@ function visitsTo(image, { replay, tileSize }) {
 
 /** The servers take turns, so that drift in the machine's speed falls on both. Each visit is to a name that is new to them. */
 async function compare(bench, { jp2 }, image, requests) {
-  const { rounds, connections, usedAfter } = bench.options;
+  const { rounds, connections, quick } = bench.options;
+  const usedVisits = USED.after + USED.visits;
+  const settledAfter = quick ? usedVisits : Math.max(usedVisits, Math.ceil(SETTLED.afterRequests / requests.length));
   // Linking a file changes its status, which a server takes for a new version, so all links are made first.
-  const names = Array.from({ length: usedAfter + USED_VISITS }, (_, index) => linked(image, index));
+  const names = Array.from({ length: jp2 ? 1 : settledAfter + SETTLED.visits }, (_, index) => linked(image, index));
   const starts = [() => startCasaba(bench, {}), () => startIipsrv(bench, { image, jp2, tileCache: true })];
-  const sides = starts.map((start) => ({ start, fresh: [], later: [] }));
+  const sides = starts.map((start) => ({ start, fresh: [], used: [], settled: [] }));
   const visitOnce = async ({ server }, name) => {
     await settle(server);
     const cpuBefore = cpuOf(server);
     const visit = await makeVisit(server, name, requests, connections);
     return { ...visit, cpu: cpuOf(server) - cpuBefore, memory: memoryOf(server) };
+  };
+  /** Makes the visits from number `from` on, and times those from `timedFrom` up to `to`. */
+  const age = async (state, from, timedFrom, to) => {
+    for (const { server } of sides) {
+      for (const name of names.slice(from, timedFrom)) await makeVisit(server, name, requests, connections);
+      await settle(server);
+    }
+    for (const name of names.slice(timedFrom, to)) {
+      for (const side of sides) side[state].push(await visitOnce(side, name));
+    }
   };
   try {
     if (!jp2) await warmClient(starts[1], image, requests);
@@ -79,25 +98,17 @@ async function compare(bench, { jp2 }, image, requests) {
         // Casaba would now build a working pyramid, on the cores that the peer is about to need.
         if (jp2) await side.server.stop();
       }
+      if (!jp2) await age('used', 1, USED.after, usedVisits);
     }
-    if (!jp2) {
-      for (const side of sides) {
-        for (const name of names.slice(1, usedAfter)) await makeVisit(side.server, name, requests, connections);
-        await settle(side.server);
-      }
-      for (const name of names.slice(usedAfter)) {
-        for (const side of sides) side.later.push(await visitOnce(side, name));
-      }
-    }
+    if (!jp2) await age('settled', usedVisits, settledAfter, names.length);
   } finally {
     await Promise.all(sides.map(({ server }) => server?.stop()));
   }
   const psnrs = await comparePictures(sides, image);
-  return sides.map(({ server, fresh, later }, index) => ({
-    name: server.name,
+  return sides.map((side, index) => ({
+    name: side.server.name,
     requests: requests.length,
-    fresh: mediansOf(fresh),
-    used: mediansOf(later),
+    ...Object.fromEntries(Object.keys(STATES).map((state) => [state, mediansOf(side[state])])),
     psnr: psnrs[index],
   }));
 }
@@ -105,7 +116,7 @@ async function compare(bench, { jp2 }, image, requests) {
 /** The client's own code has to be compiled too, which would otherwise be charged to whichever server came first. */
 async function warmClient(start, image, requests) {
   const server = await start();
-  for (let round = 0; round < USED_VISITS; round++) await makeVisit(server, image, requests);
+  for (let round = 0; round < 2 * USED.after; round++) await makeVisit(server, image, requests);
   await server.stop();
 }
 
@@ -150,40 +161,52 @@ async function visitStore(bench, image, requests, local) {
 }
 
 const speedOf = ({ casaba, peer }, state) => peer[state].ms / casaba[state].ms;
-const ratioCell = (ratio) => (Number.isFinite(ratio) ? ratio.toFixed(ratio < 2 ? 2 : 1) : '');
+const ratioCell = (ratio) => ratio.toFixed(ratio < 2 ? 2 : 1);
+
+/** The states in which a format was timed. */
+const statesOf = (result) => Object.keys(STATES).filter((state) => Number.isFinite(speedOf(result, state)));
 
 function rowOf(result) {
   const sides = [result.casaba, result.peer];
-  const [fresh, used] = ['fresh', 'used'].map((state) => sides.map((side) => side[state]));
-  const isUsed = Number.isFinite(used[0].ms);
+  const cells = Object.entries(STATES).map(([state, name]) => {
+    const times = pairOf(
+      sides.map((side) => side[state]),
+      'ms',
+    );
+    return [name, statesOf(result).includes(state) ? `**${ratioCell(speedOf(result, state))}** (${times})` : ''];
+  });
   return {
     Visit: `${result.format}, ${result.visit.replace('Random', 'random')}`,
-    New: `**${ratioCell(speedOf(result, 'fresh'))}**`,
-    Used: isUsed ? `**${ratioCell(speedOf(result, 'used'))}**` : '',
-    'New, ms': pairOf(fresh, 'ms'),
-    'Used, ms': isUsed ? pairOf(used, 'ms') : '',
-    'First tile, ms': pairOf(fresh, 'firstMs'),
+    ...Object.fromEntries(cells),
+    'First tile, ms': pairOf(
+      sides.map(({ fresh }) => fresh),
+      'firstMs',
+    ),
     'PSNR, dB': pairOf(sides, 'psnr'),
   };
 }
 
-function detailsOf({ format, visit, casaba, peer }) {
-  return [casaba, peer].map(({ name, requests, fresh, used }) => ({
-    Visit: `${format}, ${visit}`,
-    Server: name,
-    Requests: requests,
-    'CPU, ms (new/used)': pairOf([fresh, used], 'cpu'),
-    'First tile, ms': pairOf([fresh, used], 'firstMs'),
-    'Memory afterwards, MB': pairOf([fresh, used], 'memory', MB),
-  }));
+function detailsOf(result) {
+  return [result.casaba, result.peer].map((side) => {
+    const states = statesOf(result).map((state) => side[state]);
+    return {
+      Visit: `${result.format}, ${result.visit}`,
+      Server: side.name,
+      Requests: side.requests,
+      'CPU, ms (new/used/settled)': pairOf(states, 'cpu'),
+      'First tile, ms': pairOf(states, 'firstMs'),
+      'Memory afterwards, MB': pairOf(states, 'memory', MB),
+    };
+  });
 }
 
 /** The table in the README, with a row for each format. */
 function summaryOf(results) {
   const rows = new Map();
   for (const result of results) {
-    const [fresh, used] = ['fresh', 'used'].map((state) => ratioCell(speedOf(result, state)));
-    const cell = used ? `${used} (new server: ${fresh})` : fresh;
+    const cell = statesOf(result)
+      .map((state) => ratioCell(speedOf(result, state)))
+      .join(' / ');
     rows.set(result.format, { Source: result.format, ...rows.get(result.format), [result.visit]: cell });
   }
   return formatTable([...rows.values()]);

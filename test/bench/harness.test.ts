@@ -126,6 +126,7 @@ describe('publishing', () => {
 
   test.each([
     ...['machine', 'visits', 'floods', 'memory'].map((suite) => ['docs/performance.md', suite]),
+    ...['decoder-memory', 'crawler', 'search'].map((suite) => ['docs/reference/capacity.md', suite]),
     ['README.md', 'visits'],
   ])('%s has a place for %s', (page, suite) => {
     expect(() => checkPlace(page, suite)).not.toThrow();
