@@ -4,7 +4,7 @@ import { figure, formatTable, MB, median, pairOf, print, printTable, progress, s
 import { shuffled } from '../lib/requests.js';
 import { cpuOf, memoryOf, settle } from '../lib/usage.js';
 import { checkReply } from '../lib/verify.js';
-import { miradorVisit, randomTiles, replayedVisit } from '../lib/viewers.js';
+import { INFO, miradorVisit, randomTiles, replayedVisit } from '../lib/viewers.js';
 import { makeVisit } from '../lib/visit.js';
 import { forEachChosen } from '../lib/workloads.js';
 import { startCasaba } from '../servers/casaba.js';
@@ -146,12 +146,15 @@ async function visitStore(bench, image, requests, local) {
     await settle(server);
     const visit = await makeVisit(server, image, requests, bench.options.connections);
     const reads = store.take();
+    // Two workers' reads would seem to follow one another, so round trips are counted on one connection, to a new name.
+    const first = await makeVisit(server, linked(image, 0), [INFO, requests.find(({ region }) => region)], 1);
+    const roundTrips = roundTripsBefore(store.take(), first.firstPictureAt);
     await server.stop();
     await comparePictures([{ server, fresh: [visit] }], image);
     return {
       'Visit, ms': figure(visit.ms),
       'From disk, ms': figure(local.fresh.ms),
-      'Round trips to the first tile': roundTripsBefore(reads, visit.firstPictureAt),
+      'Round trips to the first tile': roundTrips,
       Reads: reads.length,
       'MB read': figure(sum(reads.map(({ bytes }) => bytes)) / MB),
     };
