@@ -9,7 +9,7 @@ import { startCasaba } from '../servers/casaba.js';
 /** The load is cut into this many periods, whose peaks show whether memory levels off. */
 const PERIODS = 4;
 /** By then V8 has given back what the server's start left behind. */
-const IDLE_SECONDS = 15;
+const IDLE_SECONDS = 30;
 
 function requestsFor(image, seed) {
   const some = (requests, count) => shuffled(requests, seed).slice(0, count);
