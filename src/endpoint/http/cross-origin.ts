@@ -7,8 +7,8 @@ import { addVary } from './vary.js';
  * own pages, or the origin may send a reader's cookies, which browsers do not allow with `*`.
  */
 export function chooseOrigin({ site, isLocalOnly, headers: { origin } }: Exchange, reply: OutgoingHttpHeaders): void {
-  const credentialed = site.credentialedOrigins();
   if (!reply['access-control-allow-origin']) return;
+  const credentialed = site.credentialedOrigins();
   if (!isLocalOnly && (credentialed.length === 0 || reply['access-control-allow-origin'] !== '*')) return;
   // A shared cache must not give one site the reply that was chosen for another, so every reply varies.
   addVary(reply, 'Origin');

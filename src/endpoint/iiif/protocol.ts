@@ -22,9 +22,9 @@ export function iiif(version: Version): Protocol<ImageCall> {
   const [image, info, base] = [`iiif${version}.image`, `iiif${version}.info`, `iiif${version}.base`];
   const match = (path: string, unencodedSlashes: boolean): ProtocolTarget<ImageCall> | undefined => {
     const isIdentifier = (text: string) => unencodedSlashes || !text.includes('/');
-    if (path.endsWith(INFO_TAIL) && isIdentifier(path.slice(0, -INFO_TAIL.length))) {
+    if (path.endsWith(INFO_TAIL)) {
       const id = path.slice(0, -INFO_TAIL.length);
-      return { id, tail: INFO_TAIL, resource: info, answer: (call) => answerInfo(call, version) };
+      if (isIdentifier(id)) return { id, tail: INFO_TAIL, resource: info, answer: (call) => answerInfo(call, version) };
     }
     const parts = IMAGE_PATH.exec(path);
     const [id = '', tail = ''] = [parts?.[1], parts?.[2]];
