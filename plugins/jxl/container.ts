@@ -14,7 +14,7 @@ export interface JxlContents {
 }
 
 interface Payload extends ByteRange {
-  /** Whether the contents are in Brotli. */
+  /** Whether the box's contents are compressed with Brotli. */
   readonly isCompressed: boolean;
 }
 

@@ -25,7 +25,7 @@ interface Running<T> {
 export interface Sharing<T> {
   /** Makes a reference to the resource for one client. */
   share(result: T): T;
-  /** Releases the work's own reference, once every client has one. */
+  /** Releases the original result, once every waiting client has its own reference from `share`. */
   close(result: T): void;
 }
 

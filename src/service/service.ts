@@ -137,7 +137,7 @@ export class Service {
     await Promise.all([this.caches.evictIdentifier(identifier), this.pyramids.evictIdentifier(identifier)]);
   }
 
-  /** Runs an eviction in this process. */
+  /** Carries out a request to remove cache entries, in this process only. */
   async evict(eviction: Eviction): Promise<void> {
     if (eviction.verb === 'EvictItemFromCache') return this.evictIdentifier(eviction.identifier);
     if (eviction.verb === 'EvictInvalidFromCache') return this.caches.evictExpired();

@@ -14,7 +14,7 @@ export interface PageView {
   readonly page: PageInfo;
   /** The page's upright size, reduced by the scale constraint. */
   readonly size: Size;
-  /** What the guards made of the request, if the image is restricted. */
+  /** The access guards' decision on this request, if the image is restricted. */
   readonly ruling?: Ruling | undefined;
 }
 

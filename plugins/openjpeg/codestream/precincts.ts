@@ -36,7 +36,7 @@ export interface WantedBlocks {
   readonly bands: readonly GridBounds[];
 }
 
-// These are the bytes that V8 takes for the objects of an index.
+// The heap memory that a precinct index takes for each tile, precinct and resolution.
 const TILE_BYTES = 4000;
 const PRECINCT_BYTES = 150;
 const RESOLUTION_BYTES = 600;

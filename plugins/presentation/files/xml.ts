@@ -50,7 +50,7 @@ export function readMarkup(text: string, handlers: Handlers, isHtml = false): vo
 
 export interface XmlElement {
   readonly name: string;
-  /** The attributes' names come without their namespace prefix. */
+  /** The element's attributes, keyed by their names without a namespace prefix. */
   readonly attributes: Attributes;
   readonly children: XmlElement[];
   text: string;

@@ -68,7 +68,7 @@ function transform(block: Float64Array, at: number, step: number): void {
   const difference2 = block[at + 2 * step]! - block[at + 5 * step]!;
   const difference3 = block[at + 3 * step]! - block[at + 4 * step]!;
 
-  // The even frequencies come from the sums.
+  // The DCT's even coefficients depend only on the sums of mirrored samples.
   const turned = (sum0 - sum3 + sum1 - sum2) * COS_4;
   block[at] = sum0 + sum3 + sum1 + sum2;
   block[at + 4 * step] = sum0 + sum3 - sum1 - sum2;
